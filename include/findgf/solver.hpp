@@ -1,0 +1,168 @@
+#pragma once
+
+#include <findgf/export.h>
+#include <mpi.h>
+
+#include <complex>
+#include <cstdint>
+#include <findgf/error.hpp>
+#include <limits>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace findgf {
+
+using Index = std::int32_t;
+using Complex = std::complex<double>;
+
+/// The release, as "major.minor.patch".
+FINDGF_EXPORT const char* version() noexcept;
+
+/// One rank's share of a matrix's positions, in any order. Values at a repeated position add.
+struct Coordinates {
+  std::span<const Index> rows{};
+  std::span<const Index> cols{};
+};
+
+/// Which entries of Gr and G< to return.
+enum class Entries {
+  pattern,   ///< those of A, Σ< and the diagonal, made symmetric; see Solver::entries()
+  diagonal,  ///< see Solver::entries()
+  listed,    ///< Structure::listed, each rank's in its own order
+};
+
+/// What stays the same from one energy to the next. Only the constructor reads the arrays.
+struct Structure {
+  Index size = 0;  ///< the order of A
+  Index base = 0;  ///< the first index, 0 or 1, in every call
+  Coordinates a{};
+  Coordinates sigma{};
+  Entries entries = Entries::pattern;
+  Coordinates listed{};
+};
+
+enum class Separators { thin, wide };
+enum class Handover { ranks, leaves };
+enum class Merge { cheapest, dense, parallel_inverse, sequential_inverse, block_lu, naive_lu };
+enum class Method { find, rgf };
+
+/// The same on every rank.
+struct Options {
+  /// A front of this many rows or more, above the ranks' subtrees, is shared. 0: a cost model decides.
+  int shared_front = 0;
+  /// Bytes that a rank may use. 0: its share of what the node, the cgroup and ulimit leave.
+  std::int64_t memory_limit = 0;
+  /// Do the products in the BLAS, not in findgf's own vector kernels.
+  bool use_blas = false;
+
+  // The variants of Li and Darve's paper; see docs/paper.md.
+  Separators separators = Separators::thin;
+  Handover handover = Handover::ranks;
+  Merge merge = Merge::cheapest;
+  Method method = Method::find;
+  bool use_symmetry = true;
+  bool tiling = true;
+  int leaf_size = 0;  ///< nodes in a leaf of the cluster tree; 0: the default
+};
+
+/// What the caller knows of a matrix's values. A declared symmetry is imposed by averaging, and is an
+/// error if it is off by more than 1e-6 of the largest entry.
+enum class Symmetry {
+  detect,
+  symmetric,       ///< Aᵀ = A; for A only
+  hermitian,       ///< for A and Σ<
+  skew_hermitian,  ///< for Σ< only
+};
+
+/// One rank's share of the entries of a sparse block of `count` columns.
+struct Columns {
+  Index count = 0;
+  Coordinates at{};
+  std::span<const Complex> values{};
+};
+
+/// Of the last factor() and the calls since.
+struct Statistics {
+  std::int64_t multiply_adds = 0;    ///< on this rank
+  std::int64_t bytes_sent = 0;       ///< by this rank
+  std::int64_t delayed_pivots = 0;   ///< over all ranks, as are the rest
+  std::int64_t merge_fallbacks = 0;  ///< steps where a block method gave way to the dense one
+  std::int64_t shared_fronts = 0;
+  std::int64_t last_steps = 0;     ///< fronts that were inverted whole
+  std::int64_t leaves = 0;         ///< of the cluster tree
+  std::optional<double> residual;  ///< max |(A Gr)ᵢᵢ − 1|, once Gr is known and its diagonal is wanted
+  double pivot_threshold = 0;
+  std::string factorisation;  ///< "lu", "ldlt", "ldlh" or "cholesky"
+  std::string kernels;        ///< the instruction set in use, or "BLAS"
+  std::vector<std::string> warnings;
+};
+
+/// Selected entries of Gr = A⁻¹ and G< = Gr Σ< Gr†.
+///
+/// Every call but the accessors is collective, the destructor too. After an Error the solver is still
+/// usable; if factor() threw, call it again before asking for results.
+class FINDGF_EXPORT Solver {
+ public:
+  /// Analyses the patterns. Works on its own duplicate of `comm`.
+  Solver(MPI_Comm comm, const Structure& structure, const Options& options = {});
+  Solver(Solver&&) noexcept;
+  Solver& operator=(Solver&&) noexcept;
+  Solver(const Solver&) = delete;
+  Solver& operator=(const Solver&) = delete;
+  ~Solver();
+
+  /// The positions of this rank's results. For `pattern` and `diagonal` they are sorted by row, then
+  /// column, and rank r + 1 continues where rank r ends.
+  [[nodiscard]] Coordinates entries() const;
+
+  /// Takes A's values in the order of Structure::a.
+  void factor(std::span<const Complex> a, Symmetry symmetry = Symmetry::detect);
+
+  void retarded(std::span<Complex> gr);
+
+  /// Takes Σ<'s values in the order of Structure::sigma.
+  void lesser(std::span<const Complex> sigma, std::span<Complex> gless, Symmetry symmetry = Symmetry::detect);
+
+  /// Both for the cost of lesser().
+  void retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr, std::span<Complex> gless,
+                           Symmetry symmetry = Symmetry::detect);
+
+  /// The given rows of Gr·B: result[k * b.count + c] is row rows[k] of column c.
+  void apply(const Columns& b, std::span<const Index> rows, std::span<Complex> result);
+
+  /// G< for Σ< = B diag(weights) B†. Every rank gives all the weights.
+  void lesser_from_columns(const Columns& b, std::span<const Complex> weights, std::span<Complex> gless);
+
+  [[nodiscard]] const Statistics& statistics() const;
+
+ private:
+  class Implementation;
+  std::unique_ptr<Implementation> implementation_;
+};
+
+/// What one solve would take, worked out from the plan. Delayed pivots are not foreseen.
+struct Prediction {
+  struct Rank {
+    double multiply_adds = 0;
+    double messages = 0;
+    double bytes_sent = 0;
+    double peak_bytes = 0;  ///< of the solver, its caller's arrays of entries and the MPI runtime
+  };
+  std::vector<Rank> ranks;
+  double seconds = 0;  ///< from this core's kernel rates, 2 µs a message and 5 GB/s a rank
+  std::int64_t largest_front = 0;
+  std::int64_t shared_fronts = 0;
+};
+
+/// Predicts a solve on each number of ranks, from the whole structure, with no MPI. `symmetric` says
+/// that A will be symmetric or Hermitian. G< is included if Σ< has entries.
+FINDGF_EXPORT std::vector<Prediction> predict(const Structure& structure, std::span<const int> ranks,
+                                              bool symmetric, const Options& options = {});
+
+/// Each rank's share of the bytes that its node, its cgroup and ulimit still allow. Collective.
+FINDGF_EXPORT std::int64_t available_memory(MPI_Comm comm);
+
+}  // namespace findgf

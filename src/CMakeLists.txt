@@ -1,0 +1,73 @@
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI REQUIRED COMPONENTS CXX)
+find_package(LAPACK REQUIRED)
+find_package(ScaLAPACK REQUIRED)
+find_package(METIS REQUIRED)
+find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS serialization)
+# Debian's package file for Highway asks for libraries that it does not ship.
+find_path(HIGHWAY_INCLUDE_DIR hwy/highway.h REQUIRED)
+find_library(HIGHWAY_LIBRARY hwy REQUIRED)
+
+# The Python package holds everything in one module.
+if(SKBUILD)
+  set(library_kind STATIC)
+else()
+  set(library_kind SHARED)
+endif()
+
+# What the solver, transport and the command all stand on.
+add_library(findgf_base STATIC dense/zmatrix.cpp parallel/communicator.cpp parallel/memory.cpp)
+target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
+target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization)
+
+add_library(findgf_engine OBJECT
+  dense/arena.cpp dense/kernels.cpp dense/pivot_panel.cpp dense/reference_kernels.cpp dense/sweep.cpp
+  dense/vector_kernels.cpp
+  analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/forecast.cpp
+  analysis/graph.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
+  analysis/separator.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
+  parallel/courier.cpp parallel/grid.cpp parallel/route.cpp parallel/shared_algebra.cpp parallel/shared_sweep.cpp
+  engine/block_methods.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp engine/factorise.cpp
+  engine/implementation.cpp engine/implementation_columns.cpp engine/noise.cpp engine/plan_archive.cpp
+  engine/predict.cpp engine/select.cpp engine/solver.cpp engine/thin_sigma.cpp engine/values.cpp engine/walk.cpp)
+target_include_directories(findgf_engine SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
+target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS "${HIGHWAY_LIBRARY}")
+set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
+
+function(findgf_public_library target name)
+  add_library(findgf::${name} ALIAS ${target})
+  # Before 1.0 the C++ structs may grow with a minor release, which then needs a new link.
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name} VERSION ${PROJECT_VERSION}
+                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR} INSTALL_RPATH "$ORIGIN")
+  target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>"
+                                              "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>")
+  target_link_libraries(${target} INTERFACE "$<BUILD_INTERFACE:MPI::MPI_CXX>" "$<INSTALL_INTERFACE:findgf::mpi>")
+  target_compile_features(${target} INTERFACE cxx_std_20)
+  if(CMAKE_SYSTEM_NAME STREQUAL "Linux" AND NOT SKBUILD)
+    target_link_options(${target} PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
+  endif()
+endfunction()
+
+add_library(findgf ${library_kind})
+target_link_libraries(findgf PRIVATE findgf_engine)
+findgf_public_library(findgf findgf)
+
+if(NOT FINDGF_TRANSPORT)
+  return()
+endif()
+
+find_package(ZLIB REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
+
+add_library(findgf_io STATIC io/fields.cpp io/matrix_header.cpp io/matrix_market.cpp io/matrix_writer.cpp
+                             io/output.cpp io/text_file.cpp)
+target_include_directories(findgf_io SYSTEM PUBLIC "${FAST_FLOAT_INCLUDE_DIR}")
+target_link_libraries(findgf_io PUBLIC findgf_base ZLIB::ZLIB fmt::fmt nlohmann_json::nlohmann_json)
+
+find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS program_options)
+add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/solve.cpp cli/transport.cpp)
+target_link_libraries(findgf_command PRIVATE findgf findgf_io Boost::program_options ${CMAKE_DL_LIBS})
+file(RELATIVE_PATH command_to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+set_target_properties(findgf_command PROPERTIES OUTPUT_NAME findgf INSTALL_RPATH "$ORIGIN/${command_to_libraries}")

@@ -1,0 +1,135 @@
+// Whole ranks cannot follow a subtree's share of the work exactly: three ranks on two equal halves leave one
+// with half of it. So a busy rank lends small subtrees to an idle one, which eliminates them before its own
+// and finishes them after.
+
+#include <algorithm>
+#include <numeric>
+
+#include "analysis/plan_builder.hpp"
+
+namespace findgf::analysis {
+namespace {
+
+constexpr double tolerated_excess = 0.005;
+constexpr int loans_per_rank = 6;
+// A loan costs messages, so its work has to be this many multiply-adds for each entry sent.
+constexpr double least_work_per_entry = 40;
+
+class Lending {
+ public:
+  Lending(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges, Workload workload)
+      : steps_(steps),
+        load_(ranges.back().count),
+        borrowed_(load_.size()),
+        subtree_of_(load_.size(), -1),
+        clusters_(tree.clusters.size()) {
+    for (const Step& step : steps) {
+      const double work = step_work(step, workload) + step_overhead(step.size(), workload);
+      for (int k = 0; k < step.team.size(); ++k) load_[step.team.first + k] += work / step.team.size();
+      clusters_[step.cluster].work += work;
+      if (step.role == Role::upward) clusters_[step.cluster].kept = step.kept;
+    }
+    for (int c = 0; c <= tree.root(); ++c) {
+      Subtree& subtree = clusters_[c];
+      subtree.first = c;
+      for (const int child : tree.clusters[c].children) {
+        subtree.work += clusters_[child].work;
+        subtree.first = std::min(subtree.first, clusters_[child].first);
+      }
+      if (ranges[c].count == 1) subtree_of_[ranges[c].first] = c;
+    }
+    for (int c = tree.root(); c >= 0; --c) {
+      double before = ranges[c].count == 1 ? clusters_[c].work_before : 0;
+      for (const int child : tree.clusters[c].children) {
+        clusters_[child].parent = c;
+        clusters_[child].work_before = before;
+        if (ranges[c].count == 1) before += clusters_[child].work;
+      }
+    }
+  }
+
+  void lend() {
+    const double mean = std::accumulate(load_.begin(), load_.end(), 0.0) / static_cast<double>(load_.size());
+    std::vector<bool> exhausted(load_.size());
+    for (std::size_t round = 0; round < loans_per_rank * load_.size(); ++round) {
+      int busy = -1;
+      for (int rank = 0; rank < static_cast<int>(load_.size()); ++rank) {
+        if (!exhausted[rank] && (busy < 0 || load_[rank] > load_[busy])) busy = rank;
+      }
+      if (busy < 0 || load_[busy] < (1 + tolerated_excess) * mean) return;
+      const int idle = static_cast<int>(std::min_element(load_.begin(), load_.end()) - load_.begin());
+      const int loan = choose(busy, idle, std::min(load_[busy] - mean, mean - load_[idle]));
+      if (loan < 0) {
+        exhausted[busy] = true;
+        continue;
+      }
+      load_[busy] -= clusters_[loan].work;
+      load_[idle] += clusters_[loan].work;
+      borrowed_[idle] += clusters_[loan].work;
+      for (int c = clusters_[loan].first; c <= loan; ++c) clusters_[c].borrower = idle;
+      for (int c = loan; c >= 0; c = clusters_[c].parent) clusters_[c].has_lent = true;
+    }
+  }
+
+  std::vector<int> reassign() {
+    std::vector<int> phase(steps_.size(), 1);
+    for (std::size_t k = 0; k < steps_.size(); ++k) {
+      const int borrower = clusters_[steps_[k].cluster].borrower;
+      if (borrower < 0) continue;
+      steps_[k].team = Team{borrower};
+      phase[k] = steps_[k].role == Role::upward ? 0 : 2;
+    }
+    std::vector<int> order(steps_.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_sort(order.begin(), order.end(), [&](int a, int b) { return phase[a] < phase[b]; });
+    return order;
+  }
+
+ private:
+  struct Subtree {
+    int first = 0;  // its clusters are [first, itself]
+    int parent = -1;
+    double kept = -1;  // stays negative if it was merged into its parent
+    double work = 0;
+    double work_before = 0;  // on its rank
+    int borrower = -1;
+    bool has_lent = false;
+  };
+
+  /// The subtree nearest to `amount` whose block the lender does not need before the borrower has it.
+  [[nodiscard]] int choose(int lender, int borrower, double amount) const {
+    const int root = subtree_of_[lender];
+    if (root < 0) return -1;
+    int best = -1;
+    double best_miss = amount;
+    for (int c = clusters_[root].first; c < root; ++c) {
+      const Subtree& subtree = clusters_[c];
+      const double miss = std::abs(subtree.work - amount);
+      if (miss >= best_miss || subtree.kept < 0 || subtree.borrower >= 0 || subtree.has_lent ||
+          subtree.work_before < subtree.work + borrowed_[borrower] ||
+          subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
+        continue;
+      }
+      best = c;
+      best_miss = miss;
+    }
+    return best;
+  }
+
+  std::vector<Step>& steps_;
+  std::vector<double> load_;
+  std::vector<double> borrowed_;
+  std::vector<int> subtree_of_;
+  std::vector<Subtree> clusters_;
+};
+
+}  // namespace
+
+std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges,
+                          Workload workload) {
+  Lending lending(steps, tree, ranges, workload);
+  lending.lend();
+  return lending.reassign();
+}
+
+}  // namespace findgf::analysis

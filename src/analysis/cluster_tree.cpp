@@ -1,0 +1,159 @@
+#include "analysis/cluster_tree.hpp"
+
+#include <algorithm>
+
+#include "analysis/piece.hpp"
+
+namespace findgf::analysis {
+namespace {
+
+// Only a graph with no good cuts at all gets this deep; the rest of it becomes one dense leaf.
+constexpr int deepest_level = 400;
+
+/// A separator's vertices from one end to the other, so that the stretch which a cluster below touches is
+/// one run of indices. Vertices are neighbours here if an edge or a third vertex joins them.
+std::vector<int> along_separator(const Piece& piece, const Sides& sides) {
+  std::vector<int> order;
+  for (int v = 0; v < piece.graph.size(); ++v) {
+    if (sides[v] == separator) order.push_back(v);
+  }
+  if (order.size() < 3) return order;
+  std::vector<bool> seen;
+  for (int pass = 0; pass < 2; ++pass) {
+    seen.assign(sides.size(), false);
+    std::vector<int> walk;
+    const auto visit = [&](int v) {
+      if (seen[v] || sides[v] != separator) return;
+      seen[v] = true;
+      walk.push_back(v);
+    };
+    std::size_t head = 0;
+    for (auto seed = order.rbegin(); seed != order.rend(); ++seed) {
+      for (visit(*seed); head < walk.size(); ++head) {
+        for (const int w : piece.graph.neighbours(walk[head])) visit(w);
+        for (const int w : piece.graph.neighbours(walk[head])) {
+          if (seen[w]) continue;
+          seen[w] = true;
+          for (const int u : piece.graph.neighbours(w)) visit(u);
+        }
+      }
+    }
+    order = std::move(walk);
+  }
+  return order;
+}
+
+class Dissector {
+ public:
+  Dissector(const Graph& members, Separators separators, int leaf_size)
+      : members_(members), separators_(separators), leaf_size_(leaf_size) {}
+
+  int add(Piece piece, int depth) {
+    Cluster cluster;
+    cluster.begin = placed();
+    std::vector<int> own;
+    if (const std::optional<Sides> sides = split(piece, depth)) {
+      for (const int v : along_separator(piece, *sides)) own.push_back(piece.vertex[v]);
+      Piece first = part_of(piece, *sides, left);
+      Piece second = part_of(piece, *sides, right);
+      piece = {};
+      cluster.children.push_back(add(std::move(first), depth + 1));
+      cluster.children.push_back(add(std::move(second), depth + 1));
+    } else {
+      own = std::move(piece.vertex);
+    }
+    cluster.own = placed();
+    for (const int vertex : own) {
+      const auto nodes = members_.neighbours(vertex);
+      tree_.order.insert(tree_.order.end(), nodes.begin(), nodes.end());
+    }
+    cluster.end = placed();
+    tree_.clusters.push_back(std::move(cluster));
+    return tree_.root();
+  }
+
+  ClusterTree tree() && { return std::move(tree_); }
+
+ private:
+  [[nodiscard]] int placed() const { return static_cast<int>(tree_.order.size()); }
+
+  std::optional<Sides> split(const Piece& piece, int depth) {
+    if (piece.total_weight <= leaf_size_ || piece.graph.size() < 2 || depth == deepest_level) return std::nullopt;
+    if (separators_ == Separators::wide) return find_cut(piece, levels_);
+    return find_separator(piece, levels_);
+  }
+
+  const Graph& members_;
+  Separators separators_;
+  int leaf_size_;
+  Levels levels_;
+  ClusterTree tree_;
+};
+
+/// The sum of the cubes of the levels' sizes, which RGF's work is proportional to.
+double cubed_widths(const Levels& levels) {
+  std::vector<double> width(levels.depth());
+  for (const int v : levels.order()) ++width[levels.level()[v]];
+  double sum = 0;
+  for (const double w : width) sum += w * w * w;
+  return sum;
+}
+
+/// The cheapest of the layerings that start at an end of a connected graph: at its far corner, or at the
+/// whole last layer seen from there, which is the contact of a wire.
+void search_best_layers(const Graph& graph, Levels& levels) {
+  levels.search(graph, 0);
+  Levels trial = levels;
+  std::vector<int> last_layer;
+  for (int attempt = 0; attempt < 4; ++attempt) {
+    last_layer.clear();
+    for (const int v : trial.order()) {
+      if (trial.level()[v] == trial.depth() - 1) last_layer.push_back(v);
+    }
+    if (attempt < 2) last_layer = {trial.far_end(graph)};
+    trial.search(graph, last_layer);
+    if (cubed_widths(trial) < cubed_widths(levels)) levels = trial;
+  }
+}
+
+}  // namespace
+
+ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size) {
+  Quotient quotient = merge_twins(graph);
+  Dissector dissector(quotient.members, separators, leaf_size);
+  dissector.add(whole_piece(quotient), 0);
+  return std::move(dissector).tree();
+}
+
+ClusterTree stack_layers(const Graph& graph) {
+  std::vector<int> component;
+  std::vector<std::vector<int>> nodes_of(label_components(graph, component));
+  std::vector<int> within(graph.size());
+  for (int v = 0; v < graph.size(); ++v) {
+    within[v] = static_cast<int>(nodes_of[component[v]].size());
+    nodes_of[component[v]].push_back(v);
+  }
+  ClusterTree tree;
+  Levels levels;
+  for (const std::vector<int>& nodes : nodes_of) {
+    Graph part;
+    for (const int v : nodes) {
+      for (const int w : graph.neighbours(v)) part.adjacent.push_back(within[w]);
+      part.offsets.push_back(static_cast<int>(part.adjacent.size()));
+    }
+    search_best_layers(part, levels);
+    int level = -1;
+    for (const int v : levels.order()) {
+      if (levels.level()[v] != level) {
+        level = levels.level()[v];
+        const int placed = static_cast<int>(tree.order.size());
+        tree.clusters.push_back({0, placed, placed, placed > 0 ? std::vector{tree.root()} : std::vector<int>{}});
+      }
+      tree.order.push_back(nodes[v]);
+      ++tree.clusters.back().end;
+    }
+  }
+  return tree;
+}
+
+}  // namespace findgf::analysis

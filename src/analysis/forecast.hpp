@@ -1,0 +1,21 @@
+#pragma once
+
+#include <functional>
+
+#include "analysis/cost.hpp"
+#include "analysis/rank_plan.hpp"
+
+namespace findgf::analysis {
+
+/// Each rank's memory, from a dry run of the passes.
+std::vector<Footprint> footprints(const Plan& plan, bool symmetric);
+
+/// The bytes that a solve adds to what a rank holds after the analysis.
+double solve_bytes(const Footprint& footprint, double pairs, bool lesser);
+
+/// Multiply-adds a second in a front of the given size.
+using Rate = std::function<double(int)>;
+
+Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, const Rate& rate);
+
+}  // namespace findgf::analysis

@@ -1,0 +1,176 @@
+#include "analysis/graph.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+namespace findgf::analysis {
+namespace {
+
+template <class Visit>
+void each_edge(int base, std::span<const Coordinates> patterns, Visit visit) {
+  for (const Coordinates& pattern : patterns) {
+    for (std::size_t k = 0; k < pattern.rows.size(); ++k) {
+      const auto [low, high] = std::minmax(pattern.rows[k], pattern.cols[k]);
+      if (low != high) visit(low - base, high - base);
+    }
+  }
+}
+
+/// Each node's higher neighbours, once each, in any order.
+Graph upper_half(int size, int base, std::span<const Coordinates> patterns) {
+  std::vector<std::size_t> end(size + std::size_t{1}, 0);
+  each_edge(base, patterns, [&](int low, int) { ++end[low + 1]; });
+  std::partial_sum(end.begin(), end.end(), end.begin());
+  Graph upper;
+  upper.adjacent.resize(end.back());
+  each_edge(base, patterns, [&](int low, int high) { upper.adjacent[end[low]++] = high; });
+
+  constexpr std::size_t most_pairs = (std::size_t{1} << 30) - 1;
+  std::vector<int> seen_from(size, -1);
+  std::size_t kept = 0;
+  std::size_t k = 0;
+  for (int v = 0; v < size; ++v) {
+    for (; k < end[v]; ++k) {
+      const int w = upper.adjacent[k];
+      if (std::exchange(seen_from[w], v) != v) upper.adjacent[kept++] = w;
+    }
+    if (kept + size > most_pairs) {
+      throw Error(Failure::input, "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
+    }
+    upper.offsets.push_back(static_cast<int>(kept));
+  }
+  upper.adjacent.resize(kept);
+  return upper;
+}
+
+std::uint64_t scrambled(int v) {
+  std::uint64_t x = (v + std::uint64_t{1}) * 0x9e3779b97f4a7c15U;
+  x = (x ^ (x >> 31U)) * 0xbf58476d1ce4e5b9U;
+  return x ^ (x >> 29U);
+}
+
+/// For adjacent v and w.
+bool are_twins(const Graph& graph, int v, int w) {
+  const auto of_v = graph.neighbours(v);
+  const auto of_w = graph.neighbours(w);
+  if (of_v.size() != of_w.size()) return false;
+  for (std::size_t i = 0, j = 0; i < of_v.size() && j < of_w.size();) {
+    if (of_v[i] == w) {
+      ++i;
+    } else if (of_w[j] == v) {
+      ++j;
+    } else if (of_v[i++] != of_w[j++]) {
+      return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+Graph graph_of(int size, int base, std::span<const Coordinates> patterns) {
+  const Graph upper = upper_half(size, base, patterns);
+  Graph graph;
+  graph.offsets.assign(size + std::size_t{1}, 0);
+  for (int v = 0; v < size; ++v) {
+    graph.offsets[v + 1] += upper.degree(v);
+    for (const int w : upper.neighbours(v)) ++graph.offsets[w + 1];
+  }
+  std::partial_sum(graph.offsets.begin(), graph.offsets.end(), graph.offsets.begin());
+  graph.adjacent.resize(graph.offsets.back());
+  // Two transpositions sort both halves.
+  std::vector<int> next(graph.offsets.begin(), graph.offsets.end() - 1);
+  for (int v = 0; v < size; ++v) {
+    for (const int w : upper.neighbours(v)) graph.adjacent[next[w]++] = v;
+  }
+  for (int w = 0; w < size; ++w) {
+    for (int k = graph.offsets[w]; k < graph.offsets[w + 1] - upper.degree(w); ++k) {
+      graph.adjacent[next[graph.adjacent[k]]++] = w;
+    }
+  }
+  return graph;
+}
+
+Quotient merge_twins(const Graph& graph) {
+  const int size = graph.size();
+  std::vector<std::uint64_t> hash(size);
+  for (int v = 0; v < size; ++v) {
+    hash[v] = scrambled(v);
+    for (const int w : graph.neighbours(v)) hash[v] += scrambled(w);
+  }
+  Quotient quotient;
+  Graph& members = quotient.members;
+  std::vector<int> vertex_of(size, -1);
+  for (int v = 0; v < size; ++v) {
+    if (vertex_of[v] >= 0) continue;
+    vertex_of[v] = members.size();
+    members.adjacent.push_back(v);
+    for (const int w : graph.neighbours(v)) {
+      if (vertex_of[w] >= 0 || hash[w] != hash[v] || !are_twins(graph, v, w)) continue;
+      vertex_of[w] = vertex_of[v];
+      members.adjacent.push_back(w);
+    }
+    members.offsets.push_back(static_cast<int>(members.adjacent.size()));
+  }
+  for (int vertex = 0; vertex < members.size(); ++vertex) {
+    for (const int w : graph.neighbours(members.neighbours(vertex)[0])) {
+      if (vertex_of[w] != vertex && members.neighbours(vertex_of[w])[0] == w) {
+        quotient.graph.adjacent.push_back(vertex_of[w]);
+      }
+    }
+    quotient.graph.offsets.push_back(static_cast<int>(quotient.graph.adjacent.size()));
+  }
+  return quotient;
+}
+
+void Levels::search(const Graph& graph, std::span<const int> sources) {
+  level_.assign(graph.size(), -1);
+  queue_.resize(graph.size());
+  std::size_t end = 0;
+  for (const int source : sources) {
+    level_[source] = 0;
+    queue_[end++] = source;
+  }
+  for (std::size_t head = 0; head < end && end < queue_.size(); ++head) {
+    const int next_level = level_[queue_[head]] + 1;
+    for (const int w : graph.neighbours(queue_[head])) {
+      if (level_[w] >= 0) continue;
+      level_[w] = next_level;
+      queue_[end++] = w;
+    }
+  }
+  reached_ = end;
+}
+
+int Levels::far_end(const Graph& graph) const {
+  int best = order().back();
+  for (std::size_t k = reached_; k-- > 0 && level_[queue_[k]] == level_[best];) {
+    if (graph.degree(queue_[k]) < graph.degree(best)) best = queue_[k];
+  }
+  return best;
+}
+
+int label_components(const Graph& graph, std::vector<int>& component) {
+  component.assign(graph.size(), -1);
+  std::vector<int> pending;
+  int count = 0;
+  for (int seed = 0; seed < graph.size(); ++seed) {
+    if (component[seed] >= 0) continue;
+    component[seed] = count;
+    pending.push_back(seed);
+    while (!pending.empty()) {
+      const int v = pending.back();
+      pending.pop_back();
+      for (const int w : graph.neighbours(v)) {
+        if (component[w] >= 0) continue;
+        component[w] = count;
+        pending.push_back(w);
+      }
+    }
+    ++count;
+  }
+  return count;
+}
+
+}  // namespace findgf::analysis

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <findgf/solver.hpp>
+#include <span>
+#include <vector>
+
+namespace findgf::analysis {
+
+/// An undirected graph without loops or repeated edges.
+struct Graph {
+  std::vector<int> offsets{0};
+  std::vector<int> adjacent;
+
+  [[nodiscard]] int size() const { return static_cast<int>(offsets.size()) - 1; }
+  [[nodiscard]] int degree(int v) const { return offsets[v + 1] - offsets[v]; }
+  [[nodiscard]] std::span<const int> neighbours(int v) const {
+    return {adjacent.data() + offsets[v], static_cast<std::size_t>(degree(v))};
+  }
+};
+
+/// The union of some patterns, made symmetric, with sorted neighbours.
+Graph graph_of(int size, int base, std::span<const Coordinates> patterns);
+
+/// A graph in which nodes with the same neighbours, such as the orbitals of an atom, are one vertex.
+struct Quotient {
+  Graph graph;
+  Graph members;  ///< the nodes of each vertex, as its neighbours
+};
+Quotient merge_twins(const Graph& graph);
+
+/// A breadth-first search, kept as an object so that its arrays are reused.
+class Levels {
+ public:
+  void search(const Graph& graph, std::span<const int> sources);
+  void search(const Graph& graph, int source) { search(graph, {&source, 1}); }
+
+  /// Each vertex's distance from the sources, or −1.
+  [[nodiscard]] const std::vector<int>& level() const { return level_; }
+  /// The vertices reached, nearest first.
+  [[nodiscard]] std::span<const int> order() const { return {queue_.data(), reached_}; }
+  [[nodiscard]] int depth() const { return level_[order().back()] + 1; }
+  /// A vertex of least degree in the last level: a corner, on a mesh.
+  [[nodiscard]] int far_end(const Graph& graph) const;
+
+ private:
+  std::vector<int> level_;
+  std::vector<int> queue_;
+  std::size_t reached_ = 0;
+};
+
+/// Numbers the connected components from 0, and returns how many there are.
+int label_components(const Graph& graph, std::vector<int>& component);
+
+}  // namespace findgf::analysis

@@ -1,0 +1,102 @@
+#include "analysis/ordering.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace findgf::analysis {
+namespace {
+
+constexpr int thin_leaf_size = 16;
+constexpr int wide_leaf_size = 4;  // the paper's 2 × 2
+
+Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vector<int>& place) {
+  const int size = graph.size();
+  Pairs pairs;
+  pairs.first.assign(size + std::size_t{1}, 0);
+  for (int v = 0; v < size; ++v) {
+    int count = 1;
+    for (const int w : graph.neighbours(v)) count += place[w] > place[v] ? 1 : 0;
+    pairs.first[place[v] + 1] = count;
+  }
+  std::partial_sum(pairs.first.begin(), pairs.first.end(), pairs.first.begin());
+  pairs.low.resize(pairs.first.back());
+  pairs.high.resize(pairs.first.back());
+  std::vector<int> next(pairs.first.begin(), pairs.first.end() - 1);
+  for (int high = 0; high < size; ++high) {
+    const auto add = [&](int low) {
+      pairs.low[next[low]] = low;
+      pairs.high[next[low]++] = high;
+    };
+    add(high);
+    for (const int w : graph.neighbours(order[high])) {
+      if (place[w] < high) add(place[w]);
+    }
+  }
+  return pairs;
+}
+
+std::vector<int> slots_of(const Coordinates& at, int base, const Pairs& pairs, const std::vector<int>& place) {
+  std::vector<int> slots(at.rows.size());
+  for (std::size_t k = 0; k < slots.size(); ++k) {
+    slots[k] = pairs.slot(place[at.rows[k] - base], place[at.cols[k] - base]);
+  }
+  return slots;
+}
+
+void list_wanted(const Graph& graph, const Structure& structure, Ordering& ordering) {
+  const bool with_edges = structure.entries == Entries::pattern;
+  const std::size_t count = graph.size() + (with_edges ? graph.adjacent.size() : 0);
+  ordering.wanted_rows.reserve(count);
+  ordering.wanted_cols.reserve(count);
+  for (int v = 0; v < graph.size(); ++v) {
+    const auto neighbours = with_edges ? graph.neighbours(v) : std::span<const int>();
+    const auto after = std::upper_bound(neighbours.begin(), neighbours.end(), v);
+    for (auto w = neighbours.begin(); w != after; ++w) ordering.wanted_cols.push_back(*w + structure.base);
+    ordering.wanted_cols.push_back(v + structure.base);
+    for (auto w = after; w != neighbours.end(); ++w) ordering.wanted_cols.push_back(*w + structure.base);
+    ordering.wanted_rows.resize(ordering.wanted_cols.size(), v + structure.base);
+  }
+}
+
+}  // namespace
+
+int Pairs::slot(int row, int col) const {
+  const auto [from, to] = std::minmax(row, col);
+  const auto found = std::lower_bound(high.begin() + first[from], high.begin() + first[from + 1], to);
+  return 2 * static_cast<int>(found - high.begin()) + (row < col ? 1 : 0);
+}
+
+Ordering order_structure(const Structure& structure, const Options& options) {
+  const bool listed = structure.entries == Entries::listed;
+  const std::vector<Coordinates> patterns{structure.a, structure.sigma, listed ? structure.listed : Coordinates{}};
+  const Graph graph = graph_of(structure.size, structure.base, patterns);
+
+  Ordering ordering;
+  const int usual_leaf = options.separators == Separators::thin ? thin_leaf_size : wide_leaf_size;
+  ordering.tree = options.method == Method::rgf
+                      ? stack_layers(graph)
+                      : dissect(graph, options.separators, options.leaf_size > 0 ? options.leaf_size : usual_leaf);
+  std::vector<int> place(structure.size);
+  for (int k = 0; k < structure.size; ++k) place[ordering.tree.order[k]] = k;
+  const Pairs& pairs = ordering.pairs = pairs_of(graph, ordering.tree.order, place);
+
+  if (!listed) list_wanted(graph, structure, ordering);
+  const Coordinates wanted = listed ? structure.listed : Coordinates{ordering.wanted_rows, ordering.wanted_cols};
+  ordering.a_slots = slots_of(structure.a, structure.base, pairs, place);
+  ordering.sigma_slots = slots_of(structure.sigma, structure.base, pairs, place);
+  ordering.wanted_slots = slots_of(wanted, structure.base, pairs, place);
+
+  std::vector<std::uint8_t>& flags = ordering.flags;
+  flags.resize(pairs.size());
+  for (const int slot : ordering.sigma_slots) flags[slot / 2] |= Ordering::in_sigma;
+  for (const int slot : ordering.wanted_slots) flags[slot / 2] |= Ordering::computed;
+  // With the whole diagonal every front is inverted anyway, and the other pairs come for a copy.
+  ordering.complete = std::all_of(pairs.first.begin(), pairs.first.end() - 1,
+                                  [&](int diagonal) { return (flags[diagonal] & Ordering::computed) != 0; });
+  if (ordering.complete) {
+    for (std::uint8_t& flag : flags) flag |= Ordering::computed;
+  }
+  return ordering;
+}
+
+}  // namespace findgf::analysis

@@ -1,0 +1,153 @@
+#include "analysis/piece.hpp"
+
+#include <metis.h>
+
+#include <algorithm>
+#include <array>
+#include <csignal>
+#include <mutex>
+#include <numeric>
+
+namespace findgf::analysis {
+namespace {
+
+/// METIS seeds the C library's generator and takes over two signals, so calls take turns. It puts the
+/// handlers back with signal(), which loses their flags, and a SIGTERM meant for the host would end in
+/// METIS's own handler, so that one waits.
+class MetisTurn {
+ public:
+  MetisTurn() : lock_(mutex()) {
+    sigset_t terminate;
+    sigemptyset(&terminate);
+    sigaddset(&terminate, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &terminate, &mask_);
+    sigaction(SIGTERM, nullptr, &on_terminate_);
+    sigaction(SIGABRT, nullptr, &on_abort_);
+  }
+  MetisTurn(const MetisTurn&) = delete;
+  MetisTurn& operator=(const MetisTurn&) = delete;
+  ~MetisTurn() {
+    sigaction(SIGTERM, &on_terminate_, nullptr);
+    sigaction(SIGABRT, &on_abort_, nullptr);
+    pthread_sigmask(SIG_SETMASK, &mask_, nullptr);
+  }
+
+ private:
+  static std::mutex& mutex() {
+    static std::mutex one;
+    return one;
+  }
+  std::lock_guard<std::mutex> lock_;
+  sigset_t mask_{};
+  struct sigaction on_terminate_ {};
+  struct sigaction on_abort_ {};
+};
+
+template <class Call>
+Sides with_metis(const Piece& piece, int imbalance, Call call) {
+  std::vector<idx_t> offsets(piece.graph.offsets.begin(), piece.graph.offsets.end());
+  std::vector<idx_t> adjacent(piece.graph.adjacent.begin(), piece.graph.adjacent.end());
+  std::vector<idx_t> weight(piece.weight.begin(), piece.weight.end());
+  std::vector<idx_t> part(piece.graph.size());
+  std::array<idx_t, METIS_NOPTIONS> options{};
+  METIS_SetDefaultOptions(options.data());
+  options[METIS_OPTION_UFACTOR] = imbalance;
+  options[METIS_OPTION_SEED] = 1;
+  idx_t size = piece.graph.size();
+  const MetisTurn turn;
+  const int status = call(&size, offsets.data(), adjacent.data(), weight.data(), options.data(), part.data());
+  if (status == METIS_ERROR_MEMORY) throw std::bad_alloc();
+  if (status != METIS_OK) throw Error(Failure::system, "METIS could not partition the graph");
+  Sides sides(part.size());
+  std::transform(part.begin(), part.end(), sides.begin(), [](idx_t side) { return static_cast<Side>(side); });
+  return sides;
+}
+
+}  // namespace
+
+Piece whole_piece(Quotient& quotient) {
+  Piece piece;
+  piece.graph = std::move(quotient.graph);
+  const int size = piece.graph.size();
+  piece.vertex.resize(size);
+  std::iota(piece.vertex.begin(), piece.vertex.end(), 0);
+  for (int v = 0; v < size; ++v) piece.weight.push_back(quotient.members.degree(v));
+  piece.touching.resize(size);
+  piece.total_weight = static_cast<std::int64_t>(quotient.members.adjacent.size());
+  return piece;
+}
+
+Piece part_of(const Piece& piece, const Sides& sides, Side side) {
+  std::vector<int> renumbered(sides.size());
+  int size = 0;
+  std::size_t edges = 0;
+  for (int v = 0; v < piece.graph.size(); ++v) {
+    renumbered[v] = sides[v] == side ? size++ : -1;
+    if (sides[v] == side) edges += piece.graph.degree(v);
+  }
+  Piece part;
+  part.graph.offsets.resize(size + std::size_t{1});
+  part.graph.adjacent.resize(edges);
+  part.vertex.resize(size);
+  part.weight.resize(size);
+  part.touching.resize(size);
+  int end = 0;
+  for (int v = 0; v < piece.graph.size(); ++v) {
+    const int u = renumbered[v];
+    if (u < 0) continue;
+    for (const int w : piece.graph.neighbours(v)) {
+      if (renumbered[w] >= 0) part.graph.adjacent[end++] = renumbered[w];
+    }
+    part.graph.offsets[u + 1] = end;
+    part.vertex[u] = piece.vertex[v];
+    part.weight[u] = piece.weight[v];
+    part.touching[u] = static_cast<std::uint8_t>(2 * piece.touching[v] +
+                                                 (part.graph.degree(u) < piece.graph.degree(v) ? 1 : 0));
+    part.total_weight += piece.weight[v];
+  }
+  part.graph.adjacent.resize(end);
+  return part;
+}
+
+Sides split_components(const Piece& piece) {
+  std::vector<int> component;
+  const int count = label_components(piece.graph, component);
+  std::vector<std::int64_t> weight(count);
+  for (int v = 0; v < piece.graph.size(); ++v) weight[component[v]] += piece.weight[v];
+  std::vector<int> heaviest_first(count);
+  std::iota(heaviest_first.begin(), heaviest_first.end(), 0);
+  std::stable_sort(heaviest_first.begin(), heaviest_first.end(), [&](int a, int b) { return weight[a] > weight[b]; });
+  Sides side_of(count);
+  std::array<std::int64_t, 2> load{};
+  for (const int c : heaviest_first) {
+    side_of[c] = load[left] <= load[right] ? left : right;
+    load[side_of[c]] += weight[c];
+  }
+  Sides sides(component.size());
+  std::transform(component.begin(), component.end(), sides.begin(), [&](int c) { return side_of[c]; });
+  return sides;
+}
+
+Sides metis_separator(const Piece& piece) {
+  constexpr int loose_balance = 400;  // shorter separators save more than uneven halves cost
+  return with_metis(piece, loose_balance,
+                    [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
+                      idx_t separator_weight = 0;
+                      return METIS_ComputeVertexSeparator(size, offsets, adjacent, weight, options,
+                                                          &separator_weight, part);
+                    });
+}
+
+Sides metis_cut(const Piece& piece) {
+  constexpr int tight_balance = 30;
+  return with_metis(piece, tight_balance,
+                    [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
+                      idx_t constraints = 1;
+                      idx_t parts = 2;
+                      idx_t cut = 0;
+                      return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr,
+                                                      nullptr, &parts, nullptr, nullptr, options, &cut, part);
+                    });
+}
+
+}  // namespace findgf::analysis

@@ -1,0 +1,217 @@
+// The steps for thin separators. A cluster's boundary is the nodes of its ancestors' separators that it
+// touches, and its complement's block lives on that same boundary.
+
+#include <algorithm>
+#include <numeric>
+
+#include "analysis/plan_builder.hpp"
+
+namespace findgf::analysis {
+namespace {
+
+class ThinSteps {
+ public:
+  explicit ThinSteps(PlanBuilder& builder)
+      : builder_(builder),
+        ordering_(builder.ordering()),
+        clusters_(ordering_.tree.clusters),
+        state_(clusters_.size()) {}
+
+  void add_all() {
+    find_boundaries();
+    const int root = ordering_.tree.root();
+    place_outputs(root, {});
+    for (int c = 0; c <= root; ++c) add_upward(c);
+    add_downward(root, -1);
+  }
+
+ private:
+  /// Where G on a cluster's front comes from.
+  enum class Source {
+    parent,      // back-substitution
+    complement,  // a last step on its boundary
+    nowhere,     // its children's boundaries hold all its pairs
+  };
+
+  struct State {
+    std::vector<int> boundary;
+    Source source = Source::parent;
+    bool descends = false;          // the complement pass goes on to its children
+    std::vector<int> last_outputs;  // its ancestors' pairs that its last step computes
+    int step = -1;
+    // What a cluster that is merged into its parent leaves to it.
+    std::vector<int> inputs;
+    std::vector<int> pairs;
+    int eliminated = 0;
+  };
+
+  [[nodiscard]] std::vector<int> own_pairs(int c) const {
+    const int first = ordering_.pairs.first[clusters_[c].own];
+    std::vector<int> pairs(ordering_.pairs.first[clusters_[c].end] - first);
+    std::iota(pairs.begin(), pairs.end(), first);
+    return pairs;
+  }
+
+  [[nodiscard]] double cost(double eliminated, double kept) const {
+    return step_work(eliminated, kept, true, true, builder_.workload()) +
+           step_overhead(eliminated + kept, builder_.workload());
+  }
+
+  void find_boundaries() {
+    const Pairs& pairs = ordering_.pairs;
+    std::vector<int> seen_in(ordering_.tree.order.size(), -1);
+    std::vector<double> work(clusters_.size());
+    std::vector<int> boundary;
+    for (int c = 0; c < static_cast<int>(clusters_.size()); ++c) {
+      const Cluster& cluster = clusters_[c];
+      boundary.clear();
+      const auto include = [&](int node) {
+        if (node < cluster.end || seen_in[node] == c) return;
+        seen_in[node] = c;
+        boundary.push_back(node);
+      };
+      for (const int child : cluster.children) {
+        std::for_each(state_[child].boundary.begin(), state_[child].boundary.end(), include);
+      }
+      for (int pair = pairs.first[cluster.own]; pair < pairs.first[cluster.end]; ++pair) include(pairs.high[pair]);
+      std::sort(boundary.begin(), boundary.end());
+      state_[c].boundary = boundary;
+      work[c] = cost(cluster.end - cluster.own, static_cast<double>(boundary.size()));
+    }
+    builder_.share_ranks(work);
+  }
+
+  [[nodiscard]] bool holds(int c, int node) const {
+    return std::binary_search(state_[c].boundary.begin(), state_[c].boundary.end(), node);
+  }
+
+  /// Deals pairs to the children whose boundaries hold both nodes. A few strays are carried along by
+  /// widening a boundary; many, as of a contact block, are not, and then nothing is dealt.
+  bool pass_down(int c, const std::vector<int>& pairs, std::vector<std::vector<int>>& dealt) {
+    const std::vector<int>& children = clusters_[c].children;
+    std::vector<std::vector<int>> carried(children.size());
+    for (const int pair : pairs) {
+      const int low = ordering_.pairs.low[pair];
+      const int high = ordering_.pairs.high[pair];
+      if (low != high && (ordering_.flags[pair] & Ordering::computed) == 0) continue;
+      const auto lacks = [&](std::size_t k, int node) {
+        return !holds(children[k], node) && std::count(carried[k].begin(), carried[k].end(), node) == 0;
+      };
+      const auto missing = [&](std::size_t k) { return (lacks(k, low) ? 1 : 0) + (lacks(k, high) ? 1 : 0); };
+      // Ties go by parity, so that both sides get their share.
+      std::size_t best = pair % children.size();
+      for (std::size_t k = 0; k < children.size(); ++k) best = missing(k) < missing(best) ? k : best;
+      for (const int node : {low, high}) {
+        if (lacks(best, node)) carried[best].push_back(node);
+      }
+      if (carried[best].size() > 4 + state_[children[best]].boundary.size() / 16) return false;
+      dealt[best].push_back(pair);
+    }
+    for (std::size_t k = 0; k < children.size(); ++k) {
+      std::vector<int>& boundary = state_[children[k]].boundary;
+      boundary.insert(boundary.end(), carried[k].begin(), carried[k].end());
+      std::sort(boundary.begin(), boundary.end());
+    }
+    return true;
+  }
+
+  void place_outputs(int c, std::vector<int> inherited) {
+    State& state = state_[c];
+    const std::vector<int>& children = clusters_[c].children;
+    const bool to_leaves =
+        builder_.options().handover == Handover::leaves && builder_.options().method == Method::find;
+    std::vector<std::vector<int>> dealt(children.size());
+    state.source = Source::complement;
+    if (!children.empty() && (to_leaves || builder_.ranks_of(c).count > 1)) {
+      std::vector<int> pairs = own_pairs(c);
+      pairs.insert(pairs.end(), inherited.begin(), inherited.end());
+      if (pass_down(c, pairs, dealt)) {
+        state.source = Source::nowhere;
+        inherited.clear();
+      } else {
+        dealt.assign(children.size(), {});
+      }
+      state.descends = state.source == Source::nowhere || to_leaves;
+    }
+    state.last_outputs = std::move(inherited);
+    if (!state.descends) return;
+    for (std::size_t k = 0; k < children.size(); ++k) place_outputs(children[k], std::move(dealt[k]));
+  }
+
+  /// Whether one front for both costs less than a front each.
+  [[nodiscard]] bool merges(int child, int c) const {
+    if (state_[c].descends || builder_.ranks_of(c).count > 1 || builder_.options().method == Method::rgf) {
+      return false;
+    }
+    const auto kept = static_cast<double>(state_[c].boundary.size());
+    return cost(state_[c].eliminated + state_[child].eliminated, kept) <
+           cost(state_[c].eliminated, kept) +
+               cost(state_[child].eliminated, static_cast<double>(state_[child].boundary.size()));
+  }
+
+  void add_step(int c) {
+    State& state = state_[c];
+    const bool is_root = c == ordering_.tree.root();
+    state.step = builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, state.boundary);
+    if (state.source != Source::nowhere) builder_.output(state.pairs);
+    if (!state.descends) {
+      for (const int input : state.inputs) builder_.invert(input, state.step);
+    }
+    state.pairs = {};
+  }
+
+  /// A cluster's step is added once its parent has been asked whether it would rather take it over.
+  void add_upward(int c) {
+    State& state = state_[c];
+    state.eliminated = clusters_[c].end - clusters_[c].own;
+    for (const int child : clusters_[c].children) {
+      State& below = state_[child];
+      if (merges(child, c)) {
+        state.eliminated += below.eliminated;
+        state.inputs.insert(state.inputs.end(), below.inputs.begin(), below.inputs.end());
+        state.pairs.insert(state.pairs.end(), below.pairs.begin(), below.pairs.end());
+        below = {};
+      } else {
+        add_step(child);
+        state.inputs.push_back(below.step);
+      }
+    }
+    const std::vector<int> own = own_pairs(c);
+    state.pairs.insert(state.pairs.end(), own.begin(), own.end());
+    if (c == ordering_.tree.root()) add_step(c);
+  }
+
+  void add_downward(int c, int complement) {
+    const State& state = state_[c];
+    if (state.source == Source::complement) {
+      int last = -1;
+      if (c != ordering_.tree.root()) {
+        last = builder_.add(Role::last, c, {state.step, complement}, {}, {});
+        builder_.output(state.last_outputs);
+        builder_.invert(last, -1);
+      }
+      builder_.invert(state.step, last);
+    }
+    if (!state.descends) return;
+    const std::vector<int>& children = clusters_[c].children;
+    const std::vector<int> pairs = own_pairs(c);
+    for (const int child : {children[1], children[0]}) {
+      const int sibling = children[0] + children[1] - child;
+      add_downward(child, builder_.add(Role::complement, child, {complement, state_[sibling].step}, pairs,
+                                       state_[child].boundary));
+    }
+  }
+
+  PlanBuilder& builder_;
+  const Ordering& ordering_;
+  const std::vector<Cluster>& clusters_;
+  std::vector<State> state_;
+};
+
+}  // namespace
+
+void add_thin_steps(PlanBuilder& builder) {
+  ThinSteps(builder).add_all();
+}
+
+}  // namespace findgf::analysis

@@ -1,0 +1,69 @@
+#include <fmt/core.h>
+
+#include <csignal>
+#include <findgf/solver.hpp>
+
+#include "cli/commands.hpp"
+#include "dense/blas_threads.hpp"
+#include "io/fields.hpp"
+
+namespace findgf::cli {
+namespace {
+
+constexpr const char* usage = R"(findgf computes selected entries of Gr = A^-1 and G< = Gr Sigma< Gr^H, and quantum transport.
+It runs alone or under mpirun.
+
+  findgf solve A.mtx [--sigma-lesser S.mtx] --output DIR   Gr and G< of sparse matrices
+  findgf transport device.toml --output DIR                transmission, density and current of a device
+  findgf analyse A.mtx --ranks P                           predicted work, memory and time on P ranks
+  findgf --version
+
+`findgf COMMAND --help` lists a command's options.
+Exit codes: 0 done, 1 system failure, 2 bad usage or input, 3 numerical failure, 4 too large for memory,
+5 stopped by a signal.
+)";
+
+void dispatch(const parallel::Communicator& comm, const Arguments& all) {
+  if (all.empty()) throw Error(Failure::input, "no command was given; see findgf --help");
+  const std::string& command = all.front();
+  const Arguments rest(all.begin() + 1, all.end());
+  if (command == "solve") return solve(comm, rest);
+  if (command == "transport") return transport(comm, rest);
+  if (command == "analyse" || command == "analyze") return analyse(comm, rest);
+  if (command == "--help" || command == "-h" || command == "help") {
+    if (comm.is_root()) fmt::print("{}", usage);
+  } else if (command == "--version") {
+    if (comm.is_root()) fmt::print("findgf {}\n", version());
+  } else {
+    throw Error(Failure::input, io::quoted(command) + " is not a command; there are solve, transport and analyse");
+  }
+}
+
+int run(const Arguments& arguments) {
+  const parallel::Communicator comm = parallel::Communicator::duplicate(MPI_COMM_WORLD);
+  try {
+    dispatch(comm, arguments);
+    return 0;
+  } catch (const Error& error) {
+    if (comm.is_root()) fmt::print(stderr, "findgf: {}\n", error.what());
+    return static_cast<int>(error.failure());
+  } catch (...) {
+    // Only this rank knows, so the others cannot be led to an orderly end.
+    const Error error = parallel::current_error();
+    fmt::print(stderr, "findgf: {}\n", error.what());
+    if (comm.size() > 1) MPI_Abort(MPI_COMM_WORLD, static_cast<int>(error.failure()));
+    return static_cast<int>(error.failure());
+  }
+}
+
+}  // namespace
+}  // namespace findgf::cli
+
+int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
+  findgf::dense::use_one_blas_thread();
+  std::signal(SIGXFSZ, SIG_IGN);  // NOLINT(cert-err33-c): a file size limit then is an ordinary write error
+  MPI_Init(&argc, &argv);
+  const int status = findgf::cli::run({argv + 1, argv + argc});
+  MPI_Finalize();
+  return status;
+}

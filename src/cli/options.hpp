@@ -1,0 +1,25 @@
+#pragma once
+
+#include <boost/program_options.hpp>
+#include <findgf/solver.hpp>
+
+#include "cli/commands.hpp"
+
+namespace findgf::cli {
+
+namespace po = boost::program_options;
+
+inline constexpr unsigned help_width = 100;
+
+/// Parses a command's arguments, of which one is a file. Returns false if it has printed the help instead.
+bool parse(const parallel::Communicator& comm, const Arguments& arguments, const std::string& synopsis,
+           po::options_description& options, const char* file_name, std::string& file);
+
+/// An option that takes a whole number of at least 1.
+po::typed_value<int>* positive(const std::string& name, int& target);
+
+/// --shared-front, --memory-limit and --kernels.
+void add_tuning_options(po::options_description& group, Options& options);
+po::options_description research_options(Options& options);
+
+}  // namespace findgf::cli

@@ -1,0 +1,103 @@
+// Kernels on single columns, compiled once for each instruction set by vector_kernels.cpp.
+
+namespace findgf::dense::HWY_NAMESPACE {
+
+template <bool IsComplex, int Vectors>
+HWY_INLINE Vec update_rows(const ColumnUpdate& update, int row, Vec largest) {
+  const Matrix& panel = update.panel;
+  const Matrix& coefficients = update.coefficients;
+  // Four chains of sums a vector, so that one does not wait for another.
+  Vec re[Vectors];
+  Vec im[Vectors];
+  Vec cross_re[Vectors];
+  Vec cross_im[Vectors];
+  FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+    re[v] = hn::LoadU(tag, update.target.re + row + v * lanes);
+    im[v] = IsComplex ? hn::LoadU(tag, update.target.im + row + v * lanes) : hn::Zero(tag);
+    cross_re[v] = cross_im[v] = hn::Zero(tag);
+  }
+  for (int k = 0; k < panel.cols; ++k) {
+    const Vec p = hn::Set(tag, coefficients.re[k * coefficients.ld]);
+    FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+      const Vec x = hn::LoadU(tag, panel.re + k * panel.ld + row + v * lanes);
+      re[v] = hn::NegMulAdd(x, p, re[v]);
+      if constexpr (IsComplex) {
+        const Vec q = hn::Set(tag, coefficients.im[k * coefficients.ld]);
+        const Vec y = hn::LoadU(tag, panel.im + k * panel.ld + row + v * lanes);
+        im[v] = hn::NegMulAdd(y, p, im[v]);
+        cross_re[v] = hn::MulAdd(y, q, cross_re[v]);
+        cross_im[v] = hn::NegMulAdd(x, q, cross_im[v]);
+      }
+    }
+  }
+  FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+    const int at = row + v * lanes;
+    const Vec x = IsComplex ? re[v] + cross_re[v] : re[v];
+    hn::StoreU(x, tag, update.target.re + at);
+    Vec square = x * x;
+    if constexpr (IsComplex) {
+      const Vec y = im[v] + cross_im[v];
+      hn::StoreU(y, tag, update.target.im + at);
+      square = hn::MulAdd(y, y, square);
+    }
+    const auto inside = hn::FirstN(tag, std::min(lanes, update.target.rows - at));
+    largest = hn::Max(largest, hn::IfThenElseZero(inside, square * hn::LoadU(tag, update.weights + at)));
+  }
+  return largest;
+}
+
+template <bool IsComplex>
+double update_column_planes(const ColumnUpdate& update) {
+  constexpr int wide = IsComplex ? 2 : 4;
+  const int rows = update.target.rows;
+  Vec largest = hn::Zero(tag);
+  int row = 0;
+  for (; row + (wide - 1) * lanes < rows; row += wide * lanes) {
+    largest = update_rows<IsComplex, wide>(update, row, largest);
+  }
+  for (; row < rows; row += lanes) largest = update_rows<IsComplex, 1>(update, row, largest);
+  return hn::GetLane(hn::MaxOfLanes(tag, largest));
+}
+
+inline double update_column(const ColumnUpdate& update) {
+  return update.target.is_real() ? update_column_planes<false>(update) : update_column_planes<true>(update);
+}
+
+inline void scale_column(const Matrix& target, const Matrix& source, Complex factor, bool accumulate) {
+  const Matrix t = target;
+  const Matrix s = source;
+  const Vec p = hn::Set(tag, factor.real());
+  const Vec q = hn::Set(tag, factor.imag());
+  for (int i = 0; i < t.rows; i += lanes) {
+    const Vec x = hn::LoadU(tag, s.re + i);
+    Vec re = hn::MulAdd(x, p, accumulate ? hn::LoadU(tag, t.re + i) : hn::Zero(tag));
+    if (!t.is_real()) {
+      const Vec y = hn::LoadU(tag, s.im + i);
+      const Vec im = hn::MulAdd(y, p, accumulate ? hn::LoadU(tag, t.im + i) : hn::Zero(tag));
+      re = hn::NegMulAdd(y, q, re);
+      hn::StoreU(hn::MulAdd(x, q, im), tag, t.im + i);
+    }
+    hn::StoreU(re, tag, t.re + i);
+  }
+}
+
+inline Complex weighted_dot(const Matrix& x, const Matrix& y, const Matrix& weights) {
+  Vec re = hn::Zero(tag);
+  Vec im = hn::Zero(tag);
+  for (int i = 0; i < x.rows; i += lanes) {
+    const auto inside = hn::FirstN(tag, std::min(lanes, x.rows - i));
+    const Vec a = hn::LoadU(tag, x.re + i);
+    const Vec b = hn::LoadU(tag, x.im + i);
+    const Vec c = hn::LoadU(tag, y.re + i);
+    const Vec d = hn::LoadU(tag, y.im + i);
+    const Vec p = hn::LoadU(tag, weights.re + i);
+    const Vec q = hn::LoadU(tag, weights.im + i);
+    const Vec product_re = hn::MulAdd(a, c, b * d);
+    const Vec product_im = hn::NegMulAdd(a, d, b * c);
+    re = re + hn::IfThenElseZero(inside, hn::NegMulAdd(q, product_im, p * product_re));
+    im = im + hn::IfThenElseZero(inside, hn::MulAdd(q, product_re, p * product_im));
+  }
+  return {hn::GetLane(hn::SumOfLanes(tag, re)), hn::GetLane(hn::SumOfLanes(tag, im))};
+}
+
+}  // namespace findgf::dense::HWY_NAMESPACE

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "dense/matrix.hpp"
+
+namespace findgf::dense {
+
+/// One column or row of a front, brought up to date by the pivots that its panel still holds.
+struct ColumnUpdate {
+  Matrix target;        ///< n × 1, updated in place; its storage is padded to whole vectors
+  Matrix panel;         ///< n × k, padded likewise
+  Matrix coefficients;  ///< 1 × k
+  const double* weights;
+};
+
+/// The inner loops, in one implementation. A null `im` is allowed where a comment says so.
+struct KernelTable {
+  static constexpr int scratch_doubles = 16384;
+
+  const char* name;
+  /// c ← op(a)·op(b), all three real or all three complex.
+  void (*multiply)(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
+                   double* scratch);
+  /// target −= panel·coefficientsᵀ, all real or all complex; returns max weightᵢ |targetᵢ|².
+  double (*update_column)(const ColumnUpdate& update);
+  /// target ← factor·op(source) or += that, for padded n × 1 columns, both real or both complex.
+  void (*scale_column)(const Matrix& target, const Matrix& source, Complex factor, bool accumulate);
+  /// Σ weightsᵢ xᵢ conj(yᵢ) for complex n × 1 columns.
+  Complex (*weighted_dot)(const Matrix& x, const Matrix& y, const Matrix& weights);
+
+  // These work on one plane: `re` alone.
+  void (*fill_zero)(const Matrix& target, bool lower);
+  void (*copy)(const Matrix& target, const Matrix& source, double sign, bool lower);
+  void (*transpose)(const Matrix& target, const Matrix& source, double sign);
+  /// Sets the strict upper triangle to `sign` times the lower's transpose.
+  void (*mirror)(const Matrix& target, double sign);
+
+  /// front(to, to) += block(from, from); a real block may go into a complex front.
+  void (*extend_add)(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form);
+  /// block(from, from) ← front(to, to), both complex and stored whole.
+  void (*gather)(const Matrix& block, const Matrix& front, std::span<const Run> runs);
+};
+
+/// Products in the BLAS and plain loops for the rest.
+const KernelTable& reference_kernels();
+
+/// Our own kernels for each instruction set of this processor, best first.
+std::vector<const KernelTable*> vector_kernels();
+
+}  // namespace findgf::dense

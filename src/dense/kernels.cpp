@@ -1,0 +1,79 @@
+#include "dense/kernels.hpp"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace findgf::dense {
+
+const KernelTable& fastest_kernels() {
+  const std::vector<const KernelTable*> tables = vector_kernels();
+  return tables.empty() ? reference_kernels() : *tables.front();
+}
+
+Kernels::Kernels(const KernelTable& table)
+    : table_(&table), scratch_(scratch_arena_.take(KernelTable::scratch_doubles)) {}
+
+void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a, const Matrix& b, Op op_b) {
+  if (c.empty()) return;
+  const int depth = op_a.transpose ? a.rows : a.cols;
+  if (depth == 0) {
+    if (!update.accumulate) fill_zero(c, update.lower);
+    return;
+  }
+  multiply_adds_ += entry_count(c.rows, c.cols, update.lower) * depth;
+  if (!a.is_real() && !b.is_real()) return table_->multiply(c, a, op_a, b, op_b, update, scratch_);
+
+  table_->multiply(c.real_part(), a.real_part(), op_a, b.real_part(), op_b, update, scratch_);
+  if (c.is_real()) return;
+  if (a.is_real() && b.is_real()) {
+    if (!update.accumulate) table_->fill_zero(c.imaginary_part(), update.lower);
+    return;
+  }
+  if ((a.is_real() ? op_b : op_a).conjugate) update.sign = -update.sign;
+  table_->multiply(c.imaginary_part(), a.is_real() ? a : a.imaginary_part(), op_a,
+                   b.is_real() ? b : b.imaginary_part(), op_b, update, scratch_);
+}
+
+void Kernels::fill_zero(const Matrix& target, bool lower) const {
+  if (target.empty()) return;
+  table_->fill_zero(target, lower);
+  if (!target.is_real()) table_->fill_zero(target.imaginary_part(), lower);
+}
+
+void Kernels::copy(const Matrix& target, const Matrix& source, double sign, bool lower) const {
+  if (target.empty()) return;
+  table_->copy(target, source, sign, lower);
+  if (target.is_real()) return;
+  if (source.is_real()) return table_->fill_zero(target.imaginary_part(), lower);
+  table_->copy(target.imaginary_part(), source.imaginary_part(), sign, lower);
+}
+
+void Kernels::transpose(const Matrix& target, const Matrix& source, Op op) const {
+  if (target.empty()) return;
+  table_->transpose(target, source, 1);
+  if (target.is_real()) return;
+  if (source.is_real()) return table_->fill_zero(target.imaginary_part(), false);
+  table_->transpose(target.imaginary_part(), source.imaginary_part(), op.conjugate ? -1 : 1);
+}
+
+void Kernels::mirror(const Matrix& target, Form form) const {
+  if (form == Form::general || target.empty()) return;
+  table_->mirror(target, 1);
+  if (!target.is_real()) table_->mirror(target.imaginary_part(), form == Form::hermitian ? -1 : 1);
+}
+
+#ifdef __SSE2__
+FlushSubnormals::FlushSubnormals() : saved_(_mm_getcsr()) {
+  constexpr unsigned flush_results_and_operands = 0x8040;
+  _mm_setcsr(saved_ | flush_results_and_operands);
+}
+FlushSubnormals::~FlushSubnormals() {
+  _mm_setcsr(saved_);
+}
+#else
+FlushSubnormals::FlushSubnormals() = default;
+FlushSubnormals::~FlushSubnormals() = default;
+#endif
+
+}  // namespace findgf::dense

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "dense/arena.hpp"
+#include "dense/kernel_table.hpp"
+
+namespace findgf::dense {
+
+/// Our kernels for the best instruction set here, or the BLAS where there is none.
+const KernelTable& fastest_kernels();
+
+/// Entries in the lower trapezoid of a rows × cols matrix, or in all of it.
+inline std::int64_t entry_count(std::int64_t rows, std::int64_t cols, bool lower) {
+  if (!lower) return rows * cols;
+  const std::int64_t width = rows < cols ? rows : cols;
+  return rows * width - width * (width - 1) / 2;
+}
+
+/// Operations on matrices that are real or complex in any mix, with their workspace and their count of
+/// multiply-adds. A target must be complex if any operand is.
+class Kernels {
+ public:
+  explicit Kernels(const KernelTable& table = fastest_kernels());
+
+  void multiply(const Matrix& c, Update update, const Matrix& a, Op op_a, const Matrix& b, Op op_b);
+  void multiply(const Matrix& c, Update update, const Matrix& a, const Matrix& b) {
+    multiply(c, update, a, plain, b, plain);
+  }
+  void fill_zero(const Matrix& target, bool lower = false) const;
+  void copy(const Matrix& target, const Matrix& source, double sign = 1, bool lower = false) const;
+  /// target ← sourceᵀ, or source† if `op` conjugates.
+  void transpose(const Matrix& target, const Matrix& source, Op op) const;
+  /// Fills the upper triangle from the lower.
+  void mirror(const Matrix& target, Form form) const;
+
+  [[nodiscard]] const KernelTable& table() const { return *table_; }
+  Arena& workspace() { return workspace_; }
+
+  void count(std::int64_t multiply_adds) { multiply_adds_ += multiply_adds; }
+  [[nodiscard]] std::int64_t multiply_adds() const { return multiply_adds_; }
+
+ private:
+  const KernelTable* table_;
+  Arena workspace_;
+  Arena scratch_arena_;
+  double* scratch_;
+  std::int64_t multiply_adds_ = 0;
+};
+
+/// While it lives, this thread rounds subnormal numbers to zero. Evanescent waves underflow, and
+/// subnormal operands slow x86 a hundredfold. The matrix is scaled, so nothing of weight is that small.
+class FlushSubnormals {
+ public:
+  FlushSubnormals();
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+  ~FlushSubnormals();
+
+ private:
+  [[maybe_unused]] unsigned saved_ = 0;
+};
+
+}  // namespace findgf::dense

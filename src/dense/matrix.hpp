@@ -1,0 +1,87 @@
+#pragma once
+
+#include <complex>
+#include <cstddef>
+
+namespace findgf::dense {
+
+using Complex = std::complex<double>;
+
+/// A column-major view with the real and imaginary parts in separate planes, so that vector code needs
+/// no shuffles and a real matrix is simply one without `im`. Kernels may read up to `overread` doubles
+/// past a column, which storage from an Arena allows.
+struct Matrix {
+  static constexpr int overread = 32;
+
+  double* re = nullptr;
+  double* im = nullptr;
+  int rows = 0;
+  int cols = 0;
+  std::ptrdiff_t ld = 0;
+
+  [[nodiscard]] bool is_real() const { return im == nullptr; }
+  [[nodiscard]] bool empty() const { return rows == 0 || cols == 0; }
+
+  [[nodiscard]] Matrix block(int row, int col, int row_count, int col_count) const {
+    const std::ptrdiff_t offset = row + col * ld;
+    return {re + offset, im != nullptr ? im + offset : nullptr, row_count, col_count, ld};
+  }
+  [[nodiscard]] Matrix real_part() const { return {re, nullptr, rows, cols, ld}; }
+  [[nodiscard]] Matrix imaginary_part() const { return {im, nullptr, rows, cols, ld}; }
+
+  [[nodiscard]] Complex operator()(int i, int j) const {
+    return {re[i + j * ld], im != nullptr ? im[i + j * ld] : 0.0};
+  }
+  void set(int i, int j, Complex value) const {
+    re[i + j * ld] = value.real();
+    if (im != nullptr) im[i + j * ld] = value.imag();
+  }
+  void add(int i, int j, Complex value) const {
+    re[i + j * ld] += value.real();
+    if (im != nullptr) im[i + j * ld] += value.imag();
+  }
+};
+
+/// How a square matrix's upper triangle follows from its lower, which is then the only one stored.
+enum class Form { general, symmetric, hermitian };
+
+/// What to do to an operand before using it.
+struct Op {
+  bool transpose = false;
+  bool conjugate = false;
+
+  [[nodiscard]] constexpr Op then(Op next) const {
+    return {transpose != next.transpose, conjugate != next.conjugate};
+  }
+};
+inline constexpr Op plain{};
+inline constexpr Op transposed{true, false};
+inline constexpr Op adjoint{true, true};
+
+/// The operation that turns one triangle of this form into the other.
+constexpr Op reflection(Form form) {
+  return {true, form == Form::hermitian};
+}
+
+/// How a product meets its target.
+struct Update {
+  double sign = 1;
+  bool accumulate = false;
+  /// Only entries with row ≥ column are wanted; some just above the diagonal may be overwritten.
+  bool lower = false;
+
+  [[nodiscard]] constexpr Update lower_if(bool condition) const { return {sign, accumulate, condition}; }
+};
+inline constexpr Update assign{1, false};
+inline constexpr Update assign_negated{-1, false};
+inline constexpr Update add_to{1, true};
+inline constexpr Update subtract_from{-1, true};
+
+/// `length` consecutive indices that go from `from` in a block to `to` in a front.
+struct Run {
+  int from;
+  int to;
+  int length;
+};
+
+}  // namespace findgf::dense

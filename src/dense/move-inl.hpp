@@ -1,0 +1,155 @@
+// Kernels that only move numbers, compiled once for each instruction set by vector_kernels.cpp.
+
+namespace findgf::dense::HWY_NAMESPACE {
+
+/// target[i] ← value(i) for i < count, a vector at a time.
+template <class Value>
+HWY_INLINE void store_each(double* target, int count, Value value) {
+  int i = 0;
+  for (; i + lanes < count; i += lanes) hn::StoreU(value(i), tag, target + i);
+  hn::BlendedStore(value(i), hn::FirstN(tag, count - i), tag, target + i);
+}
+
+inline void fill_zero(const Matrix& target, bool lower) {
+  const Matrix t = target;
+  for (int j = 0; j < t.cols; ++j) {
+    const int first = lower ? j / lanes * lanes : 0;
+    if (first >= t.rows) break;
+    store_each(t.re + j * t.ld + first, t.rows - first, [](int) HWY_ATTR { return hn::Zero(tag); });
+  }
+}
+
+inline void copy(const Matrix& target, const Matrix& source, double sign, bool lower) {
+  const Matrix t = target;
+  const Matrix s = source;
+  const Vec factor = hn::Set(tag, sign);
+  for (int j = 0; j < t.cols; ++j) {
+    const int first = lower ? j : 0;
+    if (first >= t.rows) break;
+    const double* from = s.re + j * s.ld + first;
+    store_each(t.re + j * t.ld + first, t.rows - first,
+               [&](int i) HWY_ATTR { return factor * hn::LoadU(tag, from + i); });
+  }
+}
+
+/// Transposes two columns of `rows` entries. Pairs cost no more shuffles per entry than wider squares.
+HWY_INLINE void transpose_two(double* target, std::ptrdiff_t target_ld, const double* source,
+                              std::ptrdiff_t source_ld, int rows, double sign) {
+  const hn::Full128<double> pair;
+  const auto factor = hn::Set(pair, sign);
+  int i = 0;
+  for (; i + 2 <= rows; i += 2) {
+    const auto x = factor * hn::LoadU(pair, source + i);
+    const auto y = factor * hn::LoadU(pair, source + source_ld + i);
+    hn::StoreU(hn::InterleaveLower(pair, x, y), pair, target + i * target_ld);
+    hn::StoreU(hn::InterleaveUpper(pair, x, y), pair, target + (i + 1) * target_ld);
+  }
+  if (i < rows) {
+    target[i * target_ld] = sign * source[i];
+    target[i * target_ld + 1] = sign * source[source_ld + i];
+  }
+}
+
+inline void transpose(const Matrix& target, const Matrix& source, double sign) {
+  constexpr int band = 32;
+  const Matrix t = target;
+  const Matrix s = source;
+  for (int row = 0; row < s.rows; row += band) {
+    const int rows = std::min(band, s.rows - row);
+    double* to = t.re + row * t.ld;
+    const double* from = s.re + row;
+    int j = 0;
+    for (; j + 2 <= s.cols; j += 2) transpose_two(to + j, t.ld, from + j * s.ld, s.ld, rows, sign);
+    if (j < s.cols) {
+      for (int i = 0; i < rows; ++i) to[j + i * t.ld] = sign * from[i + j * s.ld];
+    }
+  }
+}
+
+inline void mirror(const Matrix& target, double sign) {
+  constexpr int band = 32;
+  const Matrix t = target.real_part();
+  for (int row = 0; row < t.rows; row += band) {
+    const int end = std::min(t.rows, row + band);
+    if (row > 0) transpose(t.block(0, row, row, end - row), t.block(row, 0, end - row, row), sign);
+    for (int j = row; j + 1 < end; j += 2) {
+      double* corner = t.re + j + j * t.ld;
+      corner[t.ld] = sign * corner[1];
+      transpose_two(corner + 2 * t.ld, t.ld, corner + 2, t.ld, end - j - 2, sign);
+    }
+  }
+}
+
+/// Applies `combine(to, from, mask)` to a rectangle of both planes. Columns are the inner loop: runs are
+/// short, and this way a mask is made once and branches are predictable.
+template <bool IsComplex, class Combine>
+HWY_INLINE void each_vector(const Matrix& target, const Matrix& source, Combine combine) {
+  constexpr int band = 16;
+  for (int col = 0; col < source.cols; col += band) {
+    const int end = std::min(source.cols, col + band);
+    for (int i = 0; i < source.rows; i += lanes) {
+      const auto mask = hn::FirstN(tag, std::min(lanes, source.rows - i));
+      std::ptrdiff_t to = i + col * target.ld;
+      std::ptrdiff_t from = i + col * source.ld;
+      for (int j = col; j < end; ++j, to += target.ld, from += source.ld) {
+        combine(target.re + to, source.re + from, mask);
+        if constexpr (IsComplex) combine(target.im + to, source.im + from, mask);
+      }
+    }
+  }
+}
+
+template <bool IsComplex>
+void extend_add_planes(const Matrix front, const Matrix block, std::span<const Run> runs, Form form) {
+  const auto add = [](double* to, const double* from, auto mask) HWY_ATTR {
+    hn::BlendedStore(hn::LoadU(tag, to) + hn::LoadU(tag, from), mask, tag, to);
+  };
+  const bool lower = form != Form::general;
+  for (std::size_t c = 0; c < runs.size(); ++c) {
+    const Run cols = runs[c];
+    for (std::size_t r = lower ? c : 0; r < runs.size(); ++r) {
+      const Run rows = runs[r];
+      const Matrix source = block.block(rows.from, cols.from, rows.length, cols.length);
+      const Matrix target = front.block(rows.to, cols.to, rows.length, cols.length);
+      if (lower && r == c) {
+        // Spills into the front's upper triangle, which holds nothing.
+        for (int j = 0; j < cols.length; j += lanes) {
+          const int height = rows.length - j;
+          const int width = std::min(lanes, height);
+          each_vector<IsComplex>(target.block(j, j, height, width), source.block(j, j, height, width), add);
+        }
+      } else if (!lower || rows.to > cols.to) {
+        each_vector<IsComplex>(target, source, add);
+      } else {
+        for (int j = 0; j < cols.length; ++j) {
+          for (int i = 0; i < rows.length; ++i) {
+            front.add(cols.to + j, rows.to + i, form == Form::hermitian ? std::conj(source(i, j)) : source(i, j));
+          }
+        }
+      }
+    }
+  }
+}
+
+inline void extend_add(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form) {
+  if (block.is_real()) {
+    extend_add_planes<false>(front, block, runs, form);
+  } else {
+    extend_add_planes<true>(front, block, runs, form);
+  }
+}
+
+inline void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
+  const Matrix target = block;
+  const Matrix source = front;
+  for (const Run cols : runs) {
+    for (const Run rows : runs) {
+      each_vector<true>(target.block(rows.from, cols.from, rows.length, cols.length),
+                        source.block(rows.to, cols.to, rows.length, cols.length),
+                        [](double* to, const double* from, auto mask)
+                            HWY_ATTR { hn::BlendedStore(hn::LoadU(tag, from), mask, tag, to); });
+    }
+  }
+}
+
+}  // namespace findgf::dense::HWY_NAMESPACE

@@ -1,0 +1,122 @@
+#include <algorithm>
+
+#include "dense/fortran.hpp"
+#include "dense/kernel_table.hpp"
+
+namespace findgf::dense {
+namespace {
+
+void multiply_planes(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, double alpha,
+                     bool accumulate) {
+  const int depth = op_a.transpose ? a.rows : a.cols;
+  const auto lda = static_cast<int>(a.ld);
+  const auto ldb = static_cast<int>(b.ld);
+  const auto ldc = static_cast<int>(c.ld);
+  const double beta = accumulate ? 1 : 0;
+  dgemm_(op_a.transpose ? "T" : "N", op_b.transpose ? "T" : "N", &c.rows, &c.cols, &depth, &alpha, a.re, &lda,
+         b.re, &ldb, &beta, c.re, &ldc, 1, 1);
+}
+
+void multiply_whole(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update) {
+  multiply_planes(c, a, op_a, b, op_b, update.sign, update.accumulate);
+  if (c.is_real()) return;
+  const double a_sign = op_a.conjugate ? -1 : 1;
+  const double b_sign = op_b.conjugate ? -1 : 1;
+  const Matrix c_im = c.imaginary_part();
+  multiply_planes(c, a.imaginary_part(), op_a, b.imaginary_part(), op_b, -update.sign * a_sign * b_sign, true);
+  multiply_planes(c_im, a.imaginary_part(), op_a, b, op_b, update.sign * a_sign, update.accumulate);
+  multiply_planes(c_im, a, op_a, b.imaginary_part(), op_b, update.sign * b_sign, true);
+}
+
+void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
+              double* /*scratch*/) {
+  if (!update.lower) return multiply_whole(c, a, op_a, b, op_b, update);
+  // Not every BLAS has a product onto one triangle, so go by bands of columns.
+  constexpr int band = 64;
+  const int depth = op_a.transpose ? a.rows : a.cols;
+  for (int j = 0; j < std::min(c.rows, c.cols); j += band) {
+    const int rows = c.rows - j;
+    const int cols = std::min(band, c.cols - j);
+    multiply_whole(c.block(j, j, rows, cols), op_a.transpose ? a.block(0, j, depth, rows) : a.block(j, 0, rows, depth),
+                   op_a, op_b.transpose ? b.block(j, 0, cols, depth) : b.block(0, j, depth, cols), op_b, update);
+  }
+}
+
+double update_column(const ColumnUpdate& update) {
+  if (update.panel.cols > 0 && update.target.rows > 0) {
+    multiply_whole(update.target, update.panel, plain, update.coefficients, transposed, subtract_from);
+  }
+  double largest = 0;
+  for (int i = 0; i < update.target.rows; ++i) {
+    largest = std::max(largest, update.weights[i] * std::norm(update.target(i, 0)));
+  }
+  return largest;
+}
+
+void scale_column(const Matrix& target, const Matrix& source, Complex factor, bool accumulate) {
+  for (int i = 0; i < target.rows; ++i) target.set(i, 0, factor * source(i, 0) + (accumulate ? target(i, 0) : 0));
+}
+
+Complex weighted_dot(const Matrix& x, const Matrix& y, const Matrix& weights) {
+  Complex sum = 0;
+  for (int i = 0; i < x.rows; ++i) sum += weights(i, 0) * x(i, 0) * std::conj(y(i, 0));
+  return sum;
+}
+
+template <class Value>
+void set_plane(const Matrix& target, bool lower, Value value) {
+  for (int j = 0; j < target.cols; ++j) {
+    for (int i = lower ? j : 0; i < target.rows; ++i) target.re[i + j * target.ld] = value(i, j);
+  }
+}
+
+void fill_zero(const Matrix& target, bool lower) {
+  set_plane(target, lower, [](int, int) { return 0.0; });
+}
+
+void copy(const Matrix& target, const Matrix& source, double sign, bool lower) {
+  set_plane(target, lower, [&](int i, int j) { return sign * source.re[i + j * source.ld]; });
+}
+
+void transpose(const Matrix& target, const Matrix& source, double sign) {
+  set_plane(target, false, [&](int i, int j) { return sign * source.re[j + i * source.ld]; });
+}
+
+void mirror(const Matrix& target, double sign) {
+  for (int j = 0; j < target.cols; ++j) {
+    for (int i = 0; i < j; ++i) target.re[i + j * target.ld] = sign * target.re[j + i * target.ld];
+  }
+}
+
+template <class Visit>
+void each_mapped_entry(std::span<const Run> runs, Visit visit) {
+  for (const Run& cols : runs) {
+    for (int j = 0; j < cols.length; ++j) {
+      for (const Run& rows : runs) {
+        for (int i = 0; i < rows.length; ++i) visit(rows.from + i, cols.from + j, rows.to + i, cols.to + j);
+      }
+    }
+  }
+}
+
+void extend_add(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form) {
+  each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
+    if (form != Form::general && i < j) return;
+    if (form == Form::general || to_i >= to_j) return front.add(to_i, to_j, block(i, j));
+    front.add(to_j, to_i, form == Form::hermitian ? std::conj(block(i, j)) : block(i, j));
+  });
+}
+
+void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
+  each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) { block.set(i, j, front(to_i, to_j)); });
+}
+
+}  // namespace
+
+const KernelTable& reference_kernels() {
+  static const KernelTable kernels{"BLAS", multiply,  update_column, scale_column, weighted_dot, fill_zero,
+                                   copy,   transpose, mirror,        extend_add,   gather};
+  return kernels;
+}
+
+}  // namespace findgf::dense

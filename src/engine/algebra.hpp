@@ -1,0 +1,124 @@
+#pragma once
+
+#include "analysis/plan.hpp"
+#include "parallel/shared_algebra.hpp"
+
+namespace findgf::engine {
+
+using analysis::Entry;
+using dense::Form;
+using dense::Op;
+using dense::Run;
+using parallel::Blueprint;
+using parallel::Layout;
+using parallel::Stored;
+using parallel::View;
+namespace shared = parallel::shared;
+
+/// The operations of a step, so that it is written once for local and for shared fronts. All operands of a
+/// call have one layout.
+class Algebra {
+ public:
+  explicit Algebra(const dense::KernelTable& table) : kernels_(table) {}
+
+  dense::Kernels& kernels() { return kernels_; }
+  dense::Arena& workspace() { return kernels_.workspace(); }
+
+  Stored make(int rows, int cols, Layout layout, bool real = false) {
+    return {workspace(), {rows, cols, layout, real}};
+  }
+
+  /// Storage that stays until the arena is cleared.
+  static View keep(dense::Arena& arena, Blueprint blueprint) {
+    blueprint.tight();
+    if (!blueprint.shape().is_shared()) return blueprint.at(arena.take(blueprint.doubles()));
+    double* data = nullptr;
+    blueprint.shape().grid().comm().together([&] { data = arena.take(blueprint.doubles()); });
+    return blueprint.at(data);
+  }
+
+  void multiply(const View& c, dense::Update update, const View& a, Op op_a, const View& b, Op op_b) {
+    if (c.is_shared()) return shared::multiply(kernels_, c, update, a, op_a, b, op_b);
+    kernels_.multiply(c, update, a, op_a, b, op_b);
+  }
+  void multiply(const View& c, dense::Update update, const View& a, const View& b) {
+    multiply(c, update, a, dense::plain, b, dense::plain);
+  }
+
+  void fill_zero(const View& target, bool lower = false) {
+    if (target.is_shared()) return shared::fill_zero(target);
+    kernels_.fill_zero(target, lower);
+  }
+
+  void copy(const View& target, const View& source, double sign = 1, bool lower = false) {
+    if (target.is_shared()) return shared::copy(target, source, sign);
+    kernels_.copy(target, source, sign, lower);
+  }
+
+  void transpose(const View& target, const View& source, Op op) {
+    if (target.is_shared()) return shared::copy(target, source, 1, op);
+    kernels_.transpose(target, source, op);
+  }
+
+  void mirror(const View& target, Form form) {
+    if (target.is_shared()) return shared::mirror(kernels_, target, form);
+    kernels_.mirror(target, form);
+  }
+
+  /// front(to, to) += block(from, from). May fill in the block's upper triangle.
+  void extend_add(const View& front, const View& block, std::span<const Run> runs, Form form) {
+    if (!front.is_shared()) return kernels_.table().extend_add(front, block, runs, form);
+    mirror(block, form);
+    shared::remap(kernels_, front, block, runs, true);
+  }
+
+  /// block(from, from) ← front(to, to).
+  void gather(const View& block, const View& front, std::span<const Run> runs) {
+    if (!front.is_shared()) return kernels_.table().gather(block, front, runs);
+    std::vector<Run> reversed;
+    for (const Run& run : runs) reversed.push_back({run.to, run.from, run.length});
+    shared::remap(kernels_, block, front, reversed, false);
+  }
+
+  int sweep(const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
+            std::vector<int>& position) {
+    if (front.is_shared()) return shared::sweep(kernels_, front, candidates, rule, keep, position);
+    return dense::sweep(kernels_, front, candidates, rule, keep, position);
+  }
+
+  /// list(add) calls add(row, col, value) for the entries that this rank has to add.
+  template <class List>
+  void add_entries(const View& front, List list) {
+    if (!front.is_shared()) {
+      const dense::Matrix local = front;
+      return list([&](int row, int col, Complex value) { local.add(row, col, value); });
+    }
+    std::vector<shared::Triple> triples;
+    front.grid().comm().together([&] {
+      list([&](int row, int col, Complex value) { triples.push_back({row, col, value}); });
+    });
+    shared::add_entries(front, triples);
+  }
+
+  /// list(read) calls read(row, col) for the entries that this rank wants. For a shared front it is called
+  /// twice, and the first time reads zeros.
+  template <class List>
+  void read_entries(const View& front, List list) {
+    if (!front.is_shared()) {
+      const dense::Matrix local = front;
+      return list([&](int row, int col) { return local(row, col); });
+    }
+    std::vector<shared::Triple> triples;
+    front.grid().comm().together([&] {
+      list([&](int row, int col) { return triples.emplace_back(shared::Triple{row, col, 0}).value; });
+    });
+    shared::read_entries(front, triples);
+    auto next = triples.begin();
+    list([&](int, int) { return next++->value; });
+  }
+
+ private:
+  dense::Kernels kernels_;
+};
+
+}  // namespace findgf::engine

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <functional>
+
+#include "engine/walk.hpp"
+
+namespace findgf::engine {
+
+/// An entry of a block of columns, in the row of the node whose diagonal pair is `pair`.
+struct Source {
+  int pair;
+  int col;
+  Complex value;
+};
+
+/// Y = Gr·B for a batch of columns. They ride through the steps as b_B − 𝓛 b_S. A front holds Yᵀ, so that
+/// a node's numbers are adjacent.
+class ColumnSolve {
+ public:
+  /// Gets each step's Yᵀ.
+  using Reader = std::function<void(int step, const dense::Matrix& y)>;
+
+  /// Solves for columns [first, first + count) of `sources`, which are sorted by pair.
+  void run(Walk& walk, const Factors& factors, std::span<const Source> sources, int first, int count,
+           const std::vector<bool>& needed, const Reader& read);
+
+ private:
+  class Up;
+  class Down;
+
+  std::vector<View> reduced_;  // b_S of each step that inverts; without an address if zero
+  dense::Arena arena_;
+};
+
+}  // namespace findgf::engine

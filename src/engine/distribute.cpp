@@ -1,0 +1,175 @@
+#include "engine/distribute.hpp"
+
+#include <array>
+
+#include "engine/plan_archive.hpp"
+
+namespace findgf::engine {
+namespace {
+
+using parallel::Communicator;
+
+void require(bool condition, const std::string& message) {
+  if (!condition) throw Error(Failure::input, message);
+}
+
+void validate(const Coordinates& at, const Structure& structure, const std::string& name) {
+  require(at.rows.size() == at.cols.size(), name + " has " + std::to_string(at.rows.size()) + " row indices but " +
+                                                std::to_string(at.cols.size()) + " column indices");
+  require(at.rows.size() <= std::numeric_limits<int>::max(), name + " has 2^31 or more entries on one rank");
+  validate_indices(at.rows, structure.base, structure.size, "a row index of " + name);
+  validate_indices(at.cols, structure.base, structure.size, "a column index of " + name);
+}
+
+void require_alike(const Communicator& comm, const Structure& structure, const Options& options) {
+  std::array<int, 5> least{structure.size, structure.base, static_cast<int>(structure.entries),
+                           static_cast<int>(options.merge), options.use_symmetry ? 1 : 0};
+  std::array<int, 5> most = least;
+  comm.reduce(std::span<int>(least), MPI_MIN);
+  comm.reduce(std::span<int>(most), MPI_MAX);
+  require(least == most, "the ranks disagree on the size, the base, the kind of entries or the options");
+}
+
+/// All ranks' coordinates, on the root.
+class Gathered {
+ public:
+  Gathered(const Communicator& comm, const Coordinates& mine) : all_(mine), counts_{mine.rows.size()} {
+    if (comm.size() == 1) return;
+    rows_ = comm.gather(mine.rows, &counts_);
+    cols_ = comm.gather(mine.cols);
+    all_ = {rows_, cols_};
+  }
+  [[nodiscard]] const Coordinates& all() const { return all_; }
+  /// Frees the coordinates, and returns how many each rank gave.
+  std::vector<std::size_t> counts() && {
+    rows_ = std::vector<Index>();
+    cols_ = std::vector<Index>();
+    return std::move(counts_);
+  }
+
+ private:
+  std::vector<Index> rows_;
+  std::vector<Index> cols_;
+  Coordinates all_;
+  std::vector<std::size_t> counts_;
+};
+
+/// One part at a time, so that the root never holds a second copy of the plan.
+analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* slicer) {
+  analysis::RankPlan part;
+  std::string packed;
+  std::optional<Error> error;
+  const auto guarded = [&](auto work) {
+    try {
+      if (!error) work();
+    } catch (...) {
+      error = parallel::current_error();
+    }
+  };
+  if (comm.is_root()) {
+    for (int rank = 1; rank < comm.size(); ++rank) {
+      guarded([&] {
+        packed = pack_plan(slicer->slice(rank));
+        require(packed.size() <= std::numeric_limits<int>::max(), "a rank's plan is over 2 GB; use more ranks");
+      });
+      MPI_Send(packed.data(), error ? 0 : static_cast<int>(packed.size()), MPI_BYTE, rank, 0, comm.get());
+    }
+    guarded([&] { part = slicer->slice(0); });
+  } else {
+    MPI_Status status;
+    MPI_Probe(0, 0, comm.get(), &status);
+    int length = 0;
+    MPI_Get_count(&status, MPI_BYTE, &length);
+    guarded([&] { packed.resize(length); });
+    // Without room the message is cut short, which MPI reports as an error.
+    MPI_Comm_set_errhandler(comm.get(), error ? MPI_ERRORS_RETURN : MPI_ERRORS_ARE_FATAL);
+    MPI_Recv(packed.data(), static_cast<int>(packed.size()), MPI_BYTE, 0, 0, comm.get(), MPI_STATUS_IGNORE);
+    if (length > 0) guarded([&] { part = unpack_plan(packed); });
+  }
+  comm.agree(error);
+  return part;
+}
+
+void require_tags(int channels) {
+  int* most = nullptr;
+  int found = 0;
+  MPI_Comm_get_attr(MPI_COMM_SELF, MPI_TAG_UB, static_cast<void*>(&most), &found);
+  require(found == 0 || channels < *most, "this MPI has too few message tags for so many ranks");
+}
+
+}  // namespace
+
+void validate_indices(std::span<const Index> indices, Index base, Index count, const std::string& name) {
+  for (const Index index : indices) {
+    if (index >= base && index - base < count) continue;
+    throw Error(Failure::input, name + " is " + std::to_string(index) + ", out of the range " + std::to_string(base) +
+                                    " to " + std::to_string(std::int64_t{base} + count - 1));
+  }
+}
+
+void validate(const Structure& structure, const Options& options) {
+  require(structure.size > 0, "the size of A is " + std::to_string(structure.size) + "; it must be at least 1");
+  require(structure.size < (1 << 30), "A has 2^30 or more rows, which is findgf's limit");
+  require(structure.base == 0 || structure.base == 1, "the index base must be 0 or 1");
+  require(structure.entries == Entries::listed || structure.listed.rows.empty(),
+          "entries are listed, but the kind of entries is not 'listed'");
+  require(options.shared_front >= 0 && options.leaf_size >= 0 && options.memory_limit >= 0,
+          "the shared front, the leaf size and the memory limit cannot be negative");
+  const bool is_wide = options.separators == Separators::wide && options.method == Method::find;
+  require(is_wide || options.merge == Merge::cheapest || options.merge == Merge::dense,
+          "the block methods of merging need wide separators");
+  validate(structure.a, structure, "A");
+  validate(structure.sigma, structure, "Sigma");
+  validate(structure.listed, structure, "the listed entries");
+}
+
+Analysis analyse(const Communicator& comm, const Structure& structure, const Options& options) {
+  comm.together([&] { validate(structure, options); });
+  require_alike(comm, structure, options);
+  Analysis result;
+  result.has_sigma = comm.any(!structure.sigma.rows.empty());
+
+  std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
+                                Gathered(comm, structure.listed)};
+  std::array<std::vector<std::size_t>, 3> counts;
+  analysis::Ordering ordering;
+  std::optional<analysis::PlanSlicer> slicer;
+  comm.together([&] {
+    if (!comm.is_root()) return;
+    ordering = analysis::order_structure(
+        {structure.size, structure.base, given[0].all(), given[1].all(), structure.entries, given[2].all()}, options);
+    for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
+    analysis::Plan plan = analysis::make_plan(ordering, options, comm.size());
+    require_tags(plan.channels);
+    slicer.emplace(ordering, std::move(plan));
+    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots}) slicer->renumber(*slots);
+    if (structure.entries == Entries::listed) return;
+    const std::size_t total = ordering.wanted_slots.size();
+    for (int r = 0; r < comm.size(); ++r) counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
+  });
+  std::vector<int> a_slots = comm.scatter(std::move(ordering.a_slots), counts[0]);
+  std::vector<int> sigma_slots = comm.scatter(std::move(ordering.sigma_slots), counts[1]);
+  std::vector<int> wanted_slots = comm.scatter(std::move(ordering.wanted_slots), counts[2]);
+  if (structure.entries == Entries::listed) {
+    result.wanted_rows.assign(structure.listed.rows.begin(), structure.listed.rows.end());
+    result.wanted_cols.assign(structure.listed.cols.begin(), structure.listed.cols.end());
+  } else {
+    result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
+    result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
+  }
+  result.plan = deal_plan(comm, slicer ? &*slicer : nullptr);
+  slicer.reset();
+  ordering = {};
+
+  std::vector<int> first_slot;
+  for (const int pair : result.plan.first_pair) first_slot.push_back(2 * pair);
+  std::vector<int> guest_slots;
+  for (const int pair : result.plan.guests) guest_slots.insert(guest_slots.end(), {2 * pair, 2 * pair + 1});
+  result.a = {comm, std::move(a_slots), first_slot};
+  result.sigma = {comm, std::move(sigma_slots), first_slot};
+  result.wanted = {comm, std::move(wanted_slots), first_slot};
+  result.guests = {comm, std::move(guest_slots), first_slot};
+  return result;
+}
+
+}  // namespace findgf::engine

@@ -1,0 +1,193 @@
+#include "engine/factorise.hpp"
+
+#include "dense/zmatrix.hpp"
+#include "engine/block_methods.hpp"
+#include "engine/select.hpp"
+
+namespace findgf::engine {
+namespace {
+
+using dense::Keep;
+
+class Elimination final : public Walk::Forward {
+ public:
+  Elimination(Walk& walk, std::span<const PairValue> a, const FactorRequest& request, Factors& factors)
+      : walk_(walk), algebra_(walk.algebra()), a_(a), request_(request), factors_(factors) {}
+
+  void run(int k, Walk::Inputs inputs, Block& out) override {
+    const Step& step = walk_.plan().steps[k];
+    StepFactor& factor = factors_.steps[k];
+    waiting_.clear();
+    for (const Block* input : inputs) waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
+    const int incoming = static_cast<int>(waiting_.size());
+    const int candidates = incoming + step.eliminated;
+    factor.size = incoming + step.size();
+    position_.clear();
+    reorder(step, inputs, factor);
+
+    const Layout layout = walk_.layout(step);
+    const bool by_blocks = !layout.is_shared() && !step.inverts && takes_block_method(step, request_.merge);
+    out.storage = algebra_.make(factor.size, factor.size, layout, !by_blocks && is_real(step, inputs));
+    const View& front = out.storage;
+    assemble(step, factor, inputs, front);
+
+    Keep keep = request_.all_multipliers ? Keep::multipliers : Keep::schur;
+    if (step.inverts) keep = Keep::inverse;
+    try {
+      if (by_blocks && incoming == 0 &&
+          eliminate_by_blocks(algebra_.kernels(), front, step, request_.merge, request_.rule, keep)) {
+        factor.eliminated = candidates;
+      } else {
+        factors_.merge_fallbacks += by_blocks ? 1 : 0;
+        factor.eliminated = algebra_.sweep(front, candidates, request_.rule, keep, position_);
+      }
+    } catch (const dense::SingularPivot& singular) {
+      throw singular_error(request_.base + node_at(step, singular.index));
+    } catch (const dense::NotPositiveDefinite&) {
+      throw Error(Failure::numerical, "A is not positive definite");
+    }
+    if (!position_.empty()) reorder(step, inputs, factor);
+    // The exchanges are their own inverse.
+    for (int place = factor.eliminated; place < candidates; ++place) {
+      out.delayed.push_back(node_at(step, position_.empty() ? place : position_[place]));
+    }
+
+    if (step.role == analysis::Role::last && !out.delayed.empty()) return invert_rest(front, out.delayed, factor);
+    store(front, keep, factor);
+    out.view = front.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept());
+    if (!layout.is_shared() || layout.grid->comm().is_root()) {
+      factors_.delayed_pivots += static_cast<std::int64_t>(out.delayed.size());
+    }
+  }
+
+ private:
+  [[nodiscard]] Form form() const { return request_.rule.form; }
+
+  [[nodiscard]] Index node_at(const Step& step, std::size_t place) const {
+    return place < waiting_.size() ? waiting_[place] : step.nodes[place - waiting_.size()];
+  }
+
+  [[nodiscard]] bool is_real(const Step& step, Walk::Inputs inputs) const {
+    return std::all_of(inputs.begin(), inputs.end(), [](const Block* input) { return input->view.is_real(); }) &&
+           std::all_of(step.entries.begin(), step.entries.end(), [&](const Entry& entry) {
+             return a_[entry.pair].below.imag() == 0 && (entry.row == entry.col || a_[entry.pair].above.imag() == 0);
+           });
+  }
+
+  /// Works out the index maps again, if delays have made the plan's wrong.
+  void reorder(const Step& step, Walk::Inputs inputs, StepFactor& factor) const {
+    const bool active = !waiting_.empty() || !position_.empty();
+    if (active && !factor.reordering) factor.reordering = std::make_unique<Reordering>();
+    if (factor.reordering) factor.reordering->active = active;
+    if (!active) return;
+    Reordering& order = *factor.reordering;
+    order.incoming = static_cast<int>(waiting_.size());
+    order.position = position_;
+    order.runs.resize(inputs.size());
+    int offset = 0;
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+      std::vector<Run>& runs = order.runs[i];
+      runs.clear();
+      const auto append = [&](int from, int to, int length) {
+        while (length > 0) {
+          const int count = to < static_cast<int>(position_.size()) ? 1 : length;
+          if (runs.empty() || runs.back().to + runs.back().length != order.moved(to)) {
+            runs.push_back({from, order.moved(to), 0});
+          }
+          runs.back().length += count;
+          from += count;
+          to += count;
+          length -= count;
+        }
+      };
+      const int delayed = static_cast<int>(inputs[i]->delayed.size());
+      append(0, offset, delayed);
+      for (const Run& run : step.inputs[i].runs) append(delayed + run.from, order.incoming + run.to, run.length);
+      offset += delayed;
+    }
+  }
+
+  void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
+    const bool general = form() == Form::general;
+    algebra_.fill_zero(front, !general);
+    algebra_.add_entries(front, [&](auto add) {
+      factor.each(step.entries, [&](int pair, int row, int col) {
+        if (general || row >= col) add(row, col, a_[pair].below);
+        if (general ? row != col : row < col) add(col, row, a_[pair].above);
+      });
+    });
+    for (std::size_t i = 0; i < inputs.size(); ++i) {
+      algebra_.extend_add(front, inputs[i]->view, factor.runs(step, i), form());
+    }
+  }
+
+  View kept_copy(const View& source, double sign = 1, bool lower = false) {
+    const View target = Algebra::keep(factors_.arena, {source.rows, source.cols, source.layout, source.is_real()});
+    algebra_.copy(target, source, sign, lower);
+    return target;
+  }
+
+  void store(const View& front, Keep keep, StepFactor& factor) {
+    const int s = factor.eliminated;
+    const int b = factor.kept();
+    if (keep == Keep::schur) return;
+    factor.multipliers = kept_copy(front.block(s, 0, b, s));
+    if (keep == Keep::multipliers) return;
+    factor.inverse = kept_copy(front.block(0, 0, s, s), -1, form() != Form::general);
+    algebra_.mirror(factor.inverse, form());
+    if (form() == Form::general) factor.x = kept_copy(front.block(0, s, s, b));
+  }
+
+  /// A last step has nowhere to delay to, so what is left gets an LU with row exchanges.
+  void invert_rest(const View& front, const std::vector<Index>& rest, StepFactor& factor) {
+    const int s = factor.eliminated;
+    const int b = factor.kept();
+    const View schur = front.block(s, s, b, b);
+    const Stored g = algebra_.make(factor.size, factor.size, front.layout);
+    algebra_.mirror(schur, form());
+    try {
+      invert(g.block(s, s, b, b), schur);
+    } catch (const dense::SingularPivot& singular) {
+      throw singular_error(request_.base + rest[singular.index]);
+    }
+    store(front, Keep::inverse, factor);
+    substitute_retarded(algebra_, factors_, factor, g);
+    factor.eliminated = factor.size;
+    factor.inverse = kept_copy(g);
+    factor.multipliers = factor.inverse.block(0, 0, 0, factor.size);
+    factor.x = factor.inverse.block(0, 0, factor.size, 0);
+  }
+
+  void invert(const View& target, const View& source) {
+    if (source.is_shared()) return shared::invert(algebra_.kernels(), target, source);
+    const dense::Lu lu{dense::ZMatrix(source)};
+    if (!(lu.smallest_pivot() > dense::negligible_pivot)) throw dense::SingularPivot{lu.weakest_column()};
+    lu.inverse().copy_to(target);
+    algebra_.kernels().count(std::int64_t{source.rows} * source.rows * source.rows);
+  }
+
+  Walk& walk_;
+  Algebra& algebra_;
+  std::span<const PairValue> a_;
+  const FactorRequest& request_;
+  Factors& factors_;
+  std::vector<Index> waiting_;  // the inputs' delayed nodes
+  std::vector<int> position_;
+};
+
+}  // namespace
+
+Error singular_error(Index row) {
+  return {Failure::numerical, "A is singular to working precision, at row " + std::to_string(row)};
+}
+
+void factorise(Walk& walk, std::span<const PairValue> a, const FactorRequest& request, Factors& factors) {
+  factors.form = request.rule.form;
+  factors.has_all_multipliers = request.all_multipliers;
+  factors.delayed_pivots = factors.merge_fallbacks = 0;
+  factors.arena.clear();
+  Elimination pass(walk, a, request, factors);
+  walk.forward(Walk::Shape::square, pass);
+}
+
+}  // namespace findgf::engine

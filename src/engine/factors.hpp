@@ -1,0 +1,72 @@
+#pragma once
+
+#include <memory>
+
+#include "engine/algebra.hpp"
+
+namespace findgf::engine {
+
+using analysis::Step;
+
+/// Where a step's nodes are in its front, once some have been delayed.
+struct Reordering {
+  bool active = false;
+  int incoming = 0;                    ///< delayed nodes of the inputs, which come first
+  std::vector<int> position;           ///< of each candidate after the sweep; empty if none has moved
+  std::vector<std::vector<Run>> runs;  ///< of each input, its delayed nodes included
+
+  [[nodiscard]] int moved(int place) const {
+    return place < static_cast<int>(position.size()) ? position[place] : place;
+  }
+};
+
+/// What the elimination of one step leaves for the later passes.
+struct StepFactor {
+  int size = 0;
+  int eliminated = 0;
+  View inverse;      ///< D = F_SS⁻¹, whole
+  View multipliers;  ///< 𝓛
+  View x;            ///< X = D F_SB, for a general A
+  std::unique_ptr<Reordering> reordering;
+
+  [[nodiscard]] int kept() const { return size - eliminated; }
+  [[nodiscard]] bool is_reordered() const { return reordering && reordering->active; }
+  [[nodiscard]] std::span<const Run> runs(const Step& step, std::size_t input) const {
+    return is_reordered() ? reordering->runs[input] : step.inputs[input].runs;
+  }
+
+  /// Calls visit(pair, row, col) with the entries' places as they have turned out.
+  template <class Visit>
+  void each(std::span<const Entry> entries, Visit visit) const {
+    if (!is_reordered()) {
+      for (const Entry& entry : entries) visit(entry.pair, entry.row, entry.col);
+      return;
+    }
+    const Reordering& order = *reordering;
+    for (const Entry& entry : entries) {
+      visit(entry.pair, order.moved(order.incoming + entry.row), order.moved(order.incoming + entry.col));
+    }
+  }
+};
+
+/// A rank's part of a factorisation.
+struct Factors {
+  Form form = Form::general;
+  bool has_all_multipliers = false;
+  std::vector<StepFactor> steps;
+  dense::Arena arena;
+  std::int64_t delayed_pivots = 0;
+  std::int64_t merge_fallbacks = 0;
+
+  /// X is x_op() of x(): a symmetric A keeps only 𝓛.
+  [[nodiscard]] const View& x(const StepFactor& step) const { return form == Form::general ? step.x : step.multipliers; }
+  [[nodiscard]] Op x_op() const { return form == Form::general ? dense::plain : dense::reflection(form); }
+};
+
+/// Values by slot: 2·pair is entry (high, low), and 2·pair + 1 is entry (low, high).
+struct PairValue {
+  Complex below;
+  Complex above;
+};
+
+}  // namespace findgf::engine

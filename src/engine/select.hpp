@@ -1,0 +1,23 @@
+#pragma once
+
+#include "engine/noise.hpp"
+
+namespace findgf::engine {
+
+/// Fills a front of Gr from its block G_BB.
+void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFactor& factor, const View& g);
+
+/// Where back-substitution puts G<, which for one Hermitian part of Σ is `phase` times a Hermitian matrix.
+struct LesserOutput {
+  const Noise& noise;
+  Complex phase;
+  std::span<PairValue> values;
+};
+
+/// Back-substitution. Sets the pairs that this rank computes, and leaves the others.
+void select_entries(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser);
+
+/// The steps that lead to a wanted entry.
+std::vector<bool> wanted_steps(const Walk& walk);
+
+}  // namespace findgf::engine

@@ -1,0 +1,283 @@
+#include "engine/values.hpp"
+
+#include <cmath>
+#include <limits>
+
+
+
+namespace findgf::engine {
+namespace {
+
+constexpr double rounding = 8 * std::numeric_limits<double>::epsilon();
+constexpr double declared_tolerance = 1e-6;
+constexpr double well_scaled = 32;
+constexpr int most_scaling_rounds = 40;
+constexpr double resonant = 1e3;
+
+double size_of(Complex z) {
+  return std::max(std::abs(z.real()), std::abs(z.imag()));
+}
+
+// std::complex's product checks for infinities in a library call.
+Complex times(Complex x, Complex y) {
+  return {x.real() * y.real() - x.imag() * y.imag(), x.real() * y.imag() + x.imag() * y.real()};
+}
+
+}  // namespace
+
+/// For each of Xᵀ = X, X† = X and X† = −X: the largest violation, and the largest beyond its own rounding.
+struct Values::Survey {
+  enum Kind { symmetric, hermitian, skew };
+  std::array<double, 3> violation{};
+  std::array<double, 3> excess{};
+  double largest = 0;
+  double nonpositive_diagonal = 0;
+
+  [[nodiscard]] bool is(Kind kind) const { return excess[kind] <= 0; }
+  void require(Kind kind, const std::string& name) const {
+    constexpr std::array words{"symmetric", "Hermitian", "skew-Hermitian"};
+    if (violation[kind] <= declared_tolerance * largest) return;
+    throw Error(Failure::input, name + " was declared " + words[kind] + ", but is not");
+  }
+};
+
+Values::Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index base)
+    : comm_(comm),
+      plan_(plan),
+      base_(base),
+      row_peak_(plan.nodes.size()),
+      col_peak_(plan.nodes.size()),
+      sums_(plan.nodes.size()) {
+  for (std::size_t v = 0; v < plan.nodes.size(); ++v) {
+    if (plan.nodes[v].shared >= 0) shared_nodes_.push_back(static_cast<int>(v));
+  }
+}
+
+template <class T>
+void Values::share(std::vector<T>& by_node, MPI_Op op) const {
+  std::vector<T> all(plan_.shared_nodes);
+  for (const int v : shared_nodes_) all[plan_.nodes[v].shared] = by_node[v];
+  comm_.reduce(std::span(all), op);
+  for (const int v : shared_nodes_) by_node[v] = all[plan_.nodes[v].shared];
+}
+
+Values::Survey Values::survey(std::span<const PairValue> values, const char* name) {
+  Survey found;
+  std::optional<Error> error;
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    const Complex x = values[p].below;
+    const Complex y = high == low ? x : values[p].above;
+    const double size = std::max(size_of(x), size_of(y));
+    if (!std::isfinite(0 * x.real() + 0 * x.imag() + 0 * y.real() + 0 * y.imag())) {
+      const bool is_below = !std::isfinite(x.real()) || !std::isfinite(x.imag());
+      error.emplace(Failure::input, std::string(name) + " has a value that is not finite (NaN or infinity), in row " +
+                                        std::to_string(base_ + plan_.nodes[is_below ? high : low].id) + ", column " +
+                                        std::to_string(base_ + plan_.nodes[is_below ? low : high].id));
+      break;
+    }
+    const std::array off{size_of(x - y), size_of(x - std::conj(y)), size_of(x + std::conj(y))};
+    for (std::size_t kind = 0; kind < off.size(); ++kind) {
+      found.violation[kind] = std::max(found.violation[kind], off[kind]);
+      found.excess[kind] = std::max(found.excess[kind], off[kind] - rounding * size);
+    }
+    found.largest = std::max(found.largest, size);
+    if (high == low && x.real() <= 0) found.nonpositive_diagonal = 1;
+  }
+  comm_.agree(error);
+  comm_.reduce(std::span(reinterpret_cast<double*>(&found), sizeof(Survey) / sizeof(double)), MPI_MAX);
+  return found;
+}
+
+void Values::impose(std::span<PairValue> values, bool conjugate, double sign) const {
+  const auto reflected = [&](Complex z) { return sign * (conjugate ? std::conj(z) : z); };
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const bool diagonal = plan_.home_pairs[p].high == plan_.home_pairs[p].low;
+    PairValue& value = values[p];
+    value.below = 0.5 * value.below + 0.5 * reflected(diagonal ? value.below : value.above);
+    if (!diagonal) value.above = reflected(value.below);
+  }
+}
+
+void Values::find_peaks(std::span<const PairValue> a) {
+  std::fill(row_peak_.begin(), row_peak_.end(), 0);
+  std::fill(col_peak_.begin(), col_peak_.end(), 0);
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    const double below = size_of(a[p].below);
+    const double above = high == low ? below : size_of(a[p].above);
+    row_peak_[high] = std::max(row_peak_[high], below);
+    col_peak_[low] = std::max(col_peak_[low], below);
+    row_peak_[low] = std::max(row_peak_[low], above);
+    col_peak_[high] = std::max(col_peak_[high], above);
+  }
+  share(row_peak_, MPI_MAX);
+  share(col_peak_, MPI_MAX);
+}
+
+void Values::rescale(std::span<PairValue> values, const std::vector<double>& left,
+                     const std::vector<double>& right) const {
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    values[p] = {values[p].below * left[high] * right[low], values[p].above * left[low] * right[high]};
+  }
+}
+
+/// Ruiz's iteration, which keeps a symmetry. A matrix that is well scaled as it comes is left alone.
+void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
+  scaled_ = false;
+  for (int round = 0; round < most_scaling_rounds; ++round) {
+    find_peaks(a);
+    const double spread = round == 0 ? well_scaled : 4;
+    int empty = std::numeric_limits<int>::max();
+    bool off = false;
+    for (std::size_t v = 0; v < row_peak_.size(); ++v) {
+      const auto [least, most] = std::minmax(row_peak_[v], col_peak_[v]);
+      if (least == 0) empty = std::min(empty, plan_.nodes[v].id);
+      off = off || least * spread < 1 || most > spread;
+    }
+    empty = comm_.reduced(empty, MPI_MIN);
+    if (empty != std::numeric_limits<int>::max()) {
+      throw Error(Failure::numerical, "A is singular: row or column " + std::to_string(base_ + empty) + " is empty");
+    }
+    if (!comm_.any(off)) return;
+    if (!scaled_) {
+      comm_.together([&] {
+        row_scale_.assign(row_peak_.size(), 1);
+        col_scale_.assign(row_peak_.size(), 1);
+      });
+    }
+    scaled_ = true;
+    for (std::size_t v = 0; v < row_peak_.size(); ++v) {
+      row_peak_[v] = std::ldexp(1, -std::ilogb(row_peak_[v]) / 2);
+      col_peak_[v] = symmetric ? row_peak_[v] : std::ldexp(1, -std::ilogb(col_peak_[v]) / 2);
+      row_scale_[v] *= row_peak_[v];
+      col_scale_[v] *= col_peak_[v];
+    }
+    rescale(a, row_peak_, col_peak_);
+  }
+}
+
+Values::Nature Values::prepare_a(std::span<PairValue> a, Symmetry declared, bool use_symmetry) {
+  if (declared == Symmetry::skew_hermitian) throw Error(Failure::input, "A cannot be declared skew-Hermitian");
+  const Survey found = survey(a, "A");
+  bool symmetric = found.is(Survey::symmetric);
+  bool hermitian = found.is(Survey::hermitian);
+  if (declared != Symmetry::detect) {
+    const Survey::Kind kind = declared == Symmetry::hermitian ? Survey::hermitian : Survey::symmetric;
+    found.require(kind, "A");
+    if (!found.is(kind)) impose(a, kind == Survey::hermitian, 1);
+    (kind == Survey::hermitian ? hermitian : symmetric) = true;
+  }
+  Nature nature;
+  if (use_symmetry) {
+    nature.may_be_definite = hermitian && found.nonpositive_diagonal == 0;
+    if (symmetric) nature.form = Form::symmetric;
+    if (hermitian && (!symmetric || nature.may_be_definite)) nature.form = Form::hermitian;
+  }
+  equilibrate(a, nature.form != Form::general);
+  for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
+    if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size())) continue;
+    const int v = plan_.home_pairs[diagonal.pair].low;
+    a[diagonal.pair].above = scaled_ ? Complex(row_scale_[v], col_scale_[v]) : Complex(1, 1);
+  }
+  return nature;
+}
+
+Values::Parts Values::prepare_sigma(std::span<PairValue> sigma, Symmetry declared, bool use_symmetry) {
+  if (declared == Symmetry::symmetric) {
+    throw Error(Failure::input, "Sigma can be declared Hermitian or skew-Hermitian, but not symmetric");
+  }
+  const Survey found = survey(sigma, "Sigma");
+  Parts parts{!use_symmetry || !found.is(Survey::skew), !use_symmetry || !found.is(Survey::hermitian), found.largest};
+  if (declared != Symmetry::detect) {
+    found.require(declared == Symmetry::hermitian ? Survey::hermitian : Survey::skew, "Sigma");
+    parts.hermitian = declared == Symmetry::hermitian;
+    parts.skew = !parts.hermitian;
+  }
+  if (scaled_) {
+    rescale(sigma, row_scale_, row_scale_);
+    parts.largest = largest(sigma);
+  }
+  constexpr int safe_exponent = 200;
+  if (parts.largest > 0 && std::abs(std::ilogb(parts.largest)) > safe_exponent) {
+    parts.unit = std::ldexp(1, std::ilogb(parts.largest));
+    parts.largest /= parts.unit;
+    for (PairValue& value : sigma) value = {value.below / parts.unit, value.above / parts.unit};
+  }
+  return parts;
+}
+
+double Values::largest(std::span<const PairValue> values) const {
+  double largest = 0;
+  for (const PairValue& value : values.first(plan_.home_pairs.size())) {
+    largest = std::max({largest, size_of(value.below), size_of(value.above)});
+  }
+  return comm_.reduced(largest, MPI_MAX);
+}
+
+void Values::unscale_retarded(std::span<PairValue> g) const {
+  if (scaled_) rescale(g, col_scale_, row_scale_);
+}
+
+void Values::unscale_lesser(std::span<PairValue> k, double unit) const {
+  if (scaled_) rescale(k, col_scale_, col_scale_);
+  if (unit == 1) return;
+  for (PairValue& value : k) value = {value.below * unit, value.above * unit};
+}
+
+/// Leaves (A G)ᵢᵢ in `sums_`, and returns the largest term.
+double Values::row_sums(std::span<const PairValue> a, std::span<const PairValue> g) {
+  std::fill(sums_.begin(), sums_.end(), 0);
+  double largest = 0;
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    const Complex term = times(a[p].below, high == low ? g[p].below : g[p].above);
+    largest = std::max(largest, size_of(term));
+    sums_[high] += term;
+    if (high != low) sums_[low] += times(a[p].above, g[p].below);
+  }
+  share(sums_, MPI_SUM);
+  return comm_.reduced(largest, MPI_MAX);
+}
+
+Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<const PairValue> g) {
+  Check check;
+  check.largest_term = row_sums(a, g);
+  double worst = 0;
+  for (const Complex sum : sums_) {
+    const double square = (sum.real() - 1) * (sum.real() - 1) + sum.imag() * sum.imag();
+    worst = std::isnan(square) ? std::numeric_limits<double>::infinity() : std::max(worst, square);
+  }
+  check.residual = std::sqrt(comm_.reduced(worst, MPI_MAX));
+  double peak = -1;
+  std::array<double, 2> traces{};
+  for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
+    if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size())) continue;
+    const double size = size_of(g[diagonal.pair].below);
+    traces[0] += size;
+    traces[1] += size > resonant ? size : 0;
+    if (size <= peak) continue;
+    peak = size;
+    check.worst_row = diagonal.node;
+  }
+  comm_.reduce(std::span<double>(traces), MPI_SUM);
+  check.trace = traces[0];
+  check.resonant_trace = traces[1];
+  check.worst_row = base_ + comm_.reduced(peak < comm_.reduced(peak, MPI_MAX) ? 0 : check.worst_row, MPI_MAX);
+  return check;
+}
+
+double Values::check_lesser(std::span<const PairValue> a, std::span<const PairValue> k) {
+  const double largest_term = row_sums(a, k);
+  double worst = 0;
+  for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
+    if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size()) || k[diagonal.pair].above != 0.0) continue;
+    const double size = size_of(sums_[plan_.home_pairs[diagonal.pair].low]);
+    worst = std::isnan(size) ? std::numeric_limits<double>::infinity() : std::max(worst, size);
+  }
+  worst = comm_.reduced(worst, MPI_MAX);
+  return worst > 0 ? worst / largest_term : 0;
+}
+
+}  // namespace findgf::engine

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "analysis/rank_plan.hpp"
+#include "engine/factors.hpp"
+
+namespace findgf::engine {
+
+/// A rank's home pairs, and what can be said of the matrices on them. Every call is collective.
+///
+/// The engine works on Â = R A C, where R and C are powers of two that bring each row's and column's largest
+/// entry near 1. Then Gr = C Ĝ R, and G< = C K̂ C for Σ̂ = R Σ R.
+class Values {
+ public:
+  Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index base);
+
+  struct Nature {
+    Form form = Form::general;
+    bool may_be_definite = false;
+  };
+  /// Checks A, finds or imposes its symmetry, and scales it. A diagonal pair's spare slot is left holding
+  /// its node's two scales, which so reach the ranks that have it as a guest.
+  Nature prepare_a(std::span<PairValue> a, Symmetry declared, bool use_symmetry);
+  static double row_scale(const PairValue& diagonal) { return diagonal.above.real(); }
+  static double col_scale(const PairValue& diagonal) { return diagonal.above.imag(); }
+
+  struct Parts {
+    bool hermitian = false;
+    bool skew = false;
+    double largest = 0;  ///< of Σ̂
+    double unit = 1;     ///< that Σ̂ is given in, if it would be out of range otherwise
+  };
+  Parts prepare_sigma(std::span<PairValue> sigma, Symmetry declared, bool use_symmetry);
+
+  void unscale_retarded(std::span<PairValue> g) const;
+  void unscale_lesser(std::span<PairValue> k, double unit) const;
+
+  struct Check {
+    double residual = 0;       ///< max |(A G)ᵢᵢ − 1|
+    double largest_term = 0;   ///< in those sums
+    double trace = 0;          ///< Σ |Gᵢᵢ|, which is about ‖G‖ near a singularity
+    double resonant_trace = 0; ///< the same over the nodes where it is very large
+    Index worst_row = 0;       ///< that of the largest Gᵢᵢ
+  };
+  [[nodiscard]] Check check_retarded(std::span<const PairValue> a, std::span<const PairValue> g);
+  /// max |(A K)ᵢᵢ| over the largest term, in the rows where Σ is zero. The others are marked by a nonzero
+  /// spare slot in K.
+  [[nodiscard]] double check_lesser(std::span<const PairValue> a, std::span<const PairValue> k);
+
+  [[nodiscard]] double largest(std::span<const PairValue> values) const;
+
+ private:
+  struct Survey;
+  Survey survey(std::span<const PairValue> values, const char* name);
+  void impose(std::span<PairValue> values, bool conjugate, double sign) const;
+  void equilibrate(std::span<PairValue> a, bool symmetric);
+  void rescale(std::span<PairValue> values, const std::vector<double>& left, const std::vector<double>& right) const;
+  void find_peaks(std::span<const PairValue> a);
+  double row_sums(std::span<const PairValue> a, std::span<const PairValue> g);
+  template <class T>
+  void share(std::vector<T>& by_node, MPI_Op op) const;
+
+  const parallel::Communicator& comm_;
+  const analysis::RankPlan& plan_;
+  Index base_;
+  std::vector<int> shared_nodes_;
+  bool scaled_ = false;
+  std::vector<double> row_scale_;
+  std::vector<double> col_scale_;
+  std::vector<double> row_peak_;
+  std::vector<double> col_peak_;
+  std::vector<Complex> sums_;
+};
+
+}  // namespace findgf::engine

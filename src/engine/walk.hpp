@@ -1,0 +1,90 @@
+#pragma once
+
+#include <array>
+
+#include "analysis/rank_plan.hpp"
+#include "engine/factors.hpp"
+#include "parallel/courier.hpp"
+
+namespace findgf::engine {
+
+using parallel::Block;
+
+/// Takes a rank through its steps and carries their blocks, whatever the pass computes.
+///
+/// After a failure the rank computes no more, but still sends and receives, so that all reach the end of the
+/// pass. There they throw the same Error.
+class Walk {
+ public:
+  /// A front is either square and laid out for its team, or has a column for each node and is then copied
+  /// on all ranks of the team.
+  enum class Shape { square, columns };
+
+  using Inputs = std::span<const Block* const>;
+  using Fronts = std::array<Block, 2>;
+
+  /// What a step has of the step above: its block is fronts[m](to, to) of `runs`.
+  struct Above {
+    const Fronts* fronts = nullptr;
+    std::span<const Run> runs;
+  };
+
+  struct Forward {
+    virtual ~Forward() = default;
+    /// Leaves step k's block in `out`.
+    virtual void run(int k, Inputs inputs, Block& out) = 0;
+  };
+  struct Backward {
+    virtual ~Backward() = default;
+    virtual void run(int k, const Above& above, Fronts& out) = 0;
+  };
+
+  Walk(const parallel::Communicator& comm, const analysis::RankPlan& plan, Algebra& algebra);
+
+  void forward(Shape shape, Forward& pass);
+  /// Visits the steps that invert and are `needed`. Each leaves `matrices` fronts.
+  void backward(Shape shape, int matrices, const Factors& factors, const std::vector<bool>& needed, Backward& pass);
+
+  /// Adds to `needed` the steps that others get their G from, here or on other ranks.
+  void close_upward(std::vector<bool>& needed) const;
+
+  /// Copies a step's block out of the front above.
+  void gather(Shape shape, const View& block, const View& front, std::span<const Run> runs);
+
+  [[nodiscard]] const analysis::RankPlan& plan() const { return plan_; }
+  [[nodiscard]] Layout layout(const Step& step) const { return grids_.layout(step.team); }
+  [[nodiscard]] Algebra& algebra() const { return algebra_; }
+  [[nodiscard]] std::int64_t bytes_sent() const { return comm_.bytes_sent() + grids_.bytes_sent(); }
+
+ private:
+  template <class Work>
+  void attempt(const Step& step, Work work);
+  void note(std::optional<Error> error);
+  void send(Shape shape, const Step& step, const analysis::Link& link, const Block& block);
+  void receive(Shape shape, const Step& step, const analysis::Link& link, Block& block);
+  void hand_back(Shape shape, int matrices, int k, const StepFactor& factor);
+  void release(int k);
+  void finish();
+
+  const parallel::Communicator& comm_;
+  const analysis::RankPlan& plan_;
+  Algebra& algebra_;
+  parallel::Grids grids_;
+  parallel::Courier courier_;
+
+  // Few steps hold blocks at any time, so those are pooled.
+  struct Held {
+    Fronts blocks;
+    int waiting = 0;
+  };
+  Held& hold(int k);
+  std::vector<std::unique_ptr<Held>> held_;  // by step
+  std::vector<std::unique_ptr<Held>> spare_;
+  std::vector<Block> received_;
+  std::vector<const Block*> inputs_;
+
+  bool failed_ = false;
+  std::optional<Error> error_;
+};
+
+}  // namespace findgf::engine

@@ -1,0 +1,87 @@
+#include "io/matrix_writer.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <cstring>
+
+#include "io/output.hpp"
+
+namespace findgf::io {
+namespace {
+
+constexpr std::size_t entries_per_piece = 1 << 15;
+constexpr std::size_t longest_line = 80;
+
+/// The shortest digits that read back exactly, padded to 17. That is several times faster than rounding to 17.
+char* append(char* at, double value) {
+  constexpr int room = 26;
+  constexpr int mantissa = 18;
+  char* end = std::to_chars(at, at + room, value, std::chars_format::scientific).ptr;
+  char* digits = at + (*at == '-' ? 1 : 0);
+  char* exponent = end - (end - digits > 4 && end[-5] == 'e' ? 5 : 4);
+  if (exponent <= digits) return end;  // inf or nan
+  const std::ptrdiff_t length = end - exponent;
+  std::memmove(digits + mantissa, exponent, length);
+  std::fill(exponent, digits + mantissa, '0');
+  digits[1] = '.';
+  return digits + mantissa + length;
+}
+
+void format(const Coordinates& at, std::span<const Complex> values, std::size_t first, std::string& text) {
+  const std::size_t last = std::min(values.size(), first + entries_per_piece);
+  text.resize(longest_line * (last - first));
+  char* next = text.data();
+  for (std::size_t k = first; k < last; ++k) {
+    for (const Index index : {at.rows[k], at.cols[k]}) {
+      next = std::to_chars(next, next + 10, index).ptr;
+      *next++ = ' ';
+    }
+    next = append(next, values[k].real());
+    *next++ = ' ';
+    next = append(next, values[k].imag());
+    *next++ = '\n';
+  }
+  text.resize(next - text.data());
+}
+
+}  // namespace
+
+void write_matrix_market(const parallel::Communicator& comm, const std::filesystem::path& path, Index size,
+                         const Coordinates& at, std::span<const Complex> values) {
+  const std::int64_t total = comm.reduced<std::int64_t>(std::ssize(values), MPI_SUM);
+  std::optional<OutputFile> file;
+  std::vector<std::string> pieces;
+  std::string text;
+  comm.together([&] {
+    if (comm.is_root()) {
+      file.emplace(path).write("%%MatrixMarket matrix coordinate complex general\n" + std::to_string(size) + " " +
+                               std::to_string(size) + " " + std::to_string(total) + "\n");
+    }
+    for (std::size_t first = 0; first < values.size(); first += entries_per_piece) {
+      format(at, values, first, text);
+      comm.is_root() ? file->write(text) : pieces.push_back(text);
+    }
+    text.resize(longest_line * entries_per_piece);
+  });
+  const std::vector<std::size_t> counts = comm.collect(pieces.size());
+  for (const std::string& piece : pieces) {
+    MPI_Ssend(piece.data(), static_cast<int>(piece.size()), MPI_CHAR, 0, 0, comm.get());
+  }
+  std::optional<Error> error;
+  for (int rank = 1; rank < comm.size() && comm.is_root(); ++rank) {
+    for (std::size_t k = 0; k < counts[rank]; ++k) {
+      MPI_Status status;
+      MPI_Recv(text.data(), static_cast<int>(text.size()), MPI_CHAR, rank, 0, comm.get(), &status);
+      int length = 0;
+      MPI_Get_count(&status, MPI_CHAR, &length);
+      try {
+        if (!error) file->write(std::string_view(text).substr(0, length));
+      } catch (const Error& failure) {
+        error = failure;
+      }
+    }
+  }
+  comm.agree(error);
+}
+
+}  // namespace findgf::io

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "parallel/communicator.hpp"
+
+namespace findgf::parallel {
+
+/// What this process may still take of its node's and its cgroup's memory, if it were alone.
+/// The files are looked for under `root`.
+std::int64_t node_memory(const std::string& root = "");
+
+/// Each rank's share of that, and no more than its own ulimit leaves. Collective.
+std::int64_t memory_share(const Communicator& comm);
+
+/// As "1.2 GB".
+std::string bytes_text(double bytes);
+
+}  // namespace findgf::parallel
