@@ -14,20 +14,21 @@ struct Label {
   bool real = false;
   int rows = 0;
   int cols = 0;
+  int corner = 0;  // where the block starts in the sender's front, which shifts who holds what
   std::vector<Index> delayed;
 
   template <class Archive>
   void serialize(Archive& archive, unsigned /*version*/) {
-    archive& failed& zero& real& rows& cols& delayed;
+    archive& failed& zero& real& rows& cols& corner& delayed;
   }
 };
 
 /// The rows and columns of this rank's part that each rank of another team has too.
 class Overlap {
  public:
-  Overlap(const View& view, const Team& other)
-      : rows_(places(view.rows, view.row_axis(), {other.rows, other.block})),
-        cols_(places(view.cols, view.col_axis(), {other.cols, other.block})) {}
+  Overlap(const View& view, const Team& other, int other_corner)
+      : rows_(places(view.rows, view.row_axis(), {other.rows, other.block, other_corner})),
+        cols_(places(view.cols, view.col_axis(), {other.cols, other.block, other_corner})) {}
 
   [[nodiscard]] const std::vector<int>& rows(int peer) const { return rows_[peer / cols_.size()]; }
   [[nodiscard]] const std::vector<int>& cols(int peer) const { return cols_[peer % cols_.size()]; }
@@ -63,7 +64,7 @@ Courier::Courier(const Communicator& comm, dense::Kernels& kernels)
     : comm_(comm), kernels_(kernels), bin_(comm.size() > 1 ? bin_arena_.take(piece_doubles) : nullptr) {}
 
 std::vector<Stored> Courier::cut_up(const View& view, const Team& to) {
-  const Overlap overlap(view, to);
+  const Overlap overlap(view, to, 0);
   std::vector<Stored> parts;
   for (int peer = 0; peer < to.size(); ++peer) {
     const Stored& part = parts.emplace_back(kernels_.workspace(), overlap.part(peer, view.is_real()));
@@ -84,7 +85,7 @@ std::optional<Error> Courier::send(const Block* block, const Team& to, int chann
     if (block != nullptr) {
       const View& view = block->view;
       if (!block->is_zero()) parcel.parts = cut_up(view, to);
-      label = {false, block->is_zero(), view.is_real(), view.rows, view.cols, block->delayed};
+      label = {false, block->is_zero(), view.is_real(), view.rows, view.cols, view.row0, block->delayed};
     }
   } catch (...) {
     error = current_error();
@@ -133,7 +134,7 @@ std::optional<Error> Courier::receive(Block* block, Layout layout, const Team& f
     if (label.zero) continue;
 
     const Blueprint whole(label.rows, label.cols, layout, label.real);
-    if (!overlap) overlap.emplace(whole.shape(), from);
+    if (!overlap) overlap.emplace(whole.shape(), from, label.corner);
     const Blueprint shape = overlap->part(peer, label.real);
     Stored part;
     try {

@@ -1,0 +1,6 @@
+find_path(MUMPS_INCLUDE_DIR zmumps_c.h REQUIRED)
+find_library(MUMPS_LIBRARY zmumps REQUIRED)
+add_executable(findgf_benchmark benchmark.cpp)
+target_include_directories(findgf_benchmark PRIVATE "${PROJECT_SOURCE_DIR}/tests")
+target_include_directories(findgf_benchmark SYSTEM PRIVATE "${MUMPS_INCLUDE_DIR}")
+target_link_libraries(findgf_benchmark PRIVATE findgf findgf_io "${MUMPS_LIBRARY}" ${CMAKE_DL_LIBS})

@@ -1,0 +1,191 @@
+// The compiled half of the benchmarks, which the scripts in jobs/ drive. Each command prints one JSON object.
+
+#include <fmt/core.h>
+
+#include <numeric>
+#include <sstream>
+
+#include "dense/blas_threads.hpp"
+#include "io/matrix_market.hpp"
+#include "io/matrix_writer.hpp"
+#include "io/report.hpp"
+#include "mumps.hpp"
+#include "support/wire.hpp"
+
+namespace findgf::benchmark {
+namespace {
+
+using testing::Problem;
+
+constexpr const char* usage = R"(findgf_benchmark write SHAPE KIND DIR      A.mtx and sigma.mtx
+findgf_benchmark peer SHAPE KIND REPEATS   findgf beside MUMPS; SHAPE may be a folder with those two files
+findgf_benchmark predict SHAPE KIND P...   from the pattern alone
+SHAPE is like 512x512 or 24x24x64, with the length last.
+KIND is damped, ballistic, magnetic, centre (clean, at the band centre), or, with no contacts, mesh or definite.)";
+
+testing::Wire wire_of(const std::string& shape, const std::string& kind) {
+  std::vector<int> sizes;
+  std::istringstream stream(shape);
+  for (std::string size; std::getline(stream, size, 'x');) sizes.push_back(std::stoi(size));
+  if (sizes.size() < 2 || sizes.size() > 3 || *std::min_element(sizes.begin(), sizes.end()) < 2) {
+    throw Error(Failure::input, usage);
+  }
+  testing::Wire wire{sizes[0], sizes.size() == 3 ? sizes[1] : 1, sizes.back(), {0.7, 0.01}};
+  wire.contacts = kind != "mesh" && kind != "definite";
+  if (kind == "ballistic") {
+    wire.energy = 0.7;
+  } else if (kind == "magnetic") {
+    wire.flux = 0.07;
+  } else if (kind == "centre") {
+    wire.energy = wire.onsite();
+    wire.disorder = 0;
+  } else if (kind == "definite") {
+    wire.energy = 2 * wire.onsite() + 1;
+  } else if (kind == "mesh") {
+    wire.energy = {0.7, 0.5};
+  } else if (kind != "damped") {
+    throw Error(Failure::input, usage);
+  }
+  return wire;
+}
+
+Problem problem_of(const parallel::Communicator& self, const std::string& shape, const std::string& kind) {
+  if (!std::filesystem::is_directory(shape)) return wire_of(shape, kind).problem();
+  io::MatrixShare a = io::read_matrix_market(self, shape + "/A.mtx");
+  io::MatrixShare sigma = io::read_matrix_market(self, shape + "/sigma.mtx");
+  return {a.row_count, {a.rows, a.cols, a.values}, {sigma.rows, sigma.cols, sigma.values}};
+}
+
+io::Json write(const parallel::Communicator& self, Problem problem, const std::filesystem::path& folder) {
+  std::filesystem::create_directories(folder);
+  for (const auto& [name, matrix] : {std::pair("A.mtx", &problem.a), std::pair("sigma.mtx", &problem.sigma)}) {
+    for (Index& row : matrix->rows) ++row;
+    for (Index& col : matrix->cols) ++col;
+    io::write_matrix_market(self, folder / name, problem.size, matrix->at(), matrix->values);
+  }
+  return {{"size", problem.size}};
+}
+
+template <class Work>
+double seconds(Work work) {
+  const double start = MPI_Wtime();
+  work();
+  return MPI_Wtime() - start;
+}
+
+io::Json peer(const Problem& problem, int repeats) {
+  io::Json report;
+  std::optional<Solver> retarded;
+  report["analyse"] = seconds([&] { retarded.emplace(MPI_COMM_SELF, problem.structure(false)); });
+  Solver both(MPI_COMM_SELF, problem.structure());
+  std::vector<Complex> gr(retarded->entries().rows.size());
+  std::vector<Complex> gr_too(both.entries().rows.size());
+  std::vector<Complex> gless(gr_too.size());
+  const auto solve_retarded = [&] {
+    retarded->factor(problem.a.values);
+    retarded->retarded(gr);
+  };
+  const auto solve_both = [&] {
+    both.factor(problem.a.values);
+    both.retarded_and_lesser(problem.sigma.values, gr_too, gless);
+  };
+  solve_retarded();
+  solve_both();
+  // The peer gets Aᵀ, so that its columns are rows of Gr.
+  Problem transposed{problem.size, {problem.a.cols, problem.a.rows, problem.a.values}};
+  Mumps mumps(transposed, retarded->statistics().factorisation == "ldlt");
+  report["mumps_analyse"] = seconds([&] { mumps.analyse(); });
+  mumps.factor();
+  // In turns, so that a change in the machine's load meets all three alike.
+  for (int k = 0; k < repeats; ++k) {
+    report["mumps_factor"].push_back(seconds([&] { mumps.factor(); }));
+    report["gr"].push_back(seconds(solve_retarded));
+    report["gr_and_gless"].push_back(seconds(solve_both));
+  }
+
+  const Index node = problem.size / 2 + problem.size / 1000;
+  const std::vector<Complex> row = mumps.column(node);
+  Complex lesser = 0;
+  for (std::size_t k = 0; k < problem.sigma.values.size(); ++k) {
+    lesser += row[problem.sigma.rows[k]] * problem.sigma.values[k] * std::conj(row[problem.sigma.cols[k]]);
+  }
+  const auto diagonal = [&](const Solver& solver, const std::vector<Complex>& values) {
+    const Coordinates at = solver.entries();
+    std::size_t k = 0;
+    while (at.rows[k] != node || at.cols[k] != node) ++k;
+    return values[k];
+  };
+  report["off_mumps"] = std::max({std::abs(diagonal(*retarded, gr) / row[node] - 1.0),
+                                  std::abs(diagonal(both, gr_too) / row[node] - 1.0),
+                                  std::abs(diagonal(both, gless) / lesser - 1.0)});
+  report["residual"] = std::max(retarded->statistics().residual.value_or(1), both.statistics().residual.value_or(1));
+  report["gr_multiply_adds"] = retarded->statistics().multiply_adds;
+  report["gr_and_gless_multiply_adds"] = both.statistics().multiply_adds;
+  report["delayed_pivots"] = both.statistics().delayed_pivots;
+  report["pivot_threshold"] = both.statistics().pivot_threshold;
+  report["kernels"] = both.statistics().kernels;
+  return report;
+}
+
+/// The pattern is one triangle of a damped wire's, with no values, so that very large ones fit.
+io::Json predict_wire(const testing::Wire& wire, const std::vector<int>& ranks) {
+  const int layer = wire.layer();
+  const Index size = layer * wire.length;
+  std::vector<Index> rows(size);
+  std::iota(rows.begin(), rows.end(), 0);
+  std::vector<Index> cols = rows;
+  const auto add = [&](Index row, Index col) {
+    rows.push_back(row);
+    cols.push_back(col);
+  };
+  for (Index i = 0; i < size; ++i) {
+    if (i % wire.width + 1 < wire.width) add(i, i + 1);
+    if (i % layer + wire.width < layer) add(i, i + wire.width);
+    if (i + layer < size) add(i, i + layer);
+    for (Index j = i / layer * layer; j < i && wire.contacts && (i < layer || i >= size - layer); ++j) add(i, j);
+  }
+  const Coordinates diagonal{std::span(rows).first(size), std::span(cols).first(size)};
+  io::Json report = io::Json::array();
+  for (const Prediction& prediction : predict({size, 0, {rows, cols}, diagonal, Entries::diagonal}, ranks, true)) {
+    const auto most = [&](double Prediction::Rank::*member, std::size_t first = 0) {
+      double value = 0;
+      for (std::size_t r = std::min(first, prediction.ranks.size() - 1); r < prediction.ranks.size(); ++r) {
+        value = std::max(value, prediction.ranks[r].*member);
+      }
+      return value;
+    };
+    report.push_back({{"ranks", prediction.ranks.size()},
+                      {"seconds", prediction.seconds},
+                      {"multiply_adds", most(&Prediction::Rank::multiply_adds)},
+                      {"first_peak_bytes", prediction.ranks[0].peak_bytes},
+                      {"peak_bytes", most(&Prediction::Rank::peak_bytes, 1)}});
+  }
+  return report;
+}
+
+io::Json run(const std::vector<std::string>& words) {
+  const parallel::Communicator self = parallel::Communicator::duplicate(MPI_COMM_SELF);
+  if (words.size() == 4 && words[0] == "write") return write(self, problem_of(self, words[1], words[2]), words[3]);
+  if (words.size() == 4 && words[0] == "peer") return peer(problem_of(self, words[1], words[2]), std::stoi(words[3]));
+  if (words.size() < 4 || words[0] != "predict") throw Error(Failure::input, usage);
+  std::vector<int> ranks;
+  for (std::size_t k = 3; k < words.size(); ++k) ranks.push_back(std::stoi(words[k]));
+  return predict_wire(wire_of(words[1], words[2]), ranks);
+}
+
+}  // namespace
+}  // namespace findgf::benchmark
+
+int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
+  findgf::dense::use_one_blas_thread();
+  MPI_Init(&argc, &argv);
+  int status = 0;
+  try {
+    fmt::print("{}\n", findgf::benchmark::run({argv + 1, argv + argc}).dump());
+  } catch (const std::exception& error) {
+    fmt::print(stderr, "{}\n", error.what());
+    status = 1;
+  }
+  MPI_Finalize();
+  return status;
+}
