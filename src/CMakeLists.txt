@@ -16,7 +16,7 @@ else()
 endif()
 
 # What the solver, transport and the command all stand on.
-add_library(findgf_base STATIC dense/zmatrix.cpp parallel/communicator.cpp parallel/memory.cpp)
+add_library(findgf_base STATIC dense/decompositions.cpp dense/zmatrix.cpp parallel/communicator.cpp parallel/memory.cpp)
 target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
 target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization)
 
@@ -62,12 +62,29 @@ find_package(nlohmann_json REQUIRED)
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
 add_library(findgf_io STATIC io/fields.cpp io/matrix_header.cpp io/matrix_market.cpp io/matrix_writer.cpp
-                             io/output.cpp io/text_file.cpp)
+                             io/output.cpp io/table.cpp io/text_file.cpp)
 target_include_directories(findgf_io SYSTEM PUBLIC "${FAST_FLOAT_INCLUDE_DIR}")
 target_link_libraries(findgf_io PUBLIC findgf_base ZLIB::ZLIB fmt::fmt nlohmann_json::nlohmann_json)
 
+find_package(HDF5 REQUIRED COMPONENTS C)
+find_package(tomlplusplus REQUIRED)
+add_library(findgf_physics OBJECT
+  transport/checkpoint.cpp transport/device_file.cpp transport/dispatcher.cpp transport/energy_point.cpp
+  transport/grid.cpp transport/hdf5_file.cpp transport/leads.cpp transport/model.cpp transport/modes.cpp
+  transport/open_system.cpp transport/result_files.cpp transport/sweep.cpp transport/toml_section.cpp
+  transport/totals.cpp transport/wannier90.cpp)
+target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
+add_library(findgf_transport ${library_kind})
+target_link_libraries(findgf_transport PUBLIC findgf PRIVATE findgf_physics)
+findgf_public_library(findgf_transport transport)
+
+if(SKBUILD)
+  add_subdirectory(bindings/python)
+  return()
+endif()
+
 find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS program_options)
 add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/solve.cpp cli/transport.cpp)
-target_link_libraries(findgf_command PRIVATE findgf findgf_io Boost::program_options ${CMAKE_DL_LIBS})
+target_link_libraries(findgf_command PRIVATE findgf_transport findgf_io Boost::program_options ${CMAKE_DL_LIBS})
 file(RELATIVE_PATH command_to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
 set_target_properties(findgf_command PROPERTIES OUTPUT_NAME findgf INSTALL_RPATH "$ORIGIN/${command_to_libraries}")

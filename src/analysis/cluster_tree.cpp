@@ -119,7 +119,7 @@ void search_best_layers(const Graph& graph, Levels& levels) {
 }  // namespace
 
 ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size) {
-  Quotient quotient = merge_twins(graph);
+  Quotient quotient = merge_alike(graph);
   Dissector dissector(quotient.members, separators, leaf_size);
   dissector.add(whole_piece(quotient), 0);
   return std::move(dissector).tree();

@@ -67,6 +67,30 @@ bool are_twins(const Graph& graph, int v, int w) {
   return true;
 }
 
+/// For each node of a dense block in a sparse graph, the block's first node; −1 for the rest. No separator
+/// gains from splitting such a block, and its edges would take most of the search's time.
+std::vector<int> contact_leaders(const Graph& graph) {
+  constexpr int denser_by = 8;
+  std::vector<int> degrees(graph.size());
+  for (int v = 0; v < graph.size(); ++v) degrees[v] = graph.degree(v);
+  std::nth_element(degrees.begin(), degrees.begin() + graph.size() / 2, degrees.end());
+  const int dense_from = denser_by * (degrees[graph.size() / 2] + 1);
+  std::vector<int> leader(graph.size(), -1);
+  std::vector<int> next_to(graph.size(), -1);
+  for (int v = 0; v < graph.size(); ++v) {
+    if (graph.degree(v) < dense_from || leader[v] >= 0) continue;
+    leader[v] = next_to[v] = v;
+    for (const int w : graph.neighbours(v)) next_to[w] = v;
+    for (const int w : graph.neighbours(v)) {
+      if (w < v || graph.degree(w) < dense_from || leader[w] >= 0) continue;
+      const auto others = graph.neighbours(w);
+      const auto common = std::count_if(others.begin(), others.end(), [&](int u) { return next_to[u] == v; });
+      if (8 * common >= std::int64_t{7} * std::max(graph.degree(v), graph.degree(w))) leader[w] = v;
+    }
+  }
+  return leader;
+}
+
 }  // namespace
 
 Graph graph_of(int size, int base, std::span<const Coordinates> patterns) {
@@ -92,7 +116,7 @@ Graph graph_of(int size, int base, std::span<const Coordinates> patterns) {
   return graph;
 }
 
-Quotient merge_twins(const Graph& graph) {
+Quotient merge_alike(const Graph& graph) {
   const int size = graph.size();
   std::vector<std::uint64_t> hash(size);
   for (int v = 0; v < size; ++v) {
@@ -102,21 +126,25 @@ Quotient merge_twins(const Graph& graph) {
   Quotient quotient;
   Graph& members = quotient.members;
   std::vector<int> vertex_of(size, -1);
+  const std::vector<int> leader = contact_leaders(graph);
   for (int v = 0; v < size; ++v) {
     if (vertex_of[v] >= 0) continue;
     vertex_of[v] = members.size();
     members.adjacent.push_back(v);
     for (const int w : graph.neighbours(v)) {
-      if (vertex_of[w] >= 0 || hash[w] != hash[v] || !are_twins(graph, v, w)) continue;
+      if (vertex_of[w] >= 0 || (leader[w] != v && (hash[w] != hash[v] || !are_twins(graph, v, w)))) continue;
       vertex_of[w] = vertex_of[v];
       members.adjacent.push_back(w);
     }
     members.offsets.push_back(static_cast<int>(members.adjacent.size()));
   }
+  std::vector<int> seen_from(members.size(), -1);
+  quotient.graph.adjacent.reserve(graph.adjacent.size());
   for (int vertex = 0; vertex < members.size(); ++vertex) {
-    for (const int w : graph.neighbours(members.neighbours(vertex)[0])) {
-      if (vertex_of[w] != vertex && members.neighbours(vertex_of[w])[0] == w) {
-        quotient.graph.adjacent.push_back(vertex_of[w]);
+    seen_from[vertex] = vertex;
+    for (const int v : members.neighbours(vertex)) {
+      for (const int w : graph.neighbours(v)) {
+        if (std::exchange(seen_from[vertex_of[w]], vertex) != vertex) quotient.graph.adjacent.push_back(vertex_of[w]);
       }
     }
     quotient.graph.offsets.push_back(static_cast<int>(quotient.graph.adjacent.size()));

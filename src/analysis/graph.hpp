@@ -21,12 +21,13 @@ struct Graph {
 /// The union of some patterns, made symmetric, with sorted neighbours.
 Graph graph_of(int size, int base, std::span<const Coordinates> patterns);
 
-/// A graph in which nodes with the same neighbours, such as the orbitals of an atom, are one vertex.
+/// A graph in which nodes with the same neighbours, such as the orbitals of an atom, are one vertex, and so
+/// is a dense contact block.
 struct Quotient {
   Graph graph;
   Graph members;  ///< the nodes of each vertex, as its neighbours
 };
-Quotient merge_twins(const Graph& graph);
+Quotient merge_alike(const Graph& graph);
 
 /// A breadth-first search, kept as an object so that its arrays are reused.
 class Levels {

@@ -129,7 +129,7 @@ Sides split_components(const Piece& piece) {
 }
 
 Sides metis_separator(const Piece& piece) {
-  constexpr int loose_balance = 400;  // shorter separators save more than uneven halves cost
+  static const int loose_balance = getenv("K_UF") ? atoi(getenv("K_UF")) : 400;  // shorter separators save more than uneven halves cost
   return with_metis(piece, loose_balance,
                     [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
                       idx_t separator_weight = 0;

@@ -14,7 +14,7 @@ namespace {
 double knob(const char* name, double fallback) { const char* t = std::getenv(name); return t ? std::atof(t) : fallback; }
 
 // Below this, a better separator cannot save what METIS costs.
-const int metis_from_separator_weight = knob("K_METIS", 40);
+const double metis_ratio = knob("K_METIS", 100);
 // How many of the latest cuts are tried as the start of a search, which gives cuts parallel to them.
 const unsigned parallel_cuts = knob("K_PAR", 4);
 const double gamma = knob("K_GAMMA", 1);
@@ -52,16 +52,17 @@ class Contest {
 
   /// Whether the best so far is long, or so lopsided that the tree would grow deep.
   [[nodiscard]] bool leaves_room() const {
-    return separator_weight_ >= metis_from_separator_weight ||
-           piece_.total_weight > metis_from_separator_weight + 16 * lighter_weight_;
+    return std::pow(separator_weight_, 3) >= metis_ratio * piece_.graph.adjacent.size() ||
+           piece_.total_weight > 40 + 16 * lighter_weight_;
   }
   std::optional<Sides> winner() && { return std::move(best_); }
 
  private:
   bool improves(std::int64_t left_weight, std::int64_t right_weight, std::int64_t separator_weight) {
     if (left_weight == 0 || right_weight == 0) return false;
-    const double score = static_cast<double>(separator_weight) /
-                         std::pow(static_cast<double>(left_weight) * static_cast<double>(right_weight), gamma);
+    double score = static_cast<double>(separator_weight) /
+                         (gamma == 1 ? static_cast<double>(left_weight) * static_cast<double>(right_weight) : std::pow(static_cast<double>(left_weight) * static_cast<double>(right_weight), gamma));
+    if (std::min(left_weight, right_weight) * 8 < piece_.total_weight) score *= 4;
     if (score >= score_) return false;
     score_ = score;
     separator_weight_ = separator_weight;

@@ -19,8 +19,7 @@ It runs alone or under mpirun.
   findgf --version
 
 `findgf COMMAND --help` lists a command's options.
-Exit codes: 0 done, 1 system failure, 2 bad usage or input, 3 numerical failure, 4 too large for memory,
-5 stopped by a signal.
+Exit codes: 0 done, 1 system failure, 2 bad usage or input, 3 numerical failure, 4 too large for memory.
 )";
 
 void dispatch(const parallel::Communicator& comm, const Arguments& all) {
@@ -28,7 +27,7 @@ void dispatch(const parallel::Communicator& comm, const Arguments& all) {
   const std::string& command = all.front();
   const Arguments rest(all.begin() + 1, all.end());
   if (command == "solve") return solve(comm, rest);
-  if (command == "transport") return transport(comm, rest);
+  if (command == "transport") return run_transport(comm, rest);
   if (command == "analyse" || command == "analyze") return analyse(comm, rest);
   if (command == "--help" || command == "-h" || command == "help") {
     if (comm.is_root()) fmt::print("{}", usage);

@@ -96,7 +96,7 @@ io::Json report_of(const Communicator& comm, const Run& run) {
   const Statistics& statistics = run.statistics;
   io::Json per_rank = io::Json::array();
   for (const auto& [work, peak, sent] :
-       comm.collect(std::array{statistics.multiply_adds, io::peak_bytes(), statistics.bytes_sent})) {
+       comm.collect(std::array{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent})) {
     per_rank.push_back({{"multiply_adds", work}, {"peak_bytes", peak}, {"bytes_sent", sent}});
   }
   return {{"format", report_format},

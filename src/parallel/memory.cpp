@@ -81,6 +81,13 @@ std::int64_t memory_share(const Communicator& comm) {
                                              ulimit_room(RLIMIT_DATA, "VmData:")}));
 }
 
+std::int64_t peak_bytes() {
+  // getrusage() counts what the launcher held before it became this program, so it is the second choice.
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return kilobyte * number_in("/proc/self/status", "VmHWM:").value_or(usage.ru_maxrss);
+}
+
 std::string bytes_text(double bytes) {
   constexpr std::array units{"kB", "MB", "GB", "TB", "PB"};
   std::size_t unit = 0;

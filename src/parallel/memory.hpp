@@ -14,6 +14,9 @@ std::int64_t node_memory(const std::string& root = "");
 /// Each rank's share of that, and no more than its own ulimit leaves. Collective.
 std::int64_t memory_share(const Communicator& comm);
 
+/// This process's peak resident memory.
+std::int64_t peak_bytes();
+
 /// As "1.2 GB".
 std::string bytes_text(double bytes);
 

@@ -1,0 +1,176 @@
+#include "dense/decompositions.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <findgf/error.hpp>
+
+#include "dense/fortran.hpp"
+
+namespace findgf::dense {
+namespace {
+
+constexpr int block_size = 66;
+constexpr double well_conditioned = 300;
+
+void require_converged(int info, const char* what) {
+  if (info != 0) throw Error(Failure::numerical, std::string("LAPACK's ") + what + " has not converged");
+}
+
+}  // namespace
+
+Svd svd(ZMatrix a) {
+  const int n = a.rows();
+  Svd result{ZMatrix(n, n), std::vector<double>(n), ZMatrix(n, n)};
+  if (n == 0) return result;
+  ZMatrix work(n, 2 * block_size);
+  const int size = n * 2 * block_size;
+  std::vector<double> real_work(std::size_t{5} * n);
+  int info = 0;
+  zgesvd_("A", "A", &n, &n, a.data(), &n, result.values.data(), result.left.data(), &n, result.right.data(), &n,
+          work.data(), &size, real_work.data(), &info, 1, 1);
+  require_converged(info, "singular value decomposition");
+  result.right = result.right.adjoint();
+  return result;
+}
+
+NullSpace null_space(const ZMatrix& wide) {
+  const int n = wide.cols();
+  const int k = wide.rows();
+  ZMatrix q(n, n);
+  q.set_block(0, 0, wide.adjoint());
+  ZMatrix reflectors(n, 1);
+  ZMatrix work(n, block_size);
+  const int size = n * block_size;
+  int info = 0;
+  zgeqrf_(&n, &k, q.data(), &n, reflectors.data(), work.data(), &size, &info);
+  double independence = std::numeric_limits<double>::infinity();
+  for (int i = 0; i < k; ++i) independence = std::min(independence, std::abs(q(i, i)));
+  zungqr_(&n, &n, &k, q.data(), &n, reflectors.data(), work.data(), &size, &info);
+  return {q.columns(k, n - k), independence};
+}
+
+SchurForm::SchurForm(ZMatrix a, ZMatrix b) : s_(std::move(a)), t_(std::move(b)), z_(size(), size()) {
+  // Real, so that a real pencil stays real, and away from the unit circle, zero and infinity.
+  for (const double shift : {-0.61, 0.53, -1.87, 2.3, -0.27}) {
+    const ZMatrix shifted = s_ - shift * t_;
+    const Lu lu(shifted);
+    if (!(lu.smallest_pivot() * well_conditioned > shifted.largest())) continue;
+    reduced_ = lu.solve(t_);
+    if (!(reduced_.largest() < well_conditioned)) continue;
+    shift_ = shift;
+    reduced_.is_real() ? reduce_real() : reduce_complex();
+    unshift();
+    return;
+  }
+  reduce_pencil();
+}
+
+void SchurForm::unshift() {
+  if (!shift_) return;
+  t_ = reduced_;
+  s_ = ZMatrix::identity(size()) + *shift_ * reduced_;
+}
+
+void SchurForm::reduce_pencil() {
+  const int n = size();
+  const int length = n * block_size;
+  const int one = 1;
+  ZMatrix work(n, block_size + 2);
+  std::vector<double> real_work(std::size_t{8} * n);
+  int sorted = 0;
+  int info = 0;
+  zgges_("N", "V", "N", nullptr, &n, s_.data(), &n, t_.data(), &n, &sorted, &work(0, 0), &work(0, 1), work.data(), &one,
+         z_.data(), &n, &work(0, 2), &length, real_work.data(), nullptr, &info, 1, 1, 1);
+  require_converged(info, "QZ algorithm");
+}
+
+void SchurForm::reduce_complex() {
+  const int n = size();
+  const int length = n * block_size;
+  ZMatrix work(n, block_size + 1);
+  std::vector<double> real_work(n);
+  int sorted = 0;
+  int info = 0;
+  zgees_("V", "N", nullptr, &n, reduced_.data(), &n, &sorted, work.data(), z_.data(), &n, &work(0, 1), &length,
+         real_work.data(), nullptr, &info, 1, 1);
+  require_converged(info, "QR algorithm");
+}
+
+void SchurForm::reduce_real() {
+  const int n = size();
+  const int length = n * block_size;
+  const std::size_t square = static_cast<std::size_t>(n) * n;
+  std::vector<double> s(square + n);
+  std::vector<double> z(square + n);
+  std::vector<double> re(n);
+  std::vector<double> im(n);
+  std::vector<double> work(length + n);
+  std::transform(reduced_.data(), reduced_.data() + square, s.begin(), [](Complex value) { return value.real(); });
+  int sorted = 0;
+  int info = 0;
+  dgees_("V", "N", nullptr, &n, s.data(), &n, &sorted, re.data(), im.data(), z.data(), &n, work.data(), &length, nullptr,
+         &info, 1, 1);
+  require_converged(info, "QR algorithm");
+  std::copy_n(s.begin(), square, reduced_.data());
+  std::copy_n(z.begin(), square, z_.data());
+  // A rotation onto its eigenvector splits each 2 × 2 block.
+  for (int k = 0; k + 1 < n; ++k) {
+    if (reduced_(k + 1, k) == 0.0) continue;
+    const Complex shifted = Complex(re[k], im[k]) - reduced_(k + 1, k + 1);
+    const double norm = std::hypot(std::abs(shifted), std::abs(reduced_(k + 1, k)));
+    const Complex c = shifted / norm;
+    const Complex d = reduced_(k + 1, k) / norm;
+    const auto rotate = [](Complex& x, Complex& y, Complex p, Complex q) {
+      const Complex first = p * x + q * y;
+      y = std::conj(p) * y - std::conj(q) * x;
+      x = first;
+    };
+    for (int j = k; j < n; ++j) rotate(reduced_(k, j), reduced_(k + 1, j), std::conj(c), std::conj(d));
+    for (int i = 0; i < k + 2; ++i) rotate(reduced_(i, k), reduced_(i, k + 1), c, d);
+    for (int i = 0; i < n; ++i) rotate(z_(i, k), z_(i, k + 1), c, d);
+    reduced_(k + 1, k) = 0;
+  }
+}
+
+bool SchurForm::sort(std::vector<int>& keys) {
+  const int n = size();
+  const int no = 0;
+  const int yes = 1;
+  for (int k = 1; k < n; ++k) {
+    const auto place = std::upper_bound(keys.begin(), keys.begin() + k, keys[k]);
+    const int from = k + 1;
+    int to = static_cast<int>(place - keys.begin()) + 1;
+    if (from == to) continue;
+    int info = 0;
+    if (!shift_) {
+      ztgexc_(&no, &yes, &n, s_.data(), &n, t_.data(), &n, z_.data(), &n, z_.data(), &n, &from, &to, &info);
+    } else {
+      ztrexc_("V", &n, reduced_.data(), &n, z_.data(), &n, &from, &to, &info, 1);
+    }
+    if (info != 0) return false;
+    std::rotate(place, keys.begin() + k, keys.begin() + k + 1);
+  }
+  unshift();
+  return true;
+}
+
+SchurForm::Subspace SchurForm::subspace(int first, int count) const {
+  const int end = first + count;
+  const ZMatrix action = Lu(t_.block(first, first, count, count)).solve(s_.block(first, first, count, count));
+  // Solves s x = t x · action upward, a column at a time, with the identity in x's last rows.
+  const ZMatrix t = t_.block(0, 0, end, end);
+  ZMatrix x(end, count);
+  for (int j = 0; j < count; ++j) {
+    const Complex lambda = action(j, j);
+    ZMatrix rest = t * (x.columns(0, j) * action.block(0, j, j, 1));
+    for (int i = first + j; i >= 0; --i) {
+      if (i >= first && i != first + j) continue;
+      const Complex value = x(i, j) = i >= first ? 1 : rest(i, 0) / (s_(i, i) - lambda * t_(i, i));
+      const Complex scaled = lambda * value;
+      for (int row = 0; row < i; ++row) rest(row, 0) -= s_(row, i) * value - t_(row, i) * scaled;
+    }
+  }
+  return {z_.columns(0, end) * x, action};
+}
+
+}  // namespace findgf::dense

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <toml++/toml.h>
+
+#include <filesystem>
+#include <findgf/error.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace findgf::transport {
+
+/// The known word that is nearest to a misspelt one.
+std::string nearest(const std::string& word, const std::vector<std::string>& known);
+
+/// A table of a device file, whose errors name the file, the line and the key.
+class Section {
+ public:
+  /// Refuses keys other than `known`. `name` is empty for the top level.
+  Section(const std::filesystem::path& file, const toml::table& table, std::string name,
+          const std::vector<std::string>& known);
+
+  [[nodiscard]] bool has(const std::string& key) const { return table_.contains(key); }
+  [[nodiscard]] Error error(const std::string& key, const std::string& cause) const;
+
+  [[nodiscard]] double number(const std::string& key, std::optional<double> fallback = {}) const;
+  [[nodiscard]] int whole(const std::string& key, int least, int most, std::optional<int> fallback = {}) const;
+  [[nodiscard]] std::string text(const std::string& key) const;
+  /// Relative to the file.
+  [[nodiscard]] std::filesystem::path path(const std::string& key) const;
+  [[nodiscard]] std::vector<double> numbers(const std::string& key) const;
+  [[nodiscard]] std::vector<std::string> texts(const std::string& key) const;
+
+  [[nodiscard]] Section table(const std::string& key, const std::vector<std::string>& known) const;
+  [[nodiscard]] std::vector<Section> tables(const std::string& key, const std::vector<std::string>& known) const;
+
+ private:
+  [[nodiscard]] const toml::node& required(const std::string& key) const;
+  [[nodiscard]] std::vector<const toml::node*> items(const std::string& key) const;
+  [[nodiscard]] double number_in(const toml::node& node, const std::string& key) const;
+
+  const std::filesystem::path& file_;
+  const toml::table& table_;
+  std::string name_;
+};
+
+toml::table parse_toml(const std::filesystem::path& file);
+
+}  // namespace findgf::transport
