@@ -29,7 +29,8 @@ add_library(findgf_engine OBJECT
   parallel/courier.cpp parallel/grid.cpp parallel/route.cpp parallel/shared_algebra.cpp parallel/shared_sweep.cpp
   engine/block_methods.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp engine/factorise.cpp
   engine/implementation.cpp engine/implementation_columns.cpp engine/noise.cpp engine/plan_archive.cpp
-  engine/predict.cpp engine/select.cpp engine/solver.cpp engine/thin_sigma.cpp engine/values.cpp engine/walk.cpp)
+  engine/predict.cpp engine/select.cpp engine/solver.cpp engine/thin_sigma.cpp engine/values.cpp engine/walk.cpp
+  bindings/c_api.cpp)
 target_include_directories(findgf_engine SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
 target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS "${HIGHWAY_LIBRARY}")
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
@@ -51,6 +52,15 @@ endfunction()
 add_library(findgf ${library_kind})
 target_link_libraries(findgf PRIVATE findgf_engine)
 findgf_public_library(findgf findgf)
+
+if(FINDGF_FORTRAN)
+  add_library(findgf_fortran STATIC bindings/findgf.f90)
+  add_library(findgf::fortran ALIAS findgf_fortran)
+  set_target_properties(findgf_fortran PROPERTIES EXPORT_NAME fortran Fortran_MODULE_DIRECTORY "${PROJECT_BINARY_DIR}/fortran")
+  target_include_directories(findgf_fortran INTERFACE "$<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/fortran>"
+                                                      "$<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/findgf>")
+  target_link_libraries(findgf_fortran PUBLIC findgf)
+endif()
 
 if(NOT FINDGF_TRANSPORT)
   return()

@@ -166,6 +166,7 @@ double solve_bytes(const Footprint& footprint, double pairs, bool lesser) {
 Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, const Rate& rate) {
   Prediction prediction;
   prediction.ranks.resize(plan.ranks);
+  if (getenv("K_DUMP")) { double w[20]={},c[20]={},e[20]={},ss[20]={}; for (auto& s: plan.steps){int k=0; while((16<<k)<s.size())k++; w[k]+=step_work(s,{true,false}); c[k]++; e[k]+=1.0*s.size()*s.size(); ss[k]+=s.eliminated; if(s.size()>700)fprintf(stderr,"(%d %d) ",s.eliminated,s.kept);} for(int k=0;k<9;k++)fprintf(stderr,"\n<=%d: n %.0f work %.3g entries %.3g s %.1f",16<<k,c[k],w[k],e[k],ss[k]/c[k]); } //DUMP
   std::vector<double> pairs(plan.ranks);
   std::vector<double> plan_bytes(plan.ranks);
   for (const Step& step : plan.steps) {

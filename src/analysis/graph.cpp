@@ -67,25 +67,34 @@ bool are_twins(const Graph& graph, int v, int w) {
   return true;
 }
 
-/// For each node of a dense block in a sparse graph, the block's first node; −1 for the rest. No separator
-/// gains from splitting such a block, and its edges would take most of the search's time.
+/// Gathers the nodes of a dense block in a sparse graph into some dozens of patches, since the block's edges
+/// would take most of the search for separators. Returns each node's patch by its first node, or −1.
 std::vector<int> contact_leaders(const Graph& graph) {
+  static const int patches = getenv("K_PATCH") ? atoi(getenv("K_PATCH")) : 64;
   constexpr int denser_by = 8;
+  constexpr std::size_t searched_per_member = 30;
   std::vector<int> degrees(graph.size());
   for (int v = 0; v < graph.size(); ++v) degrees[v] = graph.degree(v);
   std::nth_element(degrees.begin(), degrees.begin() + graph.size() / 2, degrees.end());
   const int dense_from = denser_by * (degrees[graph.size() / 2] + 1);
+  const auto is_dense = [&](int v) { return graph.degree(v) >= dense_from; };
   std::vector<int> leader(graph.size(), -1);
-  std::vector<int> next_to(graph.size(), -1);
+  std::vector<int> seen_from(graph.size(), -1);
+  std::vector<int> queue;
   for (int v = 0; v < graph.size(); ++v) {
-    if (graph.degree(v) < dense_from || leader[v] >= 0) continue;
-    leader[v] = next_to[v] = v;
-    for (const int w : graph.neighbours(v)) next_to[w] = v;
-    for (const int w : graph.neighbours(v)) {
-      if (w < v || graph.degree(w) < dense_from || leader[w] >= 0) continue;
-      const auto others = graph.neighbours(w);
-      const auto common = std::count_if(others.begin(), others.end(), [&](int u) { return next_to[u] == v; });
-      if (8 * common >= std::int64_t{7} * std::max(graph.degree(v), graph.degree(w))) leader[w] = v;
+    if (!is_dense(v) || leader[v] >= 0) continue;
+    // What is near is told by the edges that are not the block's.
+    const std::size_t wished = graph.degree(v) / patches;
+    queue.assign(1, seen_from[v] = v);
+    for (std::size_t head = 0, found = 0; head < std::min(queue.size(), searched_per_member * wished) && found < wished; ++head) {
+      const int u = queue[head];
+      if (is_dense(u) && leader[u] < 0) {
+        leader[u] = v;
+        ++found;
+      }
+      for (const int w : graph.neighbours(u)) {
+        if (!(is_dense(u) && is_dense(w)) && std::exchange(seen_from[w], v) != v) queue.push_back(w);
+      }
     }
   }
   return leader;

@@ -22,7 +22,7 @@ struct Graph {
 Graph graph_of(int size, int base, std::span<const Coordinates> patterns);
 
 /// A graph in which nodes with the same neighbours, such as the orbitals of an atom, are one vertex, and so
-/// is a dense contact block.
+/// is a patch of a dense contact block.
 struct Quotient {
   Graph graph;
   Graph members;  ///< the nodes of each vertex, as its neighbours

@@ -1,0 +1,28 @@
+findgf_test_program(findgf_mpi_tests
+  bindings/c_api_test.cpp engine/accuracy_test.cpp engine/failure_test.cpp engine/lifetime_test.cpp)
+if(FINDGF_TRANSPORT)
+  target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/sweep_test.cpp)
+endif()
+
+function(findgf_mpi_test name ranks program)
+  findgf_test(${name} "${MPIEXEC_EXECUTABLE}" ${MPIEXEC_NUMPROC_FLAG} ${ranks} ${MPIEXEC_PREFLAGS}
+              "$<TARGET_FILE:${program}>" ${ARGN})
+  set_tests_properties(${name} PROPERTIES PROCESSORS ${ranks})
+endfunction()
+
+foreach(ranks 1 2 3 4 6 7)
+  findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests)
+endforeach()
+
+# Small messages that are buffered hide deadlocks.
+findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*)
+set_property(TEST ranks_3_over_tcp APPEND PROPERTY ENVIRONMENT
+  OMPI_MCA_pml=ob1 OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_btl_tcp_eager_limit=80
+  OMPI_MCA_btl_tcp_rndv_eager_limit=80 OMPI_MCA_btl_self_eager_limit=80)
+
+if(FINDGF_FORTRAN)
+  find_package(MPI REQUIRED COMPONENTS Fortran)
+  add_executable(findgf_fortran_test bindings/fortran_test.f90)
+  target_link_libraries(findgf_fortran_test PRIVATE findgf_fortran MPI::MPI_Fortran)
+  findgf_mpi_test(fortran 3 findgf_fortran_test)
+endif()

@@ -1,0 +1,159 @@
+#include "support/checks.hpp"
+#include "support/random_problem.hpp"
+#include "support/wire.hpp"
+
+namespace findgf::testing {
+namespace {
+
+constexpr Separators wide = Separators::wide;
+constexpr Handover leaves = Handover::leaves;
+
+const std::vector<Options> variants{
+    {},
+    {.shared_front = 3},
+    {.use_blas = true, .leaf_size = 2},
+    {.handover = leaves, .leaf_size = 3},
+    {.shared_front = 6, .handover = leaves, .use_symmetry = false},
+    {.separators = wide},
+    {.shared_front = 5, .separators = wide, .handover = leaves},
+    {.separators = wide, .handover = leaves, .merge = Merge::dense, .tiling = false},
+    {.separators = wide, .handover = leaves, .merge = Merge::parallel_inverse},
+    {.separators = wide, .handover = leaves, .merge = Merge::sequential_inverse},
+    {.separators = wide, .handover = leaves, .merge = Merge::block_lu},
+    {.separators = wide, .handover = leaves, .merge = Merge::naive_lu},
+    {.method = Method::rgf},
+};
+
+/// More seeds with FINDGF_SEEDS, for a longer hunt.
+unsigned seeds(unsigned usual) {
+  const char* more = std::getenv("FINDGF_SEEDS");
+  return more != nullptr ? std::stoul(more) : usual;
+}
+
+TEST(Accuracy, RandomProblemsInEveryVariant) {
+  for (unsigned k = 0; k < seeds(size_of() <= 2 ? 390 : 78); ++k) {
+    const unsigned seed = 100000 * size_of() + k;
+    SCOPED_TRACE("seed " + std::to_string(seed) + ", variant " + std::to_string(k % variants.size()));
+    const Problem problem = RandomProblem(seed).problem();
+    expect_solved(problem, Reference(problem), variants[k % variants.size()]);
+  }
+}
+
+TEST(Accuracy, CleanWiresNeedDelayedPivots) {
+  for (const double flux : {0.0, 1e-3}) {
+    const Problem problem = Wire{.width = 14, .length = 15, .energy = 4, .disorder = 0, .flux = flux}.problem();
+    const Reference reference(problem);
+    for (const Options& options : variants) {
+      const Statistics statistics = expect_solved(problem, reference, options);
+      EXPECT_TRUE(statistics.delayed_pivots > 0 || options.method == Method::rgf);
+      EXPECT_TRUE(options.shared_front == 0 || (statistics.shared_fronts > 0) == (size_of() > 1));
+    }
+  }
+}
+
+TEST(Accuracy, SharedFrontsDelayAcrossPanels) {
+  // Bipartite and dense, with no diagonal: a panel within one half finds no pivot at all.
+  for (const bool symmetric : {true, false}) {
+    std::mt19937 random(size_of());
+    std::normal_distribution<double> normal;
+    Problem problem{150};
+    for (int i = 0; i < 150; ++i) {
+      problem.sigma.add(i, i, {0, 1});
+      for (int j = 0; j < i; ++j) {
+        const Complex value = (i < 75) == (j < 75) ? 0 : Complex(normal(random), normal(random));
+        problem.a.add(i, j, value);
+        problem.a.add(j, i, symmetric ? value : value * normal(random));
+      }
+    }
+    EXPECT_EQ(expect_solved(problem, Reference(problem), {.shared_front = 8}).shared_fronts, size_of() > 1 ? 1 : 0);
+  }
+}
+
+TEST(Accuracy, RowsAndColumnsInAnyUnits) {
+  const Problem plain = Wire{.width = 6, .length = 9, .flux = 0.1}.problem();
+  const Reference reference(plain);
+  const auto row_unit = [](Index i) { return std::pow(10.0, i % 7 * 5 - 15); };
+  const auto col_unit = [](Index j) { return std::pow(10.0, j % 5 - 40); };
+  Problem mine = share_of(plain);
+  for (std::size_t k = 0; k < mine.a.values.size(); ++k) mine.a.values[k] *= row_unit(mine.a.rows[k]) * col_unit(mine.a.cols[k]);
+  for (std::size_t k = 0; k < mine.sigma.values.size(); ++k) {
+    mine.sigma.values[k] *= row_unit(mine.sigma.rows[k]) * row_unit(mine.sigma.cols[k]);
+  }
+  Solver solver(MPI_COMM_WORLD, mine.structure());
+  const Coordinates at = solver.entries();
+  std::vector<Complex> gr(at.rows.size());
+  std::vector<Complex> gless(gr.size());
+  solver.factor(mine.a.values);
+  solver.retarded_and_lesser(mine.sigma.values, gr, gless);
+  for (std::size_t k = 0; k < gr.size(); ++k) {
+    gr[k] *= col_unit(at.rows[k]) * row_unit(at.cols[k]);
+    gless[k] *= col_unit(at.rows[k]) * col_unit(at.cols[k]);
+  }
+  EXPECT_LT(error_of(gr, at, reference.gr), 1e-9);
+  EXPECT_LT(error_of(gless, at, reference.gless), 1e-9);
+}
+
+TEST(Accuracy, ListedEntriesAndColumnsFromBaseOne) {
+  for (unsigned k = 0; k < seeds(size_of() <= 2 ? 130 : 26); ++k) {
+    const unsigned seed = 100000 * size_of() + 50000 + k;
+    SCOPED_TRACE("seed " + std::to_string(seed) + ", variant " + std::to_string(k % variants.size()));
+    const Problem problem = RandomProblem(seed).problem();
+    const Reference reference(problem);
+    std::mt19937 random(seed);
+    const auto node = [&] { return static_cast<Index>(random() % problem.size); };
+    const int count = k % 9 == 0 ? 140 : 3;
+    Sparse listed;
+    Sparse b;
+    std::vector<Complex> weights;
+    for (int c = 0; c < count; ++c) {
+      for (int e = 0; e < 3; ++e) b.add(node(), c, {1.0 + e, 0.1 * c});
+      weights.emplace_back(k % 2, c + 1);
+    }
+    for (int e = 0; e < 9; ++e) listed.add(node(), node(), 0);
+    const ZMatrix y = reference.gr * dense_of(b, problem.size, count);
+    ZMatrix weighted = y;
+    for (int c = 0; c < count; ++c) weighted.scale_column(c, weights[c]);
+
+    Sparse a = problem.a;
+    for (Sparse* matrix : {&a, &listed, &b}) {
+      *matrix = share_of(*matrix);
+      for (Index& row : matrix->rows) ++row;
+      for (Index& col : matrix->cols) ++col;
+    }
+    Solver solver(MPI_COMM_WORLD, {problem.size, 1, a.at(), {}, Entries::listed, listed.at()}, variants[k % variants.size()]);
+    solver.factor(a.values);
+    solver.retarded(listed.values);
+    EXPECT_LE(error_of(listed.values, listed.at(), reference.gr, 1), reference.tolerance);
+    solver.lesser_from_columns({count, b.at(), b.values}, weights, listed.values);
+    EXPECT_LE(error_of(listed.values, listed.at(), weighted * y.adjoint(), 1), reference.tolerance);
+    Sparse rows;
+    for (const Index row : listed.cols) {
+      for (int c = 1; c <= count; ++c) rows.add(row, c, 0);
+    }
+    solver.apply({count, b.at(), b.values}, listed.cols, rows.values);
+    EXPECT_LE(error_of(rows.values, rows.at(), y, 1), reference.tolerance);
+  }
+}
+
+TEST(Accuracy, OneAnalysisServesManyEnergiesAndSigmas) {
+  Wire wire{.width = 9, .length = 11, .energy = {0.7, 0.01}};
+  Solver solver(MPI_COMM_WORLD, {99, 0, share_of(wire.problem().a).at(), share_of(wire.problem().sigma).at(), Entries::diagonal});
+  std::vector<Complex> result(solver.entries().rows.size());
+  for (const double flux : {0.0, 0.2, 0.0}) {
+    wire.flux = flux;
+    wire.energy += 1.1;
+    Problem problem = wire.problem();
+    solver.factor(share_of(problem.a).values);
+    for (const Complex turn : {Complex(1), Complex(0, 1), Complex(1, 2)}) {
+      for (Complex& value : problem.sigma.values) value *= turn;
+      solver.lesser(share_of(problem.sigma).values, result);
+      EXPECT_LT(error_of(result, solver.entries(), Reference(problem).gless), 1e-9);
+    }
+    solver.retarded(result);
+    EXPECT_LT(error_of(result, solver.entries(), Reference(problem).gr), 1e-9);
+    EXPECT_LT(solver.statistics().residual.value_or(1), 1e-10);
+  }
+}
+
+}  // namespace
+}  // namespace findgf::testing

@@ -1,0 +1,152 @@
+"""Pictures of a transport run's folder: python -m findgf.plot DIR. It needs h5py and matplotlib, and no more."""
+
+import argparse
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+__all__ = ["plot_folder"]
+
+_Reals = NDArray[np.float64]
+_MOST_CURVES = 12
+_ARROWS_ALONG = 36
+
+
+def _panels(count: int, height: float = 2.8) -> tuple[Any, Any]:
+    figure = Figure(figsize=(7, height * count), layout="constrained")
+    return figure, figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
+
+
+def _spectrum(results: Any) -> Any:
+    names = results["lead_names"].asstr(errors="replace")[:]
+    shown = [name for name in ("transmission", "dos") if name in results and (name == "dos" or len(names) > 1)]
+    if not shown:
+        return None
+    energy = results["energy"][:]
+    marker = "o" if len(energy) < 30 else ""
+    figure, panels = _panels(len(shown))
+    for name, panel in zip(shown, panels, strict=True):
+        values = results[name][:]
+        panel.grid(alpha=0.3)
+        if name == "dos":
+            panel.plot(energy, values, marker=marker, color="k", linewidth=1)
+            panel.set_ylabel("DOS (1/eV)")
+            continue
+        pairs = list(itertools.permutations(range(len(names)), 2))
+        for source, target in pairs if 2 < len(pairs) <= _MOST_CURVES else pairs[: len(names) - 1]:
+            panel.plot(energy, values[:, target, source], marker=marker, label=f"T: {names[source]} → {names[target]}")
+        for label in panel.legend(fontsize="small", ncols=1 + len(panel.lines) // 5).get_texts():
+            label.set_parse_math(False)
+        panel.set_ylabel("transmission")
+    panels[-1].set_xlabel("energy (eV)")
+    return figure
+
+
+class _Plane:
+    """The orbitals seen along the device's thinnest axis. Those that fall on one point add up."""
+
+    def __init__(self, positions: _Reals) -> None:
+        self.axes = np.sort(np.argsort(-np.ptp(positions, axis=0), kind="stable")[:2])
+        self.orbitals = positions[:, self.axes]
+        self.points, where = np.unique(self.orbitals, axis=0, return_inverse=True)
+        self.where = where.reshape(-1)
+        self.extent = np.ptp(self.points, axis=0)
+
+    def draw(self, values: _Reals, label: str, colours: str) -> tuple[Any, Any]:
+        sums = np.bincount(self.where, values, len(self.points))
+        x, y = self.points.T
+        if self.extent.min() == 0:
+            figure, (panel,) = _panels(1)
+            along = int(self.extent.argmax())
+            panel.plot(self.points[:, along], sums)
+            panel.set(xlabel="xyz"[self.axes[along]], ylabel=label, ylim=(0, None))
+            return figure, None
+        figure, (panel,) = _panels(1, float(np.clip(5.5 * self.extent[1] / self.extent[0] + 0.8, 2, 8)))
+        columns, rows = np.unique(x), np.unique(y)
+        if len(columns) * len(rows) == len(sums):
+            image = panel.pcolormesh(columns, rows, sums.reshape(len(columns), len(rows)).T, cmap=colours, vmin=0)
+        else:
+            area = 1.1e5 * min(self.extent[1] / self.extent[0], 1.4) / len(sums)
+            image = panel.scatter(x, y, c=sums, s=min(0.6 * area, 200), cmap=colours, vmin=0, linewidths=0)
+        panel.set(xlabel="xyz"[self.axes[0]], ylabel="xyz"[self.axes[1]], aspect="equal")
+        figure.colorbar(image, label=label)
+        return figure, panel
+
+
+def _current(results: Any, plane: _Plane) -> Any:
+    start, end, value = (results[f"bond_current/{name}"][:] for name in ("from", "to", "value"))
+    step = plane.orbitals[end] - plane.orbitals[start]
+    flow = value[:, None] * step / np.maximum(np.hypot(*step.T), 1e-300)[:, None]
+    at_orbital = np.zeros_like(plane.orbitals)
+    for ends in (start, end):
+        np.add.at(at_orbital, ends, flow / 2)
+    figure, panel = plane.draw(np.hypot(*at_orbital.T), "electron flow (A)", "YlOrRd")
+    if panel is None or not flow.any():
+        return figure
+    middle = plane.orbitals[start] + step / 2
+    cell = max(plane.extent.max() / _ARROWS_ALONG, float(np.median(np.hypot(*step.T))) * 2)
+    cells, where = np.unique((middle - plane.points.min(axis=0)) // cell, axis=0, return_inverse=True)
+    means = [np.bincount(where.reshape(-1), part) / np.bincount(where.reshape(-1)) for part in (*middle.T, *flow.T)]
+    speed = np.hypot(means[2], means[3])
+    shown = [part[speed > 0.03 * speed.max()] for part in means]
+    panel.quiver(*shown, pivot="mid", angles="xy", scale_units="xy", scale=speed.max() / (1.3 * cell), width=0.003)
+    return figure
+
+
+def _ldos(results: Any, plane: _Plane) -> Any:
+    """Against energy and the longest axis, read one energy at a time."""
+    along = int(plane.extent.argmax())
+    places, where = np.unique(plane.orbitals[:, along], return_inverse=True)
+    table = np.array([np.bincount(where, row) for row in results["ldos"]])
+    if min(table.shape) < 2 or table.max() <= 0:
+        return None
+    figure, (panel,) = _panels(1, 4)
+    norm = LogNorm(1e-4 * table.max(), table.max(), clip=True)
+    image = panel.pcolormesh(places, results["energy"][:], np.maximum(table, 1e-5 * table.max()), norm=norm, cmap="magma")
+    panel.set(xlabel="xyz"[plane.axes[along]], ylabel="energy (eV)")
+    figure.colorbar(image, label="LDOS (1/eV)")
+    return figure
+
+
+def plot_folder(folder: str | os.PathLike[str]) -> list[Path]:
+    """Draws what the folder's results.h5 allows, as PNG files beside it, and returns their paths."""
+    with h5py.File(Path(folder) / "results.h5") as results:
+        figures = {"spectrum": _spectrum(results), "density": None, "current": None, "ldos": None}
+        if "positions" in results:
+            plane = _Plane(results["positions"][:])
+            if "density" in results:
+                figures["density"] = plane.draw(results["density"][:], "electrons", "viridis")[0]
+            if "bond_current" in results and len(results["bond_current/value"]):
+                figures["current"] = _current(results, plane)
+            if "ldos" in results:
+                figures["ldos"] = _ldos(results, plane)
+    paths = []
+    for name, figure in figures.items():
+        if figure is not None:
+            paths.append(Path(folder) / f"{name}.png")
+            figure.savefig(paths[-1], dpi=110)
+    return paths
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser(description="Draws transmission, DOS, density and current flow of a transport run.")
+    parser.add_argument("folder", help="the run's --output")
+    folder = parser.parse_args().folder
+    if not (Path(folder) / "results.h5").is_file():
+        parser.error(f"{folder} has no results.h5")
+    try:
+        paths = plot_folder(folder)
+    except (OSError, KeyError) as error:
+        parser.error(f"cannot draw {folder}: {error}")
+    print("\n".join(map(str, paths)) or "there is nothing to draw: the run has no transmission, DOS or positions")
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,40 @@
+find_package(MPI REQUIRED COMPONENTS CXX)
+
+add_library(findgf_test_main OBJECT support/main.cpp)
+target_include_directories(findgf_test_main PUBLIC .)
+target_link_libraries(findgf_test_main PUBLIC findgf_base GTest::gtest ${CMAKE_DL_LIBS})
+
+# Tests reach inside the libraries, so they take their objects.
+function(findgf_test_program name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE findgf_test_main findgf_engine $<TARGET_NAME_IF_EXISTS:findgf_physics>)
+  if(NOT FINDGF_SANITIZE)
+    target_compile_options(${name} PRIVATE -O1)  # halves the time to compile
+  endif()
+endfunction()
+
+function(findgf_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  # MPI keeps memory to the end, so leaks are looked for by a test of their own.
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
+    "OMPI_ALLOW_RUN_AS_ROOT=1;OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1;OMPI_MCA_rmaps_base_oversubscribe=1;PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe;ASAN_OPTIONS=detect_leaks=0;PYTHONDONTWRITEBYTECODE=1;FINDGF=${PROJECT_BINARY_DIR}/findgf")
+endfunction()
+
+findgf_test_program(findgf_tests
+  analysis/plan_test.cpp dense/decompositions_test.cpp dense/kernels_test.cpp engine/block_methods_test.cpp
+  engine/savings_test.cpp parallel/memory_test.cpp)
+findgf_test(serial findgf_tests)
+
+if(NOT FINDGF_SANITIZE)
+  findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new
+  findgf_test(allocation findgf_allocation_test)
+endif()
+
+if(FINDGF_TRANSPORT)
+  target_sources(findgf_tests PRIVATE io/table_test.cpp transport/closed_forms_test.cpp transport/device_file_test.cpp
+                                      transport/leads_test.cpp)
+  if(NOT FINDGF_SANITIZE)
+    find_package(Python REQUIRED COMPONENTS Interpreter)
+    findgf_test(command "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/cli")
+  endif()
+endif()

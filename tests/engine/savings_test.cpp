@@ -1,0 +1,66 @@
+#include "support/checks.hpp"
+#include "support/wire.hpp"
+
+namespace findgf::testing {
+namespace {
+
+Problem mesh(int n, Complex energy = {0.7, 0.5}) {
+  return Wire{.width = n, .length = n, .energy = energy, .contacts = false}.problem();
+}
+
+Statistics run(const Problem& problem, const Options& options, bool lesser = false) {
+  Solver solver(MPI_COMM_SELF, problem.structure(lesser), options);
+  std::vector<Complex> result(solver.entries().rows.size());
+  solver.factor(problem.a.values);
+  lesser ? solver.lesser(problem.sigma.values, result) : solver.retarded(result);
+  return solver.statistics();
+}
+
+double work(const Problem& problem, const Options& options, bool lesser = false) {
+  return static_cast<double>(run(problem, options, lesser).multiply_adds);
+}
+
+TEST(Savings, SymmetryHalvesTheWork) {
+  const Problem problem = mesh(64);
+  for (const bool lesser : {false, true}) {
+    EXPECT_NEAR(work(problem, {}, lesser) / work(problem, {.use_symmetry = false}, lesser), 0.5, 0.1);
+  }
+}
+
+TEST(Savings, EachKindOfMatrixGetsItsFactorisation) {
+  EXPECT_EQ(run(mesh(9), {}).factorisation, "ldlt");
+  EXPECT_EQ(run(mesh(9, 9), {}).factorisation, "cholesky");
+  EXPECT_EQ(run(mesh(9, 5), {}).factorisation, "ldlh");  // its diagonal is positive, and yet it is indefinite
+  Problem almost = mesh(9);
+  almost.a.add(0, 1, 1e-13);
+  EXPECT_EQ(run(almost, {}).factorisation, "lu");
+}
+
+TEST(Savings, SubtreesWithoutSigmaCostLess) {
+  Problem problem = mesh(64);
+  const double retarded = work(problem, {});
+  const double everywhere = work(problem, {}, true) - retarded;
+  std::fill(problem.sigma.values.begin() + 64, problem.sigma.values.end(), 0);
+  EXPECT_LT(work(problem, {}, true) - retarded, 0.7 * everywhere);
+}
+
+TEST(Savings, ASigmaOnFewRowsGoesByColumns) {
+  Problem problem = mesh(20);
+  problem.sigma = {{3, 3, 250, 250}, {3, 250, 3, 250}, {{1, 2}, {0, 3}, {-1, 1}, {1e-3, 0}}};
+  expect_solved(problem, Reference(problem));
+  EXPECT_LT(work(problem, {}, true), work(problem, {}));
+}
+
+TEST(Savings, TilingTakesAboutHalfOfTheLastSteps) {
+  const Statistics tiled = run(mesh(64), {.separators = Separators::wide, .handover = Handover::leaves});
+  EXPECT_EQ(tiled.leaves, 32 * 32);
+  EXPECT_NEAR(static_cast<double>(tiled.last_steps) / static_cast<double>(tiled.leaves), 0.5, 0.07);
+}
+
+TEST(Savings, RgfCostsThreeAndAHalfFourthPowers) {
+  const Problem wire = Wire{.width = 96, .length = 96, .energy = {0.7, 0.5}}.problem();
+  EXPECT_NEAR(work(wire, {.method = Method::rgf, .use_symmetry = false}) / std::pow(96, 4), 3.5, 0.3);
+}
+
+}  // namespace
+}  // namespace findgf::testing

@@ -1,0 +1,26 @@
+#include "parallel/memory.hpp"
+
+#include "support/checks.hpp"
+
+namespace findgf::testing {
+namespace {
+
+TEST(NodeMemory, IsTheLeastOfTheNodesAndEachCgroups) {
+  Scratch root;
+  root.write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable:   8000 kB\n");
+  EXPECT_EQ(parallel::node_memory(root.path()), 8000 * 1024);
+
+  root.write("proc/self/cgroup", "0::/job/step\n");
+  root.write("sys/fs/cgroup/job/step/memory.max", "max\n");
+  root.write("sys/fs/cgroup/job/memory.max", "5000\n");
+  root.write("sys/fs/cgroup/job/memory.current", "3000\n");
+  root.write("sys/fs/cgroup/job/memory.stat", "anon 2000\nfile 1000\nfile_mapped 5\n");
+  EXPECT_EQ(parallel::node_memory(root.path()), 3000);
+
+  root.write("proc/self/cgroup", "5:cpu:/other\n4:memory:/hidden/from/a/container\n");
+  root.write("sys/fs/cgroup/memory/memory.limit_in_bytes", "700\n");
+  EXPECT_EQ(parallel::node_memory(root.path()), 700);
+}
+
+}  // namespace
+}  // namespace findgf::testing

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <findgf/transport.hpp>
+#include <numeric>
+#include <random>
+
+namespace findgf::testing {
+
+using transport::Job;
+using transport::Lead;
+using transport::SparseMatrix;
+
+inline void hop(SparseMatrix& matrix, Index i, Index j, Complex value) {
+  matrix.add(i, j, value);
+  matrix.add(j, i, std::conj(value));
+}
+
+/// `cells` copies of a cell between two leads of the same.
+inline Job periodic_job(const SparseMatrix& h00, const SparseMatrix& h01, int cells, std::vector<double> energies) {
+  const Index m = h00.row_count;
+  Job job{{{m * cells, m * cells}}, std::move(energies)};
+  Lead left{"left", h00, {m, m}, {m * cells, m}};
+  Lead right{"right", h00, h01, {m * cells, m}};
+  for (int cell = 0; cell < cells; ++cell) {
+    for (std::size_t k = 0; k < h00.values.size(); ++k) {
+      job.device.hamiltonian.add(cell * m + h00.rows[k], cell * m + h00.cols[k], h00.values[k]);
+    }
+    for (std::size_t k = 0; k < h01.values.size() && cell > 0; ++k) {
+      hop(job.device.hamiltonian, (cell - 1) * m + h01.rows[k], cell * m + h01.cols[k], h01.values[k]);
+    }
+  }
+  for (std::size_t k = 0; k < h01.values.size(); ++k) {
+    left.h01.add(h01.cols[k], h01.rows[k], std::conj(h01.values[k]));
+    left.coupling.add(h01.cols[k], h01.rows[k], std::conj(h01.values[k]));
+    right.coupling.add((cells - 1) * m + h01.rows[k], h01.cols[k], h01.values[k]);
+  }
+  job.device.leads = {left, right};
+  return job;
+}
+
+inline Job chain_job(int sites, std::vector<double> energies) {
+  return periodic_job({1, 1}, {1, 1, {0}, {0}, {-1.0}}, sites, std::move(energies));
+}
+
+/// A square lattice with hopping −1, and `flux` radians through each square.
+inline Job strip_job(int width, int length, double flux, std::vector<double> energies) {
+  SparseMatrix h00{width, width};
+  SparseMatrix h01{width, width};
+  for (int y = 0; y < width; ++y) {
+    if (y > 0) hop(h00, y - 1, y, -1);
+    h01.add(y, y, -std::polar(1.0, flux * y));
+  }
+  return periodic_job(h00, h01, length, std::move(energies));
+}
+
+/// Graphene, with `lines` dimer lines. It is metallic if that is 2 modulo 3, and its leads then have a pole at 0.
+inline Job armchair_job(int lines, int cells, std::vector<double> energies) {
+  SparseMatrix h00{2 * lines, 2 * lines};
+  SparseMatrix h01 = h00;
+  for (int y = 0; y < lines; ++y) {
+    hop(h00, 2 * y, 2 * y + 1, -1);
+    for (const int other : {y - 1, y + 1}) {
+      if (y % 2 == 1 || other < 0 || other >= lines) continue;
+      hop(h00, 2 * y + 1, 2 * other, -1);
+      h01.add(2 * other + 1, 2 * y, -1);
+    }
+  }
+  return periodic_job(h00, h01, cells, std::move(energies));
+}
+
+inline void add_disorder(Job& job, double strength, unsigned seed) {
+  std::mt19937 random(seed);
+  SparseMatrix& h = job.device.hamiltonian;
+  for (Index i = 0; i < h.row_count; ++i) h.add(i, i, strength * (std::generate_canonical<double, 32>(random) - 0.5));
+}
+
+inline double transmission(const transport::Results& results, std::size_t energy, std::size_t to = 1, std::size_t from = 0,
+                           std::size_t leads = 2) {
+  return results.transmission.at((energy * leads + to) * leads + from);
+}
+
+inline bool warns_of(const transport::Results& results, const std::string& words) {
+  return std::any_of(results.warnings.begin(), results.warnings.end(),
+                     [&](const std::string& warning) { return warning.find(words) != std::string::npos; });
+}
+
+}  // namespace findgf::testing
