@@ -61,14 +61,16 @@ FINDGF_EXPORT int findgf_set_option(findgf_solver* solver, const char* name, int
 FINDGF_EXPORT int findgf_analyse(findgf_solver* solver, int entries);
 
 /* Local. The positions of this rank's results, valid until the next analysis. */
-FINDGF_EXPORT int findgf_entries(findgf_solver* solver, int64_t* count, const int32_t** rows, const int32_t** cols);
+FINDGF_EXPORT int findgf_entries(findgf_solver* solver, int64_t* count, const int32_t** rows,
+                                 const int32_t** cols);
 
 FINDGF_EXPORT int findgf_factor(findgf_solver* solver, int64_t count, const findgf_complex* a, int symmetry);
 FINDGF_EXPORT int findgf_retarded(findgf_solver* solver, int64_t count, findgf_complex* gr);
-FINDGF_EXPORT int findgf_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma, int symmetry,
-                                int64_t count, findgf_complex* gless);
-FINDGF_EXPORT int findgf_retarded_and_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma,
-                                             int symmetry, int64_t count, findgf_complex* gr, findgf_complex* gless);
+FINDGF_EXPORT int findgf_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma,
+                                int symmetry, int64_t count, findgf_complex* gless);
+FINDGF_EXPORT int findgf_retarded_and_lesser(findgf_solver* solver, int64_t sigma_count,
+                                             const findgf_complex* sigma, int symmetry, int64_t count,
+                                             findgf_complex* gr, findgf_complex* gless);
 
 /* Rows of Gr B, for this rank's `count` entries of a sparse B with `columns` columns.
  * result[k * columns + c] is row wanted_rows[k] of column c. */
@@ -76,9 +78,10 @@ FINDGF_EXPORT int findgf_apply(findgf_solver* solver, int32_t columns, int64_t c
                                const int32_t* cols, const findgf_complex* values, int64_t wanted_count,
                                const int32_t* wanted_rows, findgf_complex* result);
 /* G< for Sigma< = B diag(weights) B^H. Every rank gives all the weights. */
-FINDGF_EXPORT int findgf_lesser_from_columns(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
-                                             const int32_t* cols, const findgf_complex* values,
-                                             const findgf_complex* weights, int64_t result_count, findgf_complex* gless);
+FINDGF_EXPORT int findgf_lesser_from_columns(findgf_solver* solver, int32_t columns, int64_t count,
+                                             const int32_t* rows, const int32_t* cols,
+                                             const findgf_complex* values, const findgf_complex* weights,
+                                             int64_t result_count, findgf_complex* gless);
 
 /* Local. "residual" (negative while unknown), "multiply_adds", "bytes_sent" or "delayed_pivots". */
 FINDGF_EXPORT int findgf_statistic(findgf_solver* solver, const char* name, double* value);

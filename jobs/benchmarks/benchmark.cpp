@@ -1,5 +1,6 @@
 // The compiled half of the benchmarks, which the scripts in jobs/ drive. Each command prints one JSON object.
 
+#include <findgf/findgf.h>
 #include <fmt/core.h>
 
 #include <numeric>
@@ -10,6 +11,7 @@
 #include "io/matrix_writer.hpp"
 #include "io/report.hpp"
 #include "mumps.hpp"
+#include "support/merge_front.hpp"
 #include "support/wire.hpp"
 
 namespace findgf::benchmark {
@@ -19,6 +21,8 @@ using testing::Problem;
 
 constexpr const char* usage = R"(findgf_benchmark write SHAPE KIND DIR      A.mtx and sigma.mtx
 findgf_benchmark peer SHAPE KIND REPEATS   findgf beside MUMPS; SHAPE may be a folder with those two files
+findgf_benchmark api SHAPE KIND REPEATS    the C API beside the C++ one
+findgf_benchmark merges                    the multiply-adds of each method on the paper's four merges
 findgf_benchmark predict SHAPE KIND P...   from the pattern alone
 SHAPE is like 512x512 or 24x24x64, with the length last.
 KIND is damped, ballistic, magnetic, centre (clean, at the band centre), or, with no contacts, mesh or definite.)";
@@ -58,7 +62,8 @@ Problem problem_of(const parallel::Communicator& self, const std::string& shape,
 
 io::Json write(const parallel::Communicator& self, Problem problem, const std::filesystem::path& folder) {
   std::filesystem::create_directories(folder);
-  for (const auto& [name, matrix] : {std::pair("A.mtx", &problem.a), std::pair("sigma.mtx", &problem.sigma)}) {
+  for (const auto& [name, matrix] :
+       {std::pair("A.mtx", &problem.a), std::pair("sigma.mtx", &problem.sigma)}) {
     for (Index& row : matrix->rows) ++row;
     for (Index& col : matrix->cols) ++col;
     io::write_matrix_market(self, folder / name, problem.size, matrix->at(), matrix->values);
@@ -71,6 +76,68 @@ double seconds(Work work) {
   const double start = MPI_Wtime();
   work();
   return MPI_Wtime() - start;
+}
+
+/// The best that the core does on a product that stays in its first-level cache.
+double peak_rate() {
+  dense::Kernels kernels;
+  const dense::Buffer c(kernels.workspace(), 16, 6);
+  const dense::Buffer a(kernels.workspace(), 16, 64);
+  const dense::Buffer b(kernels.workspace(), 64, 6);
+  for (const dense::Matrix& matrix : {dense::Matrix(c), dense::Matrix(a), dense::Matrix(b)})
+    kernels.fill_zero(matrix);
+  constexpr int calls = 2000;
+  double best = 1;
+  for (int trial = 0; trial < 100; ++trial) {
+    best = std::min(best, seconds([&] {
+                      for (int k = 0; k < calls; ++k) kernels.multiply(c, dense::add_to, a, b);
+                    }));
+  }
+  return calls * 16 * 6 * 64 / best;
+}
+
+io::Json api(const Problem& problem, int repeats) {
+  Solver solver(MPI_COMM_SELF, problem.structure());
+  findgf_solver* handle = nullptr;
+  findgf_create(MPI_COMM_SELF, problem.size, 0, &handle);
+  const testing::Sparse& a = problem.a;
+  const testing::Sparse& sigma = problem.sigma;
+  findgf_set_coordinates(handle, FINDGF_A, std::ssize(a.rows), a.rows.data(), a.cols.data());
+  findgf_set_coordinates(handle, FINDGF_SIGMA, std::ssize(sigma.rows), sigma.rows.data(), sigma.cols.data());
+  findgf_analyse(handle, FINDGF_PATTERN);
+  std::vector<Complex> gr(solver.entries().rows.size());
+  std::array gless{gr, gr};
+  io::Json report;
+  for (int k = 0; k < repeats; ++k) {
+    report["cpp"].push_back(seconds([&] {
+      solver.factor(a.values);
+      solver.retarded_and_lesser(sigma.values, gr, gless[0]);
+    }));
+    report["c"].push_back(seconds([&] {
+      findgf_factor(handle, std::ssize(a.values), a.values.data(), FINDGF_DETECT);
+      findgf_retarded_and_lesser(handle, std::ssize(sigma.values), sigma.values.data(), FINDGF_DETECT,
+                                 std::ssize(gr), gr.data(), gless[1].data());
+    }));
+  }
+  findgf_destroy(handle);
+  if (gless[0] != gless[1]) throw Error(Failure::numerical, "C and C++ differ");
+  return report;
+}
+
+io::Json merges() {
+  constexpr int a = 150;
+  io::Json report;
+  for (const auto& [m, n] : {std::pair(1, 3), std::pair(2, 4), std::pair(3, 2), std::pair(4, 3)}) {
+    const testing::MergeFront front(m * a, n * a, 0, dense::Form::general);
+    for (const auto& [name, merge] : {std::pair("dense", Merge::dense),
+                                      {"parallel-inverse", Merge::parallel_inverse},
+                                      {"sequential-inverse", Merge::sequential_inverse},
+                                      {"block-lu", Merge::block_lu},
+                                      {"naive-lu", Merge::naive_lu}}) {
+      report[name].push_back(front.eliminate(merge, dense::Keep::schur).second);
+    }
+  }
+  return report;
 }
 
 io::Json peer(const Problem& problem, int repeats) {
@@ -118,11 +185,13 @@ io::Json peer(const Problem& problem, int repeats) {
   report["off_mumps"] = std::max({std::abs(diagonal(*retarded, gr) / row[node] - 1.0),
                                   std::abs(diagonal(both, gr_too) / row[node] - 1.0),
                                   std::abs(diagonal(both, gless) / lesser - 1.0)});
-  report["residual"] = std::max(retarded->statistics().residual.value_or(1), both.statistics().residual.value_or(1));
+  report["residual"] =
+      std::max(retarded->statistics().residual.value_or(1), both.statistics().residual.value_or(1));
   report["gr_multiply_adds"] = retarded->statistics().multiply_adds;
   report["gr_and_gless_multiply_adds"] = both.statistics().multiply_adds;
   report["delayed_pivots"] = both.statistics().delayed_pivots;
   report["pivot_threshold"] = both.statistics().pivot_threshold;
+  report["peak_multiply_adds_per_second"] = peak_rate();
   report["kernels"] = both.statistics().kernels;
   return report;
 }
@@ -142,11 +211,13 @@ io::Json predict_wire(const testing::Wire& wire, const std::vector<int>& ranks) 
     if (i % wire.width + 1 < wire.width) add(i, i + 1);
     if (i % layer + wire.width < layer) add(i, i + wire.width);
     if (i + layer < size) add(i, i + layer);
-    for (Index j = i / layer * layer; j < i && wire.contacts && (i < layer || i >= size - layer); ++j) add(i, j);
+    for (Index j = i / layer * layer; j < i && wire.contacts && (i < layer || i >= size - layer); ++j)
+      add(i, j);
   }
   const Coordinates diagonal{std::span(rows).first(size), std::span(cols).first(size)};
   io::Json report = io::Json::array();
-  for (const Prediction& prediction : predict({size, 0, {rows, cols}, diagonal, Entries::diagonal}, ranks, true)) {
+  for (const Prediction& prediction :
+       predict({size, 0, {rows, cols}, diagonal, Entries::diagonal}, ranks, true)) {
     const auto most = [&](double Prediction::Rank::*member, std::size_t first = 0) {
       double value = 0;
       for (std::size_t r = std::min(first, prediction.ranks.size() - 1); r < prediction.ranks.size(); ++r) {
@@ -165,8 +236,13 @@ io::Json predict_wire(const testing::Wire& wire, const std::vector<int>& ranks) 
 
 io::Json run(const std::vector<std::string>& words) {
   const parallel::Communicator self = parallel::Communicator::duplicate(MPI_COMM_SELF);
-  if (words.size() == 4 && words[0] == "write") return write(self, problem_of(self, words[1], words[2]), words[3]);
-  if (words.size() == 4 && words[0] == "peer") return peer(problem_of(self, words[1], words[2]), std::stoi(words[3]));
+  if (words.size() == 4 && words[0] == "write")
+    return write(self, problem_of(self, words[1], words[2]), words[3]);
+  if (words.size() == 4 && words[0] == "peer")
+    return peer(problem_of(self, words[1], words[2]), std::stoi(words[3]));
+  if (words.size() == 4 && words[0] == "api")
+    return api(problem_of(self, words[1], words[2]), std::stoi(words[3]));
+  if (words.size() == 1 && words[0] == "merges") return merges();
   if (words.size() < 4 || words[0] != "predict") throw Error(Failure::input, usage);
   std::vector<int> ranks;
   for (std::size_t k = 3; k < words.size(); ++k) ranks.push_back(std::stoi(words[k]));

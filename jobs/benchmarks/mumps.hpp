@@ -40,7 +40,8 @@ class Mumps {
   /// Asks for more workspace until the delayed pivots fit; later calls start from there.
   void factor() {
     constexpr int too_little_workspace = -9;
-    for (state_.job = 2, zmumps_c(&state_); state_.infog[0] == too_little_workspace; zmumps_c(&state_)) control(14) *= 2;
+    for (state_.job = 2, zmumps_c(&state_); state_.infog[0] == too_little_workspace; zmumps_c(&state_))
+      control(14) *= 2;
     check();
   }
 
@@ -61,7 +62,8 @@ class Mumps {
     check();
   }
   void check() const {
-    if (state_.infog[0] < 0) throw Error(Failure::numerical, "MUMPS has failed with " + std::to_string(state_.infog[0]));
+    if (state_.infog[0] < 0)
+      throw Error(Failure::numerical, "MUMPS has failed with " + std::to_string(state_.infog[0]));
   }
 
   const testing::Problem& problem_;

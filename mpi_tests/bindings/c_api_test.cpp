@@ -5,25 +5,32 @@
 namespace findgf::testing {
 namespace {
 
-/// Three rows on each rank of the second difference, whose inverse is min(i, j)·(n + 1 − max(i, j)) / (n + 1).
+/// Three rows on each rank of the second difference, whose inverse is min(i, j)·(n + 1 − max(i, j)) / (n +
+/// 1).
 class CApi : public ::testing::Test {
  protected:
   void SetUp() override {
     for (int row = 3 * rank_in() + 1; row <= 3 * rank_in() + 3; ++row) {
-      for (int col = std::max(1, row - 1); col <= std::min(n_, row + 1); ++col) a_.add(row, col, row == col ? 2 : -1);
+      for (int col = std::max(1, row - 1); col <= std::min(n_, row + 1); ++col)
+        a_.add(row, col, row == col ? 2 : -1);
       starts_.push_back(static_cast<Index>(a_.cols.size()) + 1);
     }
     ASSERT_EQ(findgf_create(MPI_COMM_WORLD, n_, 1, &solver_), FINDGF_OK);
   }
   void TearDown() override { findgf_destroy(solver_); }
 
-  int set_rows() { return findgf_set_csr(solver_, FINDGF_A, 3, nullptr, starts_.data(), std::ssize(a_.cols), a_.cols.data()); }
+  int set_rows() {
+    return findgf_set_csr(solver_, FINDGF_A, 3, nullptr, starts_.data(), std::ssize(a_.cols), a_.cols.data());
+  }
   int factor() { return findgf_factor(solver_, std::ssize(a_.values), a_.values.data(), FINDGF_DETECT); }
-  [[nodiscard]] double inverse(int i, int j) const { return std::min(i, j) * (n_ + 1.0 - std::max(i, j)) / (n_ + 1); }
+  [[nodiscard]] double inverse(int i, int j) const {
+    return std::min(i, j) * (n_ + 1.0 - std::max(i, j)) / (n_ + 1);
+  }
 
   void expect_refused(int status, const std::string& words) {
     EXPECT_EQ(status, FINDGF_ERROR_INPUT);
-    EXPECT_NE(std::string(findgf_last_error(solver_)).find(words), std::string::npos) << findgf_last_error(solver_);
+    EXPECT_NE(std::string(findgf_last_error(solver_)).find(words), std::string::npos)
+        << findgf_last_error(solver_);
   }
 
   int n_ = 3 * size_of();
@@ -44,7 +51,9 @@ TEST_F(CApi, SolvesFromCsrRows) {
   // With Σ< = A, G< is Gr.
   std::vector<Complex> gr(count);
   std::vector<Complex> gless(count);
-  ASSERT_EQ(findgf_retarded_and_lesser(solver_, count, a_.values.data(), FINDGF_HERMITIAN, count, gr.data(), gless.data()), FINDGF_OK);
+  ASSERT_EQ(findgf_retarded_and_lesser(solver_, count, a_.values.data(), FINDGF_HERMITIAN, count, gr.data(),
+                                       gless.data()),
+            FINDGF_OK);
   for (int k = 0; k < count; ++k) {
     EXPECT_LT(std::abs(gr[k] - inverse(a_.rows[k], a_.cols[k])), 1e-12);
     EXPECT_LT(std::abs(gless[k] - gr[k]), 1e-11);
@@ -55,7 +64,8 @@ TEST_F(CApi, SolvesFromCsrRows) {
   Complex corner = 0;
   ASSERT_EQ(findgf_apply(solver_, 1, given, &first, &first, &one, 1, &n_, &corner), FINDGF_OK);
   EXPECT_LT(std::abs(corner - inverse(1, n_)), 1e-13);
-  ASSERT_EQ(findgf_lesser_from_columns(solver_, 1, given, &first, &first, &one, &one, count, gless.data()), FINDGF_OK);
+  ASSERT_EQ(findgf_lesser_from_columns(solver_, 1, given, &first, &first, &one, &one, count, gless.data()),
+            FINDGF_OK);
   EXPECT_LT(std::abs(gless[0] - inverse(a_.rows[0], 1) * inverse(a_.cols[0], 1)), 1e-13);
   double residual = -1;
   EXPECT_EQ(findgf_statistic(solver_, "residual", &residual), FINDGF_OK);

@@ -41,7 +41,8 @@ TEST(Accuracy, RandomProblemsInEveryVariant) {
 
 TEST(Accuracy, CleanWiresNeedDelayedPivots) {
   for (const double flux : {0.0, 1e-3}) {
-    const Problem problem = Wire{.width = 14, .length = 15, .energy = 4, .disorder = 0, .flux = flux}.problem();
+    const Problem problem =
+        Wire{.width = 14, .length = 15, .energy = 4, .disorder = 0, .flux = flux}.problem();
     const Reference reference(problem);
     for (const Options& options : variants) {
       const Statistics statistics = expect_solved(problem, reference, options);
@@ -65,8 +66,30 @@ TEST(Accuracy, SharedFrontsDelayAcrossPanels) {
         problem.a.add(j, i, symmetric ? value : value * normal(random));
       }
     }
-    EXPECT_EQ(expect_solved(problem, Reference(problem), {.shared_front = 8}).shared_fronts, size_of() > 1 ? 1 : 0);
+    EXPECT_EQ(expect_solved(problem, Reference(problem), {.shared_front = 8}).shared_fronts,
+              size_of() > 1 ? 1 : 0);
   }
+}
+
+TEST(Accuracy, ALargeFilledWireHasGlessEqualToItsSpectralFunction) {
+  // Too large for a dense inverse, and deep enough for errors that grow with each level of the tree.
+  Problem problem = Wire{.width = 150, .length = 200}.problem();
+  problem.sigma = {};
+  for (std::size_t k = 0; k < problem.a.values.size(); ++k) {
+    const double loss = problem.a.values[k].imag();
+    if (loss != 0) problem.sigma.add(problem.a.rows[k], problem.a.cols[k], {0, 2 * loss});
+  }
+  const Problem mine = share_of(problem);
+  Solver solver(MPI_COMM_WORLD, mine.structure(), {.shared_front = 150});
+  std::vector<Complex> gr(solver.entries().rows.size());
+  std::vector<Complex> gless(gr.size());
+  solver.factor(mine.a.values);
+  solver.retarded_and_lesser(mine.sigma.values, gr, gless);
+  double worst = 0;
+  for (std::size_t k = 0; k < gr.size(); ++k)
+    worst = std::max(worst, std::abs(gless[k] + gr[k] - std::conj(gr[k])));
+  EXPECT_LT(worst, 1e-10);
+  EXPECT_EQ(solver.statistics().pivot_threshold, 0.1);
 }
 
 TEST(Accuracy, RowsAndColumnsInAnyUnits) {
@@ -75,7 +98,8 @@ TEST(Accuracy, RowsAndColumnsInAnyUnits) {
   const auto row_unit = [](Index i) { return std::pow(10.0, i % 7 * 5 - 15); };
   const auto col_unit = [](Index j) { return std::pow(10.0, j % 5 - 40); };
   Problem mine = share_of(plain);
-  for (std::size_t k = 0; k < mine.a.values.size(); ++k) mine.a.values[k] *= row_unit(mine.a.rows[k]) * col_unit(mine.a.cols[k]);
+  for (std::size_t k = 0; k < mine.a.values.size(); ++k)
+    mine.a.values[k] *= row_unit(mine.a.rows[k]) * col_unit(mine.a.cols[k]);
   for (std::size_t k = 0; k < mine.sigma.values.size(); ++k) {
     mine.sigma.values[k] *= row_unit(mine.sigma.rows[k]) * row_unit(mine.sigma.cols[k]);
   }
@@ -120,7 +144,8 @@ TEST(Accuracy, ListedEntriesAndColumnsFromBaseOne) {
       for (Index& row : matrix->rows) ++row;
       for (Index& col : matrix->cols) ++col;
     }
-    Solver solver(MPI_COMM_WORLD, {problem.size, 1, a.at(), {}, Entries::listed, listed.at()}, variants[k % variants.size()]);
+    Solver solver(MPI_COMM_WORLD, {problem.size, 1, a.at(), {}, Entries::listed, listed.at()},
+                  variants[k % variants.size()]);
     solver.factor(a.values);
     solver.retarded(listed.values);
     EXPECT_LE(error_of(listed.values, listed.at(), reference.gr, 1), reference.tolerance);
@@ -137,7 +162,8 @@ TEST(Accuracy, ListedEntriesAndColumnsFromBaseOne) {
 
 TEST(Accuracy, OneAnalysisServesManyEnergiesAndSigmas) {
   Wire wire{.width = 9, .length = 11, .energy = {0.7, 0.01}};
-  Solver solver(MPI_COMM_WORLD, {99, 0, share_of(wire.problem().a).at(), share_of(wire.problem().sigma).at(), Entries::diagonal});
+  Solver solver(MPI_COMM_WORLD, {99, 0, share_of(wire.problem().a).at(), share_of(wire.problem().sigma).at(),
+                                 Entries::diagonal});
   std::vector<Complex> result(solver.entries().rows.size());
   for (const double flux : {0.0, 0.2, 0.0}) {
     wire.flux = flux;

@@ -15,18 +15,21 @@ TEST(Failure, BadInputOnOneRankReachesAllAndLeavesTheSolverUsable) {
   const Problem mine = share_of(problem);
   Problem bad = mine;
   if (is_last()) bad.a.add(3, 72, 1);
-  expect_error(Failure::input, "72, out of the range 0 to 71", [&] { Solver(MPI_COMM_WORLD, bad.structure()); });
+  expect_error(Failure::input, "72, out of the range 0 to 71",
+               [&] { Solver(MPI_COMM_WORLD, bad.structure()); });
 
   Solver solver(MPI_COMM_WORLD, mine.structure());
   std::vector<Complex> result(solver.entries().rows.size());
   expect_error(Failure::input, "call factor first", [&] { solver.retarded(result); });
   expect_error(Failure::input, "are expected", [&] { solver.factor(bad.a.values); });
-  expect_error(Failure::input, "declared symmetric", [&] { solver.factor(mine.a.values, Symmetry::symmetric); });
+  expect_error(Failure::input, "declared symmetric",
+               [&] { solver.factor(mine.a.values, Symmetry::symmetric); });
   bad = mine;
   if (is_last()) bad.a.values[0] = bad.sigma.values[0] = std::nan("");
   expect_error(Failure::input, "A has a value that is not finite", [&] { solver.factor(bad.a.values); });
   solver.factor(mine.a.values);
-  expect_error(Failure::input, "Sigma has a value that is not finite", [&] { solver.lesser(bad.sigma.values, result); });
+  expect_error(Failure::input, "Sigma has a value that is not finite",
+               [&] { solver.lesser(bad.sigma.values, result); });
   const std::vector<Index> rows(is_last() ? 1 : 0, -1);
   expect_error(Failure::input, "a wanted row is -1", [&] { solver.apply({}, rows, {}); });
   solver.lesser(mine.sigma.values, result);
@@ -39,7 +42,8 @@ TEST(Failure, ASingularFrontEndsThePassOnAllRanks) {
     Problem problem{144};
     for (int i = 0; i < 144; ++i) {
       for (const int j : {i % 12 < 11 ? i + 1 : 144, i + 12}) {
-        for (int k = 0; k < 4 && j < 144; ++k) problem.a.add(k < 2 ? i : j, k % 2 == 0 ? i : j, k % 3 == 0 ? 0.3 : -0.3);
+        for (int k = 0; k < 4 && j < 144; ++k)
+          problem.a.add(k < 2 ? i : j, k % 2 == 0 ? i : j, k % 3 == 0 ? 0.3 : -0.3);
       }
     }
     const auto solve = [&] {
@@ -59,7 +63,8 @@ TEST(Failure, ASingularFrontEndsThePassOnAllRanks) {
 
 TEST(Failure, AJobThatCannotFitIsRefusedBeforeItStarts) {
   const Problem mine = share_of(Wire{.width = 30, .length = 30}.problem());
-  expect_error(Failure::memory, "ranks with that much each would fit", [&] { Solver(MPI_COMM_WORLD, mine.structure(), {.memory_limit = 20000}); });
+  expect_error(Failure::memory, "ranks with that much each would fit",
+               [&] { Solver(MPI_COMM_WORLD, mine.structure(), {.memory_limit = 20000}); });
 }
 
 #ifndef __SANITIZE_ADDRESS__  // which cannot live under a limit

@@ -32,7 +32,8 @@ TEST(MatrixMarket, ReadsAsPeopleSaveIt) {
   const ZMatrix expected = dense_of({{0, 1, 0, 1}, {0, 0, 1, 1}, {2, {1, -0.5}, {1, 0.5}, 3}}, 2, 2);
   for (const std::string& text :
        {clean, "\xEF\xBB\xBF" + clean, "\xFF\xFE" + utf16(clean, false), utf16(clean, true),
-        std::string("\r%MATRIXMARKET Matrix Coordinate Complex Hermitian\r% \xC5\r\r 2\t2 3\r1 1 +.2D1 0\r1 2 1 5.0-001\r2.0 2e0 3 0"),
+        std::string("\r%MATRIXMARKET Matrix Coordinate Complex Hermitian\r% \xC5\r\r 2\t2 3\r1 1 +.2D1 0\r1 "
+                    "2 1 5.0-001\r2.0 2e0 3 0"),
         banner + "2 2 5\r\n1 1 2 0\r\n2 1 1 -0.5\r\n1 2 1 0.5 % both\r\n2 2 1 0\r\n2 2 2 0\r\n",
         std::string("%%MatrixMarket matrix array complex hermitian\n2 2\n2 0 1 -.5\n3 0\n")}) {
     EXPECT_EQ((read(scratch, scratch.write("a.mtx", text)) - expected).largest(), 0) << text;
@@ -90,7 +91,8 @@ TEST(MatrixMarket, WhatIsWrittenReadsBackExactly) {
   std::mt19937_64 random(size_of());
   Sparse matrix;
   for (int k = 0; k < n * n; ++k) {
-    const double any = std::ldexp(std::generate_canonical<double, 53>(random) - 0.5, static_cast<int>(random() % 2090) - 1070);
+    const double any = std::ldexp(std::generate_canonical<double, 53>(random) - 0.5,
+                                  static_cast<int>(random() % 2090) - 1070);
     matrix.add(k % n, k / n, {any, k % 7 - 3.0});
   }
   Sparse mine = share_of(matrix);
@@ -98,7 +100,8 @@ TEST(MatrixMarket, WhatIsWrittenReadsBackExactly) {
   for (Index& col : mine.cols) ++col;
   io::write_matrix_market(scratch.comm(), scratch.path() / "a.mtx", n, mine.at(), mine.values);
   EXPECT_EQ((read(scratch, scratch.path() / "a.mtx") - dense_of(matrix, n, n)).largest(), 0);
-  expect_error(Failure::system, "No space left", [&] { io::write_matrix_market(scratch.comm(), "/dev/full", n, mine.at(), mine.values); });
+  expect_error(Failure::system, "No space left",
+               [&] { io::write_matrix_market(scratch.comm(), "/dev/full", n, mine.at(), mine.values); });
 }
 
 }  // namespace

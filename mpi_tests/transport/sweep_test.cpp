@@ -20,7 +20,8 @@ Job three_terminal_job(double flux, std::vector<double> energies) {
 }
 
 void expect_alike(const Results& got, const Results& expected, double tolerance) {
-  for (const auto member : {&Results::transmission, &Results::dos, &Results::density, &Results::current, &Results::bond_current}) {
+  for (const auto member : {&Results::transmission, &Results::dos, &Results::density, &Results::current,
+                            &Results::bond_current}) {
     ASSERT_EQ((got.*member).size(), (expected.*member).size());
     double largest = 0;
     double off = 0;
@@ -54,7 +55,8 @@ TEST(Sweep, OnsagerSymmetry) {
   const Results forth = transport::run(MPI_COMM_WORLD, three_terminal_job(0.3, {-1.1}));
   const Results back = transport::run(MPI_COMM_WORLD, three_terminal_job(-0.3, {-1.1}));
   EXPECT_GT(std::abs(transmission(forth, 0, 2, 0, 3) - transmission(forth, 0, 0, 2, 3)), 1e-3);
-  for (std::size_t k = 0; k < 9; ++k) EXPECT_NEAR(transmission(forth, 0, k / 3, k % 3, 3), transmission(back, 0, k % 3, k / 3, 3), 1e-11);
+  for (std::size_t k = 0; k < 9; ++k)
+    EXPECT_NEAR(transmission(forth, 0, k / 3, k % 3, 3), transmission(back, 0, k % 3, k / 3, 3), 1e-11);
 }
 
 TEST(Sweep, CurrentIsConservedAtEverySiteInAnyGrouping) {
@@ -64,7 +66,9 @@ TEST(Sweep, CurrentIsConservedAtEverySiteInAnyGrouping) {
     const Results alone = transport::run(MPI_COMM_SELF, job);
     expect_conserved_at_every_site(job, alone, 1e-9);
     for (const int groups : {0, (size_of() + 2) / 3}) {
-      expect_alike(transport::run(MPI_COMM_WORLD, job, {.energy_groups = groups, .solver = {.shared_front = 12}}), alone, 1e-8);
+      expect_alike(
+          transport::run(MPI_COMM_WORLD, job, {.energy_groups = groups, .solver = {.shared_front = 12}}),
+          alone, 1e-8);
     }
   }
 }
@@ -124,7 +128,8 @@ TEST(Sweep, ResumesAfterAStopAndDropsATornRecord) {
   expect_alike(resumed, transport::run(MPI_COMM_SELF, job), 1e-10);
   EXPECT_EQ(transport::run(MPI_COMM_WORLD, job, options).energies_resumed, 60);
   job.device.leads[1].temperature += 1;
-  expect_error(Failure::input, "the input has changed", [&] { transport::run(MPI_COMM_WORLD, job, options); });
+  expect_error(Failure::input, "the input has changed",
+               [&] { transport::run(MPI_COMM_WORLD, job, options); });
 }
 
 }  // namespace

@@ -17,7 +17,8 @@ constexpr double least_work_per_entry = 40;
 
 class Lending {
  public:
-  Lending(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges, Workload workload)
+  Lending(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges,
+          Workload workload)
       : steps_(steps),
         load_(ranges.back().count),
         borrowed_(load_.size()),
@@ -36,7 +37,9 @@ class Lending {
         subtree.work += clusters_[child].work;
         subtree.first = std::min(subtree.first, clusters_[child].first);
       }
-      if (ranges[c].count == 1) subtree_of_[ranges[c].first] = c;
+      subtree.is_local = ranges[c].count == 1;
+      int& heaviest = subtree_of_[ranges[c].first];
+      if (subtree.is_local && (heaviest < 0 || subtree.work >= clusters_[heaviest].work)) heaviest = c;
     }
     for (int c = tree.root(); c >= 0; --c) {
       double before = ranges[c].count == 1 ? clusters_[c].work_before : 0;
@@ -72,12 +75,18 @@ class Lending {
   }
 
   std::vector<int> reassign() {
-    std::vector<int> phase(steps_.size(), 1);
-    for (std::size_t k = 0; k < steps_.size(); ++k) {
-      const int borrower = clusters_[steps_[k].cluster].borrower;
-      if (borrower < 0) continue;
-      steps_[k].team = Team{borrower};
-      phase[k] = steps_[k].role == Role::upward ? 0 : 2;
+    // A rank does what needs nobody else before it joins a team.
+    enum Phase { borrowed_upward, local_upward, together, borrowed_rest };
+    std::vector<Phase> phase;
+    for (Step& step : steps_) {
+      const Subtree& subtree = clusters_[step.cluster];
+      const bool upward = step.role == Role::upward;
+      if (subtree.borrower >= 0) {
+        step.team = Team{subtree.borrower};
+        phase.push_back(upward ? borrowed_upward : borrowed_rest);
+      } else {
+        phase.push_back(upward && subtree.is_local ? local_upward : together);
+      }
     }
     std::vector<int> order(steps_.size());
     std::iota(order.begin(), order.end(), 0);
@@ -94,6 +103,7 @@ class Lending {
     double work_before = 0;  // on its rank
     int borrower = -1;
     bool has_lent = false;
+    bool is_local = false;
   };
 
   /// The subtree nearest to `amount` whose block the lender does not need before the borrower has it.
@@ -125,8 +135,8 @@ class Lending {
 
 }  // namespace
 
-std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges,
-                          Workload workload) {
+std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree,
+                          const std::vector<RankRange>& ranges, Workload workload) {
   Lending lending(steps, tree, ranges, workload);
   lending.lend();
   return lending.reassign();

@@ -78,7 +78,8 @@ class Dissector {
   [[nodiscard]] int placed() const { return static_cast<int>(tree_.order.size()); }
 
   std::optional<Sides> split(const Piece& piece, int depth) {
-    if (piece.total_weight <= leaf_size_ || piece.graph.size() < 2 || depth == deepest_level) return std::nullopt;
+    if (piece.total_weight <= leaf_size_ || piece.graph.size() < 2 || depth == deepest_level)
+      return std::nullopt;
     if (separators_ == Separators::wide) return find_cut(piece, levels_);
     return find_separator(piece, levels_);
   }
@@ -147,7 +148,8 @@ ClusterTree stack_layers(const Graph& graph) {
       if (levels.level()[v] != level) {
         level = levels.level()[v];
         const int placed = static_cast<int>(tree.order.size());
-        tree.clusters.push_back({0, placed, placed, placed > 0 ? std::vector{tree.root()} : std::vector<int>{}});
+        tree.clusters.push_back(
+            {0, placed, placed, placed > 0 ? std::vector{tree.root()} : std::vector<int>{}});
       }
       tree.order.push_back(nodes[v]);
       ++tree.clusters.back().end;

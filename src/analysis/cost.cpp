@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <cstdlib>
 
 #include "dense/sweep.hpp"
 
@@ -19,7 +18,8 @@ Team grid_of(int first, int count, int front_size) {
   int rows = static_cast<int>(std::sqrt(count));
   while (count % rows != 0) --rows;
   const int cols = count / rows;
-  const auto block = std::bit_floor(static_cast<unsigned>(std::clamp(front_size / (4 * cols), 2, widest_block)));
+  const auto block =
+      std::bit_floor(static_cast<unsigned>(std::clamp(front_size / (4 * cols), 2, widest_block)));
   return {first, rows, cols, static_cast<int>(block)};
 }
 
@@ -44,8 +44,8 @@ double step_work(double s, double b, bool inverts, bool has_sigma, Workload work
 }
 
 double step_overhead(double size, Workload workload) {
-  static const double per_front = getenv("K_FRONT") ? atof(getenv("K_FRONT")) : 6000;
-  static const double per_entry = getenv("K_ENTRY") ? atof(getenv("K_ENTRY")) : 8;
+  constexpr double per_front = 6000;
+  constexpr double per_entry = 16;
   return (workload.lesser ? 2.5 : 1) * (per_front + per_entry * size * size);
 }
 
@@ -64,15 +64,16 @@ Team choose_team(const Step& step, RankRange range, Workload workload, int share
   // Complement steps go to the range's other end, so that one rank does not get all that is not shared.
   Team best{step.role == Role::complement ? range.first + range.count - 1 : range.first};
   if (range.count == 1) return best;
-  if (shared_front > 0) return step.size() >= shared_front ? grid_of(range.first, range.count, step.size()) : best;
+  if (shared_front > 0)
+    return step.size() >= shared_front ? grid_of(range.first, range.count, step.size()) : best;
 
   const double serial_seconds = step_work(step, workload) / typical_multiply_adds_per_second;
   double best_seconds = serial_seconds;
   for (int count = range.count; count > 1; count -= 1 + count / 32) {
     const Team team = grid_of(range.first, count, step.size());
     const Traffic traffic = shared_traffic(step, team, workload);
-    const double seconds = serial_seconds / (count * pblas_efficiency) + traffic.messages * seconds_per_message +
-                           traffic.bytes / bytes_per_second;
+    const double seconds = serial_seconds / (count * pblas_efficiency) +
+                           traffic.messages * seconds_per_message + traffic.bytes / bytes_per_second;
     if (seconds >= best_seconds) continue;
     best_seconds = seconds;
     best = team;

@@ -13,15 +13,16 @@ namespace {
 constexpr int metis_from_vertices = 64;
 constexpr std::size_t corners_tried = 4;
 
-/// The weight on the two sides of the cut over the product of the halves' weights.
+/// The weight at the ends of the cut edges over the product of the halves' weights.
 double score_of(const Piece& piece, const Sides& sides) {
   double boundary = 0;
   double left_weight = 0;
   for (int v = 0; v < piece.graph.size(); ++v) {
     const auto neighbours = piece.graph.neighbours(v);
-    if (std::any_of(neighbours.begin(), neighbours.end(), [&](int w) { return sides[w] != sides[v]; })) {
-      boundary += piece.weight[v];
-    }
+    const auto cut =
+        std::count_if(neighbours.begin(), neighbours.end(), [&](int w) { return sides[w] != sides[v]; });
+    boundary +=
+        static_cast<double>(std::min<std::ptrdiff_t>(cut, 2) * piece.weight[v]);  // 2 tells a staircase
     if (sides[v] == left) left_weight += piece.weight[v];
   }
   const double product = left_weight * (static_cast<double>(piece.total_weight) - left_weight);
@@ -34,9 +35,10 @@ Sides halve_by(const Piece& piece, const std::vector<int>& key) {
   std::vector<std::int64_t> weight_to(*highest - *lowest + 1);
   for (int v = 0; v < piece.graph.size(); ++v) weight_to[key[v] - *lowest] += piece.weight[v];
   std::partial_sum(weight_to.begin(), weight_to.end(), weight_to.begin());
-  const auto middle = std::min_element(weight_to.begin(), weight_to.end() - 1, [&](std::int64_t a, std::int64_t b) {
-    return std::abs(2 * a - piece.total_weight) < std::abs(2 * b - piece.total_weight);
-  });
+  const auto middle =
+      std::min_element(weight_to.begin(), weight_to.end() - 1, [&](std::int64_t a, std::int64_t b) {
+        return std::abs(2 * a - piece.total_weight) < std::abs(2 * b - piece.total_weight);
+      });
   const auto last_left = *lowest + (middle - weight_to.begin());
   Sides sides(key.size());
   std::transform(key.begin(), key.end(), sides.begin(), [&](int k) { return k <= last_left ? left : right; });
@@ -50,8 +52,9 @@ Sides find_cut(const Piece& piece, Levels& levels) {
   std::vector<int> corners(graph.size());
   std::iota(corners.begin(), corners.end(), 0);
   const auto tried = static_cast<std::ptrdiff_t>(std::min(corners_tried, corners.size()));
-  std::partial_sort(corners.begin(), corners.begin() + tried, corners.end(),
-                    [&](int v, int w) { return std::pair(graph.degree(v), v) < std::pair(graph.degree(w), w); });
+  std::partial_sort(corners.begin(), corners.begin() + tried, corners.end(), [&](int v, int w) {
+    return std::pair(graph.degree(v), v) < std::pair(graph.degree(w), w);
+  });
   levels.search(graph, corners[0]);
   if (levels.order().size() < corners.size()) return split_components(piece);
 

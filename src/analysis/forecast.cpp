@@ -45,7 +45,9 @@ double square(double size) {
 }
 
 void dry_run_forward(const Plan& plan, Ledger& ledger) {
-  const auto block_entries = [](const Step& step) { return square(step.compacts() ? step.kept : step.size()); };
+  const auto block_entries = [](const Step& step) {
+    return square(step.compacts() ? step.kept : step.size());
+  };
   std::vector<int> waiting(plan.steps.size());
   for (std::size_t k = 0; k < plan.steps.size(); ++k) {
     const Step& step = plan.steps[k];
@@ -91,7 +93,8 @@ double critical_path(const Plan& plan, Workload workload, const Rate& rate) {
   std::vector<double> done(plan.steps.size());
   const auto transfer = [&](const Link& link, double size) {
     if (!link.is_remote()) return 0.0;
-    return seconds_per_message + (workload.lesser ? 2 : 1) * complex_bytes * size * size / link.team.size() / bytes_per_second;
+    return seconds_per_message +
+           (workload.lesser ? 2 : 1) * complex_bytes * size * size / link.team.size() / bytes_per_second;
   };
   // An inverted step spends about half of its time on the way up and half on the way down.
   const auto run = [&](std::size_t k, double ready) {
@@ -113,7 +116,8 @@ double critical_path(const Plan& plan, Workload workload, const Rate& rate) {
   }
   for (std::size_t k = plan.steps.size(); k-- > 0;) {
     const Step& step = plan.steps[k];
-    if (step.inverts) run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.kept));
+    if (step.inverts)
+      run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.kept));
   }
   return *std::max_element(clock.begin(), clock.end());
 }
@@ -136,7 +140,8 @@ void add_block_traffic(const Step& step, Workload workload, Prediction& predicti
 
 std::vector<Footprint> footprints(const Plan& plan, bool symmetric) {
   std::vector<Footprint> result(plan.ranks);
-  const bool lesser = std::any_of(plan.steps.begin(), plan.steps.end(), [](const Step& s) { return s.has_sigma; });
+  const bool lesser =
+      std::any_of(plan.steps.begin(), plan.steps.end(), [](const Step& s) { return s.has_sigma; });
   for (const Step& step : plan.steps) {
     const double s = step.eliminated;
     const double b = step.kept;
@@ -166,12 +171,12 @@ double solve_bytes(const Footprint& footprint, double pairs, bool lesser) {
 Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, const Rate& rate) {
   Prediction prediction;
   prediction.ranks.resize(plan.ranks);
-  if (getenv("K_DUMP")) { double w[20]={},c[20]={},e[20]={},ss[20]={}; for (auto& s: plan.steps){int k=0; while((16<<k)<s.size())k++; w[k]+=step_work(s,{true,false}); c[k]++; e[k]+=1.0*s.size()*s.size(); ss[k]+=s.eliminated; if(s.size()>700)fprintf(stderr,"(%d %d) ",s.eliminated,s.kept);} for(int k=0;k<9;k++)fprintf(stderr,"\n<=%d: n %.0f work %.3g entries %.3g s %.1f",16<<k,c[k],w[k],e[k],ss[k]/c[k]); } //DUMP
   std::vector<double> pairs(plan.ranks);
   std::vector<double> plan_bytes(plan.ranks);
   for (const Step& step : plan.steps) {
     const Traffic traffic = shared_traffic(step, step.team, workload);
-    const double entries = static_cast<double>(step.entries.size() + step.other_outputs.size()) / step.team.size();
+    const double entries =
+        static_cast<double>(step.entries.size() + step.other_outputs.size()) / step.team.size();
     each_rank(step.team, [&](int rank) {
       prediction.ranks[rank].multiply_adds += step_work(step, workload) / step.team.size();
       prediction.ranks[rank].messages += traffic.messages;
@@ -189,13 +194,15 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
   const auto wanted = static_cast<double>(ordering.wanted_slots.size());
   const double route = plan.ranks > 1 ? 8 : 4;
   const double caller_bytes =
-      (given * (complex_bytes + route) + wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + route)) / plan.ranks;
+      (given * (complex_bytes + route) + wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + route)) /
+      plan.ranks;
   // Rank 0 holds the whole pattern and plan while it orders the graph.
   const double ordering_bytes = 16 * given + 12 * wanted + 45.0 * ordering.pairs.size() +
                                 100.0 * static_cast<double>(ordering.tree.order.size());
   const std::vector<Footprint> memory = footprints(plan, workload.symmetric);
   for (int rank = 0; rank < plan.ranks; ++rank) {
-    const double solving = plan_bytes[rank] + caller_bytes + solve_bytes(memory[rank], pairs[rank], workload.lesser);
+    const double solving =
+        plan_bytes[rank] + caller_bytes + solve_bytes(memory[rank], pairs[rank], workload.lesser);
     prediction.ranks[rank].peak_bytes = runtime_bytes + std::max(solving, rank == 0 ? ordering_bytes : 0);
   }
   prediction.seconds = critical_path(plan, workload, rate);

@@ -36,7 +36,8 @@ Graph upper_half(int size, int base, std::span<const Coordinates> patterns) {
       if (std::exchange(seen_from[w], v) != v) upper.adjacent[kept++] = w;
     }
     if (kept + size > most_pairs) {
-      throw Error(Failure::input, "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
+      throw Error(Failure::input,
+                  "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
     }
     upper.offsets.push_back(static_cast<int>(kept));
   }
@@ -70,7 +71,7 @@ bool are_twins(const Graph& graph, int v, int w) {
 /// Gathers the nodes of a dense block in a sparse graph into some dozens of patches, since the block's edges
 /// would take most of the search for separators. Returns each node's patch by its first node, or −1.
 std::vector<int> contact_leaders(const Graph& graph) {
-  static const int patches = getenv("K_PATCH") ? atoi(getenv("K_PATCH")) : 64;
+  constexpr int patches = 32;
   constexpr int denser_by = 8;
   constexpr std::size_t searched_per_member = 30;
   std::vector<int> degrees(graph.size());
@@ -86,7 +87,8 @@ std::vector<int> contact_leaders(const Graph& graph) {
     // What is near is told by the edges that are not the block's.
     const std::size_t wished = graph.degree(v) / patches;
     queue.assign(1, seen_from[v] = v);
-    for (std::size_t head = 0, found = 0; head < std::min(queue.size(), searched_per_member * wished) && found < wished; ++head) {
+    for (std::size_t head = 0, found = 0;
+         head < std::min(queue.size(), searched_per_member * wished) && found < wished; ++head) {
       const int u = queue[head];
       if (is_dense(u) && leader[u] < 0) {
         leader[u] = v;
@@ -140,6 +142,7 @@ Quotient merge_alike(const Graph& graph) {
     if (vertex_of[v] >= 0) continue;
     vertex_of[v] = members.size();
     members.adjacent.push_back(v);
+    quotient.is_dense.push_back(leader[v] >= 0);
     for (const int w : graph.neighbours(v)) {
       if (vertex_of[w] >= 0 || (leader[w] != v && (hash[w] != hash[v] || !are_twins(graph, v, w)))) continue;
       vertex_of[w] = vertex_of[v];
@@ -153,7 +156,8 @@ Quotient merge_alike(const Graph& graph) {
     seen_from[vertex] = vertex;
     for (const int v : members.neighbours(vertex)) {
       for (const int w : graph.neighbours(v)) {
-        if (std::exchange(seen_from[vertex_of[w]], vertex) != vertex) quotient.graph.adjacent.push_back(vertex_of[w]);
+        if (std::exchange(seen_from[vertex_of[w]], vertex) != vertex)
+          quotient.graph.adjacent.push_back(vertex_of[w]);
       }
     }
     quotient.graph.offsets.push_back(static_cast<int>(quotient.graph.adjacent.size()));

@@ -25,7 +25,8 @@ Graph graph_of(int size, int base, std::span<const Coordinates> patterns);
 /// is a patch of a dense contact block.
 struct Quotient {
   Graph graph;
-  Graph members;  ///< the nodes of each vertex, as its neighbours
+  Graph members;               ///< the nodes of each vertex, as its neighbours
+  std::vector<bool> is_dense;  ///< of each vertex: it is a patch of a dense block
 };
 Quotient merge_alike(const Graph& graph);
 

@@ -35,7 +35,8 @@ Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vec
   return pairs;
 }
 
-std::vector<int> slots_of(const Coordinates& at, int base, const Pairs& pairs, const std::vector<int>& place) {
+std::vector<int> slots_of(const Coordinates& at, int base, const Pairs& pairs,
+                          const std::vector<int>& place) {
   std::vector<int> slots(at.rows.size());
   for (std::size_t k = 0; k < slots.size(); ++k) {
     slots[k] = pairs.slot(place[at.rows[k] - base], place[at.cols[k] - base]);
@@ -68,20 +69,23 @@ int Pairs::slot(int row, int col) const {
 
 Ordering order_structure(const Structure& structure, const Options& options) {
   const bool listed = structure.entries == Entries::listed;
-  const std::vector<Coordinates> patterns{structure.a, structure.sigma, listed ? structure.listed : Coordinates{}};
+  const std::vector<Coordinates> patterns{structure.a, structure.sigma,
+                                          listed ? structure.listed : Coordinates{}};
   const Graph graph = graph_of(structure.size, structure.base, patterns);
 
   Ordering ordering;
   const int usual_leaf = options.separators == Separators::thin ? thin_leaf_size : wide_leaf_size;
-  ordering.tree = options.method == Method::rgf
-                      ? stack_layers(graph)
-                      : dissect(graph, options.separators, options.leaf_size > 0 ? options.leaf_size : usual_leaf);
+  ordering.tree =
+      options.method == Method::rgf
+          ? stack_layers(graph)
+          : dissect(graph, options.separators, options.leaf_size > 0 ? options.leaf_size : usual_leaf);
   std::vector<int> place(structure.size);
   for (int k = 0; k < structure.size; ++k) place[ordering.tree.order[k]] = k;
   const Pairs& pairs = ordering.pairs = pairs_of(graph, ordering.tree.order, place);
 
   if (!listed) list_wanted(graph, structure, ordering);
-  const Coordinates wanted = listed ? structure.listed : Coordinates{ordering.wanted_rows, ordering.wanted_cols};
+  const Coordinates wanted =
+      listed ? structure.listed : Coordinates{ordering.wanted_rows, ordering.wanted_cols};
   ordering.a_slots = slots_of(structure.a, structure.base, pairs, place);
   ordering.sigma_slots = slots_of(structure.sigma, structure.base, pairs, place);
   ordering.wanted_slots = slots_of(wanted, structure.base, pairs, place);

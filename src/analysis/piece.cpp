@@ -71,8 +71,10 @@ Piece whole_piece(Quotient& quotient) {
   const int size = piece.graph.size();
   piece.vertex.resize(size);
   std::iota(piece.vertex.begin(), piece.vertex.end(), 0);
-  for (int v = 0; v < size; ++v) piece.weight.push_back(quotient.members.degree(v));
-  piece.touching.resize(size);
+  for (int v = 0; v < size; ++v) {
+    piece.weight.push_back(quotient.members.degree(v));
+    if (quotient.is_dense[v]) piece.dense.push_back(v);
+  }
   piece.total_weight = static_cast<std::int64_t>(quotient.members.adjacent.size());
   return piece;
 }
@@ -90,7 +92,6 @@ Piece part_of(const Piece& piece, const Sides& sides, Side side) {
   part.graph.adjacent.resize(edges);
   part.vertex.resize(size);
   part.weight.resize(size);
-  part.touching.resize(size);
   int end = 0;
   for (int v = 0; v < piece.graph.size(); ++v) {
     const int u = renumbered[v];
@@ -101,11 +102,12 @@ Piece part_of(const Piece& piece, const Sides& sides, Side side) {
     part.graph.offsets[u + 1] = end;
     part.vertex[u] = piece.vertex[v];
     part.weight[u] = piece.weight[v];
-    part.touching[u] = static_cast<std::uint8_t>(2 * piece.touching[v] +
-                                                 (part.graph.degree(u) < piece.graph.degree(v) ? 1 : 0));
     part.total_weight += piece.weight[v];
   }
   part.graph.adjacent.resize(end);
+  for (const int v : piece.dense) {
+    if (renumbered[v] >= 0) part.dense.push_back(renumbered[v]);
+  }
   return part;
 }
 
@@ -116,7 +118,8 @@ Sides split_components(const Piece& piece) {
   for (int v = 0; v < piece.graph.size(); ++v) weight[component[v]] += piece.weight[v];
   std::vector<int> heaviest_first(count);
   std::iota(heaviest_first.begin(), heaviest_first.end(), 0);
-  std::stable_sort(heaviest_first.begin(), heaviest_first.end(), [&](int a, int b) { return weight[a] > weight[b]; });
+  std::stable_sort(heaviest_first.begin(), heaviest_first.end(),
+                   [&](int a, int b) { return weight[a] > weight[b]; });
   Sides side_of(count);
   std::array<std::int64_t, 2> load{};
   for (const int c : heaviest_first) {
@@ -129,25 +132,27 @@ Sides split_components(const Piece& piece) {
 }
 
 Sides metis_separator(const Piece& piece) {
-  static const int loose_balance = getenv("K_UF") ? atoi(getenv("K_UF")) : 400;  // shorter separators save more than uneven halves cost
-  return with_metis(piece, loose_balance,
-                    [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
-                      idx_t separator_weight = 0;
-                      return METIS_ComputeVertexSeparator(size, offsets, adjacent, weight, options,
-                                                          &separator_weight, part);
-                    });
+  constexpr int loose_balance = 400;  // shorter separators save more than uneven halves cost
+  return with_metis(
+      piece, loose_balance,
+      [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
+        idx_t separator_weight = 0;
+        return METIS_ComputeVertexSeparator(size, offsets, adjacent, weight, options, &separator_weight,
+                                            part);
+      });
 }
 
 Sides metis_cut(const Piece& piece) {
   constexpr int tight_balance = 30;
-  return with_metis(piece, tight_balance,
-                    [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
-                      idx_t constraints = 1;
-                      idx_t parts = 2;
-                      idx_t cut = 0;
-                      return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr,
-                                                      nullptr, &parts, nullptr, nullptr, options, &cut, part);
-                    });
+  return with_metis(
+      piece, tight_balance,
+      [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
+        idx_t constraints = 1;
+        idx_t parts = 2;
+        idx_t cut = 0;
+        return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr, nullptr,
+                                        &parts, nullptr, nullptr, options, &cut, part);
+      });
 }
 
 }  // namespace findgf::analysis

@@ -14,9 +14,9 @@ using Sides = std::vector<Side>;
 /// A part of the quotient graph that is being dissected.
 struct Piece {
   Graph graph;
-  std::vector<int> vertex;             ///< its number in the whole
-  std::vector<int> weight;             ///< its number of nodes
-  std::vector<std::uint8_t> touching;  ///< bit k: it is next to the cut made k levels up
+  std::vector<int> vertex;  ///< its number in the whole
+  std::vector<int> weight;  ///< its number of nodes
+  std::vector<int> dense;   ///< the vertices that are patches of dense blocks
   std::int64_t total_weight = 0;
 };
 

@@ -76,7 +76,9 @@ struct Step {
   std::vector<Entry> other_outputs;
 
   [[nodiscard]] int size() const { return eliminated + kept; }
-  [[nodiscard]] std::span<const Entry> outputs() const { return outputs_are_entries ? entries : other_outputs; }
+  [[nodiscard]] std::span<const Entry> outputs() const {
+    return outputs_are_entries ? entries : other_outputs;
+  }
   /// Whether the block is copied out of the front, because it has long to wait or far to go.
   [[nodiscard]] bool compacts() const { return consumers.size() > 1 || role == Role::complement; }
 };

@@ -7,6 +7,8 @@
 namespace findgf::analysis {
 namespace {
 
+constexpr double least_share_of_a_rank = 0.6;
+
 /// Keeps the steps listed in `order`, in that order.
 void rearrange(std::vector<Step>& steps, const std::vector<int>& order) {
   std::vector<int> moved_to(steps.size(), -1);
@@ -42,15 +44,39 @@ void PlanBuilder::share_ranks(const std::vector<double>& own_work) {
   }
   ranges_.resize(clusters.size());
   ranges_.back() = {0, options_.method == Method::rgf ? 1 : plan_.ranks};
+  is_lopsided_.resize(clusters.size());
+  std::vector<double> load(plan_.ranks);
+  std::vector<int> lodgers;  // subtrees too small for a rank of their own, with their parent's range for now
+  std::vector<bool> lodges(clusters.size());
   for (std::size_t c = clusters.size(); c-- > 0;) {
     const RankRange range = ranges_[c];
     const std::vector<int>& children = clusters[c].children;
-    for (const int child : children) ranges_[child] = range;
+    for (const int child : children) {
+      ranges_[child] = range;
+      lodges[child] = lodges[c];
+    }
+    if (lodges[c]) continue;
+    for (int k = 0; k < range.count; ++k) load[range.first + k] += own_work[c] / range.count;
     if (children.size() != 2 || range.count == 1) continue;
-    const double share = work[children[0]] / (work[children[0]] + work[children[1]]);
-    const int count = std::clamp(static_cast<int>(std::lround(share * range.count)), 1, range.count - 1);
+    const double share = range.count * work[children[0]] / (work[children[0]] + work[children[1]]);
+    if (std::min(share, range.count - share) < least_share_of_a_rank) {
+      is_lopsided_[c] = true;
+      lodges[lodgers.emplace_back(children[2 * share < range.count ? 0 : 1])] = true;
+      continue;
+    }
+    const int count = std::clamp(static_cast<int>(std::lround(share)), 1, range.count - 1);
     ranges_[children[0]].count = count;
     ranges_[children[1]] = {range.first + count, range.count - count};
+  }
+  std::stable_sort(lodgers.begin(), lodgers.end(), [&](int a, int b) { return work[a] > work[b]; });
+  for (const int c : lodgers) {
+    const auto first = load.begin() + ranges_[c].first;
+    const auto idlest = std::min_element(first, first + ranges_[c].count);
+    *idlest += work[c];
+    ranges_[c] = {static_cast<int>(idlest - load.begin()), 1};
+  }
+  for (std::size_t c = clusters.size(); c-- > 0;) {
+    for (const int child : clusters[c].children) ranges_[child] = lodges[c] ? ranges_[c] : ranges_[child];
   }
 }
 
@@ -105,7 +131,8 @@ int PlanBuilder::add(Role role, int cluster, std::vector<int> inputs, std::span<
   return id;
 }
 
-void PlanBuilder::order_in_halves(Step& step, int left_input, std::span<const int> pairs, std::vector<int>& kept) {
+void PlanBuilder::order_in_halves(Step& step, int left_input, std::span<const int> pairs,
+                                  std::vector<int>& kept) {
   enum Group { left_half, corner, right_half };
   std::vector<int>& group = position_;  // free until the positions are known
   for (const int node : front_) group[node] = right_half;
@@ -121,7 +148,8 @@ void PlanBuilder::order_in_halves(Step& step, int left_input, std::span<const in
   std::stable_sort(front_.begin(), front_.end(), by_group);
   std::stable_sort(kept.begin(), kept.end(), by_group);
   const auto count = [&](const std::vector<int>& nodes, Group which) {
-    return static_cast<int>(std::count_if(nodes.begin(), nodes.end(), [&](int v) { return group[v] == which; }));
+    return static_cast<int>(
+        std::count_if(nodes.begin(), nodes.end(), [&](int v) { return group[v] == which; }));
   };
   step.halves = {true, count(front_, left_half), count(kept, left_half), count(kept, corner)};
 }
@@ -142,7 +170,8 @@ void PlanBuilder::output(std::span<const int> pairs) {
 void PlanBuilder::invert(int step, int parent) {
   plan_.steps[step].inverts = true;
   if (parent < 0) return;
-  for (Input& input : plan_.steps[parent].inputs) input.hands_back = input.hands_back || input.from.step == step;
+  for (Input& input : plan_.steps[parent].inputs)
+    input.hands_back = input.hands_back || input.from.step == step;
 }
 
 void PlanBuilder::drop_unused() {
@@ -177,7 +206,8 @@ Plan PlanBuilder::finish() && {
   for (Step& step : plan_.steps) {
     step.team = choose_team(step, ranges_[step.cluster], workload_, options_.shared_front);
   }
-  if (ranges_.back().count > 1) rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, ranges_, workload_));
+  if (ranges_.back().count > 1)
+    rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, ranges_, workload_));
   link();
   return std::move(plan_);
 }

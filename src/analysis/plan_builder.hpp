@@ -15,6 +15,10 @@ class PlanBuilder {
   /// Splits the ranks down the tree in proportion to the clusters' work.
   void share_ranks(const std::vector<double>& own_work);
   [[nodiscard]] RankRange ranks_of(int cluster) const { return ranges_[cluster]; }
+  /// Whether each child has ranks of its own. If not, a complement for each would only repeat work.
+  [[nodiscard]] bool divides_ranks(int cluster) const {
+    return ranges_[cluster].count > 1 && !is_lopsided_[cluster];
+  }
 
   /// Adds a step whose front is the union of what its inputs keep, its pairs' nodes and `kept`. An input
   /// of −1 is left out. `in_halves` orders the front by its two inputs, for the block methods.
@@ -43,6 +47,7 @@ class PlanBuilder {
   Workload workload_;
   Plan plan_;
   std::vector<RankRange> ranges_;
+  std::vector<bool> is_lopsided_;
   std::vector<std::vector<int>> kept_;  // of each step
   std::vector<int> front_;
   std::vector<int> position_;
@@ -53,7 +58,7 @@ void add_thin_steps(PlanBuilder& builder);
 void add_wide_steps(PlanBuilder& builder);
 
 /// Moves small subtrees from the busiest ranks to the idlest. Returns the steps' new order.
-std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges,
-                          Workload workload);
+std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree,
+                          const std::vector<RankRange>& ranges, Workload workload);
 
 }  // namespace findgf::analysis

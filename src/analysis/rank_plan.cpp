@@ -49,7 +49,8 @@ PlanSlicer::PlanSlicer(const Ordering& ordering, Plan plan)
     ++first_pair[home[pair] + 1];
     for (const int node : {ordering.pairs.low[pair], ordering.pairs.high[pair]}) {
       if (known_to[node] < 0) known_to[node] = home[pair];
-      if (known_to[node] != home[pair] && shared_number_[node] < 0) shared_number_[node] = common_.shared_nodes++;
+      if (known_to[node] != home[pair] && shared_number_[node] < 0)
+        shared_number_[node] = common_.shared_nodes++;
     }
   }
   std::partial_sum(first_pair.begin(), first_pair.end(), first_pair.begin());
@@ -141,7 +142,9 @@ RankPlan PlanSlicer::slice(int rank) {
     local_step_[step] = static_cast<int>(part.steps.size());
     part.steps.push_back(take_step(step, rank));
   }
-  const auto localise = [&](Link& link) { link.step = link.is_remote() || link.step < 0 ? -1 : local_step_[link.step]; };
+  const auto localise = [&](Link& link) {
+    link.step = link.is_remote() || link.step < 0 ? -1 : local_step_[link.step];
+  };
   for (Step& step : part.steps) {
     for (Input& input : step.inputs) localise(input.from);
     for (Link& consumer : step.consumers) localise(consumer);

@@ -1,9 +1,9 @@
 // Thin separators. The levels of a breadth-first search compete with METIS: on a mesh they are the
 // diagonal cuts that METIS only approaches, and they cost far less on the many small pieces.
 
+#include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstdlib>
 #include <limits>
 
 #include "analysis/piece.hpp"
@@ -11,13 +11,11 @@
 namespace findgf::analysis {
 namespace {
 
-double knob(const char* name, double fallback) { const char* t = std::getenv(name); return t ? std::atof(t) : fallback; }
-
-// Below this, a better separator cannot save what METIS costs.
-const double metis_ratio = knob("K_METIS", 100);
-// How many of the latest cuts are tried as the start of a search, which gives cuts parallel to them.
-const unsigned parallel_cuts = knob("K_PAR", 4);
-const double gamma = knob("K_GAMMA", 1);
+// METIS is asked where the separator's cube is this many times the edges: it then can save more than it
+// costs.
+constexpr double metis_pays_from = 30;
+// Under 1, so that a short separator counts for a little more than even halves.
+constexpr double balance_exponent = 0.8;
 
 class Contest {
  public:
@@ -30,7 +28,8 @@ class Contest {
     int chosen = -1;
     std::int64_t before = level_weight_[0];
     for (int level = 1; level + 1 < levels.depth(); before += level_weight_[level++]) {
-      if (improves(before, piece_.total_weight - before - level_weight_[level], level_weight_[level])) chosen = level;
+      if (improves(before, piece_.total_weight - before - level_weight_[level], level_weight_[level]))
+        chosen = level;
     }
     if (chosen < 0) return;
     best_.emplace(piece_.graph.size());
@@ -52,7 +51,8 @@ class Contest {
 
   /// Whether the best so far is long, or so lopsided that the tree would grow deep.
   [[nodiscard]] bool leaves_room() const {
-    return std::pow(separator_weight_, 3) >= metis_ratio * piece_.graph.adjacent.size() ||
+    return std::pow(separator_weight_, 3) >=
+               metis_pays_from * static_cast<double>(piece_.graph.adjacent.size()) ||
            piece_.total_weight > 40 + 16 * lighter_weight_;
   }
   std::optional<Sides> winner() && { return std::move(best_); }
@@ -60,9 +60,10 @@ class Contest {
  private:
   bool improves(std::int64_t left_weight, std::int64_t right_weight, std::int64_t separator_weight) {
     if (left_weight == 0 || right_weight == 0) return false;
-    double score = static_cast<double>(separator_weight) /
-                         (gamma == 1 ? static_cast<double>(left_weight) * static_cast<double>(right_weight) : std::pow(static_cast<double>(left_weight) * static_cast<double>(right_weight), gamma));
-    if (std::min(left_weight, right_weight) * 8 < piece_.total_weight) score *= 4;
+    double score =
+        static_cast<double>(separator_weight) /
+        std::pow(static_cast<double>(left_weight) * static_cast<double>(right_weight), balance_exponent);
+    if (std::min(left_weight, right_weight) * 8 < piece_.total_weight) score *= 4;  // no peeling
     if (score >= score_) return false;
     score_ = score;
     separator_weight_ = separator_weight;
@@ -78,6 +79,38 @@ class Contest {
   std::int64_t lighter_weight_ = 0;
 };
 
+/// A dense block has to be eliminated whole at some time. Shorter separators only peel the piece off it, each
+/// in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
+std::optional<Sides> with_dense_block(const Piece& piece, Levels& levels) {
+  constexpr double thin = 0.15;
+  Sides sides(piece.graph.size(), left);
+  const auto neighbours = piece.graph.neighbours(piece.dense.front());
+  std::int64_t block = 0;
+  for (const int v : piece.dense) {
+    if (v != piece.dense.front() && std::find(neighbours.begin(), neighbours.end(), v) == neighbours.end())
+      continue;
+    sides[v] = separator;
+    block += piece.weight[v];
+  }
+  if (2 * piece.total_weight > block * block || piece.total_weight == block) return std::nullopt;
+  Piece rest = part_of(piece, sides, left);
+  rest.dense.clear();
+  const std::optional<Sides> inner = find_separator(rest, levels);
+  if (!inner) return std::nullopt;
+  std::array<std::int64_t, 3> weight{};
+  for (int v = 0, u = 0; v < piece.graph.size(); ++v) {
+    if (sides[v] == separator) continue;
+    sides[v] = (*inner)[u++];
+    weight[sides[v]] += piece.weight[v];
+  }
+  // An uneven split says little of how thin the larger side is.
+  const double evenness =
+      static_cast<double>(std::min(weight[left], weight[right])) / static_cast<double>(rest.total_weight);
+  if (evenness < 0.2 && rest.total_weight > 4 * block) return std::nullopt;
+  if (static_cast<double>(weight[separator]) > thin * static_cast<double>(block)) return std::nullopt;
+  return sides;
+}
+
 }  // namespace
 
 std::optional<Sides> find_separator(const Piece& piece, Levels& levels) {
@@ -86,21 +119,15 @@ std::optional<Sides> find_separator(const Piece& piece, Levels& levels) {
   if (graph.adjacent.size() == size * (size - 1)) return std::nullopt;
   levels.search(graph, 0);
   if (levels.order().size() < size) return split_components(piece);
+  if (!piece.dense.empty()) {
+    if (std::optional<Sides> sides = with_dense_block(piece, levels)) return sides;
+    levels.search(graph, 0);
+  }
 
   Contest contest(piece);
   contest.offer_levels(levels);
   for (int end = 0; end < 2; ++end) {
     levels.search(graph, levels.far_end(graph));
-    contest.offer_levels(levels);
-  }
-  std::vector<int> sources;
-  for (unsigned cut = 0; cut < parallel_cuts; ++cut) {
-    sources.clear();
-    for (int v = 0; v < graph.size(); ++v) {
-      if ((piece.touching[v] & (1U << cut)) != 0) sources.push_back(v);
-    }
-    if (sources.empty()) continue;
-    levels.search(graph, sources);
     contest.offer_levels(levels);
   }
   if (contest.leaves_room()) contest.offer(metis_separator(piece));

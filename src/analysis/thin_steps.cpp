@@ -73,7 +73,8 @@ class ThinSteps {
       for (const int child : cluster.children) {
         std::for_each(state_[child].boundary.begin(), state_[child].boundary.end(), include);
       }
-      for (int pair = pairs.first[cluster.own]; pair < pairs.first[cluster.end]; ++pair) include(pairs.high[pair]);
+      for (int pair = pairs.first[cluster.own]; pair < pairs.first[cluster.end]; ++pair)
+        include(pairs.high[pair]);
       std::sort(boundary.begin(), boundary.end());
       state_[c].boundary = boundary;
       work[c] = cost(cluster.end - cluster.own, static_cast<double>(boundary.size()));
@@ -122,7 +123,7 @@ class ThinSteps {
         builder_.options().handover == Handover::leaves && builder_.options().method == Method::find;
     std::vector<std::vector<int>> dealt(children.size());
     state.source = Source::complement;
-    if (!children.empty() && (to_leaves || builder_.ranks_of(c).count > 1)) {
+    if (!children.empty() && (to_leaves || builder_.divides_ranks(c))) {
       std::vector<int> pairs = own_pairs(c);
       pairs.insert(pairs.end(), inherited.begin(), inherited.end());
       if (pass_down(c, pairs, dealt)) {
@@ -152,7 +153,8 @@ class ThinSteps {
   void add_step(int c) {
     State& state = state_[c];
     const bool is_root = c == ordering_.tree.root();
-    state.step = builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, state.boundary);
+    state.step =
+        builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, state.boundary);
     if (state.source != Source::nowhere) builder_.output(state.pairs);
     if (!state.descends) {
       for (const int input : state.inputs) builder_.invert(input, state.step);

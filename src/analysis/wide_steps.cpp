@@ -132,7 +132,8 @@ class WideSteps {
     for (const int leaf : leaves) {
       for (const int pair : covered_by(leaf)) ++coverage[pair];
     }
-    // Leaves an even number of steps from the first are asked first, so that an edge does not shift the pattern.
+    // Leaves an even number of steps from the first are asked first, so that an edge does not shift the
+    // pattern.
     std::vector<int> distance(clusters_.size(), -1);
     for (const int leaf : leaves) {
       distance[leaf] = std::max(distance[leaf], 0);
@@ -145,7 +146,8 @@ class WideSteps {
       for (const int leaf : leaves) {
         if (distance[leaf] % 2 != parity) continue;
         const std::vector<int> covered = covered_by(leaf);
-        if (!std::all_of(covered.begin(), covered.end(), [&](int pair) { return coverage[pair] > 1; })) continue;
+        if (!std::all_of(covered.begin(), covered.end(), [&](int pair) { return coverage[pair] > 1; }))
+          continue;
         state_[leaf].skipped = true;
         for (const int pair : covered) --coverage[pair];
       }

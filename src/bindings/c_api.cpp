@@ -43,12 +43,14 @@ std::span<T> array_of(T* data, std::int64_t count) {
 }
 
 findgf::Symmetry symmetry_of(int symmetry) {
-  require(symmetry >= FINDGF_DETECT && symmetry <= FINDGF_SKEW_HERMITIAN, "the symmetry is none of the four constants");
+  require(symmetry >= FINDGF_DETECT && symmetry <= FINDGF_SKEW_HERMITIAN,
+          "the symmetry is none of the four constants");
   return static_cast<findgf::Symmetry>(symmetry);
 }
 
 findgf_solver::Pattern& pattern_of(findgf_solver& handle, int which) {
-  require(which >= FINDGF_A && which <= FINDGF_WANTED, "the pattern is none of FINDGF_A, FINDGF_SIGMA and FINDGF_WANTED");
+  require(which >= FINDGF_A && which <= FINDGF_WANTED,
+          "the pattern is none of FINDGF_A, FINDGF_SIGMA and FINDGF_WANTED");
   return handle.patterns[which];
 }
 
@@ -65,7 +67,9 @@ const findgf::parallel::Communicator& comm_of(const findgf_solver& handle) {
 template <class Call>
 int guarded(findgf_solver* handle, Call call) noexcept {
   if (handle == nullptr) return FINDGF_ERROR_INPUT;
-  const auto note = [&](std::string_view text) { handle->error[text.copy(handle->error.data(), handle->error.size() - 1)] = '\0'; };
+  const auto note = [&](std::string_view text) {
+    handle->error[text.copy(handle->error.data(), handle->error.size() - 1)] = '\0';
+  };
   try {
     call(*handle);
     return FINDGF_OK;
@@ -91,7 +95,8 @@ int call_solver(findgf_solver* handle, Method method, Convert convert) noexcept 
   });
 }
 
-findgf::Columns columns_of(Index columns, std::int64_t count, const Index* rows, const Index* cols, const findgf_complex* values) {
+findgf::Columns columns_of(Index columns, std::int64_t count, const Index* rows, const Index* cols,
+                           const findgf_complex* values) {
   return {columns, {array_of(rows, count), array_of(cols, count)}, array_of(values, count)};
 }
 
@@ -118,7 +123,8 @@ int findgf_create(MPI_Comm comm, int32_t size, int32_t base, findgf_solver** sol
 }
 
 int findgf_create_fortran(MPI_Fint comm, int32_t size, int32_t base, findgf_solver** solver) {
-  return findgf_create(findgf::parallel::mpi_is_running() ? MPI_Comm_f2c(comm) : MPI_COMM_NULL, size, base, solver);
+  return findgf_create(findgf::parallel::mpi_is_running() ? MPI_Comm_f2c(comm) : MPI_COMM_NULL, size, base,
+                       solver);
 }
 
 void findgf_destroy(findgf_solver* solver) {
@@ -129,7 +135,8 @@ const char* findgf_last_error(const findgf_solver* solver) {
   return solver != nullptr ? solver->error.data() : "the solver is NULL";
 }
 
-int findgf_set_coordinates(findgf_solver* solver, int which, int64_t count, const int32_t* rows, const int32_t* cols) {
+int findgf_set_coordinates(findgf_solver* solver, int which, int64_t count, const int32_t* rows,
+                           const int32_t* cols) {
   return guarded(solver, [&](findgf_solver& state) {
     comm_of(state).together([&] {
       const auto row_list = array_of(rows, count);
@@ -139,20 +146,23 @@ int findgf_set_coordinates(findgf_solver* solver, int which, int64_t count, cons
   });
 }
 
-int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const int32_t* rows, const int32_t* starts,
-                   int64_t count, const int32_t* cols) {
+int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const int32_t* rows,
+                   const int32_t* starts, int64_t count, const int32_t* cols) {
   return guarded(solver, [&](findgf_solver& state) {
     const std::vector<std::int64_t> counts = comm_of(state).collect<std::int64_t>(row_count);
-    const std::int64_t first = std::accumulate(counts.begin(), counts.begin() + comm_of(state).rank(), std::int64_t{state.base});
+    const std::int64_t first =
+        std::accumulate(counts.begin(), counts.begin() + comm_of(state).rank(), std::int64_t{state.base});
     comm_of(state).together([&] {
       const auto col_list = array_of(cols, count);
       const auto start = array_of(starts, row_count > 0 ? row_count + std::int64_t{1} : row_count);
-      require(start.empty() ? count == 0 : start.front() == state.base && start.back() - std::int64_t{state.base} == count,
+      require(start.empty() ? count == 0
+                            : start.front() == state.base && start.back() - std::int64_t{state.base} == count,
               "the CSR row starts must run from the base to the base plus the number of entries");
       require(std::is_sorted(start.begin(), start.end()), "the CSR row starts must not decrease");
       findgf_solver::Pattern pattern{{}, {col_list.begin(), col_list.end()}};
       for (Index k = 0; k < row_count; ++k) {
-        pattern.rows.resize(start[k + 1] - state.base, rows != nullptr ? rows[k] : static_cast<Index>(first + k));
+        pattern.rows.resize(start[k + 1] - state.base,
+                            rows != nullptr ? rows[k] : static_cast<Index>(first + k));
       }
       pattern_of(state, which) = std::move(pattern);
     });
@@ -165,7 +175,8 @@ int findgf_set_option(findgf_solver* solver, const char* name, int64_t value) {
       const std::string_view option = name != nullptr ? name : "";
       require(value >= 0, "an option cannot be negative");
       if (option == "shared_front") {
-        state.options.shared_front = static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
+        state.options.shared_front =
+            static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
       } else if (option == "memory_limit") {
         state.options.memory_limit = value;
       } else {
@@ -185,8 +196,10 @@ int findgf_analyse(findgf_solver* solver, int entries) {
     });
     const auto& [a, sigma, wanted] = state.patterns;
     require(comm.any(!a.rows.empty()), "A has no pattern: set it before each analysis");
-    state.solver = findgf::Solver(comm.get(), {state.size, state.base, a.at(), sigma.at(), static_cast<findgf::Entries>(entries), wanted.at()},
-                                  state.options);
+    state.solver = findgf::Solver(
+        comm.get(),
+        {state.size, state.base, a.at(), sigma.at(), static_cast<findgf::Entries>(entries), wanted.at()},
+        state.options);
     state.patterns = {};
   });
 }
@@ -201,39 +214,44 @@ int findgf_entries(findgf_solver* solver, int64_t* count, const int32_t** rows, 
 }
 
 int findgf_factor(findgf_solver* solver, int64_t count, const findgf_complex* a, int symmetry) {
-  return call_solver(solver, &findgf::Solver::factor, [&] { return std::tuple(array_of(a, count), symmetry_of(symmetry)); });
+  return call_solver(solver, &findgf::Solver::factor,
+                     [&] { return std::tuple(array_of(a, count), symmetry_of(symmetry)); });
 }
 
 int findgf_retarded(findgf_solver* solver, int64_t count, findgf_complex* gr) {
   return call_solver(solver, &findgf::Solver::retarded, [&] { return std::tuple(array_of(gr, count)); });
 }
 
-int findgf_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma, int symmetry, int64_t count,
-                  findgf_complex* gless) {
-  return call_solver(solver, &findgf::Solver::lesser,
-                     [&] { return std::tuple(array_of(sigma, sigma_count), array_of(gless, count), symmetry_of(symmetry)); });
-}
-
-int findgf_retarded_and_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma, int symmetry,
-                               int64_t count, findgf_complex* gr, findgf_complex* gless) {
-  return call_solver(solver, &findgf::Solver::retarded_and_lesser, [&] {
-    return std::tuple(array_of(sigma, sigma_count), array_of(gr, count), array_of(gless, count), symmetry_of(symmetry));
+int findgf_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma, int symmetry,
+                  int64_t count, findgf_complex* gless) {
+  return call_solver(solver, &findgf::Solver::lesser, [&] {
+    return std::tuple(array_of(sigma, sigma_count), array_of(gless, count), symmetry_of(symmetry));
   });
 }
 
-int findgf_apply(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows, const int32_t* cols,
-                 const findgf_complex* values, int64_t wanted_count, const int32_t* wanted_rows, findgf_complex* result) {
+int findgf_retarded_and_lesser(findgf_solver* solver, int64_t sigma_count, const findgf_complex* sigma,
+                               int symmetry, int64_t count, findgf_complex* gr, findgf_complex* gless) {
+  return call_solver(solver, &findgf::Solver::retarded_and_lesser, [&] {
+    return std::tuple(array_of(sigma, sigma_count), array_of(gr, count), array_of(gless, count),
+                      symmetry_of(symmetry));
+  });
+}
+
+int findgf_apply(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
+                 const int32_t* cols, const findgf_complex* values, int64_t wanted_count,
+                 const int32_t* wanted_rows, findgf_complex* result) {
   return call_solver(solver, &findgf::Solver::apply, [&] {
     return std::tuple(columns_of(columns, count, rows, cols, values), array_of(wanted_rows, wanted_count),
                       array_of(result, wanted_count * columns));
   });
 }
 
-int findgf_lesser_from_columns(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows, const int32_t* cols,
-                               const findgf_complex* values, const findgf_complex* weights, int64_t result_count,
-                               findgf_complex* gless) {
+int findgf_lesser_from_columns(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
+                               const int32_t* cols, const findgf_complex* values,
+                               const findgf_complex* weights, int64_t result_count, findgf_complex* gless) {
   return call_solver(solver, &findgf::Solver::lesser_from_columns, [&] {
-    return std::tuple(columns_of(columns, count, rows, cols, values), array_of(weights, columns), array_of(gless, result_count));
+    return std::tuple(columns_of(columns, count, rows, cols, values), array_of(weights, columns),
+                      array_of(gless, result_count));
   });
 }
 
@@ -241,10 +259,11 @@ int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
   return guarded(solver, [&](findgf_solver& state) {
     const findgf::Statistics& statistics = analysed(state).statistics();
     require(name != nullptr && value != nullptr, "the name or the place for the value is NULL");
-    for (const auto& [known, number] : {std::pair<std::string_view, double>{"residual", statistics.residual.value_or(-1)},
-                                        {"multiply_adds", statistics.multiply_adds},
-                                        {"bytes_sent", statistics.bytes_sent},
-                                        {"delayed_pivots", statistics.delayed_pivots}}) {
+    for (const auto& [known, number] :
+         {std::pair<std::string_view, double>{"residual", statistics.residual.value_or(-1)},
+          {"multiply_adds", statistics.multiply_adds},
+          {"bytes_sent", statistics.bytes_sent},
+          {"delayed_pivots", statistics.delayed_pivots}}) {
       if (known != name) continue;
       *value = number;
       return;

@@ -27,14 +27,16 @@ std::vector<int> parse_ranks(const std::string& list) {
   } catch (const io::BadLine&) {
     ranks.clear();
   }
-  throw Error(Failure::input, "--ranks takes counts from 1 to 65536, such as 1,16,256, not " + io::quoted(list));
+  throw Error(Failure::input,
+              "--ranks takes counts from 1 to 65536, such as 1,16,256, not " + io::quoted(list));
 }
 
 /// Compares xᵀA y with yᵀA x for random vectors, which needs no sorting. A pattern passes if it is symmetric.
 bool is_symmetric_or_hermitian(const io::MatrixShare& a) {
   std::mt19937_64 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
   std::vector<std::array<double, 2>> probe(a.row_count + 1);
-  for (auto& pair : probe) pair = {std::generate_canonical<double, 53>(random), std::generate_canonical<double, 53>(random)};
+  for (auto& pair : probe)
+    pair = {std::generate_canonical<double, 53>(random), std::generate_canonical<double, 53>(random)};
   std::complex<long double> forth = 0;
   std::complex<long double> back = 0;
   long double squares = 0;
@@ -76,10 +78,11 @@ void print_table(const io::Json& report) {
   fmt::print(columns, "ranks", "multiply-adds", "messages", "sent", "memory", "seconds", "shared fronts");
   for (const io::Json& row : report["predictions"]) {
     const io::Json& busiest = row["busiest"];
-    fmt::print(columns, row["ranks"].get<int>(), fmt::format("{:.3g}", busiest["multiply_adds"].get<double>()),
-               fmt::format("{:.0f}", busiest["messages"].get<double>()), parallel::bytes_text(busiest["bytes_sent"]),
-               parallel::bytes_text(busiest["peak_bytes"]), fmt::format("{:.3g}", row["seconds"].get<double>()),
-               row["shared_fronts"].get<int>());
+    fmt::print(columns, row["ranks"].get<int>(),
+               fmt::format("{:.3g}", busiest["multiply_adds"].get<double>()),
+               fmt::format("{:.0f}", busiest["messages"].get<double>()),
+               parallel::bytes_text(busiest["bytes_sent"]), parallel::bytes_text(busiest["peak_bytes"]),
+               fmt::format("{:.3g}", row["seconds"].get<double>()), row["shared_fronts"].get<int>());
   }
 }
 

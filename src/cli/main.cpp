@@ -10,7 +10,8 @@
 namespace findgf::cli {
 namespace {
 
-constexpr const char* usage = R"(findgf computes selected entries of Gr = A^-1 and G< = Gr Sigma< Gr^H, and quantum transport.
+constexpr const char* usage =
+    R"(findgf computes selected entries of Gr = A^-1 and G< = Gr Sigma< Gr^H, and quantum transport.
 It runs alone or under mpirun.
 
   findgf solve A.mtx [--sigma-lesser S.mtx] --output DIR   Gr and G< of sparse matrices
@@ -34,7 +35,8 @@ void dispatch(const parallel::Communicator& comm, const Arguments& all) {
   } else if (command == "--version") {
     if (comm.is_root()) fmt::print("findgf {}\n", version());
   } else {
-    throw Error(Failure::input, io::quoted(command) + " is not a command; there are solve, transport and analyse");
+    throw Error(Failure::input,
+                io::quoted(command) + " is not a command; there are solve, transport and analyse");
   }
 }
 

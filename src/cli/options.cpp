@@ -63,7 +63,8 @@ bool parse(const parallel::Communicator& comm, const Arguments& arguments, const
     throw Error(Failure::input, std::string(error.what()) + "; see --help");
   }
   if (files.size() != 1) {
-    throw Error(Failure::input, std::string("give one ") + file_name + ", not " + std::to_string(files.size()) + "; see --help");
+    throw Error(Failure::input, std::string("give one ") + file_name + ", not " +
+                                    std::to_string(files.size()) + "; see --help");
   }
   file = files.front();
   return true;
@@ -71,12 +72,14 @@ bool parse(const parallel::Communicator& comm, const Arguments& arguments, const
 
 void add_tuning_options(po::options_description& group, Options& options) {
   const auto limit = [&options](double gigabytes) {
-    if (!(gigabytes >= 1e-9 && gigabytes < 1e9)) throw Error(Failure::input, "--memory-limit must be above 0");
+    if (!(gigabytes >= 1e-9 && gigabytes < 1e9))
+      throw Error(Failure::input, "--memory-limit must be above 0");
     options.memory_limit = static_cast<std::int64_t>(gigabytes * 1e9);
   };
   auto add = group.add_options();
   add("shared-front", positive("shared-front", options.shared_front),
-      "share fronts of N rows or more, above the ranks' subtrees, on ScaLAPACK (default: a cost model decides)");
+      "share fronts of N rows or more, above the ranks' subtrees, on ScaLAPACK (default: a cost model "
+      "decides)");
   add("memory-limit", po::value<double>()->value_name("GB")->notifier(limit),
       "what a rank may use (default: its share of what the node, the cgroup and ulimit leave)");
   add("kernels", choice<bool>("kernels", options.use_blas, {{"vector", false}, {"blas", true}}),
@@ -87,9 +90,12 @@ po::options_description research_options(Options& options) {
   po::options_description group("The variants of Li and Darve's paper, for research", help_width);
   auto add = group.add_options();
   add("separators",
-      choice<Separators>("separators", options.separators, {{"thin", Separators::thin}, {"wide", Separators::wide}}),
+      choice<Separators>("separators", options.separators,
+                         {{"thin", Separators::thin}, {"wide", Separators::wide}}),
       "one layer of nodes (default), or the paper's two");
-  add("handover", choice<Handover>("handover", options.handover, {{"ranks", Handover::ranks}, {"leaves", Handover::leaves}}),
+  add("handover",
+      choice<Handover>("handover", options.handover,
+                       {{"ranks", Handover::ranks}, {"leaves", Handover::leaves}}),
       "where the complement pass stops; leaves is FIND as published (default: ranks)");
   add("merge",
       choice<Merge>("merge", options.merge,

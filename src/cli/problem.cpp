@@ -28,7 +28,8 @@ void make_unique(const Communicator& comm, io::MatrixShare& listed) {
   std::vector<std::vector<Position>> out(comm.size());
   comm.together([&] {
     for (std::size_t k = 0; k < listed.rows.size(); ++k) {
-      out[std::int64_t{listed.rows[k]} * comm.size() / listed.row_count].push_back({listed.rows[k], listed.cols[k]});
+      out[std::int64_t{listed.rows[k]} * comm.size() / listed.row_count].push_back(
+          {listed.rows[k], listed.cols[k]});
     }
   });
   std::vector<Position> mine = comm.deal<Position>(out);
@@ -47,7 +48,8 @@ void ProblemFiles::add_options(po::options_description& group) {
   auto add = group.add_options();
   add("sigma-lesser", po::value(&sigma)->value_name("S.mtx"), "Sigma<; with it G< is computed too");
   add("entries", po::value(&entries)->value_name("WHICH"),
-      "pattern (default: that of A, Sigma< and the diagonal, made symmetric), diagonal, or a Matrix Market file");
+      "pattern (default: that of A, Sigma< and the diagonal, made symmetric), diagonal, or a Matrix Market "
+      "file");
 }
 
 Problem::Problem(const Communicator& comm, const ProblemFiles& files, bool needs_values)
@@ -55,7 +57,8 @@ Problem::Problem(const Communicator& comm, const ProblemFiles& files, bool needs
   const auto read_alike = [&](const std::string& file, bool with_values) {
     io::MatrixShare share = io::read_matrix_market(comm, file, {true, with_values});
     if (share.row_count == a.row_count) return share;
-    throw io::input_error(file, 0, fmt::format("the matrix is {0} x {0}, but A is {1} x {1}", share.row_count, a.row_count));
+    throw io::input_error(
+        file, 0, fmt::format("the matrix is {0} x {0}, but A is {1} x {1}", share.row_count, a.row_count));
   };
   if (files.sigma) sigma = read_alike(*files.sigma, needs_values);
   if (files.entries == "diagonal") {

@@ -74,7 +74,8 @@ Run compute(const Communicator& comm, const ProblemFiles& files, const Options& 
     run.analyse = watch.lap();
     for (int k = 0; k < repeat; ++k) {
       solver.factor(problem.a.values);
-      files.sigma ? solver.retarded_and_lesser(problem.sigma.values, run.gr, run.gless) : solver.retarded(run.gr);
+      files.sigma ? solver.retarded_and_lesser(problem.sigma.values, run.gr, run.gless)
+                  : solver.retarded(run.gr);
       run.solves.push_back(watch.lap());
     }
     run.statistics = solver.statistics();
@@ -99,24 +100,26 @@ io::Json report_of(const Communicator& comm, const Run& run) {
        comm.collect(std::array{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent})) {
     per_rank.push_back({{"multiply_adds", work}, {"peak_bytes", peak}, {"bytes_sent", sent}});
   }
-  return {{"format", report_format},
-          {"version", version()},
-          {"size", run.size},
-          {"entries", comm.reduced<std::int64_t>(std::ssize(run.gr), MPI_SUM)},
-          {"ranks", comm.size()},
-          {"seconds", {{"read", run.read}, {"analyse", run.analyse}, {"solve", median(run.solves)}, {"write", run.write}}},
-          {"multiply_adds", comm.reduced(statistics.multiply_adds, MPI_SUM)},
-          {"delayed_pivots", statistics.delayed_pivots},
-          {"residual", statistics.residual ? io::Json(*statistics.residual) : io::Json()},
-          {"factorisation", statistics.factorisation},
-          {"pivot_threshold", statistics.pivot_threshold},
-          {"kernels", statistics.kernels},
-          {"shared_fronts", statistics.shared_fronts},
-          {"merge_fallbacks", statistics.merge_fallbacks},
-          {"leaves", statistics.leaves},
-          {"last_steps", statistics.last_steps},
-          {"warnings", statistics.warnings},
-          {"per_rank", per_rank}};
+  return {
+      {"format", report_format},
+      {"version", version()},
+      {"size", run.size},
+      {"entries", comm.reduced<std::int64_t>(std::ssize(run.gr), MPI_SUM)},
+      {"ranks", comm.size()},
+      {"seconds",
+       {{"read", run.read}, {"analyse", run.analyse}, {"solve", median(run.solves)}, {"write", run.write}}},
+      {"multiply_adds", comm.reduced(statistics.multiply_adds, MPI_SUM)},
+      {"delayed_pivots", statistics.delayed_pivots},
+      {"residual", statistics.residual ? io::Json(*statistics.residual) : io::Json()},
+      {"factorisation", statistics.factorisation},
+      {"pivot_threshold", statistics.pivot_threshold},
+      {"kernels", statistics.kernels},
+      {"shared_fronts", statistics.shared_fronts},
+      {"merge_fallbacks", statistics.merge_fallbacks},
+      {"leaves", statistics.leaves},
+      {"last_steps", statistics.last_steps},
+      {"warnings", statistics.warnings},
+      {"per_rank", per_rank}};
 }
 
 void summarise(const io::Json& report, const Run& run, const std::string& output, bool lesser) {
@@ -124,11 +127,13 @@ void summarise(const io::Json& report, const Run& run, const std::string& output
   double peak = 0;
   for (const io::Json& rank : report["per_rank"]) peak = std::max(peak, rank["peak_bytes"].get<double>());
   fmt::print("{} entries of {} for {} rows, on {} rank{}, are in {}\n", report["entries"].get<std::int64_t>(),
-             lesser ? "Gr and G<" : "Gr", run.size, report["ranks"].get<int>(), report["ranks"] == 1 ? "" : "s", output);
+             lesser ? "Gr and G<" : "Gr", run.size, report["ranks"].get<int>(),
+             report["ranks"] == 1 ? "" : "s", output);
   fmt::print("  seconds   read {:.3f}, analyse {:.3f}, solve {:.3f}, write {:.3f}\n", run.read, run.analyse,
              median(run.solves), run.write);
   fmt::print("  work      {:.3g} multiply-adds ({}, {} kernels), {} delayed pivots\n",
-             report["multiply_adds"].get<double>(), statistics.factorisation, statistics.kernels, statistics.delayed_pivots);
+             report["multiply_adds"].get<double>(), statistics.factorisation, statistics.kernels,
+             statistics.delayed_pivots);
   fmt::print("  memory    {} on the fullest rank\n", parallel::bytes_text(peak));
   if (statistics.residual) fmt::print("  residual  {:.1e}\n", *statistics.residual);
   for (const std::string& warning : statistics.warnings) fmt::print(stderr, "findgf: warning: {}\n", warning);
@@ -145,7 +150,8 @@ void solve(const Communicator& comm, const Arguments& arguments) {
   group.add_options()("output,o", po::value(&output)->value_name("DIR")->required(),
                       "the folder for gr.mtx, gless.mtx and report.json");
   files.add_options(group);
-  group.add_options()("repeat", positive("repeat", repeat), "analyse once and solve N times, to time a solve");
+  group.add_options()("repeat", positive("repeat", repeat),
+                      "analyse once and solve N times, to time a solve");
   add_tuning_options(group, options);
   group.add(research_options(options));
   if (!parse(comm, arguments,

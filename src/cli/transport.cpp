@@ -51,7 +51,8 @@ class ProgressDisplay {
     if (isatty(STDOUT_FILENO) == 0) return false;
     if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr) return true;
     std::error_code unknown;
-    const std::string target = std::filesystem::read_symlink(fmt::format("/proc/{}/fd/1", getppid()), unknown).string();
+    const std::string target =
+        std::filesystem::read_symlink(fmt::format("/proc/{}/fd/1", getppid()), unknown).string();
     return target.starts_with("/dev/pts") || target.starts_with("/dev/tty");
   }
 
@@ -61,21 +62,25 @@ class ProgressDisplay {
   double shown_ = 0;
 };
 
-void summarise(const transport::Job& job, const transport::Results& results, const std::string& output, double seconds) {
+void summarise(const transport::Job& job, const transport::Results& results, const std::string& output,
+               double seconds) {
   fmt::print("{} energies ({} resumed) of {} orbitals took {:.1f} s in {} group{}; the results are in {}\n",
              results.energy.size(), results.energies_resumed, job.device.hamiltonian.row_count, seconds,
              results.energy_groups, results.energy_groups == 1 ? "" : "s", output);
   if (results.conductance) {
-    fmt::print("  conductance   {:.6g} S = {:.6g} e^2/h from {}, at the mean chemical potential{}\n", *results.conductance,
-               *results.conductance / transport::conductance_unit, io::quoted(job.device.leads[0].name),
+    fmt::print("  conductance   {:.6g} S = {:.6g} e^2/h from {}, at the mean chemical potential{}\n",
+               *results.conductance, *results.conductance / transport::conductance_unit,
+               io::quoted(job.device.leads[0].name),
                job.dephasing.strength > 0 ? " (the coherent part)" : "");
   } else if (!results.transmission.empty() && job.device.leads.size() > 1) {
     fmt::print("  conductance   unknown: the energies do not reach the mean chemical potential\n");
   }
   for (std::size_t k = 0; k < results.current.size(); ++k) {
-    fmt::print("  current       {:+.6e} A from {}\n", results.current[k], io::quoted(job.device.leads[k].name));
+    fmt::print("  current       {:+.6e} A from {}\n", results.current[k],
+               io::quoted(job.device.leads[k].name));
   }
-  if (results.conservation_error) fmt::print("  conservation  current is conserved to {:.1e}\n", *results.conservation_error);
+  if (results.conservation_error)
+    fmt::print("  conservation  current is conserved to {:.1e}\n", *results.conservation_error);
   std::fflush(stdout);  // NOLINT(cert-err33-c)
   for (const std::string& warning : results.warnings) fmt::print(stderr, "findgf: warning: {}\n", warning);
 }
@@ -88,7 +93,8 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
   transport::RunOptions options;
   po::options_description group("Options", help_width);
   auto add = group.add_options();
-  add("output,o", po::value(&output)->value_name("DIR")->required(), "the folder for results.h5, transmission.csv, report.json and checkpoints");
+  add("output,o", po::value(&output)->value_name("DIR")->required(),
+      "the folder for results.h5, transmission.csv, report.json and checkpoints");
   add("resume", po::bool_switch(&options.resume), "go on from the energies that earlier runs have finished");
   add("energy-groups", positive("energy-groups", options.energy_groups),
       "groups of ranks that take one energy each (default: as many as memory allows)");

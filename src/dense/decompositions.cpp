@@ -26,8 +26,8 @@ Svd svd(ZMatrix a) {
   const int size = n * 2 * block_size;
   std::vector<double> real_work(std::size_t{5} * n);
   int info = 0;
-  zgesvd_("A", "A", &n, &n, a.data(), &n, result.values.data(), result.left.data(), &n, result.right.data(), &n,
-          work.data(), &size, real_work.data(), &info, 1, 1);
+  zgesvd_("A", "A", &n, &n, a.data(), &n, result.values.data(), result.left.data(), &n, result.right.data(),
+          &n, work.data(), &size, real_work.data(), &info, 1, 1);
   require_converged(info, "singular value decomposition");
   result.right = result.right.adjoint();
   return result;
@@ -79,8 +79,8 @@ void SchurForm::reduce_pencil() {
   std::vector<double> real_work(std::size_t{8} * n);
   int sorted = 0;
   int info = 0;
-  zgges_("N", "V", "N", nullptr, &n, s_.data(), &n, t_.data(), &n, &sorted, &work(0, 0), &work(0, 1), work.data(), &one,
-         z_.data(), &n, &work(0, 2), &length, real_work.data(), nullptr, &info, 1, 1, 1);
+  zgges_("N", "V", "N", nullptr, &n, s_.data(), &n, t_.data(), &n, &sorted, &work(0, 0), &work(0, 1),
+         work.data(), &one, z_.data(), &n, &work(0, 2), &length, real_work.data(), nullptr, &info, 1, 1, 1);
   require_converged(info, "QZ algorithm");
 }
 
@@ -91,8 +91,8 @@ void SchurForm::reduce_complex() {
   std::vector<double> real_work(n);
   int sorted = 0;
   int info = 0;
-  zgees_("V", "N", nullptr, &n, reduced_.data(), &n, &sorted, work.data(), z_.data(), &n, &work(0, 1), &length,
-         real_work.data(), nullptr, &info, 1, 1);
+  zgees_("V", "N", nullptr, &n, reduced_.data(), &n, &sorted, work.data(), z_.data(), &n, &work(0, 1),
+         &length, real_work.data(), nullptr, &info, 1, 1);
   require_converged(info, "QR algorithm");
 }
 
@@ -105,11 +105,12 @@ void SchurForm::reduce_real() {
   std::vector<double> re(n);
   std::vector<double> im(n);
   std::vector<double> work(length + n);
-  std::transform(reduced_.data(), reduced_.data() + square, s.begin(), [](Complex value) { return value.real(); });
+  std::transform(reduced_.data(), reduced_.data() + square, s.begin(),
+                 [](Complex value) { return value.real(); });
   int sorted = 0;
   int info = 0;
-  dgees_("V", "N", nullptr, &n, s.data(), &n, &sorted, re.data(), im.data(), z.data(), &n, work.data(), &length, nullptr,
-         &info, 1, 1);
+  dgees_("V", "N", nullptr, &n, s.data(), &n, &sorted, re.data(), im.data(), z.data(), &n, work.data(),
+         &length, nullptr, &info, 1, 1);
   require_converged(info, "QR algorithm");
   std::copy_n(s.begin(), square, reduced_.data());
   std::copy_n(z.begin(), square, z_.data());

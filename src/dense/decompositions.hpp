@@ -15,7 +15,7 @@ struct Svd {
 Svd svd(ZMatrix a);
 
 struct NullSpace {
-  ZMatrix basis;  ///< orthonormal, with as many columns as the matrix is wider than tall
+  ZMatrix basis;            ///< orthonormal, with as many columns as the matrix is wider than tall
   double independence = 0;  ///< of the rows: the least diagonal entry of their triangular factor
 };
 NullSpace null_space(const ZMatrix& wide);

@@ -33,9 +33,9 @@ void dgees_(const char*, const char*, void*, const int*, double*, const int*, in
             const int*, double*, const int*, int*, int*, std::size_t, std::size_t);
 void zgees_(const char*, const char*, void*, const int*, Z*, const int*, int*, Z*, Z*, const int*, Z*,
             const int*, double*, int*, int*, std::size_t, std::size_t);
-void zgges_(const char*, const char*, const char*, void*, const int*, Z*, const int*, Z*, const int*, int*, Z*,
-            Z*, Z*, const int*, Z*, const int*, Z*, const int*, double*, int*, int*, std::size_t, std::size_t,
-            std::size_t);
+void zgges_(const char*, const char*, const char*, void*, const int*, Z*, const int*, Z*, const int*, int*,
+            Z*, Z*, Z*, const int*, Z*, const int*, Z*, const int*, double*, int*, int*, std::size_t,
+            std::size_t, std::size_t);
 void ztrexc_(const char*, const int*, Z*, const int*, Z*, const int*, const int*, const int*, int*,
              std::size_t);
 void ztgexc_(const int*, const int*, const int*, Z*, const int*, Z*, const int*, Z*, const int*, Z*,

@@ -17,7 +17,7 @@ struct ColumnUpdate {
 
 /// The inner loops, in one implementation. A null `im` is allowed where a comment says so.
 struct KernelTable {
-  static constexpr int scratch_doubles = 16384;
+  static constexpr int scratch_doubles = 49152;
 
   const char* name;
   /// c ← op(a)·op(b), all three real or all three complex.

@@ -60,7 +60,9 @@ void Kernels::transpose(const Matrix& target, const Matrix& source, Op op) const
 void Kernels::mirror(const Matrix& target, Form form) const {
   if (form == Form::general || target.empty()) return;
   table_->mirror(target, 1);
-  if (!target.is_real()) table_->mirror(target.imaginary_part(), form == Form::hermitian ? -1 : 1);
+  if (target.is_real()) return;
+  table_->mirror(target.imaginary_part(), form == Form::hermitian ? -1 : 1);
+  for (int i = 0; i < target.rows && form == Form::hermitian; ++i) target.im[i + i * target.ld] = 0;
 }
 
 #ifdef __SSE2__

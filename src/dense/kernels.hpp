@@ -32,7 +32,9 @@ class Kernels {
   void copy(const Matrix& target, const Matrix& source, double sign = 1, bool lower = false) const;
   /// target ← sourceᵀ, or source† if `op` conjugates.
   void transpose(const Matrix& target, const Matrix& source, Op op) const;
-  /// Fills the upper triangle from the lower.
+  /// Fills the upper triangle from the lower, and makes a Hermitian diagonal real. Rounding left there would
+  /// escape the cancellations that keep products onto one triangle stable, and grow with each level of the
+  /// tree.
   void mirror(const Matrix& target, Form form) const;
 
   [[nodiscard]] const KernelTable& table() const { return *table_; }

@@ -80,11 +80,25 @@ inline void mirror(const Matrix& target, double sign) {
   }
 }
 
-/// Applies `combine(to, from, mask)` to a rectangle of both planes. Columns are the inner loop: runs are
-/// short, and this way a mask is made once and branches are predictable.
+/// Applies `combine(to, from, mask)` to a rectangle of both planes. For short runs the columns are the
+/// inner loop: this way a mask is made once and branches are predictable.
 template <bool IsComplex, class Combine>
 HWY_INLINE void each_vector(const Matrix& target, const Matrix& source, Combine combine) {
   constexpr int band = 16;
+  if (source.rows >= 6 * lanes) {
+    const auto all = hn::FirstN(tag, lanes);
+    const int whole = (source.rows - 1) / lanes * lanes;
+    const auto last = hn::FirstN(tag, source.rows - whole);
+    const auto column = [&](double* to, const double* from) HWY_ATTR {
+      for (int i = 0; i < whole; i += lanes) combine(to + i, from + i, all);
+      combine(to + whole, from + whole, last);
+    };
+    for (int j = 0; j < source.cols; ++j) {
+      column(target.re + j * target.ld, source.re + j * source.ld);
+      if constexpr (IsComplex) column(target.im + j * target.ld, source.im + j * source.ld);
+    }
+    return;
+  }
   for (int col = 0; col < source.cols; col += band) {
     const int end = std::min(source.cols, col + band);
     for (int i = 0; i < source.rows; i += lanes) {
@@ -123,7 +137,8 @@ void extend_add_planes(const Matrix front, const Matrix block, std::span<const R
       } else {
         for (int j = 0; j < cols.length; ++j) {
           for (int i = 0; i < rows.length; ++i) {
-            front.add(cols.to + j, rows.to + i, form == Form::hermitian ? std::conj(source(i, j)) : source(i, j));
+            front.add(cols.to + j, rows.to + i,
+                      form == Form::hermitian ? std::conj(source(i, j)) : source(i, j));
           }
         }
       }
@@ -142,12 +157,17 @@ inline void extend_add(const Matrix& front, const Matrix& block, std::span<const
 inline void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
   const Matrix target = block;
   const Matrix source = front;
+  // A few columns at a time, so that each is finished while its lines and pages are at hand.
+  const int band = target.rows > 128 ? 4 : target.rows;
   for (const Run cols : runs) {
-    for (const Run rows : runs) {
-      each_vector<true>(target.block(rows.from, cols.from, rows.length, cols.length),
-                        source.block(rows.to, cols.to, rows.length, cols.length),
-                        [](double* to, const double* from, auto mask)
-                            HWY_ATTR { hn::BlendedStore(hn::LoadU(tag, from), mask, tag, to); });
+    for (int j = 0; j < cols.length; j += band) {
+      const int width = std::min(band, cols.length - j);
+      for (const Run rows : runs) {
+        each_vector<true>(target.block(rows.from, cols.from + j, rows.length, width),
+                          source.block(rows.to, cols.to + j, rows.length, width),
+                          [](double* to, const double* from, auto mask)
+                              HWY_ATTR { hn::BlendedStore(hn::LoadU(tag, from), mask, tag, to); });
+      }
     }
   }
 }

@@ -91,7 +91,8 @@ bool PivotPanel::passes_alone(const Cross& cross, int k) const {
              square(pivot) >= rule_.threshold * rule_.threshold * cross.largest)) {
     return true;
   }
-  if (agreed(square(pivot) <= negligible_square && cross.largest <= negligible_square)) throw SingularPivot{k};
+  if (agreed(square(pivot) <= negligible_square && cross.largest <= negligible_square))
+    throw SingularPivot{k};
   return false;
 }
 

@@ -23,7 +23,8 @@ void multiply_whole(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, 
   const double a_sign = op_a.conjugate ? -1 : 1;
   const double b_sign = op_b.conjugate ? -1 : 1;
   const Matrix c_im = c.imaginary_part();
-  multiply_planes(c, a.imaginary_part(), op_a, b.imaginary_part(), op_b, -update.sign * a_sign * b_sign, true);
+  multiply_planes(c, a.imaginary_part(), op_a, b.imaginary_part(), op_b, -update.sign * a_sign * b_sign,
+                  true);
   multiply_planes(c_im, a.imaginary_part(), op_a, b, op_b, update.sign * a_sign, update.accumulate);
   multiply_planes(c_im, a, op_a, b.imaginary_part(), op_b, update.sign * b_sign, true);
 }
@@ -37,8 +38,9 @@ void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_
   for (int j = 0; j < std::min(c.rows, c.cols); j += band) {
     const int rows = c.rows - j;
     const int cols = std::min(band, c.cols - j);
-    multiply_whole(c.block(j, j, rows, cols), op_a.transpose ? a.block(0, j, depth, rows) : a.block(j, 0, rows, depth),
-                   op_a, op_b.transpose ? b.block(j, 0, cols, depth) : b.block(0, j, depth, cols), op_b, update);
+    multiply_whole(c.block(j, j, rows, cols),
+                   op_a.transpose ? a.block(0, j, depth, rows) : a.block(j, 0, rows, depth), op_a,
+                   op_b.transpose ? b.block(j, 0, cols, depth) : b.block(0, j, depth, cols), op_b, update);
   }
 }
 
@@ -54,7 +56,8 @@ double update_column(const ColumnUpdate& update) {
 }
 
 void scale_column(const Matrix& target, const Matrix& source, Complex factor, bool accumulate) {
-  for (int i = 0; i < target.rows; ++i) target.set(i, 0, factor * source(i, 0) + (accumulate ? target(i, 0) : 0));
+  for (int i = 0; i < target.rows; ++i)
+    target.set(i, 0, factor * source(i, 0) + (accumulate ? target(i, 0) : 0));
 }
 
 Complex weighted_dot(const Matrix& x, const Matrix& y, const Matrix& weights) {

@@ -8,6 +8,8 @@ namespace {
 
 // Sweeping one node changes the others' pivots, so a node that failed is worth a few more tries.
 constexpr int passes = 3;
+// A larger block no longer stays in the second-level cache.
+constexpr int cached_rows = 160;
 
 /// Exchanges nodes i < j of a front.
 void exchange(const Matrix& front, Form form, int i, int j) {
@@ -30,20 +32,57 @@ void exchange(const Matrix& front, Form form, int i, int j) {
   swap(j, i, j, i, conjugate);
 }
 
-/// Applies the panel's pivots to what is kept, given that all nodes before `first` are swept.
-void apply(Kernels& kernels, PivotPanel& panel, const Matrix& front, int first, Form form, Keep keep) {
-  const int corner = keep == Keep::inverse ? 0 : first;
-  const int rest = front.rows - corner;
-  const int depth = panel.size();
-  const Matrix left = panel.left().block(corner, 0, rest, depth);
-  kernels.multiply(front.block(corner, corner, rest, rest), subtract_from.lower_if(form != Form::general), left,
-                   plain, panel.right().block(corner, 0, rest, depth), transposed);
-  if (keep == Keep::multipliers) {
-    kernels.multiply(front.block(corner, 0, rest, corner), subtract_from, left, plain,
-                     panel.right().block(0, 0, corner, depth), transposed);
+/// Applies panels to what is kept of a front. No pivot looks at F_BB, so with several panels it gets theirs
+/// all at once, in one pass over its memory.
+class Updater {
+ public:
+  Updater(Kernels& kernels, const Matrix& front, int candidates, bool defers, Form form, Keep keep)
+      : kernels_(kernels),
+        front_(front),
+        end_(defers ? candidates : front.rows),
+        keep_(keep),
+        update_(subtract_from.lower_if(form != Form::general)) {
+    if (defers) deferred_ = Buffer(kernels.workspace(), front.rows - end_, 2 * candidates, front.is_real());
   }
-  panel.restart(keep == Keep::schur ? first : 0);
-}
+
+  /// All nodes before `first` are swept.
+  void apply(PivotPanel& panel, int first) {
+    const int corner = keep_ == Keep::inverse ? 0 : first;
+    const int n = front_.rows;
+    const int depth = panel.size();
+    const auto subtract = [&](int row, int row_end, int col, int col_end, Update update) {
+      kernels_.multiply(front_.block(row, col, row_end - row, col_end - col), update,
+                        panel.left().block(row, 0, row_end - row, depth), plain,
+                        panel.right().block(col, 0, col_end - col, depth), transposed);
+    };
+    subtract(corner, n, corner, end_, update_);
+    if (keep_ == Keep::multipliers) subtract(corner, n, 0, corner, subtract_from);
+    if (end_ < n) {
+      if (!update_.lower) subtract(corner, end_, end_, n, subtract_from);
+      kernels_.copy(deferred_.block(0, held_, n - end_, depth), panel.left().block(end_, 0, n - end_, depth));
+      kernels_.copy(deferred_.block(0, end_ + held_, n - end_, depth),
+                    panel.right().block(end_, 0, n - end_, depth));
+      held_ += depth;
+    }
+    panel.restart(keep_ == Keep::schur ? first : 0);
+  }
+
+  void finish() {
+    if (held_ == 0) return;
+    const int b = front_.rows - end_;
+    kernels_.multiply(front_.block(end_, end_, b, b), update_, deferred_.block(0, 0, b, held_), plain,
+                      deferred_.block(0, end_, b, held_), transposed);
+  }
+
+ private:
+  Kernels& kernels_;
+  const Matrix& front_;
+  int end_;  // of the columns that are kept up to date
+  Keep keep_;
+  Update update_;
+  Buffer deferred_;
+  int held_ = 0;
+};
 
 }  // namespace
 
@@ -72,8 +111,10 @@ int sweep(Kernels& kernels, const Matrix& front, int candidates, const PivotRule
   position.clear();
   if (candidates == 0) return 0;
   const int width = std::min(candidates, panel_width(front.rows));
-  PivotPanel panel(kernels, front.block(0, 0, front.rows, candidates), front.block(0, 0, candidates, front.rows),
-                   width + 1, rule);
+  PivotPanel panel(kernels, front.block(0, 0, front.rows, candidates),
+                   front.block(0, 0, candidates, front.rows), width + 1, rule);
+  Updater updater(kernels, front, candidates, candidates > width && front.rows - candidates > cached_rows,
+                  rule.form, keep);
   int first = 0;
   bool progress = true;
   for (int pass = 0; pass < passes && progress; ++pass) {
@@ -82,11 +123,12 @@ int sweep(Kernels& kernels, const Matrix& front, int candidates, const PivotRule
       while (panel.is_open(k) && panel.try_pivot(k)) {
         progress = true;
         while (first < candidates && !panel.is_open(first)) ++first;
-        if (panel.size() >= width) apply(kernels, panel, front, first, rule.form, keep);
+        if (panel.size() >= width) updater.apply(panel, first);
       }
     }
   }
-  if (panel.size() > 0) apply(kernels, panel, front, first, rule.form, keep);
+  if (panel.size() > 0) updater.apply(panel, first);
+  updater.finish();
   if (first == candidates) return candidates;
 
   const int swept = swept_first(

@@ -87,8 +87,8 @@ ZMatrix product(const ZMatrix& a, Op op_a, const ZMatrix& b, Op op_b) {
   const Complex zero = 0;
   const int lda = a.ld();
   const int ldb = b.ld();
-  zgemm_(letter(op_a), letter(op_b), &rows, &cols, &depth, &one, a.data(), &lda, b.data(), &ldb, &zero, c.data(),
-         &rows, 1, 1);
+  zgemm_(letter(op_a), letter(op_b), &rows, &cols, &depth, &one, a.data(), &lda, b.data(), &ldb, &zero,
+         c.data(), &rows, 1, 1);
   return c;
 }
 
@@ -145,7 +145,8 @@ ZMatrix Lu::solve_right(ZMatrix b, int sparse_row, int sparse_col) const {
   const auto divide = [&](const char* triangle, const char* unit, int row, int rows, int col) {
     const int cols = n - col;
     if (rows == 0 || cols == 0) return;
-    ztrsm_("R", triangle, "N", unit, &rows, &cols, &one, &factors_(col, col), &n, &b(row, col), &ld, 1, 1, 1, 1);
+    ztrsm_("R", triangle, "N", unit, &rows, &cols, &one, &factors_(col, col), &n, &b(row, col), &ld, 1, 1, 1,
+           1);
   };
   divide("U", "N", 0, sparse_row, 0);
   divide("U", "N", sparse_row, ld - sparse_row, sparse_col);

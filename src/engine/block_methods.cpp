@@ -1,6 +1,6 @@
-// In the paper's letters F_SS = [A B; C D], where B and C are sparse, F_BS = [P 0; 0 S] and F_SB = [W 0; 0 Z].
-// A corner node is simply in both P and S. The methods are the transposes of the paper's, at the same cost,
-// so that they yield 𝓛, which G< needs.
+// In the paper's letters F_SS = [A B; C D], where B and C are sparse, F_BS = [P 0; 0 S] and F_SB = [W 0; 0
+// Z]. A corner node is simply in both P and S. The methods are the transposes of the paper's, at the same
+// cost, so that they yield 𝓛, which G< needs.
 
 #include "engine/block_methods.hpp"
 
@@ -32,10 +32,10 @@ Merge cheapest_method(const analysis::Step& step, Keep keep) {
   return parallel < sequential ? Merge::parallel_inverse : Merge::sequential_inverse;
 }
 
-class Halved {
+class SparseFront {
  public:
-  Halved(dense::Kernels& kernels, const Matrix& front, const analysis::Step& step, const dense::PivotRule& rule,
-         Keep keep)
+  SparseFront(dense::Kernels& kernels, const Matrix& front, const analysis::Step& step,
+              const dense::PivotRule& rule, Keep keep)
       : kernels_(kernels),
         front_(front),
         rule_(rule),
@@ -116,6 +116,30 @@ class Halved {
     finish_multipliers(ca);
   }
 
+  /// Needs no halves.
+  void layer() {
+    const Buffer d = make(s_, s_);
+    kernels_.copy(d, front_.block(0, 0, s_, s_));
+    sweep_all(d, s_, Keep::inverse);
+    kernels_.mirror(d, rule_.form);
+    const Matrix f_bs = front_.block(s_, 0, b_, s_);
+    const Matrix f_sb = front_.block(0, s_, s_, b_);
+    const Buffer x = make(s_, b_);
+    if (rule_.form != Form::general) kernels_.transpose(f_sb, f_bs, dense::reflection(rule_.form));
+    kernels_.fill_zero(x);
+    subtract_times_sparse(x, d, f_sb);
+    check(x);
+    if (rule_.form == Form::general) {
+      kernels_.copy(multipliers_, sparse_times(f_bs, d), -1);
+    } else {
+      kernels_.transpose(multipliers_, x, dense::reflection(rule_.form));
+    }
+    subtract_times_sparse(front_.block(s_, s_, b_, b_), multipliers_, f_sb);
+    kernels_.copy(front_.block(0, 0, s_, s_), d);
+    kernels_.copy(f_bs, multipliers_);
+    kernels_.copy(f_sb, x);
+  }
+
  private:
   using Op = dense::Op;
 
@@ -191,13 +215,15 @@ class Halved {
   Buffer sparse_times(const Matrix& sparse, const Matrix& full) {
     Buffer result = make(sparse.rows, full.cols);
     kernels_.fill_zero(result);
-    each_nonzero(sparse, full.cols, [&](int i, int j, int k, Complex value) { result.add(i, k, value * full(j, k)); });
+    each_nonzero(sparse, full.cols,
+                 [&](int i, int j, int k, Complex value) { result.add(i, k, value * full(j, k)); });
     check(result);
     return result;
   }
 
   void subtract_times_sparse(const Matrix& target, const Matrix& full, const Matrix& sparse) {
-    each_nonzero(sparse, full.rows, [&](int i, int j, int k, Complex value) { target.add(k, j, -full(k, i) * value); });
+    each_nonzero(sparse, full.rows,
+                 [&](int i, int j, int k, Complex value) { target.add(k, j, -full(k, i) * value); });
   }
 
   Buffer reduced(const Matrix& square, const Matrix& full, const Matrix& sparse) {
@@ -253,20 +279,30 @@ bool takes_block_method(const analysis::Step& step, Merge merge) {
          merge != Merge::dense && (merge != Merge::cheapest || step.size() >= smallest_split_front);
 }
 
-bool eliminate_by_blocks(dense::Kernels& kernels, const Matrix& front, const analysis::Step& step, Merge merge,
-                         const dense::PivotRule& rule, Keep keep) {
-  Halved halved(kernels, front, step, rule, keep);
+bool eliminate_by_blocks(dense::Kernels& kernels, const Matrix& front, const analysis::Step& step,
+                         Merge merge, const dense::PivotRule& rule, Keep keep) {
+  SparseFront sparse(kernels, front, step, rule, keep);
   try {
     if (merge == Merge::cheapest && rule.form != Form::general) {
-      halved.symmetric();
+      sparse.symmetric();
       return true;
     }
     kernels.mirror(front, rule.form);
     if (merge == Merge::cheapest) merge = cheapest_method(step, keep);
-    if (merge == Merge::parallel_inverse) halved.parallel_inverse();
-    if (merge == Merge::sequential_inverse) halved.sequential_inverse();
-    if (merge == Merge::block_lu) halved.block_lu();
-    if (merge == Merge::naive_lu) halved.naive_lu();
+    if (merge == Merge::parallel_inverse) sparse.parallel_inverse();
+    if (merge == Merge::sequential_inverse) sparse.sequential_inverse();
+    if (merge == Merge::block_lu) sparse.block_lu();
+    if (merge == Merge::naive_lu) sparse.naive_lu();
+    return true;
+  } catch (const NearSingular&) {
+    return false;
+  }
+}
+
+bool eliminate_layer(dense::Kernels& kernels, const Matrix& front, const analysis::Step& step,
+                     const dense::PivotRule& rule) {
+  try {
+    SparseFront(kernels, front, step, rule, Keep::inverse).layer();
     return true;
   } catch (const NearSingular&) {
     return false;

@@ -19,7 +19,8 @@ void as_team(Layout layout, Work work) {
 
 class ColumnSolve::Up final : public Walk::Forward {
  public:
-  Up(ColumnSolve& solve, Walk& walk, const Factors& factors, std::span<const Source> sources, int first, int count)
+  Up(ColumnSolve& solve, Walk& walk, const Factors& factors, std::span<const Source> sources, int first,
+     int count)
       : solve_(solve),
         walk_(walk),
         algebra_(walk.algebra()),
@@ -41,7 +42,8 @@ class ColumnSolve::Up final : public Walk::Forward {
                            [&](const Entry& entry) { return is_source_[entry.pair]; });
     if (layout.is_shared()) own = layout.grid->comm().any(own);
     solve_.reduced_[k] = {};
-    if (!own && std::all_of(inputs.begin(), inputs.end(), [](const Block* in) { return in->is_zero(); })) return;
+    if (!own && std::all_of(inputs.begin(), inputs.end(), [](const Block* in) { return in->is_zero(); }))
+      return;
 
     const int s = factor.eliminated;
     as_team(layout, [&] {
@@ -61,12 +63,15 @@ class ColumnSolve::Up final : public Walk::Forward {
   }
 
  private:
-  [[nodiscard]] bool in_batch(const Source& source) const { return source.col >= first_ && source.col < first_ + count_; }
+  [[nodiscard]] bool in_batch(const Source& source) const {
+    return source.col >= first_ && source.col < first_ + count_;
+  }
 
   void add_sources(const Step& step, const StepFactor& factor, Layout layout, const View& front) const {
     factor.each(step.entries, [&](int pair, int place, int /*the same*/) {
       if (!is_source_[pair]) return;
-      auto source = std::partition_point(sources_.begin(), sources_.end(), [&](const Source& s) { return s.pair < pair; });
+      auto source = std::partition_point(sources_.begin(), sources_.end(),
+                                         [&](const Source& s) { return s.pair < pair; });
       for (; source != sources_.end() && source->pair == pair; ++source) {
         if (in_batch(*source)) front.add(source->col - first_, place, source->value);
       }
@@ -122,8 +127,8 @@ class ColumnSolve::Down final : public Walk::Backward {
   const Reader& read_;
 };
 
-void ColumnSolve::run(Walk& walk, const Factors& factors, std::span<const Source> sources, int first, int count,
-                      const std::vector<bool>& needed, const Reader& read) {
+void ColumnSolve::run(Walk& walk, const Factors& factors, std::span<const Source> sources, int first,
+                      int count, const std::vector<bool>& needed, const Reader& read) {
   reduced_.resize(factors.steps.size());
   arena_.clear();
   Up up(*this, walk, factors, sources, first, count);

@@ -2,16 +2,19 @@
 
 namespace findgf::engine {
 
-Directory::Directory(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index size, Index base)
+Directory::Directory(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index size,
+                     Index base)
     : comm_(comm), size_(size), base_(base) {
   std::vector<std::vector<Holder>> out(comm.size());
   comm.together([&] {
     for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
-      out[keeper_of(diagonal.node)].push_back({diagonal.node, comm.rank(), diagonal.pair, diagonal.is_output ? 1 : 0});
+      out[keeper_of(diagonal.node)].push_back(
+          {diagonal.node, comm.rank(), diagonal.pair, diagonal.is_output ? 1 : 0});
     }
   });
   holders_ = comm.deal<Holder>(out);
-  std::sort(holders_.begin(), holders_.end(), [](const Holder& a, const Holder& b) { return a.node < b.node; });
+  std::sort(holders_.begin(), holders_.end(),
+            [](const Holder& a, const Holder& b) { return a.node < b.node; });
 }
 
 int Directory::keeper_of(Index node) const {
@@ -35,7 +38,8 @@ std::vector<Item> Directory::forward(std::size_t count, bool to_outputs, Make ma
     for (Item item : items) {
       const Index node = item.pair;
       if (first == holders_.end() || first->node != node) {
-        first = std::partition_point(holders_.begin(), holders_.end(), [&](const Holder& h) { return h.node < node; });
+        first = std::partition_point(holders_.begin(), holders_.end(),
+                                     [&](const Holder& h) { return h.node < node; });
       }
       for (auto holder = first; holder != holders_.end() && holder->node == node; ++holder) {
         item.pair = holder->pair;

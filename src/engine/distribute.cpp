@@ -14,8 +14,9 @@ void require(bool condition, const std::string& message) {
 }
 
 void validate(const Coordinates& at, const Structure& structure, const std::string& name) {
-  require(at.rows.size() == at.cols.size(), name + " has " + std::to_string(at.rows.size()) + " row indices but " +
-                                                std::to_string(at.cols.size()) + " column indices");
+  require(at.rows.size() == at.cols.size(), name + " has " + std::to_string(at.rows.size()) +
+                                                " row indices but " + std::to_string(at.cols.size()) +
+                                                " column indices");
   require(at.rows.size() <= std::numeric_limits<int>::max(), name + " has 2^31 or more entries on one rank");
   validate_indices(at.rows, structure.base, structure.size, "a row index of " + name);
   validate_indices(at.cols, structure.base, structure.size, "a column index of " + name);
@@ -70,7 +71,8 @@ analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* sli
     for (int rank = 1; rank < comm.size(); ++rank) {
       guarded([&] {
         packed = pack_plan(slicer->slice(rank));
-        require(packed.size() <= std::numeric_limits<int>::max(), "a rank's plan is over 2 GB; use more ranks");
+        require(packed.size() <= std::numeric_limits<int>::max(),
+                "a rank's plan is over 2 GB; use more ranks");
       });
       MPI_Send(packed.data(), error ? 0 : static_cast<int>(packed.size()), MPI_BYTE, rank, 0, comm.get());
     }
@@ -102,13 +104,15 @@ void require_tags(int channels) {
 void validate_indices(std::span<const Index> indices, Index base, Index count, const std::string& name) {
   for (const Index index : indices) {
     if (index >= base && index - base < count) continue;
-    throw Error(Failure::input, name + " is " + std::to_string(index) + ", out of the range " + std::to_string(base) +
-                                    " to " + std::to_string(std::int64_t{base} + count - 1));
+    throw Error(Failure::input, name + " is " + std::to_string(index) + ", out of the range " +
+                                    std::to_string(base) + " to " +
+                                    std::to_string(std::int64_t{base} + count - 1));
   }
 }
 
 void validate(const Structure& structure, const Options& options) {
-  require(structure.size > 0, "the size of A is " + std::to_string(structure.size) + "; it must be at least 1");
+  require(structure.size > 0,
+          "the size of A is " + std::to_string(structure.size) + "; it must be at least 1");
   require(structure.size < (1 << 30), "A has 2^30 or more rows, which is findgf's limit");
   require(structure.base == 0 || structure.base == 1, "the index base must be 0 or 1");
   require(structure.entries == Entries::listed || structure.listed.rows.empty(),
@@ -137,15 +141,18 @@ Analysis analyse(const Communicator& comm, const Structure& structure, const Opt
   comm.together([&] {
     if (!comm.is_root()) return;
     ordering = analysis::order_structure(
-        {structure.size, structure.base, given[0].all(), given[1].all(), structure.entries, given[2].all()}, options);
+        {structure.size, structure.base, given[0].all(), given[1].all(), structure.entries, given[2].all()},
+        options);
     for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
     analysis::Plan plan = analysis::make_plan(ordering, options, comm.size());
     require_tags(plan.channels);
     slicer.emplace(ordering, std::move(plan));
-    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots}) slicer->renumber(*slots);
+    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots})
+      slicer->renumber(*slots);
     if (structure.entries == Entries::listed) return;
     const std::size_t total = ordering.wanted_slots.size();
-    for (int r = 0; r < comm.size(); ++r) counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
+    for (int r = 0; r < comm.size(); ++r)
+      counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
   });
   std::vector<int> a_slots = comm.scatter(std::move(ordering.a_slots), counts[0]);
   std::vector<int> sigma_slots = comm.scatter(std::move(ordering.sigma_slots), counts[1]);

@@ -9,6 +9,13 @@ namespace {
 
 using dense::Keep;
 
+/// Whether an input has kept nodes, so that F_BS is more than A's own entries.
+bool reaches_kept(const Step& step) {
+  return std::any_of(step.inputs.begin(), step.inputs.end(), [&](const analysis::Input& input) {
+    return !input.runs.empty() && input.runs.back().to + input.runs.back().length > step.eliminated;
+  });
+}
+
 class Elimination final : public Walk::Forward {
  public:
   Elimination(Walk& walk, std::span<const PairValue> a, const FactorRequest& request, Factors& factors)
@@ -18,7 +25,8 @@ class Elimination final : public Walk::Forward {
     const Step& step = walk_.plan().steps[k];
     StepFactor& factor = factors_.steps[k];
     waiting_.clear();
-    for (const Block* input : inputs) waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
+    for (const Block* input : inputs)
+      waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
     const int incoming = static_cast<int>(waiting_.size());
     const int candidates = incoming + step.eliminated;
     factor.size = incoming + step.size();
@@ -26,7 +34,9 @@ class Elimination final : public Walk::Forward {
     reorder(step, inputs, factor);
 
     const Layout layout = walk_.layout(step);
-    const bool by_blocks = !layout.is_shared() && !step.inverts && takes_block_method(step, request_.merge);
+    const bool is_layer = request_.method == Method::rgf && step.kept > 0 && !reaches_kept(step);
+    const bool by_blocks =
+        is_layer || (!layout.is_shared() && !step.inverts && takes_block_method(step, request_.merge));
     out.storage = algebra_.make(factor.size, factor.size, layout, !by_blocks && is_real(step, inputs));
     const View& front = out.storage;
     assemble(step, factor, inputs, front);
@@ -35,7 +45,9 @@ class Elimination final : public Walk::Forward {
     if (step.inverts) keep = Keep::inverse;
     try {
       if (by_blocks && incoming == 0 &&
-          eliminate_by_blocks(algebra_.kernels(), front, step, request_.merge, request_.rule, keep)) {
+          (is_layer
+               ? eliminate_layer(algebra_.kernels(), front, step, request_.rule)
+               : eliminate_by_blocks(algebra_.kernels(), front, step, request_.merge, request_.rule, keep))) {
         factor.eliminated = candidates;
       } else {
         factors_.merge_fallbacks += by_blocks ? 1 : 0;
@@ -52,7 +64,8 @@ class Elimination final : public Walk::Forward {
       out.delayed.push_back(node_at(step, position_.empty() ? place : position_[place]));
     }
 
-    if (step.role == analysis::Role::last && !out.delayed.empty()) return invert_rest(front, out.delayed, factor);
+    if (step.role == analysis::Role::last && !out.delayed.empty())
+      return invert_rest(front, out.delayed, factor);
     store(front, keep, factor);
     out.view = front.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept());
     if (!layout.is_shared() || layout.grid->comm().is_root()) {
@@ -68,9 +81,11 @@ class Elimination final : public Walk::Forward {
   }
 
   [[nodiscard]] bool is_real(const Step& step, Walk::Inputs inputs) const {
-    return std::all_of(inputs.begin(), inputs.end(), [](const Block* input) { return input->view.is_real(); }) &&
+    return std::all_of(inputs.begin(), inputs.end(),
+                       [](const Block* input) { return input->view.is_real(); }) &&
            std::all_of(step.entries.begin(), step.entries.end(), [&](const Entry& entry) {
-             return a_[entry.pair].below.imag() == 0 && (entry.row == entry.col || a_[entry.pair].above.imag() == 0);
+             return a_[entry.pair].below.imag() == 0 &&
+                    (entry.row == entry.col || a_[entry.pair].above.imag() == 0);
            });
   }
 
@@ -102,7 +117,8 @@ class Elimination final : public Walk::Forward {
       };
       const int delayed = static_cast<int>(inputs[i]->delayed.size());
       append(0, offset, delayed);
-      for (const Run& run : step.inputs[i].runs) append(delayed + run.from, order.incoming + run.to, run.length);
+      for (const Run& run : step.inputs[i].runs)
+        append(delayed + run.from, order.incoming + run.to, run.length);
       offset += delayed;
     }
   }
@@ -122,7 +138,8 @@ class Elimination final : public Walk::Forward {
   }
 
   View kept_copy(const View& source, double sign = 1, bool lower = false) {
-    const View target = Algebra::keep(factors_.arena, {source.rows, source.cols, source.layout, source.is_real()});
+    const View target =
+        Algebra::keep(factors_.arena, {source.rows, source.cols, source.layout, source.is_real()});
     algebra_.copy(target, source, sign, lower);
     return target;
   }

@@ -9,6 +9,7 @@ struct FactorRequest {
   /// Keep 𝓛 of the steps that do not invert too, as Σ and columns need.
   bool all_multipliers = false;
   Merge merge = Merge::cheapest;
+  Method method = Method::find;
   Index base = 0;  ///< for naming a singular row
 };
 

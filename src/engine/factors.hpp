@@ -59,7 +59,9 @@ struct Factors {
   std::int64_t merge_fallbacks = 0;
 
   /// X is x_op() of x(): a symmetric A keeps only 𝓛.
-  [[nodiscard]] const View& x(const StepFactor& step) const { return form == Form::general ? step.x : step.multipliers; }
+  [[nodiscard]] const View& x(const StepFactor& step) const {
+    return form == Form::general ? step.x : step.multipliers;
+  }
   [[nodiscard]] Op x_op() const { return form == Form::general ? dense::plain : dense::reflection(form); }
 };
 

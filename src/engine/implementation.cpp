@@ -13,6 +13,9 @@ using engine::PairValue;
 constexpr double usual_threshold = 0.1;
 constexpr double strict_threshold = 0.5;
 constexpr double good_residual = 1e-10;
+constexpr double half_the_digits = 1e-8;
+constexpr const char* lost_lesser_digits =
+    "G< may have lost half its digits or more, as it does near a bound state that Sigma does not feed";
 constexpr double poor_residual = 1e-6;
 constexpr double hopeless_residual = 0.05;
 constexpr double singular_norm = 0x1p50;
@@ -42,7 +45,7 @@ Solver::Implementation::Implementation(MPI_Comm comm, const Structure& structure
     factors_.steps.resize(analysis_.plan.steps.size());
     if (analysis_.has_sigma) noise_.steps.resize(analysis_.plan.steps.size());
   });
-  request_ = {{}, analysis_.has_sigma, options.merge, base_};
+  request_ = {{}, analysis_.has_sigma, options.merge, options.method, base_};
   statistics_.shared_fronts = analysis_.plan.shared_fronts;
   statistics_.last_steps = analysis_.plan.last_steps;
   statistics_.leaves = analysis_.plan.leaves;
@@ -74,7 +77,8 @@ void Solver::Implementation::require_memory(dense::Form form) {
   };
   expect(factors_.arena, footprint.factors);
   expect(noise_.arena, footprint.noise);
-  expect(algebra_.workspace(), analysis_.has_sigma ? footprint.lesser_workspace : footprint.retarded_workspace);
+  expect(algebra_.workspace(),
+         analysis_.has_sigma ? footprint.lesser_workspace : footprint.retarded_workspace);
 }
 
 void Solver::Implementation::require_factors() const {
@@ -91,7 +95,8 @@ void Solver::Implementation::clear(PairValues& values) const {
   comm_.together([&] { values.assign(analysis_.plan.pair_count(), {}); });
 }
 
-void Solver::Implementation::take_in(const parallel::Route& route, std::span<const Complex> given, PairValues& values) {
+void Solver::Implementation::take_in(const parallel::Route& route, std::span<const Complex> given,
+                                     PairValues& values) {
   clear(values);
   route.add_to_slots(algebra_.workspace(), given, slots_of(values));
 }
@@ -107,8 +112,8 @@ void Solver::Implementation::bring_home(PairValues& values) {
 }
 
 void Solver::Implementation::hand_out(const PairValues& values, std::span<Complex> result) {
-  analysis_.wanted.read_slots(algebra_.workspace(), {reinterpret_cast<const Complex*>(values.data()), 2 * values.size()},
-                              result);
+  analysis_.wanted.read_slots(algebra_.workspace(),
+                              {reinterpret_cast<const Complex*>(values.data()), 2 * values.size()}, result);
   update_counts();
 }
 
@@ -135,7 +140,8 @@ void Solver::Implementation::factor(std::span<const Complex> a, Symmetry symmetr
   send_to_guests(a_);
 
   // Without all of the diagonal there is no residual to tell that the usual threshold was too loose.
-  request_.rule = {nature.form, analysis_.plan.complete ? usual_threshold : strict_threshold, nature.may_be_definite};
+  request_.rule = {nature.form, analysis_.plan.complete ? usual_threshold : strict_threshold,
+                   nature.may_be_definite};
   try {
     run_factorisation();
   } catch (const Error& error) {
@@ -155,7 +161,8 @@ void Solver::Implementation::run_factorisation() {
   statistics_.merge_fallbacks = counts[1];
   statistics_.pivot_threshold = request_.rule.threshold;
   constexpr std::array names{"lu", "ldlt", "ldlh"};
-  statistics_.factorisation = request_.rule.definite ? "cholesky" : names[static_cast<int>(request_.rule.form)];
+  statistics_.factorisation =
+      request_.rule.definite ? "cholesky" : names[static_cast<int>(request_.rule.form)];
   update_counts();
 }
 
@@ -174,12 +181,21 @@ bool Solver::Implementation::accept_retarded() {
   // No pivoting helps against the rounding of the sum's own terms.
   const double attainable = 1e-13 * check.largest_term;
   if (!(check.residual <= good_residual + attainable) && tighten()) return false;
-  if (!(check.residual < hopeless_residual) || (check.residual > poor_residual && check.trace > singular_norm)) {
+  if (!(check.residual < hopeless_residual) ||
+      (check.residual > poor_residual && check.trace > singular_norm)) {
     throw engine::singular_error(check.worst_row);
   }
-  if (check.residual > poor_residual) warn("A is nearly singular: the residual shows that Gr has few correct digits");
+  if (check.residual > poor_residual)
+    warn("A is nearly singular: the residual shows that Gr has few correct digits");
   statistics_.residual = check.residual;
   resonance_ = check.resonant_trace;
+  return true;
+}
+
+bool Solver::Implementation::accept_lesser(double residual) {
+  if (residual <= good_residual) return true;
+  if (tighten()) return false;
+  if (!(residual <= half_the_digits)) warn(lost_lesser_digits);
   return true;
 }
 
@@ -218,6 +234,10 @@ void Solver::Implementation::lesser(std::span<const Complex> sigma, std::optiona
     const engine::LesserOutput output{noise_, phase, values};
     engine::select_entries(walk_, factors_, g_, &output);
   };
+  const auto checked_lesser = [&] {
+    bring_home(k_);
+    return analysis_.plan.complete ? values_.check_lesser(a_, k_, sigma_, g_) : 0;
+  };
   do {
     clear(g_);
     run_part(parts.skew ? Complex(0, 1) : 1, k_);
@@ -226,10 +246,10 @@ void Solver::Implementation::lesser(std::span<const Complex> sigma, std::optiona
     for (std::size_t p = 0; p < k_.size(); ++p) {
       k_[p] = {k_[p].below + second_part_[p].below, k_[p].above + second_part_[p].above};
     }
-  } while (!accept_retarded());
-  bring_home(k_);
-  if (resonance_ > 0 && 1e-15 * resonance_ * resonance_ * parts.largest > 1e-8 * values_.largest(k_)) {
-    warn("A is close to a bound state that Sigma does not feed: G< may have lost half its digits or more");
+  } while (!accept_retarded() || !accept_lesser(checked_lesser()));
+  if (resonance_ > 0 &&
+      1e-15 * resonance_ * resonance_ * parts.largest > half_the_digits * values_.largest(k_)) {
+    warn(lost_lesser_digits);
   }
   values_.unscale_lesser(k_, parts.unit);
   hand_out(k_, gless);

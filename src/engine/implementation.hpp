@@ -42,6 +42,8 @@ class Solver::Implementation {
   bool tighten();
   /// Judges Ĝ in `g_`. False if the passes are to be run again.
   bool accept_retarded();
+  /// The same for K̂, given its relative residual.
+  bool accept_lesser(double residual);
   void warn(const std::string& warning);
   void update_counts();
 

@@ -10,7 +10,6 @@ namespace {
 using engine::Source;
 
 constexpr int widest_batch = 128;
-constexpr double good_column_residual = 1e-10;
 
 /// Calls visit(first, count) for batches of nearly equal width, in whole vectors.
 template <class Visit>
@@ -45,7 +44,8 @@ std::vector<Source> Solver::Implementation::sources_of(const Columns& b) {
   if (!factors_.has_all_multipliers && b.count > 0) {
     request_.all_multipliers = true;
     const auto& steps = analysis_.plan.steps;
-    if (comm_.any(std::any_of(steps.begin(), steps.end(), [](const engine::Step& step) { return !step.inverts; }))) {
+    if (comm_.any(std::any_of(steps.begin(), steps.end(),
+                              [](const engine::Step& step) { return !step.inverts; }))) {
       run_factorisation();
     }
   }
@@ -82,7 +82,8 @@ void Solver::Implementation::apply(const Columns& b, std::span<const Index> rows
     for (int rank = 0; rank < comm_.size(); ++rank) answers[rank].resize(width * places[rank].size());
     for (const engine::Step& step : steps) {
       const auto outputs = step.outputs();
-      needed.push_back(std::any_of(outputs.begin(), outputs.end(), [&](const auto& e) { return is_asked[e.pair]; }));
+      needed.push_back(
+          std::any_of(outputs.begin(), outputs.end(), [&](const auto& e) { return is_asked[e.pair]; }));
     }
     walk_.close_upward(needed);
   });
@@ -92,7 +93,8 @@ void Solver::Implementation::apply(const Columns& b, std::span<const Index> rows
       factors_.steps[k].each(steps[k].outputs(), [&](int pair, int place, int /*the same*/) {
         if (!is_asked[pair]) return;
         const double scale = engine::Values::col_scale(a_[pair]);
-        auto request = std::partition_point(requests.begin(), requests.end(), [&](const Request& r) { return r.pair < pair; });
+        auto request = std::partition_point(requests.begin(), requests.end(),
+                                            [&](const Request& r) { return r.pair < pair; });
         for (; request != requests.end() && request->pair == pair; ++request) {
           Complex* answer = &answers[request->asker][answer_at[request - requests.begin()] + first];
           for (int c = 0; c < count; ++c) answer[c] = scale * y(c, place);
@@ -108,7 +110,8 @@ void Solver::Implementation::apply(const Columns& b, std::span<const Index> rows
   update_counts();
 }
 
-void Solver::Implementation::add_outer_products(std::span<const Source> sources, std::span<const Complex> weights) {
+void Solver::Implementation::add_outer_products(std::span<const Source> sources,
+                                                std::span<const Complex> weights) {
   const std::vector<bool> needed = engine::wanted_steps(walk_);
   const auto all = [&](auto holds) { return std::all_of(weights.begin(), weights.end(), holds); };
   const bool hermitian = all([](Complex weight) { return weight.imag() == 0; });
@@ -126,7 +129,8 @@ void Solver::Implementation::add_outer_products(std::span<const Source> sources,
       factors_.steps[k].each(analysis_.plan.steps[k].outputs(), [&](int pair, int row, int col) {
         const Complex value = dot(row, col);
         k_[pair].below += value;
-        if (row != col) k_[pair].above += hermitian || skew ? (hermitian ? 1.0 : -1.0) * std::conj(value) : dot(col, row);
+        if (row != col)
+          k_[pair].above += hermitian || skew ? (hermitian ? 1.0 : -1.0) * std::conj(value) : dot(col, row);
       });
     });
   });
@@ -146,7 +150,7 @@ void Solver::Implementation::lesser_from_columns(const Columns& b, std::span<con
     add_outer_products(sources, weights);
     for (const Source& source : sources) k_[source.pair].above = 1;  // see check_lesser()
     bring_home(k_);
-  } while (analysis_.plan.complete && !(values_.check_lesser(a_, k_) <= good_column_residual) && tighten());
+  } while (analysis_.plan.complete && !accept_lesser(values_.check_lesser(a_, k_)));
   values_.unscale_lesser(k_, 1);
   hand_out(k_, gless);
 }

@@ -20,7 +20,8 @@ class Reduction final : public Walk::Forward {
     noise_.steps[k] = {};
     if (!step.has_sigma) return;
     const Layout layout = walk_.layout(step);
-    const bool inherits = std::any_of(inputs.begin(), inputs.end(), [](const Block* in) { return !in->is_zero(); });
+    const bool inherits =
+        std::any_of(inputs.begin(), inputs.end(), [](const Block* in) { return !in->is_zero(); });
     const Own own = own_entries(step, layout);
     if (!inherits && own == Own::zero) return;
 
@@ -79,7 +80,8 @@ class Reduction final : public Walk::Forward {
       const bool diagonal = entry.row == entry.col;
       if (part_.below(entry.pair, diagonal) != 0.0) own = std::max(own, diagonal ? Own::diagonal : Own::full);
     }
-    return layout.is_shared() ? static_cast<Own>(layout.grid->comm().reduced(static_cast<int>(own), MPI_MAX)) : own;
+    return layout.is_shared() ? static_cast<Own>(layout.grid->comm().reduced(static_cast<int>(own), MPI_MAX))
+                              : own;
   }
 
   void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
@@ -91,7 +93,8 @@ class Reduction final : public Walk::Forward {
       });
     });
     for (std::size_t i = 0; i < inputs.size(); ++i) {
-      if (!inputs[i]->is_zero()) algebra_.extend_add(front, inputs[i]->view, factor.runs(step, i), Form::hermitian);
+      if (!inputs[i]->is_zero())
+        algebra_.extend_add(front, inputs[i]->view, factor.runs(step, i), Form::hermitian);
     }
   }
 
@@ -113,7 +116,8 @@ class Reduction final : public Walk::Forward {
 
 }  // namespace
 
-void reduce_noise(Walk& walk, const Factors& factors, const HermitianPart& part, bool use_blocks, Noise& noise) {
+void reduce_noise(Walk& walk, const Factors& factors, const HermitianPart& part, bool use_blocks,
+                  Noise& noise) {
   noise.arena.clear();
   Reduction pass(walk, factors, part, use_blocks, noise);
   walk.forward(Walk::Shape::square, pass);

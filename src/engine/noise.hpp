@@ -27,6 +27,7 @@ struct Noise {
 };
 
 /// Runs every step on Σ, with the multipliers of A.
-void reduce_noise(Walk& walk, const Factors& factors, const HermitianPart& part, bool use_blocks, Noise& noise);
+void reduce_noise(Walk& walk, const Factors& factors, const HermitianPart& part, bool use_blocks,
+                  Noise& noise);
 
 }  // namespace findgf::engine

@@ -48,7 +48,8 @@ std::vector<Prediction> predict(const Structure& structure, std::span<const int>
     const analysis::Workload workload{symmetric && options.use_symmetry, !structure.sigma.rows.empty()};
     std::vector<Prediction> predictions;
     for (const int count : ranks) {
-      predictions.push_back(analysis::forecast(ordering, analysis::make_plan(ordering, options, count), workload, rate));
+      predictions.push_back(
+          analysis::forecast(ordering, analysis::make_plan(ordering, options, count), workload, rate));
     }
     return predictions;
   } catch (...) {

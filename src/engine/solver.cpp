@@ -52,8 +52,8 @@ void Solver::lesser(std::span<const Complex> sigma, std::span<Complex> gless, Sy
   translated([&] { implementation_->lesser(sigma, std::nullopt, gless, symmetry); });
 }
 
-void Solver::retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr, std::span<Complex> gless,
-                                 Symmetry symmetry) {
+void Solver::retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr,
+                                 std::span<Complex> gless, Symmetry symmetry) {
   translated([&] { implementation_->lesser(sigma, gr, gless, symmetry); });
 }
 
@@ -61,7 +61,8 @@ void Solver::apply(const Columns& b, std::span<const Index> rows, std::span<Comp
   translated([&] { implementation_->apply(b, rows, result); });
 }
 
-void Solver::lesser_from_columns(const Columns& b, std::span<const Complex> weights, std::span<Complex> gless) {
+void Solver::lesser_from_columns(const Columns& b, std::span<const Complex> weights,
+                                 std::span<Complex> gless) {
   translated([&] { implementation_->lesser_from_columns(b, weights, gless); });
 }
 

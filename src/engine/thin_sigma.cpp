@@ -8,12 +8,14 @@
 
 namespace findgf::engine {
 
-std::optional<ThinSigma> ThinSigma::recognise(const parallel::Communicator& comm, const Structure& structure) {
+std::optional<ThinSigma> ThinSigma::recognise(const parallel::Communicator& comm,
+                                              const Structure& structure) {
   // A column costs about 4/√n of the pass that it replaces, on a square mesh.
   const auto most = static_cast<std::size_t>(std::min(64.0, std::sqrt(structure.size) / 4));
   const Coordinates& at = structure.sigma;
   std::set<Index> touched;
-  for (std::size_t k = 0; k < at.rows.size() && touched.size() <= most; ++k) touched.insert({at.rows[k], at.cols[k]});
+  for (std::size_t k = 0; k < at.rows.size() && touched.size() <= most; ++k)
+    touched.insert({at.rows[k], at.cols[k]});
   ThinSigma thin;
   std::vector<Index>& rows = thin.rows_;
   rows = comm.gather<Index>(std::vector<Index>(touched.begin(), touched.end()));
@@ -21,7 +23,9 @@ std::optional<ThinSigma> ThinSigma::recognise(const parallel::Communicator& comm
   rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
   comm.broadcast(rows);
   if (rows.empty() || rows.size() > most) return std::nullopt;
-  const auto place = [&](Index row) { return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin(); };
+  const auto place = [&](Index row) {
+    return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin();
+  };
   for (std::size_t k = 0; k < at.rows.size(); ++k) {
     thin.places_.push_back(static_cast<int>(place(at.rows[k]) + std::ssize(rows) * place(at.cols[k])));
   }
@@ -41,7 +45,8 @@ LowRank ThinSigma::factor(const parallel::Communicator& comm, std::span<const Co
     // Scaled, so that a small row keeps its digits beside a large one.
     std::vector<double> scale(m);
     for (int i = 0; i < m; ++i) {
-      for (int j = 0; j < m; ++j) scale[i] = std::max({scale[i], std::abs(block(i, j)), std::abs(block(j, i))});
+      for (int j = 0; j < m; ++j)
+        scale[i] = std::max({scale[i], std::abs(block(i, j)), std::abs(block(j, i))});
       scale[i] = scale[i] > 0 ? std::sqrt(scale[i]) : 1;
     }
     for (int k = 0; k < m * m; ++k) block.data()[k] = block.data()[k] / scale[k % m] / scale[k / m];

@@ -24,8 +24,8 @@ class ThinSigma {
   static std::optional<ThinSigma> recognise(const parallel::Communicator& comm, const Structure& structure);
 
   /// Takes the parts that Σ has. Collective.
-  [[nodiscard]] LowRank factor(const parallel::Communicator& comm, std::span<const Complex> sigma, bool hermitian,
-                               bool skew) const;
+  [[nodiscard]] LowRank factor(const parallel::Communicator& comm, std::span<const Complex> sigma,
+                               bool hermitian, bool skew) const;
 
  private:
   Index base_ = 0;

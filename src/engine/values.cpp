@@ -3,8 +3,6 @@
 #include <cmath>
 #include <limits>
 
-
-
 namespace findgf::engine {
 namespace {
 
@@ -71,9 +69,10 @@ Values::Survey Values::survey(std::span<const PairValue> values, const char* nam
     const double size = std::max(size_of(x), size_of(y));
     if (!std::isfinite(0 * x.real() + 0 * x.imag() + 0 * y.real() + 0 * y.imag())) {
       const bool is_below = !std::isfinite(x.real()) || !std::isfinite(x.imag());
-      error.emplace(Failure::input, std::string(name) + " has a value that is not finite (NaN or infinity), in row " +
-                                        std::to_string(base_ + plan_.nodes[is_below ? high : low].id) + ", column " +
-                                        std::to_string(base_ + plan_.nodes[is_below ? low : high].id));
+      error.emplace(Failure::input,
+                    std::string(name) + " has a value that is not finite (NaN or infinity), in row " +
+                        std::to_string(base_ + plan_.nodes[is_below ? high : low].id) + ", column " +
+                        std::to_string(base_ + plan_.nodes[is_below ? low : high].id));
       break;
     }
     const std::array off{size_of(x - y), size_of(x - std::conj(y)), size_of(x + std::conj(y))};
@@ -138,7 +137,8 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
     }
     empty = comm_.reduced(empty, MPI_MIN);
     if (empty != std::numeric_limits<int>::max()) {
-      throw Error(Failure::numerical, "A is singular: row or column " + std::to_string(base_ + empty) + " is empty");
+      throw Error(Failure::numerical,
+                  "A is singular: row or column " + std::to_string(base_ + empty) + " is empty");
     }
     if (!comm_.any(off)) return;
     if (!scaled_) {
@@ -159,7 +159,8 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
 }
 
 Values::Nature Values::prepare_a(std::span<PairValue> a, Symmetry declared, bool use_symmetry) {
-  if (declared == Symmetry::skew_hermitian) throw Error(Failure::input, "A cannot be declared skew-Hermitian");
+  if (declared == Symmetry::skew_hermitian)
+    throw Error(Failure::input, "A cannot be declared skew-Hermitian");
   const Survey found = survey(a, "A");
   bool symmetric = found.is(Survey::symmetric);
   bool hermitian = found.is(Survey::hermitian);
@@ -189,11 +190,15 @@ Values::Parts Values::prepare_sigma(std::span<PairValue> sigma, Symmetry declare
     throw Error(Failure::input, "Sigma can be declared Hermitian or skew-Hermitian, but not symmetric");
   }
   const Survey found = survey(sigma, "Sigma");
-  Parts parts{!use_symmetry || !found.is(Survey::skew), !use_symmetry || !found.is(Survey::hermitian), found.largest};
+  Parts parts{!use_symmetry || !found.is(Survey::skew), !use_symmetry || !found.is(Survey::hermitian),
+              found.largest};
   if (declared != Symmetry::detect) {
     found.require(declared == Symmetry::hermitian ? Survey::hermitian : Survey::skew, "Sigma");
     parts.hermitian = declared == Symmetry::hermitian;
     parts.skew = !parts.hermitian;
+  }
+  if (parts.hermitian != parts.skew && !found.is(parts.skew ? Survey::skew : Survey::hermitian)) {
+    impose(sigma, true, parts.skew ? -1 : 1);
   }
   if (scaled_) {
     rescale(sigma, row_scale_, row_scale_);
@@ -226,9 +231,8 @@ void Values::unscale_lesser(std::span<PairValue> k, double unit) const {
   for (PairValue& value : k) value = {value.below * unit, value.above * unit};
 }
 
-/// Leaves (A G)ᵢᵢ in `sums_`, and returns the largest term.
-double Values::row_sums(std::span<const PairValue> a, std::span<const PairValue> g) {
-  std::fill(sums_.begin(), sums_.end(), 0);
+/// Adds (A G)ᵢᵢ to `sums_`, and returns the largest term.
+double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g) {
   double largest = 0;
   for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
     const auto [high, low] = plan_.home_pairs[p];
@@ -243,7 +247,8 @@ double Values::row_sums(std::span<const PairValue> a, std::span<const PairValue>
 
 Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<const PairValue> g) {
   Check check;
-  check.largest_term = row_sums(a, g);
+  std::fill(sums_.begin(), sums_.end(), 0);
+  check.largest_term = add_row_sums(a, g);
   double worst = 0;
   for (const Complex sum : sums_) {
     const double square = (sum.real() - 1) * (sum.real() - 1) + sum.imag() * sum.imag();
@@ -268,8 +273,15 @@ Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<con
   return check;
 }
 
-double Values::check_lesser(std::span<const PairValue> a, std::span<const PairValue> k) {
-  const double largest_term = row_sums(a, k);
+double Values::check_lesser(std::span<const PairValue> a, std::span<const PairValue> k,
+                            std::span<const PairValue> sigma, std::span<const PairValue> g) {
+  std::fill(sums_.begin(), sums_.end(), 0);
+  for (std::size_t p = 0; p < plan_.home_pairs.size() && !sigma.empty(); ++p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    sums_[high] -= times(sigma[p].below, std::conj(g[p].below));
+    if (high != low) sums_[low] -= times(sigma[p].above, std::conj(g[p].above));
+  }
+  const double largest_term = add_row_sums(a, k);
   double worst = 0;
   for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
     if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size()) || k[diagonal.pair].above != 0.0) continue;

@@ -35,16 +35,20 @@ class Values {
   void unscale_lesser(std::span<PairValue> k, double unit) const;
 
   struct Check {
-    double residual = 0;       ///< max |(A G)ᵢᵢ − 1|
-    double largest_term = 0;   ///< in those sums
-    double trace = 0;          ///< Σ |Gᵢᵢ|, which is about ‖G‖ near a singularity
-    double resonant_trace = 0; ///< the same over the nodes where it is very large
-    Index worst_row = 0;       ///< that of the largest Gᵢᵢ
+    double residual = 0;        ///< max |(A G)ᵢᵢ − 1|
+    double largest_term = 0;    ///< in those sums
+    double trace = 0;           ///< Σ |Gᵢᵢ|, which is about ‖G‖ near a singularity
+    double resonant_trace = 0;  ///< the same over the nodes where it is very large
+    Index worst_row = 0;        ///< that of the largest Gᵢᵢ
   };
   [[nodiscard]] Check check_retarded(std::span<const PairValue> a, std::span<const PairValue> g);
-  /// max |(A K)ᵢᵢ| over the largest term, in the rows where Σ is zero. The others are marked by a nonzero
-  /// spare slot in K.
-  [[nodiscard]] double check_lesser(std::span<const PairValue> a, std::span<const PairValue> k);
+  /// max |(A K − Σ G†)ᵢᵢ| over the largest term.
+  [[nodiscard]] double check_lesser(std::span<const PairValue> a, std::span<const PairValue> k,
+                                    std::span<const PairValue> sigma, std::span<const PairValue> g);
+  /// The same without G, and so only in the rows where Σ is zero. A nonzero spare slot in K marks the others.
+  [[nodiscard]] double check_lesser(std::span<const PairValue> a, std::span<const PairValue> k) {
+    return check_lesser(a, k, {}, {});
+  }
 
   [[nodiscard]] double largest(std::span<const PairValue> values) const;
 
@@ -53,9 +57,10 @@ class Values {
   Survey survey(std::span<const PairValue> values, const char* name);
   void impose(std::span<PairValue> values, bool conjugate, double sign) const;
   void equilibrate(std::span<PairValue> a, bool symmetric);
-  void rescale(std::span<PairValue> values, const std::vector<double>& left, const std::vector<double>& right) const;
+  void rescale(std::span<PairValue> values, const std::vector<double>& left,
+               const std::vector<double>& right) const;
   void find_peaks(std::span<const PairValue> a);
-  double row_sums(std::span<const PairValue> a, std::span<const PairValue> g);
+  double add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g);
   template <class T>
   void share(std::vector<T>& by_node, MPI_Op op) const;
 

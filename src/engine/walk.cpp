@@ -8,7 +8,11 @@ using analysis::Link;
 using parallel::Team;
 
 Walk::Walk(const parallel::Communicator& comm, const analysis::RankPlan& plan, Algebra& algebra)
-    : comm_(comm), plan_(plan), algebra_(algebra), courier_(comm, algebra.kernels()), held_(plan.steps.size()) {
+    : comm_(comm),
+      plan_(plan),
+      algebra_(algebra),
+      courier_(comm, algebra.kernels()),
+      held_(plan.steps.size()) {
   std::size_t most_inputs = 0;
   for (const Step& step : plan.steps) {
     grids_.add(comm, step.team);
@@ -111,7 +115,8 @@ void Walk::forward(Shape shape, Forward& pass) {
 void Walk::gather(Shape shape, const View& block, const View& front, std::span<const Run> runs) {
   if (shape == Shape::square) return algebra_.gather(block, front, runs);
   for (const Run& run : runs) {
-    algebra_.copy(block.block(0, run.from, block.rows, run.length), front.block(0, run.to, block.rows, run.length));
+    algebra_.copy(block.block(0, run.from, block.rows, run.length),
+                  front.block(0, run.to, block.rows, run.length));
   }
 }
 
@@ -125,7 +130,8 @@ void Walk::hand_back(Shape shape, int matrices, int k, const StepFactor& factor)
         const View& front = held_[k]->blocks[m].view;
         int size = 0;
         for (const Run& run : factor.runs(step, i)) size += run.length;
-        block.view = block.storage = algebra_.make(shape == Shape::square ? size : front.rows, size, front.layout);
+        block.view = block.storage =
+            algebra_.make(shape == Shape::square ? size : front.rows, size, front.layout);
         gather(shape, block.view, front, factor.runs(step, i));
       });
       send(shape, step, step.inputs[i].from, block);
@@ -159,7 +165,8 @@ void Walk::backward(Shape shape, int matrices, const Factors& factors, const std
       for (int m = 0; m < matrices; ++m) receive(shape, step, parent, received[m]);
       above = {&received, {&whole, 1}};
     } else if (parent.step >= 0) {
-      above = {&held_[parent.step]->blocks, factors.steps[parent.step].runs(plan_.steps[parent.step], parent.input)};
+      above = {&held_[parent.step]->blocks,
+               factors.steps[parent.step].runs(plan_.steps[parent.step], parent.input)};
     }
     Held& held = hold(k);
     attempt(step, [&] { pass.run(k, above, held.blocks); });

@@ -43,7 +43,8 @@ class Walk {
 
   void forward(Shape shape, Forward& pass);
   /// Visits the steps that invert and are `needed`. Each leaves `matrices` fronts.
-  void backward(Shape shape, int matrices, const Factors& factors, const std::vector<bool>& needed, Backward& pass);
+  void backward(Shape shape, int matrices, const Factors& factors, const std::vector<bool>& needed,
+                Backward& pass);
 
   /// Adds to `needed` the steps that others get their G from, here or on other ranks.
   void close_upward(std::vector<bool>& needed) const;

@@ -58,7 +58,8 @@ std::string_view Fields::required(const char* what) {
 std::int64_t Fields::unusual_integer(const char* what) {
   const std::string_view text = required(what);
   const double value = parse_real(text);
-  if (value != std::floor(value)) throw BadLine(std::string(what) + " is " + quoted(text) + ", not a whole number");
+  if (value != std::floor(value))
+    throw BadLine(std::string(what) + " is " + quoted(text) + ", not a whole number");
   constexpr double beyond_any_limit = 4e18;
   return static_cast<std::int64_t>(std::clamp(value, -beyond_any_limit, beyond_any_limit));
 }

@@ -37,7 +37,8 @@ class Fields {
   double real(const char* what) {
     double value = 0;
     const auto [next, status] = fast_float::from_chars(at_, end_, value);
-    if (status != std::errc() || !std::isfinite(value) || !ends_field(next)) return parse_real(required(what));
+    if (status != std::errc() || !std::isfinite(value) || !ends_field(next))
+      return parse_real(required(what));
     at_ = next;
     skip_blanks();
     return value;

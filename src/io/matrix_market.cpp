@@ -19,13 +19,15 @@ constexpr double agreement = 1e-12;
 
 class Reader {
  public:
-  Reader(const Communicator& comm, const std::filesystem::path& path, Expect expect) : comm_(comm), path_(path) {
+  Reader(const Communicator& comm, const std::filesystem::path& path, Expect expect)
+      : comm_(comm), path_(path) {
     comm.together([&] {
       if (comm.is_root()) header_ = read_header(file_.emplace(path), expect);
     });
     comm.broadcast_bytes(std::as_writable_bytes(std::span(&header_, 1)), 0);
     share_ = {header_.rows, header_.cols, header_.field == MatrixHeader::pattern};
-    const auto likely = static_cast<std::size_t>(header_.likely_entries / comm.size()) * (is_general() ? 1 : 2);
+    const auto likely =
+        static_cast<std::size_t>(header_.likely_entries / comm.size()) * (is_general() ? 1 : 2);
     comm.together([&] {
       share_.rows.reserve(likely);
       share_.cols.reserve(likely);
@@ -85,12 +87,14 @@ class Reader {
         ++line;
         while (!fields.done()) {
           if (room-- <= 0) {
-            throw BadLine("there are more than the " + std::to_string(header_.entries) + " entries that the size line promises");
+            throw BadLine("there are more than the " + std::to_string(header_.entries) +
+                          " entries that the size line promises");
           }
           parse_entry(fields);
           if (!is_general()) lines_.push_back(line);
           if (!header_.is_array && !fields.done()) {
-            throw BadLine("the line has more numbers than the banner's kind of entry takes: " + quoted(fields.word()));
+            throw BadLine("the line has more numbers than the banner's kind of entry takes: " +
+                          quoted(fields.word()));
           }
         }
       }
@@ -102,7 +106,8 @@ class Reader {
   static Index index(Fields& fields, const char* what, Index count) {
     const std::int64_t value = fields.integer(what);
     if (value >= 1 && value <= count) return static_cast<Index>(value - 1);
-    throw BadLine(std::string(what) + " " + std::to_string(value) + " is out of the range 1 to " + std::to_string(count));
+    throw BadLine(std::string(what) + " " + std::to_string(value) + " is out of the range 1 to " +
+                  std::to_string(count));
   }
 
   void parse_entry(Fields& fields) {
@@ -111,15 +116,19 @@ class Reader {
       share_.cols.push_back(index(fields, "the column index", header_.cols));
     }
     const double re = share_.is_pattern ? 1 : fields.real("the value");
-    share_.values.emplace_back(re, header_.field == MatrixHeader::complex ? fields.real("the imaginary part") : 0);
+    share_.values.emplace_back(
+        re, header_.field == MatrixHeader::complex ? fields.real("the imaginary part") : 0);
   }
 
   /// Gives the values from `begin` on their places, and drops the zeros.
   void place_in_array(std::size_t begin, std::int64_t ordinal) {
-    const auto top = [&](Index col) { return is_general() ? 0 : col + (header_.kind == MatrixHeader::skew ? 1 : 0); };
+    const auto top = [&](Index col) {
+      return is_general() ? 0 : col + (header_.kind == MatrixHeader::skew ? 1 : 0);
+    };
     std::size_t kept = begin;
     for (std::size_t k = begin; k < share_.values.size(); ++k, ++ordinal) {
-      while (ordinal >= column_start_ + header_.rows - top(column_)) column_start_ += header_.rows - top(column_++);
+      while (ordinal >= column_start_ + header_.rows - top(column_))
+        column_start_ += header_.rows - top(column_++);
       if (share_.values[k] == 0.0) continue;
       share_.rows.push_back(top(column_) + static_cast<Index>(ordinal - column_start_));
       share_.cols.push_back(column_);
@@ -145,9 +154,10 @@ class Reader {
         if (share_.rows[k] != share_.cols[k]) continue;
         Complex& value = share_.values[k];
         if (std::abs(value - header_.reflected(value)) > tolerance_) {
-          throw input_error(path_, lines_[k], header_.kind == MatrixHeader::skew
-                                                  ? "the diagonal of a skew-symmetric matrix must be zero"
-                                                  : "the diagonal of a Hermitian matrix must be real");
+          throw input_error(path_, lines_[k],
+                            header_.kind == MatrixHeader::skew
+                                ? "the diagonal of a skew-symmetric matrix must be zero"
+                                : "the diagonal of a Hermitian matrix must be real");
         }
         value = 0.5 * value + 0.5 * header_.reflected(value);
       }
@@ -176,8 +186,8 @@ class Reader {
       for (std::size_t k = 0; k < share_.values.size(); ++k) {
         const auto [col, row] = std::minmax(share_.rows[k], share_.cols[k]);
         const bool above = row != share_.rows[k];
-        out[row % comm_.size()].push_back(
-            {row, col, above ? -lines_[k] : lines_[k], above ? header_.reflected(share_.values[k]) : share_.values[k]});
+        out[row % comm_.size()].push_back({row, col, above ? -lines_[k] : lines_[k],
+                                           above ? header_.reflected(share_.values[k]) : share_.values[k]});
       }
     });
     share_ = {share_.row_count, share_.col_count, share_.is_pattern};
@@ -196,7 +206,8 @@ class Reader {
         if (first->line < 0 && last_line > 0 && !share_.is_pattern && std::abs(above - below) > tolerance_) {
           throw input_error(path_, std::max(-first->line, last_line),
                             "this entry disagrees with its mirror image on line " +
-                                std::to_string(std::min(-first->line, last_line)) + ", against the banner's symmetry");
+                                std::to_string(std::min(-first->line, last_line)) +
+                                ", against the banner's symmetry");
         }
         share_.rows.push_back(first->row);
         share_.cols.push_back(first->col);

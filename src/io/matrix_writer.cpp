@@ -12,7 +12,8 @@ namespace {
 constexpr std::size_t entries_per_piece = 1 << 15;
 constexpr std::size_t longest_line = 80;
 
-/// The shortest digits that read back exactly, padded to 17. That is several times faster than rounding to 17.
+/// The shortest digits that read back exactly, padded to 17. That is several times faster than rounding
+/// to 17.
 char* append(char* at, double value) {
   constexpr int room = 26;
   constexpr int mantissa = 18;
@@ -54,8 +55,8 @@ void write_matrix_market(const parallel::Communicator& comm, const std::filesyst
   std::string text;
   comm.together([&] {
     if (comm.is_root()) {
-      file.emplace(path).write("%%MatrixMarket matrix coordinate complex general\n" + std::to_string(size) + " " +
-                               std::to_string(size) + " " + std::to_string(total) + "\n");
+      file.emplace(path).write("%%MatrixMarket matrix coordinate complex general\n" + std::to_string(size) +
+                               " " + std::to_string(size) + " " + std::to_string(total) + "\n");
     }
     for (std::size_t first = 0; first < values.size(); first += entries_per_piece) {
       format(at, values, first, text);

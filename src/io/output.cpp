@@ -12,12 +12,14 @@ namespace findgf::io {
 namespace fs = std::filesystem;
 
 Error system_error(const std::string& action, const fs::path& path) {
-  return {Failure::system, "cannot " + action + " " + path.string() + ": " + std::generic_category().message(errno)};
+  return {Failure::system,
+          "cannot " + action + " " + path.string() + ": " + std::generic_category().message(errno)};
 }
 
 OutputFile::OutputFile(fs::path path, Mode mode)
     : path_(std::move(path)),
-      descriptor_(open(path_.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC | (mode == Mode::append ? O_APPEND : O_TRUNC), 0666)) {
+      descriptor_(open(path_.c_str(),
+                       O_WRONLY | O_CREAT | O_CLOEXEC | (mode == Mode::append ? O_APPEND : O_TRUNC), 0666)) {
   if (descriptor_ < 0) throw system_error("write", path_);
 }
 
@@ -44,14 +46,16 @@ OutputFolder::OutputFolder(fs::path path) : path_(std::move(path)) {
   if (path_.empty()) throw Error(Failure::input, "the name of the output folder is empty");
   std::error_code failure;
   fs::create_directories(path_, failure);
-  if (failure) throw Error(Failure::system, "cannot make the folder " + path_.string() + ": " + failure.message());
+  if (failure)
+    throw Error(Failure::system, "cannot make the folder " + path_.string() + ": " + failure.message());
   const fs::path probe = temporary("probe");
   try {
     OutputFile(probe).write("\n");
   } catch (const Error& error) {
     fs::remove(probe, failure);
     const std::string what = error.what();
-    throw Error(Failure::system, "cannot write in the folder " + path_.string() + what.substr(what.rfind(':')));
+    throw Error(Failure::system,
+                "cannot write in the folder " + path_.string() + what.substr(what.rfind(':')));
   }
   fs::remove(probe, failure);
 }
@@ -90,7 +94,8 @@ void OutputFolder::commit(const std::vector<std::string>& outdated) {
     if (std::find(staged_.begin(), staged_.end(), name) == staged_.end()) fs::remove(path_ / name, ignored);
   }
   for (const std::string& name : staged_) {
-    if (std::rename(temporary(name).c_str(), (path_ / name).c_str()) != 0) throw system_error("write", path_ / name);
+    if (std::rename(temporary(name).c_str(), (path_ / name).c_str()) != 0)
+      throw system_error("write", path_ / name);
   }
   staged_.clear();
 }

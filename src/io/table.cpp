@@ -34,22 +34,27 @@ double npy_value(std::string bytes, std::string_view type) {
 Table parse_npy(std::string_view bytes) {
   const std::size_t length_bytes = bytes.size() > 6 && bytes[6] == 1 ? 2 : 4;
   std::size_t length = 0;
-  for (std::size_t k = length_bytes; k-- > 0 && bytes.size() >= 12;) length = 256 * length + static_cast<unsigned char>(bytes[8 + k]);
-  if (bytes.size() < 12 || length > bytes.size() - 8 - length_bytes) throw BadLine("the .npy file is cut short");
+  for (std::size_t k = length_bytes; k-- > 0 && bytes.size() >= 12;)
+    length = 256 * length + static_cast<unsigned char>(bytes[8 + k]);
+  if (bytes.size() < 12 || length > bytes.size() - 8 - length_bytes)
+    throw BadLine("the .npy file is cut short");
   const std::string_view header = bytes.substr(8 + length_bytes, length);
   bytes.remove_prefix(8 + length_bytes + length);
 
   const std::string_view descr = after_key(header, "descr");
-  if (descr.size() < 5 || descr[4] != '\'' || (descr[2] != 'f' && descr[2] != 'i') || (descr[3] != '4' && descr[3] != '8')) {
+  if (descr.size() < 5 || descr[4] != '\'' || (descr[2] != 'f' && descr[2] != 'i') ||
+      (descr[3] != '4' && descr[3] != '8')) {
     throw BadLine("the array's type is " + quoted(descr.substr(0, descr.find(','))) + "; save it as float64");
   }
   const std::size_t item = descr[3] - '0';
   std::string sizes(after_key(header, "shape"));
   sizes.resize(std::min(sizes.size(), sizes.find(')')));
-  std::replace_if(sizes.begin(), sizes.end(), [](char c) { return c == '(' || c == ',' || c == 'L'; }, ' ');
+  std::replace_if(
+      sizes.begin(), sizes.end(), [](char c) { return c == '(' || c == ',' || c == 'L'; }, ' ');
   Table table;
   double count = 1;
-  for (Fields fields(sizes); !fields.empty();) count *= static_cast<double>(table.shape.emplace_back(fields.integer("a size")));
+  for (Fields fields(sizes); !fields.empty();)
+    count *= static_cast<double>(table.shape.emplace_back(fields.integer("a size")));
   if (count * static_cast<double>(item) != static_cast<double>(bytes.size())) {
     throw BadLine("the .npy file is cut short, or longer than its shape says");
   }
@@ -57,11 +62,13 @@ Table parse_npy(std::string_view bytes) {
   table.values.resize(bytes.size() / item);
   for (std::size_t k = 0; k < table.values.size(); ++k) {
     std::size_t place = first_axis_fastest ? 0 : k;
-    for (std::size_t axis = 0, rest = k; first_axis_fastest && axis < table.shape.size(); rest /= table.shape[axis++]) {
+    for (std::size_t axis = 0, rest = k; first_axis_fastest && axis < table.shape.size();
+         rest /= table.shape[axis++]) {
       place = place * table.shape[axis] + rest % table.shape[axis];
     }
     table.values[place] = npy_value(std::string(bytes.substr(k * item, item)), descr.substr(1));
-    if (!std::isfinite(table.values[place])) throw BadLine("value " + std::to_string(place + 1) + " is not a finite number");
+    if (!std::isfinite(table.values[place]))
+      throw BadLine("value " + std::to_string(place + 1) + " is not a finite number");
   }
   return table;
 }
@@ -70,9 +77,10 @@ Table parse_npy(std::string_view bytes) {
 std::vector<std::string> cells_of(std::string line) {
   line.resize(std::min(line.size(), line.find_first_of("#%")));
   std::erase(line, '"');
-  const bool decimal_commas = line.find_first_of(";\t") != std::string::npos && line.find('.') == std::string::npos &&
-                              line.find(",\t") == std::string::npos;
-  const char separator = line.find(';') != std::string::npos ? ';' : (line.find('|') != std::string::npos ? '|' : ',');
+  const bool decimal_commas = line.find_first_of(";\t") != std::string::npos &&
+                              line.find('.') == std::string::npos && line.find(",\t") == std::string::npos;
+  const char separator =
+      line.find(';') != std::string::npos ? ';' : (line.find('|') != std::string::npos ? '|' : ',');
   if (decimal_commas) std::replace(line.begin(), line.end(), ',', '.');
   std::vector<std::string> cells;
   for (std::size_t at = 0; at <= line.size();) {

@@ -54,8 +54,9 @@ void TextFile::detect_encoding(std::string& raw) {
     bool big_endian;
   };
   unit_ = 1;
-  for (const Mark& mark : {Mark{"\xFF\xFE\0\0"sv, 4, false}, Mark{"\0\0\xFE\xFF"sv, 4, true}, Mark{"\xFF\xFE", 2, false},
-                           Mark{"\xFE\xFF", 2, true}, Mark{"\xEF\xBB\xBF", 1, false}}) {
+  for (const Mark& mark :
+       {Mark{"\xFF\xFE\0\0"sv, 4, false}, Mark{"\0\0\xFE\xFF"sv, 4, true}, Mark{"\xFF\xFE", 2, false},
+        Mark{"\xFE\xFF", 2, true}, Mark{"\xEF\xBB\xBF", 1, false}}) {
     if (!raw.starts_with(mark.bytes)) continue;
     while (raw.starts_with(mark.bytes)) raw.erase(0, mark.bytes.size());
     unit_ = mark.unit;
@@ -109,7 +110,8 @@ bool TextFile::fill(std::size_t bytes) {
   const int count = gzread(file_.get(), raw.data(), static_cast<unsigned>(bytes));
   int status = Z_OK;
   gzerror(file_.get(), &status);
-  if (status == Z_ERRNO) throw Error(Failure::system, path_.string() + ": " + std::generic_category().message(errno));
+  if (status == Z_ERRNO)
+    throw Error(Failure::system, path_.string() + ": " + std::generic_category().message(errno));
   if (status != Z_OK) throw input_error(path_, 0, "the gzip data is cut short or damaged");
   raw.resize(count);
   ended_ = raw.size() < bytes;
@@ -122,7 +124,8 @@ bool TextFile::fill(std::size_t bytes) {
     text_ += raw;
   }
   if (!ended_) return true;
-  while (!text_.empty() && (text_.back() == '\x1A' || text_.back() == '\0')) text_.pop_back();  // DOS's end, or padding
+  while (!text_.empty() && (text_.back() == '\x1A' || text_.back() == '\0'))
+    text_.pop_back();  // DOS's end, or padding
   if (!text_.empty() && text_.back() != '\n') text_.push_back('\n');
   return true;
 }

@@ -119,7 +119,8 @@ std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) cons
   std::vector<std::size_t> sizes;
   for (const Bytes& part : out) sizes.push_back(part.size());
   std::vector<std::size_t> coming(size_);
-  MPI_Alltoall(sizes.data(), sizeof(std::size_t), MPI_BYTE, coming.data(), sizeof(std::size_t), MPI_BYTE, comm_);
+  MPI_Alltoall(sizes.data(), sizeof(std::size_t), MPI_BYTE, coming.data(), sizeof(std::size_t), MPI_BYTE,
+               comm_);
   return coming;
 }
 

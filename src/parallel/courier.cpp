@@ -112,11 +112,13 @@ std::optional<Error> Courier::send(const Block* block, const Team& to, int chann
 void Courier::take(std::span<double> numbers, std::size_t count, int from, int tag) {
   for (std::size_t at = 0; at < count; at += piece_doubles) {
     const auto bytes = static_cast<int>(sizeof(double) * std::min(piece_doubles, count - at));
-    MPI_Recv(numbers.empty() ? bin_ : &numbers[at], bytes, MPI_BYTE, from, tag, comm_.get(), MPI_STATUS_IGNORE);
+    MPI_Recv(numbers.empty() ? bin_ : &numbers[at], bytes, MPI_BYTE, from, tag, comm_.get(),
+             MPI_STATUS_IGNORE);
   }
 }
 
-std::optional<Error> Courier::receive(Block* block, Layout layout, const Team& from, int channel, bool& arrived) {
+std::optional<Error> Courier::receive(Block* block, Layout layout, const Team& from, int channel,
+                                      bool& arrived) {
   const bool in_place = !layout.is_shared() && !from.is_shared();
   std::optional<Error> error;
   std::optional<Overlap> overlap;
@@ -127,7 +129,8 @@ std::optional<Error> Courier::receive(Block* block, Layout layout, const Team& f
     int length = 0;
     MPI_Get_count(&status, MPI_BYTE, &length);
     std::string packed(length, '\0');
-    MPI_Recv(packed.data(), length, MPI_BYTE, from.first + peer, tag_of(channel), comm_.get(), MPI_STATUS_IGNORE);
+    MPI_Recv(packed.data(), length, MPI_BYTE, from.first + peer, tag_of(channel), comm_.get(),
+             MPI_STATUS_IGNORE);
     Label label;
     unpack(packed, label);
     arrived = arrived && !label.failed;

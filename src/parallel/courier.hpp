@@ -55,7 +55,7 @@ class Courier {
   const Communicator& comm_;
   dense::Kernels& kernels_;
   dense::Arena bin_arena_;
-  double* bin_;  // for pieces that nobody wants any more; untouched, it costs nothing
+  double* bin_;                // for pieces that nobody wants any more; untouched, it costs nothing
   std::list<Parcel> parcels_;  // MPI holds addresses in them
 };
 

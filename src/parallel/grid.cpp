@@ -27,7 +27,8 @@ void Grids::add(const Communicator& all, const Team& team) {
 
 std::int64_t Grids::bytes_sent() const {
   std::int64_t bytes = 0;
-  for (const auto& [key, grid] : grids_) bytes += grid->comm().bytes_sent() + grid->column_comm().bytes_sent();
+  for (const auto& [key, grid] : grids_)
+    bytes += grid->comm().bytes_sent() + grid->column_comm().bytes_sent();
   return bytes;
 }
 

@@ -55,7 +55,8 @@ std::int64_t cgroup_room(const std::string& root, const CgroupFiles& files, std:
 std::int64_t ulimit_room(decltype(RLIMIT_AS) resource, const char* usage) {
   rlimit limit{};
   if (getrlimit(resource, &limit) != 0 || limit.rlim_cur >= static_cast<rlim_t>(unlimited)) return unlimited;
-  return static_cast<std::int64_t>(limit.rlim_cur) - kilobyte * number_in("/proc/self/status", usage).value_or(0);
+  return static_cast<std::int64_t>(limit.rlim_cur) -
+         kilobyte * number_in("/proc/self/status", usage).value_or(0);
 }
 
 }  // namespace
@@ -70,7 +71,8 @@ std::int64_t node_memory(const std::string& root) {
     if (second == std::string::npos) continue;
     const std::string controllers = line.substr(first + 1, second - first - 1);
     if (!controllers.empty() && controllers.find("memory") == std::string::npos) continue;
-    room = std::min(room, cgroup_room(root, controllers.empty() ? cgroup_v2 : cgroup_v1, line.substr(second + 1)));
+    room = std::min(room,
+                    cgroup_room(root, controllers.empty() ? cgroup_v2 : cgroup_v1, line.substr(second + 1)));
   }
   return room;
 }

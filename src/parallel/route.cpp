@@ -9,7 +9,9 @@ Route::Route(const Communicator& comm, std::vector<int> slots, std::span<const i
     : comm_(&comm), places_(std::move(slots)), away_counts_(comm.size()), visitor_counts_(comm.size()) {
   if (comm.size() == 1) return;
   const auto home_of = [&](int slot) {
-    return static_cast<int>(std::upper_bound(first_slot.begin(), first_slot.end(), slot) - first_slot.begin()) - 1;
+    return static_cast<int>(std::upper_bound(first_slot.begin(), first_slot.end(), slot) -
+                            first_slot.begin()) -
+           1;
   };
   std::vector<std::vector<int>> away(comm.size());
   comm.together([&] {
@@ -33,7 +35,8 @@ Route::Route(const Communicator& comm, std::vector<int> slots, std::span<const i
 
 struct Route::Buffers {
   Buffers(const Route& route, dense::Arena& arena) {
-    const std::size_t away_count = std::accumulate(route.away_counts_.begin(), route.away_counts_.end(), std::size_t{0});
+    const std::size_t away_count =
+        std::accumulate(route.away_counts_.begin(), route.away_counts_.end(), std::size_t{0});
     route.comm_->together([&] { lease = arena.lease(2 * (away_count + route.visitors_.size())); });
     away = {reinterpret_cast<Complex*>(lease.data()), away_count};
     visiting = {away.data() + away_count, route.visitors_.size()};
@@ -47,7 +50,8 @@ struct Route::Buffers {
   std::vector<Communicator::Room> visiting_rooms;
 };
 
-void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots) const {
+void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values,
+                         std::span<Complex> slots) const {
   const Buffers buffers(*this, arena);
   for (std::size_t k = 0; k < places_.size(); ++k) {
     const int place = places_[k];

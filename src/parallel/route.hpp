@@ -25,7 +25,7 @@ class Route {
   struct Buffers;
 
   const Communicator* comm_ = nullptr;
-  std::vector<int> places_;    // of each value: its slot here, or the complement of its place among those sent
+  std::vector<int> places_;  // of each value: its slot here, or the complement of its place among those sent
   std::vector<int> visitors_;  // the slots of other ranks' values
   std::vector<std::size_t> away_counts_;
   std::vector<std::size_t> visitor_counts_;

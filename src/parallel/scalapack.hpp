@@ -20,7 +20,7 @@ void pzgemm_(const char*, const char*, const int*, const int*, const int*, const
 void pzgeadd_(const char*, const int*, const int*, const Z*, const Z*, const int*, const int*, const int*,
               const Z*, Z*, const int*, const int*, const int*);
 void pzgetrf_(const int*, const int*, Z*, const int*, const int*, const int*, int*, int*);
-void pzgetri_(const int*, Z*, const int*, const int*, const int*, const int*, Z*, const int*, int*, const int*,
-              int*);
+void pzgetri_(const int*, Z*, const int*, const int*, const int*, const int*, Z*, const int*, int*,
+              const int*, int*);
 }
 // NOLINTEND(readability-identifier-naming,readability-named-parameter)

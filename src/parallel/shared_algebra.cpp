@@ -12,7 +12,8 @@ using dense::Op;
 
 /// A view as PBLAS's three arguments besides the pointer.
 struct Operand {
-  explicit Operand(const View& view) : row(view.row0 + 1), col(view.col0 + 1), descriptor(view.descriptor()) {}
+  explicit Operand(const View& view)
+      : row(view.row0 + 1), col(view.col0 + 1), descriptor(view.descriptor()) {}
   int row;
   int col;
   std::array<int, 9> descriptor;
@@ -35,8 +36,8 @@ void count_moved(const View& view, std::int64_t entries) {
   view.grid().comm().count_sent(entries * static_cast<std::int64_t>(sizeof(Complex)));
 }
 
-void multiply_whole(Kernels& kernels, const View& c, dense::Update update, const View& a, Op op_a, const View& b,
-                    Op op_b) {
+void multiply_whole(Kernels& kernels, const View& c, dense::Update update, const View& a, Op op_a,
+                    const View& b, Op op_b) {
   const int depth = op_a.transpose ? a.rows : a.cols;
   const Complex alpha = update.sign;
   const Complex beta = update.accumulate ? 1 : 0;
@@ -48,7 +49,8 @@ void multiply_whole(Kernels& kernels, const View& c, dense::Update update, const
           x.descriptor.data(), b.part(), &y.row, &y.col, y.descriptor.data(), &beta, c.part(), &z.row, &z.col,
           z.descriptor.data());
   kernels.count(stored_rows(c) * stored_cols(c) * depth);
-  count_moved(c, depth * ((c.grid().cols() > 1 ? stored_rows(c) : 0) + (c.grid().rows() > 1 ? stored_cols(c) : 0)));
+  count_moved(
+      c, depth * ((c.grid().cols() > 1 ? stored_rows(c) : 0) + (c.grid().rows() > 1 ? stored_cols(c) : 0)));
 }
 
 /// PBLAS conjugates an operand only together with transposing it.
@@ -67,7 +69,8 @@ Complex& stored_at(const View& view, int row, int col) {
   return view.part()[view.row_axis().local(row) + view.col_axis().local(col) * view.ld];
 }
 
-std::vector<Triple> to_owners(const View& view, std::span<const Triple> entries, std::vector<std::size_t>* counts) {
+std::vector<Triple> to_owners(const View& view, std::span<const Triple> entries,
+                              std::vector<std::size_t>* counts) {
   const Communicator& comm = view.grid().comm();
   std::vector<std::vector<Triple>> out(comm.size());
   comm.together([&] {
@@ -78,7 +81,8 @@ std::vector<Triple> to_owners(const View& view, std::span<const Triple> entries,
 
 }  // namespace
 
-void multiply(Kernels& kernels, const View& c, dense::Update update, const View& a, Op op_a, const View& b, Op op_b) {
+void multiply(Kernels& kernels, const View& c, dense::Update update, const View& a, Op op_a, const View& b,
+              Op op_b) {
   if (c.empty()) return;
   const int depth = op_a.transpose ? a.rows : a.cols;
   if (depth == 0) {
@@ -104,8 +108,8 @@ void multiply(Kernels& kernels, const View& c, dense::Update update, const View&
   }
 }
 
-void multiply_replicated(Kernels& kernels, const dense::Matrix& c, double sign, const dense::Matrix& a, const View& b,
-                         Op op_b) {
+void multiply_replicated(Kernels& kernels, const dense::Matrix& c, double sign, const dense::Matrix& a,
+                         const View& b, Op op_b) {
   if (c.empty() || a.cols == 0) return;
   const Communicator& comm = b.grid().comm();
   const Axis inner = op_b.transpose ? b.col_axis() : b.row_axis();
@@ -125,7 +129,8 @@ void multiply_replicated(Kernels& kernels, const dense::Matrix& c, double sign, 
     const dense::ZMatrix product = picked * mine;
     kernels.count(std::int64_t{a.rows} * mine.rows() * mine.cols());
     sum = dense::ZMatrix(c.rows, c.cols);
-    for (int j = 0; j < mine.cols(); ++j) sum.set_block(0, outer.global(outer.local(0) + j), product.columns(j, 1));
+    for (int j = 0; j < mine.cols(); ++j)
+      sum.set_block(0, outer.global(outer.local(0) + j), product.columns(j, 1));
   });
   comm.reduce(std::span(sum.data(), static_cast<std::size_t>(c.rows) * c.cols), MPI_SUM);
   for (int j = 0; j < c.cols; ++j) {
@@ -144,15 +149,18 @@ void copy(const View& target, const View& source, double sign, Op op) {
   const Operand x(source);
   const Operand z(target);
   fill_zero(target);  // some of PBLAS's paths multiply undefined values by a zero beta
-  pzgeadd_(letter(op), &target.rows, &target.cols, &alpha, source.part(), &x.row, &x.col, x.descriptor.data(), &one,
-           target.part(), &z.row, &z.col, z.descriptor.data());
+  pzgeadd_(letter(op), &target.rows, &target.cols, &alpha, source.part(), &x.row, &x.col, x.descriptor.data(),
+           &one, target.part(), &z.row, &z.col, z.descriptor.data());
   count_moved(source, stored_rows(source) * stored_cols(source));
 }
 
 void mirror(Kernels& kernels, const View& target, dense::Form form) {
   if (form == dense::Form::general || target.empty()) return;
   const Stored reflected(kernels.workspace(), {target.rows, target.cols, target.layout});
-  target.each_stored([](Complex& entry, int row, int col) { entry = row < col ? 0 : entry; });
+  target.each_stored([&](Complex& entry, int row, int col) {
+    if (row < col) entry = 0;
+    if (row == col && form == dense::Form::hermitian) entry = entry.real();
+  });
   copy(reflected, target, 1, dense::reflection(form));
   reflected.each_stored([](Complex& entry, int row, int col) { entry = row < col ? entry : 0; });
   const Complex one = 1;
@@ -162,7 +170,8 @@ void mirror(Kernels& kernels, const View& target, dense::Form form) {
            target.part(), &z.row, &z.col, z.descriptor.data());
 }
 
-void remap(Kernels& kernels, const View& target, const View& source, std::span<const Run> runs, bool accumulate) {
+void remap(Kernels& kernels, const View& target, const View& source, std::span<const Run> runs,
+           bool accumulate) {
   const Communicator& comm = target.grid().comm();
   const auto out_rows = places_by_peer(runs, source.row_axis(), target.row_axis(), true);
   const auto out_cols = places_by_peer(runs, source.col_axis(), target.col_axis(), true);
@@ -182,7 +191,8 @@ void remap(Kernels& kernels, const View& target, const View& source, std::span<c
     std::vector<std::size_t> counts;
     std::size_t total = 0;
     for (const std::vector<int>& peer_rows : rows) {
-      for (const std::vector<int>& peer_cols : cols) total += counts.emplace_back(peer_rows.size() * peer_cols.size());
+      for (const std::vector<int>& peer_cols : cols)
+        total += counts.emplace_back(peer_rows.size() * peer_cols.size());
     }
     lease = kernels.workspace().lease(2 * total);
     return Communicator::cut(std::span(reinterpret_cast<Complex*>(lease.data()), total), counts);
@@ -201,7 +211,8 @@ void remap(Kernels& kernels, const View& target, const View& source, std::span<c
 }
 
 void add_entries(const View& target, std::span<const Triple> entries) {
-  for (const Triple& entry : to_owners(target, entries, nullptr)) stored_at(target, entry.row, entry.col) += entry.value;
+  for (const Triple& entry : to_owners(target, entries, nullptr))
+    stored_at(target, entry.row, entry.col) += entry.value;
 }
 
 void read_entries(const View& source, std::span<Triple> entries) {
@@ -244,9 +255,10 @@ void invert(Kernels& kernels, const View& target, const View& source) {
   });
   weak = comm.reduced(weak, MPI_MIN);
   if (weak < n) throw dense::SingularPivot{weak};
-  pzgetri_(&n, lu.part(), &a.row, &a.col, a.descriptor.data(), pivots.data(), work.data(), &size, integer_work.data(),
-           &integer_size, &info);
-  if (info != 0) throw Error(Failure::system, "ScaLAPACK's pzgetri has failed with code " + std::to_string(info));
+  pzgetri_(&n, lu.part(), &a.row, &a.col, a.descriptor.data(), pivots.data(), work.data(), &size,
+           integer_work.data(), &integer_size, &info);
+  if (info != 0)
+    throw Error(Failure::system, "ScaLAPACK's pzgetri has failed with code " + std::to_string(info));
   kernels.count(stored_rows(lu) * stored_cols(lu) * n);
   copy(target, lu, 1);
 }

@@ -10,8 +10,8 @@ namespace findgf::parallel::shared {
 
 using dense::Kernels;
 
-void multiply(Kernels& kernels, const View& c, dense::Update update, const View& a, dense::Op op_a, const View& b,
-              dense::Op op_b);
+void multiply(Kernels& kernels, const View& c, dense::Update update, const View& a, dense::Op op_a,
+              const View& b, dense::Op op_b);
 /// c ← c + sign·a·op(b), where every rank has all of c and a.
 void multiply_replicated(Kernels& kernels, const dense::Matrix& c, double sign, const dense::Matrix& a,
                          const View& b, dense::Op op_b);
@@ -22,7 +22,8 @@ void copy(const View& target, const View& source, double sign, dense::Op op = de
 void mirror(Kernels& kernels, const View& target, dense::Form form);
 
 /// target(to, to) += source(from, from), or ← if not `accumulate`.
-void remap(Kernels& kernels, const View& target, const View& source, std::span<const Run> runs, bool accumulate);
+void remap(Kernels& kernels, const View& target, const View& source, std::span<const Run> runs,
+           bool accumulate);
 
 struct Triple {
   int row;

@@ -30,12 +30,15 @@ class SharedSweep {
     for (int pass = 0; pass < passes; ++pass) {
       for (int start = first_open_; start < candidates; start += width_) {
         const int width = std::min(width_, candidates - start);
-        if (std::count(swept_.begin() + start, swept_.begin() + start + width, 0) > 0) sweep_panel(start, width);
+        if (std::count(swept_.begin() + start, swept_.begin() + start + width, 0) > 0)
+          sweep_panel(start, width);
       }
     }
   }
 
-  [[nodiscard]] bool is_swept(int node) const { return node < static_cast<int>(swept_.size()) && swept_[node] != 0; }
+  [[nodiscard]] bool is_swept(int node) const {
+    return node < static_cast<int>(swept_.size()) && swept_[node] != 0;
+  }
 
  private:
   enum Verdict { fine = -1, not_definite = -2 };  // otherwise the singular row
@@ -58,8 +61,12 @@ class SharedSweep {
       swept_[start + k] = 1;
       ++depth;
     }
-    front_.block(0, start, n, width).each_stored([&](Complex& entry, int, int k) { entry = outcome[k] ? 0 : entry; });
-    front_.block(start, 0, width, n).each_stored([&](Complex& entry, int k, int) { entry = outcome[k] ? 0 : entry; });
+    front_.block(0, start, n, width).each_stored([&](Complex& entry, int, int k) {
+      entry = outcome[k] ? 0 : entry;
+    });
+    front_.block(start, 0, width, n).each_stored([&](Complex& entry, int k, int) {
+      entry = outcome[k] ? 0 : entry;
+    });
     while (is_swept(first_open_)) ++first_open_;
 
     const int corner = keep_ == Keep::inverse ? 0 : first_open_;
@@ -76,7 +83,8 @@ class SharedSweep {
   void fetch(int start, int width) {
     const int n = front_.rows;
     const int above = rule_.form == Form::general ? 0 : start;
-    copy(left_.block(0, 0, above, width), front_.block(start, 0, width, above), 1, dense::reflection(rule_.form));
+    copy(left_.block(0, 0, above, width), front_.block(start, 0, width, above), 1,
+         dense::reflection(rule_.form));
     copy(left_.block(above, 0, n - above, width), front_.block(above, start, n - above, width), 1);
     if (rule_.form != Form::general) return;
     copy(right_.block(0, 0, n, width), front_.block(start, 0, width, n), 1, dense::transposed);

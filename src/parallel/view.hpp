@@ -27,7 +27,9 @@ struct Axis {
     const int at = index + offset;
     return at / round * tile + std::clamp(at % round - mine * tile, 0, tile);
   }
-  [[nodiscard]] int global(int place) const { return (place / tile * ranks + mine) * tile + place % tile - offset; }
+  [[nodiscard]] int global(int place) const {
+    return (place / tile * ranks + mine) * tile + place % tile - offset;
+  }
 };
 
 /// A matrix or a block of one. On one rank it is a dense::Matrix. If shared, `re` is this rank's part of the
@@ -143,8 +145,8 @@ class Stored : public View {
 
 /// This rank's places along `here`, grouped by who holds their counterparts along `there`. Indices go from
 /// each run's `from` to its `to`, and `sending` says that this rank is at the `from` end.
-inline std::vector<std::vector<int>> places_by_peer(std::span<const Run> runs, const Axis& here, const Axis& there,
-                                                    bool sending) {
+inline std::vector<std::vector<int>> places_by_peer(std::span<const Run> runs, const Axis& here,
+                                                    const Axis& there, bool sending) {
   std::vector<std::vector<int>> places(there.ranks);
   for (const Run& run : runs) {
     for (int k = 0; k < run.length; ++k) {

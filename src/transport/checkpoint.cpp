@@ -71,14 +71,17 @@ std::vector<Checkpoints::File> Checkpoints::list() const {
   for (const fs::directory_entry& entry : fs::directory_iterator(folder_)) {
     const std::string name = entry.path().filename().string();
     int run = 0;
-    if (!name.ends_with(".energies") || std::from_chars(name.data(), name.data() + name.size(), run).ec != std::errc()) continue;
+    if (!name.ends_with(".energies") ||
+        std::from_chars(name.data(), name.data() + name.size(), run).ec != std::errc())
+      continue;
     std::ifstream stream(entry.path(), std::ios::binary);
     if (!stream) throw io::system_error("read", entry.path());
     Header header{};
     // A file that was torn in its header belongs to nobody.
     if (!read_into(stream, header) || header.magic != magic) header = {magic, format, 0};
     if (header.format != format && first_run_ == 0) {
-      throw io::input_error(entry.path(), 0, "the checkpoint is from a later release, or from a machine of another byte order");
+      throw io::input_error(
+          entry.path(), 0, "the checkpoint is from a later release, or from a machine of another byte order");
     }
     files.push_back({entry.path(), run, header.fingerprint});
   }
@@ -89,12 +92,15 @@ std::vector<Checkpoints::File> Checkpoints::list() const {
 int Checkpoints::begin(bool resume) {
   std::error_code failure;
   fs::create_directories(folder_, failure);
-  if (failure) throw Error(Failure::system, "cannot make the folder " + folder_.string() + ": " + failure.message());
+  if (failure)
+    throw Error(Failure::system, "cannot make the folder " + folder_.string() + ": " + failure.message());
   first_run_ = resume ? 0 : 1;
   const std::vector<File> files = list();
   const auto any = [&](auto holds) { return std::any_of(files.begin(), files.end(), holds); };
-  if (resume && any([](const File& file) { return file.fingerprint != 0; }) && !any([&](const File& file) { return is_ours(file); })) {
-    throw io::input_error(folder_, 0, "cannot resume: the input has changed since these checkpoints were written");
+  if (resume && any([](const File& file) { return file.fingerprint != 0; }) &&
+      !any([&](const File& file) { return is_ours(file); })) {
+    throw io::input_error(folder_, 0,
+                          "cannot resume: the input has changed since these checkpoints were written");
   }
   int run = 1;
   for (const File& file : files) run = std::max(run, file.run + 1);

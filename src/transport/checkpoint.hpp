@@ -30,7 +30,9 @@ class Checkpoints {
     std::uint64_t fingerprint;
   };
   [[nodiscard]] std::vector<File> list() const;
-  [[nodiscard]] bool is_ours(const File& file) const { return file.fingerprint == fingerprint_ && file.run >= first_run_; }
+  [[nodiscard]] bool is_ours(const File& file) const {
+    return file.fingerprint == fingerprint_ && file.run >= first_run_;
+  }
 
   std::filesystem::path folder_;
   std::uint64_t fingerprint_;

@@ -29,7 +29,8 @@ void serialize(Archive& archive, Lead& lead, unsigned /*version*/) {
 template <class Archive>
 void serialize(Archive& archive, Job& job, unsigned /*version*/) {
   archive& job.device.hamiltonian& job.device.overlap& job.device.leads& job.notes;
-  all_as_bytes(archive, job.device.positions, job.energies, job.dephasing, job.observables, job.spin_degeneracy);
+  all_as_bytes(archive, job.device.positions, job.energies, job.dephasing, job.observables,
+               job.spin_degeneracy);
 }
 
 namespace {
@@ -44,7 +45,8 @@ class JobReader {
         file_(file),
         document_(parse_toml(file)),
         top_(file, document_, "",
-             {"device", "wannier90", "grid", "lead", "energy", "dephasing", "output", "spin_degeneracy", "format"}) {}
+             {"device", "wannier90", "grid", "lead", "energy", "dephasing", "output", "spin_degeneracy",
+              "format"}) {}
 
   Job read() && {
     if (top_.number("format", device_format) != device_format) {
@@ -53,7 +55,8 @@ class JobReader {
     job_.spin_degeneracy = top_.number("spin_degeneracy", 2);
     if (job_.spin_degeneracy <= 0) throw top_.error("spin_degeneracy", "must be above 0");
     read_energies(top_.table("energy", {"values", "min", "max", "count"}));
-    if (top_.has("dephasing")) read_dephasing(top_.table("dephasing", {"strength", "tolerance", "max_iterations"}));
+    if (top_.has("dephasing"))
+      read_dephasing(top_.table("dephasing", {"strength", "tolerance", "max_iterations"}));
     if (top_.has("output")) read_output(top_.table("output", {"observables", "per_energy"}));
     read_device();
     return std::move(job_);
@@ -73,7 +76,8 @@ class JobReader {
     const double most = energy.number("max");
     const int count = energy.whole("count", 1, most_energies);
     if (count > 1 ? most <= least : most != least) {
-      throw energy.error("max", count > 1 ? "must be above energy.min" : "must equal energy.min if energy.count is 1");
+      throw energy.error(
+          "max", count > 1 ? "must be above energy.min" : "must equal energy.min if energy.count is 1");
     }
     for (int k = 0; k + 1 < count; ++k) job_.energies.push_back(least + (most - least) * k / (count - 1));
     job_.energies.push_back(most);
@@ -84,7 +88,8 @@ class JobReader {
     job_.dephasing = {section.number("strength"), section.number("tolerance", usual.tolerance),
                       section.whole("max_iterations", 1, 1'000'000, usual.max_iterations)};
     if (job_.dephasing.strength < 0) throw section.error("strength", "cannot be negative");
-    if (job_.dephasing.tolerance <= 0 || job_.dephasing.tolerance >= 1) throw section.error("tolerance", "must be between 0 and 1");
+    if (job_.dephasing.tolerance <= 0 || job_.dephasing.tolerance >= 1)
+      throw section.error("tolerance", "must be between 0 and 1");
   }
 
   void read_output(const Section& output) {
@@ -115,13 +120,16 @@ class JobReader {
   void read_device() {
     const std::vector<std::string> kinds{"device", "wannier90", "grid"};
     if (std::count_if(kinds.begin(), kinds.end(), [&](const auto& kind) { return top_.has(kind); }) != 1) {
-      throw io::input_error(file_, 0, "the file needs exactly one of the tables [device], [wannier90] and [grid]");
+      throw io::input_error(file_, 0,
+                            "the file needs exactly one of the tables [device], [wannier90] and [grid]");
     }
     std::vector<std::string> keys{"name", "mu", "temperature"};
-    if (top_.has("device")) keys.insert(keys.end(), {"h00", "h01", "coupling", "s00", "s01", "coupling_overlap"});
+    if (top_.has("device"))
+      keys.insert(keys.end(), {"h00", "h01", "coupling", "s00", "s01", "coupling_overlap"});
     const std::vector<Section> leads = top_.tables("lead", keys);
     if (!top_.has("device") && leads.size() != 2) {
-      throw top_.error("lead", fmt::format("stands {} times, but this kind of device has two leads", leads.size()));
+      throw top_.error("lead",
+                       fmt::format("stands {} times, but this kind of device has two leads", leads.size()));
     }
     if (top_.has("device")) {
       read_matrices(top_.table("device", {"hamiltonian", "overlap", "positions"}), leads);
@@ -129,7 +137,8 @@ class JobReader {
       read_grid(top_.table("grid", {"shape", "spacing", "effective_mass", "potential"}));
     } else {
       const Section wire = top_.table("wannier90", {"file", "direction", "cells"});
-      job_.device = read_wannier90(wire.path("file"), wire.whole("direction", 1, 3), wire.whole("cells", 1, 1 << 24), job_.notes);
+      job_.device = read_wannier90(wire.path("file"), wire.whole("direction", 1, 3),
+                                   wire.whole("cells", 1, 1 << 24), job_.notes);
     }
     for (std::size_t k = 0; k < leads.size(); ++k) {
       Lead& lead = job_.device.leads[k];
@@ -144,7 +153,8 @@ class JobReader {
     if (!required && !section.has(key)) return {};
     const std::filesystem::path path = section.path(key);
     io::MatrixShare all = io::read_matrix_market(alone_, path, {!key.starts_with("coupling")});
-    return {all.row_count, all.col_count, std::move(all.rows), std::move(all.cols), std::move(all.values), path.string()};
+    return {all.row_count,       all.col_count,         std::move(all.rows),
+            std::move(all.cols), std::move(all.values), path.string()};
   }
 
   void read_matrices(const Section& section, const std::vector<Section>& leads) {
@@ -152,26 +162,30 @@ class JobReader {
     device.hamiltonian = matrix(section, "hamiltonian", true);
     device.overlap = matrix(section, "overlap", false);
     for (const Section& lead : leads) {
-      device.leads.push_back({"", matrix(lead, "h00", true), matrix(lead, "h01", true), matrix(lead, "coupling", true),
-                              matrix(lead, "s00", false), matrix(lead, "s01", false), matrix(lead, "coupling_overlap", false)});
+      device.leads.push_back({"", matrix(lead, "h00", true), matrix(lead, "h01", true),
+                              matrix(lead, "coupling", true), matrix(lead, "s00", false),
+                              matrix(lead, "s01", false), matrix(lead, "coupling_overlap", false)});
     }
     if (!section.has("positions")) return;
     const io::Table table = io::read_table(section.path("positions"));
     const std::size_t size = device.hamiltonian.row_count;
     const std::size_t axes = table.values.size() / size;
     if (table.shape.empty() || table.shape[0] != size || axes < 1 || axes > 3) {
-      throw io::input_error(section.path("positions"), 0,
-                            fmt::format("it has {} numbers, but needs x, y and perhaps z for each of {} orbitals",
-                                        fmt::join(table.shape, " x "), size));
+      throw io::input_error(
+          section.path("positions"), 0,
+          fmt::format("it has {} numbers, but needs x, y and perhaps z for each of {} orbitals",
+                      fmt::join(table.shape, " x "), size));
     }
     device.positions.resize(size);
-    for (std::size_t k = 0; k < table.values.size(); ++k) device.positions[k / axes][k % axes] = table.values[k];
+    for (std::size_t k = 0; k < table.values.size(); ++k)
+      device.positions[k / axes][k % axes] = table.values[k];
   }
 
   void read_grid(const Section& section) {
     Grid grid{{}, section.number("spacing"), section.number("effective_mass")};
     for (const double extent : section.numbers("shape")) {
-      if (extent != std::floor(extent) || extent < 1 || extent > 1e9) throw section.error("shape", "must hold whole numbers from 1 to 1e9");
+      if (extent != std::floor(extent) || extent < 1 || extent > 1e9)
+        throw section.error("shape", "must hold whole numbers from 1 to 1e9");
       grid.shape.push_back(static_cast<int>(extent));
     }
     if (section.has("potential") && !grid.shape.empty()) {
@@ -181,9 +195,10 @@ class JobReader {
       for (std::size_t axis = 1; axis < whole.size(); ++axis) slice *= whole[axis];
       const bool is_one_row = slice == 1 && table.shape == std::vector<std::size_t>{1, whole[0]};
       if (table.shape != whole && table.shape != std::vector{whole[0], slice} && !is_one_row) {
-        throw io::input_error(section.path("potential"), 0,
-                              fmt::format("it has {} numbers, but the grid needs {} lines of {}, one for each x",
-                                          fmt::join(table.shape, " x "), whole[0], slice));
+        throw io::input_error(
+            section.path("potential"), 0,
+            fmt::format("it has {} numbers, but the grid needs {} lines of {}, one for each x",
+                        fmt::join(table.shape, " x "), whole[0], slice));
       }
       grid.potential = std::move(table.values);
     }

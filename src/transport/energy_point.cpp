@@ -17,13 +17,19 @@ constexpr std::size_t lesser_depth = 100;
 
 EnergyPoints::EnergyPoints(const parallel::Communicator& comm, const Model& model, const Options& options,
                            std::function<void()> tick)
-    : comm_(comm), model_(model), options_(options), tick_(std::move(tick)), plain_(comm, model, options, false), leads_(comm, model) {}
+    : comm_(comm),
+      model_(model),
+      options_(options),
+      tick_(std::move(tick)),
+      plain_(comm, model, options, false),
+      leads_(comm, model) {}
 
 Record EnergyPoints::compute(int index) {
   std::string cause;
   for (const double broadening : broadenings) {
     try {
-      if (std::optional<Record> record = attempt(index, broadening * model_.energy_scale)) return std::move(*record);
+      if (std::optional<Record> record = attempt(index, broadening * model_.energy_scale))
+        return std::move(*record);
       cause = unconverged_;
       break;
     } catch (const Error& error) {
@@ -38,7 +44,8 @@ std::optional<Record> EnergyPoints::attempt(int index, double broadening) {
   // The leads stay exact, so they step aside along the real axis.
   const double energy = model_.energies[index] + broadening;
   const std::vector<Embedding> leads = leads_.at(energy);
-  const bool at_pole = std::any_of(leads.begin(), leads.end(), [](const Embedding& lead) { return lead.is_bordered; });
+  const bool at_pole =
+      std::any_of(leads.begin(), leads.end(), [](const Embedding& lead) { return lead.is_bordered; });
   if (at_pole && !bordered_) bordered_.emplace(comm_, model_, options_, true);
   OpenSystem& system = at_pole ? *bordered_ : plain_;
   system.set_energy(energy, broadening, leads);
@@ -75,7 +82,9 @@ void EnergyPoints::find_ballistic(OpenSystem& system, Record& record) {
   system.scatter();
   record.transmission = system.transmission();
   const std::size_t count = model_.contacts.size();
-  const auto filling = [&](std::size_t lead) { return model_.contacts[lead].occupation(model_.energies[record.index]); };
+  const auto filling = [&](std::size_t lead) {
+    return model_.contacts[lead].occupation(model_.energies[record.index]);
+  };
   record.currents.resize(count);
   for (std::size_t k = 0; k < count * count; ++k) {
     record.currents[k / count] += record.transmission[k] * (filling(k / count) - filling(k % count));
@@ -85,7 +94,8 @@ void EnergyPoints::find_ballistic(OpenSystem& system, Record& record) {
 /// Leaves the system as map(x) has left it. It goes on beyond the tolerance while that is cheap, because the
 /// current's conservation adds up the errors of all sites.
 template <class T, class Map, class Guard>
-bool EnergyPoints::converge(const char* name, std::vector<T>& x, std::size_t depth, Map map, Guard guard, Record& record) {
+bool EnergyPoints::converge(const char* name, std::vector<T>& x, std::size_t depth, Map map, Guard guard,
+                            Record& record) {
   const Dephasing& settings = model_.dephasing;
   constexpr double beyond = 1e-3;
   constexpr int patience = 4;
@@ -112,9 +122,10 @@ bool EnergyPoints::converge(const char* name, std::vector<T>& x, std::size_t dep
       guard(x, image);
     });
   }
-  unconverged_ = fmt::format("the dephasing has not converged: {} still changes by {:.1e} after {} iterations; "
-                             "raise dephasing.max_iterations and resume, or raise dephasing.tolerance",
-                             name, change, settings.max_iterations);
+  unconverged_ = fmt::format(
+      "the dephasing has not converged: {} still changes by {:.1e} after {} iterations; "
+      "raise dephasing.max_iterations and resume, or raise dephasing.tolerance",
+      name, change, settings.max_iterations);
   return false;
 }
 
@@ -130,7 +141,8 @@ bool EnergyPoints::find_dephased(OpenSystem& system, double energy, Record& reco
     return image;
   };
   const auto keep_causal = [](std::vector<Complex>& sigma, const std::vector<Complex>& image) {
-    for (std::size_t i = 0; i < sigma.size(); ++i) sigma[i].imag(std::min(sigma[i].imag(), -0.1 * std::abs(image[i].imag())));
+    for (std::size_t i = 0; i < sigma.size(); ++i)
+      sigma[i].imag(std::min(sigma[i].imag(), -0.1 * std::abs(image[i].imag())));
   };
   if (!converge("Sigma_r", retarded, retarded_depth, next_retarded, keep_causal, record)) return false;
   if (model_.wanted.transmission || model_.wanted.current) {
@@ -140,7 +152,8 @@ bool EnergyPoints::find_dephased(OpenSystem& system, double energy, Record& reco
   if (!model_.needs_lesser() && !model_.wanted.current) return true;
 
   double mean_filling = 0;
-  for (const Contact& contact : model_.contacts) mean_filling += contact.occupation(energy) / static_cast<double>(model_.contacts.size());
+  for (const Contact& contact : model_.contacts)
+    mean_filling += contact.occupation(energy) / static_cast<double>(model_.contacts.size());
   std::vector<double> in_scattering;
   for (const Complex sigma : retarded) in_scattering.push_back(-2 * sigma.imag() * mean_filling);
   const auto next_lesser = [&](const std::vector<double>& sigma) {
@@ -151,7 +164,8 @@ bool EnergyPoints::find_dephased(OpenSystem& system, double energy, Record& reco
   };
   if (record.open_channels == 0) {
     system.find_lesser(in_scattering);  // any filling would be self-consistent
-  } else if (!converge("Sigma<", in_scattering, lesser_depth, next_lesser, [](auto&, auto&) {}, record)) {
+  } else if (!converge(
+                 "Sigma<", in_scattering, lesser_depth, next_lesser, [](auto&, auto&) {}, record)) {
     return false;
   }
   if (model_.wanted.current) record.currents = system.lead_currents();

@@ -9,7 +9,8 @@ namespace findgf::transport {
 class EnergyPoints {
  public:
   /// `tick` is called between the stages of the work.
-  EnergyPoints(const parallel::Communicator& comm, const Model& model, const Options& options, std::function<void()> tick);
+  EnergyPoints(const parallel::Communicator& comm, const Model& model, const Options& options,
+               std::function<void()> tick);
 
   /// The record is whole on the group's first rank.
   Record compute(int index);

@@ -20,9 +20,11 @@ Index checked_size(const Grid& grid) {
   }
   require(size < 0x1p28, fmt::format("grid.shape makes {:.3g} nodes; the limit is 2^28", size));
   require(grid.spacing > 0 && std::isfinite(grid.spacing), "grid.spacing must be above 0");
-  require(grid.effective_mass > 0 && std::isfinite(grid.effective_mass), "grid.effective_mass must be above 0");
-  require(grid.potential.empty() || static_cast<double>(grid.potential.size()) == size,
-          fmt::format("grid.potential has {} values, but the grid has {} nodes", grid.potential.size(), size));
+  require(grid.effective_mass > 0 && std::isfinite(grid.effective_mass),
+          "grid.effective_mass must be above 0");
+  require(
+      grid.potential.empty() || static_cast<double>(grid.potential.size()) == size,
+      fmt::format("grid.potential has {} values, but the grid has {} nodes", grid.potential.size(), size));
   return static_cast<Index>(size);
 }
 
@@ -35,7 +37,8 @@ Device make_device(const Grid& grid) {
   Device device{{size, size}, {}, {{"left"}, {"right"}}};
   SparseMatrix& h = device.hamiltonian;
   for (Index i = 0; i < size; ++i) {
-    h.add(i, i, 2 * static_cast<double>(grid.shape.size()) * t + (grid.potential.empty() ? 0 : grid.potential[i]));
+    h.add(i, i,
+          2 * static_cast<double>(grid.shape.size()) * t + (grid.potential.empty() ? 0 : grid.potential[i]));
     std::array<double, 3>& position = device.positions.emplace_back();
     Index stride = size;
     for (std::size_t axis = 0; axis < grid.shape.size(); ++axis) {
@@ -53,7 +56,8 @@ Device make_device(const Grid& grid) {
     lead.h00 = lead.h01 = {slice, slice};
     lead.coupling = {size, slice};
     for (std::size_t k = 0; k < h.values.size(); ++k) {
-      if (in_slice(h.rows[k]) && in_slice(h.cols[k])) lead.h00.add(h.rows[k] - first, h.cols[k] - first, h.values[k]);
+      if (in_slice(h.rows[k]) && in_slice(h.cols[k]))
+        lead.h00.add(h.rows[k] - first, h.cols[k] - first, h.values[k]);
     }
     for (Index i = 0; i < slice; ++i) {
       lead.h01.add(i, i, -t);

@@ -51,7 +51,8 @@ Hdf5File::Hdf5File(std::filesystem::path path, std::uintmax_t bytes) : path_(std
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
   const Handle access(H5Pcreate(H5P_FILE_ACCESS));
 #if H5_VERSION_GE(1, 10, 7)
-  H5Pset_file_locking(access.get(), false, true);  // the file is ours alone, and cluster file systems refuse locks
+  H5Pset_file_locking(access.get(), false,
+                      true);  // the file is ours alone, and cluster file systems refuse locks
 #endif
   file_ = H5Fcreate(path_.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access.get());
   if (file_ < 0) H5Eset_auto2(H5E_DEFAULT, host_printer_, host_data_);
@@ -76,7 +77,8 @@ Hdf5File::Handle Hdf5File::text_type() {
 
 void Hdf5File::attach(hid_t object, const std::string& key, hid_t type, const void* value) {
   const Handle space(checked(H5Screate(H5S_SCALAR)));
-  const Handle attribute(checked(H5Acreate2(object, key.c_str(), type, space.get(), H5P_DEFAULT, H5P_DEFAULT)));
+  const Handle attribute(
+      checked(H5Acreate2(object, key.c_str(), type, space.get(), H5P_DEFAULT, H5P_DEFAULT)));
   checked(H5Awrite(attribute.get(), type, value));
 }
 
@@ -89,24 +91,29 @@ void Hdf5File::label(const std::string& key, int number) {
   attach(file_, key, H5T_NATIVE_INT, &number);
 }
 
-Hdf5File::Handle Hdf5File::create(const std::string& name, hid_t type, const std::vector<hsize_t>& shape, const std::string& units) {
+Hdf5File::Handle Hdf5File::create(const std::string& name, hid_t type, const std::vector<hsize_t>& shape,
+                                  const std::string& units) {
   const Handle space(checked(H5Screate_simple(static_cast<int>(shape.size()), shape.data(), nullptr)));
   const Handle links(checked(H5Pcreate(H5P_LINK_CREATE)));
   checked(H5Pset_create_intermediate_group(links.get(), 1));
-  Handle dataset(checked(H5Dcreate2(file_, name.c_str(), type, space.get(), links.get(), H5P_DEFAULT, H5P_DEFAULT)));
+  Handle dataset(
+      checked(H5Dcreate2(file_, name.c_str(), type, space.get(), links.get(), H5P_DEFAULT, H5P_DEFAULT)));
   const char* characters = units.c_str();
   attach(dataset.get(), "units", text_type().get(), static_cast<const void*>(&characters));
   return dataset;
 }
 
-void Hdf5File::write(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units, std::span<const double> values) {
+void Hdf5File::write(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units,
+                     std::span<const double> values) {
   const Handle dataset = create(name, H5T_NATIVE_DOUBLE, shape, units);
-  if (!values.empty()) checked(H5Dwrite(dataset.get(), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
+  if (!values.empty())
+    checked(H5Dwrite(dataset.get(), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
 }
 
 void Hdf5File::write(const std::string& name, std::span<const std::int32_t> values) {
   const Handle dataset = create(name, H5T_NATIVE_INT32, {values.size()}, "1");
-  if (!values.empty()) checked(H5Dwrite(dataset.get(), H5T_NATIVE_INT32, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
+  if (!values.empty())
+    checked(H5Dwrite(dataset.get(), H5T_NATIVE_INT32, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
 }
 
 void Hdf5File::write(const std::string& name, const std::vector<std::string>& texts) {
@@ -115,7 +122,8 @@ void Hdf5File::write(const std::string& name, const std::vector<std::string>& te
   for (const std::string& text : texts) pointers.push_back(text.c_str());
   const Handle type = text_type();
   const Handle dataset = create(name, type.get(), {texts.size()}, "1");
-  checked(H5Dwrite(dataset.get(), type.get(), H5S_ALL, H5S_ALL, H5P_DEFAULT, static_cast<const void*>(pointers.data())));
+  checked(H5Dwrite(dataset.get(), type.get(), H5S_ALL, H5S_ALL, H5P_DEFAULT,
+                   static_cast<const void*>(pointers.data())));
 }
 
 void Hdf5File::reserve(const std::string& name, hsize_t rows, hsize_t cols, const std::string& units) {

@@ -18,7 +18,8 @@ class Hdf5File {
   Hdf5File& operator=(const Hdf5File&) = delete;
   ~Hdf5File();
 
-  void write(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units, std::span<const double> values);
+  void write(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units,
+             std::span<const double> values);
   void write(const std::string& name, std::span<const std::int32_t> values);
   void write(const std::string& name, const std::vector<std::string>& texts);
   /// A table of doubles for write_row().
@@ -30,7 +31,8 @@ class Hdf5File {
 
  private:
   class Handle;
-  Handle create(const std::string& name, hid_t type, const std::vector<hsize_t>& shape, const std::string& units);
+  Handle create(const std::string& name, hid_t type, const std::vector<hsize_t>& shape,
+                const std::string& units);
   void attach(hid_t object, const std::string& key, hid_t type, const void* value);
   Handle text_type();
   template <class Status>

@@ -27,8 +27,8 @@ struct Surface {
 
 bool is_chains(const Cells& cells) {
   const ZMatrix one = ZMatrix::identity(cells.size());
-  return cells.h01(0, 0) != 0.0 && (cells.h01 - cells.h01(0, 0) * one).largest() == 0 && cells.s01.largest() == 0 &&
-         (cells.s00 - one).largest() == 0;
+  return cells.h01(0, 0) != 0.0 && (cells.h01 - cells.h01(0, 0) * one).largest() == 0 &&
+         cells.s01.largest() == 0 && (cells.s00 - one).largest() == 0;
 }
 
 Surface surface_of_chains(const dense::HermitianEigen& bands, double hopping, double energy) {
@@ -39,10 +39,13 @@ Surface surface_of_chains(const dense::HermitianEigen& bands, double hopping, do
   for (int k = 0; k < m; ++k) {
     const double x = (energy - bands.values[k]) / (2 * hopping);
     const double root = std::sqrt(std::abs((1 - x) * (1 + x)));
-    weighted.scale_column(k, (std::abs(x) < 1 ? Complex(x, -root) : 1 / (x + std::copysign(root, x))) / hopping);
-    if (std::abs(x) < 1) states.set_block(0, open++, std::sqrt(2 * root / hopping) * bands.vectors.columns(k, 1));
+    weighted.scale_column(k,
+                          (std::abs(x) < 1 ? Complex(x, -root) : 1 / (x + std::copysign(root, x))) / hopping);
+    if (std::abs(x) < 1)
+      states.set_block(0, open++, std::sqrt(2 * root / hopping) * bands.vectors.columns(k, 1));
   }
-  return {false, dense::product(weighted, dense::plain, bands.vectors, dense::adjoint), states.columns(0, open)};
+  return {false, dense::product(weighted, dense::plain, bands.vectors, dense::adjoint),
+          states.columns(0, open)};
 }
 
 Surface surface_of_modes(const Cells& cells, double energy, double device_hopping) {
@@ -63,7 +66,8 @@ Surface surface_of_modes(const Cells& cells, double energy, double device_hoppin
 ZMatrix coupled(const Contact& contact, double energy, const ZMatrix& x) {
   ZMatrix result(static_cast<int>(contact.sites.size()), x.cols());
   for (int j = 0; j < x.cols(); ++j) {
-    for (const Element& element : contact.coupling) result(element.row, j) += element.hopping(energy) * x(element.col, j);
+    for (const Element& element : contact.coupling)
+      result(element.row, j) += element.hopping(energy) * x(element.col, j);
   }
   return result;
 }
@@ -95,7 +99,8 @@ Embedding embed(const Contact& contact, const Surface& surface, double energy, b
 
 }  // namespace
 
-Leads::Leads(const parallel::Communicator& comm, const Model& model) : comm_(comm), model_(model), chains_(model.kinds.size()) {
+Leads::Leads(const parallel::Communicator& comm, const Model& model)
+    : comm_(comm), model_(model), chains_(model.kinds.size()) {
   comm.together([&] {
     for (std::size_t k = comm.rank(); k < chains_.size(); k += comm.size()) {
       if (is_chains(model.kinds[k])) chains_[k] = dense::hermitian_eigen(model.kinds[k].h00);
@@ -115,10 +120,12 @@ std::vector<Embedding> Leads::at(double energy) const {
       if (comm_.size() > 1) packed[k] = parallel::pack(surfaces[k]);
     }
   });
-  for (std::size_t k = 0; k < packed.size(); ++k) comm_.broadcast(packed[k], static_cast<int>(k % comm_.size()));
+  for (std::size_t k = 0; k < packed.size(); ++k)
+    comm_.broadcast(packed[k], static_cast<int>(k % comm_.size()));
   std::vector<Embedding> embeddings;
   comm_.together([&] {
-    for (std::size_t k = 0; k < packed.size() && comm_.size() > 1; ++k) parallel::unpack(packed[k], surfaces[k]);
+    for (std::size_t k = 0; k < packed.size() && comm_.size() > 1; ++k)
+      parallel::unpack(packed[k], surfaces[k]);
     for (const Contact& contact : model_.contacts) {
       embeddings.push_back(embed(contact, surfaces[contact.kind], energy, model_.is_real));
     }

@@ -25,12 +25,14 @@ bool is_given(const SparseMatrix& matrix) {
 void check(const SparseMatrix& matrix, const std::string& name, Index rows, Index cols) {
   const std::string what = describe(matrix, name);
   require(matrix.row_count == rows && matrix.col_count == cols,
-          fmt::format("{} is {} x {}, but must be {} x {}", what, matrix.row_count, matrix.col_count, rows, cols));
+          fmt::format("{} is {} x {}, but must be {} x {}", what, matrix.row_count, matrix.col_count, rows,
+                      cols));
   require(matrix.rows.size() == matrix.values.size() && matrix.cols.size() == matrix.values.size(),
           what + " has lists of different lengths");
   for (std::size_t k = 0; k < matrix.values.size(); ++k) {
     if (matrix.rows[k] < 0 || matrix.rows[k] >= rows || matrix.cols[k] < 0 || matrix.cols[k] >= cols) {
-      throw Error(Failure::input, fmt::format("{} has an index out of range: ({}, {})", what, matrix.rows[k], matrix.cols[k]));
+      throw Error(Failure::input, fmt::format("{} has an index out of range: ({}, {})", what, matrix.rows[k],
+                                              matrix.cols[k]));
     }
     if (!std::isfinite(matrix.values[k].real()) || !std::isfinite(matrix.values[k].imag())) {
       throw Error(Failure::input, what + " has a value that is not finite (NaN or infinity)");
@@ -40,8 +42,9 @@ void check(const SparseMatrix& matrix, const std::string& name, Index rows, Inde
 
 /// Sorts, and adds up the elements at one position.
 void merge(std::vector<Element>& elements) {
-  std::stable_sort(elements.begin(), elements.end(),
-                   [](const Element& a, const Element& b) { return std::tie(a.row, a.col) < std::tie(b.row, b.col); });
+  std::stable_sort(elements.begin(), elements.end(), [](const Element& a, const Element& b) {
+    return std::tie(a.row, a.col) < std::tie(b.row, b.col);
+  });
   std::size_t kept = 0;
   for (const Element& element : elements) {
     if (kept > 0 && elements[kept - 1].row == element.row && elements[kept - 1].col == element.col) {
@@ -72,9 +75,10 @@ void add_hermitian(std::vector<Element>& elements, Complex Element::*part, const
   for (const Element& entry : folded) {
     if (entry.h != entry.s && std::abs(entry.h - entry.s) > hermitian_tolerance * largest) {
       throw Error(Failure::input,
-                  fmt::format("{0} is not Hermitian: counting from 1, entry ({1}, {2}) is {3:g}{4:+g}i and entry ({2}, {1}) is {5:g}{6:+g}i",
-                              describe(matrix, name), entry.row + 1, entry.col + 1, entry.h.real(), entry.h.imag(),
-                              entry.s.real(), 0 - entry.s.imag()));
+                  fmt::format("{0} is not Hermitian: counting from 1, entry ({1}, {2}) is {3:g}{4:+g}i and "
+                              "entry ({2}, {1}) is {5:g}{6:+g}i",
+                              describe(matrix, name), entry.row + 1, entry.col + 1, entry.h.real(),
+                              entry.h.imag(), entry.s.real(), 0 - entry.s.imag()));
     }
     if (entry.h + entry.s == 0.0) continue;
     elements.emplace_back(Element{entry.row, entry.col, 0, 0}).*part = (entry.h + entry.s) / 2.0;
@@ -96,7 +100,8 @@ ZMatrix dense_hermitian(const SparseMatrix& matrix, const std::string& name, Ind
 ZMatrix dense_general(const SparseMatrix& matrix, const std::string& name, Index size) {
   ZMatrix result(size, size);
   if (is_given(matrix)) check(matrix, name, size, size);
-  for (std::size_t k = 0; k < matrix.values.size(); ++k) result(matrix.rows[k], matrix.cols[k]) += matrix.values[k];
+  for (std::size_t k = 0; k < matrix.values.size(); ++k)
+    result(matrix.rows[k], matrix.cols[k]) += matrix.values[k];
   return result;
 }
 
@@ -105,27 +110,31 @@ Cells cells_of(const Lead& lead, const std::string& owner, double memory) {
   require(m > 0, "h00" + owner + " is empty");
   constexpr double matrices_held = 12;
   if (const double need = matrices_held * sizeof(Complex) * m * m; need > memory) {
-    throw Error(Failure::memory, fmt::format("{} has {} orbitals, which needs {} of memory on each rank; {} would fit",
-                                             describe(lead.h00, "h00" + owner), m, parallel::bytes_text(need),
-                                             std::floor(std::sqrt(memory / matrices_held / sizeof(Complex)))));
+    throw Error(Failure::memory,
+                fmt::format("{} has {} orbitals, which needs {} of memory on each rank; {} would fit",
+                            describe(lead.h00, "h00" + owner), m, parallel::bytes_text(need),
+                            std::floor(std::sqrt(memory / matrices_held / sizeof(Complex)))));
   }
   Cells cells{dense_hermitian(lead.h00, "h00" + owner, m), dense_general(lead.h01, "h01" + owner, m),
               is_given(lead.s00) ? dense_hermitian(lead.s00, "s00" + owner, m) : ZMatrix::identity(m),
               dense_general(lead.s01, "s01" + owner, m)};
   if (is_given(lead.s00)) {
-    require(dense::hermitian_eigen(cells.s00).values.front() > 0, describe(lead.s00, "s00" + owner) + " is not positive definite");
+    require(dense::hermitian_eigen(cells.s00).values.front() > 0,
+            describe(lead.s00, "s00" + owner) + " is not positive definite");
   }
   return cells;
 }
 
 bool are_equal(const Cells& a, const Cells& b) {
   const auto same = [&](ZMatrix Cells::*block) { return (a.*block - b.*block).largest() == 0; };
-  return a.size() == b.size() && same(&Cells::h00) && same(&Cells::h01) && same(&Cells::s00) && same(&Cells::s01);
+  return a.size() == b.size() && same(&Cells::h00) && same(&Cells::h01) && same(&Cells::s00) &&
+         same(&Cells::s01);
 }
 
 Contact contact_of(const Lead& lead, const std::string& owner, Index size) {
   require(std::isfinite(lead.mu), "mu" + owner + " is not finite");
-  require(lead.temperature >= 0 && std::isfinite(lead.temperature), "the temperature" + owner + " must be 0 or more");
+  require(lead.temperature >= 0 && std::isfinite(lead.temperature),
+          "the temperature" + owner + " must be 0 or more");
   Contact contact{0, {}, {}, lead.mu, lead.temperature};
   const auto add = [&](const SparseMatrix& matrix, const std::string& name, Complex Element::*part) {
     check(matrix, name + owner, size, lead.h00.row_count);
@@ -150,9 +159,10 @@ std::vector<Element> elements_of(const Device& device, double memory) {
   check(device.hamiltonian, "the Hamiltonian", size, size);
   constexpr double least_bytes_per_site = 200;
   if (const double need = least_bytes_per_site * size; need > memory) {
-    throw Error(Failure::memory, fmt::format("{} has {} orbitals, which needs {} of memory on each rank; {} would fit",
-                                             describe(device.hamiltonian, "the Hamiltonian"), size,
-                                             parallel::bytes_text(need), std::floor(memory / least_bytes_per_site)));
+    throw Error(Failure::memory,
+                fmt::format("{} has {} orbitals, which needs {} of memory on each rank; {} would fit",
+                            describe(device.hamiltonian, "the Hamiltonian"), size, parallel::bytes_text(need),
+                            std::floor(memory / least_bytes_per_site)));
   }
   std::vector<Element> elements;
   add_hermitian(elements, &Element::h, device.hamiltonian, "the Hamiltonian");
@@ -171,7 +181,8 @@ class Hash {
  public:
   template <class T>
   void add(std::span<const T> values) {
-    for (const std::byte byte : std::as_bytes(values)) state_ = (state_ ^ std::to_integer<unsigned>(byte)) * 0x100000001b3U;
+    for (const std::byte byte : std::as_bytes(values))
+      state_ = (state_ ^ std::to_integer<unsigned>(byte)) * 0x100000001b3U;
     state_ = (state_ ^ values.size()) * 0x100000001b3U;
   }
   void add(std::initializer_list<double> values) { add(std::span(values.begin(), values.size())); }
@@ -201,31 +212,40 @@ Model::Model(const Job& job, double memory)
       wanted(job.observables),
       has_overlap(is_given(job.device.overlap)) {
   require(!energies.empty(), "there are no energies");
-  require(std::all_of(energies.begin(), energies.end(), [](double e) { return std::isfinite(e); }), "an energy is not finite");
+  require(std::all_of(energies.begin(), energies.end(), [](double e) { return std::isfinite(e); }),
+          "an energy is not finite");
   std::sort(energies.begin(), energies.end());
   if (energies.size() == 1) wanted.density = wanted.current = wanted.bond_current = false;
-  require(dephasing.strength >= 0 && std::isfinite(dephasing.strength), "the dephasing strength must be 0 or more");
-  require(dephasing.tolerance > 0 && dephasing.max_iterations > 0, "the dephasing tolerance and iterations must be above 0");
-  require(job.spin_degeneracy > 0 && std::isfinite(job.spin_degeneracy), "the spin degeneracy must be above 0");
-  require(job.device.positions.empty() || std::ssize(job.device.positions) == size, "there must be a position for each orbital");
+  require(dephasing.strength >= 0 && std::isfinite(dephasing.strength),
+          "the dephasing strength must be 0 or more");
+  require(dephasing.tolerance > 0 && dephasing.max_iterations > 0,
+          "the dephasing tolerance and iterations must be above 0");
+  require(job.spin_degeneracy > 0 && std::isfinite(job.spin_degeneracy),
+          "the spin degeneracy must be above 0");
+  require(job.device.positions.empty() || std::ssize(job.device.positions) == size,
+          "there must be a position for each orbital");
   require(!job.device.leads.empty(), "the device has no lead");
 
   const auto survey = [&](const std::vector<Element>& list, bool has_diagonal) {
     for (const Element& element : list) {
       is_real = is_real && element.h.imag() == 0 && element.s.imag() == 0;
-      if (!has_diagonal || element.row != element.col) energy_scale = std::max(energy_scale, std::abs(element.h));
+      if (!has_diagonal || element.row != element.col)
+        energy_scale = std::max(energy_scale, std::abs(element.h));
     }
   };
   survey(elements, true);
   std::set<std::string> names;
   for (const Lead& lead : job.device.leads) {
-    require(lead.name.empty() || names.insert(lead.name).second, "two leads have the name " + io::quoted(lead.name));
-    const std::string owner = " of lead " + (lead.name.empty() ? std::to_string(contacts.size()) : io::quoted(lead.name));
+    require(lead.name.empty() || names.insert(lead.name).second,
+            "two leads have the name " + io::quoted(lead.name));
+    const std::string owner =
+        " of lead " + (lead.name.empty() ? std::to_string(contacts.size()) : io::quoted(lead.name));
     Cells cells = cells_of(lead, owner, memory);
     Contact& contact = contacts.emplace_back(contact_of(lead, owner, size));
     survey(contact.coupling, false);
     is_real = is_real && cells.is_real();
-    const auto equal = std::find_if(kinds.begin(), kinds.end(), [&](const Cells& kind) { return are_equal(kind, cells); });
+    const auto equal =
+        std::find_if(kinds.begin(), kinds.end(), [&](const Cells& kind) { return are_equal(kind, cells); });
     contact.kind = static_cast<int>(equal - kinds.begin());
     if (equal == kinds.end()) kinds.push_back(std::move(cells));
   }
@@ -246,8 +266,8 @@ std::uint64_t Model::fingerprint() const {
     }
   }
   hash.add({dephasing.strength, dephasing.tolerance});
-  hash.add<bool>(std::array{wanted.transmission, wanted.dos, wanted.density, wanted.current, wanted.bond_current,
-                            wanted.ldos, wanted.spectral_density});
+  hash.add<bool>(std::array{wanted.transmission, wanted.dos, wanted.density, wanted.current,
+                            wanted.bond_current, wanted.ldos, wanted.spectral_density});
   return hash.value();
 }
 

@@ -26,7 +26,9 @@ struct Cells {
   ZMatrix s01;
 
   [[nodiscard]] int size() const { return h00.rows(); }
-  [[nodiscard]] bool is_real() const { return h00.is_real() && h01.is_real() && s00.is_real() && s01.is_real(); }
+  [[nodiscard]] bool is_real() const {
+    return h00.is_real() && h01.is_real() && s00.is_real() && s01.is_real();
+  }
 };
 
 struct Contact {

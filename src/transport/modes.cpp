@@ -59,7 +59,8 @@ class ModeFinder {
     if (solutions.independence < negligible) throw flat_band();
     psi_ = solutions.basis.block(0, 0, m_, 2 * r_);
     before_ = stacked(solutions.basis.block(m_, 0, r_, 2 * r_), product(q_, adjoint, psi_, plain));
-    dense::SchurForm schur(stacked(product(p_, adjoint, psi_, plain), solutions.basis.block(m_ + r_, 0, r_, 2 * r_)), before_);
+    dense::SchurForm schur(
+        stacked(product(p_, adjoint, psi_, plain), solutions.basis.block(m_ + r_, 0, r_, 2 * r_)), before_);
     for (const double closeness : closeness_tried) {
       if (classify(schur, closeness)) return on_first_cell();
     }
@@ -67,12 +68,15 @@ class ModeFinder {
   }
 
  private:
-  static Error flat_band() { return {Failure::numerical, "a lead is singular: its modes do not split in two, as on a flat band"}; }
+  static Error flat_band() {
+    return {Failure::numerical, "a lead is singular: its modes do not split in two, as on a flat band"};
+  }
 
   /// The current away from the device, as a Hermitian form on solutions.
   [[nodiscard]] ZMatrix flux(const ZMatrix& solutions) const {
     const ZMatrix x = before_ * solutions;
-    const ZMatrix half = Complex(0, -unit_) * product(x.block(r_, 0, r_, x.cols()), adjoint, x.block(0, 0, r_, x.cols()), plain);
+    const ZMatrix half = Complex(0, -unit_) *
+                         product(x.block(r_, 0, r_, x.cols()), adjoint, x.block(0, 0, r_, x.cols()), plain);
     return half + half.adjoint();
   }
 
@@ -99,7 +103,9 @@ class ModeFinder {
   bool classify(dense::SchurForm& schur, double closeness) {
     std::vector<int> keys = keys_of(schur, closeness);
     if (!schur.sort(keys)) return false;
-    const auto count_of = [&](int key) { return static_cast<int>(std::count(keys.begin(), keys.end(), key)); };
+    const auto count_of = [&](int key) {
+      return static_cast<int>(std::count(keys.begin(), keys.end(), key));
+    };
     closed_ = schur.vectors().columns(0, count_of(0));
     leaving_ = arriving_ = ZMatrix(2 * r_, 0);
     for (int first = count_of(0); first < 2 * r_ && keys[first] <= 2 * r_; first += count_of(keys[first])) {
@@ -107,7 +113,8 @@ class ModeFinder {
     }
     const std::optional<ZMatrix> out = normaliser(flux(leaving_), 1);
     const std::optional<ZMatrix> in = normaliser(flux(arriving_), -1);
-    if (!out || !in || closed_.cols() + leaving_.cols() != r_ || arriving_.cols() != leaving_.cols()) return false;
+    if (!out || !in || closed_.cols() + leaving_.cols() != r_ || arriving_.cols() != leaving_.cols())
+      return false;
     leaving_ = leaving_ * *out;
     arriving_ = arriving_ * *in;
     return true;
@@ -120,18 +127,21 @@ class ModeFinder {
     Complex lambda = 0;
     for (int k = 0; k < size; ++k) lambda += cluster.action(k, k) / static_cast<double>(size);
     const dense::Svd defect = dense::svd(cluster.action - lambda * ZMatrix::identity(size));
-    const auto edges = static_cast<int>(std::count_if(defect.values.begin(), defect.values.end(),
-                                                      [&](double value) { return value > std::sqrt(closeness); }));
+    const auto edges =
+        static_cast<int>(std::count_if(defect.values.begin(), defect.values.end(),
+                                       [&](double value) { return value > std::sqrt(closeness); }));
     ZMatrix waves = cluster.basis * defect.right.columns(edges, size - edges);
     const ZMatrix psi = psi_ * waves;
     const ZMatrix across = lambda * product(psi, adjoint, cells_.s01 * psi, plain);
-    const std::optional<ZMatrix> norm = normaliser(product(psi, adjoint, cells_.s00 * psi, plain) + across + across.adjoint(), 1);
+    const std::optional<ZMatrix> norm =
+        normaliser(product(psi, adjoint, cells_.s00 * psi, plain) + across + across.adjoint(), 1);
     if (!norm || 2 * edges > size) return false;
     waves = waves * *norm;
     const dense::HermitianEigen velocity = dense::hermitian_eigen(flux(waves));
     std::vector<int> by_speed(waves.cols());
     std::iota(by_speed.begin(), by_speed.end(), 0);
-    std::sort(by_speed.begin(), by_speed.end(), [&](int a, int b) { return std::abs(velocity.values[a]) < std::abs(velocity.values[b]); });
+    std::sort(by_speed.begin(), by_speed.end(),
+              [&](int a, int b) { return std::abs(velocity.values[a]) < std::abs(velocity.values[b]); });
     for (int place = 0; place < waves.cols(); ++place) {
       const double v = velocity.values[by_speed[place]];
       const ZMatrix wave = waves * velocity.vectors.columns(by_speed[place], 1);
@@ -152,8 +162,8 @@ class ModeFinder {
     const ZMatrix shares = basis.block(m_, 0, r_, m_);
     ZMatrix amplitudes = shares.block(0, 0, leaving_.cols(), m_).adjoint();
     for (int k = 0; k < leaving_.cols(); ++k) amplitudes.scale_column(k, 1 / sizes[k]);
-    return {u, unit_ * (k_ * u - p_ * (x.block(r_, 0, r_, r_) * shares)), amplitudes.adjoint(), psi_ * arriving_,
-            unit_ * (q_ * (before_.block(0, 0, r_, 2 * r_) * arriving_))};
+    return {u, unit_ * (k_ * u - p_ * (x.block(r_, 0, r_, r_) * shares)), amplitudes.adjoint(),
+            psi_ * arriving_, unit_ * (q_ * (before_.block(0, 0, r_, 2 * r_) * arriving_))};
   }
 
   const Cells& cells_;

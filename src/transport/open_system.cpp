@@ -76,7 +76,8 @@ OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, O
   // Knowing that A is general lets the solver refuse now what would not fit later.
   options.use_symmetry = options.use_symmetry && model.is_real && !bordered;
   const Coordinates listed{std::span(a[0]).first(wanted), std::span(a[1]).first(wanted)};
-  solver_.emplace(comm.get(), Structure{size, 0, {a[0], a[1]}, {sigma[0], sigma[1]}, Entries::listed, listed}, options);
+  solver_.emplace(comm.get(), Structure{size, 0, {a[0], a[1]}, {sigma[0], sigma[1]}, Entries::listed, listed},
+                  options);
 }
 
 void OpenSystem::set_energy(double energy, double broadening, const std::vector<Embedding>& leads) {
@@ -132,12 +133,14 @@ void OpenSystem::scatter() {
   std::vector<Complex> values;
   comm_.together([&] {
     for (std::size_t lead = 0; lead < unknowns_.size(); ++lead) {
-      rows.insert(rows.end(), unknowns_[lead].begin(), unknowns_[lead].begin() + (*leads_)[lead].source.rows());
+      rows.insert(rows.end(), unknowns_[lead].begin(),
+                  unknowns_[lead].begin() + (*leads_)[lead].source.rows());
     }
     values.resize(rows.size() * width);
   });
   const bool asks = comm_.is_root();
-  solver_->apply(channel_columns(), std::span(rows).first(asks ? rows.size() : 0), std::span(values).first(asks ? values.size() : 0));
+  solver_->apply(channel_columns(), std::span(rows).first(asks ? rows.size() : 0),
+                 std::span(values).first(asks ? values.size() : 0));
   comm_.broadcast(values);
   states_.assign(unknowns_.size(), {});
   std::size_t row = 0;
@@ -158,7 +161,8 @@ std::vector<double> OpenSystem::transmission() const {
   for (std::size_t k = 0; k < result.size(); ++k) {
     if (k / count == k % count) continue;
     const ZMatrix amplitudes = (*leads_)[k / count].readout * states_[k / count][k % count];
-    for (int e = 0; e < amplitudes.rows() * amplitudes.cols(); ++e) result[k] += std::norm(amplitudes.data()[e]);
+    for (int e = 0; e < amplitudes.rows() * amplitudes.cols(); ++e)
+      result[k] += std::norm(amplitudes.data()[e]);
   }
   return result;
 }
@@ -178,7 +182,8 @@ void OpenSystem::find_lesser(std::span<const double> in_scattering) {
       std::vector<ZMatrix> blocks;
       for (std::size_t lead = 0; lead < unknowns_.size(); ++lead) {
         const ZMatrix& source = (*leads_)[lead].source;
-        blocks.push_back(Complex(0, model_.contacts[lead].occupation(energy_)) * dense::product(source, dense::plain, source, dense::adjoint));
+        blocks.push_back(Complex(0, model_.contacts[lead].occupation(energy_)) *
+                         dense::product(source, dense::plain, source, dense::adjoint));
       }
       each_lead_entry([&](std::size_t lead, int i, int j, std::size_t count) {
         sigma_[count] = std::max(i, j) < blocks[lead].rows() ? blocks[lead](i, j) : 0;
@@ -217,7 +222,9 @@ std::vector<double> OpenSystem::sum_with_overlap(Weight weight) const {
 }
 
 std::vector<double> OpenSystem::ldos() const {
-  return sum_with_overlap([&](std::size_t at, std::size_t mirror) { return imaginary_unit * (gr_[at] - std::conj(gr_[mirror])); });
+  return sum_with_overlap([&](std::size_t at, std::size_t mirror) {
+    return imaginary_unit * (gr_[at] - std::conj(gr_[mirror]));
+  });
 }
 
 std::vector<double> OpenSystem::spectral_density() const {
@@ -227,7 +234,8 @@ std::vector<double> OpenSystem::spectral_density() const {
 std::vector<double> OpenSystem::bond_currents() const {
   std::vector<double> currents;
   each_element([&](const Element& element, std::size_t place) {
-    if (element.row != element.col) currents.push_back(-2 * (std::conj(element.hopping(energy_)) * gless_[place]).real());
+    if (element.row != element.col)
+      currents.push_back(-2 * (std::conj(element.hopping(energy_)) * gless_[place]).real());
   });
   return comm_.gather<double>(currents);
 }
@@ -235,10 +243,13 @@ std::vector<double> OpenSystem::bond_currents() const {
 // The flux that a lead's terms put into the device's rows: 2 Im ψ†(effect·ψ + source), over all states.
 std::vector<double> OpenSystem::lead_currents() const {
   std::vector<double> currents(unknowns_.size());
-  const auto sites_of = [&](std::size_t lead) { return static_cast<int>(model_.contacts[lead].sites.size()); };
+  const auto sites_of = [&](std::size_t lead) {
+    return static_cast<int>(model_.contacts[lead].sites.size());
+  };
   each_lead_entry([&](std::size_t lead, int i, int j, std::size_t count) {
     const ZMatrix& effect = (*leads_)[lead].effect;
-    if (j < sites_of(lead) && i < effect.rows()) currents[lead] -= 2 * (effect(j, i) * gless_[device_entries_ + count]).real();
+    if (j < sites_of(lead) && i < effect.rows())
+      currents[lead] -= 2 * (effect(j, i) * gless_[device_entries_ + count]).real();
   });
   comm_.reduce(std::span(currents), MPI_SUM);
   for (std::size_t lead = 0; lead < currents.size(); ++lead) {

@@ -62,7 +62,7 @@ class OpenSystem {
   std::vector<Complex> a_;
   std::vector<Complex> sigma_;  // the leads' entries, then the diagonal
   bool sigma_has_leads_ = false;
-  std::vector<Complex> gr_;     // both in the order of `a_`
+  std::vector<Complex> gr_;  // both in the order of `a_`
   std::vector<Complex> gless_;
   SparseMatrix channels_;
   std::vector<Complex> fillings_;

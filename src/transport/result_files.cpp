@@ -12,7 +12,8 @@ constexpr int results_format = 1;
 
 std::vector<std::string> lead_names(const Job& job) {
   std::vector<std::string> names;
-  for (const Lead& lead : job.device.leads) names.push_back(lead.name.empty() ? fmt::format("lead{}", names.size()) : lead.name);
+  for (const Lead& lead : job.device.leads)
+    names.push_back(lead.name.empty() ? fmt::format("lead{}", names.size()) : lead.name);
   return names;
 }
 
@@ -28,7 +29,8 @@ void write_per_energy(Hdf5File& file, const Model& model, const Checkpoints& che
     written.at(record.index) = true;
   });
   if (std::find(written.begin(), written.end(), false) == written.end()) return;
-  throw Error(Failure::system, "some checkpoints cannot be read back: the output folder must be one that all ranks see");
+  throw Error(Failure::system,
+              "some checkpoints cannot be read back: the output folder must be one that all ranks see");
 }
 
 void write_hdf5(const std::filesystem::path& path, const Job& job, const Model& model, const Results& results,
@@ -38,7 +40,8 @@ void write_hdf5(const std::filesystem::path& path, const Job& job, const Model& 
   const hsize_t leads = model.contacts.size();
   const hsize_t sites = model.size;
   const hsize_t tables = (wanted.ldos ? 1 : 0) + (wanted.spectral_density ? 1 : 0);
-  Hdf5File file(path, sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites + 2 * results.bond_current.size()));
+  Hdf5File file(path, sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites +
+                                        2 * results.bond_current.size()));
   file.label("format", results_format);
   file.label("version", version());
   file.write("energy", {energies}, "eV", results.energy);
@@ -53,7 +56,8 @@ void write_hdf5(const std::filesystem::path& path, const Job& job, const Model& 
     file.write("bond_current/value", {results.bond_current.size()}, "A", results.bond_current);
   }
   if (!job.device.positions.empty()) {
-    file.write("positions", {sites, 3}, "as given; nm for a grid", {reinterpret_cast<const double*>(job.device.positions.data()), 3 * sites});
+    file.write("positions", {sites, 3}, "as given; nm for a grid",
+               {reinterpret_cast<const double*>(job.device.positions.data()), 3 * sites});
   }
   write_per_energy(file, model, checkpoints);
   file.close();
@@ -82,7 +86,9 @@ std::string transmission_csv(const Job& job, const Results& results) {
 }
 
 io::Json report_of(const Job& job, const Model& model, const Results& results, const RunFacts& facts) {
-  const auto or_null = [](const std::optional<double>& value) { return value ? io::Json(*value) : io::Json(); };
+  const auto or_null = [](const std::optional<double>& value) {
+    return value ? io::Json(*value) : io::Json();
+  };
   io::Json per_rank = io::Json::array();
   for (const std::int64_t bytes : facts.peak_bytes) per_rank.push_back({{"peak_bytes", bytes}});
   return {{"format", results_format},

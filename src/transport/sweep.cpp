@@ -15,7 +15,8 @@ using parallel::Communicator;
 void require_definite_overlap(const Communicator& comm, const SparseMatrix& overlap) {
   const std::size_t first = overlap.values.size() * comm.rank() / comm.size();
   const std::size_t count = overlap.values.size() * (comm.rank() + 1) / comm.size() - first;
-  const Coordinates mine{std::span(overlap.rows).subspan(first, count), std::span(overlap.cols).subspan(first, count)};
+  const Coordinates mine{std::span(overlap.rows).subspan(first, count),
+                         std::span(overlap.cols).subspan(first, count)};
   Solver solver(comm.get(), {overlap.row_count, 0, mine, {}, Entries::listed});
   try {
     solver.factor(std::span(overlap.values).subspan(first, count), Symmetry::hermitian);
@@ -68,14 +69,16 @@ class Sweep {
     const double room = memory();
     all_.together([&] {
       if (options_.energy_groups < 0 || options_.energy_groups > all_.size()) {
-        throw Error(Failure::input, fmt::format("there cannot be {} energy groups on {} ranks", options_.energy_groups, all_.size()));
+        throw Error(Failure::input, fmt::format("there cannot be {} energy groups on {} ranks",
+                                                options_.energy_groups, all_.size()));
       }
       if (options_.resume && !writes()) throw Error(Failure::input, "resuming needs an output folder");
       model_.emplace(job_, room);
       totals_.emplace(*model_, job_.spin_degeneracy, !writes());
       fingerprint_ = model_->fingerprint();
     });
-    const auto mark = static_cast<std::int64_t>(fingerprint_ / 4) + options_.energy_groups + (writes() ? 1 : 0);
+    const auto mark =
+        static_cast<std::int64_t>(fingerprint_ / 4) + options_.energy_groups + (writes() ? 1 : 0);
     if (all_.reduced(mark, MPI_MIN) != all_.reduced(mark, MPI_MAX)) {
       throw Error(Failure::input, "the ranks have not been given the same job");
     }
@@ -115,12 +118,14 @@ class Sweep {
   void form_groups() {
     const double room = memory();
     const bool is_fixed = options_.energy_groups > 0;
-    groups_ = is_fixed ? options_.energy_groups : std::clamp(static_cast<int>(pending_.size()), 1, all_.size());
+    groups_ =
+        is_fixed ? options_.energy_groups : std::clamp(static_cast<int>(pending_.size()), 1, all_.size());
     for (;; groups_ /= 2) {
       group_.emplace(all_.split(group_number()));
       if (pending_.empty()) return;
       Options solver = options_.solver;
-      solver.memory_limit = std::max<std::int64_t>(1, static_cast<std::int64_t>(room - overhead_bytes(*model_, group_->size())));
+      solver.memory_limit = std::max<std::int64_t>(
+          1, static_cast<std::int64_t>(room - overhead_bytes(*model_, group_->size())));
       try {
         all_.together([&] {
           points_.emplace(*group_, *model_, solver, [this] {
@@ -135,7 +140,9 @@ class Sweep {
     }
   }
 
-  [[nodiscard]] int group_number() const { return static_cast<int>(std::int64_t{all_.rank()} * groups_ / all_.size()); }
+  [[nodiscard]] int group_number() const {
+    return static_cast<int>(std::int64_t{all_.rank()} * groups_ / all_.size());
+  }
 
   void work(const Progress& progress) {
     const Communicator leaders = all_.split(group_->is_root() ? 0 : 1);
@@ -160,7 +167,8 @@ class Sweep {
   void compute_energies() {
     std::optional<CheckpointWriter> writer;
     group_->together([&] {
-      if (dispatcher_ && writes() && !pending_.empty()) writer.emplace(checkpoints_->file_of(run_, group_number()), fingerprint_);
+      if (dispatcher_ && writes() && !pending_.empty())
+        writer.emplace(checkpoints_->file_of(run_, group_number()), fingerprint_);
     });
     for (int index = 0; (index = group_->reduced(dispatcher_ ? dispatcher_->next() : -1, MPI_MAX)) >= 0;) {
       const Record record = points_->compute(index);

@@ -28,7 +28,9 @@ std::size_t edit_distance(const std::string& a, const std::string& b) {
 std::string as_utf8(const std::string& text) {
   std::string result;
   for (std::size_t at = 0; at < text.size();) {
-    const auto byte = [&](std::size_t k) { return static_cast<unsigned char>(at + k < text.size() ? text[at + k] : 0); };
+    const auto byte = [&](std::size_t k) {
+      return static_cast<unsigned char>(at + k < text.size() ? text[at + k] : 0);
+    };
     const std::size_t length = byte(0) < 0xC2 ? 1 : (byte(0) < 0xE0 ? 2 : (byte(0) < 0xF0 ? 3 : 4));
     bool valid = byte(0) < 0x80 || length > 1;
     for (std::size_t k = 1; k < length; ++k) valid = valid && (byte(k) & 0xC0U) == 0x80;
@@ -51,7 +53,8 @@ std::string nearest(const std::string& word, const std::vector<std::string>& kno
     const bool extends = lower.size() > 2 && other.find(lower) != std::string::npos;
     return extends ? 1 : edit_distance(lower, other) * 2;
   };
-  return *std::min_element(known.begin(), known.end(), [&](const auto& a, const auto& b) { return score(a) < score(b); });
+  return *std::min_element(known.begin(), known.end(),
+                           [&](const auto& a, const auto& b) { return score(a) < score(b); });
 }
 
 toml::table parse_toml(const std::filesystem::path& file) {
@@ -76,7 +79,8 @@ Section::Section(const std::filesystem::path& file, const toml::table& table, st
 
 Error Section::error(const std::string& key, const std::string& cause) const {
   const toml::node* node = table_.get(key);
-  const std::int64_t line = node != nullptr ? node->source().begin.line : (name_.empty() ? 0 : table_.source().begin.line);
+  const std::int64_t line =
+      node != nullptr ? node->source().begin.line : (name_.empty() ? 0 : table_.source().begin.line);
   return io::input_error(file_, line, (name_.empty() ? key : name_ + "." + key) + " " + cause);
 }
 

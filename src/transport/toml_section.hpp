@@ -24,7 +24,8 @@ class Section {
   [[nodiscard]] Error error(const std::string& key, const std::string& cause) const;
 
   [[nodiscard]] double number(const std::string& key, std::optional<double> fallback = {}) const;
-  [[nodiscard]] int whole(const std::string& key, int least, int most, std::optional<int> fallback = {}) const;
+  [[nodiscard]] int whole(const std::string& key, int least, int most,
+                          std::optional<int> fallback = {}) const;
   [[nodiscard]] std::string text(const std::string& key) const;
   /// Relative to the file.
   [[nodiscard]] std::filesystem::path path(const std::string& key) const;
@@ -32,7 +33,8 @@ class Section {
   [[nodiscard]] std::vector<std::string> texts(const std::string& key) const;
 
   [[nodiscard]] Section table(const std::string& key, const std::vector<std::string>& known) const;
-  [[nodiscard]] std::vector<Section> tables(const std::string& key, const std::vector<std::string>& known) const;
+  [[nodiscard]] std::vector<Section> tables(const std::string& key,
+                                            const std::vector<std::string>& known) const;
 
  private:
   [[nodiscard]] const toml::node& required(const std::string& key) const;

@@ -10,16 +10,20 @@ namespace {
 
 /// Adds factor·values to the `row`-th stretch of `sums`, unless nobody wants those.
 void accumulate(std::vector<double>& sums, std::size_t row, double factor, std::span<const double> values) {
-  for (std::size_t k = 0; k < values.size() && !sums.empty(); ++k) sums.at(row * values.size() + k) += factor * values[k];
+  for (std::size_t k = 0; k < values.size() && !sums.empty(); ++k)
+    sums.at(row * values.size() + k) += factor * values[k];
 }
 
 }  // namespace
 
-Totals::Totals(const Model& model, double spin_degeneracy, bool keeps_all) : model_(model), spin_(spin_degeneracy) {
+Totals::Totals(const Model& model, double spin_degeneracy, bool keeps_all)
+    : model_(model), spin_(spin_degeneracy) {
   const Observables& wanted = model.wanted;
   const std::size_t energies = model.energies.size();
   const std::size_t leads = model.contacts.size();
-  const auto zeros = [](bool is_wanted, std::size_t count) { return std::vector<double>(is_wanted ? count : 0); };
+  const auto zeros = [](bool is_wanted, std::size_t count) {
+    return std::vector<double>(is_wanted ? count : 0);
+  };
   results_.energy = model.energies;
   results_.transmission = zeros(wanted.transmission || wanted.current, energies * leads * leads);
   results_.dos = zeros(model.needs_retarded(), energies);
@@ -28,7 +32,8 @@ Totals::Totals(const Model& model, double spin_degeneracy, bool keeps_all) : mod
   results_.bond_current = zeros(wanted.bond_current, model.bond_count());
   results_.ldos = zeros(wanted.ldos && keeps_all, energies * model.size);
   results_.spectral_density = zeros(wanted.spectral_density && keeps_all, energies * model.size);
-  currents_ = zeros(wanted.current || (wanted.transmission && model.dephasing.strength == 0), energies * leads);
+  currents_ =
+      zeros(wanted.current || (wanted.transmission && model.dephasing.strength == 0), energies * leads);
   broadening_ = open_channels_ = lost_digits_ = zeros(true, energies);
   for (const Element& element : model.elements) {
     if (element.row == element.col || !wanted.bond_current) continue;
@@ -40,7 +45,8 @@ Totals::Totals(const Model& model, double spin_degeneracy, bool keeps_all) : mod
 void Totals::add(const Record& record) {
   const std::vector<double>& energies = model_.energies;
   const std::size_t k = record.index;
-  const double weight = spin_ * (energies[std::min(k + 1, energies.size() - 1)] - energies[k > 0 ? k - 1 : 0]) / 2;
+  const double weight =
+      spin_ * (energies[std::min(k + 1, energies.size() - 1)] - energies[k > 0 ? k - 1 : 0]) / 2;
   accumulate(results_.transmission, k, 1, record.transmission);
   accumulate(results_.dos, k, 1, {&record.dos, 1});
   accumulate(results_.ldos, k, 1, record.ldos);
@@ -55,9 +61,10 @@ void Totals::add(const Record& record) {
 }
 
 Results Totals::finish(const parallel::Communicator& comm) && {
-  for (std::vector<double>* sums : {&results_.transmission, &results_.dos, &results_.density, &results_.current,
-                                    &results_.bond_current, &results_.ldos, &results_.spectral_density, &currents_,
-                                    &broadening_, &open_channels_, &lost_digits_}) {
+  for (std::vector<double>* sums :
+       {&results_.transmission, &results_.dos, &results_.density, &results_.current, &results_.bond_current,
+        &results_.ldos, &results_.spectral_density, &currents_, &broadening_, &open_channels_,
+        &lost_digits_}) {
     comm.reduce(std::span(*sums), MPI_SUM);
   }
   find_conservation();
@@ -91,7 +98,9 @@ void Totals::find_conductance() {
   double mu = 0;
   for (const Contact& contact : model_.contacts) mu += contact.mu / static_cast<double>(leads);
   const double slack = 1e-12 * std::abs(mu);
-  if (results_.transmission.empty() || leads < 2 || mu < energies.front() - slack || mu > energies.back() + slack) return;
+  if (results_.transmission.empty() || leads < 2 || mu < energies.front() - slack ||
+      mu > energies.back() + slack)
+    return;
   const auto out_of_first = [&](std::size_t k) {
     double sum = 0;
     for (std::size_t to = 1; to < leads; ++to) sum += results_.transmission[(k * leads + to) * leads];
@@ -99,8 +108,10 @@ void Totals::find_conductance() {
   };
   const std::size_t above = std::lower_bound(energies.begin(), energies.end() - 1, mu) - energies.begin();
   const std::size_t below = above > 0 ? above - 1 : 0;
-  const double share = energies[above] > energies[below] ? (mu - energies[below]) / (energies[above] - energies[below]) : 0;
-  results_.conductance = spin_ * conductance_unit * ((1 - share) * out_of_first(below) + share * out_of_first(above));
+  const double share =
+      energies[above] > energies[below] ? (mu - energies[below]) / (energies[above] - energies[below]) : 0;
+  results_.conductance =
+      spin_ * conductance_unit * ((1 - share) * out_of_first(below) + share * out_of_first(above));
 }
 
 void Totals::warn_of_energies() {
@@ -112,14 +123,17 @@ void Totals::warn_of_energies() {
       if (holds(k) && count++ < most_named) named.push_back(model_.energies[k]);
     }
     if (count == 0) return;
-    results_.warnings.push_back(fmt::format("at E = {:.10g} eV{}, {}", fmt::join(named, ", "),
-                                            count > most_named ? fmt::format(" and {} more", count - most_named) : "", what));
+    results_.warnings.push_back(
+        fmt::format("at E = {:.10g} eV{}, {}", fmt::join(named, ", "),
+                    count > most_named ? fmt::format(" and {} more", count - most_named) : "", what));
   };
   warn([&](std::size_t k) { return broadening_[k] > 0; },
-       fmt::format("the system is singular (a bound state, a band edge or a flat band), so it was solved with a "
-                   "broadening of up to {:.1e} eV",
-                   *std::max_element(broadening_.begin(), broadening_.end())));
-  warn([&](std::size_t k) { return lost_digits_[k] > 0; }, "the system is close to a bound state, and the results have lost digits");
+       fmt::format(
+           "the system is singular (a bound state, a band edge or a flat band), so it was solved with a "
+           "broadening of up to {:.1e} eV",
+           *std::max_element(broadening_.begin(), broadening_.end())));
+  warn([&](std::size_t k) { return lost_digits_[k] > 0; },
+       "the system is close to a bound state, and the results have lost digits");
   if (model_.dephasing.strength > 0 && (model_.needs_lesser() || model_.wanted.current)) {
     warn([&](std::size_t k) { return open_channels_[k] == 0; },
          "no lead has an open channel, so the states are filled with the mean of the leads' Fermi functions");
@@ -127,7 +141,8 @@ void Totals::warn_of_energies() {
   if (results_.dos.empty()) return;
   const double noise = 1e-9 * model_.size / model_.energy_scale;
   warn([&](std::size_t k) { return results_.dos[k] < -noise; },
-       "the DOS is negative; with an overlap, the part that the device shares with its leads is left out of it");
+       "the DOS is negative; with an overlap, the part that the device shares with its leads is left out of "
+       "it");
 }
 
 void Totals::warn_of_grid() {
@@ -147,18 +162,24 @@ void Totals::warn_of_grid() {
   }
   const bool starts_in_band = open_channels_.front() > 0;
   if ((is_biased && energies.front() > low) || energies.back() < high) {
-    results_.warnings.push_back(fmt::format("the energies, {:g} to {:g} eV, miss part of the bias window, which with its "
-                                            "thermal tails is {:.4g} to {:.4g} eV", energies.front(), energies.back(), low, high));
+    results_.warnings.push_back(
+        fmt::format("the energies, {:g} to {:g} eV, miss part of the bias window, which with its "
+                    "thermal tails is {:.4g} to {:.4g} eV",
+                    energies.front(), energies.back(), low, high));
   }
   double widest = 0;
   for (std::size_t k = 1; k < energies.size(); ++k) {
     if (energies[k] > low && energies[k - 1] < high) widest = std::max(widest, energies[k] - energies[k - 1]);
   }
   if (widest > coldest) {
-    results_.warnings.push_back(fmt::format("the energy grid is too coarse: it has a step of {:.3g} eV in the bias window, and kT is {:.3g} eV", widest, coldest));
+    results_.warnings.push_back(fmt::format(
+        "the energy grid is too coarse: it has a step of {:.3g} eV in the bias window, and kT is {:.3g} eV",
+        widest, coldest));
   }
   if (model_.wanted.density && starts_in_band) {
-    results_.warnings.push_back(fmt::format("the density leaves out the states below {:g} eV, where the leads still have open channels", energies.front()));
+    results_.warnings.push_back(fmt::format(
+        "the density leaves out the states below {:g} eV, where the leads still have open channels",
+        energies.front()));
   }
 }
 

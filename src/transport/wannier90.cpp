@@ -72,7 +72,8 @@ class Records {
 
 int bounded(Fields& fields, const char* what, std::int64_t least, std::int64_t most) {
   const std::int64_t value = fields.integer(what);
-  if (value < least || value > most) throw BadLine(fmt::format("{} is {}, out of the range {} to {}", what, value, least, most));
+  if (value < least || value > most)
+    throw BadLine(fmt::format("{} is {}, out of the range {} to {}", what, value, least, most));
   return static_cast<int>(value);
 }
 
@@ -98,7 +99,8 @@ Hoppings read_hr(const std::filesystem::path& path) {
     const int vectors = bounded(fields, "the number of lattice vectors", 1, 1 << 24);
     std::vector<int> weights;
     while (std::ssize(weights) < vectors) {
-      for (fields = records.next("the weights"); !fields.done();) weights.push_back(bounded(fields, "a weight", 1, 99999));
+      for (fields = records.next("the weights"); !fields.done();)
+        weights.push_back(bounded(fields, "a weight", 1, 99999));
     }
     if (std::ssize(weights) > vectors) throw BadLine("there are more weights than lattice vectors");
     for (const int weight : weights) {
@@ -110,7 +112,8 @@ Hoppings read_hr(const std::filesystem::path& path) {
           throw BadLine("the lattice vector changes before all its orbitals have been given");
         }
         const double re = fields.real("the real part");
-        hoppings.entries.emplace_back(key, Complex(re, fields.real("the imaginary part")) / static_cast<double>(weight));
+        hoppings.entries.emplace_back(
+            key, Complex(re, fields.real("the imaginary part")) / static_cast<double>(weight));
       }
     }
     if (records.advance()) throw BadLine("there are more hoppings than the header says");
@@ -164,21 +167,26 @@ Blocks blocks_along(const std::filesystem::path& path, int axis, std::vector<std
   for (const auto& [key, value] : hoppings.entries) {
     const auto found = shifts.find(key);
     if (!wsvec.empty() && found == shifts.end()) {
-      throw io::input_error(wsvec, 0, fmt::format("there is no entry for R = ({}, {}, {}) and orbitals {}, {} of {}", key[0],
-                                                  key[1], key[2], key[3], key[4], name));
+      throw io::input_error(wsvec, 0,
+                            fmt::format("there is no entry for R = ({}, {}, {}) and orbitals {}, {} of {}",
+                                        key[0], key[1], key[2], key[3], key[4], name));
     }
     if (value == 0.0) continue;
     const std::vector<int> spread = wsvec.empty() ? std::vector{0} : found->second;
     for (const int shift : spread) {
       blocks.try_emplace(-key[axis] - shift, m, m);
-      blocks.try_emplace(key[axis] + shift, m, m).first->second(key[3] - 1, key[4] - 1) += value / static_cast<double>(spread.size());
+      blocks.try_emplace(key[axis] + shift, m, m).first->second(key[3] - 1, key[4] - 1) +=
+          value / static_cast<double>(spread.size());
     }
   }
   for (auto& [distance, block] : blocks) {
     if (distance < 0) continue;
     const ZMatrix mirrored = blocks.at(-distance).adjoint();
     if (const double off = (block - mirrored).largest(); off > printed_precision) {
-      throw io::input_error(path, 0, fmt::format("H is not Hermitian: the hoppings over {} cells differ from those back by {:.2g} eV", distance, off));
+      throw io::input_error(
+          path, 0,
+          fmt::format("H is not Hermitian: the hoppings over {} cells differ from those back by {:.2g} eV",
+                      distance, off));
     }
     block = 0.5 * (block + mirrored);
     blocks.at(-distance) = block.adjoint();
@@ -209,20 +217,26 @@ SparseMatrix between(const Blocks& blocks, Cells from, Cells to, const std::stri
 
 }  // namespace
 
-Device read_wannier90(const std::filesystem::path& hr_file, int direction, int cells, std::vector<std::string>& notes) {
+Device read_wannier90(const std::filesystem::path& hr_file, int direction, int cells,
+                      std::vector<std::string>& notes) {
   const Blocks blocks = blocks_along(hr_file, direction - 1, notes);
   const int m = blocks.at(0).rows();
   const int reach = blocks.rbegin()->first;
   if (reach == 0) {
-    throw io::input_error(hr_file, 0, fmt::format("there are no hoppings along wannier90.direction = {}", direction));
+    throw io::input_error(hr_file, 0,
+                          fmt::format("there are no hoppings along wannier90.direction = {}", direction));
   }
   if (cells < reach) {
-    throw io::input_error(hr_file, 0, fmt::format("the hoppings reach {0} cells, so wannier90.cells must be at least {0}", reach));
+    throw io::input_error(
+        hr_file, 0,
+        fmt::format("the hoppings reach {0} cells, so wannier90.cells must be at least {0}", reach));
   }
   if (static_cast<double>(cells) * m * m * static_cast<double>(blocks.size()) > 0x1p31) {
-    throw io::input_error(hr_file, 0, fmt::format("wannier90.cells = {} makes over 2^31 hoppings, which is the limit", cells));
+    throw io::input_error(
+        hr_file, 0, fmt::format("wannier90.cells = {} makes over 2^31 hoppings, which is the limit", cells));
   }
-  notes.push_back(fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
+  notes.push_back(
+      fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
   const std::string origin = hr_file.string();
   const Cells inside{0, 1, cells};
   Device device{between(blocks, inside, inside, origin)};

@@ -16,7 +16,8 @@ TEST(Plan, PredictsTheCountedWork) {
   for (const double flux : {0.0, 0.07}) {
     const Problem problem = Wire{.width = 70, .length = 90, .energy = {0.7, 0.01}, .flux = flux}.problem();
     for (const bool lesser : {false, true}) {
-      const double predicted = predict(problem.structure(lesser), std::array{1}, flux == 0)[0].ranks[0].multiply_adds;
+      const double predicted =
+          predict(problem.structure(lesser), std::array{1}, flux == 0)[0].ranks[0].multiply_adds;
       EXPECT_NEAR(predicted / counted_work(problem, lesser), 1, 0.1);
     }
   }
@@ -24,11 +25,13 @@ TEST(Plan, PredictsTheCountedWork) {
 
 TEST(Plan, SpreadsTheWorkOverAnyNumberOfRanks) {
   const Problem problem = Wire{.width = 200, .length = 200, .energy = {0.7, 0.01}}.problem();
-  const std::vector<Prediction> predictions = predict(problem.structure(), std::array{1, 2, 3, 5, 7, 16}, true);
+  const std::vector<Prediction> predictions =
+      predict(problem.structure(), std::array{1, 2, 3, 5, 7, 16}, true);
   for (const Prediction& prediction : predictions) {
     double busiest = 0;
     for (const Prediction::Rank& rank : prediction.ranks) busiest = std::max(busiest, rank.multiply_adds);
-    const double efficiency = predictions[0].ranks[0].multiply_adds / static_cast<double>(prediction.ranks.size()) / busiest;
+    const double efficiency =
+        predictions[0].ranks[0].multiply_adds / static_cast<double>(prediction.ranks.size()) / busiest;
     EXPECT_GT(efficiency, prediction.ranks.size() <= 3 ? 0.8 : 0.55) << prediction.ranks.size() << " ranks";
   }
 }
@@ -43,7 +46,9 @@ TEST(Plan, DoesNotDependMuchOnTheNumbering) {
 }
 
 TEST(Plan, WorkGrowsAsTheCubeOfTheWidth) {
-  const auto work = [](int n) { return counted_work(Wire{.width = n, .length = n, .energy = {0.7, 0.01}}.problem(), false); };
+  const auto work = [](int n) {
+    return counted_work(Wire{.width = n, .length = n, .energy = {0.7, 0.01}}.problem(), false);
+  };
   EXPECT_LT(work(200) / work(100), 8.5);
 }
 

@@ -34,7 +34,8 @@ class KernelTest : public ::testing::Test {
       const std::vector<Complex> got = outcome(*kernels, lower, operation);
       double worst = 0;
       for (std::size_t k = 0; k < got.size(); ++k) worst += std::norm(got[k] - expected[k]);
-      ASSERT_LT(worst, 1e-20) << kernels->table().name << ", " << held_[0].rows - 3 << " x " << held_[0].cols - 2;
+      ASSERT_LT(worst, 1e-20) << kernels->table().name << ", " << held_[0].rows - 3 << " x "
+                              << held_[0].cols - 2;
     }
   }
 
@@ -115,7 +116,8 @@ TEST_F(KernelTest, Moves) {
       });
     }
     for (const Form form : {Form::symmetric, Form::hermitian}) {
-      compare(false, [&](Kernels& kernels) { kernels.mirror(random(m + 20 * (m % 3), m + 20 * (m % 3)), form); });
+      compare(false,
+              [&](Kernels& kernels) { kernels.mirror(random(m + 20 * (m % 3), m + 20 * (m % 3)), form); });
     }
   }
 }
@@ -152,7 +154,9 @@ TEST_F(KernelTest, Columns) {
         kernels.table().scale_column(target, aligned(m, 1, real), real ? 0.3 : Complex(0.3, -2), m % 2 == 0);
         kernels.copy(result.block(0, 0, m, 1), target);
         const Matrix x = aligned(m, 3);
-        result.set(m, 1, kernels.table().weighted_dot(x.block(0, 0, m, 1), x.block(0, 1, m, 1), x.block(0, 2, m, 1)));
+        result.set(
+            m, 1,
+            kernels.table().weighted_dot(x.block(0, 0, m, 1), x.block(0, 1, m, 1), x.block(0, 2, m, 1)));
       });
     }
   }

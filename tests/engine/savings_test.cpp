@@ -57,9 +57,10 @@ TEST(Savings, TilingTakesAboutHalfOfTheLastSteps) {
   EXPECT_NEAR(static_cast<double>(tiled.last_steps) / static_cast<double>(tiled.leaves), 0.5, 0.07);
 }
 
-TEST(Savings, RgfCostsThreeAndAHalfFourthPowers) {
+TEST(Savings, RgfUsesTheSparsityBetweenLayers) {
   const Problem wire = Wire{.width = 96, .length = 96, .energy = {0.7, 0.5}}.problem();
-  EXPECT_NEAR(work(wire, {.method = Method::rgf, .use_symmetry = false}) / std::pow(96, 4), 3.5, 0.3);
+  EXPECT_NEAR(work(wire, {.method = Method::rgf, .use_symmetry = false}) / std::pow(96, 4), 4, 0.3);
+  EXPECT_NEAR(work(wire, {.method = Method::rgf}) / std::pow(96, 4), 2, 0.3);
 }
 
 }  // namespace

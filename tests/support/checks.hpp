@@ -27,7 +27,8 @@ inline int size_of(MPI_Comm comm = MPI_COMM_WORLD) {
 
 inline ZMatrix dense_of(const Sparse& matrix, int rows, int cols) {
   ZMatrix result(rows, cols);
-  for (std::size_t k = 0; k < matrix.values.size(); ++k) result(matrix.rows[k], matrix.cols[k]) += matrix.values[k];
+  for (std::size_t k = 0; k < matrix.values.size(); ++k)
+    result(matrix.rows[k], matrix.cols[k]) += matrix.values[k];
   return result;
 }
 
@@ -71,7 +72,8 @@ struct Reference {
 };
 
 /// The largest error, over the largest entry.
-inline double error_of(std::span<const Complex> values, const Coordinates& at, const ZMatrix& expected, int base = 0) {
+inline double error_of(std::span<const Complex> values, const Coordinates& at, const ZMatrix& expected,
+                       int base = 0) {
   double worst = 0;
   for (std::size_t k = 0; k < values.size(); ++k) {
     const double off = std::abs(values[k] - expected(at.rows[k] - base, at.cols[k] - base));
@@ -81,8 +83,8 @@ inline double error_of(std::span<const Complex> values, const Coordinates& at, c
 }
 
 /// Solves for Gr and G< on the pattern, and holds them to the promised accuracy.
-inline Statistics expect_solved(const Problem& problem, const Reference& reference, const Options& options = {},
-                                MPI_Comm comm = MPI_COMM_WORLD) {
+inline Statistics expect_solved(const Problem& problem, const Reference& reference,
+                                const Options& options = {}, MPI_Comm comm = MPI_COMM_WORLD) {
   const Problem mine = share_of(problem, comm);
   Solver solver(comm, mine.structure(), options);
   std::vector<Complex> gr(solver.entries().rows.size());

@@ -16,7 +16,8 @@ inline void hop(SparseMatrix& matrix, Index i, Index j, Complex value) {
 }
 
 /// `cells` copies of a cell between two leads of the same.
-inline Job periodic_job(const SparseMatrix& h00, const SparseMatrix& h01, int cells, std::vector<double> energies) {
+inline Job periodic_job(const SparseMatrix& h00, const SparseMatrix& h01, int cells,
+                        std::vector<double> energies) {
   const Index m = h00.row_count;
   Job job{{{m * cells, m * cells}}, std::move(energies)};
   Lead left{"left", h00, {m, m}, {m * cells, m}};
@@ -53,7 +54,8 @@ inline Job strip_job(int width, int length, double flux, std::vector<double> ene
   return periodic_job(h00, h01, length, std::move(energies));
 }
 
-/// Graphene, with `lines` dimer lines. It is metallic if that is 2 modulo 3, and its leads then have a pole at 0.
+/// Graphene, with `lines` dimer lines. It is metallic if that is 2 modulo 3, and its leads then have a pole
+/// at 0.
 inline Job armchair_job(int lines, int cells, std::vector<double> energies) {
   SparseMatrix h00{2 * lines, 2 * lines};
   SparseMatrix h01 = h00;
@@ -71,11 +73,12 @@ inline Job armchair_job(int lines, int cells, std::vector<double> energies) {
 inline void add_disorder(Job& job, double strength, unsigned seed) {
   std::mt19937 random(seed);
   SparseMatrix& h = job.device.hamiltonian;
-  for (Index i = 0; i < h.row_count; ++i) h.add(i, i, strength * (std::generate_canonical<double, 32>(random) - 0.5));
+  for (Index i = 0; i < h.row_count; ++i)
+    h.add(i, i, strength * (std::generate_canonical<double, 32>(random) - 0.5));
 }
 
-inline double transmission(const transport::Results& results, std::size_t energy, std::size_t to = 1, std::size_t from = 0,
-                           std::size_t leads = 2) {
+inline double transmission(const transport::Results& results, std::size_t energy, std::size_t to = 1,
+                           std::size_t from = 0, std::size_t leads = 2) {
   return results.transmission.at((energy * leads + to) * leads + from);
 }
 

@@ -38,7 +38,8 @@ class RandomProblem {
   double number() { return (below(2) == 0 ? -1 : 1) * (0.1 + below(1 << 20) * 0x1p-20); }
 
   void join(int from, int to, int orbitals) {
-    for (int k = 0; k < orbitals * orbitals; ++k) edges_.emplace_back(from * orbitals + k / orbitals, to * orbitals + k % orbitals);
+    for (int k = 0; k < orbitals * orbitals; ++k)
+      edges_.emplace_back(from * orbitals + k / orbitals, to * orbitals + k % orbitals);
   }
 
   void fill(Sparse& matrix, Kind kind, int one_in, double diagonal) {
@@ -50,7 +51,8 @@ class RandomProblem {
       if (kind == general) {
         if (below(4) > 0) matrix.add(j, i, size * number());
       } else {
-        matrix.add(j, i, kind == symmetric ? value : (kind == skew_hermitian ? -1.0 : 1.0) * std::conj(value));
+        matrix.add(j, i,
+                   kind == symmetric ? value : (kind == skew_hermitian ? -1.0 : 1.0) * std::conj(value));
       }
     };
     for (int i = 0; i < problem_.size; ++i) add(i, i, diagonal);

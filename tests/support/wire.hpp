@@ -29,15 +29,19 @@ struct Wire {
     const auto wave = [](int mode, int site, int size) {
       return std::sqrt(2.0 / (size + 1)) * std::sin(pi * (mode + 1) * (site + 1) / (size + 1));
     };
-    const auto level = [](int mode, int size) { return size > 1 ? 2 * std::cos(pi * (mode + 1) / (size + 1)) : 0; };
+    const auto level = [](int mode, int size) {
+      return size > 1 ? 2 * std::cos(pi * (mode + 1) / (size + 1)) : 0;
+    };
     dense::ZMatrix modes(layer(), layer());
     for (int m = 0; m < layer(); ++m) {
-      for (int i = 0; i < layer(); ++i) modes(i, m) = wave(m % width, i % width, width) * wave(m / width, i / width, height);
+      for (int i = 0; i < layer(); ++i)
+        modes(i, m) = wave(m % width, i % width, width) * wave(m / width, i / width, height);
     }
     dense::ZMatrix weighted = modes;
     for (int m = 0; m < layer(); ++m) {
       const double x = (energy.real() - onsite() + level(m % width, width) + level(m / width, height)) / 2;
-      weighted.scale_column(m, std::abs(x) < 1 ? Complex(x, -std::sqrt(1 - x * x)) : x - std::copysign(std::sqrt(x * x - 1), x));
+      weighted.scale_column(m, std::abs(x) < 1 ? Complex(x, -std::sqrt(1 - x * x))
+                                               : x - std::copysign(std::sqrt(x * x - 1), x));
     }
     return dense::product(weighted, dense::plain, modes, dense::transposed);
   }
@@ -55,7 +59,8 @@ struct Wire {
       if (i % width + 1 < width) hop(i, i + 1, 1);
       if (i % layer() + width < layer()) hop(i, i + width, 1);
       if (i + layer() < result.size) hop(i, i + layer(), std::polar(1.0, flux * (i % width)));
-      if (energy.imag() != 0 || !contacts) result.sigma.add(i, i, {0, (contacts ? 2 * energy.imag() : 1) * uniform()});
+      if (energy.imag() != 0 || !contacts)
+        result.sigma.add(i, i, {0, (contacts ? 2 * energy.imag() : 1) * uniform()});
     }
     if (!contacts) return result;
     const dense::ZMatrix lead = self_energy();

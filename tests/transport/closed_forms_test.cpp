@@ -28,11 +28,13 @@ TEST(ClosedForm, CleanChainsDensityAndCurrent) {
   job.device.leads[0].mu = 9;
   job.device.leads[1].mu = -9;
   const Results results = run(job);
-  for (std::size_t k = 0; k < 3; ++k) EXPECT_NEAR(results.dos[k], 5 / (pi * std::sqrt(4 - std::pow(job.energies[k], 2))), 1e-13);
+  for (std::size_t k = 0; k < 3; ++k)
+    EXPECT_NEAR(results.dos[k], 5 / (pi * std::sqrt(4 - std::pow(job.energies[k], 2))), 1e-13);
   const double current = 2 * 3.874045865e-5 * 1.5;
   EXPECT_NEAR(results.current[0], current, 1e-17);
   for (const double bond : results.bond_current) EXPECT_NEAR(bond, current, 1e-17);
-  EXPECT_NEAR(results.density[2], 0.75 * (results.dos[0] / 2 + results.dos[1] + results.dos[2] / 2) / 5, 1e-13);
+  EXPECT_NEAR(results.density[2], 0.75 * (results.dos[0] / 2 + results.dos[1] + results.dos[2] / 2) / 5,
+              1e-13);
   EXPECT_NEAR(results.conductance.value_or(0), 2 * 3.874045865e-5, 1e-17);
 }
 
@@ -59,7 +61,10 @@ TEST(ClosedForm, ThreeDimensionalWireCountsItsModes) {
   for (std::size_t e = 0; e < job.energies.size(); ++e) {
     int modes = 0;
     for (int p = 1; p <= 4; ++p) {
-      for (int q = 1; q <= 4; ++q) modes += std::abs(job.energies[e] / t - 6 + 2 * std::cos(pi * p / 5) + 2 * std::cos(pi * q / 5)) < 2 ? 1 : 0;
+      for (int q = 1; q <= 4; ++q)
+        modes += std::abs(job.energies[e] / t - 6 + 2 * std::cos(pi * p / 5) + 2 * std::cos(pi * q / 5)) < 2
+                     ? 1
+                     : 0;
     }
     EXPECT_NEAR(transmission(results, e), modes, 1e-11);
   }
@@ -70,7 +75,8 @@ TEST(ClosedForm, HallPlateausSurviveDisorder) {
   Job job = strip_job(36, 20, flux, {-3.9, -3.45, -2.9});
   add_disorder(job, 0.1, 1);
   const Results results = run(job);
-  for (std::size_t level = 0; level < 3; ++level) EXPECT_NEAR(transmission(results, level), static_cast<double>(level), 1e-6);
+  for (std::size_t level = 0; level < 3; ++level)
+    EXPECT_NEAR(transmission(results, level), static_cast<double>(level), 1e-6);
 }
 
 TEST(ClosedForm, AnOverlapRescalesAChain) {

@@ -61,9 +61,11 @@ TEST(Leads, AMetallicRibbonConductsAtAndNearItsPole) {
   const transport::Model model(job, 1e9);
   EXPECT_TRUE(transport::Leads(self, model).at(0)[0].is_bordered);
   const Results results = run(job);
-  for (std::size_t k = 0; k < job.energies.size(); ++k) EXPECT_NEAR(transmission(results, k), 1, 1e-10) << job.energies[k];
+  for (std::size_t k = 0; k < job.energies.size(); ++k)
+    EXPECT_NEAR(transmission(results, k), 1, 1e-10) << job.energies[k];
   EXPECT_FALSE(warns_of(results, "singular"));
-  for (std::size_t k = 0; k < results.ldos.size(); ++k) EXPECT_NEAR(results.ldos[k], results.spectral_density[k], 1e-7);
+  for (std::size_t k = 0; k < results.ldos.size(); ++k)
+    EXPECT_NEAR(results.ldos[k], results.spectral_density[k], 1e-7);
 }
 
 TEST(Leads, CrossingModesAreToldApartByVelocity) {
@@ -106,12 +108,14 @@ TEST(Leads, TheirOrderAndNumberingDoNotMatter) {
   const Results before = run(job);
   std::swap(job.device.leads[0], job.device.leads[1]);
   Lead& lead = job.device.leads[0];
-  for (auto* indices : {&lead.h00.rows, &lead.h00.cols, &lead.h01.rows, &lead.h01.cols, &lead.coupling.cols}) {
+  for (auto* indices :
+       {&lead.h00.rows, &lead.h00.cols, &lead.h01.rows, &lead.h01.cols, &lead.coupling.cols}) {
     for (Index& index : *indices) index = (5 * index + 3) % 14;
   }
   const Results after = run(job);
   EXPECT_GT(transmission(before, 0), 0.1);
-  for (std::size_t k = 0; k < 2; ++k) EXPECT_NEAR(transmission(before, k), transmission(after, k, 0, 1), 1e-11);
+  for (std::size_t k = 0; k < 2; ++k)
+    EXPECT_NEAR(transmission(before, k), transmission(after, k, 0, 1), 1e-11);
 }
 
 }  // namespace

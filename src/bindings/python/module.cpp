@@ -21,8 +21,10 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
   try {
     if (thrown) std::rethrow_exception(thrown);
   } catch (const Error& error) {
-    const py::object raised = py::module_::import("findgf._errors").attr("error_for")(
-        static_cast<int>(error.failure()), py::bytes(error.what()).attr("decode")("utf-8", "replace"));
+    const py::object raised =
+        py::module_::import("findgf._errors")
+            .attr("error_for")(static_cast<int>(error.failure()),
+                               py::bytes(error.what()).attr("decode")("utf-8", "replace"));
     PyErr_SetObject(py::type::of(raised).ptr(), raised.ptr());
   }
 }

@@ -18,20 +18,22 @@ std::vector<T> vector_of(const py::handle& object) {
 transport::SparseMatrix matrix_of(const py::handle& object) {
   if (object.is_none()) return {};
   const auto parts = object.cast<py::tuple>();
-  return {parts[0].cast<Index>(), parts[1].cast<Index>(), vector_of<Index>(parts[2]), vector_of<Index>(parts[3]),
-          vector_of<Complex>(parts[4])};
+  return {parts[0].cast<Index>(), parts[1].cast<Index>(), vector_of<Index>(parts[2]),
+          vector_of<Index>(parts[3]), vector_of<Complex>(parts[4])};
 }
 
-Job make_job(const py::object& hamiltonian, const py::object& overlap, const py::list& leads, const Array<double>& positions) {
+Job make_job(const py::object& hamiltonian, const py::object& overlap, const py::list& leads,
+             const Array<double>& positions) {
   Job job{{matrix_of(hamiltonian), matrix_of(overlap)}};
   for (const py::handle& item : leads) {
     const auto lead = item.cast<py::tuple>();
-    job.device.leads.push_back({lead[0].cast<std::string>(), matrix_of(lead[1]), matrix_of(lead[2]), matrix_of(lead[3]),
-                                matrix_of(lead[4]), matrix_of(lead[5]), matrix_of(lead[6]), lead[7].cast<double>(),
-                                lead[8].cast<double>()});
+    job.device.leads.push_back({lead[0].cast<std::string>(), matrix_of(lead[1]), matrix_of(lead[2]),
+                                matrix_of(lead[3]), matrix_of(lead[4]), matrix_of(lead[5]),
+                                matrix_of(lead[6]), lead[7].cast<double>(), lead[8].cast<double>()});
   }
   job.device.positions.resize(positions.size() / 3);
-  for (py::ssize_t k = 0; k < positions.size(); ++k) job.device.positions.at(k / 3)[k % 3] = positions.data()[k];
+  for (py::ssize_t k = 0; k < positions.size(); ++k)
+    job.device.positions.at(k / 3)[k % 3] = positions.data()[k];
   return job;
 }
 
@@ -39,17 +41,19 @@ py::dict dict_of(const Job& job, const transport::Results& results) {
   std::vector<std::string> names;
   for (const transport::Lead& lead : job.device.leads) names.push_back(lead.name);
   const auto numbers = array_of<double>;
-  return py::dict("lead_names"_a = names, "energy"_a = numbers(results.energy), "transmission"_a = numbers(results.transmission),
-                  "dos"_a = numbers(results.dos), "density"_a = numbers(results.density), "current"_a = numbers(results.current),
-                  "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
-                  "bond_current"_a = numbers(results.bond_current), "ldos"_a = numbers(results.ldos),
-                  "spectral_density"_a = numbers(results.spectral_density), "conductance"_a = results.conductance,
-                  "conservation_error"_a = results.conservation_error, "energies_resumed"_a = results.energies_resumed,
-                  "warnings"_a = results.warnings, "notes"_a = job.notes);
+  return py::dict(
+      "lead_names"_a = names, "energy"_a = numbers(results.energy),
+      "transmission"_a = numbers(results.transmission), "dos"_a = numbers(results.dos),
+      "density"_a = numbers(results.density), "current"_a = numbers(results.current),
+      "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
+      "bond_current"_a = numbers(results.bond_current), "ldos"_a = numbers(results.ldos),
+      "spectral_density"_a = numbers(results.spectral_density), "conductance"_a = results.conductance,
+      "conservation_error"_a = results.conservation_error, "energies_resumed"_a = results.energies_resumed,
+      "warnings"_a = results.warnings, "notes"_a = job.notes);
 }
 
-py::dict run(const Job& job, std::optional<int> comm, const std::string& output, bool resume, int energy_groups,
-             const py::object& progress) {
+py::dict run(const Job& job, std::optional<int> comm, const std::string& output, bool resume,
+             int energy_groups, const py::object& progress) {
   MPI_Comm ranks = communicator(comm);
   std::exception_ptr raised;  // Ctrl-C, or whatever the callback throws
   int reported = -1;

@@ -13,7 +13,16 @@ def read_job(comm: int | None, file: bytes, /) -> Job: ...
 
 class Solver:
     def __init__(
-        self, comm: int | None, size: int, a: _Positions, sigma: _Positions, entries: int, listed: _Positions, shared_front: int, memory_limit: int, /
+        self,
+        comm: int | None,
+        size: int,
+        a: _Positions,
+        sigma: _Positions,
+        entries: int,
+        listed: _Positions,
+        shared_front: int,
+        memory_limit: int,
+        /,
     ) -> None: ...
     def entries(self) -> _Positions: ...
     def statistics(self) -> dict[str, Any]: ...
@@ -38,5 +47,11 @@ class Job:
     spin_degeneracy: float
     def __init__(self, hamiltonian: Any, overlap: Any, leads: list[Any], positions: NDArray[np.float64], /) -> None: ...
     def run(
-        self, comm: int | None, output: bytes, resume: bool, groups: int, progress: Callable[[int, int], object] | None, /
+        self,
+        comm: int | None,
+        output: bytes,
+        resume: bool,
+        groups: int,
+        progress: Callable[[int, int], object] | None,
+        /,
     ) -> dict[str, Any]: ...

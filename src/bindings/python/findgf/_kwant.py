@@ -41,7 +41,9 @@ def from_kwant(
         back = sp.coo_matrix(lead.inter_cell_hopping(params=params, sparse=True)).conj().T
         interface = np.concatenate([np.arange(offsets[site], offsets[site + 1]) for site in system.lead_interfaces[k]])
         h01 = sp.coo_array((back.data, (back.row, back.col)), shape=h00.shape)
-        coupling = sp.coo_array((back.data, (interface[back.row], back.col)), shape=(hamiltonian.shape[0], h00.shape[0]))
+        coupling = sp.coo_array(
+            (back.data, (interface[back.row], back.col)), shape=(hamiltonian.shape[0], h00.shape[0])
+        )
         leads.append(Lead(h00, h01, coupling, potential, kelvin, f"lead{k}"))
     try:
         positions = np.repeat(np.array([site.pos for site in system.sites], dtype=float), orbitals, axis=0)[:, :3]

@@ -74,7 +74,9 @@ class Solver:
 
         self._a, self._sigma, kind, listed, front, limit = together(comm, convert)
         with _CREATION:
-            core = _core.Solver(handle, self._a.shape[0], self._a.positions, self._sigma.positions, kind, listed, front, limit)
+            core = _core.Solver(
+                handle, self._a.shape[0], self._a.positions, self._sigma.positions, kind, listed, front, limit
+            )
         self._open: _core.Solver | None = core
         rows, self._cols = core.entries()
         self._starts = np.searchsorted(rows, np.arange(self._a.shape[0] + 1)).astype(np.int32)
@@ -90,13 +92,17 @@ class Solver:
             if self._comm is not None and len(set(self._comm.allgather(sigma is None))) > 1:
                 raise InputError("sigma_lesser is None on some ranks only; give an empty matrix there")
             self._compiled.factor(a_values, 0)
-            gr, gless = (self._compiled.retarded(), None) if sigma is None else self._compiled.retarded_and_lesser(sigma)
+            gr, gless = (
+                (self._compiled.retarded(), None) if sigma is None else self._compiled.retarded_and_lesser(sigma)
+            )
             return Solution(self._matrix(gr), None if gless is None else self._matrix(gless), self.residual)
 
     def factor(self, a: Any, symmetry: str | None = None) -> None:
         """`symmetry` may declare "symmetric" or "hermitian", for values that are so only to about 1e-6."""
         with self._lock:
-            self._compiled.factor(*together(self._comm, lambda: (self._a.values(a), _choice(_SYMMETRIES, symmetry, "symmetry"))))
+            self._compiled.factor(
+                *together(self._comm, lambda: (self._a.values(a), _choice(_SYMMETRIES, symmetry, "symmetry")))
+            )
 
     def retarded(self) -> Any:
         """Gr of the matrix last factored."""
@@ -106,7 +112,9 @@ class Solver:
     def lesser(self, sigma_lesser: Any, symmetry: str | None = None) -> Any:
         """G< of the matrix last factored. `symmetry` may declare "hermitian" or "skew_hermitian"."""
         with self._lock:
-            arguments = together(self._comm, lambda: (self._sigma.values(sigma_lesser), _choice(_SYMMETRIES, symmetry, "symmetry")))
+            arguments = together(
+                self._comm, lambda: (self._sigma.values(sigma_lesser), _choice(_SYMMETRIES, symmetry, "symmetry"))
+            )
             return self._matrix(self._compiled.lesser(*arguments))
 
     def apply(self, b: Any, rows: Any = None) -> Values:

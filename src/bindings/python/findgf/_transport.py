@@ -79,7 +79,12 @@ def _job_of(device: Device) -> _core.Job:
         raise TypeError("device must be a findgf.Device or the path of a device file")
     blocks = ("h00", "h01", "coupling", "s00", "s01", "coupling_overlap")
     leads = [
-        (str(lead.name), *(_parts(getattr(lead, block), f"{block} of lead {k}") for block in blocks), float(lead.mu), float(lead.temperature))
+        (
+            str(lead.name),
+            *(_parts(getattr(lead, block), f"{block} of lead {k}") for block in blocks),
+            float(lead.mu),
+            float(lead.temperature),
+        )
         for k, lead in enumerate(device.leads)
     ]
     given = np.zeros((0, 3)) if device.positions is None else np.asarray(device.positions, dtype=float)

@@ -109,7 +109,9 @@ def _ldos(results: Any, plane: _Plane) -> Any:
         return None
     figure, (panel,) = _panels(1, 4)
     norm = LogNorm(1e-4 * table.max(), table.max(), clip=True)
-    image = panel.pcolormesh(places, results["energy"][:], np.maximum(table, 1e-5 * table.max()), norm=norm, cmap="magma")
+    image = panel.pcolormesh(
+        places, results["energy"][:], np.maximum(table, 1e-5 * table.max()), norm=norm, cmap="magma"
+    )
     panel.set(xlabel="xyz"[plane.axes[along]], ylabel="energy (eV)")
     figure.colorbar(image, label="LDOS (1/eV)")
     return figure
@@ -136,7 +138,9 @@ def plot_folder(folder: str | os.PathLike[str]) -> list[Path]:
 
 
 def _main() -> None:
-    parser = argparse.ArgumentParser(description="Draws transmission, DOS, density and current flow of a transport run.")
+    parser = argparse.ArgumentParser(
+        description="Draws transmission, DOS, density and current flow of a transport run."
+    )
     parser.add_argument("folder", help="the run's --output")
     folder = parser.parse_args().folder
     if not (Path(folder) / "results.h5").is_file():

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.22)
+project(chain LANGUAGES C)
+find_package(findgf REQUIRED)
+add_executable(chain chain.c)
+target_link_libraries(chain PRIVATE findgf::findgf m)

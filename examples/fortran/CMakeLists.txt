@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.22)
+project(chain LANGUAGES Fortran)
+find_package(MPI REQUIRED)
+find_package(findgf REQUIRED)
+add_executable(chain chain.f90)
+target_link_libraries(chain PRIVATE findgf::fortran MPI::MPI_Fortran)

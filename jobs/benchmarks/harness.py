@@ -1,0 +1,66 @@
+"""Runs the built programs for the benchmarks, and sets out their results."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+BUILD = Path(__file__).resolve().parents[2] / "build"
+GOOD_RESIDUAL = 1e-9
+
+
+def call(command: Sequence[object]) -> str:
+    words = [str(word) for word in command]
+    done = subprocess.run(words, capture_output=True, text=True, stdin=subprocess.DEVNULL, check=False)
+    if done.returncode:
+        sys.exit(f"{shlex.join(words)} has failed with status {done.returncode}:\n{done.stderr}")
+    return done.stdout
+
+
+def compiled(*arguments: object) -> Any:
+    """A command of findgf_benchmark."""
+    return json.loads(call([BUILD / "findgf_benchmark", *arguments]))
+
+
+def require(condition: bool, fault: str) -> None:
+    if not condition:
+        sys.exit(f"A wrong answer is never fast: {fault}")
+
+
+def findgf(ranks: int, output: Path, *arguments: object, launcher: str = "mpirun") -> dict[str, Any]:
+    """Runs the command, and returns its report."""
+    start = [] if ranks == 1 and launcher == "mpirun" else [*shlex.split(launcher), "-n", ranks]
+    call([*start, BUILD / "findgf", *arguments, "--output", output])
+    report: dict[str, Any] = json.loads((output / "report.json").read_text())
+    report["peak_bytes"] = max(rank["peak_bytes"] for rank in report["per_rank"])
+    return report
+
+
+def matrix_files(folder: Path, lesser: bool) -> list[object]:
+    return [folder / "A.mtx", *(["--sigma-lesser", folder / "sigma.mtx"] if lesser else [])]
+
+
+def solve(folder: Path, ranks: int, lesser: bool, *options: object, launcher: str = "mpirun") -> dict[str, Any]:
+    """Solves the folder's matrices into its out/, and checks the residual."""
+    report = findgf(ranks, folder / "out", "solve", *matrix_files(folder, lesser), *options, launcher=launcher)
+    require(report["residual"] < GOOD_RESIDUAL and not report["warnings"], f"the residual is {report['residual']}")
+    return report
+
+
+def cores() -> int:
+    return int(os.environ.get("SLURM_NTASKS", len(os.sched_getaffinity(0))))
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Prints Markdown a row at a time, as the rows are measured, and returns it."""
+    lines = ["", title, "", "| " + " | ".join(headings) + " |", "|---" * len(headings) + "|"]
+    print("\n".join(lines), flush=True)
+    for row in rows:
+        cells = [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row]
+        lines.append("| " + " | ".join(cells) + " |")
+        print(lines[-1], flush=True)
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,119 @@
+"""Solves for Gr and G< on a list of rank counts, checks the results, and writes scaling.csv and scaling.png.
+
+Strong scaling keeps the device. Weak scaling makes it longer in step with the ranks, and checks each device
+against a solve of it on the first count.
+"""
+
+import argparse
+import csv
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import compiled, cores, require, solve, table
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+PHASES = ("read", "analyse", "solve", "write")
+Row = dict[str, Any]
+
+
+def results_in(folder: Path) -> list[NDArray[np.float64]]:
+    return [np.loadtxt(folder / "out" / name, skiprows=2, usecols=(2, 3)) for name in ("gr.mtx", "gless.mtx")]
+
+
+def measure(options: argparse.Namespace, folder: Path) -> list[Row]:
+    rows: list[Row] = []
+    first = options.ranks[0]
+    is_weak = options.mode == "weak"
+    reference: list[NDArray[np.float64]] = []
+    for ranks in options.ranks:
+        across, _, length = options.shape.rpartition("x")
+        shape = f"{across}x{int(length) * ranks // first}" if is_weak else options.shape
+        if is_weak or not rows:
+            compiled("write", shape, options.kind, folder)
+            reference = []
+        if is_weak and rows and not options.residual_only:
+            solve(folder, first, True, launcher=options.launcher)
+            reference = results_in(folder)
+        report = solve(folder, ranks, True, "--repeat", options.repeat, launcher=options.launcher)
+        found = [] if options.residual_only else results_in(folder)
+        reference = reference or found
+        difference = max((abs(a - b).max() / abs(b).max() for a, b in zip(found, reference, strict=True)), default=0)
+        require(difference < 1e-9, f"on {ranks} ranks the result is off the first by {difference:.1e}")
+
+        row = {"ranks": ranks, "shape": shape, "oversubscribed": ranks > options.cores, **report["seconds"]}
+        row["busiest_multiply_adds"] = max(rank["multiply_adds"] for rank in report["per_rank"])
+        base = rows[0] if rows else row
+        ideal = 1 if is_weak else ranks / first
+        is_timed = not (row["oversubscribed"] or base["oversubscribed"])
+        efficiency = base["solve"] / row["solve"] / ideal
+        row["speed_up"] = efficiency * ranks / first if is_timed else ""
+        row["efficiency"] = efficiency if is_timed else ""
+        row["counted_efficiency"] = base["busiest_multiply_adds"] / row["busiest_multiply_adds"] / ideal
+        row["peak_bytes"] = report["peak_bytes"]
+        row["difference"] = "" if options.residual_only else float(difference)
+        rows.append(row)
+    return rows
+
+
+def draw(rows: list[Row], title: str, path: Path) -> None:
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    time, efficiency, memory = figure.subplots(1, 3)
+    labels = [f"{row['ranks']}{'*' if row['oversubscribed'] else ''}" for row in rows]
+    places = np.arange(len(rows))
+    below = np.zeros(len(rows))
+    for phase in PHASES:
+        heights = [row[phase] for row in rows]
+        time.bar(
+            places, heights, bottom=below, label=phase, hatch=["//" if row["oversubscribed"] else "" for row in rows]
+        )
+        below += heights
+    efficiency.plot(places, [row["efficiency"] or np.nan for row in rows], "o-", label="timed")
+    efficiency.plot(places, [row["counted_efficiency"] for row in rows], "s--", label="counted multiply-adds")
+    memory.plot(places, [row["peak_bytes"] / 1e6 for row in rows], "o-")
+    for panel, name in ((time, "seconds"), (efficiency, "efficiency of a solve"), (memory, "MB on the fullest rank")):
+        panel.set_xticks(places, labels)
+        panel.set(xlabel="ranks (* oversubscribed)", ylabel=name, ylim=(0, 1.1 * panel.get_ylim()[1]))
+    time.legend()
+    efficiency.legend()
+    figure.suptitle(title)
+    figure.savefig(path, dpi=110)
+
+
+def counts(text: str) -> list[int]:
+    values = [int(word) for word in text.split(",")]
+    if min(values) < 1:
+        raise ValueError(text)
+    return values
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="jobs/scaling", description=__doc__)
+    parser.add_argument("mode", choices=["strong", "weak"])
+    parser.add_argument("--ranks", type=counts, default=[1, 2], help="such as 1,2,4,8")
+    parser.add_argument("--shape", default="512x512", help="the device, with its length last; 24x24x64 is 3D")
+    parser.add_argument("--kind", choices=["damped", "ballistic", "magnetic"], default="damped")
+    parser.add_argument("--launcher", default="mpirun", help='such as "srun --mpi=pmix"; it is given -n')
+    parser.add_argument("--cores", type=int, default=cores(), help="more ranks than this are oversubscribed")
+    parser.add_argument("--repeat", type=int, default=3)
+    parser.add_argument("--residual-only", action="store_true", help="for devices too large to compare")
+    parser.add_argument("--output", type=Path, default=Path("results/scaling"), help="a folder that all nodes see")
+    options = parser.parse_args()
+    if not options.shape.rpartition("x")[2].isdigit():
+        parser.error("--shape must be like 512x512 or 24x24x64")
+    options.output.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=options.output) as folder:
+        rows = measure(options, Path(folder))
+    with (options.output / "scaling.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    title = f"{options.mode.capitalize()} scaling of Gr and G<, {options.shape} {options.kind}"
+    draw(rows, title, options.output / "scaling.png")
+    table(title, list(rows[0]), [list(row.values()) for row in rows])
+
+
+if __name__ == "__main__":
+    main()

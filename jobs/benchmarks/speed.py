@@ -1,0 +1,200 @@
+"""Times findgf beside its peers, each in the same run, and checks what was timed."""
+
+import argparse
+import json
+import math
+import os
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from harness import BUILD, GOOD_RESIDUAL, call, compiled, findgf, matrix_files, require, solve, table
+
+Rows = Iterator[list[object]]
+PROBLEMS = (
+    "256x256:damped,512x512:damped,100x1000:damped,24x24x64:damped,512x512:ballistic,512x512:magnetic,256x256:centre"
+)
+
+
+def median_ratio(ours: list[float], theirs: list[float]) -> float:
+    return statistics.median(a / b for a, b in zip(ours, theirs, strict=True))
+
+
+def mumps(options: argparse.Namespace, _: Path) -> None:
+    def rows() -> Rows:
+        for problem in options.problems.split(","):
+            shape, _, kind = problem.partition(":")
+            run = compiled("peer", shape, kind or "damped", options.repeat)
+            require(max(run["residual"], run["off_mumps"]) < GOOD_RESIDUAL, f"{problem} gave {run}")
+            ratios = [median_ratio(run[name], run["mumps_factor"]) for name in ("gr", "gr_and_gless")]
+            peer, gr = (statistics.median(run[name]) for name in ("mumps_factor", "gr"))
+            peak = run["gr_multiply_adds"] / gr / run["peak_multiply_adds_per_second"]
+            yield [
+                problem,
+                peer,
+                gr,
+                *ratios,
+                run["analyse"] / run["mumps_analyse"],
+                f"{peak:.0%}",
+                run["delayed_pivots"],
+                f"{run['residual']:.0e}",
+            ]
+
+    coretype = os.environ.get("OPENBLAS_CORETYPE", "unset")
+    headings = [
+        "problem",
+        "MUMPS, s",
+        "Gr, s",
+        "Gr / MUMPS",
+        "Gr and G< / MUMPS",
+        "analysis / MUMPS's",
+        "share of peak",
+        "delayed pivots",
+        "residual",
+    ]
+    table(f"A solve over MUMPS's numerical factorisation, on one core (OPENBLAS_CORETYPE {coretype})", headings, rows())
+
+
+def ranks(options: argparse.Namespace, folder: Path) -> None:
+    """Two ranks against one, and the predictions against real runs."""
+    compiled("write", "512x512", "damped", folder)
+    pairs = [[solve(folder, count, True, "--repeat", 3) for count in (1, 2)] for _ in range(options.repeat)]
+    one, two = ([pair[k]["seconds"]["solve"] for pair in pairs] for k in (0, 1))
+    predictions = json.loads(
+        call([BUILD / "findgf", "analyse", *matrix_files(folder, True), "--ranks", "1,2,16", "--json"])
+    )
+    serial = pairs[0][0]
+
+    def rows() -> Rows:
+        for run, prediction in zip([*pairs[0], solve(folder, 16, True)], predictions["predictions"], strict=True):
+            busiest = max(rank["multiply_adds"] for rank in run["per_rank"])
+            speed_up = {1: 1.0, 2: median_ratio(one, two)}.get(run["ranks"], "oversubscribed")
+            yield [
+                run["ranks"],
+                speed_up,
+                serial["multiply_adds"] / run["ranks"] / busiest,
+                round(run["peak_bytes"] / 1e6),
+                run["peak_bytes"] / serial["peak_bytes"],
+                prediction["busiest"]["multiply_adds"] / busiest,
+                prediction["busiest"]["peak_bytes"] / run["peak_bytes"],
+            ]
+
+    headings = [
+        "ranks",
+        "speed-up",
+        "counted efficiency",
+        "peak, MB",
+        "peak / serial",
+        "predicted / real work",
+        "predicted / real peak",
+    ]
+    table("512x512 damped, Gr and G<", headings, rows())
+
+
+def size(_: argparse.Namespace, folder: Path) -> None:
+    def rows() -> Rows:
+        for n in (512, 1600):
+            compiled("write", f"{n}x{n}", "damped", folder)
+            run = solve(folder, 1, False, "--repeat", 3)
+            seconds = run["seconds"]
+            read, written = ((folder / name).stat().st_size / 1e6 for name in ("A.mtx", "out/gr.mtx"))
+            yield [
+                n,
+                seconds["solve"],
+                1e9 * seconds["solve"] / n**3,
+                round(run["peak_bytes"] / 1e6),
+                run["peak_bytes"] / n**2 / math.log2(n),
+                seconds["analyse"] / seconds["solve"],
+                read / seconds["read"],
+                written / seconds["write"],
+            ]
+
+    headings = [
+        "N",
+        "solve, s",
+        "ns / N³",
+        "peak, MB",
+        "bytes / N² log₂N",
+        "analysis / solve",
+        "read, MB/s",
+        "write, MB/s",
+    ]
+    table("N x N damped, Gr, on one core", headings, rows())
+
+
+def sweep(options: argparse.Namespace, folder: Path) -> None:
+    def run(count: int, energies: int) -> tuple[float, int]:
+        grid = (
+            "[grid]\nshape = [128, 128]\nspacing = 1\neffective_mass = 0.067\n[[lead]]\nmu = 0.2\n[[lead]]\nmu = 0.1\n"
+        )
+        wanted = f"[energy]\nmin = 0.05\nmax = 0.3\ncount = {energies}\n[output]\nper_energy = ['ldos', 'spectral_density']\n"
+        (folder / "device.toml").write_text(grid + wanted)
+        report = findgf(count, folder / "out", "transport", folder / "device.toml")
+        require(report["conservation_error"] < GOOD_RESIDUAL, "current is not conserved")
+        return sum(report["seconds"].values()), report["peak_bytes"]
+
+    pairs = [(run(1, 100), run(2, 100)) for _ in range(options.repeat)]
+    speed_up = statistics.median(one[0] / two[0] for one, two in pairs)
+    row = [statistics.median(one[0] for one, _ in pairs), speed_up, run(2, 400)[1] / pairs[0][1][1]]
+    table(
+        "100 energies of a 128x128 grid", ["one rank, s", "speed-up on two", "peak with 400 energies / with 100"], [row]
+    )
+
+
+def in_python(script: str, *arguments: object) -> dict[str, list[float]]:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    times: dict[str, list[float]] = json.loads(call([sys.executable, Path(__file__).with_name(script), *arguments]))
+    return times
+
+
+def kwant(options: argparse.Namespace, _: Path) -> None:
+    times = in_python("kwant_peer.py", options.repeat)
+    row = [
+        *(statistics.median(times[name]) for name in ("kwant", "findgf")),
+        median_ratio(times["kwant"], times["findgf"]),
+        bool(times["mumps"]),
+    ]
+    headings = ["Kwant, s", "findgf, s", "Kwant / findgf", "Kwant has MUMPS"]
+    table("One ballistic energy of a 256x256 grid with its spectral density, on one core", headings, [row])
+
+
+def api(options: argparse.Namespace, folder: Path) -> None:
+    c = compiled("api", "256x256", "damped", 10 * options.repeat)
+    compiled("write", "256x256", "damped", folder)
+    python = in_python("python_call.py", folder, 10 * options.repeat)
+    ratios = [median_ratio(c["c"], c["cpp"]), median_ratio(python["python"], python["c"])]
+    table("256x256 damped, Gr and G<", ["C / C++", "Python / C", "Python / C++"], [[*ratios, math.prod(ratios)]])
+
+
+def predict(options: argparse.Namespace, _: Path) -> None:
+    def rows() -> Rows:
+        for shape in options.shapes.split(","):
+            for run in compiled("predict", shape, "damped", 1, 16, 64, 256, 1024, 4096):
+                yield [shape, run["ranks"], run["seconds"], run["peak_bytes"] / 1e9, run["first_peak_bytes"] / 1e9]
+
+    table("Predicted, for Gr and G<", ["device", "ranks", "seconds", "GB on a rank", "GB on the first rank"], rows())
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (mumps, ranks, size, sweep, kwant, api, predict)}
+    parser = argparse.ArgumentParser(prog="jobs/benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["mumps"], help=f"any of {', '.join(parts)} (default: mumps)")
+    parser.add_argument("--repeat", type=int, default=5, help="timings to take the median of")
+    parser.add_argument(
+        "--problems", default=PROBLEMS, help="for mumps: SHAPE:KIND, or folders with A.mtx and sigma.mtx"
+    )
+    parser.add_argument("--shapes", default="4096x4096,128x128x128", help="for predict, which takes 20 GB for these")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {sorted(unknown)}")
+    if options.repeat < 1:
+        parser.error("--repeat must be at least 1")
+    for name in options.parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](options, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

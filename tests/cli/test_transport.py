@@ -1,0 +1,100 @@
+import csv
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+LEADS = "[[lead]]\nname = '=1+1, \"in\" $x'\nmu = 0.2\n[[lead]]\nmu = 0.1\n"
+
+
+def write_device(folder, shape, count, more=""):
+    grid = f"[grid]\nshape = {shape}\nspacing = 1\neffective_mass = 0.067\n{more}\n"
+    sweep = f"[energy]\nmin = 0.01\nmax = 0.4\ncount = {count}\n[output]\nper_energy = ['ldos']\n"
+    (folder / "device.toml").write_text(grid + LEADS + sweep)
+
+
+def datasets(folder):
+    with h5py.File(folder / "results.h5") as file:
+        names = ["transmission", "dos", "density", "current", "ldos", "bond_current/value"]
+        assert all(file[name].attrs["units"] for name in names)
+        return [file[name][:] for name in names]
+
+
+def assert_same(folder, other):
+    for found, expected in zip(datasets(folder), datasets(other), strict=True):
+        assert abs(found - expected).max() < 1e-10 * abs(expected).max()
+
+
+def resumed(folder):
+    return json.loads((folder / "report.json").read_text())["energies_resumed"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_sweep_resumes_on_other_ranks(findgf, tmp_path, how):
+    write_device(tmp_path, [60, 30], 200)
+    checkpoint = tmp_path / "out/checkpoint/1-0.energies"
+    with subprocess.Popen(findgf.words("transport", "device.toml", "--output", "out"), cwd=tmp_path) as process:
+        while process.poll() is None and not (checkpoint.exists() and checkpoint.stat().st_size > 300_000):
+            time.sleep(0.002)
+        process.send_signal(how)
+    assert not (tmp_path / "out/results.h5").exists()
+    findgf("transport", "device.toml", "--output", "out", "--resume", ranks=3)
+    findgf("transport", "device.toml", "--output", "whole", ranks=2)
+    assert 3 < resumed(tmp_path / "out") < 200
+    assert_same(tmp_path / "out", tmp_path / "whole")
+
+
+def test_a_full_disk_loses_nothing(findgf, tmp_path):
+    write_device(tmp_path, [60, 30], 200)
+    # PMIx's own files would meet the limit first.
+    limited = "export PMIX_MCA_gds=hash; ulimit -f 5000"
+    assert "cannot write" in findgf("transport", "device.toml", "--output", "out", status=1, before=limited).stderr
+    findgf("transport", "device.toml", "--output", "out", "--resume")
+    findgf("transport", "device.toml", "--output", "whole")
+    assert 50 < resumed(tmp_path / "out") < 200
+    assert_same(tmp_path / "out", tmp_path / "whole")
+
+
+def test_a_checkpoint_of_format_1_still_opens(findgf, tmp_path):
+    shutil.copytree(ROOT / "tests/data/checkpoint-1", tmp_path / "out")
+    findgf("transport", "out/device.toml", "--output", "out", "--resume")
+    findgf("transport", "out/device.toml", "--output", "whole")
+    assert resumed(tmp_path / "out") == 3
+    assert_same(tmp_path / "out", tmp_path / "whole")
+
+
+def test_potentials_from_numpy(findgf, tmp_path):
+    potential = np.random.default_rng(1).integers(0, 64, (4, 3, 2)) / 256
+    np.savetxt(tmp_path / "u.csv", potential.reshape(4, 6), delimiter=",")
+    np.save(tmp_path / "c.npy", potential)
+    np.save(tmp_path / "f.npy", np.asfortranarray(potential, dtype=">f4"))
+    for name in ("u.csv", "c.npy", "f.npy"):
+        write_device(tmp_path, [4, 3, 2], 9, f"potential = '{name}'")
+        (tmp_path / "device.toml").write_text((tmp_path / "device.toml").read_text().replace("0.067", "1.0"))
+        findgf("transport", "device.toml", "--output", name[0])
+        assert_same(tmp_path / name[0], tmp_path / "u")
+
+
+def test_names_stay_text_in_the_table_and_the_pictures(findgf, tmp_path):
+    write_device(tmp_path, [6, 5], 4)
+    findgf("transport", "device.toml", "--output", "out")
+    heading, *rows = csv.reader((tmp_path / "out/transmission.csv").read_text().splitlines())
+    assert heading == ["energy_eV", 'T lead1 -> =1+1, "in" $x', 'T =1+1, "in" $x -> lead1']
+    assert np.array_equal(np.array(rows, dtype=float)[:, 2], datasets(tmp_path / "out")[0][:, 1, 0])
+    subprocess.run([sys.executable, ROOT / "src/bindings/python/findgf/plot.py", tmp_path / "out"], check=True)
+    assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {"spectrum", "density", "current", "ldos"}
+
+
+def test_the_example_devices_conserve_current(findgf, tmp_path):
+    subprocess.run([sys.executable, ROOT / "examples/devices/make_devices.py", tmp_path], check=True)
+    for name in ("graphene-ribbon", "hall-bar", "resonant-diode"):
+        findgf("transport", f"{name}/device.toml", "--output", name, ranks=2)
+        assert json.loads((tmp_path / name / "report.json").read_text())["conservation_error"] < 1e-8
