@@ -47,7 +47,8 @@ TEST(Accuracy, CleanWiresNeedDelayedPivots) {
     for (const Options& options : variants) {
       const Statistics statistics = expect_solved(problem, reference, options);
       EXPECT_TRUE(statistics.delayed_pivots > 0 || options.method == Method::rgf);
-      EXPECT_TRUE(options.shared_front == 0 || (statistics.shared_fronts > 0) == (size_of() > 1));
+      // Two ranks just exchange their blocks, so no front lies above their subtrees.
+      EXPECT_TRUE(options.shared_front == 0 || size_of() <= 2 || statistics.shared_fronts > 0);
     }
   }
 }

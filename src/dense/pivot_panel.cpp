@@ -137,6 +137,10 @@ void PivotPanel::retire(int k) {
   if (rule_.form == Form::general) {
     kernels_.fill_zero(active(columns_, k));
     clear_row(rows_, k, first_row_, n);
+    if (rows_.re != columns_.re) {  // each has its own copy of the block where they cross
+      kernels_.fill_zero(rows_.block(0, k, rows_.rows, 1));
+      clear_row(columns_, k, 0, columns_.cols);
+    }
   } else {
     kernels_.fill_zero(columns_.block(k, k, n - k, 1));
     clear_row(columns_, k, first_row_, k);
