@@ -10,7 +10,7 @@
 namespace findgf {
 
 /// Decides which passes to run, checks their results, and runs them again more carefully if need be.
-class Solver::Implementation {
+class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
   Implementation(MPI_Comm comm, const Structure& structure, const Options& options);
 
