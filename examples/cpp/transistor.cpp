@@ -10,6 +10,7 @@
 #include <cstdio>
 #include <findgf/solver.hpp>
 #include <numbers>
+#include <numeric>
 
 namespace {
 
@@ -25,13 +26,13 @@ constexpr double spacing = 0.5;
 constexpr double kinetic = 0.0381 / 0.3;  // ħ²/2m
 constexpr double hopping = kinetic / (spacing * spacing);
 constexpr double kt = 0.02585;
-constexpr double donors = 0.1;                                // nm⁻³, in source and drain
+constexpr double donors = 0.05;                               // nm⁻³, in source and drain
 constexpr double coulomb = 18.095 / 11.7;                     // e²/ε of silicon
 constexpr double gate_coupling = 3.9 / 11.7 * spacing / 1.0;  // through 1 nm of oxide
 constexpr double gate_offset = 0.1;
 constexpr double drain_voltage = 0.2;
 constexpr int energies = 180;
-constexpr double lowest_energy = -0.3;
+constexpr double lowest_energy = -0.4;
 constexpr double energy_step = 0.004;
 
 bool is_gated(int node) {
@@ -150,8 +151,8 @@ class Electrons {
 };
 
 /// The Poisson half: one Newton step, taking the density to follow the potential as in equilibrium. Its
-/// matrix is small, so each rank solves it alone. Returns the largest change.
-double improve(Field& potential, const Field& density, double gate_voltage) {
+/// matrix is small, so each rank solves it alone.
+Field newton_step(const Field& potential, const Field& density, double gate_voltage) {
   Matrix jacobian;
   Matrix residual;
   std::vector<Index> all;
@@ -176,35 +177,85 @@ double improve(Field& potential, const Field& density, double gate_voltage) {
   solver.factor(jacobian.values);
   std::vector<Complex> change(nodes);
   solver.apply({1, residual.at(), residual.values}, all, change);
-  double largest = 0;
-  for (int node = 0; node < nodes; ++node) {
-    potential[node] += std::clamp(change[node].real(), -2 * kt, 2 * kt);
-    largest = std::max(largest, std::abs(change[node]));
-  }
-  MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
-  return largest;
+  Field step;
+  for (const Complex value : change) step.push_back(value.real());
+  return step;
 }
 
-/// Whether the loop has converged everywhere, and current is conserved and rises with the gate.
+double dot(const Field& x, const Field& y) {
+  return std::inner_product(x.begin(), x.end(), y.begin(), 0.0);
+}
+
+void add_scaled(Field& x, double factor, const Field& y) {
+  for (int node = 0; node < nodes; ++node) x[node] += factor * y[node];
+}
+
+/// Anderson's mixing. Ballistic electrons screen far less than the Newton step takes them to, so it alone
+/// creeps.
+class Mixer {
+ public:
+  /// Returns the largest entry of `step`.
+  double advance(Field& potential, Field step) {
+    double largest = 0;
+    for (const double value : step) largest = std::max(largest, std::abs(value));
+    if (largest > kt) past_.clear();  // too far off for a linear model
+    past_.push_back({potential, step});
+    if (past_.size() > depth) past_.erase(past_.begin());
+
+    // Orthogonal differences of the steps, and the matching ones of the potentials.
+    std::vector<Point> basis;
+    Field next = potential;
+    for (std::size_t k = past_.size() - 1; k-- > 0;) {
+      Point difference = past_[k];
+      add_scaled(difference.potential, -1, potential);
+      add_scaled(difference.step, -1, past_.back().step);
+      for (const Point& other : basis) remove(other, difference.potential, difference.step);
+      if (dot(difference.step, difference.step) < 1e-12) continue;
+      remove(basis.emplace_back(difference), next, step);
+    }
+    add_scaled(next, 1, step);
+    for (int node = 0; node < nodes; ++node)
+      potential[node] += std::clamp(next[node] - potential[node], -kt, kt);
+    MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
+    return largest;
+  }
+
+ private:
+  static constexpr std::size_t depth = 10;
+  struct Point {
+    Field potential;
+    Field step;
+  };
+  static void remove(const Point& direction, Field& potential, Field& step) {
+    const double share = dot(direction.step, step) / dot(direction.step, direction.step);
+    add_scaled(potential, -share, direction.potential);
+    add_scaled(step, -share, direction.step);
+  }
+  std::vector<Point> past_;
+};
+
+/// Whether the loop has converged everywhere, and current is conserved and falls with the gate.
 bool sweep_gate(Electrons& electrons, bool prints) {
   constexpr int most_iterations = 60;
   Field potential(nodes);
   for (int node = 0; node < nodes; ++node) {
-    potential[node] = is_gated(node) ? 0 : -0.2 - (2 * node > nodes ? drain_voltage : 0);
+    potential[node] = is_gated(node) ? -0.25 : -0.23 - (2 * node > nodes ? drain_voltage : 0);
   }
   if (prints) std::printf("gate (V)  current (uA/um)  iterations   at %.1f V on the drain\n", drain_voltage);
   bool is_sound = true;
-  double before = 0;
-  for (int step = 0; step < 6; ++step) {
+  double before = HUGE_VAL;
+  for (int step = 5; step >= 0; --step) {
     const double gate_voltage = 0.08 * step;
     Field density;
     std::vector<double> currents;
+    Mixer mixer;
     int iterations = 0;
     do {
       electrons.find(potential, density, currents);
-    } while (++iterations < most_iterations && improve(potential, density, gate_voltage) > 2e-4);
+    } while (++iterations < most_iterations &&
+             mixer.advance(potential, newton_step(potential, density, gate_voltage)) > 1e-4);
     if (prints) std::printf("%8.2f  %15.4g  %10d\n", gate_voltage, currents[0], iterations);
-    is_sound = is_sound && iterations < most_iterations && currents[0] > before &&
+    is_sound = is_sound && iterations < most_iterations && currents[0] > 0 && currents[0] < before &&
                std::abs(currents.back() / currents[0] - 1) < 1e-6;
     before = currents[0];
   }

@@ -137,14 +137,16 @@ def hall_bar(folder: Path) -> None:
     hopping = HOPPING_GAAS / spacing**2
     lattice = Lattice(block(range(length), range(width)), spacing, hopping, 4 * hopping, flux=8 / 658.212)
     probe = range(length // 2 - 8, length // 2 + 8)
-    (folder / "device.toml").write_text(
+    device = (
         lattice.device(folder, 0.006 * (np.random.default_rng(1).random(length * width) - 0.5))
         + lattice.lead(folder, "source", block(range(-1, 0), range(width)), (-spacing, 0), 0.016, 4)
         + lattice.lead(folder, "drain", block(range(length, length + 1), range(width)), (spacing, 0), 0.012, 4)
         + lattice.lead(folder, "top", block(probe, range(width, width + 1)), (0, spacing), 0.016, 4)
         + lattice.lead(folder, "bottom", block(probe, range(-1, 0)), (0, -spacing), 0.012, 4)
-        + "\n[energy]\nmin = 0.0\nmax = 0.045\ncount = 151\n"
     )
+    spectrum = '\n[energy]\nmin = 0.0\nmax = 0.045\ncount = 151\n\n[output]\nobservables = ["transmission", "dos"]\n'
+    (folder / "device.toml").write_text(device + spectrum)
+    (folder / "bias-window.toml").write_text(device + "\n[energy]\nmin = 0.010\nmax = 0.018\ncount = 33\n")
 
 
 def wire(folder: Path) -> None:

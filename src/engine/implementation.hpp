@@ -14,8 +14,12 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
   Implementation(MPI_Comm comm, const Structure& structure, const Options& options);
 
-  [[nodiscard]] Coordinates entries() const { return {analysis_.wanted_rows, analysis_.wanted_cols}; }
-  [[nodiscard]] const Statistics& statistics() const { return statistics_; }
+  [[nodiscard]] Coordinates entries() const {
+    return {analysis_.wanted_rows, analysis_.wanted_cols};
+  }
+  [[nodiscard]] const Statistics& statistics() const {
+    return statistics_;
+  }
 
   void factor(std::span<const Complex> a, Symmetry symmetry);
   void retarded(std::span<Complex> gr);
@@ -31,10 +35,10 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void require_factors() const;
   static void require_length(std::size_t length, std::size_t expected, const char* name);
 
-  void clear(PairValues& values) const;
+  void clear(PairValues & values) const;
   void take_in(const parallel::Route& route, std::span<const Complex> given, PairValues& values);
-  void send_to_guests(PairValues& values);
-  void bring_home(PairValues& values);
+  void send_to_guests(PairValues & values);
+  void bring_home(PairValues & values);
   void hand_out(const PairValues& values, std::span<Complex> result);
 
   void run_factorisation();

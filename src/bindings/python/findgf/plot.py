@@ -17,6 +17,7 @@ __all__ = ["plot_folder"]
 _Reals = NDArray[np.float64]
 _MOST_CURVES = 12
 _ARROWS_ALONG = 36
+_SPIKE = 30  # a bound state this far above the median would flatten the rest
 
 
 def _panels(count: int, height: float = 2.8) -> tuple[Any, Any]:
@@ -38,11 +39,14 @@ def _spectrum(results: Any) -> Any:
         if name == "dos":
             panel.plot(energy, values, marker=marker, color="k", linewidth=1)
             panel.set_ylabel("DOS (1/eV)")
+            if values.max() > _SPIKE * np.median(values) > 0:
+                panel.set_yscale("symlog", linthresh=np.median(values))
             continue
         pairs = list(itertools.permutations(range(len(names)), 2))
         for source, target in pairs if 2 < len(pairs) <= _MOST_CURVES else pairs[: len(names) - 1]:
             panel.plot(energy, values[:, target, source], marker=marker, label=f"T: {names[source]} → {names[target]}")
-        for label in panel.legend(fontsize="small", ncols=1 + len(panel.lines) // 5).get_texts():
+        legend = panel.legend(fontsize="small", ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+        for label in legend.get_texts():
             label.set_parse_math(False)
         panel.set_ylabel("transmission")
     panels[-1].set_xlabel("energy (eV)")
@@ -66,7 +70,7 @@ class _Plane:
             figure, (panel,) = _panels(1)
             along = int(self.extent.argmax())
             panel.plot(self.points[:, along], sums)
-            panel.set(xlabel="xyz"[self.axes[along]], ylabel=label, ylim=(0, None))
+            panel.set(xlabel="xyz"[self.axes[along]], ylabel=label, ylim=(0, 1.1 * sums.max() or None))
             return figure, None
         figure, (panel,) = _panels(1, float(np.clip(5.5 * self.extent[1] / self.extent[0] + 0.8, 2, 8)))
         columns, rows = np.unique(x), np.unique(y)
@@ -83,10 +87,14 @@ class _Plane:
 def _current(results: Any, plane: _Plane) -> Any:
     start, end, value = (results[f"bond_current/{name}"][:] for name in ("from", "to", "value"))
     step = plane.orbitals[end] - plane.orbitals[start]
-    flow = value[:, None] * step / np.maximum(np.hypot(*step.T), 1e-300)[:, None]
-    at_orbital = np.zeros_like(plane.orbitals)
+    direction = step / np.maximum(np.hypot(*step.T), 1e-300)[:, None]
+    flow = value[:, None] * direction
+    # The mean over an orbital's bonds, so that one at an edge, which has fewer, is not drawn weaker.
+    at_orbital, weight = np.zeros((2, *plane.orbitals.shape))
     for ends in (start, end):
-        np.add.at(at_orbital, ends, flow / 2)
+        np.add.at(at_orbital, ends, flow)
+        np.add.at(weight, ends, direction**2)
+    at_orbital /= np.maximum(weight, 1)
     figure, panel = plane.draw(np.hypot(*at_orbital.T), "electron flow (A)", "YlOrRd")
     if panel is None or not flow.any():
         return figure
