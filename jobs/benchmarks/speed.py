@@ -129,7 +129,8 @@ def sweep(options: argparse.Namespace, folder: Path) -> None:
         grid = (
             "[grid]\nshape = [128, 128]\nspacing = 1\neffective_mass = 0.067\n[[lead]]\nmu = 0.2\n[[lead]]\nmu = 0.1\n"
         )
-        wanted = f"[energy]\nmin = 0.05\nmax = 0.3\ncount = {energies}\n[output]\nper_energy = ['ldos', 'spectral_density']\n"
+        wanted = f"[energy]\nmin = 0.05\nmax = 0.3\ncount = {energies}\n"
+        wanted += "[output]\nper_energy = ['ldos', 'spectral_density']\n"
         (folder / "device.toml").write_text(grid + wanted)
         report = findgf(count, folder / "out", "transport", folder / "device.toml")
         require(report["conservation_error"] < GOOD_RESIDUAL, "current is not conserved")

@@ -128,7 +128,7 @@ class SparseFront {
     if (rule_.form != Form::general) kernels_.transpose(f_sb, f_bs, dense::reflection(rule_.form));
     kernels_.fill_zero(x);
     subtract_times_sparse(x, d, f_sb);
-    check(x);
+    check(x, 1);
     if (rule_.form == Form::general) {
       kernels_.copy(multipliers_, sparse_times(f_bs, d), -1);
     } else {

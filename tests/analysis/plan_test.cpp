@@ -24,7 +24,7 @@ TEST(Plan, PredictsTheCountedWork) {
 }
 
 TEST(Plan, SpreadsTheWorkOverAnyNumberOfRanks) {
-  const Problem problem = Wire{.width = 200, .length = 200, .energy = {0.7, 0.01}}.problem();
+  const Problem problem = Wire{.width = 512, .length = 512, .energy = {0.7, 0.01}}.problem();
   const std::vector<Prediction> predictions =
       predict(problem.structure(), std::array{1, 2, 3, 5, 7, 16}, true);
   for (const Prediction& prediction : predictions) {
