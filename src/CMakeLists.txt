@@ -21,8 +21,8 @@ target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
 target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization)
 
 add_library(findgf_engine OBJECT
-  dense/arena.cpp dense/kernels.cpp dense/pivot_panel.cpp dense/reference_kernels.cpp dense/sweep.cpp
-  dense/vector_kernels.cpp
+  dense/arena.cpp dense/kernels.cpp dense/low_rank.cpp dense/pivot_panel.cpp dense/reference_kernels.cpp
+  dense/sweep.cpp dense/vector_kernels.cpp
   analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/forecast.cpp
   analysis/graph.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
   analysis/separator.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
@@ -33,6 +33,9 @@ add_library(findgf_engine OBJECT
   bindings/c_api.cpp)
 target_include_directories(findgf_engine SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
 target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS "${HIGHWAY_LIBRARY}")
+# GCC would turn the kernels' short loops into calls of memset.
+set_source_files_properties(dense/vector_kernels.cpp PROPERTIES COMPILE_OPTIONS
+                            "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>")
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
 
 function(findgf_public_library target name)

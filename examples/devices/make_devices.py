@@ -123,7 +123,7 @@ def graphene_ribbon(folder: Path) -> None:
         lattice.device(folder)
         + lattice.lead(folder, "left", cell - period, (-3 * bond, 0), 0.3, 300)
         + lattice.lead(folder, "right", cell + cells * period, (3 * bond, 0), 0.1, 300)
-        + '\n[energy]\nmin = -1.5\nmax = 1.5\ncount = 241\n'
+        + "\n[energy]\nmin = -1.5\nmax = 1.5\ncount = 241\n"
         + '\n[output]\nobservables = ["transmission", "dos", "current", "bond_current"]\n'
     )
 

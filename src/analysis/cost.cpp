@@ -49,6 +49,23 @@ double step_overhead(double size, Workload workload) {
   return (workload.lesser ? 2.5 : 1) * (per_front + per_entry * size * size);
 }
 
+double noise_cost(const Step& step) {
+  const auto cost = [&](bool lesser) {
+    return step_work(step, {true, lesser}) + step_overhead(step.size(), {true, lesser});
+  };
+  return (cost(true) - cost(false)) / step.team.size();
+}
+
+double column_cost(const Step& step) {
+  constexpr double per_node = 8;
+  const double s = step.eliminated;
+  const double down = step.inverts ? s * step.kept : 0;
+  const double up = step.has_sigma ? s * step.size() : 0;
+  // Every rank of a team holds all of the columns.
+  return (up + down) / step.team.size() + per_node * step.size() +
+         2.0 * static_cast<double>(step.outputs().size());
+}
+
 Traffic shared_traffic(const Step& step, const Team& team, Workload workload) {
   if (!team.is_shared()) return {};
   const double s = step.eliminated;

@@ -20,6 +20,10 @@ inline double step_work(const Step& step, Workload workload) {
 /// What a front costs besides its arithmetic, in the time of so many multiply-adds.
 double step_overhead(double size, Workload workload);
 
+/// The time that a step takes for G<, beyond Gr: by way of ℛ, and for each column of a Σ of low rank.
+double noise_cost(const Step& step);
+double column_cost(const Step& step);
+
 /// The ranks [first, first + count) that a cluster has to itself.
 struct RankRange {
   int first = 0;

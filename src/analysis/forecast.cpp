@@ -146,7 +146,8 @@ std::vector<Footprint> footprints(const Plan& plan, bool symmetric) {
     const double s = step.eliminated;
     const double b = step.kept;
     double factors = lesser ? s * b : 0;
-    if (step.inverts) factors = s * s + (symmetric ? 1 : 2) * s * b;
+    if (step.inverts)
+      factors = s * s / (symmetric && !step.team.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
     const double noise = step.inverts && step.has_sigma ? s * (s + b) : 0;
     each_rank(step.team, [&](int rank) {
       result[rank].factors += complex_bytes * factors / step.team.size();

@@ -79,8 +79,12 @@ struct Step {
   [[nodiscard]] std::span<const Entry> outputs() const {
     return outputs_are_entries ? entries : other_outputs;
   }
-  /// Whether the block is copied out of the front, because it has long to wait or far to go.
-  [[nodiscard]] bool compacts() const { return consumers.size() > 1 || role == Role::complement; }
+  /// Whether the block is copied out of the front, because it has long to wait or far to go, or because that
+  /// frees much and costs nothing beside the elimination.
+  [[nodiscard]] bool compacts() const {
+    constexpr int many = 160;
+    return consumers.size() > 1 || role == Role::complement || (eliminated >= many && !team.is_shared());
+  }
 };
 
 /// All ranks' steps. Every rank runs its own in this order and then in reverse, so none waits in a circle.

@@ -74,12 +74,13 @@ Run compute(const Communicator& comm, const ProblemFiles& files, const Options& 
     run.analyse = watch.lap();
     for (int k = 0; k < repeat; ++k) {
       solver.factor(problem.a.values);
+      if (k + 1 == repeat) problem.a = {};
       files.sigma ? solver.retarded_and_lesser(problem.sigma.values, run.gr, run.gless)
                   : solver.retarded(run.gr);
       run.solves.push_back(watch.lap());
     }
     run.statistics = solver.statistics();
-    problem.a = problem.sigma = {};
+    problem.sigma = {};
     comm.together([&] {
       run.rows.assign(at.rows.begin(), at.rows.end());
       run.cols.assign(at.cols.begin(), at.cols.end());

@@ -81,23 +81,25 @@ inline void scale_column(const Matrix& target, const Matrix& source, Complex fac
   }
 }
 
-inline Complex weighted_dot(const Matrix& x, const Matrix& y, const Matrix& weights) {
-  Vec re = hn::Zero(tag);
-  Vec im = hn::Zero(tag);
-  for (int i = 0; i < x.rows; i += lanes) {
-    const auto inside = hn::FirstN(tag, std::min(lanes, x.rows - i));
-    const Vec a = hn::LoadU(tag, x.re + i);
-    const Vec b = hn::LoadU(tag, x.im + i);
-    const Vec c = hn::LoadU(tag, y.re + i);
-    const Vec d = hn::LoadU(tag, y.im + i);
-    const Vec p = hn::LoadU(tag, weights.re + i);
-    const Vec q = hn::LoadU(tag, weights.im + i);
-    const Vec product_re = hn::MulAdd(a, c, b * d);
-    const Vec product_im = hn::NegMulAdd(a, d, b * c);
-    re = re + hn::IfThenElseZero(inside, hn::NegMulAdd(q, product_im, p * product_re));
-    im = im + hn::IfThenElseZero(inside, hn::MulAdd(q, product_re, p * product_im));
-  }
-  return {hn::GetLane(hn::SumOfLanes(tag, re)), hn::GetLane(hn::SumOfLanes(tag, im))};
+inline Complex dot(const Matrix& x, const Matrix& y) {
+  Vec ac = hn::Zero(tag);
+  Vec bd = ac;
+  Vec bc = ac;
+  Vec ad = ac;
+  const auto add = [&](int i, auto keep) HWY_ATTR {
+    const Vec a = keep(hn::LoadU(tag, x.re + i));
+    const Vec b = keep(hn::LoadU(tag, x.im + i));
+    const Vec c = keep(hn::LoadU(tag, y.re + i));
+    const Vec d = keep(hn::LoadU(tag, y.im + i));
+    ac = hn::MulAdd(a, c, ac);
+    bd = hn::MulAdd(b, d, bd);
+    bc = hn::MulAdd(b, c, bc);
+    ad = hn::MulAdd(a, d, ad);
+  };
+  int i = 0;
+  for (; i + lanes <= x.rows; i += lanes) add(i, [](Vec v) HWY_ATTR { return v; });
+  if (i < x.rows) add(i, [&](Vec v) HWY_ATTR { return hn::IfThenElseZero(hn::FirstN(tag, x.rows - i), v); });
+  return {hn::GetLane(hn::SumOfLanes(tag, ac + bd)), hn::GetLane(hn::SumOfLanes(tag, bc - ad))};
 }
 
 }  // namespace findgf::dense::HWY_NAMESPACE

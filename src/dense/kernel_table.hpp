@@ -15,6 +15,15 @@ struct ColumnUpdate {
   const double* weights;
 };
 
+/// A small symmetric front's candidates, to be swept in their order. All is padded to whole vectors.
+struct ColumnSweep {
+  Matrix columns;  ///< n × s, with the top square stored whole
+  Matrix left;     ///< n × s, as is the next: the rest of the front is to lose left·rightᵀ
+  Matrix right;
+  double threshold;
+  double negligible;
+};
+
 /// The inner loops, in one implementation. A null `im` is allowed where a comment says so.
 struct KernelTable {
   static constexpr int scratch_doubles = 49152;
@@ -27,8 +36,11 @@ struct KernelTable {
   double (*update_column)(const ColumnUpdate& update);
   /// target ← factor·op(source) or += that, for padded n × 1 columns, both real or both complex.
   void (*scale_column)(const Matrix& target, const Matrix& source, Complex factor, bool accumulate);
-  /// Σ weightsᵢ xᵢ conj(yᵢ) for complex n × 1 columns.
-  Complex (*weighted_dot)(const Matrix& x, const Matrix& y, const Matrix& weights);
+  /// Σ xᵢ conj(yᵢ) for complex n × 1 columns.
+  Complex (*dot)(const Matrix& x, const Matrix& y);
+  /// Stops before the first pivot that fails its test, and returns how many have passed. All real or all
+  /// complex.
+  int (*sweep_columns)(const ColumnSweep& sweep);
 
   // These work on one plane: `re` alone.
   void (*fill_zero)(const Matrix& target, bool lower);
@@ -36,6 +48,9 @@ struct KernelTable {
   void (*transpose)(const Matrix& target, const Matrix& source, double sign);
   /// Sets the strict upper triangle to `sign` times the lower's transpose.
   void (*mirror)(const Matrix& target, double sign);
+  /// Between a square's lower triangle and its columns laid end to end.
+  void (*pack)(double* packed, const Matrix& source, double sign);
+  void (*unpack)(const Matrix& target, const double* packed);
 
   /// front(to, to) += block(from, from); a real block may go into a complex front.
   void (*extend_add)(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form);

@@ -2,6 +2,14 @@
 
 namespace findgf::dense::HWY_NAMESPACE {
 
+constexpr int long_column = 6 * lanes;
+
+/// Large matrices come from memory, and the processor does not foresee the jump to the next column.
+HWY_INLINE void ask_ahead(const double* at, std::ptrdiff_t ld) {
+  constexpr int columns_ahead = 4;
+  __builtin_prefetch(at + columns_ahead * ld, 0, 2);
+}
+
 /// target[i] ← value(i) for i < count, a vector at a time.
 template <class Value>
 HWY_INLINE void store_each(double* target, int count, Value value) {
@@ -15,7 +23,11 @@ inline void fill_zero(const Matrix& target, bool lower) {
   for (int j = 0; j < t.cols; ++j) {
     const int first = lower ? j / lanes * lanes : 0;
     if (first >= t.rows) break;
-    store_each(t.re + j * t.ld + first, t.rows - first, [](int) HWY_ATTR { return hn::Zero(tag); });
+    double* to = t.re + j * t.ld + first;
+    store_each(to, t.rows - first, [&](int i) HWY_ATTR {
+      if (t.rows >= long_column) ask_ahead(to + i, t.ld);
+      return hn::Zero(tag);
+    });
   }
 }
 
@@ -27,8 +39,28 @@ inline void copy(const Matrix& target, const Matrix& source, double sign, bool l
     const int first = lower ? j : 0;
     if (first >= t.rows) break;
     const double* from = s.re + j * s.ld + first;
-    store_each(t.re + j * t.ld + first, t.rows - first,
-               [&](int i) HWY_ATTR { return factor * hn::LoadU(tag, from + i); });
+    double* to = t.re + j * t.ld + first;
+    store_each(to, t.rows - first, [&](int i) HWY_ATTR {
+      if (t.rows >= long_column) ask_ahead(from + i, s.ld);
+      ask_ahead(to + i, t.rows >= long_column ? t.ld : 128);
+      return factor * hn::LoadU(tag, from + i);
+    });
+  }
+}
+
+inline void pack(double* packed, const Matrix& source, double sign) {
+  const Matrix s = source;
+  const Vec factor = hn::Set(tag, sign);
+  for (int j = 0; j < s.cols; packed += s.rows - j++) {
+    const double* from = s.re + j * s.ld + j;
+    store_each(packed, s.rows - j, [&](int i) HWY_ATTR { return factor * hn::LoadU(tag, from + i); });
+  }
+}
+
+inline void unpack(const Matrix& target, const double* packed) {
+  const Matrix t = target;
+  for (int j = 0; j < t.cols; packed += t.rows - j++) {
+    store_each(t.re + j * t.ld + j, t.rows - j, [&](int i) HWY_ATTR { return hn::LoadU(tag, packed + i); });
   }
 }
 
@@ -85,12 +117,16 @@ inline void mirror(const Matrix& target, double sign) {
 template <bool IsComplex, class Combine>
 HWY_INLINE void each_vector(const Matrix& target, const Matrix& source, Combine combine) {
   constexpr int band = 16;
-  if (source.rows >= 6 * lanes) {
+  if (source.rows >= long_column) {
     const auto all = hn::FirstN(tag, lanes);
     const int whole = (source.rows - 1) / lanes * lanes;
     const auto last = hn::FirstN(tag, source.rows - whole);
     const auto column = [&](double* to, const double* from) HWY_ATTR {
-      for (int i = 0; i < whole; i += lanes) combine(to + i, from + i, all);
+      for (int i = 0; i < whole; i += lanes) {
+        ask_ahead(to + i, target.ld);
+        ask_ahead(from + i, source.ld);
+        combine(to + i, from + i, all);
+      }
       combine(to + whole, from + whole, last);
     };
     for (int j = 0; j < source.cols; ++j) {

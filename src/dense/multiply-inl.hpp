@@ -232,6 +232,7 @@ class Product {
       double* target = packed + std::ptrdiff_t{plane} * tile_cols;
       for (int d = 0; d < depth && transpose_b_; ++d) {
         for (int j = 0, t = 0; j < cols; j += tile_cols, ++t) {
+          ask_ahead(source.re + j + d * b.ld, b.ld);
           std::memcpy(target + t * slab_.tile_step + d * ld, source.re + j + d * b.ld,
                       tile_cols * sizeof(double));
         }

@@ -60,10 +60,33 @@ void scale_column(const Matrix& target, const Matrix& source, Complex factor, bo
     target.set(i, 0, factor * source(i, 0) + (accumulate ? target(i, 0) : 0));
 }
 
-Complex weighted_dot(const Matrix& x, const Matrix& y, const Matrix& weights) {
+Complex dot(const Matrix& x, const Matrix& y) {
   Complex sum = 0;
-  for (int i = 0; i < x.rows; ++i) sum += weights(i, 0) * x(i, 0) * std::conj(y(i, 0));
+  for (int i = 0; i < x.rows; ++i) sum += x(i, 0) * std::conj(y(i, 0));
   return sum;
+}
+
+int sweep_columns(const ColumnSweep& sweep) {
+  const Matrix& f = sweep.columns;
+  for (int k = 0; k < f.cols; ++k) {
+    double largest = 0;
+    for (int i = k + 1; i < f.rows; ++i) largest = std::max(largest, std::norm(f(i, k)));
+    const double size = std::norm(f(k, k));
+    if (!(size > sweep.negligible * sweep.negligible && size >= largest * sweep.threshold * sweep.threshold))
+      return k;
+    const Complex inverse = 1.0 / f(k, k);
+    for (int i = 0; i < f.rows; ++i) {
+      sweep.right.set(i, k, f(i, k));
+      sweep.left.set(i, k, i == k ? -inverse : f(i, k) * inverse);
+    }
+    for (int j = 0; j < f.cols; ++j) {
+      for (int i = 0; i < f.rows; ++i) {
+        f.set(i, j,
+              j == k ? sweep.left(i, k) : (i == k ? 0 : f(i, j)) - sweep.left(i, k) * sweep.right(j, k));
+      }
+    }
+  }
+  return f.cols;
 }
 
 template <class Value>
@@ -89,6 +112,16 @@ void mirror(const Matrix& target, double sign) {
   for (int j = 0; j < target.cols; ++j) {
     for (int i = 0; i < j; ++i) target.re[i + j * target.ld] = sign * target.re[j + i * target.ld];
   }
+}
+
+void pack(double* packed, const Matrix& source, double sign) {
+  for (int j = 0; j < source.cols; ++j) {
+    for (int i = j; i < source.rows; ++i) *packed++ = sign * source.re[i + j * source.ld];
+  }
+}
+
+void unpack(const Matrix& target, const double* packed) {
+  set_plane(target, true, [&](int, int) { return *packed++; });
 }
 
 template <class Visit>
@@ -117,8 +150,9 @@ void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs)
 }  // namespace
 
 const KernelTable& reference_kernels() {
-  static const KernelTable kernels{"BLAS", multiply,  update_column, scale_column, weighted_dot, fill_zero,
-                                   copy,   transpose, mirror,        extend_add,   gather};
+  static const KernelTable kernels{"BLAS",        multiply,  update_column, scale_column, dot,
+                                   sweep_columns, fill_zero, copy,          transpose,    mirror,
+                                   pack,          unpack,    extend_add,    gather};
   return kernels;
 }
 

@@ -10,6 +10,8 @@ namespace {
 constexpr int passes = 3;
 // A larger block no longer stays in the second-level cache.
 constexpr int cached_rows = 160;
+// Up to so many entries, the candidates' columns stay in the first-level cache.
+constexpr int fused_entries = 1400;
 
 /// Exchanges nodes i < j of a front.
 void exchange(const Matrix& front, Form form, int i, int j) {
@@ -84,6 +86,23 @@ class Updater {
   int held_ = 0;
 };
 
+/// Sweeps a small symmetric front's candidates for as long as each passes in its turn, which is nearly always
+/// to the end, and returns how many.
+int sweep_in_order(Kernels& kernels, const Matrix& front, int candidates, double threshold) {
+  const int n = front.rows;
+  const int b = n - candidates;
+  const Buffer held(kernels.workspace(), n, 2 * candidates, front.is_real());
+  kernels.mirror(front.block(0, 0, candidates, candidates), Form::symmetric);
+  const int swept =
+      kernels.table().sweep_columns({front.block(0, 0, n, candidates), held.block(0, 0, n, candidates),
+                                     held.block(0, candidates, n, candidates), threshold, negligible_pivot});
+  kernels.count(std::int64_t{n} * (candidates - 1) * swept);
+  kernels.multiply(front.block(candidates, candidates, b, b), subtract_from.lower_if(true),
+                   held.block(candidates, 0, b, swept), plain, held.block(candidates, candidates, b, swept),
+                   transposed);
+  return swept;
+}
+
 }  // namespace
 
 int panel_width(int rows) {
@@ -109,13 +128,18 @@ int swept_first(int candidates, const std::function<bool(int)>& is_swept, std::v
 int sweep(Kernels& kernels, const Matrix& front, int candidates, const PivotRule& rule, Keep keep,
           std::vector<int>& position) {
   position.clear();
-  if (candidates == 0) return 0;
+  int first = 0;
+  if (rule.form == Form::symmetric && keep == Keep::inverse &&
+      std::int64_t{front.rows} * candidates <= fused_entries) {
+    first = sweep_in_order(kernels, front, candidates, rule.threshold);
+  }
+  if (first == candidates) return candidates;
   const int width = std::min(candidates, panel_width(front.rows));
   PivotPanel panel(kernels, front.block(0, 0, front.rows, candidates),
                    front.block(0, 0, candidates, front.rows), width + 1, rule);
   Updater updater(kernels, front, candidates, candidates > width && front.rows - candidates > cached_rows,
                   rule.form, keep);
-  int first = 0;
+  for (int k = 0; k < first; ++k) panel.close(k);
   bool progress = true;
   for (int pass = 0; pass < passes && progress; ++pass) {
     progress = false;

@@ -32,6 +32,7 @@ using Vec = hn::Vec<hn::ScalableTag<double>>;
 #include "dense/column-inl.hpp"
 #include "dense/move-inl.hpp"
 #include "dense/multiply-inl.hpp"
+#include "dense/sweep-inl.hpp"
 
 namespace findgf::dense::HWY_NAMESPACE {
 const KernelTable* table() {
@@ -39,11 +40,14 @@ const KernelTable* table() {
                                    multiply,
                                    update_column,
                                    scale_column,
-                                   weighted_dot,
+                                   dot,
+                                   sweep_columns,
                                    fill_zero,
                                    copy,
                                    transpose,
                                    mirror,
+                                   pack,
+                                   unpack,
                                    extend_add,
                                    gather};
   return &kernels;

@@ -3,10 +3,12 @@
 namespace findgf::engine {
 namespace {
 
-/// c += sign·a·op(factor), where only the factor may be shared.
-void add_product(Algebra& algebra, const View& c, double sign, const View& a, const View& factor, Op op) {
-  if (factor.is_shared()) return shared::multiply_replicated(algebra.kernels(), c, sign, a, factor, op);
-  algebra.multiply(c, {sign, true}, a, dense::plain, factor, op);
+/// The product a·op(factor), where only the factor may be shared.
+void multiply(Algebra& algebra, const View& c, dense::Update update, const View& a, const View& factor,
+              Op op) {
+  if (!factor.is_shared()) return algebra.multiply(c, update, a, dense::plain, factor, op);
+  if (!update.accumulate) algebra.fill_zero(c);
+  shared::multiply_replicated(algebra.kernels(), c, update.sign, a, factor, op);
 }
 
 /// Runs work that may fail on one rank of a team alone.
@@ -58,7 +60,8 @@ class ColumnSolve::Up final : public Walk::Forward {
       for (const Run& run : factor.runs(step, i)) add_columns(front, inputs[i]->view, run);
     }
     out.view = front.block(0, s, count_, factor.kept());
-    add_product(algebra_, out.view, -1, front.block(0, 0, count_, s), factor.multipliers, dense::transposed);
+    multiply(algebra_, out.view, dense::subtract_from, front.block(0, 0, count_, s), factor.multipliers,
+             dense::transposed);
     if (step.inverts) algebra_.copy(solve_.reduced_[k], front.block(0, 0, count_, s));
   }
 
@@ -110,10 +113,12 @@ class ColumnSolve::Down final : public Walk::Backward {
     const View y_s = out[0].view.block(0, 0, count_, factor.eliminated);
     const View y_b = out[0].view.block(0, factor.eliminated, count_, factor.kept());
     if (factor.kept() > 0) walk_.gather(Walk::Shape::columns, y_b, (*above.fronts)[0].view, above.runs);
-    algebra_.fill_zero(y_s);
-    add_product(algebra_, y_s, -1, y_b, factors_.x(factor), factors_.x_op().then(dense::transposed));
+    multiply(algebra_, y_s, dense::assign_negated, y_b, factors_.x(factor),
+             factors_.x_op().then(dense::transposed));
     if (solve_.reduced_[k].re != nullptr) {
-      add_product(algebra_, y_s, 1, solve_.reduced_[k], factor.inverse, dense::transposed);
+      Stored room;
+      multiply(algebra_, y_s, dense::add_to, solve_.reduced_[k],
+               factor.whole_inverse(algebra_, factors_.form, room), dense::transposed);
     }
     read_(k, out[0].view);
   }

@@ -144,14 +144,25 @@ class Elimination final : public Walk::Forward {
     return target;
   }
 
+  View packed_copy(const dense::Matrix& source, double sign) {
+    const std::size_t plane = dense::entry_count(source.rows, source.cols, true);
+    double* data = factors_.arena.take(source.is_real() ? plane : 2 * plane);
+    algebra_.kernels().table().pack(data, source, sign);
+    if (source.is_real()) return {{data}};
+    algebra_.kernels().table().pack(data + plane, source.imaginary_part(), sign);
+    return {{data, data + plane}};
+  }
+
   void store(const View& front, Keep keep, StepFactor& factor) {
     const int s = factor.eliminated;
     const int b = factor.kept();
     if (keep == Keep::schur) return;
     factor.multipliers = kept_copy(front.block(s, 0, b, s));
     if (keep == Keep::multipliers) return;
-    factor.inverse = kept_copy(front.block(0, 0, s, s), -1, form() != Form::general);
-    algebra_.mirror(factor.inverse, form());
+    factor.is_packed = form() != Form::general && !front.is_shared();
+    factor.inverse = factor.is_packed ? packed_copy(front.block(0, 0, s, s), -1)
+                                      : kept_copy(front.block(0, 0, s, s), -1, form() != Form::general);
+    if (!factor.is_packed) algebra_.mirror(factor.inverse, form());
     if (form() == Form::general) factor.x = kept_copy(front.block(0, s, s, b));
   }
 
@@ -170,6 +181,7 @@ class Elimination final : public Walk::Forward {
     store(front, Keep::inverse, factor);
     substitute_retarded(algebra_, factors_, factor, g);
     factor.eliminated = factor.size;
+    factor.is_packed = false;
     factor.inverse = kept_copy(g);
     factor.multipliers = factor.inverse.block(0, 0, 0, factor.size);
     factor.x = factor.inverse.block(0, 0, factor.size, 0);

@@ -24,15 +24,34 @@ struct Reordering {
 struct StepFactor {
   int size = 0;
   int eliminated = 0;
-  View inverse;      ///< D = F_SS⁻¹, whole
-  View multipliers;  ///< 𝓛
-  View x;            ///< X = D F_SB, for a general A
+  bool is_packed = false;  ///< `inverse` has only the lower triangle, column after column
+  View inverse;            ///< D = F_SS⁻¹
+  View multipliers;        ///< 𝓛
+  View x;                  ///< X = D F_SB, for a general A
   std::unique_ptr<Reordering> reordering;
 
   [[nodiscard]] int kept() const { return size - eliminated; }
   [[nodiscard]] bool is_reordered() const { return reordering && reordering->active; }
   [[nodiscard]] std::span<const Run> runs(const Step& step, std::size_t input) const {
     return is_reordered() ? reordering->runs[input] : step.inputs[input].runs;
+  }
+
+  /// Copies D, or at least its lower triangle if `lower`.
+  void copy_inverse(Algebra& algebra, const View& target, Form form, bool lower) const {
+    if (!is_packed) return algebra.copy(target, inverse, 1, lower);
+    const dense::KernelTable& table = algebra.kernels().table();
+    table.unpack(target, inverse.re);
+    if (!inverse.is_real()) table.unpack(target.imaginary_part(), inverse.im);
+    if (inverse.is_real() && !target.is_real()) table.fill_zero(target.imaginary_part(), true);
+    if (!lower) algebra.mirror(target, form);
+  }
+
+  /// D as an operand, which may be made in `room`.
+  const View& whole_inverse(Algebra& algebra, Form form, Stored& room) const {
+    if (!is_packed) return inverse;
+    room = algebra.make(eliminated, eliminated, {}, inverse.is_real());
+    copy_inverse(algebra, room, form, false);
+    return room;
   }
 
   /// Calls visit(pair, row, col) with the entries' places as they have turned out.

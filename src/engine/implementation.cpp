@@ -12,10 +12,6 @@ using engine::PairValue;
 
 constexpr double usual_threshold = 0.1;
 constexpr double strict_threshold = 0.5;
-constexpr double good_residual = 1e-10;
-constexpr double half_the_digits = 1e-8;
-constexpr const char* lost_lesser_digits =
-    "G< may have lost half its digits or more, as it does near a bound state that Sigma does not feed";
 constexpr double poor_residual = 1e-6;
 constexpr double hopeless_residual = 0.05;
 constexpr double singular_norm = 0x1p50;
@@ -39,7 +35,7 @@ Solver::Implementation::Implementation(MPI_Comm comm, const Structure& structure
   if (options.memory_limit > 0) memory_limit_ = options.memory_limit;
   const bool is_default = options.use_symmetry && options.separators == Separators::thin &&
                           options.handover == Handover::ranks && options.method == Method::find;
-  if (!comm_.any(!is_default)) thin_sigma_ = engine::ThinSigma::recognise(comm_, structure);
+  if (!comm_.any(!is_default)) most_columns_ = break_even_columns();
   require_memory(options.use_symmetry ? dense::Form::symmetric : dense::Form::general);
   comm_.together([&] {
     factors_.steps.resize(analysis_.plan.steps.size());
@@ -192,10 +188,14 @@ bool Solver::Implementation::accept_retarded() {
   return true;
 }
 
+void Solver::Implementation::warn_of_lesser() {
+  warn("G< may have lost half its digits or more, as it does near a bound state that Sigma does not feed");
+}
+
 bool Solver::Implementation::accept_lesser(double residual) {
   if (residual <= good_residual) return true;
   if (tighten()) return false;
-  if (!(residual <= half_the_digits)) warn(lost_lesser_digits);
+  if (!(residual <= half_the_digits)) warn_of_lesser();
   return true;
 }
 
@@ -203,7 +203,8 @@ void Solver::Implementation::retarded(std::span<Complex> gr) {
   require_factors();
   comm_.together([&] { require_length(gr.size(), analysis_.wanted.size(), "the array for Gr"); });
   do {
-    clear(g_);
+    // Alone, a rank overwrites all that it computes.
+    if (comm_.size() > 1 || g_.empty()) clear(g_);
     engine::select_entries(walk_, factors_, g_, nullptr);
   } while (!accept_retarded());
   values_.unscale_retarded(g_);
@@ -220,12 +221,17 @@ void Solver::Implementation::lesser(std::span<const Complex> sigma, std::optiona
   });
   take_in(analysis_.sigma, sigma, sigma_);
   const engine::Values::Parts parts = values_.prepare_sigma(sigma_, symmetry, options_.use_symmetry);
-  if (thin_sigma_ || parts.largest == 0) {
-    if (gr) retarded(*gr);
-    const engine::LowRank low_rank =
-        thin_sigma_ ? thin_sigma_->factor(comm_, sigma, parts.hermitian, parts.skew) : engine::LowRank{};
-    return lesser_from_columns(low_rank.columns(), low_rank.weights, gless);
-  }
+  const bool by_columns = lesser_by_columns(parts);
+  if (!by_columns) lesser_by_reduction(parts);
+  values_.unscale_lesser(k_, parts.unit);
+  hand_out(k_, gless);
+  if (!gr) return;
+  if (by_columns) return retarded(*gr);
+  values_.unscale_retarded(g_);
+  hand_out(g_, *gr);
+}
+
+void Solver::Implementation::lesser_by_reduction(const engine::Values::Parts& parts) {
   send_to_guests(sigma_);
 
   const auto run_part = [&](Complex phase, PairValues& values) {
@@ -249,13 +255,8 @@ void Solver::Implementation::lesser(std::span<const Complex> sigma, std::optiona
   } while (!accept_retarded() || !accept_lesser(checked_lesser()));
   if (resonance_ > 0 &&
       1e-15 * resonance_ * resonance_ * parts.largest > half_the_digits * values_.largest(k_)) {
-    warn(lost_lesser_digits);
+    warn_of_lesser();
   }
-  values_.unscale_lesser(k_, parts.unit);
-  hand_out(k_, gless);
-  if (!gr) return;
-  values_.unscale_retarded(g_);
-  hand_out(g_, *gr);
 }
 
 }  // namespace findgf

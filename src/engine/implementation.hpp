@@ -29,6 +29,9 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void lesser_from_columns(const Columns& b, std::span<const Complex> weights, std::span<Complex> gless);
 
  private:
+  static constexpr double good_residual = 1e-10;
+  static constexpr double half_the_digits = 1e-8;
+
   using PairValues = std::vector<engine::PairValue>;
 
   void require_memory(dense::Form form);
@@ -51,15 +54,25 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void warn(const std::string& warning);
   void update_counts();
 
-  std::vector<engine::Source> sources_of(const Columns& b);
-  void add_outer_products(std::span<const engine::Source> sources, std::span<const Complex> weights);
+  [[nodiscard]] int break_even_columns() const;
+  void require_columns(const Columns& b) const;
+  /// B̂'s entries where they are added in, from those of B, or of B̂ if they are `scaled`.
+  std::vector<engine::Source> sources_of(const Columns& b, bool scaled);
+  /// Leaves K̂ in `k_`. If the last column has no weight, returns the largest squared entry of Ĝ times it.
+  double sum_outer_products(std::vector<engine::Source> sources, std::span<const Complex> weights);
+  double add_outer_products(std::span<const engine::Source> sources, std::span<const Complex> weights);
+  /// Leaves K̂ in `k_`, if Σ̂ is of low rank.
+  bool lesser_by_columns(const engine::Values::Parts& parts);
+  /// Leaves K̂ in `k_` and Ĝ in `g_`.
+  void lesser_by_reduction(const engine::Values::Parts& parts);
+  void warn_of_lesser();
 
   parallel::Communicator comm_;
   Options options_;
   Index size_;
   Index base_;
   engine::Analysis analysis_;
-  std::optional<engine::ThinSigma> thin_sigma_;
+  int most_columns_ = 0;  // that Σ may have, if they are to be cheaper than ℛ
   engine::Algebra algebra_;
   engine::Walk walk_;
   engine::Values values_;

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "analysis/cost.hpp"
 #include "engine/implementation.hpp"
 
 namespace findgf {
@@ -9,7 +10,7 @@ namespace {
 
 using engine::Source;
 
-constexpr int widest_batch = 128;
+constexpr int widest_batch = 160;
 
 /// Calls visit(first, count) for batches of nearly equal width, in whole vectors.
 template <class Visit>
@@ -28,7 +29,7 @@ void require_finite(std::span<const Complex> values, const std::string& name) {
 
 }  // namespace
 
-std::vector<Source> Solver::Implementation::sources_of(const Columns& b) {
+void Solver::Implementation::require_columns(const Columns& b) const {
   if (comm_.reduced(b.count, MPI_MIN) != comm_.reduced(b.count, MPI_MAX)) {
     throw Error(Failure::input, "the ranks disagree on the number of columns");
   }
@@ -40,6 +41,9 @@ std::vector<Source> Solver::Implementation::sources_of(const Columns& b) {
     engine::validate_indices(b.at.cols, base_, b.count, "a column index of the columns");
     require_finite(b.values, "the columns");
   });
+}
+
+std::vector<Source> Solver::Implementation::sources_of(const Columns& b, bool scaled) {
   if (!directory_) directory_.emplace(comm_, analysis_.plan, size_, base_);
   if (!factors_.has_all_multipliers && b.count > 0) {
     request_.all_multipliers = true;
@@ -50,13 +54,15 @@ std::vector<Source> Solver::Implementation::sources_of(const Columns& b) {
     }
   }
   std::vector<Source> sources = directory_->deliver(b);
+  if (scaled) return sources;
   for (Source& source : sources) source.value *= engine::Values::row_scale(a_[source.pair]);
   return sources;
 }
 
 void Solver::Implementation::apply(const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
   require_factors();
-  const std::vector<Source> sources = sources_of(b);
+  require_columns(b);
+  const std::vector<Source> sources = sources_of(b, false);
   const std::size_t width = b.count;
   comm_.together([&] {
     engine::validate_indices(rows, base_, size_, "a wanted row");
@@ -110,49 +116,102 @@ void Solver::Implementation::apply(const Columns& b, std::span<const Index> rows
   update_counts();
 }
 
-void Solver::Implementation::add_outer_products(std::span<const Source> sources,
-                                                std::span<const Complex> weights) {
+/// The weights have modulus 1, and equal ones are mostly neighbours.
+double Solver::Implementation::add_outer_products(std::span<const Source> sources,
+                                                  std::span<const Complex> weights) {
   const std::vector<bool> needed = engine::wanted_steps(walk_);
-  const auto all = [&](auto holds) { return std::all_of(weights.begin(), weights.end(), holds); };
-  const bool hermitian = all([](Complex weight) { return weight.imag() == 0; });
-  const bool skew = all([](Complex weight) { return weight.real() == 0; });
   dense::Kernels& kernels = algebra_.kernels();
-  dense::Buffer batch_weights;
-  comm_.together([&] { batch_weights = {kernels.workspace(), widest_batch, 1}; });
+  double last_column = 0;
+  std::vector<int> cuts;
   each_batch(static_cast<int>(weights.size()), [&](int first, int count) {
-    for (int c = 0; c < count; ++c) batch_weights.set(c, 0, weights[first + c]);
+    cuts.assign(1, 0);
+    for (int c = 1; c <= count; ++c) {
+      if (c == count || weights[first + c] != weights[first + c - 1]) cuts.push_back(c);
+    }
+    if (weights[first + count - 1] == 0.0) cuts.pop_back();
+    const bool is_last = first + count == std::ssize(weights);
     columns_.run(walk_, factors_, sources, first, count, needed, [&](int k, const dense::Matrix& y) {
-      const auto dot = [&](int i, int j) {
-        kernels.count(count);
-        return kernels.table().weighted_dot(y.block(0, i, count, 1), y.block(0, j, count, 1), batch_weights);
-      };
-      factors_.steps[k].each(analysis_.plan.steps[k].outputs(), [&](int pair, int row, int col) {
-        const Complex value = dot(row, col);
-        k_[pair].below += value;
-        if (row != col)
-          k_[pair].above += hermitian || skew ? (hermitian ? 1.0 : -1.0) * std::conj(value) : dot(col, row);
-      });
+      const std::span<const engine::Entry> outputs = analysis_.plan.steps[k].outputs();
+      kernels.count(count * std::ssize(outputs));
+      for (std::size_t c = 1; c < cuts.size(); ++c) {
+        const dense::Matrix part = y.block(cuts[c - 1], 0, cuts[c] - cuts[c - 1], y.cols);
+        const double p = weights[first + cuts[c - 1]].real();
+        const double q = weights[first + cuts[c - 1]].imag();
+        factors_.steps[k].each(outputs, [&](int pair, int row, int col) {
+          const Complex z =
+              kernels.table().dot(part.block(0, row, part.rows, 1), part.block(0, col, part.rows, 1));
+          k_[pair].below += Complex(p * z.real() - q * z.imag(), q * z.real() + p * z.imag());
+          if (row != col) k_[pair].above += Complex(p * z.real() + q * z.imag(), q * z.real() - p * z.imag());
+        });
+      }
+      for (int j = 0; is_last && j < factors_.steps[k].eliminated; ++j) {
+        const Complex z = y(count - 1, j);
+        last_column = std::max(last_column, z.real() * z.real() + z.imag() * z.imag());
+      }
     });
   });
+  return comm_.reduced(last_column, MPI_MAX);
+}
+
+double Solver::Implementation::sum_outer_products(std::vector<Source> sources,
+                                                  std::span<const Complex> weights) {
+  std::vector<Complex> phases;
+  std::vector<double> roots;
+  for (const Complex weight : weights) {
+    phases.push_back(weight == 0.0 ? 0 : weight / std::abs(weight));
+    roots.push_back(weight == 0.0 ? 1 : std::sqrt(std::abs(weight)));
+  }
+  for (Source& source : sources) source.value *= roots[source.col];
+  double last_column = 0;
+  do {
+    clear(k_);
+    last_column = add_outer_products(sources, phases);
+    for (const Source& source : sources) k_[source.pair].above = 1;  // see check_lesser()
+    bring_home(k_);
+  } while (analysis_.plan.complete && !accept_lesser(values_.check_lesser(a_, k_)));
+  return last_column;
 }
 
 void Solver::Implementation::lesser_from_columns(const Columns& b, std::span<const Complex> weights,
                                                  std::span<Complex> gless) {
   require_factors();
-  const std::vector<Source> sources = sources_of(b);
+  require_columns(b);
   comm_.together([&] {
     require_length(weights.size(), b.count, "the list of weights");
     require_length(gless.size(), analysis_.wanted.size(), "the array for G<");
     require_finite(weights, "the weights");
   });
-  do {
-    clear(k_);
-    add_outer_products(sources, weights);
-    for (const Source& source : sources) k_[source.pair].above = 1;  // see check_lesser()
-    bring_home(k_);
-  } while (analysis_.plan.complete && !accept_lesser(values_.check_lesser(a_, k_)));
+  sum_outer_products(sources_of(b, false), weights);
   values_.unscale_lesser(k_, 1);
   hand_out(k_, gless);
+}
+
+int Solver::Implementation::break_even_columns() const {
+  std::array<double, 2> costs{};
+  for (const engine::Step& step : analysis_.plan.steps) {
+    costs[0] += analysis::noise_cost(step);
+    costs[1] += analysis::column_cost(step);
+  }
+  comm_.reduce(std::span<double>(costs), MPI_SUM);
+  return static_cast<int>(costs[0] / costs[1]);
+}
+
+bool Solver::Implementation::lesser_by_columns(const engine::Values::Parts& parts) {
+  if (parts.largest == 0) {
+    clear(k_);
+    return true;
+  }
+  if (most_columns_ == 0) return false;
+  const std::optional<engine::ThinSigma> thin =
+      engine::find_thin_sigma(comm_, analysis_.plan, algebra_.kernels(), sigma_, parts, most_columns_, base_);
+  if (!thin) return false;
+  const double doubt = sum_outer_products(sources_of(thin->columns(), true), thin->weights);
+  const double largest = values_.largest(k_);
+  // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
+  constexpr double rounding = 1e-15;
+  if (doubt > good_residual * largest && thin->dropped > rounding) return false;
+  if (doubt > half_the_digits * largest) warn_of_lesser();
+  return true;
 }
 
 }  // namespace findgf

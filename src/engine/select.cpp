@@ -64,10 +64,12 @@ class Substitution final : public Walk::Backward {
     const Op x_adjoint = factors_.x_op().then(dense::adjoint);
     const dense::Update subtract{-1, noise.re != nullptr};
     if (subtract.accumulate) {
+      Stored room;
+      const View& d = factor.whole_inverse(algebra_, factors_.form, room);
       const Stored v = algebra_.make(factor.size, s, front.layout);
-      algebra_.multiply(v, dense::assign, noise, dense::plain, factor.inverse, dense::adjoint);
+      algebra_.multiply(v, dense::assign, noise, dense::plain, d, dense::adjoint);
       algebra_.multiply(k.bs, dense::assign, g.block(s, s, b, b), v.block(s, 0, b, s));
-      algebra_.multiply(k.ss, dense::assign.lower_if(true), factor.inverse, v.block(0, 0, s, s));
+      algebra_.multiply(k.ss, dense::assign.lower_if(true), d, v.block(0, 0, s, s));
       algebra_.multiply(k.ss, subtract.lower_if(true), x, factors_.x_op(), k.bs, dense::plain);
     }
     algebra_.multiply(k.bs, subtract, k.bb, dense::plain, x, x_adjoint);
@@ -95,7 +97,7 @@ void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFac
     algebra.multiply(q.sb, dense::assign_negated, factor.x, q.bb);
   }
   const bool lower = symmetric && factor.kept() > 0;
-  algebra.copy(q.ss, factor.inverse, 1, lower);
+  factor.copy_inverse(algebra, q.ss, factors.form, lower);
   algebra.multiply(q.ss, dense::subtract_from.lower_if(lower), q.sb, factor.multipliers);
   if (lower) algebra.mirror(q.ss, factors.form);
 }

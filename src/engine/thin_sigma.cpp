@@ -2,71 +2,189 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
+#include <numeric>
+#include <random>
 
-#include "dense/zmatrix.hpp"
+#include "dense/low_rank.hpp"
 
 namespace findgf::engine {
+namespace {
 
-std::optional<ThinSigma> ThinSigma::recognise(const parallel::Communicator& comm,
-                                              const Structure& structure) {
-  // A column costs about 4/√n of the pass that it replaces, on a square mesh.
-  const auto most = static_cast<std::size_t>(std::min(64.0, std::sqrt(structure.size) / 4));
-  const Coordinates& at = structure.sigma;
-  std::set<Index> touched;
-  for (std::size_t k = 0; k < at.rows.size() && touched.size() <= most; ++k)
-    touched.insert({at.rows[k], at.cols[k]});
-  ThinSigma thin;
-  std::vector<Index>& rows = thin.rows_;
-  rows = comm.gather<Index>(std::vector<Index>(touched.begin(), touched.end()));
-  std::sort(rows.begin(), rows.end());
-  rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
-  comm.broadcast(rows);
-  if (rows.empty() || rows.size() > most) return std::nullopt;
-  const auto place = [&](Index row) {
-    return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin();
-  };
-  for (std::size_t k = 0; k < at.rows.size(); ++k) {
-    thin.places_.push_back(static_cast<int>(place(at.rows[k]) + std::ssize(rows) * place(at.cols[k])));
-  }
-  thin.base_ = structure.base;
-  return thin;
+using parallel::Communicator;
+
+constexpr double tolerance = 0x1p-44;
+constexpr std::size_t largest_block = 2048;  // one rank holds it
+constexpr int rows_per_column = 16;          // a contact with fewer open channels than this is rare
+
+struct Item {
+  int high;
+  int low;
+  PairValue value;
+};
+
+/// Every rank's values in turn, on all.
+template <class T>
+std::vector<T> joined(const Communicator& comm, const std::vector<T>& mine) {
+  std::vector<T> all = comm.gather<T>(mine);
+  comm.broadcast(all);
+  return all;
 }
 
-LowRank ThinSigma::factor(const parallel::Communicator& comm, std::span<const Complex> sigma, bool hermitian,
-                          bool skew) const {
-  const int m = static_cast<int>(rows_.size());
-  dense::ZMatrix block(m, m);
-  for (std::size_t k = 0; k < sigma.size(); ++k) block.data()[places_[k]] += sigma[k];
-  comm.reduce(std::span(block.data(), rows_.size() * rows_.size()), MPI_SUM);
-  LowRank result;
-  comm.together([&] {
-    if (!comm.is_root()) return;
-    // Scaled, so that a small row keeps its digits beside a large one.
-    std::vector<double> scale(m);
-    for (int i = 0; i < m; ++i) {
-      for (int j = 0; j < m; ++j)
-        scale[i] = std::max({scale[i], std::abs(block(i, j)), std::abs(block(j, i))});
-      scale[i] = scale[i] > 0 ? std::sqrt(scale[i]) : 1;
-    }
-    for (int k = 0; k < m * m; ++k) block.data()[k] = block.data()[k] / scale[k % m] / scale[k / m];
-    for (const Complex phase : {Complex(1), Complex(0, 1)}) {
-      if (!(phase == 1.0 ? hermitian : skew)) continue;
-      const dense::ZMatrix half = (0.5 / phase) * block;
-      const dense::HermitianEigen eigen = dense::hermitian_eigen(half + half.adjoint());
-      for (int k = 0; k < m; ++k) {
-        if (eigen.values[k] == 0) continue;
-        for (int i = 0; i < m; ++i) {
-          result.rows.push_back(rows_[i]);
-          result.cols.push_back(base_ + static_cast<Index>(result.weights.size()));
-          result.values.push_back(scale[i] * eigen.vectors(i, k));
+/// Σ's nonzero pairs, on the rows that it touches, and the connected blocks that those form.
+class Blocks {
+ public:
+  explicit Blocks(const Communicator& comm) : comm_(comm) {}
+
+  bool find(const analysis::RankPlan& plan, std::span<const PairValue> sigma, std::size_t most_rows) {
+    std::vector<int> place;
+    comm_.together([&] {
+      place.assign(plan.nodes.size(), -1);
+      for (std::size_t p = 0; p < plan.home_pairs.size() && rows_.size() <= most_rows; ++p) {
+        if (sigma[p].below == 0.0 && sigma[p].above == 0.0) continue;
+        const auto [high, low] = plan.home_pairs[p];
+        items_.push_back({high, low, sigma[p]});
+        for (const int v : {high, low}) {
+          if (std::exchange(place[v], 0) < 0) rows_.push_back(plan.nodes[v].id);
         }
-        result.weights.push_back(phase * eigen.values[k]);
       }
+    });
+    if (comm_.any(rows_.size() > most_rows) ||
+        comm_.reduced<std::int64_t>(std::ssize(items_), MPI_SUM) > std::int64_t(most_rows * largest_block)) {
+      return false;
     }
+    rows_ = joined(comm_, rows_);
+    std::sort(rows_.begin(), rows_.end());
+    rows_.erase(std::unique(rows_.begin(), rows_.end()), rows_.end());
+    if (rows_.size() > most_rows) return false;
+    for (std::size_t v = 0; v < place.size(); ++v) {
+      if (place[v] == 0)
+        place[v] =
+            static_cast<int>(std::lower_bound(rows_.begin(), rows_.end(), plan.nodes[v].id) - rows_.begin());
+    }
+    for (Item& item : items_) item = {place[item.high], place[item.low], item.value};
+    connect();
+    return std::all_of(members_.begin(), members_.end(),
+                       [](const std::vector<Index>& rows) { return rows.size() <= largest_block; });
+  }
+
+  /// Takes each block to one rank, and calls visit(rows, items) there, with places within the block.
+  template <class Visit>
+  void deal(Visit visit) {
+    std::vector<std::vector<Item>> out(comm_.size());
+    comm_.together([&] {
+      for (const Item& item : items_) out[block_[item.low] % comm_.size()].push_back(item);
+    });
+    if (comm_.size() > 1) items_ = comm_.deal<Item>(out);
+    comm_.together([&] {
+      out.assign(members_.size(), {});
+      for (const Item& item : items_)
+        out[block_[item.low]].push_back({within_[item.high], within_[item.low], item.value});
+      for (std::size_t b = comm_.rank(); b < members_.size(); b += comm_.size()) visit(members_[b], out[b]);
+    });
+  }
+
+ private:
+  /// Each rank joins what its own pairs connect, until they all agree.
+  void connect() {
+    std::vector<int> least(rows_.size());
+    std::iota(least.begin(), least.end(), 0);
+    const auto root = [&](int v) {
+      while (least[v] != v) v = least[v] = least[least[v]];
+      return v;
+    };
+    for (bool joins = true; joins; comm_.reduce(std::span(least), MPI_MIN)) {
+      joins = false;
+      for (const Item& item : items_) {
+        const int a = root(item.high);
+        const int b = root(item.low);
+        least[std::max(a, b)] = std::min(a, b);
+        joins = joins || a != b;
+      }
+      joins = comm_.any(joins);
+    }
+    for (int v = 0; v < std::ssize(rows_); ++v) {
+      if (root(v) == v) members_.emplace_back();
+      block_.push_back(root(v) == v ? static_cast<int>(members_.size()) - 1 : block_[root(v)]);
+      within_.push_back(static_cast<int>(members_[block_[v]].size()));
+      members_[block_[v]].push_back(rows_[v]);
+    }
+  }
+
+  const Communicator& comm_;
+  std::vector<Item> items_;
+  std::vector<Index> rows_;
+  std::vector<int> block_;  // of each of `rows_`, as is the next
+  std::vector<int> within_;
+  std::vector<std::vector<Index>> members_;
+};
+
+/// Adds the columns of a block's part along `phase`. The probe's entries go to column −1.
+bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<const Item> items,
+              Complex phase, int most, ThinSigma& thin) {
+  const int m = static_cast<int>(rows.size());
+  const auto part = [&](const Item& item) {
+    const Complex x = item.value.below;
+    const Complex y = std::conj(item.high == item.low ? x : item.value.above);
+    return phase == 1.0 ? 0.5 * (x + y) : Complex(0.5 * (x - y).imag(), -0.5 * (x - y).real());
+  };
+  // Scaled to a unit diagonal, so that a small row keeps its digits beside a large one.
+  std::vector<double> scale(m);
+  bool is_real = true;
+  for (const Item& item : items) {
+    if (item.high == item.low) scale[item.low] = std::sqrt(std::abs(part(item).real()));
+    is_real = is_real && part(item).imag() == 0;
+  }
+  const dense::Buffer lower(kernels.workspace(), m, m, is_real);
+  kernels.fill_zero(lower);
+  for (const Item& item : items) {
+    const Complex value = part(item);
+    if (value == 0.0) continue;
+    const double unit = scale[item.high] * scale[item.low];
+    if (unit == 0) return false;
+    const auto [col, row] = std::minmax(item.high, item.low);
+    lower.set(row, col, (row == item.high ? value : std::conj(value)) / unit);
+  }
+  const auto first = static_cast<Index>(thin.weights.size());
+  const std::optional<dense::LowRank> found = dense::low_rank(kernels, lower, most - first, tolerance);
+  if (!found) return false;
+  thin.weights.insert(thin.weights.end(), found->columns.cols, found->sign * phase);
+  thin.dropped = std::max(thin.dropped, found->dropped);
+  std::minstd_rand random(rows[0] + 1);
+  for (int i = 0; i < m; ++i) {
+    for (int c = -1; c < found->columns.cols && scale[i] > 0; ++c) {
+      thin.rows.push_back(rows[i]);
+      thin.cols.push_back(c < 0 ? -1 : first + c);
+      thin.values.push_back(scale[i] * (c < 0 ? std::polar(std::sqrt(found->dropped), double(random() % 1000))
+                                              : found->columns(i, c)));
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+std::optional<ThinSigma> find_thin_sigma(const Communicator& comm, const analysis::RankPlan& plan,
+                                         dense::Kernels& kernels, std::span<const PairValue> sigma,
+                                         const Values::Parts& parts, int most, Index base) {
+  Blocks blocks(comm);
+  if (!blocks.find(plan, sigma, std::size_t{rows_per_column} * most)) return std::nullopt;
+  ThinSigma thin;
+  bool is_thin = true;
+  blocks.deal([&](std::span<const Index> rows, std::span<const Item> items) {
+    is_thin = is_thin && (!parts.hermitian || add_part(kernels, rows, items, 1, most, thin)) &&
+              (!parts.skew || add_part(kernels, rows, items, {0, 1}, most, thin));
   });
-  comm.broadcast(result.weights);
-  return result;
+  const std::vector<int> counts = comm.collect(static_cast<int>(thin.weights.size()));
+  const int total = std::accumulate(counts.begin(), counts.end(), 0);
+  if (comm.any(!is_thin) || total > most) return std::nullopt;
+
+  const int first = std::accumulate(counts.begin(), counts.begin() + comm.rank(), 0);
+  for (Index& row : thin.rows) row += base;
+  for (Index& col : thin.cols) col = base + (col < 0 ? total : first + col);
+  thin.weights = joined(comm, thin.weights);
+  thin.weights.emplace_back(0);
+  thin.dropped = comm.reduced(thin.dropped, MPI_MAX);
+  return thin;
 }
 
 }  // namespace findgf::engine

@@ -3,34 +3,29 @@
 #include <findgf/solver.hpp>
 #include <optional>
 
+#include "analysis/rank_plan.hpp"
+#include "engine/values.hpp"
 #include "parallel/communicator.hpp"
 
 namespace findgf::engine {
 
-/// Σ = B diag(weights) B†, with all of B on the first rank.
-struct LowRank {
+/// Σ = B diag(weights) B†, to rounding. Each rank has some of B's entries, and all the weights.
+struct ThinSigma {
   std::vector<Index> rows;
   std::vector<Index> cols;
   std::vector<Complex> values;
+  /// The last column has no weight. It is noise of the size of what was dropped, so Gr times it shows whether
+  /// that matters.
   std::vector<Complex> weights;
+  double dropped = 0;  ///< relative to Σ's diagonal
 
   [[nodiscard]] Columns columns() const { return {static_cast<Index>(weights.size()), {rows, cols}, values}; }
 };
 
-/// A Σ that touches so few rows that columns of Gr are the cheaper and the more accurate way to G<.
-class ThinSigma {
- public:
-  /// Nothing if Σ is not such. Collective.
-  static std::optional<ThinSigma> recognise(const parallel::Communicator& comm, const Structure& structure);
-
-  /// Takes the parts that Σ has. Collective.
-  [[nodiscard]] LowRank factor(const parallel::Communicator& comm, std::span<const Complex> sigma,
-                               bool hermitian, bool skew) const;
-
- private:
-  Index base_ = 0;
-  std::vector<Index> rows_;
-  std::vector<int> places_;  // of this rank's entries, in the dense block on `rows_`
-};
+/// Deals Σ's connected blocks to the ranks, which factor them. Nothing unless Σ touches few rows, each part
+/// of each block is semidefinite, and `most` columns are enough. Collective.
+std::optional<ThinSigma> find_thin_sigma(const parallel::Communicator& comm, const analysis::RankPlan& plan,
+                                         dense::Kernels& kernels, std::span<const PairValue> sigma,
+                                         const Values::Parts& parts, int most, Index base);
 
 }  // namespace findgf::engine

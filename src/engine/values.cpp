@@ -43,16 +43,17 @@ Values::Values(const parallel::Communicator& comm, const analysis::RankPlan& pla
     : comm_(comm),
       plan_(plan),
       base_(base),
-      row_peak_(plan.nodes.size()),
-      col_peak_(plan.nodes.size()),
-      sums_(plan.nodes.size()) {
+      scratch_(2 * plan.nodes.size()),
+      row_peak_(std::span(scratch_).first(plan.nodes.size())),
+      col_peak_(std::span(scratch_).last(plan.nodes.size())),
+      sums_(reinterpret_cast<Complex*>(scratch_.data()), plan.nodes.size()) {
   for (std::size_t v = 0; v < plan.nodes.size(); ++v) {
     if (plan.nodes[v].shared >= 0) shared_nodes_.push_back(static_cast<int>(v));
   }
 }
 
 template <class T>
-void Values::share(std::vector<T>& by_node, MPI_Op op) const {
+void Values::share(std::span<T> by_node, MPI_Op op) const {
   std::vector<T> all(plan_.shared_nodes);
   for (const int v : shared_nodes_) all[plan_.nodes[v].shared] = by_node[v];
   comm_.reduce(std::span(all), op);
@@ -114,8 +115,8 @@ void Values::find_peaks(std::span<const PairValue> a) {
   share(col_peak_, MPI_MAX);
 }
 
-void Values::rescale(std::span<PairValue> values, const std::vector<double>& left,
-                     const std::vector<double>& right) const {
+void Values::rescale(std::span<PairValue> values, std::span<const double> left,
+                     std::span<const double> right) const {
   for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
     const auto [high, low] = plan_.home_pairs[p];
     values[p] = {values[p].below * left[high] * right[low], values[p].above * left[low] * right[high]};

@@ -57,12 +57,12 @@ class Values {
   Survey survey(std::span<const PairValue> values, const char* name);
   void impose(std::span<PairValue> values, bool conjugate, double sign) const;
   void equilibrate(std::span<PairValue> a, bool symmetric);
-  void rescale(std::span<PairValue> values, const std::vector<double>& left,
-               const std::vector<double>& right) const;
+  void rescale(std::span<PairValue> values, std::span<const double> left,
+               std::span<const double> right) const;
   void find_peaks(std::span<const PairValue> a);
   double add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g);
   template <class T>
-  void share(std::vector<T>& by_node, MPI_Op op) const;
+  void share(std::span<T> by_node, MPI_Op op) const;
 
   const parallel::Communicator& comm_;
   const analysis::RankPlan& plan_;
@@ -71,9 +71,11 @@ class Values {
   bool scaled_ = false;
   std::vector<double> row_scale_;
   std::vector<double> col_scale_;
-  std::vector<double> row_peak_;
-  std::vector<double> col_peak_;
-  std::vector<Complex> sums_;
+  // A pair of numbers for each node: the peaks of its row and column, or a sum.
+  std::vector<double> scratch_;
+  std::span<double> row_peak_;
+  std::span<double> col_peak_;
+  std::span<Complex> sums_;
 };
 
 }  // namespace findgf::engine

@@ -101,7 +101,7 @@ class Blueprint {
 
   /// No padding, for a matrix that is kept long and is only an operand.
   Blueprint& tight() {
-    if (view_.is_shared() || view_.rows >= 64) return *this;
+    if (view_.is_shared() || view_.rows >= 256 || view_.rows % 64 == 0) return *this;
     view_.ld = std::max(1, view_.rows);
     plane_ = view_.ld * view_.cols;
     return *this;

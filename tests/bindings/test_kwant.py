@@ -15,7 +15,9 @@ def spin_orbit_junction():
         builder[kwant.builder.HoppingKind((0, 1), lattice)] = -SPIN[0] - 0.3j * SPIN[1]
         return builder
 
-    system = fill(kwant.Builder(), np.ndindex(7, 5), lambda site, field: field * np.sin(site.pos @ (1, 3)) * SPIN[3])
+    system = fill(
+        kwant.Builder(), np.ndindex(7, 5), lambda site, field: field * np.sin(np.dot(site.pos, (1, 3))) * SPIN[3]
+    )
     along = fill(kwant.Builder(kwant.TranslationalSymmetry((-1, 0))), [(0, y) for y in range(5)], 0.2 * SPIN[3])
     side = fill(kwant.Builder(kwant.TranslationalSymmetry((0, 1))), [(x, 0) for x in range(2, 5)], 0 * SPIN[0])
     for lead in (along, along.reversed(), side):

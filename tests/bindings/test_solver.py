@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import threading
@@ -90,4 +91,5 @@ def test_on_three_ranks():
         ["mpirun", "-n", "3", sys.executable, "-m", "mpi4py", Path(__file__).with_name("on_ranks.py")],
         check=True,
         timeout=120,
+        env=os.environ,  # without what MPI has added to this process's
     )

@@ -140,6 +140,38 @@ TEST_F(KernelTest, ExtendAddAndGather) {
   }
 }
 
+TEST_F(KernelTest, PackedTriangles) {
+  for (const int m : edge_sizes) {
+    compare(false, [&](Kernels& kernels) {
+      const Matrix result = random(m * m, m + 1, true);
+      kernels.table().pack(result.re, random(m, m), -1);
+      kernels.table().unpack(result.block(0, 1, m, m), result.re);
+    });
+  }
+}
+
+TEST_F(KernelTest, FusedSweep) {
+  for (const int n : edge_sizes) {
+    for (const int s : edge_sizes) {
+      if (s > n) continue;
+      compare(false, [&](Kernels& kernels) {
+        const bool real = (n + s) % 3 == 0;
+        const Matrix result = random(n + 1, 3 * s);
+        const Matrix all = aligned(n, 3 * s, real);
+        const int passing = n % 2 == 0 ? s : s / 2;
+        for (int k = 0; k < s; ++k) all.add(k, k, 4 * n);
+        if (passing < s) all.set(passing, passing, 0);
+        if (passing < s) all.set(n - 1, passing, passing == n - 1 ? 0 : 1000);
+        kernels.mirror(all.block(0, 0, s, s), Form::symmetric);
+        const int swept = kernels.table().sweep_columns(
+            {all.block(0, 0, n, s), all.block(0, s, n, s), all.block(0, 2 * s, n, s), 0.1, 1e-15});
+        EXPECT_EQ(swept, passing);
+        kernels.copy(result.block(0, 0, n, 2 * s + swept), all.block(0, 0, n, 2 * s + swept), 1e-3);
+      });
+    }
+  }
+}
+
 TEST_F(KernelTest, Columns) {
   for (const int m : edge_sizes) {
     for (const bool real : {false, true}) {
@@ -153,10 +185,8 @@ TEST_F(KernelTest, Columns) {
         result.set(m, 0, kernels.table().update_column({target, panel, coefficients, weights.re}));
         kernels.table().scale_column(target, aligned(m, 1, real), real ? 0.3 : Complex(0.3, -2), m % 2 == 0);
         kernels.copy(result.block(0, 0, m, 1), target);
-        const Matrix x = aligned(m, 3);
-        result.set(
-            m, 1,
-            kernels.table().weighted_dot(x.block(0, 0, m, 1), x.block(0, 1, m, 1), x.block(0, 2, m, 1)));
+        const Matrix x = random(m, 2);
+        result.set(m, 1, kernels.table().dot(x.block(0, 0, m, 1), x.block(0, 1, m, 1)));
       });
     }
   }
