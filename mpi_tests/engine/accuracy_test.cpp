@@ -74,7 +74,7 @@ TEST(Accuracy, SharedFrontsDelayAcrossPanels) {
 
 TEST(Accuracy, ALargeFilledWireHasGlessEqualToItsSpectralFunction) {
   // Too large for a dense inverse, and deep enough for errors that grow with each level of the tree.
-  Problem problem = Wire{.width = 150, .length = 200}.problem();
+  Problem problem = Wire{.width = 150, .length = 200, .energy = {0.7, 1e-9}}.problem();
   problem.sigma = {};
   for (std::size_t k = 0; k < problem.a.values.size(); ++k) {
     const double loss = problem.a.values[k].imag();
@@ -91,6 +91,57 @@ TEST(Accuracy, ALargeFilledWireHasGlessEqualToItsSpectralFunction) {
     worst = std::max(worst, std::abs(gless[k] + gr[k] - std::conj(gr[k])));
   EXPECT_LT(worst, 1e-10);
   EXPECT_EQ(solver.statistics().pivot_threshold, 0.1);
+}
+
+/// The multiply-adds of all ranks.
+double work_for_both(const Problem& problem) {
+  const Problem mine = share_of(problem);
+  Solver solver(MPI_COMM_WORLD, mine.structure());
+  std::vector<Complex> gr(solver.entries().rows.size());
+  std::vector<Complex> gless(gr.size());
+  solver.factor(mine.a.values);
+  solver.retarded_and_lesser(mine.sigma.values, gr, gless);
+  auto work = static_cast<double>(solver.statistics().multiply_adds);
+  MPI_Allreduce(MPI_IN_PLACE, &work, 1, MPI_DOUBLE, MPI_SUM, MPI_COMM_WORLD);
+  return work;
+}
+
+TEST(Accuracy, BallisticContactsGoByColumns) {
+  for (const double flux : {0.0, 0.05}) {
+    for (const double second : {1.0, 0.0, 5.0, -2.0}) {  // times the second lead's filling of 0.2
+      SCOPED_TRACE(std::to_string(flux) + ", " + std::to_string(second));
+      Problem problem = Wire{.width = 14, .length = 20, .flux = flux}.problem();
+      for (std::size_t k = 0; k < problem.sigma.values.size(); ++k)
+        problem.sigma.values[k] *= problem.sigma.rows[k] < 14 ? 1 : second;
+      expect_solved(problem, Reference(problem));
+      Problem indefinite = problem;
+      indefinite.sigma.add(3, 3, {0, -100});
+      expect_solved(indefinite, Reference(indefinite));
+      EXPECT_LT(work_for_both(problem), 0.9 * work_for_both(indefinite));
+    }
+  }
+}
+
+TEST(Accuracy, AFaintPartOfSigmaCountsWhereItFeedsABoundState) {
+  // Σ is of rank 1 but for 4e-15 of it, and that alone feeds the odd state of two extra nodes.
+  Problem problem = Wire{.width = 12, .length = 12, .energy = {0.7, 0.1}, .contacts = false}.problem();
+  const Index first = problem.size;
+  problem.size += 2;
+  problem.sigma = {};
+  for (const Index i : {first, first + 1}) {
+    for (const Index j : {first, first + 1}) {
+      problem.a.add(i, j, i == j ? 1 + 0x1p-20 : 1);
+      problem.sigma.add(i, j, {0, i == j ? 1 + 0x1p-48 : 1});
+    }
+  }
+  const Problem mine = share_of(problem);
+  const std::vector<Index> node{first};
+  Solver solver(MPI_COMM_WORLD,
+                {problem.size, 0, mine.a.at(), mine.sigma.at(), Entries::listed, {node, node}});
+  std::vector<Complex> gless(1);
+  solver.factor(mine.a.values);
+  solver.lesser(mine.sigma.values, gless);
+  EXPECT_NEAR(gless[0].imag(), 0.25 + 0x1p-9, 4e-4);
 }
 
 TEST(Accuracy, RowsAndColumnsInAnyUnits) {

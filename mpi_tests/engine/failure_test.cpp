@@ -84,7 +84,7 @@ TEST(Failure, RunningOutOfMemoryOnOneRankReachesAll) {
 }
 #endif
 
-TEST(Failure, ABoundStateThatNothingFeedsIsWarnedOf) {
+TEST(Failure, ABoundStateThatNothingFeedsIsExactByColumnsAndWarnedOfOtherwise) {
   // The odd combination of two side orbitals is cut off from the chain.
   Problem problem = Wire{.width = 1, .length = 3, .energy = 4.5}.problem();
   problem.size = 5;
@@ -94,11 +94,14 @@ TEST(Failure, ABoundStateThatNothingFeedsIsWarnedOf) {
     problem.a.add(1, side, 1);
   }
   const Problem mine = share_of(problem);
-  Solver solver(MPI_COMM_WORLD, mine.structure());
-  std::vector<Complex> gless(solver.entries().rows.size());
-  solver.factor(mine.a.values);
-  solver.lesser(mine.sigma.values, gless);
-  EXPECT_EQ(solver.statistics().warnings.size(), 1);
+  for (const bool by_columns : {true, false}) {
+    Solver solver(MPI_COMM_WORLD, mine.structure(), {.use_symmetry = by_columns});
+    std::vector<Complex> gless(solver.entries().rows.size());
+    solver.factor(mine.a.values);
+    solver.lesser(mine.sigma.values, gless);
+    EXPECT_EQ(solver.statistics().warnings.size(), by_columns ? 0 : 1);
+    EXPECT_LT(error_of(gless, solver.entries(), Reference(problem).gless), by_columns ? 1e-8 : 1);
+  }
 }
 
 }  // namespace

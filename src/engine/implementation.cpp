@@ -199,14 +199,18 @@ bool Solver::Implementation::accept_lesser(double residual) {
   return true;
 }
 
-void Solver::Implementation::retarded(std::span<Complex> gr) {
-  require_factors();
-  comm_.together([&] { require_length(gr.size(), analysis_.wanted.size(), "the array for Gr"); });
+void Solver::Implementation::find_retarded() {
   do {
     // Alone, a rank overwrites all that it computes.
     if (comm_.size() > 1 || g_.empty()) clear(g_);
     engine::select_entries(walk_, factors_, g_, nullptr);
   } while (!accept_retarded());
+}
+
+void Solver::Implementation::retarded(std::span<Complex> gr) {
+  require_factors();
+  comm_.together([&] { require_length(gr.size(), analysis_.wanted.size(), "the array for Gr"); });
+  find_retarded();
   values_.unscale_retarded(g_);
   hand_out(g_, gr);
 }
@@ -221,12 +225,10 @@ void Solver::Implementation::lesser(std::span<const Complex> sigma, std::optiona
   });
   take_in(analysis_.sigma, sigma, sigma_);
   const engine::Values::Parts parts = values_.prepare_sigma(sigma_, symmetry, options_.use_symmetry);
-  const bool by_columns = lesser_by_columns(parts);
-  if (!by_columns) lesser_by_reduction(parts);
+  if (!lesser_by_columns(parts, gr.has_value())) lesser_by_reduction(parts);
   values_.unscale_lesser(k_, parts.unit);
   hand_out(k_, gless);
   if (!gr) return;
-  if (by_columns) return retarded(*gr);
   values_.unscale_retarded(g_);
   hand_out(g_, *gr);
 }

@@ -45,6 +45,8 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void hand_out(const PairValues& values, std::span<Complex> result);
 
   void run_factorisation();
+  /// Leaves Ĝ in `g_`.
+  void find_retarded();
   /// Factors again with the strict threshold, unless that is in use already.
   bool tighten();
   /// Judges Ĝ in `g_`. False if the passes are to be run again.
@@ -61,8 +63,8 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   /// Leaves K̂ in `k_`. If the last column has no weight, returns the largest squared entry of Ĝ times it.
   double sum_outer_products(std::vector<engine::Source> sources, std::span<const Complex> weights);
   double add_outer_products(std::span<const engine::Source> sources, std::span<const Complex> weights);
-  /// Leaves K̂ in `k_`, if Σ̂ is of low rank.
-  bool lesser_by_columns(const engine::Values::Parts& parts);
+  /// Leaves K̂ in `k_`, if Σ̂ is of low rank, and then Ĝ in `g_` too if that is asked for.
+  bool lesser_by_columns(const engine::Values::Parts& parts, bool with_retarded);
   /// Leaves K̂ in `k_` and Ĝ in `g_`.
   void lesser_by_reduction(const engine::Values::Parts& parts);
   void warn_of_lesser();

@@ -1,6 +1,7 @@
 // The calls that take a block of columns.
 
 #include <cmath>
+#include <utility>
 
 #include "analysis/cost.hpp"
 #include "engine/implementation.hpp"
@@ -169,6 +170,7 @@ double Solver::Implementation::sum_outer_products(std::vector<Source> sources,
     for (const Source& source : sources) k_[source.pair].above = 1;  // see check_lesser()
     bring_home(k_);
   } while (analysis_.plan.complete && !accept_lesser(values_.check_lesser(a_, k_)));
+  for (const analysis::RankPlan::Diagonal& diagonal : analysis_.plan.diagonals) k_[diagonal.pair].above = 0;
   return last_column;
 }
 
@@ -196,22 +198,32 @@ int Solver::Implementation::break_even_columns() const {
   return static_cast<int>(costs[0] / costs[1]);
 }
 
-bool Solver::Implementation::lesser_by_columns(const engine::Values::Parts& parts) {
-  if (parts.largest == 0) {
-    clear(k_);
+bool Solver::Implementation::lesser_by_columns(const engine::Values::Parts& parts, bool with_retarded) {
+  bool lacks_retarded = with_retarded;
+  const auto attempt = [&](double filling) {
+    const std::optional<engine::ThinSigma> thin =
+        parts.largest == 0 ? engine::ThinSigma{}
+                           : engine::find_thin_sigma(comm_, analysis_.plan, algebra_.kernels(),
+                                                     {sigma_, a_, filling}, parts, most_columns_, base_);
+    if (!thin) return false;
+    if (std::exchange(lacks_retarded, false)) find_retarded();
+    const double doubt = sum_outer_products(sources_of(thin->columns(), true), thin->weights);
+    if (filling != 0) values_.add_filled(k_, g_, filling);
+    const double largest = values_.largest(k_);
+    // Ĝ† − Ĝ loses digits if Ĝ is much the larger.
+    constexpr double cancellation = 4;
+    if (filling != 0 && std::abs(filling) * values_.largest(g_) > cancellation * largest) return false;
+    // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
+    constexpr double rounding = 1e-15;
+    if (doubt > good_residual * largest && (thin->dropped > rounding || filling != 0)) return false;
+    if (doubt > half_the_digits * largest) warn_of_lesser();
     return true;
-  }
-  if (most_columns_ == 0) return false;
-  const std::optional<engine::ThinSigma> thin =
-      engine::find_thin_sigma(comm_, analysis_.plan, algebra_.kernels(), sigma_, parts, most_columns_, base_);
-  if (!thin) return false;
-  const double doubt = sum_outer_products(sources_of(thin->columns(), true), thin->weights);
-  const double largest = values_.largest(k_);
-  // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
-  constexpr double rounding = 1e-15;
-  if (doubt > good_residual * largest && thin->dropped > rounding) return false;
-  if (doubt > half_the_digits * largest) warn_of_lesser();
-  return true;
+  };
+  if (most_columns_ == 0 && parts.largest > 0) return false;
+  const bool may_shift =
+      with_retarded && analysis_.plan.complete && !parts.hermitian && values_.scales_alike();
+  const double filling = may_shift ? engine::find_filling(comm_, analysis_.plan, sigma_, a_) : 0;
+  return (filling != 0 && attempt(filling)) || attempt(0);
 }
 
 }  // namespace findgf

@@ -19,8 +19,16 @@ constexpr int rows_per_column = 16;          // a contact with fewer open channe
 struct Item {
   int high;
   int low;
-  PairValue value;
+  PairValue value;  // on the diagonal, `above` is the size of what was shifted out
 };
+
+PairValue shifted(const ShiftedSigma& matrix, std::size_t pair, bool diagonal) {
+  const PairValue& value = matrix.sigma[pair];
+  if (matrix.filling == 0) return {value.below, diagonal ? 0 : value.above};
+  const PairValue& a = matrix.a[pair];
+  const Complex shift = matrix.filling * (a.below - std::conj(diagonal ? a.below : a.above));
+  return {value.below - shift, diagonal ? std::abs(shift.imag()) : value.above + std::conj(shift)};
+}
 
 /// Every rank's values in turn, on all.
 template <class T>
@@ -35,14 +43,15 @@ class Blocks {
  public:
   explicit Blocks(const Communicator& comm) : comm_(comm) {}
 
-  bool find(const analysis::RankPlan& plan, std::span<const PairValue> sigma, std::size_t most_rows) {
+  bool find(const analysis::RankPlan& plan, const ShiftedSigma& sigma, std::size_t most_rows) {
     std::vector<int> place;
     comm_.together([&] {
       place.assign(plan.nodes.size(), -1);
       for (std::size_t p = 0; p < plan.home_pairs.size() && rows_.size() <= most_rows; ++p) {
-        if (sigma[p].below == 0.0 && sigma[p].above == 0.0) continue;
         const auto [high, low] = plan.home_pairs[p];
-        items_.push_back({high, low, sigma[p]});
+        const PairValue value = shifted(sigma, p, high == low);
+        if (value.below == 0.0 && value.above == 0.0) continue;
+        items_.push_back({high, low, value});
         for (const int v : {high, low}) {
           if (std::exchange(place[v], 0) < 0) rows_.push_back(plan.nodes[v].id);
         }
@@ -131,7 +140,8 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
   std::vector<double> scale(m);
   bool is_real = true;
   for (const Item& item : items) {
-    if (item.high == item.low) scale[item.low] = std::sqrt(std::abs(part(item).real()));
+    if (item.high == item.low)
+      scale[item.low] = std::sqrt(std::abs(part(item).real()) + item.value.above.real());
     is_real = is_real && part(item).imag() == 0;
   }
   const dense::Buffer lower(kernels.workspace(), m, m, is_real);
@@ -163,8 +173,29 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
 
 }  // namespace
 
+double find_filling(const Communicator& comm, const analysis::RankPlan& plan,
+                    std::span<const PairValue> sigma, std::span<const PairValue> a) {
+  const auto each_diagonal = [&](auto visit) {
+    for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
+      if (diagonal.pair < std::ssize(plan.home_pairs))
+        visit(sigma[diagonal.pair].below.imag(), 2 * a[diagonal.pair].below.imag());
+    }
+  };
+  std::array<double, 2> strongest{};
+  each_diagonal([&](double in, double loss) {
+    if (loss != 0 && std::abs(in) > strongest[0]) strongest = {std::abs(in), in / loss};
+  });
+  const auto all = comm.collect(strongest);
+  const double filling = (*std::max_element(all.begin(), all.end()))[1];
+  int cleared = 0;
+  each_diagonal([&](double in, double loss) {
+    cleared += (in != 0 ? 1 : 0) - (std::abs(in - filling * loss) > tolerance * std::abs(in) ? 1 : 0);
+  });
+  return comm.reduced(cleared, MPI_SUM) > 0 ? filling : 0;
+}
+
 std::optional<ThinSigma> find_thin_sigma(const Communicator& comm, const analysis::RankPlan& plan,
-                                         dense::Kernels& kernels, std::span<const PairValue> sigma,
+                                         dense::Kernels& kernels, const ShiftedSigma& sigma,
                                          const Values::Parts& parts, int most, Index base) {
   Blocks blocks(comm);
   if (!blocks.find(plan, sigma, std::size_t{rows_per_column} * most)) return std::nullopt;

@@ -22,10 +22,22 @@ struct ThinSigma {
   [[nodiscard]] Columns columns() const { return {static_cast<Index>(weights.size()), {rows, cols}, values}; }
 };
 
+/// Σ̂ − filling·(Â − Â†). Since Ĝ (Â − Â†) Ĝ† = Ĝ† − Ĝ, the part taken out needs no columns. In a ballistic
+/// device it is all of one contact's block, if `filling` is that contact's Fermi function.
+struct ShiftedSigma {
+  std::span<const PairValue> sigma;
+  std::span<const PairValue> a;
+  double filling = 0;
+};
+
+/// The filling of the contact that Σ̂ is largest on, or 0 if that would not clear rows of Σ̂. Collective.
+double find_filling(const parallel::Communicator& comm, const analysis::RankPlan& plan,
+                    std::span<const PairValue> sigma, std::span<const PairValue> a);
+
 /// Deals Σ's connected blocks to the ranks, which factor them. Nothing unless Σ touches few rows, each part
 /// of each block is semidefinite, and `most` columns are enough. Collective.
 std::optional<ThinSigma> find_thin_sigma(const parallel::Communicator& comm, const analysis::RankPlan& plan,
-                                         dense::Kernels& kernels, std::span<const PairValue> sigma,
+                                         dense::Kernels& kernels, const ShiftedSigma& sigma,
                                          const Values::Parts& parts, int most, Index base);
 
 }  // namespace findgf::engine

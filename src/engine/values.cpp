@@ -126,6 +126,7 @@ void Values::rescale(std::span<PairValue> values, std::span<const double> left,
 /// Ruiz's iteration, which keeps a symmetry. A matrix that is well scaled as it comes is left alone.
 void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
   scaled_ = false;
+  symmetric_ = symmetric;
   for (int round = 0; round < most_scaling_rounds; ++round) {
     find_peaks(a);
     const double spread = round == 0 ? well_scaled : 4;
@@ -220,6 +221,14 @@ double Values::largest(std::span<const PairValue> values) const {
     largest = std::max({largest, size_of(value.below), size_of(value.above)});
   }
   return comm_.reduced(largest, MPI_MAX);
+}
+
+void Values::add_filled(std::span<PairValue> k, std::span<const PairValue> g, double filling) const {
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const bool diagonal = plan_.home_pairs[p].high == plan_.home_pairs[p].low;
+    const Complex term = filling * (std::conj(diagonal ? g[p].below : g[p].above) - g[p].below);
+    k[p] = {k[p].below + term, diagonal ? 0 : k[p].above - std::conj(term)};
+  }
 }
 
 void Values::unscale_retarded(std::span<PairValue> g) const {

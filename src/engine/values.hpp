@@ -31,6 +31,11 @@ class Values {
   };
   Parts prepare_sigma(std::span<PairValue> sigma, Symmetry declared, bool use_symmetry);
 
+  /// Whether R = C, so that Â† is the scaled A†.
+  [[nodiscard]] bool scales_alike() const { return !scaled_ || symmetric_; }
+  /// K += filling·(G† − G).
+  void add_filled(std::span<PairValue> k, std::span<const PairValue> g, double filling) const;
+
   void unscale_retarded(std::span<PairValue> g) const;
   void unscale_lesser(std::span<PairValue> k, double unit) const;
 
@@ -69,6 +74,7 @@ class Values {
   Index base_;
   std::vector<int> shared_nodes_;
   bool scaled_ = false;
+  bool symmetric_ = false;
   std::vector<double> row_scale_;
   std::vector<double> col_scale_;
   // A pair of numbers for each node: the peaks of its row and column, or a sum.

@@ -1,7 +1,11 @@
 #include "io/matrix_writer.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <array>
 #include <charconv>
+#include <cmath>
 #include <cstring>
 
 #include "io/output.hpp"
@@ -12,20 +16,41 @@ namespace {
 constexpr std::size_t entries_per_piece = 1 << 15;
 constexpr std::size_t longest_line = 80;
 
-/// The shortest digits that read back exactly, padded to 17. That is several times faster than rounding
-/// to 17.
+constexpr auto digit_pairs = [] {
+  std::array<std::array<char, 2>, 100> pairs{};
+  for (int k = 0; k < 100; ++k) pairs[k] = {static_cast<char>('0' + k / 10), static_cast<char>('0' + k % 10)};
+  return pairs;
+}();
+
+void put_eight_digits(char* at, std::uint32_t number) {
+  for (const std::uint32_t pair :
+       {number / 1000000, number / 10000 % 100, number / 100 % 100, number % 100}) {
+    std::memcpy(at, digit_pairs[pair].data(), 2);
+    at += 2;
+  }
+}
+
+/// The shortest digits that read back exactly, padded to 17. Finding the digits is most of a file's time, and
+/// fmt's way is the fastest at hand by far, but has no public form that keeps the exponent.
 char* append(char* at, double value) {
-  constexpr int room = 26;
-  constexpr int mantissa = 18;
-  char* end = std::to_chars(at, at + room, value, std::chars_format::scientific).ptr;
-  char* digits = at + (*at == '-' ? 1 : 0);
-  char* exponent = end - (end - digits > 4 && end[-5] == 'e' ? 5 : 4);
-  if (exponent <= digits) return end;  // inf or nan
-  const std::ptrdiff_t length = end - exponent;
-  std::memmove(digits + mantissa, exponent, length);
-  std::fill(exponent, digits + mantissa, '0');
-  digits[1] = '.';
-  return digits + mantissa + length;
+  constexpr std::uint64_t e8 = 100'000'000;
+  if (!std::isfinite(value)) return fmt::format_to(at, "{}", value);
+  *at = '-';
+  at += std::signbit(value) ? 1 : 0;
+  auto [digits, exponent] = fmt::detail::dragonbox::to_decimal(std::abs(value));
+  for (; digits != 0 && digits < e8 * e8; digits *= 10) --exponent;
+  exponent = digits == 0 ? 0 : exponent + 16;
+  at[0] = static_cast<char>('0' + digits / (e8 * e8));
+  at[1] = '.';
+  put_eight_digits(at + 2, digits / e8 % e8);
+  put_eight_digits(at + 10, digits % e8);
+  at[18] = 'e';
+  at[19] = exponent < 0 ? '-' : '+';
+  at += 20;
+  exponent = std::abs(exponent);
+  if (exponent >= 100) *at++ = static_cast<char>('0' + exponent / 100);
+  std::memcpy(at, digit_pairs[exponent % 100].data(), 2);
+  return at + 2;
 }
 
 void format(const Coordinates& at, std::span<const Complex> values, std::size_t first, std::string& text) {

@@ -24,8 +24,7 @@ std::atomic<long> allocations = 0;
 namespace findgf::testing {
 namespace {
 
-TEST(RepeatedSolve, AllocatesNothingPerFront) {
-  const Problem problem = Wire{.width = 150, .length = 150}.problem();
+long allocations_of_a_repeat(const Problem& problem) {
   Solver solver(MPI_COMM_SELF, problem.structure());
   std::vector<Complex> gless(solver.entries().rows.size());
   long before = 0;
@@ -36,7 +35,15 @@ TEST(RepeatedSolve, AllocatesNothingPerFront) {
   }
   EXPECT_GT(before, 1000);
   EXPECT_GT(solver.statistics().leaves, 1000);
-  EXPECT_LT(allocations - before, 100);
+  return allocations - before;
+}
+
+TEST(RepeatedSolve, AllocatesNothingPerFront) {
+  EXPECT_LT(allocations_of_a_repeat(Wire{.width = 150, .length = 150, .energy = {0.7, 0.01}}.problem()), 100);
+  // Factoring the contacts' blocks of Σ allocates, but no more for four times the fronts.
+  EXPECT_LT(allocations_of_a_repeat(Wire{.width = 150, .length = 600}.problem()) -
+                allocations_of_a_repeat(Wire{.width = 150, .length = 150}.problem()),
+            20);
 }
 
 }  // namespace

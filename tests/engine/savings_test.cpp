@@ -46,7 +46,7 @@ TEST(Savings, SubtreesWithoutSigmaCostLess) {
 
 TEST(Savings, ASigmaOnFewRowsGoesByColumns) {
   Problem problem = mesh(20);
-  problem.sigma = {{3, 3, 250, 250}, {3, 250, 3, 250}, {{1, 2}, {0, 3}, {-1, 1}, {1e-3, 0}}};
+  problem.sigma = {{3, 3, 250, 250}, {3, 250, 3, 250}, {{1, -2}, {0.01, 0.02}, {-0.01, 0.03}, {1e-3, -1}}};
   expect_solved(problem, Reference(problem));
   EXPECT_LT(work(problem, {}, true), work(problem, {}));
 }
