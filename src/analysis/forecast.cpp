@@ -198,8 +198,8 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
       (given * (complex_bytes + route) + wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + route)) /
       plan.ranks;
   // Rank 0 holds the whole pattern and plan while it orders the graph.
-  const double ordering_bytes = 16 * given + 12 * wanted + 45.0 * ordering.pairs.size() +
-                                100.0 * static_cast<double>(ordering.tree.order.size());
+  const double ordering_bytes = 12 * (given + wanted) + 30.0 * ordering.pairs.size() +
+                                50.0 * static_cast<double>(ordering.tree.order.size());
   const std::vector<Footprint> memory = footprints(plan, workload.symmetric);
   for (int rank = 0; rank < plan.ranks; ++rank) {
     const double solving =

@@ -21,6 +21,7 @@ class ThinSteps {
     find_boundaries();
     const int root = ordering_.tree.root();
     place_outputs(root, {});
+    for (int c = 0; c <= root; ++c) choose_merges(c);
     for (int c = 0; c <= root; ++c) add_upward(c);
     add_downward(root, -1);
   }
@@ -39,6 +40,7 @@ class ThinSteps {
     bool descends = false;          // the complement pass goes on to its children
     std::vector<int> last_outputs;  // its ancestors' pairs that its last step computes
     int step = -1;
+    bool is_merged = false;
     // What a cluster that is merged into its parent leaves to it.
     std::vector<int> inputs;
     std::vector<int> pairs;
@@ -159,28 +161,33 @@ class ThinSteps {
     if (!state.descends) {
       for (const int input : state.inputs) builder_.invert(input, state.step);
     }
-    state.pairs = {};
+    state.pairs = std::vector<int>();
   }
 
-  /// A cluster's step is added once its parent has been asked whether it would rather take it over.
-  void add_upward(int c) {
+  void choose_merges(int c) {
     State& state = state_[c];
     state.eliminated = clusters_[c].end - clusters_[c].own;
     for (const int child : clusters_[c].children) {
+      state_[child].is_merged = merges(child, c);
+      if (state_[child].is_merged) state.eliminated += state_[child].eliminated;
+    }
+  }
+
+  void add_upward(int c) {
+    State& state = state_[c];
+    for (const int child : clusters_[c].children) {
       State& below = state_[child];
-      if (merges(child, c)) {
-        state.eliminated += below.eliminated;
+      if (below.is_merged) {
         state.inputs.insert(state.inputs.end(), below.inputs.begin(), below.inputs.end());
         state.pairs.insert(state.pairs.end(), below.pairs.begin(), below.pairs.end());
-        below = {};
+        below = State();
       } else {
-        add_step(child);
         state.inputs.push_back(below.step);
       }
     }
     const std::vector<int> own = own_pairs(c);
     state.pairs.insert(state.pairs.end(), own.begin(), own.end());
-    if (c == ordering_.tree.root()) add_step(c);
+    if (!state.is_merged) add_step(c);
   }
 
   void add_downward(int c, int complement) {
