@@ -33,9 +33,6 @@ add_library(findgf_engine OBJECT
   bindings/c_api.cpp)
 target_include_directories(findgf_engine SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
 target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS "${HIGHWAY_LIBRARY}")
-# GCC would turn the kernels' short loops into calls of memset.
-set_source_files_properties(dense/vector_kernels.cpp PROPERTIES COMPILE_OPTIONS
-                            "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>")
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
 
 function(findgf_public_library target name)

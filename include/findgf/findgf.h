@@ -18,7 +18,7 @@ extern "C" {
 typedef double _Complex findgf_complex;
 #endif
 
-typedef struct findgf_solver findgf_solver; /* NOLINT(modernize-use-using) */
+typedef struct findgf_solver findgf_solver;
 
 /* Statuses. */
 enum {

@@ -37,7 +37,9 @@ char* append(char* at, double value) {
   if (!std::isfinite(value)) return fmt::format_to(at, "{}", value);
   *at = '-';
   at += std::signbit(value) ? 1 : 0;
-  auto [digits, exponent] = fmt::detail::dragonbox::to_decimal(std::abs(value));
+  const auto decimal = fmt::detail::dragonbox::to_decimal(std::abs(value));
+  std::uint64_t digits = decimal.significand;
+  int exponent = decimal.exponent;
   for (; digits != 0 && digits < e8 * e8; digits *= 10) --exponent;
   exponent = digits == 0 ? 0 : exponent + 16;
   at[0] = static_cast<char>('0' + digits / (e8 * e8));

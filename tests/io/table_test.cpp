@@ -9,9 +9,7 @@ TEST(Table, ReadsAsPeopleSaveIt) {
   Scratch scratch;
   for (const char* text :
        {"1 -2.5\n3 4e-1\n", "# u\r\n1,-2.5\r\n3,0.4", "\xEF\xBB\xBFy0;y1\n1;-2,5;\n;;\n3;0,4;\n",
-        "sep=,\n\"1\",\"-2.5\"\n\"3\",\".4\"\n", "1\t-2,5\r3\t4D-01\r",
-        "1, \xE2\x88\x92"
-        "2.5\n+3, 0.4\n\x1A"}) {
+        "sep=,\n\"1\",\"-2.5\"\n\"3\",\".4\"\n", "1\t-2,5\r3\t4D-01\r", "1, \u22122.5\n+3, 0.4\n\x1A"}) {
     const io::Table table = io::read_table(scratch.write("u.txt", text));
     EXPECT_EQ(table.shape, (std::vector<std::size_t>{2, 2})) << text;
     EXPECT_EQ(table.values, (std::vector<double>{1, -2.5, 3, 0.4})) << text;
