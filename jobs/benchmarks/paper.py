@@ -149,7 +149,7 @@ def draw(runs: Runs, sizes: list[int], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="jobs/paper", description=__doc__)
-    parser.add_argument("--largest", type=int, choices=[64, 128, 256, 512], default=512)
+    parser.add_argument("--largest", type=int, choices=[64, 128, 256, 512], default=256)
     parser.add_argument("--output", type=Path, default=Path("results/paper"))
     options = parser.parse_args()
     sizes = [n for n in (8, 16, 24, 32, 64, 128, 256, 512) if n <= options.largest]

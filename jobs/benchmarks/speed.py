@@ -93,11 +93,11 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
     table("512x512 damped, Gr and G<", headings, rows())
 
 
-def size(_: argparse.Namespace, folder: Path) -> None:
+def size(options: argparse.Namespace, folder: Path) -> None:
     def rows() -> Rows:
         for n in (512, 1600):
             compiled("write", f"{n}x{n}", "damped", folder)
-            run = solve(folder, 1, False, "--repeat", 3)
+            run = solve(folder, 1, False, "--repeat", min(options.repeat, 3))
             seconds = run["seconds"]
             read, written = ((folder / name).stat().st_size / 1e6 for name in ("A.mtx", "out/gr.mtx"))
             yield [

@@ -21,6 +21,8 @@ finished_bytes() {
 before=$(finished_bytes)
 
 go_on_later() {
+  kill "$sweep" 2>/dev/null || true
+  wait "$sweep" || true
   if [[ $(finished_bytes) == "$before" ]]; then
     echo "Not one energy was finished within the time limit; ask for more time or more ranks a group." >&2
     exit 1
@@ -31,4 +33,5 @@ go_on_later() {
 trap go_on_later USR1
 
 "${launcher[@]}" "${FINDGF:-build/findgf}" transport "$device" --output "$output" --resume "${@:3}" &
-wait $!
+sweep=$!
+wait "$sweep"

@@ -79,11 +79,12 @@ struct Step {
   [[nodiscard]] std::span<const Entry> outputs() const {
     return outputs_are_entries ? entries : other_outputs;
   }
-  /// Whether the block is copied out of the front, because it has long to wait or far to go, or because that
-  /// frees much and costs nothing beside the elimination.
+  [[nodiscard]] bool waits_long() const { return consumers.size() > 1 || role == Role::complement; }
+  /// Whether the block is copied out of the front. After a large elimination that frees much and costs
+  /// little.
   [[nodiscard]] bool compacts() const {
     constexpr int many = 160;
-    return consumers.size() > 1 || role == Role::complement || (eliminated >= many && !team.is_shared());
+    return waits_long() || (eliminated >= many && !team.is_shared());
   }
 };
 

@@ -57,6 +57,18 @@ void Kernels::transpose(const Matrix& target, const Matrix& source, Op op) const
   table_->transpose(target.imaginary_part(), source.imaginary_part(), op.conjugate ? -1 : 1);
 }
 
+void Kernels::pack(const Matrix& packed, const Matrix& source, double sign) const {
+  table_->pack(packed.re, source, sign);
+  if (!source.is_real()) table_->pack(packed.im, source.imaginary_part(), sign);
+}
+
+void Kernels::unpack(const Matrix& target, const Matrix& packed) const {
+  table_->unpack(target, packed.re);
+  if (target.is_real()) return;
+  if (packed.is_real()) return table_->fill_zero(target.imaginary_part(), true);
+  table_->unpack(target.imaginary_part(), packed.im);
+}
+
 void Kernels::mirror(const Matrix& target, Form form) const {
   if (form == Form::general || target.empty()) return;
   table_->mirror(target, 1);

@@ -32,6 +32,9 @@ class Kernels {
   void copy(const Matrix& target, const Matrix& source, double sign = 1, bool lower = false) const;
   /// target ← sourceᵀ, or source† if `op` conjugates.
   void transpose(const Matrix& target, const Matrix& source, Op op) const;
+  /// Between a square's lower triangle and its columns laid end to end, in each of the planes of `packed`.
+  void pack(const Matrix& packed, const Matrix& source, double sign = 1) const;
+  void unpack(const Matrix& target, const Matrix& packed) const;
   /// Fills the upper triangle from the lower, and makes a Hermitian diagonal real. Rounding left there would
   /// escape the cancellations that keep products onto one triangle stable, and grow with each level of the
   /// tree.

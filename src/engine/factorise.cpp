@@ -147,10 +147,9 @@ class Elimination final : public Walk::Forward {
   View packed_copy(const dense::Matrix& source, double sign) {
     const std::size_t plane = dense::entry_count(source.rows, source.cols, true);
     double* data = factors_.arena.take(source.is_real() ? plane : 2 * plane);
-    algebra_.kernels().table().pack(data, source, sign);
-    if (source.is_real()) return {{data}};
-    algebra_.kernels().table().pack(data + plane, source.imaginary_part(), sign);
-    return {{data, data + plane}};
+    const View packed{{data, source.is_real() ? nullptr : data + plane}};
+    algebra_.kernels().pack(packed, source, sign);
+    return packed;
   }
 
   void store(const View& front, Keep keep, StepFactor& factor) {
@@ -216,7 +215,7 @@ void factorise(Walk& walk, std::span<const PairValue> a, const FactorRequest& re
   factors.delayed_pivots = factors.merge_fallbacks = 0;
   factors.arena.clear();
   Elimination pass(walk, a, request, factors);
-  walk.forward(Walk::Shape::square, pass);
+  walk.forward(Walk::Shape::square, pass, factors.form);
 }
 
 }  // namespace findgf::engine

@@ -39,10 +39,7 @@ struct StepFactor {
   /// Copies D, or at least its lower triangle if `lower`.
   void copy_inverse(Algebra& algebra, const View& target, Form form, bool lower) const {
     if (!is_packed) return algebra.copy(target, inverse, 1, lower);
-    const dense::KernelTable& table = algebra.kernels().table();
-    table.unpack(target, inverse.re);
-    if (!inverse.is_real()) table.unpack(target.imaginary_part(), inverse.im);
-    if (inverse.is_real() && !target.is_real()) table.fill_zero(target.imaginary_part(), true);
+    algebra.kernels().unpack(target, inverse);
     if (!lower) algebra.mirror(target, form);
   }
 

@@ -120,7 +120,7 @@ void reduce_noise(Walk& walk, const Factors& factors, const HermitianPart& part,
                   Noise& noise) {
   noise.arena.clear();
   Reduction pass(walk, factors, part, use_blocks, noise);
-  walk.forward(Walk::Shape::square, pass);
+  walk.forward(Walk::Shape::square, pass, Form::hermitian);
 }
 
 }  // namespace findgf::engine

@@ -60,6 +60,7 @@ Walk::Held& Walk::hold(int k) {
   held_[k] = std::move(spare_.back());
   spare_.pop_back();
   held_[k]->waiting = 0;
+  held_[k]->is_packed = false;
   return *held_[k];
 }
 
@@ -75,22 +76,41 @@ void Walk::finish() {
   comm_.agree(std::exchange(error_, std::nullopt));
 }
 
-void Walk::forward(Shape shape, Forward& pass) {
+void Walk::compact(Held& held, bool packs) {
+  Block& block = held.blocks[0];
+  if (block.is_zero()) return;
+  const int size = block.view.rows;
+  Stored compact = algebra_.make(size, packs ? size / 2 + 1 : size, block.view.layout, block.view.is_real());
+  packs ? algebra_.kernels().pack(compact, block.view) : algebra_.copy(compact, block.view);
+  block.view = block.storage = std::move(compact);
+  held.is_packed = packs;
+}
+
+void Walk::unpack(const Block& packed, Block& block) {
+  block.view = block.storage = algebra_.make(packed.view.rows, packed.view.rows, {}, packed.view.is_real());
+  algebra_.kernels().unpack(block.view, packed.view);
+  block.delayed = packed.delayed;
+}
+
+void Walk::forward(Shape shape, Forward& pass, Form form) {
   const dense::FlushSubnormals flush;
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     const Step& step = plan_.steps[k];
     inputs_.clear();
     for (const analysis::Input& input : step.inputs) {
-      Block& block = input.from.is_remote() ? received_[inputs_.size()] : held_[input.from.step]->blocks[0];
-      if (input.from.is_remote()) receive(shape, step, input.from, block);
-      inputs_.push_back(&block);
+      Block& arrived = received_[inputs_.size()];
+      const Held* made = input.from.is_remote() ? nullptr : held_[input.from.step].get();
+      if (made == nullptr) receive(shape, step, input.from, arrived);
+      if (made != nullptr && made->is_packed) attempt(step, [&] { unpack(made->blocks[0], arrived); });
+      inputs_.push_back(made == nullptr || made->is_packed ? &arrived : made->blocks.data());
     }
     Held& held = hold(k);
     Block& out = held.blocks[0];
     attempt(step, [&] { pass.run(k, inputs_, out); });
     for (std::size_t i = 0; i < step.inputs.size(); ++i) {
       const Link& from = step.inputs[i].from;
-      from.is_remote() ? received_[i].clear() : release(from.step);
+      received_[i].clear();
+      if (!from.is_remote()) release(from.step);
     }
 
     for (const Link& consumer : step.consumers) {
@@ -100,12 +120,8 @@ void Walk::forward(Shape shape, Forward& pass) {
     if (held.waiting == 0) {
       release(k);
     } else if (step.compacts() && shape == Shape::square) {
-      attempt(step, [&] {
-        if (out.is_zero()) return;
-        Stored compact = algebra_.make(out.view.rows, out.view.cols, out.view.layout, out.view.is_real());
-        algebra_.copy(compact, out.view);
-        out.view = out.storage = std::move(compact);
-      });
+      attempt(step,
+              [&] { compact(held, form != Form::general && step.waits_long() && !step.team.is_shared()); });
     }
     courier_.poll();
   }

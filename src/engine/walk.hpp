@@ -41,7 +41,8 @@ class Walk {
 
   Walk(const parallel::Communicator& comm, const analysis::RankPlan& plan, Algebra& algebra);
 
-  void forward(Shape shape, Forward& pass);
+  /// `form` is that of the blocks. Of a symmetric one that has long to wait, only a triangle is kept.
+  void forward(Shape shape, Forward& pass, Form form = Form::general);
   /// Visits the steps that invert and are `needed`. Each leaves `matrices` fronts.
   void backward(Shape shape, int matrices, const Factors& factors, const std::vector<bool>& needed,
                 Backward& pass);
@@ -77,8 +78,11 @@ class Walk {
   struct Held {
     Fronts blocks;
     int waiting = 0;
+    bool is_packed = false;
   };
   Held& hold(int k);
+  void compact(Held& held, bool packs);
+  void unpack(const Block& packed, Block& block);
   std::vector<std::unique_ptr<Held>> held_;  // by step
   std::vector<std::unique_ptr<Held>> spare_;
   std::vector<Block> received_;
