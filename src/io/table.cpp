@@ -102,9 +102,19 @@ bool is_heading(const std::string& first_cell) {
 
 Table parse_text(TextFile& file) {
   Table table{{0, 0}};
+  std::vector<std::string> heading;
   for (std::string_view line; file.read_line(line);) {
     const std::vector<std::string> cells = cells_of(std::string(line));
-    if (cells.empty() || (table.values.empty() && is_heading(cells[0]))) continue;
+    if (cells.empty()) continue;
+    if (table.values.empty() && is_heading(cells[0])) {
+      heading = cells;
+      continue;
+    }
+    if (table.values.empty() && heading.size() == cells.size() && cells.size() > 1 &&
+        std::none_of(heading.begin() + 1, heading.end(), is_heading)) {
+      throw BadLine("the line before this one has numbers too, but " + io::quoted(heading[0]) +
+                    " is not a number");
+    }
     if (table.shape[0]++ == 0) table.shape[1] = cells.size();
     if (cells.size() != table.shape[1]) {
       throw BadLine("the line has " + std::to_string(cells.size()) + " numbers, where those before it have " +

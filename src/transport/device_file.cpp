@@ -43,7 +43,7 @@ class JobReader {
   JobReader(const parallel::Communicator& alone, const std::filesystem::path& file)
       : alone_(alone),
         file_(file),
-        document_(parse_toml(file)),
+        document_(parse_toml(file, job_.notes)),
         top_(file, document_, "",
              {"device", "wannier90", "grid", "lead", "energy", "dephasing", "output", "spin_degeneracy",
               "format"}) {}
@@ -211,9 +211,9 @@ class JobReader {
 
   const parallel::Communicator& alone_;
   const std::filesystem::path& file_;
+  Job job_;
   toml::table document_;
   Section top_;
-  Job job_;
 };
 
 }  // namespace

@@ -57,9 +57,12 @@ std::string nearest(const std::string& word, const std::vector<std::string>& kno
                            [&](const auto& a, const auto& b) { return score(a) < score(b); });
 }
 
-toml::table parse_toml(const std::filesystem::path& file) {
+toml::table parse_toml(const std::filesystem::path& file, std::vector<std::string>& notes) {
+  const std::string saved = io::read_text(file);
+  const std::string text = as_utf8(saved);
+  if (text != saved) notes.emplace_back("the device file is not UTF-8, so its names are read as Latin-1");
   try {
-    return toml::parse(as_utf8(io::read_text(file)));
+    return toml::parse(text);
   } catch (const toml::parse_error& error) {
     throw io::input_error(file, error.source().begin.line, std::string(error.description()));
   }

@@ -46,6 +46,6 @@ class Section {
   std::string name_;
 };
 
-toml::table parse_toml(const std::filesystem::path& file);
+toml::table parse_toml(const std::filesystem::path& file, std::vector<std::string>& notes);
 
 }  // namespace findgf::transport

@@ -22,6 +22,7 @@ TEST(Table, NamesTheLineAndTheCause) {
                                     {"1,,2\n", "u.txt:1: a cell is empty"},
                                     {"nan 1\n", "not a finite"},
                                     {"1 2\nx 4\n", "u.txt:2: 'x' is not a number"},
+                                    {"NA,2\n3,4\n", "'NA' is not a number"},
                                     {"", "no numbers"},
                                     {"\x93NUMPY\x01", "cut short"}}) {
     const std::filesystem::path file = scratch.write("u.txt", text);

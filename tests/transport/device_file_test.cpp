@@ -47,6 +47,13 @@ TEST(DeviceFile, Wannier90IsWeightedAndSpreadByItsShifts) {
   expect_error(Failure::input, "must be at least 3", [&] { read(2); });
 }
 
+TEST(DeviceFile, SaysWhenItHasGuessedTheEncoding) {
+  Scratch scratch;
+  const Job job =
+      transport::read_job(MPI_COMM_SELF, scratch.write("d.toml", grid + "# 4 \xC5\n" + leads_and_energy));
+  EXPECT_NE(job.notes.at(0).find("Latin-1"), std::string::npos);
+}
+
 TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
   Scratch scratch;
   const std::string banner = "%%MatrixMarket matrix coordinate real general\n";
