@@ -172,7 +172,7 @@ def api(options: argparse.Namespace, folder: Path) -> None:
 def predict(options: argparse.Namespace, _: Path) -> None:
     def rows() -> Rows:
         for shape in options.shapes.split(","):
-            for run in compiled("predict", shape, "damped", 1, 16, 64, 256, 1024, 4096):
+            for run in compiled("predict", shape, "damped", 1, 16, 256, 4096):
                 yield [shape, run["ranks"], run["seconds"], run["peak_bytes"] / 1e9, run["first_peak_bytes"] / 1e9]
 
     table("Predicted, for Gr and G<", ["device", "ranks", "seconds", "GB on a rank", "GB on the first rank"], rows())
@@ -186,7 +186,7 @@ def main() -> None:
     parser.add_argument(
         "--problems", default=PROBLEMS, help="for mumps: SHAPE:KIND, or folders with A.mtx and sigma.mtx"
     )
-    parser.add_argument("--shapes", default="4096x4096,128x128x128", help="for predict, which takes 20 GB for these")
+    parser.add_argument("--shapes", default="4096x4096,128x128x128", help="for predict, which takes 11 GB for these")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {sorted(unknown)}")

@@ -84,8 +84,12 @@ Team choose_team(const Step& step, RankRange range, Workload workload, int share
   if (shared_front > 0)
     return step.size() >= shared_front ? grid_of(range.first, range.count, step.size()) : best;
 
-  const double serial_seconds = step_work(step, workload) / typical_multiply_adds_per_second;
-  double best_seconds = serial_seconds;
+  // A front that eliminates little is still worth sharing: one rank would have to take in and hold all of it.
+  const double size = step.size();
+  const double serial_seconds =
+      (step_work(step, workload) + step_overhead(size, workload)) / typical_multiply_adds_per_second;
+  const double moved_bytes = (workload.lesser ? 2 : 1) * 2 * 16 * size * size;
+  double best_seconds = serial_seconds + moved_bytes / bytes_per_second;
   for (int count = range.count; count > 1; count -= 1 + count / 32) {
     const Team team = grid_of(range.first, count, step.size());
     const Traffic traffic = shared_traffic(step, team, workload);

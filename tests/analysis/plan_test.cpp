@@ -36,6 +36,15 @@ TEST(Plan, SpreadsTheWorkOverAnyNumberOfRanks) {
   }
 }
 
+TEST(Plan, SharesLargeFrontsThatEliminateNothing) {
+  const Problem problem = Wire{.width = 32, .height = 32, .length = 32, .energy = {0.7, 0.01}}.problem();
+  const std::vector<Prediction> predictions = predict(problem.structure(), std::array{1, 256}, true);
+  double fullest = 0;
+  for (const Prediction::Rank& rank : std::span(predictions[1].ranks).subspan(1))
+    fullest = std::max(fullest, rank.peak_bytes);
+  EXPECT_LT(fullest, 0.08 * predictions[0].ranks[0].peak_bytes);
+}
+
 TEST(Plan, DoesNotDependMuchOnTheNumbering) {
   Problem problem = Wire{.width = 130, .length = 100, .energy = {0.7, 0.01}}.problem();
   const double in_order = counted_work(problem, false);
