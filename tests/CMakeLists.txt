@@ -23,9 +23,10 @@ endfunction()
 findgf_test_program(findgf_tests
   analysis/plan_test.cpp dense/decompositions_test.cpp dense/kernels_test.cpp engine/block_methods_test.cpp
   engine/savings_test.cpp parallel/memory_test.cpp)
-findgf_test(serial findgf_tests)
-
-if(NOT FINDGF_SANITIZE)
+if(FINDGF_SANITIZE)
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Savings.*)  # these count work on large meshes
+else()
+  findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new
   findgf_test(allocation findgf_allocation_test)
 endif()
