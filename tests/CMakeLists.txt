@@ -24,7 +24,7 @@ findgf_test_program(findgf_tests
   analysis/plan_test.cpp dense/decompositions_test.cpp dense/kernels_test.cpp engine/block_methods_test.cpp
   engine/savings_test.cpp parallel/memory_test.cpp)
 if(FINDGF_SANITIZE)
-  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Savings.*)  # these count work on large meshes
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Savings.*:*.Cost*)  # these count work on large matrices
 else()
   findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new
