@@ -123,7 +123,13 @@ ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size) {
   Quotient quotient = merge_alike(graph);
   Dissector dissector(quotient.members, separators, leaf_size);
   dissector.add(whole_piece(quotient), 0);
-  return std::move(dissector).tree();
+  ClusterTree tree = std::move(dissector).tree();
+  if (separators == Separators::wide) return tree;
+  std::vector<bool> is_dense(graph.size());
+  for (int vertex = 0; vertex < quotient.members.size(); ++vertex) {
+    for (const int v : quotient.members.neighbours(vertex)) is_dense[v] = quotient.is_dense[vertex];
+  }
+  return regroup(graph, is_dense, tree);
 }
 
 ClusterTree stack_layers(const Graph& graph) {

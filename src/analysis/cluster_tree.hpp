@@ -27,6 +27,10 @@ struct ClusterTree {
 /// only leaves own nodes.
 ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size);
 
+/// A cheaper tree with the same separators, in which a cluster may have one child. `is_dense` marks the nodes
+/// of dense blocks.
+ClusterTree regroup(const Graph& graph, const std::vector<bool>& is_dense, const ClusterTree& tree);
+
 /// A chain in which each cluster adds one layer, coupled only to the layers next to it: RGF's tree.
 ClusterTree stack_layers(const Graph& graph);
 

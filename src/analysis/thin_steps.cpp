@@ -204,10 +204,11 @@ class ThinSteps {
     if (!state.descends) return;
     const std::vector<int>& children = clusters_[c].children;
     const std::vector<int> pairs = own_pairs(c);
-    for (const int child : {children[1], children[0]}) {
-      const int sibling = children[0] + children[1] - child;
-      add_downward(child, builder_.add(Role::complement, child, {complement, state_[sibling].step}, pairs,
-                                       state_[child].boundary));
+    for (std::size_t k = children.size(); k-- > 0;) {
+      const int child = children[k];
+      const int sibling = children.size() == 2 ? state_[children[1 - k]].step : -1;
+      add_downward(
+          child, builder_.add(Role::complement, child, {complement, sibling}, pairs, state_[child].boundary));
     }
   }
 

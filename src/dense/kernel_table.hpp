@@ -26,7 +26,7 @@ struct ColumnSweep {
 
 /// The inner loops, in one implementation. A null `im` is allowed where a comment says so.
 struct KernelTable {
-  static constexpr int scratch_doubles = 49152;
+  static constexpr int scratch_doubles = 1 << 18;
 
   const char* name;
   /// c ← op(a)·op(b), all three real or all three complex.

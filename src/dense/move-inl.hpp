@@ -15,7 +15,7 @@ template <class Value>
 HWY_INLINE void store_each(double* target, int count, Value value) {
   int i = 0;
   for (; i + lanes < count; i += lanes) hn::StoreU(value(i), tag, target + i);
-  hn::BlendedStore(value(i), hn::FirstN(tag, count - i), tag, target + i);
+  store_masked(value(i), hn::FirstN(tag, count - i), target + i);
 }
 
 inline void fill_zero(const Matrix& target, bool lower) {
@@ -64,50 +64,39 @@ inline void unpack(const Matrix& target, const double* packed) {
   }
 }
 
-/// Transposes two columns of `rows` entries. Pairs cost no more shuffles per entry than wider squares.
-HWY_INLINE void transpose_two(double* target, std::ptrdiff_t target_ld, const double* source,
-                              std::ptrdiff_t source_ld, int rows, double sign) {
-  const hn::Full128<double> pair;
-  const auto factor = hn::Set(pair, sign);
-  int i = 0;
-  for (; i + 2 <= rows; i += 2) {
-    const auto x = factor * hn::LoadU(pair, source + i);
-    const auto y = factor * hn::LoadU(pair, source + source_ld + i);
-    hn::StoreU(hn::InterleaveLower(pair, x, y), pair, target + i * target_ld);
-    hn::StoreU(hn::InterleaveUpper(pair, x, y), pair, target + (i + 1) * target_ld);
-  }
-  if (i < rows) {
-    target[i * target_ld] = sign * source[i];
-    target[i * target_ld + 1] = sign * source[source_ld + i];
-  }
-}
-
 inline void transpose(const Matrix& target, const Matrix& source, double sign) {
   constexpr int band = 32;
   const Matrix t = target;
   const Matrix s = source;
+  const Vec factor = hn::Set(tag, sign);
   for (int row = 0; row < s.rows; row += band) {
-    const int rows = std::min(band, s.rows - row);
-    double* to = t.re + row * t.ld;
-    const double* from = s.re + row;
-    int j = 0;
-    for (; j + 2 <= s.cols; j += 2) transpose_two(to + j, t.ld, from + j * s.ld, s.ld, rows, sign);
-    if (j < s.cols) {
-      for (int i = 0; i < rows; ++i) to[j + i * t.ld] = sign * from[i + j * s.ld];
+    const int end = std::min(s.rows, row + band);
+    for (int j = 0; j < s.cols; j += lanes) {
+      const Mask inside = hn::FirstN(tag, std::min(lanes, s.cols - j));
+      for (int i = row; i < end; i += lanes) {
+        Vec square[lanes];
+        load_transposed(square, s.re + i + j * s.ld, s.ld, s.cols - j);
+        FINDGF_UNROLL for (int k = 0; k < lanes; ++k) {
+          if (i + k < end) store_masked(factor * square[k], inside, t.re + j + (i + k) * t.ld);
+        }
+      }
     }
   }
 }
 
 inline void mirror(const Matrix& target, double sign) {
-  constexpr int band = 32;
-  const Matrix t = target.real_part();
-  for (int row = 0; row < t.rows; row += band) {
-    const int end = std::min(t.rows, row + band);
-    if (row > 0) transpose(t.block(0, row, row, end - row), t.block(row, 0, end - row, row), sign);
-    for (int j = row; j + 1 < end; j += 2) {
-      double* corner = t.re + j + j * t.ld;
-      corner[t.ld] = sign * corner[1];
-      transpose_two(corner + 2 * t.ld, t.ld, corner + 2, t.ld, end - j - 2, sign);
+  const Matrix t = target;
+  const Vec factor = hn::Set(tag, sign);
+  for (int i = 0; i < t.rows; i += lanes) {
+    for (int j = 0; j <= i; j += lanes) {
+      Vec square[lanes];
+      load_transposed(square, t.re + i + j * t.ld, t.ld, t.rows - j);
+      FINDGF_UNROLL for (int k = 0; k < lanes; ++k) {
+        if (i + k >= t.rows) break;
+        double* at = t.re + j + (i + k) * t.ld;
+        j < i ? hn::StoreU(factor * square[k], tag, at)
+              : store_masked(factor * square[k], hn::FirstN(tag, k), at);
+      }
     }
   }
 }
@@ -151,9 +140,8 @@ HWY_INLINE void each_vector(const Matrix& target, const Matrix& source, Combine 
 
 template <bool IsComplex>
 void extend_add_planes(const Matrix front, const Matrix block, std::span<const Run> runs, Form form) {
-  const auto add = [](double* to, const double* from, auto mask) HWY_ATTR {
-    hn::BlendedStore(hn::LoadU(tag, to) + hn::LoadU(tag, from), mask, tag, to);
-  };
+  const auto add = [](double* to, const double* from, auto mask)
+                       HWY_ATTR { store_masked(hn::LoadU(tag, to) + hn::LoadU(tag, from), mask, to); };
   const bool lower = form != Form::general;
   for (std::size_t c = 0; c < runs.size(); ++c) {
     const Run cols = runs[c];
@@ -202,7 +190,7 @@ inline void gather(const Matrix& block, const Matrix& front, std::span<const Run
         each_vector<true>(target.block(rows.from, cols.from + j, rows.length, width),
                           source.block(rows.to, cols.to + j, rows.length, width),
                           [](double* to, const double* from, auto mask)
-                              HWY_ATTR { hn::BlendedStore(hn::LoadU(tag, from), mask, tag, to); });
+                              HWY_ATTR { store_masked(hn::LoadU(tag, from), mask, to); });
       }
     }
   }

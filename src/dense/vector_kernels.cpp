@@ -22,13 +22,8 @@ HWY_BEFORE_NAMESPACE();
 
 #if HWY_TARGET != HWY_SCALAR && HWY_TARGET != HWY_EMU128 && HWY_HAVE_FLOAT64
 
-namespace findgf::dense::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
-constexpr hn::ScalableTag<double> tag;
-constexpr int lanes = static_cast<int>(hn::MaxLanes(tag));
-using Vec = hn::Vec<hn::ScalableTag<double>>;
-}  // namespace findgf::dense::HWY_NAMESPACE
-
+#include "dense/vector-inl.hpp"
+// The others stand on that one.
 #include "dense/column-inl.hpp"
 #include "dense/move-inl.hpp"
 #include "dense/multiply-inl.hpp"

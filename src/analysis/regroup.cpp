@@ -1,0 +1,204 @@
+// Dissection cuts a part without knowing what lies around it, and eliminates each separator whole. With all
+// the cuts made, the small parts between them can be merged in a better order, a stretch of separator at a
+// time.
+
+#include <algorithm>
+#include <map>
+#include <utility>
+
+#include "analysis/cluster_tree.hpp"
+#include "analysis/merge_order.hpp"
+
+namespace findgf::analysis {
+namespace {
+
+constexpr int none = -1;
+// Four times as many save another hundredth of the work.
+constexpr int domains = 256;
+constexpr int least_domain = 64;
+
+bool meet(const std::vector<int>& x, const std::vector<int>& y) {
+  return std::find_first_of(x.begin(), x.end(), y.begin(), y.end()) != x.end();
+}
+
+class Regrouping {
+ public:
+  Regrouping(const Graph& graph, const std::vector<bool>& is_dense, const ClusterTree& tree)
+      : graph_(graph),
+        is_dense_(is_dense),
+        old_(tree),
+        largest_domain_(std::max(least_domain, graph.size() / domains)),
+        leaf_of_(graph.size(), none),
+        joint_of_(graph.size(), none) {}
+
+  ClusterTree run() && {
+    const int root = add_merges(old_.root());
+    find_segments();
+    find_boundaries();
+    anneal(merges_);
+    new_.order.reserve(old_.order.size());
+    seen_in_.assign(members_.size(), none);
+    add_clusters(root);
+    return std::move(new_);
+  }
+
+ private:
+  /// A node in no domain. Joints that are neighbours have a leaf in common, and so stay above one another.
+  struct Joint {
+    int node;
+    std::vector<int> leaves;
+  };
+
+  int add_node(int first, int second, int domain = none) {
+    merges_.nodes.push_back({{first, second}});
+    domain_.push_back(domain);
+    return static_cast<int>(domain_.size()) - 1;
+  }
+
+  /// The leaves are the *domains*, small subtrees that stay as they are, and the dense blocks.
+  int add_merges(int c) {
+    const Cluster& cluster = old_.clusters[c];
+    if (cluster.children.empty() || cluster.end - cluster.begin <= largest_domain_) {
+      const int leaf = add_node(none, none, c);
+      merges_.nodes[leaf].weight = cluster.end - cluster.begin;
+      for (int k = cluster.begin; k < cluster.end; ++k) leaf_of_[old_.order[k]] = leaf;
+      return leaf;
+    }
+    const int first_leaf = static_cast<int>(domain_.size());
+    const int first = add_merges(cluster.children[0]);
+    int second = add_merges(cluster.children[1]);
+    for (int k = cluster.own; k < cluster.end; ++k) {
+      const int v = old_.order[k];
+      if (is_dense_[v] && leaf_of_[v] == none) second = add_node(second, add_block(v));
+      add_joint(v, first_leaf);
+    }
+    return add_node(first, second);
+  }
+
+  int add_block(int member) {
+    const int block = leaf_of_[member] = add_node(none, none);
+    for (const int w : graph_.neighbours(member)) {
+      if (is_dense_[w] && leaf_of_[w] == none) leaf_of_[w] = block;
+    }
+    return block;
+  }
+
+  void add_joint(int v, int fallback) {
+    std::vector<int> leaves;
+    const auto touch = [&](int leaf) {
+      if (std::find(leaves.begin(), leaves.end(), leaf) == leaves.end()) leaves.push_back(leaf);
+    };
+    for (const int w : graph_.neighbours(v)) {
+      if (leaf_of_[w] != none && domain_[leaf_of_[w]] != none) touch(leaf_of_[w]);
+    }
+    if (leaf_of_[v] != none) touch(leaf_of_[v]);
+    for (const int w : graph_.neighbours(v)) {
+      if (joint_of_[w] == none || (leaf_of_[v] != none && leaf_of_[v] == leaf_of_[w])) continue;
+      const std::vector<int>& others = joints_[joint_of_[w]].leaves;
+      if (!meet(leaves, others)) leaves.push_back(others.front());
+    }
+    if (leaves.empty()) leaves.push_back(fallback);
+    std::sort(leaves.begin(), leaves.end());
+    joint_of_[v] = static_cast<int>(joints_.size());
+    joints_.push_back({v, std::move(leaves)});
+  }
+
+  void find_segments() {
+    std::map<std::vector<int>, int> segment_of;
+    for (int j = 0; j < std::ssize(joints_); ++j) {
+      const auto [found, is_new] = segment_of.try_emplace(joints_[j].leaves, members_.size());
+      if (is_new) {
+        members_.emplace_back();
+        for (const int leaf : found->first) merges_.nodes[leaf].boundary.push_back(found->second);
+      }
+      members_[found->second].push_back(j);
+    }
+    for (const std::vector<int>& members : members_)
+      merges_.segment_size.push_back(static_cast<int>(members.size()));
+  }
+
+  /// So far a merge comes after all that is under it.
+  void find_boundaries() {
+    for (int x = 0; x < std::ssize(merges_.nodes); ++x) {
+      MergeTree::Node& node = merges_.nodes[x];
+      first_.push_back(node.is_leaf() ? x : first_[node.children[0]]);
+      if (node.is_leaf()) continue;
+      const std::vector<int>& a = merges_.nodes[node.children[0]].boundary;
+      const std::vector<int>& b = merges_.nodes[node.children[1]].boundary;
+      std::set_union(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(node.boundary));
+      std::erase_if(node.boundary, [&](int segment) {
+        const std::vector<int>& leaves = joints_[members_[segment].front()].leaves;
+        return first_[x] <= leaves.front() && leaves.back() < x;
+      });
+    }
+  }
+
+  [[nodiscard]] int placed() const { return static_cast<int>(new_.order.size()); }
+
+  void copy_domain(int c) {
+    const Cluster& domain = old_.clusters[c];
+    int first = c;
+    while (!old_.clusters[first].children.empty()) first = old_.clusters[first].children[0];
+    const int shift = placed() - domain.begin;
+    const int renumbering = new_.root() + 1 - first;
+    for (int k = first; k <= c; ++k) {
+      Cluster& cluster = new_.clusters.emplace_back(old_.clusters[k]);
+      for (int* place : {&cluster.begin, &cluster.own, &cluster.end}) *place += shift;
+      for (int& child : cluster.children) child += renumbering;
+    }
+    new_.order.insert(new_.order.end(), old_.order.begin() + domain.begin, old_.order.begin() + domain.end);
+  }
+
+  /// Returns the cluster that stands for merge x, if any.
+  int add_clusters(int x) {
+    const MergeTree::Node& node = merges_.nodes[x];
+    if (node.is_leaf()) {
+      if (domain_[x] == none) return none;
+      copy_domain(domain_[x]);
+      return new_.root();
+    }
+    Cluster cluster;
+    cluster.begin = placed();
+    for (const int child : node.children) {
+      if (const int below = add_clusters(child); below != none) cluster.children.push_back(below);
+    }
+    std::vector<int> own;
+    for (const int segment : node.boundary) seen_in_[segment] = x;
+    for (const int child : node.children) {
+      for (const int segment : merges_.nodes[child].boundary) {
+        if (std::exchange(seen_in_[segment], x) != x)
+          own.insert(own.end(), members_[segment].begin(), members_[segment].end());
+      }
+    }
+    if (own.empty() && cluster.children.size() < 2)
+      return cluster.children.empty() ? none : cluster.children[0];
+    std::sort(own.begin(), own.end());  // along their separators, as they were
+    cluster.own = placed();
+    for (const int joint : own) new_.order.push_back(joints_[joint].node);
+    cluster.end = placed();
+    new_.clusters.push_back(std::move(cluster));
+    return new_.root();
+  }
+
+  const Graph& graph_;
+  const std::vector<bool>& is_dense_;
+  const ClusterTree& old_;
+  int largest_domain_;
+  ClusterTree new_;
+  MergeTree merges_;
+  std::vector<int> domain_;   // of each of the merge tree's nodes: the old cluster that it is, if any
+  std::vector<int> first_;    // and the first node under it
+  std::vector<int> leaf_of_;  // of each of the graph's nodes: its domain or dense block
+  std::vector<int> joint_of_;
+  std::vector<Joint> joints_;
+  std::vector<std::vector<int>> members_;  // the joints of each segment
+  std::vector<int> seen_in_;
+};
+
+}  // namespace
+
+ClusterTree regroup(const Graph& graph, const std::vector<bool>& is_dense, const ClusterTree& tree) {
+  return Regrouping(graph, is_dense, tree).run();
+}
+
+}  // namespace findgf::analysis

@@ -1,0 +1,49 @@
+// What the kernels share, compiled once for each instruction set by vector_kernels.cpp.
+
+namespace findgf::dense::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+constexpr hn::ScalableTag<double> tag;
+constexpr int lanes = static_cast<int>(hn::MaxLanes(tag));
+constexpr int registers = (HWY_ARCH_ARM_A64 || lanes == 8) ? 32 : 16;
+using Vec = hn::Vec<hn::ScalableTag<double>>;
+using Mask = hn::Mask<hn::ScalableTag<double>>;
+
+/// Stores the lanes of `mask`. AVX2's masked store is very slow on AMD, so the others are written back.
+HWY_INLINE void store_masked(Vec value, Mask mask, double* at) {
+  if constexpr (lanes == 8) {
+    hn::BlendedStore(value, mask, tag, at);
+  } else {
+    hn::StoreU(hn::IfThenElse(mask, value, hn::LoadU(tag, at)), tag, at);
+  }
+}
+
+HWY_INLINE void transpose_square(Vec (&square)[lanes]) {
+  Vec next[lanes];
+  if constexpr (lanes == 4) {  // half the shuffles of the general way
+    FINDGF_UNROLL for (int i = 0; i < lanes; i += 2) {
+      next[i] = hn::InterleaveLower(tag, square[i], square[i + 1]);
+      next[i + 1] = hn::InterleaveUpper(tag, square[i], square[i + 1]);
+    }
+    FINDGF_UNROLL for (int i = 0; i < lanes / 2; ++i) {
+      square[i] = hn::ConcatLowerLower(tag, next[i + lanes / 2], next[i]);
+      square[i + lanes / 2] = hn::ConcatUpperUpper(tag, next[i + lanes / 2], next[i]);
+    }
+    return;
+  }
+  FINDGF_UNROLL for (int sorted = 1; sorted < lanes; sorted *= 2) {
+    FINDGF_UNROLL for (int i = 0; i < lanes; i += 2) {
+      next[i / 2] = hn::ConcatEven(tag, square[i + 1], square[i]);
+      next[(i + lanes) / 2] = hn::ConcatOdd(tag, square[i + 1], square[i]);
+    }
+    FINDGF_UNROLL for (int i = 0; i < lanes; ++i) square[i] = next[i];
+  }
+}
+
+/// The transpose of a square with `cols` columns at `from`; the last stands in for those that are missing.
+HWY_INLINE void load_transposed(Vec (&square)[lanes], const double* from, std::ptrdiff_t ld, int cols) {
+  FINDGF_UNROLL for (int j = 0; j < lanes; ++j) square[j] = hn::LoadU(tag, from + std::min(j, cols - 1) * ld);
+  transpose_square(square);
+}
+
+}  // namespace findgf::dense::HWY_NAMESPACE
