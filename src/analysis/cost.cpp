@@ -45,7 +45,7 @@ double step_work(double s, double b, bool inverts, bool has_sigma, Workload work
 
 double step_overhead(double size, Workload workload) {
   constexpr double per_front = 6000;
-  constexpr double per_entry = 16;
+  constexpr double per_entry = 12;
   return (workload.lesser ? 2.5 : 1) * (per_front + per_entry * size * size);
 }
 

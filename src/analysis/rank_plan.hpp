@@ -50,6 +50,13 @@ struct RankPlan {
   std::array<Footprint, 2> footprint;  ///< for a general and for a symmetric A
 
   [[nodiscard]] std::size_t pair_count() const { return home_pairs.size() + guests.size(); }
+
+  template <class Visit>
+  void each_home_diagonal(Visit visit) const {
+    for (const Diagonal& diagonal : diagonals) {
+      if (diagonal.pair < std::ssize(home_pairs)) visit(diagonal.pair);
+    }
+  }
 };
 
 /// Cuts a plan into ranks' parts, one at a time, and takes it apart on the way.

@@ -82,24 +82,33 @@ inline void scale_column(const Matrix& target, const Matrix& source, Complex fac
 }
 
 inline Complex dot(const Matrix& x, const Matrix& y) {
-  Vec ac = hn::Zero(tag);
-  Vec bd = ac;
-  Vec bc = ac;
-  Vec ad = ac;
-  const auto add = [&](int i, auto keep) HWY_ATTR {
+  // Two sets of sums, so that one does not wait for the other.
+  Vec ac[2] = {hn::Zero(tag), hn::Zero(tag)};
+  Vec bd[2] = {ac[0], ac[0]};
+  Vec bc[2] = {ac[0], ac[0]};
+  Vec ad[2] = {ac[0], ac[0]};
+  const auto add = [&](int set, int i, auto keep) HWY_ATTR {
     const Vec a = keep(hn::LoadU(tag, x.re + i));
     const Vec b = keep(hn::LoadU(tag, x.im + i));
     const Vec c = keep(hn::LoadU(tag, y.re + i));
     const Vec d = keep(hn::LoadU(tag, y.im + i));
-    ac = hn::MulAdd(a, c, ac);
-    bd = hn::MulAdd(b, d, bd);
-    bc = hn::MulAdd(b, c, bc);
-    ad = hn::MulAdd(a, d, ad);
+    ac[set] = hn::MulAdd(a, c, ac[set]);
+    bd[set] = hn::MulAdd(b, d, bd[set]);
+    bc[set] = hn::MulAdd(b, c, bc[set]);
+    ad[set] = hn::MulAdd(a, d, ad[set]);
   };
+  const auto all = [](Vec v) HWY_ATTR { return v; };
   int i = 0;
-  for (; i + lanes <= x.rows; i += lanes) add(i, [](Vec v) HWY_ATTR { return v; });
-  if (i < x.rows) add(i, [&](Vec v) HWY_ATTR { return hn::IfThenElseZero(hn::FirstN(tag, x.rows - i), v); });
-  return {hn::GetLane(hn::SumOfLanes(tag, ac + bd)), hn::GetLane(hn::SumOfLanes(tag, bc - ad))};
+  for (; i + 2 * lanes <= x.rows; i += 2 * lanes) {
+    add(0, i, all);
+    add(1, i + lanes, all);
+  }
+  for (; i < x.rows; i += lanes) {
+    add(0, i,
+        [&](Vec v) HWY_ATTR { return hn::IfThenElseZero(hn::FirstN(tag, std::min(lanes, x.rows - i)), v); });
+  }
+  return {hn::GetLane(hn::SumOfLanes(tag, (ac[0] + ac[1]) + (bd[0] + bd[1]))),
+          hn::GetLane(hn::SumOfLanes(tag, (bc[0] + bc[1]) - (ad[0] + ad[1])))};
 }
 
 }  // namespace findgf::dense::HWY_NAMESPACE

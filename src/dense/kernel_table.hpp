@@ -24,9 +24,27 @@ struct ColumnSweep {
   double negligible;
 };
 
-/// The inner loops, in one implementation. A null `im` is allowed where a comment says so.
+/// All rows of a symmetric panel, once its pivots' own square has been swept. All is padded to whole vectors.
+struct RowSweep {
+  Matrix left;  ///< n × w, as is the next, which holds the front's columns to begin with
+  Matrix right;
+  Matrix square_left;  ///< w × w, as is the next: what ColumnSweep left of the square
+  Matrix square_right;
+  const double* weights;
+  double* largest;  ///< gets max weightᵢ |rightᵢ|² for each column
+};
+
+/// A block that is added to a front: front(to, to) += block(from, from). It may be real where the front is
+/// not.
+struct Addend {
+  Matrix block;
+  std::span<const Run> runs;
+};
+
+/// The inner loops, in one implementation.
 struct KernelTable {
   static constexpr int scratch_doubles = 1 << 18;
+  static constexpr int widest_panel = 48;
 
   const char* name;
   /// c ← op(a)·op(b), all three real or all three complex.
@@ -39,8 +57,10 @@ struct KernelTable {
   /// Σ xᵢ conj(yᵢ) for complex n × 1 columns.
   Complex (*dot)(const Matrix& x, const Matrix& y);
   /// Stops before the first pivot that fails its test, and returns how many have passed. All real or all
-  /// complex.
+  /// complex, and at most `widest_panel` columns.
   int (*sweep_columns)(const ColumnSweep& sweep);
+  /// For at most `widest_panel` columns, all real or all complex.
+  void (*sweep_rows)(const RowSweep& sweep);
 
   // These work on one plane: `re` alone.
   void (*fill_zero)(const Matrix& target, bool lower);
@@ -52,8 +72,8 @@ struct KernelTable {
   void (*pack)(double* packed, const Matrix& source, double sign);
   void (*unpack)(const Matrix& target, const double* packed);
 
-  /// front(to, to) += block(from, from); a real block may go into a complex front.
-  void (*extend_add)(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form);
+  /// front ← the sum of the addends.
+  void (*assemble)(const Matrix& front, std::span<const Addend> addends, Form form);
   /// block(from, from) ← front(to, to), both complex and stored whole.
   void (*gather)(const Matrix& block, const Matrix& front, std::span<const Run> runs);
 };

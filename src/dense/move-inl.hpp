@@ -2,14 +2,6 @@
 
 namespace findgf::dense::HWY_NAMESPACE {
 
-constexpr int long_column = 6 * lanes;
-
-/// Large matrices come from memory, and the processor does not foresee the jump to the next column.
-HWY_INLINE void ask_ahead(const double* at, std::ptrdiff_t ld) {
-  constexpr int columns_ahead = 4;
-  __builtin_prefetch(at + columns_ahead * ld, 0, 2);
-}
-
 /// target[i] ← value(i) for i < count, a vector at a time.
 template <class Value>
 HWY_INLINE void store_each(double* target, int count, Value value) {
@@ -20,14 +12,12 @@ HWY_INLINE void store_each(double* target, int count, Value value) {
 
 inline void fill_zero(const Matrix& target, bool lower) {
   const Matrix t = target;
-  for (int j = 0; j < t.cols; ++j) {
-    const int first = lower ? j / lanes * lanes : 0;
-    if (first >= t.rows) break;
+  for (int j = 0; j < (lower ? std::min(t.rows, t.cols) : t.cols); ++j) {
+    const int first = lower ? j : 0;
     double* to = t.re + j * t.ld + first;
-    store_each(to, t.rows - first, [&](int i) HWY_ATTR {
-      if (t.rows >= long_column) ask_ahead(to + i, t.ld);
-      return hn::Zero(tag);
-    });
+    each_vector(
+        t.rows - first, [&](int i) HWY_ATTR { ask_ahead(to + i, t.ld); },
+        [&](int i, auto store) HWY_ATTR { store(hn::Zero(tag), to + i); });
   }
 }
 
@@ -35,16 +25,16 @@ inline void copy(const Matrix& target, const Matrix& source, double sign, bool l
   const Matrix t = target;
   const Matrix s = source;
   const Vec factor = hn::Set(tag, sign);
-  for (int j = 0; j < t.cols; ++j) {
+  for (int j = 0; j < (lower ? std::min(t.rows, t.cols) : t.cols); ++j) {
     const int first = lower ? j : 0;
-    if (first >= t.rows) break;
     const double* from = s.re + j * s.ld + first;
     double* to = t.re + j * t.ld + first;
-    store_each(to, t.rows - first, [&](int i) HWY_ATTR {
-      if (t.rows >= long_column) ask_ahead(from + i, s.ld);
-      ask_ahead(to + i, t.rows >= long_column ? t.ld : 128);
-      return factor * hn::LoadU(tag, from + i);
-    });
+    const auto ask = [&](int i) HWY_ATTR {
+      ask_ahead(from + i, s.ld);
+      ask_ahead(to + i, t.ld);
+    };
+    each_vector(t.rows - first, ask,
+                [&](int i, auto store) HWY_ATTR { store(factor * hn::LoadU(tag, from + i), to + i); });
   }
 }
 
@@ -96,101 +86,6 @@ inline void mirror(const Matrix& target, double sign) {
         double* at = t.re + j + (i + k) * t.ld;
         j < i ? hn::StoreU(factor * square[k], tag, at)
               : store_masked(factor * square[k], hn::FirstN(tag, k), at);
-      }
-    }
-  }
-}
-
-/// Applies `combine(to, from, mask)` to a rectangle of both planes. For short runs the columns are the
-/// inner loop: this way a mask is made once and branches are predictable.
-template <bool IsComplex, class Combine>
-HWY_INLINE void each_vector(const Matrix& target, const Matrix& source, Combine combine) {
-  constexpr int band = 16;
-  if (source.rows >= long_column) {
-    const auto all = hn::FirstN(tag, lanes);
-    const int whole = (source.rows - 1) / lanes * lanes;
-    const auto last = hn::FirstN(tag, source.rows - whole);
-    const auto column = [&](double* to, const double* from) HWY_ATTR {
-      for (int i = 0; i < whole; i += lanes) {
-        ask_ahead(to + i, target.ld);
-        ask_ahead(from + i, source.ld);
-        combine(to + i, from + i, all);
-      }
-      combine(to + whole, from + whole, last);
-    };
-    for (int j = 0; j < source.cols; ++j) {
-      column(target.re + j * target.ld, source.re + j * source.ld);
-      if constexpr (IsComplex) column(target.im + j * target.ld, source.im + j * source.ld);
-    }
-    return;
-  }
-  for (int col = 0; col < source.cols; col += band) {
-    const int end = std::min(source.cols, col + band);
-    for (int i = 0; i < source.rows; i += lanes) {
-      const auto mask = hn::FirstN(tag, std::min(lanes, source.rows - i));
-      std::ptrdiff_t to = i + col * target.ld;
-      std::ptrdiff_t from = i + col * source.ld;
-      for (int j = col; j < end; ++j, to += target.ld, from += source.ld) {
-        combine(target.re + to, source.re + from, mask);
-        if constexpr (IsComplex) combine(target.im + to, source.im + from, mask);
-      }
-    }
-  }
-}
-
-template <bool IsComplex>
-void extend_add_planes(const Matrix front, const Matrix block, std::span<const Run> runs, Form form) {
-  const auto add = [](double* to, const double* from, auto mask)
-                       HWY_ATTR { store_masked(hn::LoadU(tag, to) + hn::LoadU(tag, from), mask, to); };
-  const bool lower = form != Form::general;
-  for (std::size_t c = 0; c < runs.size(); ++c) {
-    const Run cols = runs[c];
-    for (std::size_t r = lower ? c : 0; r < runs.size(); ++r) {
-      const Run rows = runs[r];
-      const Matrix source = block.block(rows.from, cols.from, rows.length, cols.length);
-      const Matrix target = front.block(rows.to, cols.to, rows.length, cols.length);
-      if (lower && r == c) {
-        // Spills into the front's upper triangle, which holds nothing.
-        for (int j = 0; j < cols.length; j += lanes) {
-          const int height = rows.length - j;
-          const int width = std::min(lanes, height);
-          each_vector<IsComplex>(target.block(j, j, height, width), source.block(j, j, height, width), add);
-        }
-      } else if (!lower || rows.to > cols.to) {
-        each_vector<IsComplex>(target, source, add);
-      } else {
-        for (int j = 0; j < cols.length; ++j) {
-          for (int i = 0; i < rows.length; ++i) {
-            front.add(cols.to + j, rows.to + i,
-                      form == Form::hermitian ? std::conj(source(i, j)) : source(i, j));
-          }
-        }
-      }
-    }
-  }
-}
-
-inline void extend_add(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form) {
-  if (block.is_real()) {
-    extend_add_planes<false>(front, block, runs, form);
-  } else {
-    extend_add_planes<true>(front, block, runs, form);
-  }
-}
-
-inline void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
-  const Matrix target = block;
-  const Matrix source = front;
-  // A few columns at a time, so that each is finished while its lines and pages are at hand.
-  const int band = target.rows > 128 ? 4 : target.rows;
-  for (const Run cols : runs) {
-    for (int j = 0; j < cols.length; j += band) {
-      const int width = std::min(band, cols.length - j);
-      for (const Run rows : runs) {
-        each_vector<true>(target.block(rows.from, cols.from + j, rows.length, width),
-                          source.block(rows.to, cols.to + j, rows.length, width),
-                          [](double* to, const double* from, auto mask)
-                              HWY_ATTR { store_masked(hn::LoadU(tag, from), mask, to); });
       }
     }
   }

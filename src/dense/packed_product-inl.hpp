@@ -118,14 +118,15 @@ HWY_INLINE void add_products(Vec (&sums)[tile_cols][Vectors], const double* a, c
     b += tile_cols;
   };
   const double* end = b + std::ptrdiff_t{depth} * tile_cols;
-  for (int unfetched = upcoming != nullptr ? tile_cols : 0; b != end; step()) {
-    if (unfetched == 0) continue;
-    FINDGF_UNROLL for (int i = 0; i < Vectors * lanes + 7; i += 8) {
-      __builtin_prefetch(upcoming + std::min(i, Vectors * lanes - 1));
+  if (upcoming != nullptr) {
+    _Pragma("GCC unroll 1") for (int j = std::min(depth, tile_cols); j > 0; --j, upcoming += ld) {
+      FINDGF_UNROLL for (int i = 0; i < Vectors * lanes + 7; i += 8) {
+        __builtin_prefetch(upcoming + std::min(i, Vectors * lanes - 1));
+      }
+      step();
     }
-    --unfetched;
-    upcoming += ld;
   }
+  _Pragma("GCC unroll 4") while (b != end) step();
 }
 
 template <int Vectors>

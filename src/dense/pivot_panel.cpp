@@ -1,6 +1,7 @@
 #include "dense/pivot_panel.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace findgf::dense {
@@ -125,6 +126,44 @@ bool PivotPanel::try_pivot(int k) {
     return true;
   }
   return try_pair(first, k, second, r);
+}
+
+int PivotPanel::try_run(int first, int width) {
+  const int n = columns_.rows;
+  const Buffer squares(kernels_.workspace(), width, 3 * width, columns_.is_real());
+  const ColumnSweep own{squares.block(0, 0, width, width), squares.block(0, width, width, width),
+                        squares.block(0, 2 * width, width, width), rule_.threshold, negligible_pivot};
+  kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, true);
+  kernels_.mirror(own.columns, Form::symmetric);
+  const int tried = kernels_.table().sweep_columns(own);
+  if (tried == 0) return 0;
+
+  const int above = first - first_row_;
+  const int height = n - first_row_;
+  const int end = first + width;
+  kernels_.transpose(right_.block(first_row_, 0, above, tried),
+                     columns_.block(first, first_row_, tried, above), transposed);
+  kernels_.fill_zero(right_.block(first, 0, width, tried));
+  kernels_.copy(right_.block(end, 0, n - end, tried), columns_.block(end, first, n - end, tried));
+  std::array<double, KernelTable::widest_panel> largest{};
+  kernels_.table().sweep_rows({left_.block(first_row_, 0, height, tried),
+                               right_.block(first_row_, 0, height, tried), own.left, own.right,
+                               open_.re + first_row_, largest.data()});
+  kernels_.count(std::int64_t{height} * tried * (tried - 1) / 2 + std::int64_t{width} * (width - 1) * tried);
+  while (size_ < tried &&
+         square(own.right(size_, size_)) >= rule_.threshold * rule_.threshold * largest[size_]) {
+    own.right.set(size_, size_, -1);
+    close(first + size_++);
+  }
+  if (size_ == 0) return 0;
+
+  for (const auto& [panel, rows] : {std::pair(left_, own.left), std::pair(right_, own.right)}) {
+    kernels_.fill_zero(rows.block(1, 0, size_ - 1, size_), true);
+    kernels_.copy(panel.block(first, 0, width, size_), rows.block(0, 0, width, size_));
+  }
+  kernels_.fill_zero(columns_.block(first, first_row_, size_, above));
+  kernels_.fill_zero(columns_.block(first, first, n - first, size_));
+  return size_;
 }
 
 void PivotPanel::retire(int k) {

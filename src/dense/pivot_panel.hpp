@@ -40,6 +40,11 @@ class PivotPanel {
   /// Sweeps `k`, or the candidate most strongly coupled to it, or both. Needs room for two more pivots.
   bool try_pivot(int k);
 
+  /// Sweeps up to `width` open candidates from `first` on, for as long as each passes alone in its turn, and
+  /// returns how many. The pivots are those that try_pivot() takes, but the tests come after the arithmetic,
+  /// which so stays in cache. For a symmetric front on one rank, and an empty panel.
+  int try_run(int first, int width);
+
   /// Leaves a row out of the pivot test: it was swept before.
   void close(int row) { open_.re[row] = 0; }
   [[nodiscard]] bool is_open(int row) const { return open_.re[row] != 0; }

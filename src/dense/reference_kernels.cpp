@@ -89,6 +89,16 @@ int sweep_columns(const ColumnSweep& sweep) {
   return f.cols;
 }
 
+void sweep_rows(const RowSweep& sweep) {
+  const int n = sweep.right.rows;
+  for (int k = 0; k < sweep.right.cols; ++k) {
+    const Matrix column = sweep.right.block(0, k, n, 1);
+    sweep.largest[k] = update_column(
+        {column, sweep.left.block(0, 0, n, k), sweep.square_right.block(k, 0, 1, k), sweep.weights});
+    scale_column(sweep.left.block(0, k, n, 1), column, -sweep.square_left(k, k), false);
+  }
+}
+
 template <class Value>
 void set_plane(const Matrix& target, bool lower, Value value) {
   for (int j = 0; j < target.cols; ++j) {
@@ -143,6 +153,12 @@ void extend_add(const Matrix& front, const Matrix& block, std::span<const Run> r
   });
 }
 
+void assemble(const Matrix& front, std::span<const Addend> addends, Form form) {
+  fill_zero(front, form != Form::general);
+  if (!front.is_real()) fill_zero(front.imaginary_part(), form != Form::general);
+  for (const Addend& addend : addends) extend_add(front, addend.block, addend.runs, form);
+}
+
 void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
   each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) { block.set(i, j, front(to_i, to_j)); });
 }
@@ -150,9 +166,9 @@ void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs)
 }  // namespace
 
 const KernelTable& reference_kernels() {
-  static const KernelTable kernels{"BLAS",        multiply,  update_column, scale_column, dot,
-                                   sweep_columns, fill_zero, copy,          transpose,    mirror,
-                                   pack,          unpack,    extend_add,    gather};
+  static const KernelTable kernels{"BLAS",        multiply,   update_column, scale_column, dot,
+                                   sweep_columns, sweep_rows, fill_zero,     copy,         transpose,
+                                   mirror,        pack,       unpack,        assemble,     gather};
   return kernels;
 }
 

@@ -9,9 +9,16 @@ namespace {
 // Sweeping one node changes the others' pivots, so a node that failed is worth a few more tries.
 constexpr int passes = 3;
 // A larger block no longer stays in the second-level cache.
-constexpr int cached_rows = 160;
+constexpr int cached_rows = 128;
 // Up to so many entries, the candidates' columns stay in the first-level cache.
 constexpr int fused_entries = 1400;
+static_assert(fused_entries <= KernelTable::widest_panel * KernelTable::widest_panel);
+
+/// The width of the fewest panels that are equal and at most `most` wide.
+int even_width(int candidates, int most) {
+  const int panels = (candidates + most - 1) / most;
+  return (candidates + panels - 1) / panels;
+}
 
 /// Exchanges nodes i < j of a front.
 void exchange(const Matrix& front, Form form, int i, int j) {
@@ -106,7 +113,7 @@ int sweep_in_order(Kernels& kernels, const Matrix& front, int candidates, double
 }  // namespace
 
 int panel_width(int rows) {
-  return rows < 200 ? 24 : rows < 600 ? 32 : 48;
+  return rows < 500 ? 24 : rows < 1200 ? 32 : KernelTable::widest_panel;
 }
 
 int swept_first(int candidates, const std::function<bool(int)>& is_swept, std::vector<int>& position) {
@@ -134,7 +141,7 @@ int sweep(Kernels& kernels, const Matrix& front, int candidates, const PivotRule
     first = sweep_in_order(kernels, front, candidates, rule.threshold);
   }
   if (first == candidates) return candidates;
-  const int width = std::min(candidates, panel_width(front.rows));
+  const int width = even_width(candidates, panel_width(front.rows));
   PivotPanel panel(kernels, front.block(0, 0, front.rows, candidates),
                    front.block(0, 0, candidates, front.rows), width + 1, rule);
   Updater updater(kernels, front, candidates, candidates > width && front.rows - candidates > cached_rows,
@@ -144,7 +151,12 @@ int sweep(Kernels& kernels, const Matrix& front, int candidates, const PivotRule
   for (int pass = 0; pass < passes && progress; ++pass) {
     progress = false;
     for (int k = first; k < candidates; ++k) {
-      while (panel.is_open(k) && panel.try_pivot(k)) {
+      while (panel.is_open(k)) {
+        int run = 0;
+        if (rule.form == Form::symmetric && panel.size() == 0) {
+          while (run < width && k + run < candidates && panel.is_open(k + run)) ++run;
+        }
+        if ((run == 0 || panel.try_run(k, run) == 0) && !panel.try_pivot(k)) break;
         progress = true;
         while (first < candidates && !panel.is_open(first)) ++first;
         if (panel.size() >= width) updater.apply(panel, first);

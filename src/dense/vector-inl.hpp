@@ -18,6 +18,32 @@ HWY_INLINE void store_masked(Vec value, Mask mask, double* at) {
   }
 }
 
+/// Large matrices come from memory, and the processor does not foresee the jump to the next column.
+HWY_INLINE void ask_ahead(const double* at, std::ptrdiff_t ld) {
+  constexpr int columns_ahead = 4;
+  __builtin_prefetch(at + columns_ahead * ld, 0, 2);
+}
+
+/// Calls visit(i, store) for each vector of a column, and ask(i) for each cache line. store(value, at) leaves
+/// out what lies past the column's end.
+template <class Ask, class Visit>
+HWY_INLINE void each_vector(int rows, Ask ask, Visit visit) {
+  constexpr int line = 8;
+  const auto whole = [](Vec value, double* at) HWY_ATTR { hn::StoreU(value, tag, at); };
+  int i = 0;
+  for (; i + line < rows; i += line) {
+    ask(i);
+    FINDGF_UNROLL for (int v = 0; v < line; v += lanes) visit(i + v, whole);
+  }
+  ask(i);
+  FINDGF_UNROLL for (int v = lanes; v < line; v += lanes) {
+    if (i + lanes >= rows) break;
+    visit(i, whole);
+    i += lanes;
+  }
+  visit(i, [&](Vec value, double* at) HWY_ATTR { store_masked(value, hn::FirstN(tag, rows - i), at); });
+}
+
 HWY_INLINE void transpose_square(Vec (&square)[lanes]) {
   Vec next[lanes];
   if constexpr (lanes == 4) {  // half the shuffles of the general way

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
+#include <bit>
+#include <cstdint>
 #include <utility>
 
 #include "dense/kernel_table.hpp"
@@ -27,6 +28,7 @@ HWY_BEFORE_NAMESPACE();
 #include "dense/column-inl.hpp"
 #include "dense/move-inl.hpp"
 #include "dense/multiply-inl.hpp"
+#include "dense/runs-inl.hpp"
 #include "dense/sweep-inl.hpp"
 
 namespace findgf::dense::HWY_NAMESPACE {
@@ -37,13 +39,14 @@ const KernelTable* table() {
                                    scale_column,
                                    dot,
                                    sweep_columns,
+                                   sweep_rows,
                                    fill_zero,
                                    copy,
                                    transpose,
                                    mirror,
                                    pack,
                                    unpack,
-                                   extend_add,
+                                   assemble,
                                    gather};
   return &kernels;
 }

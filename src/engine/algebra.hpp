@@ -65,11 +65,20 @@ class Algebra {
     kernels_.mirror(target, form);
   }
 
-  /// front(to, to) += block(from, from). May fill in the block's upper triangle.
-  void extend_add(const View& front, const View& block, std::span<const Run> runs, Form form) {
-    if (!front.is_shared()) return kernels_.table().extend_add(front, block, runs, form);
-    mirror(block, form);
-    shared::remap(kernels_, front, block, runs, true);
+  /// front ← the sum of the blocks that list(add) passes to add(block, runs). May fill in their upper
+  /// triangles.
+  template <class List>
+  void assemble(const View& front, Form form, List list) {
+    if (!front.is_shared()) {
+      addends_.clear();
+      list([&](const View& block, std::span<const Run> runs) { addends_.push_back({block, runs}); });
+      return kernels_.table().assemble(front, addends_, form);
+    }
+    shared::fill_zero(front);
+    list([&](const View& block, std::span<const Run> runs) {
+      mirror(block, form);
+      shared::remap(kernels_, front, block, runs, true);
+    });
   }
 
   /// block(from, from) ← front(to, to).
@@ -119,6 +128,7 @@ class Algebra {
 
  private:
   dense::Kernels kernels_;
+  std::vector<dense::Addend> addends_;
 };
 
 }  // namespace findgf::engine

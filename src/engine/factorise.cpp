@@ -125,16 +125,15 @@ class Elimination final : public Walk::Forward {
 
   void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
     const bool general = form() == Form::general;
-    algebra_.fill_zero(front, !general);
+    algebra_.assemble(front, form(), [&](auto add) {
+      for (std::size_t i = 0; i < inputs.size(); ++i) add(inputs[i]->view, factor.runs(step, i));
+    });
     algebra_.add_entries(front, [&](auto add) {
       factor.each(step.entries, [&](int pair, int row, int col) {
         if (general || row >= col) add(row, col, a_[pair].below);
         if (general ? row != col : row < col) add(col, row, a_[pair].above);
       });
     });
-    for (std::size_t i = 0; i < inputs.size(); ++i) {
-      algebra_.extend_add(front, inputs[i]->view, factor.runs(step, i), form());
-    }
   }
 
   View kept_copy(const View& source, double sign = 1, bool lower = false) {

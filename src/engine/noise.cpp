@@ -85,17 +85,17 @@ class Reduction final : public Walk::Forward {
   }
 
   void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
-    algebra_.fill_zero(front, true);
+    algebra_.assemble(front, Form::hermitian, [&](auto add) {
+      for (std::size_t i = 0; i < inputs.size(); ++i) {
+        if (!inputs[i]->is_zero()) add(inputs[i]->view, factor.runs(step, i));
+      }
+    });
     algebra_.add_entries(front, [&](auto add) {
       factor.each(step.entries, [&](int pair, int row, int col) {
         const Complex value = part_.below(pair, row == col);
         row >= col ? add(row, col, value) : add(col, row, std::conj(value));
       });
     });
-    for (std::size_t i = 0; i < inputs.size(); ++i) {
-      if (!inputs[i]->is_zero())
-        algebra_.extend_add(front, inputs[i]->view, factor.runs(step, i), Form::hermitian);
-    }
   }
 
   /// t ← −l·diagonal.

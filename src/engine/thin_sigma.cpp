@@ -6,6 +6,7 @@
 #include <random>
 
 #include "dense/low_rank.hpp"
+#include "engine/noise.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -132,9 +133,7 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
               Complex phase, int most, ThinSigma& thin) {
   const int m = static_cast<int>(rows.size());
   const auto part = [&](const Item& item) {
-    const Complex x = item.value.below;
-    const Complex y = std::conj(item.high == item.low ? x : item.value.above);
-    return phase == 1.0 ? 0.5 * (x + y) : Complex(0.5 * (x - y).imag(), -0.5 * (x - y).real());
+    return HermitianPart{{&item.value, 1}, phase}.below(0, item.high == item.low);
   };
   // Scaled to a unit diagonal, so that a small row keeps its digits beside a large one.
   std::vector<double> scale(m);
@@ -176,10 +175,7 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
 double find_filling(const Communicator& comm, const analysis::RankPlan& plan,
                     std::span<const PairValue> sigma, std::span<const PairValue> a) {
   const auto each_diagonal = [&](auto visit) {
-    for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
-      if (diagonal.pair < std::ssize(plan.home_pairs))
-        visit(sigma[diagonal.pair].below.imag(), 2 * a[diagonal.pair].below.imag());
-    }
+    plan.each_home_diagonal([&](int pair) { visit(sigma[pair].below.imag(), 2 * a[pair].below.imag()); });
   };
   std::array<double, 2> strongest{};
   each_diagonal([&](double in, double loss) {

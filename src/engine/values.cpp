@@ -60,14 +60,14 @@ void Values::share(std::span<T> by_node, MPI_Op op) const {
   for (const int v : shared_nodes_) by_node[v] = all[plan_.nodes[v].shared];
 }
 
-Values::Survey Values::survey(std::span<const PairValue> values, const char* name) {
+template <class Also>
+Values::Survey Values::survey(std::span<const PairValue> values, const char* name, Also also) {
   Survey found;
   std::optional<Error> error;
   for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
     const auto [high, low] = plan_.home_pairs[p];
     const Complex x = values[p].below;
     const Complex y = high == low ? x : values[p].above;
-    const double size = std::max(size_of(x), size_of(y));
     if (!std::isfinite(0 * x.real() + 0 * x.imag() + 0 * y.real() + 0 * y.imag())) {
       const bool is_below = !std::isfinite(x.real()) || !std::isfinite(x.imag());
       error.emplace(Failure::input,
@@ -76,6 +76,7 @@ Values::Survey Values::survey(std::span<const PairValue> values, const char* nam
                         std::to_string(base_ + plan_.nodes[is_below ? low : high].id));
       break;
     }
+    const double size = std::max(size_of(x), size_of(y));
     const std::array off{size_of(x - y), size_of(x - std::conj(y)), size_of(x + std::conj(y))};
     for (std::size_t kind = 0; kind < off.size(); ++kind) {
       found.violation[kind] = std::max(found.violation[kind], off[kind]);
@@ -83,6 +84,7 @@ Values::Survey Values::survey(std::span<const PairValue> values, const char* nam
     }
     found.largest = std::max(found.largest, size);
     if (high == low && x.real() <= 0) found.nonpositive_diagonal = 1;
+    also(p);
   }
   comm_.agree(error);
   comm_.reduce(std::span(reinterpret_cast<double*>(&found), sizeof(Survey) / sizeof(double)), MPI_MAX);
@@ -99,20 +101,19 @@ void Values::impose(std::span<PairValue> values, bool conjugate, double sign) co
   }
 }
 
+inline void Values::raise_peaks(std::span<const PairValue> a, std::size_t pair) {
+  const auto [high, low] = plan_.home_pairs[pair];
+  const double below = size_of(a[pair].below);
+  const double above = high == low ? below : size_of(a[pair].above);
+  row_peak_[high] = std::max(row_peak_[high], below);
+  col_peak_[low] = std::max(col_peak_[low], below);
+  row_peak_[low] = std::max(row_peak_[low], above);
+  col_peak_[high] = std::max(col_peak_[high], above);
+}
+
 void Values::find_peaks(std::span<const PairValue> a) {
-  std::fill(row_peak_.begin(), row_peak_.end(), 0);
-  std::fill(col_peak_.begin(), col_peak_.end(), 0);
-  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
-    const auto [high, low] = plan_.home_pairs[p];
-    const double below = size_of(a[p].below);
-    const double above = high == low ? below : size_of(a[p].above);
-    row_peak_[high] = std::max(row_peak_[high], below);
-    col_peak_[low] = std::max(col_peak_[low], below);
-    row_peak_[low] = std::max(row_peak_[low], above);
-    col_peak_[high] = std::max(col_peak_[high], above);
-  }
-  share(row_peak_, MPI_MAX);
-  share(col_peak_, MPI_MAX);
+  std::fill(scratch_.begin(), scratch_.end(), 0);
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) raise_peaks(a, p);
 }
 
 void Values::rescale(std::span<PairValue> values, std::span<const double> left,
@@ -128,7 +129,8 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
   scaled_ = false;
   symmetric_ = symmetric;
   for (int round = 0; round < most_scaling_rounds; ++round) {
-    find_peaks(a);
+    share(row_peak_, MPI_MAX);
+    share(col_peak_, MPI_MAX);
     const double spread = round == 0 ? well_scaled : 4;
     int empty = std::numeric_limits<int>::max();
     bool off = false;
@@ -157,19 +159,27 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
       col_scale_[v] *= col_peak_[v];
     }
     rescale(a, row_peak_, col_peak_);
+    find_peaks(a);
   }
 }
 
 Values::Nature Values::prepare_a(std::span<PairValue> a, Symmetry declared, bool use_symmetry) {
   if (declared == Symmetry::skew_hermitian)
     throw Error(Failure::input, "A cannot be declared skew-Hermitian");
-  const Survey found = survey(a, "A");
+  std::fill(scratch_.begin(), scratch_.end(), 0);
+  const Survey found = survey(a, "A", [&](std::size_t p) {
+    raise_peaks(a, p);
+    if (plan_.home_pairs[p].high == plan_.home_pairs[p].low) a[p].above = {1, 1};
+  });
   bool symmetric = found.is(Survey::symmetric);
   bool hermitian = found.is(Survey::hermitian);
   if (declared != Symmetry::detect) {
     const Survey::Kind kind = declared == Symmetry::hermitian ? Survey::hermitian : Survey::symmetric;
     found.require(kind, "A");
-    if (!found.is(kind)) impose(a, kind == Survey::hermitian, 1);
+    if (!found.is(kind)) {
+      impose(a, kind == Survey::hermitian, 1);
+      find_peaks(a);
+    }
     (kind == Survey::hermitian ? hermitian : symmetric) = true;
   }
   Nature nature;
@@ -179,11 +189,11 @@ Values::Nature Values::prepare_a(std::span<PairValue> a, Symmetry declared, bool
     if (hermitian && (!symmetric || nature.may_be_definite)) nature.form = Form::hermitian;
   }
   equilibrate(a, nature.form != Form::general);
-  for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
-    if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size())) continue;
-    const int v = plan_.home_pairs[diagonal.pair].low;
-    a[diagonal.pair].above = scaled_ ? Complex(row_scale_[v], col_scale_[v]) : Complex(1, 1);
-  }
+  if (!scaled_) return nature;
+  plan_.each_home_diagonal([&](int pair) {
+    const int v = plan_.home_pairs[pair].low;
+    a[pair].above = {row_scale_[v], col_scale_[v]};
+  });
   return nature;
 }
 
@@ -191,7 +201,7 @@ Values::Parts Values::prepare_sigma(std::span<PairValue> sigma, Symmetry declare
   if (declared == Symmetry::symmetric) {
     throw Error(Failure::input, "Sigma can be declared Hermitian or skew-Hermitian, but not symmetric");
   }
-  const Survey found = survey(sigma, "Sigma");
+  const Survey found = survey(sigma, "Sigma", [](std::size_t) {});
   Parts parts{!use_symmetry || !found.is(Survey::skew), !use_symmetry || !found.is(Survey::hermitian),
               found.largest};
   if (declared != Symmetry::detect) {
@@ -242,7 +252,8 @@ void Values::unscale_lesser(std::span<PairValue> k, double unit) const {
 }
 
 /// Adds (A G)ᵢᵢ to `sums_`, and returns the largest term.
-double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g) {
+template <class Also>
+double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g, Also also) {
   double largest = 0;
   for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
     const auto [high, low] = plan_.home_pairs[p];
@@ -250,6 +261,7 @@ double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairVa
     largest = std::max(largest, size_of(term));
     sums_[high] += term;
     if (high != low) sums_[low] += times(a[p].above, g[p].below);
+    also(p);
   }
   share(sums_, MPI_SUM);
   return comm_.reduced(largest, MPI_MAX);
@@ -258,24 +270,24 @@ double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairVa
 Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<const PairValue> g) {
   Check check;
   std::fill(sums_.begin(), sums_.end(), 0);
-  check.largest_term = add_row_sums(a, g);
+  double peak = -1;
+  std::array<double, 2> traces{};
+  check.largest_term = add_row_sums(a, g, [&](std::size_t p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    if (high != low) return;
+    const double size = size_of(g[p].below);
+    traces[0] += size;
+    traces[1] += size > resonant ? size : 0;
+    if (size <= peak) return;
+    peak = size;
+    check.worst_row = plan_.nodes[low].id;
+  });
   double worst = 0;
   for (const Complex sum : sums_) {
     const double square = (sum.real() - 1) * (sum.real() - 1) + sum.imag() * sum.imag();
     worst = std::isnan(square) ? std::numeric_limits<double>::infinity() : std::max(worst, square);
   }
   check.residual = std::sqrt(comm_.reduced(worst, MPI_MAX));
-  double peak = -1;
-  std::array<double, 2> traces{};
-  for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
-    if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size())) continue;
-    const double size = size_of(g[diagonal.pair].below);
-    traces[0] += size;
-    traces[1] += size > resonant ? size : 0;
-    if (size <= peak) continue;
-    peak = size;
-    check.worst_row = diagonal.node;
-  }
   comm_.reduce(std::span<double>(traces), MPI_SUM);
   check.trace = traces[0];
   check.resonant_trace = traces[1];
@@ -286,18 +298,18 @@ Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<con
 double Values::check_lesser(std::span<const PairValue> a, std::span<const PairValue> k,
                             std::span<const PairValue> sigma, std::span<const PairValue> g) {
   std::fill(sums_.begin(), sums_.end(), 0);
-  for (std::size_t p = 0; p < plan_.home_pairs.size() && !sigma.empty(); ++p) {
+  const double largest_term = add_row_sums(a, k, [&](std::size_t p) {
+    if (sigma.empty()) return;
     const auto [high, low] = plan_.home_pairs[p];
     sums_[high] -= times(sigma[p].below, std::conj(g[p].below));
     if (high != low) sums_[low] -= times(sigma[p].above, std::conj(g[p].above));
-  }
-  const double largest_term = add_row_sums(a, k);
+  });
   double worst = 0;
-  for (const analysis::RankPlan::Diagonal& diagonal : plan_.diagonals) {
-    if (diagonal.pair >= static_cast<int>(plan_.home_pairs.size()) || k[diagonal.pair].above != 0.0) continue;
-    const double size = size_of(sums_[plan_.home_pairs[diagonal.pair].low]);
+  plan_.each_home_diagonal([&](int pair) {
+    if (k[pair].above != 0.0) return;
+    const double size = size_of(sums_[plan_.home_pairs[pair].low]);
     worst = std::isnan(size) ? std::numeric_limits<double>::infinity() : std::max(worst, size);
-  }
+  });
   worst = comm_.reduced(worst, MPI_MAX);
   return worst > 0 ? worst / largest_term : 0;
 }

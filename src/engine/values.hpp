@@ -59,13 +59,19 @@ class Values {
 
  private:
   struct Survey;
-  Survey survey(std::span<const PairValue> values, const char* name);
+  // A pass over the pairs takes as long as its memory does, so these call also(pair) on their way.
+  template <class Also>
+  Survey survey(std::span<const PairValue> values, const char* name, Also also);
+  template <class Also>
+  double add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g, Also also);
+
   void impose(std::span<PairValue> values, bool conjugate, double sign) const;
+  /// Needs the peaks of this rank's pairs.
   void equilibrate(std::span<PairValue> a, bool symmetric);
   void rescale(std::span<PairValue> values, std::span<const double> left,
                std::span<const double> right) const;
+  void raise_peaks(std::span<const PairValue> a, std::size_t pair);
   void find_peaks(std::span<const PairValue> a);
-  double add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g);
   template <class T>
   void share(std::span<T> by_node, MPI_Op op) const;
 

@@ -76,12 +76,14 @@ void Walk::finish() {
   comm_.agree(std::exchange(error_, std::nullopt));
 }
 
-void Walk::compact(Held& held, bool packs) {
+void Walk::compact(Held& held, const Step& step, Form form) {
+  const bool lower = form != Form::general;
+  const bool packs = lower && step.waits_long() && !step.team.is_shared();
   Block& block = held.blocks[0];
   if (block.is_zero()) return;
   const int size = block.view.rows;
   Stored compact = algebra_.make(size, packs ? size / 2 + 1 : size, block.view.layout, block.view.is_real());
-  packs ? algebra_.kernels().pack(compact, block.view) : algebra_.copy(compact, block.view);
+  packs ? algebra_.kernels().pack(compact, block.view) : algebra_.copy(compact, block.view, 1, lower);
   block.view = block.storage = std::move(compact);
   held.is_packed = packs;
 }
@@ -120,8 +122,7 @@ void Walk::forward(Shape shape, Forward& pass, Form form) {
     if (held.waiting == 0) {
       release(k);
     } else if (step.compacts() && shape == Shape::square) {
-      attempt(step,
-              [&] { compact(held, form != Form::general && step.waits_long() && !step.team.is_shared()); });
+      attempt(step, [&] { compact(held, step, form); });
     }
     courier_.poll();
   }

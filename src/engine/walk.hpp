@@ -81,7 +81,7 @@ class Walk {
     bool is_packed = false;
   };
   Held& hold(int k);
-  void compact(Held& held, bool packs);
+  void compact(Held& held, const Step& step, Form form);
   void unpack(const Block& packed, Block& block);
   std::vector<std::unique_ptr<Held>> held_;  // by step
   std::vector<std::unique_ptr<Held>> spare_;

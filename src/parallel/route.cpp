@@ -5,6 +5,17 @@
 
 namespace findgf::parallel {
 
+namespace {
+
+/// The slots are in the tree's order, and so scattered for any caller.
+[[gnu::always_inline]] inline void ask_ahead(const std::vector<int>& places, std::size_t k,
+                                             const Route::Complex* slots) {
+  constexpr std::size_t distance = 96;
+  if (k + distance < places.size()) __builtin_prefetch(slots + std::max(0, places[k + distance]));
+}
+
+}  // namespace
+
 Route::Route(const Communicator& comm, std::vector<int> slots, std::span<const int> first_slot)
     : comm_(&comm), places_(std::move(slots)), away_counts_(comm.size()), visitor_counts_(comm.size()) {
   if (comm.size() == 1) return;
@@ -54,6 +65,7 @@ void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values,
                          std::span<Complex> slots) const {
   const Buffers buffers(*this, arena);
   for (std::size_t k = 0; k < places_.size(); ++k) {
+    ask_ahead(places_, k, slots.data());
     const int place = places_[k];
     if (place >= 0) {
       slots[place] += values[k];
@@ -72,6 +84,7 @@ void Route::read_slots(dense::Arena& arena, std::span<const Complex> slots, std:
   comm_->swap(std::vector<Communicator::Bytes>(buffers.visiting_rooms.begin(), buffers.visiting_rooms.end()),
               buffers.away_rooms);
   for (std::size_t k = 0; k < places_.size(); ++k) {
+    ask_ahead(places_, k, slots.data());
     const int place = places_[k];
     values[k] = place >= 0 ? slots[place] : buffers.away[~place];
   }
