@@ -13,8 +13,8 @@ namespace findgf::analysis {
 namespace {
 
 constexpr int none = -1;
-// Four times as many save another hundredth of the work.
-constexpr int domains = 256;
+// More save less than a hundredth of the work.
+constexpr int domains = 512;
 constexpr int least_domain = 64;
 
 bool meet(const std::vector<int>& x, const std::vector<int>& y) {

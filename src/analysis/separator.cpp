@@ -82,7 +82,7 @@ class Contest {
 /// A dense block has to be eliminated whole at some time. Shorter separators only peel the piece off it, each
 /// in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
 std::optional<Sides> with_dense_block(const Piece& piece, Levels& levels) {
-  constexpr double thin = 0.15;
+  constexpr double thin = 0.3;
   Sides sides(piece.graph.size(), left);
   const auto neighbours = piece.graph.neighbours(piece.dense.front());
   std::int64_t block = 0;
