@@ -135,8 +135,10 @@ inline void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b,
              update.sign,
              op_a.conjugate ? -update.sign : update.sign,  // conj(a)·b = conj(a·conj(b))
              update};
+  if (op_a.mirror_sign != 0) mirror_planes(a, op_a.mirror_sign);
   if (op_a.transpose) {
-    x.a = {scratch, scratch + std::ptrdiff_t{a.rows} * a.cols, a.cols, a.rows, a.cols};
+    const std::ptrdiff_t ld = in_whole_vectors(a.cols);
+    x.a = {scratch, scratch + ld * a.rows, a.cols, a.rows, ld};
     transpose(x.a, a, 1);
     if (!c.is_real()) transpose(x.a.imaginary_part(), a.imaginary_part(), 1);
   }

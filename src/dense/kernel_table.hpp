@@ -72,10 +72,11 @@ struct KernelTable {
   void (*pack)(double* packed, const Matrix& source, double sign);
   void (*unpack)(const Matrix& target, const double* packed);
 
+  // Unless the form is general, these read and write lower triangles, and may spill into the upper.
   /// front ← the sum of the addends.
   void (*assemble)(const Matrix& front, std::span<const Addend> addends, Form form);
-  /// block(from, from) ← front(to, to), both complex and stored whole.
-  void (*gather)(const Matrix& block, const Matrix& front, std::span<const Run> runs);
+  /// block(from, from) ← front(to, to), both complex.
+  void (*gather)(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form);
 };
 
 /// Products in the BLAS and plain loops for the rest.

@@ -7,6 +7,14 @@ namespace findgf::dense {
 
 using Complex = std::complex<double>;
 
+/// How a square matrix's upper triangle follows from its lower, which is then the only one stored.
+enum class Form { general, symmetric, hermitian };
+
+/// The entry across the diagonal from this one, in a form that is not general.
+inline Complex reflected(Complex value, Form form) {
+  return form == Form::hermitian ? std::conj(value) : value;
+}
+
 /// A column-major view with the real and imaginary parts in separate planes, so that vector code needs
 /// no shuffles and a real matrix is simply one without `im`. Kernels may read up to `overread` doubles
 /// past a column, which storage from an Arena allows.
@@ -32,6 +40,9 @@ struct Matrix {
   [[nodiscard]] Complex operator()(int i, int j) const {
     return {re[i + j * ld], im != nullptr ? im[i + j * ld] : 0.0};
   }
+  [[nodiscard]] Complex entry(int i, int j, Form form) const {
+    return form == Form::general || i >= j ? (*this)(i, j) : reflected((*this)(j, i), form);
+  }
   void set(int i, int j, Complex value) const {
     re[i + j * ld] = value.real();
     if (im != nullptr) im[i + j * ld] = value.imag();
@@ -42,13 +53,13 @@ struct Matrix {
   }
 };
 
-/// How a square matrix's upper triangle follows from its lower, which is then the only one stored.
-enum class Form { general, symmetric, hermitian };
-
 /// What to do to an operand before using it.
 struct Op {
   bool transpose = false;
   bool conjugate = false;
+  /// For a product's first operand, if it is not transposed. Unless this is 0, only its lower triangle is
+  /// given, and the product may fill in the upper: the transpose, with this sign on the last plane.
+  int mirror_sign = 0;
 
   [[nodiscard]] constexpr Op then(Op next) const {
     return {transpose != next.transpose, conjugate != next.conjugate};
@@ -61,6 +72,11 @@ inline constexpr Op adjoint{true, true};
 /// The operation that turns one triangle of this form into the other.
 constexpr Op reflection(Form form) {
   return {true, form == Form::hermitian};
+}
+
+/// Takes a square as it is stored in this form.
+constexpr Op stored_as(Form form) {
+  return {false, false, form == Form::general ? 0 : form == Form::symmetric ? 1 : -1};
 }
 
 /// How a product meets its target.

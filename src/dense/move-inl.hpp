@@ -91,4 +91,10 @@ inline void mirror(const Matrix& target, double sign) {
   }
 }
 
+/// Fills in a square as Op::mirror_sign says.
+inline void mirror_planes(const Matrix& target, int sign) {
+  mirror(target, target.is_real() ? sign : 1);
+  if (!target.is_real()) mirror(target.imaginary_part(), sign);
+}
+
 }  // namespace findgf::dense::HWY_NAMESPACE

@@ -12,9 +12,10 @@ inline void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b,
   constexpr std::int64_t cached_doubles = 32768;
   constexpr std::int64_t much = std::int64_t{3000} * lanes * lanes;
   const std::int64_t depth = op_a.transpose ? a.rows : a.cols;
+  const std::int64_t plane = depth * in_whole_vectors(c.rows);
   if (c.is_real()) {
-    if (c.rows * depth > cached_doubles) return packed::multiply<false>(c, a, op_a, b, op_b, update, scratch);
-  } else if (2 * depth * c.rows > cached_doubles ||
+    if (plane > cached_doubles) return packed::multiply<false>(c, a, op_a, b, op_b, update, scratch);
+  } else if (2 * plane > cached_doubles ||
              (c.rows >= 8 * lanes && c.cols >= 20 && depth >= 12 && depth * c.rows * c.cols >= much)) {
     return packed::multiply<true>(c, a, op_a, b, op_b, update, scratch);
   }

@@ -29,17 +29,25 @@ class Panels {
 
  public:
   Panels(double* data, int depth)
-      : data_(data), depth_(depth), plane_(std::ptrdiff_t{width} * ((depth + lanes - 1) / lanes * lanes)) {}
+      : data_(data), depth_(depth), plane_(std::ptrdiff_t{width} * in_whole_vectors(depth)) {}
 
   [[nodiscard]] std::ptrdiff_t plane() const { return plane_; }
   [[nodiscard]] double* panel(int first) const { return data_ + first / width * planes<IsComplex> * plane_; }
 
-  /// Takes lines [first, first + count) from depth k on. They are the rows of `source`, or else its columns.
-  HWY_NOINLINE void pack(const Matrix& source, bool as_rows, bool conjugate, int first, int count,
-                         int k) const {
-    const Vec sign = hn::Set(tag, conjugate ? -1 : 1);
-    if (as_rows) return pack_rows(source.block(first, k, count, depth_), sign);
-    pack_columns(source.block(k, first, depth_, count), sign);
+  /// Takes rows [first, first + count) of op(source), from column k on.
+  HWY_NOINLINE void pack(const Matrix& source, Op op, int first, int count, int k) const {
+    const double sign = IsComplex && op.conjugate ? -1 : 1;
+    // So many columns are read as they lie, and the rest across.
+    int straight = op.transpose ? 0 : depth_;
+    if (op.mirror_sign != 0) {
+      if (k < first + count && first < k + depth_)
+        mirror_planes(source.block(first, first, count, count), op.mirror_sign);
+      straight = std::clamp(first + count - k, 0, depth_);
+    }
+    if (straight > 0) pack_rows(source.block(first, k, count, straight), hn::Set(tag, sign));
+    if (straight == depth_) return;
+    pack_columns(source.block(k + straight, first, depth_ - straight, count),
+                 hn::Set(tag, op.mirror_sign < 0 ? -sign : sign), straight);
   }
 
  private:
@@ -72,10 +80,10 @@ class Panels {
     }
   }
 
-  HWY_INLINE void pack_columns(const Matrix source, Vec sign) const {
+  HWY_INLINE void pack_columns(const Matrix source, Vec sign, std::ptrdiff_t done) const {
     const std::ptrdiff_t plane = plane_;
     for (int col = 0; col < source.cols; col += lanes) {
-      double* to = panel(col) + col % width;
+      double* to = panel(col) + col % width + done * width;
       for (std::ptrdiff_t k = 0; k < source.rows; k += lanes) {
         Vec re[lanes];
         Vec im[lanes];
@@ -83,7 +91,8 @@ class Panels {
         if constexpr (IsComplex)
           load_transposed(im, source.im + k + col * source.ld, source.ld, source.cols - col);
         FINDGF_UNROLL for (int i = 0; i < lanes; ++i) {
-          put(to + (k + i) * width, plane, re[i], IsComplex ? sign * im[i] : re[i]);
+          put(to + (k + i) * width, plane, IsComplex ? re[i] : sign * re[i],
+              IsComplex ? sign * im[i] : re[i]);
         }
       }
     }
@@ -215,10 +224,10 @@ void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_
       const Panels<IsComplex, Side::a> block(scratch, part);
       const Panels<IsComplex, Side::b> slab(block.panel(std::min(row_step, c.rows + tile_rows - 1)), part);
       const Pass pass{block.plane(), slab.plane(), part, update.sign, update.accumulate || k > 0};
-      slab.pack(b, op_b.transpose, op_b.conjugate, col, cols, k);
+      slab.pack(b, op_b.then(transposed), col, cols, k);
       for (int row = update.lower ? col : 0; row < c.rows; row += row_step) {
         const int rows = std::min(row_step, c.rows - row);
-        block.pack(a, !op_a.transpose, op_a.conjugate, row, rows, k);
+        block.pack(a, op_a, row, rows, k);
         for (int j = 0; j < (update.lower ? std::min(cols, row + rows - col) : cols); j += tile_cols) {
           const int above = update.lower ? std::max(0, col + j - row) / lanes * lanes : 0;
           multiply_strip(c.block(row, col + j, rows, std::min(tile_cols, cols - j)), above, block,

@@ -29,8 +29,14 @@ void multiply_whole(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, 
   multiply_planes(c_im, a, op_a, b.imaginary_part(), op_b, update.sign * b_sign, true);
 }
 
+void mirror(const Matrix& target, double sign);
+
 void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
               double* /*scratch*/) {
+  if (op_a.mirror_sign != 0) {
+    mirror(a, a.is_real() ? op_a.mirror_sign : 1);
+    if (!a.is_real()) mirror(a.imaginary_part(), op_a.mirror_sign);
+  }
   if (!update.lower) return multiply_whole(c, a, op_a, b, op_b, update);
   // Not every BLAS has a product onto one triangle, so go by bands of columns.
   constexpr int band = 64;
@@ -149,7 +155,7 @@ void extend_add(const Matrix& front, const Matrix& block, std::span<const Run> r
   each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
     if (form != Form::general && i < j) return;
     if (form == Form::general || to_i >= to_j) return front.add(to_i, to_j, block(i, j));
-    front.add(to_j, to_i, form == Form::hermitian ? std::conj(block(i, j)) : block(i, j));
+    front.add(to_j, to_i, reflected(block(i, j), form));
   });
 }
 
@@ -159,8 +165,10 @@ void assemble(const Matrix& front, std::span<const Addend> addends, Form form) {
   for (const Addend& addend : addends) extend_add(front, addend.block, addend.runs, form);
 }
 
-void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
-  each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) { block.set(i, j, front(to_i, to_j)); });
+void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form) {
+  each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
+    if (form == Form::general || i >= j) block.set(i, j, front.entry(to_i, to_j, form));
+  });
 }
 
 }  // namespace

@@ -38,35 +38,35 @@ HWY_INLINE void combine_blocks(const Matrix& target, const Matrix& source, Combi
   row(i, [&](Vec value, double* at) HWY_ATTR { store_masked(value, last, at); });
 }
 
-/// Adds the block's columns that go to the front's [first, end). What crosses the diagonal lands in earlier
-/// ones.
-template <bool IsComplex>
-void add_band(const Matrix front, const Addend addend, Form form, int first, int end) {
-  const auto sum = [](const double* to, const double* from)
-                       HWY_ATTR { return hn::LoadU(tag, to) + hn::LoadU(tag, from); };
-  const std::span<const Run> runs = addend.runs;
+/// Calls visit(rows, cols) for the pairs of runs that a form stores, as far as their columns go to the
+/// front's [first, end). One on the diagonal spills into the upper triangle.
+template <class Visit>
+HWY_INLINE void each_pair_of_runs(std::span<const Run> runs, Form form, int first, int end, Visit visit) {
   const bool lower = form != Form::general;
   for (std::size_t c = 0; c < runs.size(); ++c) {
     const int skipped = std::max(0, first - runs[c].to);
     const Run rest{runs[c].from + skipped, runs[c].to + skipped, runs[c].length - skipped};
-    const int width = std::min(rest.length, end - rest.to);
-    if (width <= 0) continue;
-    for (std::size_t r = lower ? c : 0; r < runs.size(); ++r) {
-      // A run on the diagonal spills into the front's upper triangle, which holds nothing.
-      const Run rows = lower && r == c ? rest : runs[r];
-      const Matrix source = addend.block.block(rows.from, rest.from, rows.length, width);
-      if (!lower || rows.to >= rest.to) {
-        combine_blocks<IsComplex>(front.block(rows.to, rest.to, rows.length, width), source, sum);
-        continue;
-      }
-      for (int j = 0; j < width; ++j) {
-        for (int i = 0; i < rows.length; ++i) {
-          front.add(rest.to + j, rows.to + i,
-                    form == Form::hermitian ? std::conj(source(i, j)) : source(i, j));
-        }
-      }
-    }
+    const Run cols{rest.from, rest.to, std::min(rest.length, end - rest.to)};
+    if (cols.length <= 0) continue;
+    for (std::size_t r = lower ? c : 0; r < runs.size(); ++r) visit(lower && r == c ? rest : runs[r], cols);
   }
+}
+
+/// What crosses the diagonal lands in columns before the band.
+template <bool IsComplex>
+void add_band(const Matrix front, const Addend addend, Form form, int first, int end) {
+  each_pair_of_runs(addend.runs, form, first, end, [&](Run rows, Run cols) HWY_ATTR {
+    const Matrix source = addend.block.block(rows.from, cols.from, rows.length, cols.length);
+    if (form == Form::general || rows.to >= cols.to) {
+      return combine_blocks<IsComplex>(front.block(rows.to, cols.to, rows.length, cols.length), source,
+                                       [](const double* to, const double* from)
+                                           HWY_ATTR { return hn::LoadU(tag, to) + hn::LoadU(tag, from); });
+    }
+    for (int j = 0; j < cols.length; ++j) {
+      for (int i = 0; i < rows.length; ++i)
+        front.add(cols.to + j, rows.to + i, reflected(source(i, j), form));
+    }
+  });
 }
 
 /// A band of columns at a time, so that the front passes through the cache once.
@@ -84,20 +84,23 @@ inline void assemble(const Matrix& front, std::span<const Addend> addends, Form 
   }
 }
 
-inline void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs) {
-  const Matrix target = block;
-  const Matrix source = front;
+inline void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form) {
+  const Matrix from = front;
+  const Matrix to = block;
   // A few columns at a time, so that each is finished while its lines and pages are at hand.
-  const int band = target.rows > 128 ? 4 : 16;
-  for (const Run cols : runs) {
-    for (int j = 0; j < cols.length; j += band) {
-      const int width = std::min(band, cols.length - j);
-      for (const Run rows : runs) {
-        combine_blocks<true>(target.block(rows.from, cols.from + j, rows.length, width),
-                             source.block(rows.to, cols.to + j, rows.length, width),
-                             [](const double*, const double* from) HWY_ATTR { return hn::LoadU(tag, from); });
+  const int band = to.rows > 128 ? 8 : to.rows > 32 ? 16 : from.cols;
+  for (int first = 0; first < from.cols; first += band) {
+    each_pair_of_runs(runs, form, first, first + band, [&](Run rows, Run cols) HWY_ATTR {
+      const Matrix target = to.block(rows.from, cols.from, rows.length, cols.length);
+      if (form == Form::general || rows.to >= cols.to) {
+        return combine_blocks<true>(target, from.block(rows.to, cols.to, rows.length, cols.length),
+                                    [](const double*, const double* at)
+                                        HWY_ATTR { return hn::LoadU(tag, at); });
       }
-    }
+      for (int j = 0; j < cols.length; ++j) {
+        for (int i = 0; i < rows.length; ++i) target.set(i, j, from.entry(rows.to + i, cols.to + j, form));
+      }
+    });
   }
 }
 

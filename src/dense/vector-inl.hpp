@@ -9,6 +9,10 @@ constexpr int registers = (HWY_ARCH_ARM_A64 || lanes == 8) ? 32 : 16;
 using Vec = hn::Vec<hn::ScalableTag<double>>;
 using Mask = hn::Mask<hn::ScalableTag<double>>;
 
+constexpr int in_whole_vectors(int count) {
+  return (count + lanes - 1) / lanes * lanes;
+}
+
 /// Stores the lanes of `mask`. AVX2's masked store is very slow on AMD, so the others are written back.
 HWY_INLINE void store_masked(Vec value, Mask mask, double* at) {
   if constexpr (lanes == 8) {

@@ -81,9 +81,9 @@ class Algebra {
     });
   }
 
-  /// block(from, from) ← front(to, to).
-  void gather(const View& block, const View& front, std::span<const Run> runs) {
-    if (!front.is_shared()) return kernels_.table().gather(block, front, runs);
+  /// block(from, from) ← front(to, to). A shared front has to be whole, and then the block is too.
+  void gather(const View& block, const View& front, std::span<const Run> runs, Form form) {
+    if (!front.is_shared()) return kernels_.table().gather(block, front, runs, form);
     std::vector<Run> reversed;
     for (const Run& run : runs) reversed.push_back({run.to, run.from, run.length});
     shared::remap(kernels_, block, front, reversed, false);
@@ -112,10 +112,10 @@ class Algebra {
   /// list(read) calls read(row, col) for the entries that this rank wants. For a shared front it is called
   /// twice, and the first time reads zeros.
   template <class List>
-  void read_entries(const View& front, List list) {
+  void read_entries(const View& front, Form form, List list) {
     if (!front.is_shared()) {
       const dense::Matrix local = front;
-      return list([&](int row, int col) { return local(row, col); });
+      return list([&](int row, int col) { return local.entry(row, col, form); });
     }
     std::vector<shared::Triple> triples;
     front.grid().comm().together([&] {

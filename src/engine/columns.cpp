@@ -112,7 +112,8 @@ class ColumnSolve::Down final : public Walk::Backward {
     as_team(layout, [&] { out[0].view = out[0].storage = algebra_.make(count_, factor.size, {}); });
     const View y_s = out[0].view.block(0, 0, count_, factor.eliminated);
     const View y_b = out[0].view.block(0, factor.eliminated, count_, factor.kept());
-    if (factor.kept() > 0) walk_.gather(Walk::Shape::columns, y_b, (*above.fronts)[0].view, above.runs);
+    if (factor.kept() > 0)
+      walk_.gather(Walk::Shape::columns, y_b, (*above.fronts)[0].view, above.runs, Form::general);
     multiply(algebra_, y_s, dense::assign_negated, y_b, factors_.x(factor),
              factors_.x_op().then(dense::transposed));
     if (solve_.reduced_[k].re != nullptr) {
@@ -139,7 +140,7 @@ void ColumnSolve::run(Walk& walk, const Factors& factors, std::span<const Source
   Up up(*this, walk, factors, sources, first, count);
   walk.forward(Walk::Shape::columns, up);
   Down down(*this, walk, factors, count, read);
-  walk.backward(Walk::Shape::columns, 1, factors, needed, down);
+  walk.backward(Walk::Shape::columns, std::array{Form::general}, factors, needed, down);
 }
 
 }  // namespace findgf::engine

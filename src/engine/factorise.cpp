@@ -178,6 +178,7 @@ class Elimination final : public Walk::Forward {
     }
     store(front, Keep::inverse, factor);
     substitute_retarded(algebra_, factors_, factor, g);
+    if (!g.is_shared()) algebra_.mirror(g, form());
     factor.eliminated = factor.size;
     factor.is_packed = false;
     factor.inverse = kept_copy(g);

@@ -16,6 +16,13 @@ struct Quarters {
   View bb;
 };
 
+/// Makes a shared front whole. A Hermitian one needs its real diagonal in any case.
+void finish(Algebra& algebra, const Quarters& front, Form form) {
+  if (form == Form::general) return;
+  if (front.ss.is_shared()) algebra.transpose(front.sb, front.bs, dense::reflection(form));
+  if (front.ss.is_shared() || form == Form::hermitian) algebra.mirror(front.ss, form);
+}
+
 class Substitution final : public Walk::Backward {
  public:
   Substitution(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser)
@@ -24,28 +31,32 @@ class Substitution final : public Walk::Backward {
   void run(int k, const Walk::Above& above, Walk::Fronts& out) override {
     const Step& step = walk_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
-    const auto open = [&](int m) {
+    const auto open = [&](int m, Form form) {
       out[m].view = out[m].storage = algebra_.make(factor.size, factor.size, walk_.layout(step));
       if (factor.kept() > 0) {
         algebra_.gather(out[m].view.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept()),
-                        (*above.fronts)[m].view, above.runs);
+                        (*above.fronts)[m].view, above.runs, form);
       }
       return out[m].view;
     };
-    const View g = open(0);
+    const Form form = factors_.form;
+    const View g = open(0, form);
     substitute_retarded(algebra_, factors_, factor, g);
-    algebra_.read_entries(g, [&](auto read) {
+    algebra_.read_entries(g, form, [&](auto read) {
       factor.each(step.outputs(), [&](int pair, int row, int col) {
-        gr_[pair] = {read(row, col), row == col ? 0 : read(col, row)};
+        const Complex below = read(row, col);
+        gr_[pair] = {below, row == col              ? 0
+                            : form == Form::general ? read(col, row)
+                                                    : dense::reflected(below, form)};
       });
     });
     if (lesser_ == nullptr) return;
 
-    const View lesser = open(1);
+    const View lesser = open(1, Form::hermitian);
     substitute_lesser(factor, lesser_->noise.steps[k], g, lesser);
     const bool turns = lesser_->phase.imag() != 0;
     const auto phased = [&](Complex value) { return turns ? Complex(-value.imag(), value.real()) : value; };
-    algebra_.read_entries(lesser, [&](auto read) {
+    algebra_.read_entries(lesser, Form::hermitian, [&](auto read) {
       factor.each(step.outputs(), [&](int pair, int row, int col) {
         const Complex value = read(row, col);
         lesser_->values[pair] = row == col ? PairValue{phased(value.real()), 0}
@@ -68,14 +79,14 @@ class Substitution final : public Walk::Backward {
       const View& d = factor.whole_inverse(algebra_, factors_.form, room);
       const Stored v = algebra_.make(factor.size, s, front.layout);
       algebra_.multiply(v, dense::assign, noise, dense::plain, d, dense::adjoint);
-      algebra_.multiply(k.bs, dense::assign, g.block(s, s, b, b), v.block(s, 0, b, s));
+      algebra_.multiply(k.bs, dense::assign, g.block(s, s, b, b), dense::stored_as(factors_.form),
+                        v.block(s, 0, b, s), dense::plain);
       algebra_.multiply(k.ss, dense::assign.lower_if(true), d, v.block(0, 0, s, s));
       algebra_.multiply(k.ss, subtract.lower_if(true), x, factors_.x_op(), k.bs, dense::plain);
     }
-    algebra_.multiply(k.bs, subtract, k.bb, dense::plain, x, x_adjoint);
-    algebra_.transpose(k.sb, k.bs, dense::adjoint);
-    algebra_.multiply(k.ss, subtract.lower_if(true), k.sb, dense::plain, x, x_adjoint);
-    algebra_.mirror(k.ss, Form::hermitian);
+    algebra_.multiply(k.bs, subtract, k.bb, dense::stored_as(Form::hermitian), x, x_adjoint);
+    algebra_.multiply(k.ss, subtract.lower_if(true), k.bs, dense::adjoint, x, x_adjoint);
+    finish(algebra_, k, Form::hermitian);
   }
 
   Walk& walk_;
@@ -89,17 +100,19 @@ class Substitution final : public Walk::Backward {
 
 void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFactor& factor, const View& g) {
   const Quarters q(g, factor.eliminated);
-  const bool symmetric = factors.form != Form::general;
-  algebra.multiply(q.bs, dense::assign_negated, q.bb, factor.multipliers);
-  if (symmetric) {
-    algebra.transpose(q.sb, q.bs, dense::reflection(factors.form));
-  } else {
+  const Form form = factors.form;
+  const View& l = factor.multipliers;
+  algebra.multiply(q.bs, dense::assign_negated, q.bb, dense::stored_as(form), l, dense::plain);
+  factor.copy_inverse(algebra, q.ss, form, form != Form::general);
+  if (factor.kept() == 0 && g.is_shared()) return;
+  if (form == Form::general) {
     algebra.multiply(q.sb, dense::assign_negated, factor.x, q.bb);
+    algebra.multiply(q.ss, dense::subtract_from, q.sb, l);
+  } else {
+    algebra.multiply(q.ss, dense::subtract_from.lower_if(true), q.bs, dense::reflection(form), l,
+                     dense::plain);
   }
-  const bool lower = symmetric && factor.kept() > 0;
-  factor.copy_inverse(algebra, q.ss, factors.form, lower);
-  algebra.multiply(q.ss, dense::subtract_from.lower_if(lower), q.sb, factor.multipliers);
-  if (lower) algebra.mirror(q.ss, factors.form);
+  finish(algebra, q, form);
 }
 
 std::vector<bool> wanted_steps(const Walk& walk) {
@@ -112,7 +125,9 @@ std::vector<bool> wanted_steps(const Walk& walk) {
 
 void select_entries(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser) {
   Substitution pass(walk, factors, gr, lesser);
-  walk.backward(Walk::Shape::square, lesser != nullptr ? 2 : 1, factors, wanted_steps(walk), pass);
+  const std::array forms{factors.form, Form::hermitian};
+  walk.backward(Walk::Shape::square, std::span(forms).first(lesser != nullptr ? 2 : 1), factors,
+                wanted_steps(walk), pass);
 }
 
 }  // namespace findgf::engine

@@ -4,7 +4,8 @@
 
 namespace findgf::engine {
 
-/// Fills a front of Gr from its block G_BB.
+/// Fills a front of Gr from its block G_BB. Of a local front that is not general, only the lower triangle
+/// counts.
 void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFactor& factor, const View& g);
 
 /// Where back-substitution puts G<, which for one Hermitian part of Σ is `phase` times a Hermitian matrix.

@@ -129,19 +129,19 @@ void Walk::forward(Shape shape, Forward& pass, Form form) {
   finish();
 }
 
-void Walk::gather(Shape shape, const View& block, const View& front, std::span<const Run> runs) {
-  if (shape == Shape::square) return algebra_.gather(block, front, runs);
+void Walk::gather(Shape shape, const View& block, const View& front, std::span<const Run> runs, Form form) {
+  if (shape == Shape::square) return algebra_.gather(block, front, runs, form);
   for (const Run& run : runs) {
     algebra_.copy(block.block(0, run.from, block.rows, run.length),
                   front.block(0, run.to, block.rows, run.length));
   }
 }
 
-void Walk::hand_back(Shape shape, int matrices, int k, const StepFactor& factor) {
+void Walk::hand_back(Shape shape, std::span<const Form> forms, int k, const StepFactor& factor) {
   const Step& step = plan_.steps[k];
   for (std::size_t i = 0; i < step.inputs.size(); ++i) {
     if (!step.inputs[i].hands_back || !step.inputs[i].from.is_remote()) continue;
-    for (int m = 0; m < matrices; ++m) {
+    for (std::size_t m = 0; m < forms.size(); ++m) {
       Block block;
       attempt(step, [&] {
         const View& front = held_[k]->blocks[m].view;
@@ -149,7 +149,8 @@ void Walk::hand_back(Shape shape, int matrices, int k, const StepFactor& factor)
         for (const Run& run : factor.runs(step, i)) size += run.length;
         block.view = block.storage =
             algebra_.make(shape == Shape::square ? size : front.rows, size, front.layout);
-        gather(shape, block.view, front, factor.runs(step, i));
+        gather(shape, block.view, front, factor.runs(step, i), forms[m]);
+        if (!front.is_shared()) algebra_.mirror(block.view, forms[m]);  // a team needs it whole
       });
       send(shape, step, step.inputs[i].from, block);
     }
@@ -168,8 +169,8 @@ void Walk::close_upward(std::vector<bool>& needed) const {
   }
 }
 
-void Walk::backward(Shape shape, int matrices, const Factors& factors, const std::vector<bool>& needed,
-                    Backward& pass) {
+void Walk::backward(Shape shape, std::span<const Form> forms, const Factors& factors,
+                    const std::vector<bool>& needed, Backward& pass) {
   const dense::FlushSubnormals flush;
   Fronts received;
   for (int k = static_cast<int>(plan_.steps.size()) - 1; k >= 0; --k) {
@@ -179,7 +180,7 @@ void Walk::backward(Shape shape, int matrices, const Factors& factors, const std
     const Run whole{0, 0, factors.steps[k].kept()};
     Above above;
     if (parent.is_remote()) {
-      for (int m = 0; m < matrices; ++m) receive(shape, step, parent, received[m]);
+      for (std::size_t m = 0; m < forms.size(); ++m) receive(shape, step, parent, received[m]);
       above = {&received, {&whole, 1}};
     } else if (parent.step >= 0) {
       above = {&held_[parent.step]->blocks,
@@ -193,7 +194,7 @@ void Walk::backward(Shape shape, int matrices, const Factors& factors, const std
       release(parent.step);
     }
 
-    hand_back(shape, matrices, k, factors.steps[k]);
+    hand_back(shape, forms, k, factors.steps[k]);
     for (const analysis::Input& input : step.inputs) {
       held.waiting += input.hands_back && !input.from.is_remote() && needed[input.from.step] ? 1 : 0;
     }

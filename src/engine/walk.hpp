@@ -43,15 +43,15 @@ class Walk {
 
   /// `form` is that of the blocks. Of a symmetric one that has long to wait, only a triangle is kept.
   void forward(Shape shape, Forward& pass, Form form = Form::general);
-  /// Visits the steps that invert and are `needed`. Each leaves `matrices` fronts.
-  void backward(Shape shape, int matrices, const Factors& factors, const std::vector<bool>& needed,
-                Backward& pass);
+  /// Visits the steps that invert and are `needed`. Each leaves a front for each of `forms`.
+  void backward(Shape shape, std::span<const Form> forms, const Factors& factors,
+                const std::vector<bool>& needed, Backward& pass);
 
   /// Adds to `needed` the steps that others get their G from, here or on other ranks.
   void close_upward(std::vector<bool>& needed) const;
 
   /// Copies a step's block out of the front above.
-  void gather(Shape shape, const View& block, const View& front, std::span<const Run> runs);
+  void gather(Shape shape, const View& block, const View& front, std::span<const Run> runs, Form form);
 
   [[nodiscard]] const analysis::RankPlan& plan() const { return plan_; }
   [[nodiscard]] Layout layout(const Step& step) const { return grids_.layout(step.team); }
@@ -64,7 +64,7 @@ class Walk {
   void note(std::optional<Error> error);
   void send(Shape shape, const Step& step, const analysis::Link& link, const Block& block);
   void receive(Shape shape, const Step& step, const analysis::Link& link, Block& block);
-  void hand_back(Shape shape, int matrices, int k, const StepFactor& factor);
+  void hand_back(Shape shape, std::span<const Form> forms, int k, const StepFactor& factor);
   void release(int k);
   void finish();
 
