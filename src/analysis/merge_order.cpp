@@ -126,6 +126,11 @@ class Annealing {
 void anneal(MergeTree& tree) {
   Annealing annealing(tree);
   for (int k = sweeps; k-- > 0;) annealing.sweep(first_temperature * k / sweeps);
+  // Then few blocks wait at a time, on the way up and on the way down.
+  for (MergeTree::Node& node : tree.nodes) {
+    auto& [first, second] = node.children;
+    if (!node.is_leaf() && tree.nodes[first].weight < tree.nodes[second].weight) std::swap(first, second);
+  }
 }
 
 }  // namespace findgf::analysis

@@ -19,7 +19,8 @@ struct MergeTree {
   std::vector<int> segment_size;
 };
 
-/// Looks for a cheaper tree on the same leaves, by simulated annealing. The result is the same on every run.
+/// Looks for a cheaper tree on the same leaves, by simulated annealing. The heavier child of each merge comes
+/// first. The result is the same on every run.
 void anneal(MergeTree& tree);
 
 }  // namespace findgf::analysis

@@ -73,7 +73,7 @@ struct KernelTable {
   void (*unpack)(const Matrix& target, const double* packed);
 
   // Unless the form is general, these read and write lower triangles, and may spill into the upper.
-  /// front ← the sum of the addends.
+  /// front ← the sum of the addends. Its columns are padded to whole cache lines.
   void (*assemble)(const Matrix& front, std::span<const Addend> addends, Form form);
   /// block(from, from) ← front(to, to), both complex.
   void (*gather)(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form);

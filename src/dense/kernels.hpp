@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 
@@ -16,6 +17,15 @@ inline std::int64_t entry_count(std::int64_t rows, std::int64_t cols, bool lower
   if (!lower) return rows * cols;
   const std::int64_t width = rows < cols ? rows : cols;
   return rows * width - width * (width - 1) / 2;
+}
+
+/// Asks for the start of an array that is soon needed. Asking for more at once would stall.
+template <class T>
+[[gnu::always_inline]] inline void prefetch(const T* array, std::size_t count) {
+  constexpr std::size_t line = 64;
+  const auto* bytes = reinterpret_cast<const char*>(array);
+  for (std::size_t i = 0; i < std::min(24 * line, count * sizeof(T)); i += line)
+    __builtin_prefetch(bytes + i);
 }
 
 /// Operations on matrices that are real or complex in any mix, with their workspace and their count of

@@ -75,9 +75,16 @@ inline void assemble(const Matrix& front, std::span<const Addend> addends, Form 
   for (int first = 0; first < front.cols; first += band) {
     const int end = std::min(front.cols, first + band);
     const int top = form == Form::general ? 0 : first;
-    const Matrix part = front.block(top, first, front.rows - top, end - first);
-    fill_zero(part, false);
-    if (!front.is_real()) fill_zero(part.imaginary_part(), false);
+    const Matrix f = front;
+    for (std::ptrdiff_t j = first; j < end; ++j) {
+      for (std::ptrdiff_t at = top + j * f.ld; at < f.rows + j * f.ld; at += line_doubles) {
+        for (double* plane : {f.re, f.is_real() ? f.re : f.im}) {
+          ask_ahead(plane + at, f.ld);
+          FINDGF_UNROLL for (int v = 0; v < line_doubles; v += lanes)
+              hn::StoreU(hn::Zero(tag), tag, plane + at + v);
+        }
+      }
+    }
     for (const Addend& addend : addends) {
       (addend.block.is_real() ? add_band<false> : add_band<true>)(front, addend, form, first, end);
     }

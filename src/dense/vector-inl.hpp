@@ -5,6 +5,7 @@ namespace findgf::dense::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::ScalableTag<double> tag;
 constexpr int lanes = static_cast<int>(hn::MaxLanes(tag));
+constexpr int line_doubles = 8;
 constexpr int registers = (HWY_ARCH_ARM_A64 || lanes == 8) ? 32 : 16;
 using Vec = hn::Vec<hn::ScalableTag<double>>;
 using Mask = hn::Mask<hn::ScalableTag<double>>;
@@ -32,15 +33,14 @@ HWY_INLINE void ask_ahead(const double* at, std::ptrdiff_t ld) {
 /// out what lies past the column's end.
 template <class Ask, class Visit>
 HWY_INLINE void each_vector(int rows, Ask ask, Visit visit) {
-  constexpr int line = 8;
   const auto whole = [](Vec value, double* at) HWY_ATTR { hn::StoreU(value, tag, at); };
   int i = 0;
-  for (; i + line < rows; i += line) {
+  for (; i + line_doubles < rows; i += line_doubles) {
     ask(i);
-    FINDGF_UNROLL for (int v = 0; v < line; v += lanes) visit(i + v, whole);
+    FINDGF_UNROLL for (int v = 0; v < line_doubles; v += lanes) visit(i + v, whole);
   }
   ask(i);
-  FINDGF_UNROLL for (int v = lanes; v < line; v += lanes) {
+  FINDGF_UNROLL for (int v = lanes; v < line_doubles; v += lanes) {
     if (i + lanes >= rows) break;
     visit(i, whole);
     i += lanes;

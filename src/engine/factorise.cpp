@@ -41,6 +41,7 @@ class Elimination final : public Walk::Forward {
     const View& front = out.storage;
     assemble(step, factor, inputs, front);
 
+    if (k + 1 < std::ssize(factors_.steps)) prefetch(a_, walk_.plan().steps[k + 1].entries);
     Keep keep = request_.all_multipliers ? Keep::multipliers : Keep::schur;
     if (step.inverts) keep = Keep::inverse;
     try {

@@ -87,4 +87,13 @@ struct PairValue {
   Complex above;
 };
 
+/// Asks for the values of some entries, whose pairs mostly follow each other. A small step would wait for
+/// them.
+[[gnu::always_inline]] inline void prefetch(std::span<const PairValue> values,
+                                            std::span<const Entry> entries) {
+  if (entries.empty()) return;
+  values = values.subspan(entries.front().pair);
+  dense::prefetch(values.data(), std::min(values.size(), entries.size()));
+}
+
 }  // namespace findgf::engine

@@ -41,6 +41,7 @@ class Substitution final : public Walk::Backward {
     };
     const Form form = factors_.form;
     const View g = open(0, form);
+    prefetch(gr_, step.outputs());
     substitute_retarded(algebra_, factors_, factor, g);
     algebra_.read_entries(g, form, [&](auto read) {
       factor.each(step.outputs(), [&](int pair, int row, int col) {
@@ -53,6 +54,7 @@ class Substitution final : public Walk::Backward {
     if (lesser_ == nullptr) return;
 
     const View lesser = open(1, Form::hermitian);
+    prefetch(lesser_->values, step.outputs());
     substitute_lesser(factor, lesser_->noise.steps[k], g, lesser);
     const bool turns = lesser_->phase.imag() != 0;
     const auto phased = [&](Complex value) { return turns ? Complex(-value.imag(), value.real()) : value; };

@@ -94,10 +94,20 @@ void Walk::unpack(const Block& packed, Block& block) {
   block.delayed = packed.delayed;
 }
 
+[[gnu::always_inline]] inline void Walk::prefetch_plan(int k, int direction) const {
+  const std::size_t farthest = k + 4 * direction;
+  if (farthest >= plan_.steps.size()) return;
+  dense::prefetch(&plan_.steps[farthest], 1);
+  const Step& soon = plan_.steps[k + 2 * direction];
+  dense::prefetch(soon.entries.data(), soon.entries.size());
+  dense::prefetch(soon.inputs.data(), soon.inputs.size());
+}
+
 void Walk::forward(Shape shape, Forward& pass, Form form) {
   const dense::FlushSubnormals flush;
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     const Step& step = plan_.steps[k];
+    prefetch_plan(k, 1);
     inputs_.clear();
     for (const analysis::Input& input : step.inputs) {
       Block& arrived = received_[inputs_.size()];
@@ -176,6 +186,7 @@ void Walk::backward(Shape shape, std::span<const Form> forms, const Factors& fac
   for (int k = static_cast<int>(plan_.steps.size()) - 1; k >= 0; --k) {
     if (!needed[k]) continue;
     const Step& step = plan_.steps[k];
+    prefetch_plan(k, -1);
     const Link& parent = step.parent;
     const Run whole{0, 0, factors.steps[k].kept()};
     Above above;

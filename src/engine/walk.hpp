@@ -65,6 +65,7 @@ class Walk {
   void send(Shape shape, const Step& step, const analysis::Link& link, const Block& block);
   void receive(Shape shape, const Step& step, const analysis::Link& link, Block& block);
   void hand_back(Shape shape, std::span<const Form> forms, int k, const StepFactor& factor);
+  void prefetch_plan(int k, int direction) const;
   void release(int k);
   void finish();
 
