@@ -81,34 +81,44 @@ inline void scale_column(const Matrix& target, const Matrix& source, Complex fac
   }
 }
 
-inline Complex dot(const Matrix& x, const Matrix& y) {
-  // Two sets of sums, so that one does not wait for the other.
-  Vec ac[2] = {hn::Zero(tag), hn::Zero(tag)};
-  Vec bd[2] = {ac[0], ac[0]};
-  Vec bc[2] = {ac[0], ac[0]};
-  Vec ad[2] = {ac[0], ac[0]};
-  const auto add = [&](int set, int i, auto keep) HWY_ATTR {
-    const Vec a = keep(hn::LoadU(tag, x.re + i));
-    const Vec b = keep(hn::LoadU(tag, x.im + i));
-    const Vec c = keep(hn::LoadU(tag, y.re + i));
-    const Vec d = keep(hn::LoadU(tag, y.im + i));
-    ac[set] = hn::MulAdd(a, c, ac[set]);
-    bd[set] = hn::MulAdd(b, d, bd[set]);
-    bc[set] = hn::MulAdd(b, c, bc[set]);
-    ad[set] = hn::MulAdd(a, d, ad[set]);
+template <int Count>
+HWY_INLINE void some_dots(const Matrix& y, int col, const int* others, Complex* results) {
+  Vec ac[Count];
+  Vec bd[Count];
+  Vec bc[Count];
+  Vec ad[Count];
+  FINDGF_UNROLL for (int k = 0; k < Count; ++k) ac[k] = bd[k] = bc[k] = ad[k] = hn::Zero(tag);
+  const auto add = [&](int i, auto keep) HWY_ATTR {
+    const Vec c = keep(hn::LoadU(tag, y.re + col * y.ld + i));
+    const Vec d = keep(hn::LoadU(tag, y.im + col * y.ld + i));
+    FINDGF_UNROLL for (int k = 0; k < Count; ++k) {
+      const Vec a = keep(hn::LoadU(tag, y.re + others[k] * y.ld + i));
+      ac[k] = hn::MulAdd(a, c, ac[k]);
+      ad[k] = hn::MulAdd(a, d, ad[k]);
+      const Vec b = keep(hn::LoadU(tag, y.im + others[k] * y.ld + i));
+      bd[k] = hn::MulAdd(b, d, bd[k]);
+      bc[k] = hn::MulAdd(b, c, bc[k]);
+    }
   };
-  const auto all = [](Vec v) HWY_ATTR { return v; };
   int i = 0;
-  for (; i + 2 * lanes <= x.rows; i += 2 * lanes) {
-    add(0, i, all);
-    add(1, i + lanes, all);
+  for (; i + lanes <= y.rows; i += lanes) add(i, [](Vec v) HWY_ATTR { return v; });
+  if (i < y.rows) add(i, [&](Vec v) HWY_ATTR { return hn::IfThenElseZero(hn::FirstN(tag, y.rows - i), v); });
+  FINDGF_UNROLL for (int k = 0; k < Count; ++k) {
+    results[k] = {hn::GetLane(hn::SumOfLanes(tag, ac[k] + bd[k])),
+                  hn::GetLane(hn::SumOfLanes(tag, bc[k] - ad[k]))};
   }
-  for (; i < x.rows; i += lanes) {
-    add(0, i,
-        [&](Vec v) HWY_ATTR { return hn::IfThenElseZero(hn::FirstN(tag, std::min(lanes, x.rows - i)), v); });
+}
+
+inline void dots(const Matrix& y, int col, std::span<const int> others, Complex* results) {
+  const Matrix local = y;
+  for (std::size_t k = 0; k < others.size();) {
+    const std::size_t rest = others.size() - k;
+    const std::size_t count = rest == 4 ? 2 : std::min<std::size_t>(rest, 3);  // one alone waits for its sums
+    if (count == 3) some_dots<3>(local, col, &others[k], results + k);
+    if (count == 2) some_dots<2>(local, col, &others[k], results + k);
+    if (count == 1) some_dots<1>(local, col, &others[k], results + k);
+    k += count;
   }
-  return {hn::GetLane(hn::SumOfLanes(tag, (ac[0] + ac[1]) + (bd[0] + bd[1]))),
-          hn::GetLane(hn::SumOfLanes(tag, (bc[0] + bc[1]) - (ad[0] + ad[1])))};
 }
 
 }  // namespace findgf::dense::HWY_NAMESPACE

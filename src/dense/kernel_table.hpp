@@ -54,8 +54,8 @@ struct KernelTable {
   double (*update_column)(const ColumnUpdate& update);
   /// target ← factor·op(source) or += that, for padded n × 1 columns, both real or both complex.
   void (*scale_column)(const Matrix& target, const Matrix& source, Complex factor, bool accumulate);
-  /// Σ xᵢ conj(yᵢ) for complex n × 1 columns.
-  Complex (*dot)(const Matrix& x, const Matrix& y);
+  /// results[k] ← Σᵢ y(i, others[k]) conj(y(i, col)), for a complex y.
+  void (*dots)(const Matrix& y, int col, std::span<const int> others, Complex* results);
   /// Stops before the first pivot that fails its test, and returns how many have passed. All real or all
   /// complex, and at most `widest_panel` columns.
   int (*sweep_columns)(const ColumnSweep& sweep);

@@ -66,10 +66,11 @@ void scale_column(const Matrix& target, const Matrix& source, Complex factor, bo
     target.set(i, 0, factor * source(i, 0) + (accumulate ? target(i, 0) : 0));
 }
 
-Complex dot(const Matrix& x, const Matrix& y) {
-  Complex sum = 0;
-  for (int i = 0; i < x.rows; ++i) sum += x(i, 0) * std::conj(y(i, 0));
-  return sum;
+void dots(const Matrix& y, int col, std::span<const int> others, Complex* results) {
+  for (std::size_t k = 0; k < others.size(); ++k) {
+    results[k] = 0;
+    for (int i = 0; i < y.rows; ++i) results[k] += y(i, others[k]) * std::conj(y(i, col));
+  }
 }
 
 int sweep_columns(const ColumnSweep& sweep) {
@@ -174,7 +175,7 @@ void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs,
 }  // namespace
 
 const KernelTable& reference_kernels() {
-  static const KernelTable kernels{"BLAS",        multiply,   update_column, scale_column, dot,
+  static const KernelTable kernels{"BLAS",        multiply,   update_column, scale_column, dots,
                                    sweep_columns, sweep_rows, fill_zero,     copy,         transpose,
                                    mirror,        pack,       unpack,        assemble,     gather};
   return kernels;

@@ -37,7 +37,7 @@ const KernelTable* table() {
                                    multiply,
                                    update_column,
                                    scale_column,
-                                   dot,
+                                   dots,
                                    sweep_columns,
                                    sweep_rows,
                                    fill_zero,

@@ -21,6 +21,46 @@ void each_batch(int columns, Visit visit) {
   for (int first = 0; first < columns; first += width) visit(first, std::min(width, columns - first));
 }
 
+/// Adds weight·Y Y† on a step's pairs. Those with one low node follow each other, and share its loads.
+class OuterProducts {
+ public:
+  OuterProducts(const dense::KernelTable& table, std::span<engine::PairValue> sums)
+      : table_(table), sums_(sums) {}
+
+  void add(const engine::StepFactor& factor, std::span<const engine::Entry> outputs, const dense::Matrix& y,
+           Complex weight) {
+    const double p = weight.real();
+    const double q = weight.imag();
+    std::size_t count = 0;
+    int low = 0;
+    const auto flush = [&] {
+      table_.dots(y, low, std::span(highs_).first(count), dots_.data());
+      for (std::size_t i = 0; i < count; ++i) {
+        const Complex z = dots_[i];
+        engine::PairValue& sum = sums_[pairs_[i]];
+        sum.below += Complex(p * z.real() - q * z.imag(), q * z.real() + p * z.imag());
+        if (highs_[i] != low) sum.above += Complex(p * z.real() + q * z.imag(), q * z.real() - p * z.imag());
+      }
+      count = 0;
+    };
+    factor.each(outputs, [&](int pair, int row, int col) {
+      if (count == most || (count > 0 && col != low)) flush();
+      low = col;
+      pairs_[count] = pair;
+      highs_[count++] = row;
+    });
+    flush();
+  }
+
+ private:
+  static constexpr std::size_t most = 24;
+  const dense::KernelTable& table_;
+  std::span<engine::PairValue> sums_;
+  std::array<int, most> pairs_{};
+  std::array<int, most> highs_{};
+  std::array<Complex, most> dots_{};
+};
+
 void require_finite(std::span<const Complex> values, const std::string& name) {
   for (const Complex value : values) {
     if (std::isfinite(value.real()) && std::isfinite(value.imag())) continue;
@@ -124,6 +164,7 @@ double Solver::Implementation::add_outer_products(std::span<const Source> source
   dense::Kernels& kernels = algebra_.kernels();
   double last_column = 0;
   std::vector<int> cuts;
+  OuterProducts products(kernels.table(), k_);
   each_batch(static_cast<int>(weights.size()), [&](int first, int count) {
     cuts.assign(1, 0);
     for (int c = 1; c <= count; ++c) {
@@ -133,17 +174,11 @@ double Solver::Implementation::add_outer_products(std::span<const Source> source
     const bool is_last = first + count == std::ssize(weights);
     columns_.run(walk_, factors_, sources, first, count, needed, [&](int k, const dense::Matrix& y) {
       const std::span<const engine::Entry> outputs = analysis_.plan.steps[k].outputs();
+      engine::prefetch(k_, outputs);
       kernels.count(count * std::ssize(outputs));
       for (std::size_t c = 1; c < cuts.size(); ++c) {
-        const dense::Matrix part = y.block(cuts[c - 1], 0, cuts[c] - cuts[c - 1], y.cols);
-        const double p = weights[first + cuts[c - 1]].real();
-        const double q = weights[first + cuts[c - 1]].imag();
-        factors_.steps[k].each(outputs, [&](int pair, int row, int col) {
-          const Complex z =
-              kernels.table().dot(part.block(0, row, part.rows, 1), part.block(0, col, part.rows, 1));
-          k_[pair].below += Complex(p * z.real() - q * z.imag(), q * z.real() + p * z.imag());
-          if (row != col) k_[pair].above += Complex(p * z.real() + q * z.imag(), q * z.real() - p * z.imag());
-        });
+        products.add(factors_.steps[k], outputs, y.block(cuts[c - 1], 0, cuts[c] - cuts[c - 1], y.cols),
+                     weights[first + cuts[c - 1]]);
       }
       for (int j = 0; is_last && j < factors_.steps[k].eliminated; ++j) {
         const Complex z = y(count - 1, j);
@@ -208,11 +243,10 @@ bool Solver::Implementation::lesser_by_columns(const engine::Values::Parts& part
     if (!thin) return false;
     if (std::exchange(lacks_retarded, false)) find_retarded();
     const double doubt = sum_outer_products(sources_of(thin->columns(), true), thin->weights);
-    if (filling != 0) values_.add_filled(k_, g_, filling);
-    const double largest = values_.largest(k_);
+    const auto [largest, largest_filled] = values_.add_filled(k_, g_, filling);
     // Ĝ† − Ĝ loses digits if Ĝ is much the larger.
     constexpr double cancellation = 4;
-    if (filling != 0 && std::abs(filling) * values_.largest(g_) > cancellation * largest) return false;
+    if (largest_filled > cancellation * largest) return false;
     // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
     constexpr double rounding = 1e-15;
     if (doubt > good_residual * largest && (thin->dropped > rounding || filling != 0)) return false;

@@ -16,6 +16,10 @@ double size_of(Complex z) {
   return std::max(std::abs(z.real()), std::abs(z.imag()));
 }
 
+double size_of(const PairValue& value) {
+  return std::max(size_of(value.below), size_of(value.above));
+}
+
 // std::complex's product checks for infinities in a library call.
 Complex times(Complex x, Complex y) {
   return {x.real() * y.real() - x.imag() * y.imag(), x.real() * y.imag() + x.imag() * y.real()};
@@ -228,17 +232,24 @@ Values::Parts Values::prepare_sigma(std::span<PairValue> sigma, Symmetry declare
 double Values::largest(std::span<const PairValue> values) const {
   double largest = 0;
   for (const PairValue& value : values.first(plan_.home_pairs.size())) {
-    largest = std::max({largest, size_of(value.below), size_of(value.above)});
+    largest = std::max(largest, size_of(value));
   }
   return comm_.reduced(largest, MPI_MAX);
 }
 
-void Values::add_filled(std::span<PairValue> k, std::span<const PairValue> g, double filling) const {
+std::array<double, 2> Values::add_filled(std::span<PairValue> k, std::span<const PairValue> g,
+                                         double filling) const {
+  if (filling == 0) return {largest(k), 0};
+  double of_k = 0;
+  double of_g = 0;
   for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
     const bool diagonal = plan_.home_pairs[p].high == plan_.home_pairs[p].low;
     const Complex term = filling * (std::conj(diagonal ? g[p].below : g[p].above) - g[p].below);
     k[p] = {k[p].below + term, diagonal ? 0 : k[p].above - std::conj(term)};
+    of_k = std::max(of_k, size_of(k[p]));
+    of_g = std::max(of_g, size_of(g[p]));
   }
+  return {comm_.reduced(of_k, MPI_MAX), std::abs(filling) * comm_.reduced(of_g, MPI_MAX)};
 }
 
 void Values::unscale_retarded(std::span<PairValue> g) const {

@@ -33,8 +33,9 @@ class Values {
 
   /// Whether R = C, so that Â† is the scaled A†.
   [[nodiscard]] bool scales_alike() const { return !scaled_ || symmetric_; }
-  /// K += filling·(G† − G).
-  void add_filled(std::span<PairValue> k, std::span<const PairValue> g, double filling) const;
+  /// K += filling·(G† − G). Returns the largest entries of K and of filling·G.
+  std::array<double, 2> add_filled(std::span<PairValue> k, std::span<const PairValue> g,
+                                   double filling) const;
 
   void unscale_retarded(std::span<PairValue> g) const;
   void unscale_lesser(std::span<PairValue> k, double unit) const;

@@ -141,9 +141,10 @@ void Walk::forward(Shape shape, Forward& pass, Form form) {
 
 void Walk::gather(Shape shape, const View& block, const View& front, std::span<const Run> runs, Form form) {
   if (shape == Shape::square) return algebra_.gather(block, front, runs, form);
+  // Both have the same padding, so a run of columns is one stretch of memory.
   for (const Run& run : runs) {
-    algebra_.copy(block.block(0, run.from, block.rows, run.length),
-                  front.block(0, run.to, block.rows, run.length));
+    std::copy_n(front.re + run.to * front.ld, run.length * front.ld, block.re + run.from * block.ld);
+    std::copy_n(front.im + run.to * front.ld, run.length * front.ld, block.im + run.from * block.ld);
   }
 }
 

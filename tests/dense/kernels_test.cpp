@@ -98,7 +98,47 @@ TEST_F(KernelTest, Products) {
       for (const int depth : {0, 1, 2, 7, 33}) check(m, n, depth, bits += 397);
     }
   }
-  for (int k = 0; k < 24; ++k) check(250 + 7 * k, 290 - 11 * k, 60 + 9 * k, bits += 397);
+  // Those that are packed: every remainder of a tile, and then several blocks and slabs.
+  for (int k = 0; k < 24; ++k) {
+    for (int j = 0; j < 8; ++j) check(96 + k, 48 + j, 45 + (j + k) % 8, (bits += 397) & 127U);
+    check(250 + 7 * k, 290 - 11 * k, 60 + 17 * k, bits += 397);
+  }
+  for (const unsigned real : {0U, 896U}) {
+    for (const unsigned lower : {0U, 64U}) check(640, 590, 70, ((bits += 397) & 63U) | real | lower);
+    for (const int m : {1, 5}) check(m, 3, 9000, ((bits += 397) & 63U) | real);
+  }
+}
+
+TEST_F(KernelTest, ProductsWithOneTriangleGiven) {
+  unsigned variant = 0;
+  for (const int m : {1, 2, 5, 8, 13, 31, 49, 97, 130, 199, 290, 435}) {
+    for (const Form form : {Form::symmetric, Form::hermitian}) {
+      const bool real_b = ++variant % 3 == 0;
+      for (const bool real_a : {false, true}) {
+        compare(false, [&](Kernels& kernels) {
+          const Matrix c = random(m, 25);
+          const Matrix a = random(m, m, real_a);
+          const Matrix whole = random(m, m, real_a);
+          const Matrix b = random(m, 25, real_b);
+          for (int i = 0; i < m && form == Form::hermitian; ++i) a.set(i, i, a(i, i).real());
+          for (int k = 0; k < m * m; ++k) whole.set(k % m, k / m, a.entry(k % m, k / m, form));
+          kernels.multiply(c, assign, a, stored_as(form), b, plain);
+          kernels.multiply(c, subtract_from, whole, b);
+          EXPECT_LT(std::abs(c(0, 0)), 1e-12);
+        });
+      }
+    }
+  }
+}
+
+TEST_F(KernelTest, ATinyImaginaryPartKeepsItsDigits) {
+  compare(false, [&](Kernels& kernels) {
+    const Matrix c = random(100, 100);
+    const Matrix a = random(100, 200);
+    kernels.copy(a.imaginary_part(), a.imaginary_part(), 1e-30);
+    kernels.multiply(c, assign, a.block(0, 0, 100, 100), a.block(0, 100, 100, 100));
+    kernels.copy(c.imaginary_part(), c.imaginary_part(), 1e30);
+  });
 }
 
 TEST_F(KernelTest, Moves) {
@@ -122,19 +162,25 @@ TEST_F(KernelTest, Moves) {
   }
 }
 
-TEST_F(KernelTest, ExtendAddAndGather) {
+TEST_F(KernelTest, AssembleAndGather) {
   for (const int m : edge_sizes) {
-    for (const int n : edge_sizes) {
+    for (const int edge : edge_sizes) {
+      const int n = m == edge ? 3 * edge : edge;
       const std::vector<dense::Run> runs{{0, n + 4, m}, {m, 1, n}, {m + n, m + n + 6, 2}};
+      const std::vector<dense::Run> other{{0, 3, m + n}};
       const int size = m + n + 2;
       const Form form = static_cast<Form>((m + n) % 3);
       compare(form != Form::general, [&](Kernels& kernels) {
-        const Matrix front = random(size + 7, size + 7);
-        kernels.table().extend_add(front, random(size, size, m % 2 == 0), runs, form);
+        const Matrix result = random(size + 7, size + 7);
+        const Matrix front = aligned(size + 7, size + 7, m % 4 == 0);
+        const std::array addends{Addend{random(size, size, m % 2 == 0), runs},
+                                 Addend{random(m + n, m + n, front.is_real()), other}};
+        kernels.table().assemble(front, addends, form);
+        kernels.copy(result, front);
       });
-      compare(false, [&](Kernels& kernels) {
+      compare(form != Form::general, [&](Kernels& kernels) {
         const Matrix block = random(size, size);
-        kernels.table().gather(block, random(size + 7, size + 7), runs);
+        kernels.table().gather(block, random(size + 7, size + 7), runs, form);
       });
     }
   }
@@ -153,13 +199,16 @@ TEST_F(KernelTest, PackedTriangles) {
 TEST_F(KernelTest, FusedSweep) {
   for (const int n : edge_sizes) {
     for (const int s : edge_sizes) {
-      if (s > n) continue;
+      if (s > std::min(n, KernelTable::widest_panel)) continue;
       compare(false, [&](Kernels& kernels) {
         const bool real = (n + s) % 3 == 0;
         const Matrix result = random(n + 1, 3 * s);
         const Matrix all = aligned(n, 3 * s, real);
         const int passing = n % 2 == 0 ? s : s / 2;
         for (int k = 0; k < s; ++k) all.add(k, k, 4 * n);
+        for (int k = 0; k < s * s && n % 3 != 1; ++k) {
+          if (k % s != k / s && k % 5 < 4) all.set(k % s, k / s, 0);
+        }
         if (passing < s) all.set(passing, passing, 0);
         if (passing < s) all.set(n - 1, passing, passing == n - 1 ? 0 : 1000);
         kernels.mirror(all.block(0, 0, s, s), Form::symmetric);
@@ -172,11 +221,31 @@ TEST_F(KernelTest, FusedSweep) {
   }
 }
 
+TEST_F(KernelTest, RowSweep) {
+  for (const int n : edge_sizes) {
+    for (const int w : {1, 2, 7, 24, KernelTable::widest_panel}) {
+      compare(false, [&](Kernels& kernels) {
+        const bool real = (n + w) % 3 == 0;
+        const Matrix result = random(n + w, 2 * w);
+        const Matrix panels = aligned(n, 2 * w, real);
+        const Matrix squares = aligned(w, 2 * w, real);
+        const Matrix weights = aligned(n, 1, true);
+        kernels.copy(squares, squares, 0.3);
+        for (int i = 0; i < n; ++i) weights.re[i] = i % 3 == 1 ? 0 : 1;
+        kernels.table().sweep_rows({panels.block(0, 0, n, w), panels.block(0, w, n, w),
+                                    squares.block(0, 0, w, w), squares.block(0, w, w, w), weights.re,
+                                    result.re + n});
+        kernels.copy(result.block(0, 0, n, 2 * w), panels);
+      });
+    }
+  }
+}
+
 TEST_F(KernelTest, Columns) {
   for (const int m : edge_sizes) {
     for (const bool real : {false, true}) {
       compare(false, [&](Kernels& kernels) {
-        const Matrix result = random(m + 1, 2);
+        const Matrix result = random(m + 1, 9);
         const Matrix target = aligned(m, 1, real);
         const Matrix panel = aligned(m, m % 7, real);
         const Matrix coefficients = random(1, m % 7, real);
@@ -185,8 +254,10 @@ TEST_F(KernelTest, Columns) {
         result.set(m, 0, kernels.table().update_column({target, panel, coefficients, weights.re}));
         kernels.table().scale_column(target, aligned(m, 1, real), real ? 0.3 : Complex(0.3, -2), m % 2 == 0);
         kernels.copy(result.block(0, 0, m, 1), target);
-        const Matrix x = random(m, 2);
-        result.set(m, 1, kernels.table().dot(x.block(0, 0, m, 1), x.block(0, 1, m, 1)));
+        constexpr std::array others{2, 0, 4, 1, 3, 2, 4};
+        std::array<Complex, others.size()> dots{};
+        kernels.table().dots(random(m, 5), 2, std::span(others).first(m % 8), dots.data());
+        for (int k = 0; k < std::ssize(dots); ++k) result.set(m, k + 1, dots[k]);
       });
     }
   }
