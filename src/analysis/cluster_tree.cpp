@@ -124,12 +124,11 @@ ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size) {
   Dissector dissector(quotient.members, separators, leaf_size);
   dissector.add(whole_piece(quotient), 0);
   ClusterTree tree = std::move(dissector).tree();
-  if (separators == Separators::wide) return tree;
-  std::vector<bool> is_dense(graph.size());
+  tree.is_dense.resize(graph.size());
   for (int vertex = 0; vertex < quotient.members.size(); ++vertex) {
-    for (const int v : quotient.members.neighbours(vertex)) is_dense[v] = quotient.is_dense[vertex];
+    for (const int v : quotient.members.neighbours(vertex)) tree.is_dense[v] = quotient.is_dense[vertex];
   }
-  return regroup(graph, is_dense, tree);
+  return tree;
 }
 
 ClusterTree stack_layers(const Graph& graph) {

@@ -19,6 +19,7 @@ struct Cluster {
 struct ClusterTree {
   std::vector<Cluster> clusters;  ///< children before their parent
   std::vector<int> order;         ///< the caller's number of each node
+  std::vector<bool> is_dense;  ///< by the caller's number: it is in a dense block. Only dissect() sets this
 
   [[nodiscard]] int root() const { return static_cast<int>(clusters.size()) - 1; }
 };
@@ -27,9 +28,8 @@ struct ClusterTree {
 /// only leaves own nodes.
 ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size);
 
-/// A cheaper tree with the same separators, in which a cluster may have one child. `is_dense` marks the nodes
-/// of dense blocks.
-ClusterTree regroup(const Graph& graph, const std::vector<bool>& is_dense, const ClusterTree& tree);
+/// A cheaper tree with the same thin separators, for so many ranks. A cluster in it may have one child.
+ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks);
 
 /// A chain in which each cluster adds one layer, coupled only to the layers next to it: RGF's tree.
 ClusterTree stack_layers(const Graph& graph);

@@ -11,12 +11,14 @@ namespace {
 constexpr int sweeps = 200;
 // A rotation that adds this share to the cost of its two merges is taken about one time in three.
 constexpr double first_temperature = 0.04;
-// Each level of mean depth counts as this share of the work. Otherwise a long wire becomes one chain.
-constexpr double price_of_a_level = 0.006;
+// Each level of the tree's mean depth counts as a share of the work. One rank does best on long chains of
+// merges, in which many would wait for each other.
+constexpr double price_per_rank = 0.001;
+constexpr double highest_price = 0.06;
 
 class Annealing {
  public:
-  explicit Annealing(MergeTree& tree)
+  Annealing(MergeTree& tree, double price_of_a_level)
       : nodes_(tree.nodes),
         size_(tree.segment_size),
         state_(nodes_.size()),
@@ -123,8 +125,8 @@ class Annealing {
 
 }  // namespace
 
-void anneal(MergeTree& tree) {
-  Annealing annealing(tree);
+void anneal(MergeTree& tree, int ranks) {
+  Annealing annealing(tree, std::min(highest_price, price_per_rank * (ranks + 2)));
   for (int k = sweeps; k-- > 0;) annealing.sweep(first_temperature * k / sweeps);
   // Then few blocks wait at a time, on the way up and on the way down.
   for (MergeTree::Node& node : tree.nodes) {

@@ -21,6 +21,6 @@ struct MergeTree {
 
 /// Looks for a cheaper tree on the same leaves, by simulated annealing. The heavier child of each merge comes
 /// first. The result is the same on every run.
-void anneal(MergeTree& tree);
+void anneal(MergeTree& tree, int ranks);
 
 }  // namespace findgf::analysis

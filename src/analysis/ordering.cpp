@@ -1,6 +1,7 @@
 #include "analysis/ordering.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 namespace findgf::analysis {
@@ -67,23 +68,28 @@ int Pairs::slot(int row, int col) const {
   return 2 * static_cast<int>(found - high.begin()) + (row < col ? 1 : 0);
 }
 
-Ordering order_structure(const Structure& structure, const Options& options) {
-  const bool listed = structure.entries == Entries::listed;
-  const std::vector<Coordinates> patterns{structure.a, structure.sigma,
-                                          listed ? structure.listed : Coordinates{}};
-  const Graph graph = graph_of(structure.size, structure.base, patterns);
-
-  Ordering ordering;
+Dissection::Dissection(const Structure& structure, const Options& options)
+    : structure_(structure),
+      regroups_(options.method == Method::find && options.separators == Separators::thin),
+      graph_(graph_of(structure.size, structure.base,
+                      std::array{structure.a, structure.sigma,
+                                 structure.entries == Entries::listed ? structure.listed : Coordinates{}})) {
   const int usual_leaf = options.separators == Separators::thin ? thin_leaf_size : wide_leaf_size;
-  ordering.tree =
-      options.method == Method::rgf
-          ? stack_layers(graph)
-          : dissect(graph, options.separators, options.leaf_size > 0 ? options.leaf_size : usual_leaf);
+  tree_ = options.method == Method::rgf
+              ? stack_layers(graph_)
+              : dissect(graph_, options.separators, options.leaf_size > 0 ? options.leaf_size : usual_leaf);
+}
+
+Ordering Dissection::order(int ranks) const {
+  const Structure& structure = structure_;
+  const bool listed = structure.entries == Entries::listed;
+  Ordering ordering;
+  ordering.tree = regroups_ ? regroup(graph_, tree_, ranks) : tree_;
   std::vector<int> place(structure.size);
   for (int k = 0; k < structure.size; ++k) place[ordering.tree.order[k]] = k;
-  const Pairs& pairs = ordering.pairs = pairs_of(graph, ordering.tree.order, place);
+  const Pairs& pairs = ordering.pairs = pairs_of(graph_, ordering.tree.order, place);
 
-  if (!listed) list_wanted(graph, structure, ordering);
+  if (!listed) list_wanted(graph_, structure, ordering);
   const Coordinates wanted =
       listed ? structure.listed : Coordinates{ordering.wanted_rows, ordering.wanted_cols};
   ordering.a_slots = slots_of(structure.a, structure.base, pairs, place);

@@ -18,7 +18,7 @@ struct Pairs {
   [[nodiscard]] int slot(int row, int col) const;
 };
 
-/// The part of the analysis that does not depend on the number of ranks.
+/// The tree, and the entries in its order.
 struct Ordering {
   enum Flag : std::uint8_t { in_sigma = 1, computed = 2 };
 
@@ -37,7 +37,19 @@ struct Ordering {
   bool complete = false;
 };
 
-/// Needs the whole structure, with indices in range.
-Ordering order_structure(const Structure& structure, const Options& options);
+/// The part of the analysis that does not depend on the number of ranks.
+class Dissection {
+ public:
+  /// Needs the whole structure, with indices in range, and refers to its arrays.
+  Dissection(const Structure& structure, const Options& options);
+
+  [[nodiscard]] Ordering order(int ranks) const;
+
+ private:
+  Structure structure_;
+  bool regroups_;
+  Graph graph_;
+  ClusterTree tree_;
+};
 
 }  // namespace findgf::analysis

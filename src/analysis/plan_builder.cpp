@@ -44,7 +44,7 @@ void PlanBuilder::share_ranks(const std::vector<double>& own_work) {
   }
   ranges_.resize(clusters.size());
   ranges_.back() = {0, options_.method == Method::rgf ? 1 : plan_.ranks};
-  is_lopsided_.resize(clusters.size());
+  is_lopsided_.assign(clusters.size(), false);
   std::vector<double> load(plan_.ranks);
   std::vector<int> lodgers;  // subtrees too small for a rank of their own, with their parent's range for now
   std::vector<bool> lodges(clusters.size());
@@ -64,7 +64,11 @@ void PlanBuilder::share_ranks(const std::vector<double>& own_work) {
       lodges[lodgers.emplace_back(children[2 * share < range.count ? 0 : 1])] = true;
       continue;
     }
-    const int count = std::clamp(static_cast<int>(std::lround(share)), 1, range.count - 1);
+    const auto busiest = [&](int count) {
+      return std::max(share / count, (range.count - share) / (range.count - count));
+    };
+    int count = std::clamp(static_cast<int>(share), 1, range.count - 1);
+    if (count + 1 < range.count && busiest(count + 1) < busiest(count)) ++count;
     ranges_[children[0]].count = count;
     ranges_[children[1]] = {range.first + count, range.count - count};
   }

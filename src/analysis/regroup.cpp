@@ -23,19 +23,18 @@ bool meet(const std::vector<int>& x, const std::vector<int>& y) {
 
 class Regrouping {
  public:
-  Regrouping(const Graph& graph, const std::vector<bool>& is_dense, const ClusterTree& tree)
+  Regrouping(const Graph& graph, const ClusterTree& tree)
       : graph_(graph),
-        is_dense_(is_dense),
         old_(tree),
         largest_domain_(std::max(least_domain, graph.size() / domains)),
         leaf_of_(graph.size(), none),
         joint_of_(graph.size(), none) {}
 
-  ClusterTree run() && {
+  ClusterTree run(int ranks) && {
     const int root = add_merges(old_.root());
     find_segments();
     find_boundaries();
-    anneal(merges_);
+    anneal(merges_, ranks);
     new_.order.reserve(old_.order.size());
     seen_in_.assign(members_.size(), none);
     add_clusters(root);
@@ -69,7 +68,7 @@ class Regrouping {
     int second = add_merges(cluster.children[1]);
     for (int k = cluster.own; k < cluster.end; ++k) {
       const int v = old_.order[k];
-      if (is_dense_[v] && leaf_of_[v] == none) second = add_node(second, add_block(v));
+      if (old_.is_dense[v] && leaf_of_[v] == none) second = add_node(second, add_block(v));
       add_joint(v, first_leaf);
     }
     return add_node(first, second);
@@ -78,7 +77,7 @@ class Regrouping {
   int add_block(int member) {
     const int block = leaf_of_[member] = add_node(none, none);
     for (const int w : graph_.neighbours(member)) {
-      if (is_dense_[w] && leaf_of_[w] == none) leaf_of_[w] = block;
+      if (old_.is_dense[w] && leaf_of_[w] == none) leaf_of_[w] = block;
     }
     return block;
   }
@@ -181,7 +180,6 @@ class Regrouping {
   }
 
   const Graph& graph_;
-  const std::vector<bool>& is_dense_;
   const ClusterTree& old_;
   int largest_domain_;
   ClusterTree new_;
@@ -197,8 +195,8 @@ class Regrouping {
 
 }  // namespace
 
-ClusterTree regroup(const Graph& graph, const std::vector<bool>& is_dense, const ClusterTree& tree) {
-  return Regrouping(graph, is_dense, tree).run();
+ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks) {
+  return Regrouping(graph, tree).run(ranks);
 }
 
 }  // namespace findgf::analysis

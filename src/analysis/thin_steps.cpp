@@ -19,6 +19,7 @@ class ThinSteps {
 
   void add_all() {
     find_boundaries();
+    share_ranks();
     const int root = ordering_.tree.root();
     place_outputs(root, {});
     for (int c = 0; c <= root; ++c) choose_merges(c);
@@ -62,7 +63,6 @@ class ThinSteps {
   void find_boundaries() {
     const Pairs& pairs = ordering_.pairs;
     std::vector<int> seen_in(ordering_.tree.order.size(), -1);
-    std::vector<double> work(clusters_.size());
     std::vector<int> boundary;
     for (int c = 0; c < static_cast<int>(clusters_.size()); ++c) {
       const Cluster& cluster = clusters_[c];
@@ -79,7 +79,35 @@ class ThinSteps {
         include(pairs.high[pair]);
       std::sort(boundary.begin(), boundary.end());
       state_[c].boundary = boundary;
-      work[c] = cost(cluster.end - cluster.own, static_cast<double>(boundary.size()));
+    }
+  }
+
+  /// The steps of the complement pass are large beside a small subtree, and where they come depends on the
+  /// ranks' shares. So the shares are found first without them.
+  void share_ranks() {
+    const auto kept = [&](int c) { return static_cast<double>(state_[c].boundary.size()); };
+    const auto own = [&](int c) { return clusters_[c].end - clusters_[c].own; };
+    const auto passing = [&](double size, double rest) {
+      return step_work(size - rest, rest, false, true, builder_.workload()) +
+             step_overhead(size, builder_.workload());
+    };
+    const int root = ordering_.tree.root();
+    std::vector<double> work(clusters_.size());
+    for (int c = 0; c <= root; ++c) work[c] = cost(own(c), kept(c));
+    builder_.share_ranks(work);
+    if (!builder_.divides_ranks(root)) return;
+    for (std::vector<int> reached{root}; !reached.empty();) {
+      const int c = reached.back();
+      reached.pop_back();
+      if (clusters_[c].children.size() != 2 || !builder_.divides_ranks(c)) {
+        work[c] += cost(kept(c), 0);
+        continue;
+      }
+      work[c] += passing(own(c) + kept(c), kept(c)) - cost(own(c), kept(c));
+      for (const int child : clusters_[c].children) {
+        work[child] += passing(own(c) + kept(c), kept(child));
+        reached.push_back(child);
+      }
     }
     builder_.share_ranks(work);
   }

@@ -140,9 +140,10 @@ Analysis analyse(const Communicator& comm, const Structure& structure, const Opt
   std::optional<analysis::PlanSlicer> slicer;
   comm.together([&] {
     if (!comm.is_root()) return;
-    ordering = analysis::order_structure(
-        {structure.size, structure.base, given[0].all(), given[1].all(), structure.entries, given[2].all()},
-        options);
+    ordering = analysis::Dissection({structure.size, structure.base, given[0].all(), given[1].all(),
+                                     structure.entries, given[2].all()},
+                                    options)
+                   .order(comm.size());
     for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
     analysis::Plan plan = analysis::make_plan(ordering, options, comm.size());
     require_tags(plan.channels);

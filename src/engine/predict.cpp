@@ -44,10 +44,11 @@ std::vector<Prediction> predict(const Structure& structure, std::span<const int>
     const auto rate = [&](int size) {
       return rates[std::lower_bound(timed_sizes.begin(), timed_sizes.end() - 1, size) - timed_sizes.begin()];
     };
-    const analysis::Ordering ordering = analysis::order_structure(structure, options);
+    const analysis::Dissection dissection(structure, options);
     const analysis::Workload workload{symmetric && options.use_symmetry, !structure.sigma.rows.empty()};
     std::vector<Prediction> predictions;
     for (const int count : ranks) {
+      const analysis::Ordering ordering = dissection.order(count);
       predictions.push_back(
           analysis::forecast(ordering, analysis::make_plan(ordering, options, count), workload, rate));
     }
