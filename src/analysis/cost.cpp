@@ -10,7 +10,6 @@ namespace findgf::analysis {
 namespace {
 
 constexpr double typical_multiply_adds_per_second = 5e9;
-constexpr double pblas_efficiency = 0.7;
 constexpr int widest_block = 64;
 
 /// The squarest grid of exactly `count` ranks, with blocks that give each rank several.
@@ -19,7 +18,7 @@ Team grid_of(int first, int count, int front_size) {
   while (count % rows != 0) --rows;
   const int cols = count / rows;
   const auto block =
-      std::bit_floor(static_cast<unsigned>(std::clamp(front_size / (4 * cols), 2, widest_block)));
+      std::bit_floor(static_cast<unsigned>(std::clamp(front_size / (8 * cols), 2, widest_block)));
   return {first, rows, cols, static_cast<int>(block)};
 }
 
@@ -41,6 +40,14 @@ double step_work(double s, double b, bool inverts, bool has_sigma, Workload work
   if (inverts) work += s * b * b + s * s * b / 2;
   if (inverts && has_sigma) work += 1.5 * s * s * s + 1.5 * s * s * b + s * b * b;
   return work;
+}
+
+double step_work(const Step& step, Workload workload) {
+  const double work = step_work(step.eliminated, step.kept, step.inverts, step.has_sigma, workload);
+  if (!step.team.is_shared()) return work;
+  // Triangles go by bands of columns, and blocks do not deal out evenly. Each costs about a round of blocks.
+  const double round = step.team.block * step.team.cols;
+  return work * (1 + std::min(1.0, 2 * round / step.size()));
 }
 
 double step_overhead(double size, Workload workload) {

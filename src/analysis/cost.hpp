@@ -13,9 +13,8 @@ struct Workload {
 /// The multiply-adds that the engine spends on a dense step with s nodes eliminated and b kept.
 double step_work(double s, double b, bool inverts, bool has_sigma, Workload workload);
 
-inline double step_work(const Step& step, Workload workload) {
-  return step_work(step.eliminated, step.kept, step.inverts, step.has_sigma, workload);
-}
+/// The same for a step, with what its team wastes.
+double step_work(const Step& step, Workload workload);
 
 /// What a front costs besides its arithmetic, in the time of so many multiply-adds.
 double step_overhead(double size, Workload workload);
@@ -40,6 +39,7 @@ struct Traffic {
 };
 Traffic shared_traffic(const Step& step, const Team& team, Workload workload);
 
+inline constexpr double pblas_efficiency = 0.6;
 inline constexpr double seconds_per_message = 2e-6;
 inline constexpr double bytes_per_second = 5e9;
 

@@ -7,7 +7,8 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr double least_share_of_a_rank = 0.6;
+// Along a chain of merges, each rank given for less is missed at its far end.
+constexpr double least_share_of_a_rank = 0.85;
 
 /// Keeps the steps listed in `order`, in that order.
 void rearrange(std::vector<Step>& steps, const std::vector<int>& order) {

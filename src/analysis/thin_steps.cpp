@@ -95,7 +95,7 @@ class ThinSteps {
     std::vector<double> work(clusters_.size());
     for (int c = 0; c <= root; ++c) work[c] = cost(own(c), kept(c));
     builder_.share_ranks(work);
-    if (!builder_.divides_ranks(root)) return;
+    if (builder_.ranks_of(root).count == 1) return;
     for (std::vector<int> reached{root}; !reached.empty();) {
       const int c = reached.back();
       reached.pop_back();
@@ -109,6 +109,7 @@ class ThinSteps {
         reached.push_back(child);
       }
     }
+    for (int c = 0; c <= root; ++c) work[c] /= builder_.ranks_of(c).count > 1 ? pblas_efficiency : 1;
     builder_.share_ranks(work);
   }
 
