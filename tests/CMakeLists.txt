@@ -21,10 +21,10 @@ function(findgf_test name)
 endfunction()
 
 findgf_test_program(findgf_tests
-  analysis/plan_test.cpp dense/decompositions_test.cpp dense/kernels_test.cpp engine/block_methods_test.cpp
-  engine/savings_test.cpp parallel/memory_test.cpp)
+  analysis/plan_test.cpp analysis/regroup_test.cpp dense/decompositions_test.cpp dense/kernels_test.cpp
+  engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
 if(FINDGF_SANITIZE)
-  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Savings.*:*.Cost*)  # these count work on large matrices
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*)  # these count work on large matrices
 else()
   findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new

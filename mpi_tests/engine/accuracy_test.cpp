@@ -39,6 +39,21 @@ TEST(Accuracy, RandomProblemsInEveryVariant) {
   }
 }
 
+TEST(Accuracy, RandomProblemsLargeEnoughToBeRegrouped) {
+  for (unsigned k = 0; k < seeds(size_of() <= 2 ? 240 : 60) / 10; ++k) {
+    const unsigned seed = 200000 * size_of() + k;
+    SCOPED_TRACE("seed " + std::to_string(seed));
+    const Problem problem = RandomProblem(seed, 56, 12).problem();
+    expect_solved(problem, Reference(problem), variants[k % 5]);
+  }
+}
+
+TEST(Accuracy, ContactsThatAreEliminatedInParts) {
+  const Problem problem = Wire{.width = 48, .length = 11, .energy = {0.7, 0.01}}.problem();
+  const Reference reference(problem);
+  for (const Options& options : std::span(variants).first(5)) expect_solved(problem, reference, options);
+}
+
 TEST(Accuracy, CleanWiresNeedDelayedPivots) {
   for (const double flux : {0.0, 1e-3}) {
     const Problem problem =

@@ -8,7 +8,9 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr int sweeps = 200;
+constexpr double most_sweeps = 200;
+// The search may look at one segment for so many multiply-adds of a solve.
+constexpr double work_per_look = 40;
 // A rotation that adds this share to the cost of its two merges is taken about one time in three.
 constexpr double first_temperature = 0.04;
 // Each level of the tree's mean depth counts as a share of the work. One rank does best on long chains of
@@ -25,7 +27,6 @@ class Annealing {
         needed_(size_.size()),
         seen_(size_.size()) {
     for (int x = 0; x <= root(); ++x) state_[x].kept = size_of(nodes_[x].boundary);
-    double total = 0;
     for (int x = 0; x <= root(); ++x) {
       if (nodes_[x].is_leaf()) continue;
       const auto [a, b] = nodes_[x].children;
@@ -33,9 +34,14 @@ class Annealing {
       state_[a].parent = state_[b].parent = x;
       state_[x].cost =
           cost(joined_size(nodes_[a].boundary, state_[a].kept, nodes_[b].boundary), state_[x].kept);
-      total += state_[x].cost;
     }
-    depth_price_ = price_of_a_level * total / nodes_.back().weight;
+    depth_price_ = price_of_a_level * total() / nodes_.back().weight;
+  }
+
+  [[nodiscard]] double total() const {
+    double total = 0;
+    for (int x = 0; x <= root(); ++x) total += state_[x].cost + depth_price_ * nodes_[x].weight;
+    return total;
   }
 
   /// Offers each merge one rotation: ((a, b), c) → (a, (b, c)).
@@ -127,7 +133,13 @@ class Annealing {
 
 void anneal(MergeTree& tree, int ranks) {
   Annealing annealing(tree, std::min(highest_price, price_per_rank * (ranks + 2)));
+  const double before = annealing.total();
+  std::vector<MergeTree::Node> original = tree.nodes;
+  double looks = 0;
+  for (const MergeTree::Node& node : tree.nodes) looks += 1 + static_cast<double>(node.boundary.size());
+  const auto sweeps = static_cast<int>(std::min(most_sweeps, before / (work_per_look * looks)));
   for (int k = sweeps; k-- > 0;) annealing.sweep(first_temperature * k / sweeps);
+  if (annealing.total() > before) tree.nodes = std::move(original);
   // Then few blocks wait at a time, on the way up and on the way down.
   for (MergeTree::Node& node : tree.nodes) {
     auto& [first, second] = node.children;

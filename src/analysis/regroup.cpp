@@ -16,6 +16,7 @@ constexpr int none = -1;
 // More save less than a hundredth of the work.
 constexpr int domains = 512;
 constexpr int least_domain = 64;
+constexpr int least_block = 16;
 
 bool meet(const std::vector<int>& x, const std::vector<int>& y) {
   return std::find_first_of(x.begin(), x.end(), y.begin(), y.end()) != x.end();
@@ -68,16 +69,24 @@ class Regrouping {
     int second = add_merges(cluster.children[1]);
     for (int k = cluster.own; k < cluster.end; ++k) {
       const int v = old_.order[k];
-      if (old_.is_dense[v] && leaf_of_[v] == none) second = add_node(second, add_block(v));
+      if (starts_block(v)) second = add_node(second, add_block(v));
       add_joint(v, first_leaf);
     }
     return add_node(first, second);
   }
 
+  [[nodiscard]] bool is_free_and_dense(int v) const { return old_.is_dense[v] && leaf_of_[v] == none; }
+
+  [[nodiscard]] bool starts_block(int v) const {
+    return is_free_and_dense(v) && std::ranges::count_if(graph_.neighbours(v), [&](int w) {
+                                     return is_free_and_dense(w);
+                                   }) >= least_block;
+  }
+
   int add_block(int member) {
     const int block = leaf_of_[member] = add_node(none, none);
     for (const int w : graph_.neighbours(member)) {
-      if (old_.is_dense[w] && leaf_of_[w] == none) leaf_of_[w] = block;
+      if (is_free_and_dense(w)) leaf_of_[w] = block;
     }
     return block;
   }
@@ -118,16 +127,17 @@ class Regrouping {
 
   /// So far a merge comes after all that is under it.
   void find_boundaries() {
+    std::vector<int> first;  // under each
     for (int x = 0; x < std::ssize(merges_.nodes); ++x) {
       MergeTree::Node& node = merges_.nodes[x];
-      first_.push_back(node.is_leaf() ? x : first_[node.children[0]]);
+      first.push_back(node.is_leaf() ? x : first[node.children[0]]);
       if (node.is_leaf()) continue;
       const std::vector<int>& a = merges_.nodes[node.children[0]].boundary;
       const std::vector<int>& b = merges_.nodes[node.children[1]].boundary;
       std::set_union(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(node.boundary));
       std::erase_if(node.boundary, [&](int segment) {
         const std::vector<int>& leaves = joints_[members_[segment].front()].leaves;
-        return first_[x] <= leaves.front() && leaves.back() < x;
+        return first[x] <= leaves.front() && leaves.back() < x;
       });
     }
   }
@@ -185,7 +195,6 @@ class Regrouping {
   ClusterTree new_;
   MergeTree merges_;
   std::vector<int> domain_;   // of each of the merge tree's nodes: the old cluster that it is, if any
-  std::vector<int> first_;    // and the first node under it
   std::vector<int> leaf_of_;  // of each of the graph's nodes: its domain or dense block
   std::vector<int> joint_of_;
   std::vector<Joint> joints_;

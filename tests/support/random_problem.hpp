@@ -10,10 +10,10 @@ namespace findgf::testing {
 /// A problem whose size, graph, symmetry, diagonal and units all follow from the seed.
 class RandomProblem {
  public:
-  explicit RandomProblem(unsigned seed) : random_(seed) {
-    const int width = 1 + below(11);
+  explicit RandomProblem(unsigned seed, int widest = 11, int longest = 14) : random_(seed) {
+    const int width = 1 + below(widest);
     const int orbitals = below(4) == 0 ? 2 + below(2) : 1;
-    const int sites = width * (1 + below(14 / orbitals));
+    const int sites = width * (1 + below(longest / orbitals));
     problem_.size = sites * orbitals;
     const int graph = below(3);
     for (int i = 0; i < sites; ++i) {
@@ -21,6 +21,7 @@ class RandomProblem {
       if (graph != 0 && i + width < sites && below(12) > 0) join(i, i + width, orbitals);
       if (graph != 1 && below(graph == 0 ? 1 : 9) == 0) join(i, below(sites), orbitals);
       if (graph == 2 && i < width) join(i, below(width), orbitals);
+      for (int j = 0; j < i && i < width && graph != 0 && width > 40; ++j) join(i, j, orbitals);  // a contact
     }
     fill(problem_.a, static_cast<Kind>(below(4)), 1, below(3) == 0 ? 0.02 : 1);
     fill(problem_.sigma, static_cast<Kind>(below(5)), 1 + below(3) * below(20), 1);
