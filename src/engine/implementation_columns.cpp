@@ -242,14 +242,19 @@ bool Solver::Implementation::lesser_by_columns(const engine::Values::Parts& part
                                                      {sigma_, a_, filling}, parts, most_columns_, base_);
     if (!thin) return false;
     if (std::exchange(lacks_retarded, false)) find_retarded();
+    const std::size_t warnings = statistics_.warnings.size();
+    const auto reject = [&] {
+      statistics_.warnings.resize(warnings);  // those since are of a result that is dropped
+      return false;
+    };
     const double doubt = sum_outer_products(sources_of(thin->columns(), true), thin->weights);
     const auto [largest, largest_filled] = values_.add_filled(k_, g_, filling);
     // Ĝ† − Ĝ loses digits if Ĝ is much the larger.
     constexpr double cancellation = 4;
-    if (largest_filled > cancellation * largest) return false;
+    if (largest_filled > cancellation * largest) return reject();
     // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
     constexpr double rounding = 1e-15;
-    if (doubt > good_residual * largest && (thin->dropped > rounding || filling != 0)) return false;
+    if (doubt > good_residual * largest && (thin->dropped > rounding || filling != 0)) return reject();
     if (doubt > half_the_digits * largest) warn_of_lesser();
     return true;
   };
