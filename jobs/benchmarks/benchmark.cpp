@@ -78,7 +78,9 @@ double seconds(Work work) {
   return MPI_Wtime() - start;
 }
 
-/// The best that the core does on a product that stays in its first-level cache.
+/// The best that the core does on a product that stays in its first-level cache. A product so small takes
+/// four real multiply-adds for a complex one; the peak is what that pace gives with three, as in large
+/// products.
 double peak_rate() {
   dense::Kernels kernels;
   const dense::Buffer c(kernels.workspace(), 16, 6);
@@ -93,7 +95,7 @@ double peak_rate() {
                       for (int k = 0; k < calls; ++k) kernels.multiply(c, dense::add_to, a, b);
                     }));
   }
-  return calls * 16 * 6 * 64 / best;
+  return calls * 16 * 6 * 64 / best * 4 / 3;
 }
 
 io::Json api(const Problem& problem, int repeats) {

@@ -172,17 +172,21 @@ def api(options: argparse.Namespace, folder: Path) -> None:
 def predict(options: argparse.Namespace, _: Path) -> None:
     def rows() -> Rows:
         for shape in options.shapes.split(","):
-            for run in compiled("predict", shape, "damped", 1, 16, 256, 4096):
-                yield [shape, run["ranks"], run["seconds"], run["peak_bytes"] / 1e9, run["first_peak_bytes"] / 1e9]
+            runs = compiled("predict", shape, "damped", 1, 16, 256, 4096)
+            for run in runs:
+                efficiency = runs[0]["multiply_adds"] / run["ranks"] / run["multiply_adds"]
+                gigabytes = (run[name] / 1e9 for name in ("peak_bytes", "first_peak_bytes"))
+                yield [shape, run["ranks"], efficiency, *gigabytes, run["seconds"]]
 
-    table("Predicted, for Gr and G<", ["device", "ranks", "seconds", "GB on a rank", "GB on the first rank"], rows())
+    headings = ["device", "ranks", "counted efficiency", "GB on the fullest other rank", "GB on the first", "seconds"]
+    table("Predicted, for Gr and G<", headings, rows())
 
 
 def main() -> None:
     parts = {part.__name__: part for part in (mumps, ranks, size, sweep, kwant, api, predict)}
     parser = argparse.ArgumentParser(prog="jobs/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", default=["mumps"], help=f"any of {', '.join(parts)} (default: mumps)")
-    parser.add_argument("--repeat", type=int, default=5, help="timings to take the median of")
+    parser.add_argument("--repeat", type=int, default=5, help="timings to take the median of (size takes 3 at most)")
     parser.add_argument(
         "--problems", default=PROBLEMS, help="for mumps: SHAPE:KIND, or folders with A.mtx and sigma.mtx"
     )
