@@ -102,47 +102,96 @@ inline int sweep_columns(const ColumnSweep& sweep) {
   return sweep.columns.is_real() ? sweep_planes<false>(sweep) : sweep_planes<true>(sweep);
 }
 
-/// Takes a few rows through all pivots while they are in the first-level cache.
-template <bool IsComplex, int Vectors>
-HWY_INLINE void sweep_row_block(const RowSweep& sweep, int row, Vec* largest) {
-  const int n = sweep.right.rows;
-  const auto part = [](const Matrix& matrix, std::ptrdiff_t offset, int rows, int cols) {
-    return Matrix{matrix.re + offset, IsComplex ? matrix.im + offset : nullptr, rows, cols, matrix.ld};
+/// Takes `Vectors` vectors of rows through the pivots [first, first + Cols), in registers.
+template <bool IsComplex, int Cols, int Vectors>
+HWY_INLINE void sweep_row_tile(const RowSweep& sweep, int row, std::ptrdiff_t first, Vec* largest) {
+  const Matrix left = sweep.left;
+  const Matrix right = sweep.right;
+  const Matrix coefficients = sweep.square_right;
+  Vec re[Cols][Vectors];
+  Vec im[Cols][Vectors];
+  FINDGF_UNROLL for (int j = 0; j < Cols; ++j) {
+    FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+      const std::ptrdiff_t at = row + v * lanes + (first + j) * right.ld;
+      re[j][v] = hn::LoadU(tag, right.re + at);
+      if constexpr (IsComplex) im[j][v] = hn::LoadU(tag, right.im + at);
+    }
+  }
+  Vec x[Vectors];
+  Vec y[Vectors];
+  const auto subtract = [&](std::ptrdiff_t pivot, int from) HWY_ATTR {
+    FINDGF_UNROLL for (int j = from; j < Cols; ++j) {
+      const Vec p = hn::Set(tag, coefficients.re[first + j + pivot * coefficients.ld]);
+      FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+        re[j][v] = hn::NegMulAdd(x[v], p, re[j][v]);
+        if constexpr (IsComplex) im[j][v] = hn::NegMulAdd(y[v], p, im[j][v]);
+      }
+      if constexpr (IsComplex) {
+        const Vec q = hn::Set(tag, coefficients.im[first + j + pivot * coefficients.ld]);
+        FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+          re[j][v] = hn::MulAdd(y[v], q, re[j][v]);
+          im[j][v] = hn::NegMulAdd(x[v], q, im[j][v]);
+        }
+      }
+    }
   };
-  for (int k = 0; k < sweep.right.cols; ++k) {
-    const Matrix column = part(sweep.right, k * sweep.right.ld, n, 1);
-    largest[k] = update_rows<IsComplex, Vectors>(
-        {column, part(sweep.left, 0, n, k), part(sweep.square_right, k, 1, k), sweep.weights}, row,
-        largest[k]);
-    const Matrix pivot = part(sweep.square_left, k + k * sweep.square_left.ld, 1, 1);
-    const Matrix target = part(sweep.left, k * sweep.left.ld, n, 1);
-    const Vec p = hn::Neg(hn::Set(tag, *pivot.re));
+  for (std::ptrdiff_t k = 0; k < first; ++k) {
+    FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
+      x[v] = hn::LoadU(tag, left.re + row + v * lanes + k * left.ld);
+      if constexpr (IsComplex) y[v] = hn::LoadU(tag, left.im + row + v * lanes + k * left.ld);
+    }
+    subtract(k, 0);
+  }
+  FINDGF_UNROLL for (int j = 0; j < Cols; ++j) {
+    const std::ptrdiff_t k = first + j;
+    const std::ptrdiff_t diagonal = k + k * sweep.square_left.ld;
+    const Vec p = hn::Neg(hn::Set(tag, sweep.square_left.re[diagonal]));
     FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
       const int at = row + v * lanes;
-      const Vec x = hn::LoadU(tag, column.re + at);
-      Vec re = x * p;
+      hn::StoreU(re[j][v], tag, right.re + at + k * right.ld);
+      x[v] = re[j][v] * p;
+      Vec square = re[j][v] * re[j][v];
       if constexpr (IsComplex) {
-        const Vec minus_q = hn::Set(tag, *pivot.im);
-        const Vec y = hn::LoadU(tag, column.im + at);
-        re = hn::MulAdd(y, minus_q, re);
-        hn::StoreU(hn::NegMulAdd(x, minus_q, y * p), tag, target.im + at);
+        const Vec minus_q = hn::Set(tag, sweep.square_left.im[diagonal]);
+        hn::StoreU(im[j][v], tag, right.im + at + k * right.ld);
+        x[v] = hn::MulAdd(im[j][v], minus_q, x[v]);
+        y[v] = hn::NegMulAdd(re[j][v], minus_q, im[j][v] * p);
+        hn::StoreU(y[v], tag, left.im + at + k * left.ld);
+        square = hn::MulAdd(im[j][v], im[j][v], square);
       }
-      hn::StoreU(re, tag, target.re + at);
+      hn::StoreU(x[v], tag, left.re + at + k * left.ld);
+      const Mask inside = hn::FirstN(tag, std::min(lanes, right.rows - at));
+      largest[k] =
+          hn::Max(largest[k], hn::IfThenElseZero(inside, square * hn::LoadU(tag, sweep.weights + at)));
     }
+    subtract(k, j + 1);
   }
 }
 
+template <bool IsComplex, int Cols>
+HWY_NOINLINE void sweep_row_strip(const RowSweep& sweep, int row, int end, int first, Vec* largest) {
+  constexpr int wide = registers / (IsComplex ? 16 : 8);
+  for (; row + (wide - 1) * lanes < end; row += wide * lanes)
+    sweep_row_tile<IsComplex, Cols, wide>(sweep, row, first, largest);
+  for (; wide > 1 && row < end; row += lanes) sweep_row_tile<IsComplex, Cols, 1>(sweep, row, first, largest);
+}
+
+/// A band of rows goes through all pivots while it is in the first-level cache.
 template <bool IsComplex>
 void sweep_row_blocks(const RowSweep sweep) {
-  constexpr int wide = IsComplex ? 2 : 6;
+  constexpr int band = 32;
+  static constexpr std::array strips{sweep_row_strip<IsComplex, 1>, sweep_row_strip<IsComplex, 2>,
+                                     sweep_row_strip<IsComplex, 3>, sweep_row_strip<IsComplex, 4>};
+  constexpr int widest = strips.size();
+  const int width = sweep.right.cols;
   Vec largest[KernelTable::widest_panel];
-  for (int k = 0; k < sweep.right.cols; ++k) largest[k] = hn::Zero(tag);
-  int row = 0;
-  for (; row + (wide - 1) * lanes < sweep.right.rows; row += wide * lanes) {
-    sweep_row_block<IsComplex, wide>(sweep, row, largest);
+  for (int k = 0; k < width; ++k) largest[k] = hn::Zero(tag);
+  for (int row = 0; row < sweep.right.rows; row += band) {
+    // The narrow strip comes first, where it has least to do.
+    for (int first = 0, cols = (width - 1) % widest + 1; first < width; first += cols, cols = widest)
+      strips[cols - 1](sweep, row, std::min(sweep.right.rows, row + band), first, largest);
   }
-  for (; row < sweep.right.rows; row += lanes) sweep_row_block<IsComplex, 1>(sweep, row, largest);
-  for (int k = 0; k < sweep.right.cols; ++k) sweep.largest[k] = hn::GetLane(hn::MaxOfLanes(tag, largest[k]));
+  for (int k = 0; k < width; ++k) sweep.largest[k] = hn::GetLane(hn::MaxOfLanes(tag, largest[k]));
 }
 
 inline void sweep_rows(const RowSweep& sweep) {
