@@ -54,6 +54,8 @@ class Arena {
   /// Storage that stays until clear(). Not to be mixed with leases in one arena.
   double* take(std::size_t doubles);
   void clear();
+  /// Where the next take() most likely begins.
+  [[nodiscard]] const double* upcoming() const { return free_.empty() ? nullptr : free_.back().data; }
 
   [[nodiscard]] std::size_t system_requests() const { return chunks_.size(); }
 

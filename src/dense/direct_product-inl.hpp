@@ -19,6 +19,7 @@ struct Operands {
   double re_sign;
   double im_sign;
   Update update;
+  Readahead* readahead;
 };
 
 template <int Vectors, int Cols>
@@ -47,6 +48,7 @@ HWY_INLINE void store_tile(const Vec (&sums)[Cols][Vectors], double* c, std::ptr
 template <Arithmetic Kind, int Vectors, int Cols>
 HWY_INLINE void multiply_tile(const Operands& x, int row, int col) {
   constexpr bool is_complex = Kind != Arithmetic::real;
+  x.readahead->advance();
   Vec re[Cols][Vectors];
   Vec im[Cols][Vectors];
   FINDGF_UNROLL for (int j = 0; j < Cols; ++j) {
@@ -125,7 +127,7 @@ void multiply_strips(const Operands& x) {
 
 /// A transposed `a` has to fit in the scratch space.
 inline void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
-                     double* scratch) {
+                     double* scratch, Readahead& readahead) {
   Operands x{c,
              a,
              b.re,
@@ -134,7 +136,8 @@ inline void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b,
              op_b.transpose ? 1 : b.ld,
              update.sign,
              op_a.conjugate ? -update.sign : update.sign,  // conj(a)·b = conj(a·conj(b))
-             update};
+             update,
+             &readahead};
   if (op_a.mirror_sign != 0) mirror_planes(a, op_a.mirror_sign);
   if (op_a.transpose) {
     const std::ptrdiff_t ld = in_whole_vectors(a.cols);

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "dense/matrix.hpp"
+#include "dense/readahead.hpp"
 
 namespace findgf::dense {
 
@@ -49,7 +50,7 @@ struct KernelTable {
   const char* name;
   /// c ← op(a)·op(b), all three real or all three complex.
   void (*multiply)(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
-                   double* scratch);
+                   double* scratch, Readahead& readahead);
   /// target −= panel·coefficientsᵀ, all real or all complex; returns max weightᵢ |targetᵢ|².
   double (*update_column)(const ColumnUpdate& update);
   /// target ← factor·op(source) or += that, for padded n × 1 columns, both real or both complex.

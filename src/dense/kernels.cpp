@@ -22,10 +22,11 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
     return;
   }
   multiply_adds_ += entry_count(c.rows, c.cols, update.lower) * depth;
-  if (!a.is_real() && !b.is_real()) return table_->multiply(c, a, op_a, b, op_b, update, scratch_);
+  if (!a.is_real() && !b.is_real())
+    return table_->multiply(c, a, op_a, b, op_b, update, scratch_, readahead_);
 
   const Op op_a_re{op_a.transpose, false, op_a.mirror_sign == 0 ? 0 : 1};
-  table_->multiply(c.real_part(), a.real_part(), op_a_re, b.real_part(), op_b, update, scratch_);
+  table_->multiply(c.real_part(), a.real_part(), op_a_re, b.real_part(), op_b, update, scratch_, readahead_);
   if (c.is_real()) return;
   if (a.is_real() && b.is_real()) {
     if (!update.accumulate) table_->fill_zero(c.imaginary_part(), update.lower);
@@ -33,7 +34,7 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
   }
   if ((a.is_real() ? op_b : op_a).conjugate) update.sign = -update.sign;
   table_->multiply(c.imaginary_part(), a.is_real() ? a : a.imaginary_part(), a.is_real() ? op_a_re : op_a,
-                   b.is_real() ? b : b.imaginary_part(), op_b, update, scratch_);
+                   b.is_real() ? b : b.imaginary_part(), op_b, update, scratch_, readahead_);
 }
 
 void Kernels::fill_zero(const Matrix& target, bool lower) const {

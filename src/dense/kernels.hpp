@@ -52,6 +52,7 @@ class Kernels {
 
   [[nodiscard]] const KernelTable& table() const { return *table_; }
   Arena& workspace() { return workspace_; }
+  Readahead& readahead() { return readahead_; }
 
   void count(std::int64_t multiply_adds) { multiply_adds_ += multiply_adds; }
   [[nodiscard]] std::int64_t multiply_adds() const { return multiply_adds_; }
@@ -61,6 +62,7 @@ class Kernels {
   Arena workspace_;
   Arena scratch_arena_;
   double* scratch_;
+  Readahead readahead_;
   std::int64_t multiply_adds_ = 0;
 };
 

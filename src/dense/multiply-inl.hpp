@@ -8,7 +8,7 @@ namespace findgf::dense::HWY_NAMESPACE {
 /// Packing pays if `a` would not stay in the second-level cache, or where it saves a quarter of much
 /// arithmetic.
 inline void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
-                     double* scratch) {
+                     double* scratch, Readahead& readahead) {
   constexpr std::int64_t cached_doubles = 32768;
   constexpr std::int64_t much = std::int64_t{3000} * lanes * lanes;
   const std::int64_t depth = op_a.transpose ? a.rows : a.cols;
@@ -19,7 +19,7 @@ inline void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b,
              (c.rows >= 8 * lanes && c.cols >= 20 && depth >= 12 && depth * c.rows * c.cols >= much)) {
     return packed::multiply<true>(c, a, op_a, b, op_b, update, scratch);
   }
-  direct::multiply(c, a, op_a, b, op_b, update, scratch);
+  direct::multiply(c, a, op_a, b, op_b, update, scratch, readahead);
 }
 
 }  // namespace findgf::dense::HWY_NAMESPACE

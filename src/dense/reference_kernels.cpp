@@ -32,7 +32,7 @@ void multiply_whole(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, 
 void mirror(const Matrix& target, double sign);
 
 void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
-              double* /*scratch*/) {
+              double* /*scratch*/, Readahead& /*readahead*/) {
   if (op_a.mirror_sign != 0) {
     mirror(a, a.is_real() ? op_a.mirror_sign : 1);
     if (!a.is_real()) mirror(a.imaginary_part(), op_a.mirror_sign);

@@ -42,6 +42,7 @@ class Elimination final : public Walk::Forward {
     assemble(step, factor, inputs, front);
 
     if (k + 1 < std::ssize(factors_.steps)) prefetch(a_, walk_.plan().steps[k + 1].entries);
+    algebra_.kernels().readahead().follow(factors_.arena.upcoming(), dense::Readahead::forward);
     Keep keep = request_.all_multipliers ? Keep::multipliers : Keep::schur;
     if (step.inverts) keep = Keep::inverse;
     try {

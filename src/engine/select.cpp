@@ -40,6 +40,8 @@ class Substitution final : public Walk::Backward {
       return out[m].view;
     };
     const Form form = factors_.form;
+    algebra_.kernels().readahead().follow(factor.multipliers.re, dense::Readahead::backward);
+    if (k >= 3) dense::prefetch(&factors_.steps[k - 3], 1);
     const View g = open(0, form);
     prefetch(gr_, step.outputs());
     substitute_retarded(algebra_, factors_, factor, g);
