@@ -101,6 +101,9 @@ void Walk::unpack(const Block& packed, Block& block) {
   const Step& soon = plan_.steps[k + 2 * direction];
   dense::prefetch(soon.entries.data(), soon.entries.size());
   dense::prefetch(soon.inputs.data(), soon.inputs.size());
+  if (direction > 0) dense::prefetch(soon.consumers.data(), 1);
+  for (const analysis::Input& input : plan_.steps[k + direction].inputs)
+    dense::prefetch(input.runs.data(), input.runs.size());
 }
 
 void Walk::forward(Shape shape, Forward& pass, Form form) {
