@@ -17,7 +17,7 @@ struct Block {
 
   [[nodiscard]] bool is_zero() const { return view.re == nullptr; }
   void clear() {
-    storage = {};
+    storage.release();
     view = {};
     delayed.clear();
   }

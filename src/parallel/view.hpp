@@ -139,6 +139,9 @@ class Stored : public View {
   Stored(dense::Arena::Lease lease, const Blueprint& blueprint)
       : View(blueprint.at(lease.data())), lease_(std::move(lease)) {}
 
+  /// Gives the storage back, after which the view must not be used.
+  void release() { lease_ = {}; }
+
  private:
   dense::Arena::Lease lease_;
 };
