@@ -14,10 +14,11 @@ constexpr int cached_rows = 128;
 constexpr int fused_entries = 1400;
 static_assert(fused_entries <= KernelTable::widest_panel * KernelTable::widest_panel);
 
-/// The width of the fewest panels that are equal and at most `most` wide.
+/// The width of the fewest panels that are about equal and at most `most` wide, in whole tiles of a product.
 int even_width(int candidates, int most) {
+  constexpr int tile = 4;
   const int panels = (candidates + most - 1) / most;
-  return (candidates + panels - 1) / panels;
+  return std::min(candidates, (candidates + panels * tile - 1) / (panels * tile) * tile);
 }
 
 /// Exchanges nodes i < j of a front.

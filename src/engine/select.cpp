@@ -32,7 +32,10 @@ class Substitution final : public Walk::Backward {
     const Step& step = walk_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     const auto open = [&](int m, Form form) {
-      out[m].view = out[m].storage = algebra_.make(factor.size, factor.size, walk_.layout(step));
+      // The products work on B's rows, so these begin on a vector's boundary.
+      const int skip = step.team.is_shared() ? 0 : (4 - factor.eliminated % 4) % 4;
+      out[m].storage = algebra_.make(skip + factor.size, factor.size, walk_.layout(step));
+      out[m].view = out[m].storage.block(skip, 0, factor.size, factor.size);
       if (factor.kept() > 0) {
         algebra_.gather(out[m].view.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept()),
                         (*above.fronts)[m].view, above.runs, form);
