@@ -40,8 +40,7 @@ HWY_INLINE Vec update_rows(const ColumnUpdate& update, int row, Vec largest) {
       hn::StoreU(y, tag, update.target.im + at);
       square = hn::MulAdd(y, y, square);
     }
-    const auto inside = hn::FirstN(tag, std::min(lanes, update.target.rows - at));
-    largest = hn::Max(largest, hn::IfThenElseZero(inside, square * hn::LoadU(tag, update.weights + at)));
+    largest = weighted_max(largest, square, update.weights + at, update.target.rows - at);
   }
   return largest;
 }

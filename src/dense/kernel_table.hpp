@@ -8,6 +8,12 @@
 
 namespace findgf::dense {
 
+/// The size of the fewest equal parts, in whole units, that are at most `most`.
+constexpr int even_part(int total, int most, int unit) {
+  const int parts = (total + most - 1) / most;
+  return ((total + parts - 1) / parts + unit - 1) / unit * unit;
+}
+
 /// One column or row of a front, brought up to date by the pivots that its panel still holds.
 struct ColumnUpdate {
   Matrix target;        ///< n × 1, updated in place; its storage is padded to whole vectors

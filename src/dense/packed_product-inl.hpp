@@ -203,12 +203,6 @@ HWY_NOINLINE void multiply_strip(const Matrix c, int first, const Panels<IsCompl
   }
 }
 
-/// The size of the fewest equal parts, in whole units, that are at most `most`.
-inline int even_part(int total, int most, int unit) {
-  const int parts = (total + most - 1) / most;
-  return ((total + parts - 1) / parts + unit - 1) / unit * unit;
-}
-
 template <bool IsComplex>
 void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
               double* scratch) {

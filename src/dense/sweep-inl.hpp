@@ -160,9 +160,7 @@ HWY_INLINE void sweep_row_tile(const RowSweep& sweep, int row, std::ptrdiff_t fi
         square = hn::MulAdd(im[j][v], im[j][v], square);
       }
       hn::StoreU(x[v], tag, left.re + at + k * left.ld);
-      const Mask inside = hn::FirstN(tag, std::min(lanes, right.rows - at));
-      largest[k] =
-          hn::Max(largest[k], hn::IfThenElseZero(inside, square * hn::LoadU(tag, sweep.weights + at)));
+      largest[k] = weighted_max(largest[k], square, sweep.weights + at, right.rows - at);
     }
     subtract(k, j + 1);
   }

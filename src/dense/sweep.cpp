@@ -13,13 +13,8 @@ constexpr int cached_rows = 128;
 // Up to so many entries, the candidates' columns stay in the first-level cache.
 constexpr int fused_entries = 1400;
 static_assert(fused_entries <= KernelTable::widest_panel * KernelTable::widest_panel);
-
-/// The width of the fewest panels that are about equal and at most `most` wide, in whole tiles of a product.
-int even_width(int candidates, int most) {
-  constexpr int tile = 4;
-  const int panels = (candidates + most - 1) / most;
-  return std::min(candidates, (candidates + panels * tile - 1) / (panels * tile) * tile);
-}
+// A panel that is whole tiles wide leaves its products no ragged edge.
+constexpr int product_tile = 4;
 
 /// Exchanges nodes i < j of a front.
 void exchange(const Matrix& front, Form form, int i, int j) {
@@ -142,7 +137,7 @@ int sweep(Kernels& kernels, const Matrix& front, int candidates, const PivotRule
     first = sweep_in_order(kernels, front, candidates, rule.threshold);
   }
   if (first == candidates) return candidates;
-  const int width = even_width(candidates, panel_width(front.rows));
+  const int width = std::min(candidates, even_part(candidates, panel_width(front.rows), product_tile));
   PivotPanel panel(kernels, front.block(0, 0, front.rows, candidates),
                    front.block(0, 0, candidates, front.rows), width + 1, rule);
   Updater updater(kernels, front, candidates, candidates > width && front.rows - candidates > cached_rows,

@@ -23,6 +23,12 @@ HWY_INLINE void store_masked(Vec value, Mask mask, double* at) {
   }
 }
 
+/// Raises `largest` to weight · square in the first `count` lanes; the others hold padding.
+HWY_INLINE Vec weighted_max(Vec largest, Vec square, const double* weights, int count) {
+  const Mask inside = hn::FirstN(tag, std::min(lanes, count));
+  return hn::Max(largest, hn::IfThenElseZero(inside, square * hn::LoadU(tag, weights)));
+}
+
 /// Large matrices come from memory, and the processor does not foresee the jump to the next column.
 HWY_INLINE void ask_ahead(const double* at, std::ptrdiff_t ld) {
   constexpr int columns_ahead = 4;

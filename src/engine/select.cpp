@@ -32,8 +32,10 @@ class Substitution final : public Walk::Backward {
     const Step& step = walk_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     const auto open = [&](int m, Form form) {
-      // The products work on B's rows, so these begin on a vector's boundary.
-      const int skip = step.team.is_shared() ? 0 : (4 - factor.eliminated % 4) % 4;
+      // The products work on B's rows, so these begin on a 32-byte boundary.
+      constexpr int aligned_rows = 32 / sizeof(double);
+      const int skip =
+          step.team.is_shared() ? 0 : (aligned_rows - factor.eliminated % aligned_rows) % aligned_rows;
       out[m].storage = algebra_.make(skip + factor.size, factor.size, walk_.layout(step));
       out[m].view = out[m].storage.block(skip, 0, factor.size, factor.size);
       if (factor.kept() > 0) {
@@ -44,7 +46,6 @@ class Substitution final : public Walk::Backward {
     };
     const Form form = factors_.form;
     algebra_.kernels().readahead().follow(factor.multipliers.re, dense::Readahead::backward);
-    if (k >= 3) dense::prefetch(&factors_.steps[k - 3], 1);
     const View g = open(0, form);
     prefetch(gr_, step.outputs());
     substitute_retarded(algebra_, factors_, factor, g);

@@ -185,12 +185,14 @@ void Walk::close_upward(std::vector<bool>& needed) const {
 
 void Walk::backward(Shape shape, std::span<const Form> forms, const Factors& factors,
                     const std::vector<bool>& needed, Backward& pass) {
+  constexpr int factors_ahead = 3;
   const dense::FlushSubnormals flush;
   Fronts received;
   for (int k = static_cast<int>(plan_.steps.size()) - 1; k >= 0; --k) {
     if (!needed[k]) continue;
     const Step& step = plan_.steps[k];
     prefetch_plan(k, -1);
+    if (k >= factors_ahead) dense::prefetch(&factors.steps[k - factors_ahead], 1);
     const Link& parent = step.parent;
     const Run whole{0, 0, factors.steps[k].kept()};
     Above above;
