@@ -44,9 +44,11 @@ def matrix_files(folder: Path, lesser: bool) -> list[object]:
     return [folder / "A.mtx", *(["--sigma-lesser", folder / "sigma.mtx"] if lesser else [])]
 
 
-def solve(folder: Path, ranks: int, lesser: bool, *options: object, launcher: str = "mpirun") -> dict[str, Any]:
-    """Solves the folder's matrices into its out/, and checks the residual."""
-    report = findgf(ranks, folder / "out", "solve", *matrix_files(folder, lesser), *options, launcher=launcher)
+def solve(
+    folder: Path, ranks: int, lesser: bool, *options: object, launcher: str = "mpirun", into: str = "out"
+) -> dict[str, Any]:
+    """Solves the folder's matrices into a subfolder, and checks the residual."""
+    report = findgf(ranks, folder / into, "solve", *matrix_files(folder, lesser), *options, launcher=launcher)
     require(report["residual"] < GOOD_RESIDUAL and not report["warnings"], f"the residual is {report['residual']}")
     return report
 

@@ -8,6 +8,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from harness import BUILD, GOOD_RESIDUAL, call, compiled, findgf, matrix_files, require, solve, table
@@ -57,10 +58,20 @@ def mumps(options: argparse.Namespace, _: Path) -> None:
     table(f"A solve over MUMPS's numerical factorisation, on one core (OPENBLAS_CORETYPE {coretype})", headings, rows())
 
 
+def slower_of_two_at_once(folder: Path) -> float:
+    """The seconds of a serial solve beside another, which shares the caches and the memory but nothing else."""
+    with ThreadPoolExecutor(2) as pool:
+        twins = pool.map(lambda name: solve(folder, 1, True, "--repeat", 3, into=name), ("out", "twin"))
+        return max(float(twin["seconds"]["solve"]) for twin in twins)
+
+
 def ranks(options: argparse.Namespace, folder: Path) -> None:
     """Two ranks against one, and the predictions against real runs."""
     compiled("write", "512x512", "damped", folder)
-    pairs = [[solve(folder, count, True, "--repeat", 3) for count in (1, 2)] for _ in range(options.repeat)]
+    pairs, beside = [], []
+    for _ in range(options.repeat):
+        pairs.append([solve(folder, count, True, "--repeat", 3) for count in (1, 2)])
+        beside.append(slower_of_two_at_once(folder))
     one, two = ([pair[k]["seconds"]["solve"] for pair in pairs] for k in (0, 1))
     predictions = json.loads(
         call([BUILD / "findgf", "analyse", *matrix_files(folder, True), "--ranks", "1,2,16", "--json"])
@@ -91,6 +102,16 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
         "predicted / real peak",
     ]
     table("512x512 damped, Gr and G<", headings, rows())
+
+    def spread(name: str, seconds: list[float]) -> list[object]:
+        ratios = [a / b for a, b in zip(one, seconds, strict=True)]
+        return [name, statistics.median(ratios), min(ratios), max(ratios)]
+
+    table(
+        "What a second core gives",
+        ["work", "median speed-up", "least", "most"],
+        [spread("one solve on two ranks", two), spread("two serial solves at once", [t / 2 for t in beside])],
+    )
 
 
 def size(options: argparse.Namespace, folder: Path) -> None:
