@@ -174,9 +174,11 @@ HWY_INLINE void multiply_tile(const Matrix& c, const double* a, const double* b,
   each([&](int j, int v) HWY_ATTR { sums[j][v] = hn::Zero(tag); });
   add_products(sums, a, b, pass.depth, IsComplex ? c.im : c.re, c.ld);
   if constexpr (IsComplex) {
+    // bc is summed from zero: on top of ad, it would be rounded as the larger sum is.
     Vec ad[tile_cols][Vectors];
-    each([&](int j, int v) HWY_ATTR { ad[j][v] = sums[j][v]; });
+    each([&](int j, int v) HWY_ATTR { ad[j][v] = std::exchange(sums[j][v], hn::Zero(tag)); });
     add_products(sums, a + pass.a_plane, b + pass.b_plane, pass.depth, c.re, c.ld);
+    each([&](int j, int v) HWY_ATTR { sums[j][v] += ad[j][v]; });
     store_tile(sums, c.im, c.ld, c.rows, c.cols, pass);
     each([&](int j, int v) HWY_ATTR { sums[j][v] = hn::MulSub(hn::Set(tag, 2), ad[j][v], sums[j][v]); });
     add_products(sums, a + 2 * pass.a_plane, b + 2 * pass.b_plane, pass.depth, nullptr, 0);

@@ -141,6 +141,36 @@ TEST_F(KernelTest, ATinyImaginaryPartKeepsItsDigits) {
   });
 }
 
+TEST_F(KernelTest, ThreeProductsRoundAboutAsLittleAsFour) {
+  constexpr int n = 96;
+  const Matrix a = random(n, n);
+  const Matrix b = random(n, n);
+  const Matrix c = random(n, n);
+  using Wide = std::complex<long double>;
+  for (const KernelTable* table : vector_kernels()) {
+    Kernels(*table).multiply(c, assign, a, b);
+    long double error = 0;
+    long double error_of_four = 0;
+    for (int j = 0; j < n; ++j) {
+      for (int i = 0; i < n; ++i) {
+        Wide exact = 0;
+        Complex sum = 0;
+        for (int k = 0; k < n; ++k) {
+          const Complex x = a(i, k);
+          const Complex y = b(k, j);
+          exact += Wide(x) * Wide(y);
+          sum = {std::fma(-x.imag(), y.imag(), std::fma(x.real(), y.real(), sum.real())),
+                 std::fma(x.imag(), y.real(), std::fma(x.real(), y.imag(), sum.imag()))};
+        }
+        error += std::norm(Wide(c(i, j)) - exact);
+        error_of_four += std::norm(Wide(sum) - exact);
+      }
+    }
+    // For random terms the variances are equal, but 3 to 2 if bc is summed on top of ad.
+    EXPECT_LT(error / error_of_four, 1.25) << table->name;
+  }
+}
+
 TEST_F(KernelTest, Moves) {
   for (const int m : edge_sizes) {
     for (const int n : edge_sizes) {
