@@ -90,7 +90,7 @@ double peak_rate() {
     kernels.fill_zero(matrix);
   constexpr int calls = 2000;
   double best = 1;
-  for (int trial = 0; trial < 100; ++trial) {
+  for (int trial = 0; trial < 30; ++trial) {
     best = std::min(best, seconds([&] {
                       for (int k = 0; k < calls; ++k) kernels.multiply(c, dense::add_to, a, b);
                     }));
@@ -165,11 +165,13 @@ io::Json peer(const Problem& problem, int repeats) {
   Mumps mumps(transposed, retarded->statistics().factorisation == "ldlt");
   report["mumps_analyse"] = seconds([&] { mumps.analyse(); });
   mumps.factor();
-  // In turns, so that a change in the machine's load meets all three alike.
+  double peak = 0;
+  // In turns, so that a change in the machine's load meets all alike.
   for (int k = 0; k < repeats; ++k) {
     report["mumps_factor"].push_back(seconds([&] { mumps.factor(); }));
     report["gr"].push_back(seconds(solve_retarded));
     report["gr_and_gless"].push_back(seconds(solve_both));
+    peak = std::max(peak, peak_rate());
   }
 
   const Index node = problem.size / 2 + problem.size / 1000;
@@ -193,7 +195,7 @@ io::Json peer(const Problem& problem, int repeats) {
   report["gr_and_gless_multiply_adds"] = both.statistics().multiply_adds;
   report["delayed_pivots"] = both.statistics().delayed_pivots;
   report["pivot_threshold"] = both.statistics().pivot_threshold;
-  report["peak_multiply_adds_per_second"] = peak_rate();
+  report["peak_multiply_adds_per_second"] = peak;
   report["kernels"] = both.statistics().kernels;
   return report;
 }
