@@ -176,7 +176,10 @@ HWY_INLINE void multiply_tile(const Matrix& c, const double* a, const double* b,
   if constexpr (IsComplex) {
     // bc is summed from zero: on top of ad, it would be rounded as the larger sum is.
     Vec ad[tile_cols][Vectors];
-    each([&](int j, int v) HWY_ATTR { ad[j][v] = std::exchange(sums[j][v], hn::Zero(tag)); });
+    each([&](int j, int v) HWY_ATTR {
+      ad[j][v] = sums[j][v];
+      sums[j][v] = hn::Zero(tag);
+    });
     add_products(sums, a + pass.a_plane, b + pass.b_plane, pass.depth, c.re, c.ld);
     each([&](int j, int v) HWY_ATTR { sums[j][v] += ad[j][v]; });
     store_tile(sums, c.im, c.ld, c.rows, c.cols, pass);
