@@ -24,9 +24,10 @@ add_library(findgf_engine OBJECT
   dense/arena.cpp dense/kernels.cpp dense/low_rank.cpp dense/pivot_panel.cpp dense/reference_kernels.cpp
   dense/sweep.cpp dense/vector_kernels.cpp
   analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/forecast.cpp
-  analysis/graph.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
+  analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
   analysis/regroup.cpp analysis/separator.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
-  parallel/courier.cpp parallel/grid.cpp parallel/route.cpp parallel/shared_algebra.cpp parallel/shared_sweep.cpp
+  parallel/courier.cpp parallel/exchange.cpp parallel/panel_vote.cpp parallel/route.cpp parallel/scalapack.cpp
+  parallel/shared_entries.cpp parallel/shared_moves.cpp parallel/shared_product.cpp parallel/shared_sweep.cpp
   engine/block_methods.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp engine/factorise.cpp
   engine/implementation.cpp engine/implementation_columns.cpp engine/noise.cpp engine/plan_archive.cpp
   engine/predict.cpp engine/select.cpp engine/solver.cpp engine/thin_sigma.cpp engine/values.cpp engine/walk.cpp

@@ -34,6 +34,8 @@ enum { FINDGF_A = 0, FINDGF_SIGMA = 1, FINDGF_WANTED = 2 };
 enum { FINDGF_PATTERN = 0, FINDGF_DIAGONAL = 1, FINDGF_LISTED = 2 };
 /* What the caller knows of a matrix's values. */
 enum { FINDGF_DETECT = 0, FINDGF_SYMMETRIC = 1, FINDGF_HERMITIAN = 2, FINDGF_SKEW_HERMITIAN = 3 };
+/* The values of the option "backend": who multiplies the fronts that ranks share. */
+enum { FINDGF_BACKEND_AUTOMATIC = 0, FINDGF_BACKEND_OWN = 1, FINDGF_BACKEND_SCALAPACK = 2 };
 
 FINDGF_EXPORT const char* findgf_version(void); /* NOLINT(modernize-redundant-void-arg) */
 
@@ -54,7 +56,7 @@ FINDGF_EXPORT int findgf_set_coordinates(findgf_solver* solver, int which, int64
  * NULL, each rank's rows follow those of the rank before it. */
 FINDGF_EXPORT int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const int32_t* rows,
                                  const int32_t* starts, int64_t count, const int32_t* cols);
-/* "shared_front", "memory_limit" or "use_blas", for the next analysis. */
+/* "shared_front", "memory_limit", "backend" or "use_blas", for the next analysis. */
 FINDGF_EXPORT int findgf_set_option(findgf_solver* solver, const char* name, int64_t value);
 
 /* Uses the patterns up: set them again for another analysis. */
@@ -83,7 +85,8 @@ FINDGF_EXPORT int findgf_lesser_from_columns(findgf_solver* solver, int32_t colu
                                              const findgf_complex* values, const findgf_complex* weights,
                                              int64_t result_count, findgf_complex* gless);
 
-/* Local. "residual" (negative while unknown), "multiply_adds", "bytes_sent" or "delayed_pivots". */
+/* Local. "residual" (negative while unknown), "multiply_adds", "bytes_sent", "seconds_computing",
+ * "seconds_waiting" or "delayed_pivots". */
 FINDGF_EXPORT int findgf_statistic(findgf_solver* solver, const char* name, double* value);
 /* Warning number `index`, from 0, since the last factorisation; NULL if there is no such. */
 FINDGF_EXPORT const char* findgf_warning(const findgf_solver* solver, int index);

@@ -48,6 +48,12 @@ enum class Separators { thin, wide };
 enum class Handover { ranks, leaves };
 enum class Merge { cheapest, dense, parallel_inverse, sequential_inverse, block_lu, naive_lu };
 enum class Method { find, rgf };
+/// Who does the products on fronts that several ranks share.
+enum class Backend {
+  automatic,  ///< our own where findgf has vector kernels, and else ScaLAPACK
+  own,
+  scalapack,
+};
 
 /// The same on every rank.
 struct Options {
@@ -66,6 +72,8 @@ struct Options {
   bool use_symmetry = true;
   bool tiling = true;
   int leaf_size = 0;  ///< nodes in a leaf of the cluster tree; 0: the default
+
+  Backend backend = Backend::automatic;
 };
 
 /// What the caller knows of a matrix's values. A declared symmetry is imposed by averaging, and is an
@@ -98,6 +106,8 @@ struct Statistics {
   std::string factorisation;  ///< "lu", "ldlt", "ldlh" or "cholesky"
   std::string kernels;        ///< the instruction set in use, or "BLAS"
   std::vector<std::string> warnings;
+  double seconds_computing = 0;  ///< on this rank, inside the solver's calls
+  double seconds_waiting = 0;    ///< the rest of those calls, for messages; PBLAS's own count as computing
 };
 
 /// Selected entries of Gr = A⁻¹ and G< = Gr Σ< Gr†.

@@ -25,7 +25,8 @@ findgf_benchmark api SHAPE KIND REPEATS    the C API beside the C++ one
 findgf_benchmark merges                    the multiply-adds of each method on the paper's four merges
 findgf_benchmark predict SHAPE KIND P...   from the pattern alone
 SHAPE is like 512x512 or 24x24x64, with the length last.
-KIND is damped, ballistic, magnetic, centre (clean, at the band centre), or, with no contacts, mesh or definite.)";
+KIND is damped, ballistic, magnetic, centre (clean, at the band centre), orbitals (damped, with ten on each atom),
+or, with no contacts, mesh or definite.)";
 
 testing::Wire wire_of(const std::string& shape, const std::string& kind) {
   std::vector<int> sizes;
@@ -47,13 +48,33 @@ testing::Wire wire_of(const std::string& shape, const std::string& kind) {
     wire.energy = 2 * wire.onsite() + 1;
   } else if (kind == "mesh") {
     wire.energy = {0.7, 0.5};
-  } else if (kind != "damped") {
+  } else if (kind != "damped" && kind != "orbitals") {
     throw Error(Failure::input, usage);
   }
   return wire;
 }
 
+/// Each node becomes an atom, whose orbitals are all coupled to each other and to those of its neighbours.
+Problem with_orbitals(const Problem& atoms, int orbitals) {
+  Problem result{atoms.size * orbitals};
+  for (const auto& [from, to] : {std::pair(&atoms.a, &result.a), std::pair(&atoms.sigma, &result.sigma)}) {
+    for (std::size_t k = 0; k < from->values.size(); ++k) {
+      const bool is_onsite = from->rows[k] == from->cols[k];
+      for (int i = 0; i < orbitals; ++i) {
+        for (int j = 0; j < orbitals; ++j) {
+          // A definite block keeps the damping and Σ< definite. The levels make the orbitals differ.
+          const double level = to == &result.a && is_onsite && i == j ? 0.1 * i : 0;
+          to->add(from->rows[k] * orbitals + i, from->cols[k] * orbitals + j,
+                  from->values[k] * std::pow(0.3, std::abs(i - j)) - level);
+        }
+      }
+    }
+  }
+  return result;
+}
+
 Problem problem_of(const parallel::Communicator& self, const std::string& shape, const std::string& kind) {
+  if (kind == "orbitals") return with_orbitals(wire_of(shape, kind).problem(), 10);
   if (!std::filesystem::is_directory(shape)) return wire_of(shape, kind).problem();
   io::MatrixShare a = io::read_matrix_market(self, shape + "/A.mtx");
   io::MatrixShare sigma = io::read_matrix_market(self, shape + "/sigma.mtx");

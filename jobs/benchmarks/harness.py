@@ -31,10 +31,12 @@ def require(condition: bool, fault: str) -> None:
         sys.exit(f"A wrong answer is never fast: {fault}")
 
 
-def findgf(ranks: int, output: Path, *arguments: object, launcher: str = "mpirun") -> dict[str, Any]:
-    """Runs the command, and returns its report."""
+def findgf(
+    ranks: int, output: Path, *arguments: object, launcher: str = "mpirun", wrapper: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Runs the command, behind the `wrapper` on each rank, and returns its report."""
     start = [] if ranks == 1 and launcher == "mpirun" else [*shlex.split(launcher), "-n", ranks]
-    call([*start, BUILD / "findgf", *arguments, "--output", output])
+    call([*start, *wrapper, BUILD / "findgf", *arguments, "--output", output])
     report: dict[str, Any] = json.loads((output / "report.json").read_text())
     report["peak_bytes"] = max(rank["peak_bytes"] for rank in report["per_rank"])
     return report
@@ -45,10 +47,10 @@ def matrix_files(folder: Path, lesser: bool) -> list[object]:
 
 
 def solve(
-    folder: Path, ranks: int, lesser: bool, *options: object, launcher: str = "mpirun", into: str = "out"
+    folder: Path, ranks: int, lesser: bool, *options: object, into: str = "out", **start: Any
 ) -> dict[str, Any]:
     """Solves the folder's matrices into a subfolder, and checks the residual."""
-    report = findgf(ranks, folder / into, "solve", *matrix_files(folder, lesser), *options, launcher=launcher)
+    report = findgf(ranks, folder / into, "solve", *matrix_files(folder, lesser), *options, **start)
     require(report["residual"] < GOOD_RESIDUAL and not report["warnings"], f"the residual is {report['residual']}")
     return report
 

@@ -1,16 +1,20 @@
 """Solves for Gr and G< on a list of rank counts, checks the results, and writes scaling.csv and scaling.png.
 
 Strong scaling keeps the device. Weak scaling makes it longer in step with the ranks, and checks each device
-against a solve of it on the first count.
+against a solve of it on the first count. Replay is strong scaling on a machine with too few cores: it records each
+rank's computing and messages, and plays them back with a core for each rank. Its picture shows who waits when.
+Options after -- go to findgf.
 """
 
 import argparse
 import csv
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import replayed_scaling
 from harness import compiled, cores, require, solve, table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -20,7 +24,27 @@ Row = dict[str, Any]
 
 
 def results_in(folder: Path) -> list[NDArray[np.float64]]:
-    return [np.loadtxt(folder / "out" / name, skiprows=2, usecols=(2, 3)) for name in ("gr.mtx", "gless.mtx")]
+    return [np.loadtxt(path, skiprows=2, usecols=(2, 3)) for path in sorted((folder / "out").glob("*.mtx"))]
+
+
+def checked_difference(found: list[NDArray[np.float64]], reference: list[NDArray[np.float64]], ranks: int) -> float:
+    difference = max((abs(a - b).max() / abs(b).max() for a, b in zip(found, reference, strict=True)), default=0)
+    require(difference < 1e-9, f"on {ranks} ranks the result is off the first by {difference:.1e}")
+    return float(difference)
+
+
+def measure_replayed(options: argparse.Namespace, folder: Path, title: str) -> list[Row]:
+    compiled("write", options.shape, options.kind, folder)
+    measured: list[Row] = []
+    reference: list[NDArray[np.float64]] = []
+    for ranks in options.ranks:
+        measured.append(replayed_scaling.measure(folder, ranks, options.lesser, options.repeat, options.findgf))
+        found = [] if options.residual_only else results_in(folder)
+        reference = reference or found
+        checked_difference(found, reference, ranks)
+    replayed_scaling.draw(measured, title, options.output / "scaling.png")
+    predicted = replayed_scaling.predicted_seconds(folder, options.ranks, options.lesser, options.findgf)
+    return replayed_scaling.summarise(measured, predicted, options.cores)
 
 
 def measure(options: argparse.Namespace, folder: Path) -> list[Row]:
@@ -35,13 +59,13 @@ def measure(options: argparse.Namespace, folder: Path) -> list[Row]:
             compiled("write", shape, options.kind, folder)
             reference = []
         if is_weak and rows and not options.residual_only:
-            solve(folder, first, True, launcher=options.launcher)
+            solve(folder, first, options.lesser, *options.findgf, launcher=options.launcher)
             reference = results_in(folder)
-        report = solve(folder, ranks, True, "--repeat", options.repeat, launcher=options.launcher)
+        arguments = ("--repeat", options.repeat, *options.findgf)
+        report = solve(folder, ranks, options.lesser, *arguments, launcher=options.launcher)
         found = [] if options.residual_only else results_in(folder)
         reference = reference or found
-        difference = max((abs(a - b).max() / abs(b).max() for a, b in zip(found, reference, strict=True)), default=0)
-        require(difference < 1e-9, f"on {ranks} ranks the result is off the first by {difference:.1e}")
+        difference = checked_difference(found, reference, ranks)
 
         row = {"ranks": ranks, "shape": shape, "oversubscribed": ranks > options.cores, **report["seconds"]}
         row["busiest_multiply_adds"] = max(rank["multiply_adds"] for rank in report["per_rank"])
@@ -51,9 +75,10 @@ def measure(options: argparse.Namespace, folder: Path) -> list[Row]:
         efficiency = base["solve"] / row["solve"] / ideal
         row["speed_up"] = efficiency * ranks / first if is_timed else ""
         row["efficiency"] = efficiency if is_timed else ""
+        row["waiting"] = float(np.mean([rank["seconds_waiting"] for rank in report["per_rank"]]))
         row["counted_efficiency"] = base["busiest_multiply_adds"] / row["busiest_multiply_adds"] / ideal
         row["peak_bytes"] = report["peak_bytes"]
-        row["difference"] = "" if options.residual_only else float(difference)
+        row["difference"] = "" if options.residual_only else difference
         rows.append(row)
     return rows
 
@@ -91,27 +116,33 @@ def counts(text: str) -> list[int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="jobs/scaling", description=__doc__)
-    parser.add_argument("mode", choices=["strong", "weak"])
+    parser.add_argument("mode", choices=["strong", "weak", "replay"])
     parser.add_argument("--ranks", type=counts, default=[1, 2], help="such as 1,2,4,8")
     parser.add_argument("--shape", default="512x512", help="the device, with its length last; 24x24x64 is 3D")
-    parser.add_argument("--kind", choices=["damped", "ballistic", "magnetic"], default="damped")
+    parser.add_argument("--kind", choices=["damped", "ballistic", "magnetic", "orbitals"], default="damped")
+    parser.add_argument("--gr-only", dest="lesser", action="store_false", help="leave G< out")
     parser.add_argument("--launcher", default="mpirun", help='such as "srun --mpi=pmix"; it is given -n')
     parser.add_argument("--cores", type=int, default=cores(), help="more ranks than this are oversubscribed")
     parser.add_argument("--repeat", type=int, default=3)
     parser.add_argument("--residual-only", action="store_true", help="for devices too large to compare")
     parser.add_argument("--output", type=Path, default=Path("results/scaling"), help="a folder that all nodes see")
-    options = parser.parse_args()
+    own = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    options = parser.parse_args(sys.argv[1:own], argparse.Namespace(findgf=sys.argv[own + 1 :]))
     if not options.shape.rpartition("x")[2].isdigit():
         parser.error("--shape must be like 512x512 or 24x24x64")
     options.output.mkdir(parents=True, exist_ok=True)
+    mode = {"strong": "Strong", "weak": "Weak", "replay": "Replayed"}[options.mode]
+    title = f"{mode} scaling of Gr{' and G<' * options.lesser}, {options.shape} {options.kind}"
     with tempfile.TemporaryDirectory(dir=options.output) as folder:
-        rows = measure(options, Path(folder))
+        if options.mode == "replay":
+            rows = measure_replayed(options, Path(folder).resolve(), title)
+        else:
+            rows = measure(options, Path(folder))
+            draw(rows, title, options.output / "scaling.png")
     with (options.output / "scaling.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
-    title = f"{options.mode.capitalize()} scaling of Gr and G<, {options.shape} {options.kind}"
-    draw(rows, title, options.output / "scaling.png")
     table(title, list(rows[0]), [list(row.values()) for row in rows])
 
 

@@ -14,6 +14,8 @@ const std::vector<Options> variants{
     {.use_blas = true, .leaf_size = 2},
     {.handover = leaves, .leaf_size = 3},
     {.shared_front = 6, .handover = leaves, .use_symmetry = false},
+    {.shared_front = 3, .backend = Backend::scalapack},
+    {.shared_front = 4, .use_blas = true, .backend = Backend::own},
     {.separators = wide},
     {.shared_front = 5, .separators = wide, .handover = leaves},
     {.separators = wide, .handover = leaves, .merge = Merge::dense, .tiling = false},
@@ -44,14 +46,14 @@ TEST(Accuracy, RandomProblemsLargeEnoughToBeRegrouped) {
     const unsigned seed = 200000 * size_of() + k;
     SCOPED_TRACE("seed " + std::to_string(seed));
     const Problem problem = RandomProblem(seed, 56, 12).problem();
-    expect_solved(problem, Reference(problem), variants[k % 5]);
+    expect_solved(problem, Reference(problem), variants[k % 7]);
   }
 }
 
 TEST(Accuracy, ContactsThatAreEliminatedInParts) {
   const Problem problem = Wire{.width = 48, .length = 11, .energy = {0.7, 0.01}}.problem();
   const Reference reference(problem);
-  for (const Options& options : std::span(variants).first(5)) expect_solved(problem, reference, options);
+  for (const Options& options : std::span(variants).first(7)) expect_solved(problem, reference, options);
 }
 
 TEST(Accuracy, CleanWiresNeedDelayedPivots) {

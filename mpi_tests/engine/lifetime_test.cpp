@@ -1,6 +1,6 @@
 #include <malloc.h>
 
-#include "parallel/scalapack.hpp"
+#include "parallel/scalapack_routines.hpp"
 #include "support/checks.hpp"
 #include "support/wire.hpp"
 

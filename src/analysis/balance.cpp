@@ -12,8 +12,8 @@ namespace {
 
 constexpr double tolerated_excess = 0.005;
 constexpr int loans_per_rank = 6;
-// A loan costs messages, so its work has to be this many multiply-adds for each entry sent.
-constexpr double least_work_per_entry = 40;
+// A loan costs messages, so it has to be worth so many seconds for each entry sent.
+constexpr double least_work_per_entry = 10e-9;
 
 class Lending {
  public:
@@ -22,11 +22,13 @@ class Lending {
       : steps_(steps),
         load_(ranges.back().count),
         borrowed_(load_.size()),
-        subtree_of_(load_.size(), -1),
+        ranges_(ranges),
+        subtrees_of_(load_.size()),
         clusters_(tree.clusters.size()) {
     for (const Step& step : steps) {
-      const double work = step_work(step, workload) + step_overhead(step.size(), workload);
-      for (int k = 0; k < step.team.size(); ++k) load_[step.team.first + k] += work / step.team.size();
+      // A rank of the range that is not in the team has nothing else to do meanwhile.
+      const double work = step_time(step, workload).seconds();
+      for (int k = 0; k < ranges[step.cluster].count; ++k) load_[ranges[step.cluster].first + k] += work;
       clusters_[step.cluster].work += work;
       if (step.role == Role::upward) clusters_[step.cluster].kept = step.kept;
     }
@@ -38,15 +40,20 @@ class Lending {
         subtree.first = std::min(subtree.first, clusters_[child].first);
       }
       subtree.is_local = ranges[c].count == 1;
-      int& heaviest = subtree_of_[ranges[c].first];
-      if (subtree.is_local && (heaviest < 0 || subtree.work >= clusters_[heaviest].work)) heaviest = c;
+      for (const int child : tree.clusters[c].children) {
+        if (clusters_[child].is_local && !subtree.is_local) subtrees_of_[ranges[child].first].push_back(child);
+      }
+    }
+    for (std::vector<int>& subtrees : subtrees_of_) {
+      std::sort(subtrees.begin(), subtrees.end());
+      double before = 0;
+      for (const int c : subtrees) before = (clusters_[c].work_before = before) + clusters_[c].work;
     }
     for (int c = tree.root(); c >= 0; --c) {
-      double before = ranges[c].count == 1 ? clusters_[c].work_before : 0;
+      double before = clusters_[c].work_before;
       for (const int child : tree.clusters[c].children) {
         clusters_[child].parent = c;
-        clusters_[child].work_before = before;
-        if (ranges[c].count == 1) before += clusters_[child].work;
+        if (clusters_[c].is_local) before = (clusters_[child].work_before = before) + clusters_[child].work;
       }
     }
   }
@@ -75,9 +82,11 @@ class Lending {
   }
 
   std::vector<int> reassign() {
-    // A rank does what needs nobody else before it joins a team.
-    enum Phase { borrowed_upward, local_upward, together, borrowed_rest };
-    std::vector<Phase> phase;
+    // A rank does what needs nobody else first, and joins small teams before large ones.
+    constexpr int borrowed_upward = 0;
+    const int downward = static_cast<int>(load_.size()) + 1;
+    const int borrowed_rest = downward + 1;
+    std::vector<int> phase;
     for (Step& step : steps_) {
       const Subtree& subtree = clusters_[step.cluster];
       const bool upward = step.role == Role::upward;
@@ -85,7 +94,7 @@ class Lending {
         step.team = Team{subtree.borrower};
         phase.push_back(upward ? borrowed_upward : borrowed_rest);
       } else {
-        phase.push_back(upward && subtree.is_local ? local_upward : together);
+        phase.push_back(upward ? ranges_[step.cluster].count : downward);
       }
     }
     std::vector<int> order(steps_.size());
@@ -108,20 +117,20 @@ class Lending {
 
   /// The subtree nearest to `amount` whose block the lender does not need before the borrower has it.
   [[nodiscard]] int choose(int lender, int borrower, double amount) const {
-    const int root = subtree_of_[lender];
-    if (root < 0) return -1;
     int best = -1;
     double best_miss = amount;
-    for (int c = clusters_[root].first; c < root; ++c) {
-      const Subtree& subtree = clusters_[c];
-      const double miss = std::abs(subtree.work - amount);
-      if (miss >= best_miss || subtree.kept < 0 || subtree.borrower >= 0 || subtree.has_lent ||
-          subtree.work_before < subtree.work + borrowed_[borrower] ||
-          subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
-        continue;
+    for (const int root : subtrees_of_[lender]) {
+      for (int c = clusters_[root].first; c <= root; ++c) {
+        const Subtree& subtree = clusters_[c];
+        const double miss = std::abs(subtree.work - amount);
+        const bool is_in_time = c == root || subtree.work_before >= subtree.work + borrowed_[borrower];
+        if (miss >= best_miss || subtree.kept < 0 || subtree.borrower >= 0 || subtree.has_lent || !is_in_time ||
+            subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
+          continue;
+        }
+        best = c;
+        best_miss = miss;
       }
-      best = c;
-      best_miss = miss;
     }
     return best;
   }
@@ -129,7 +138,8 @@ class Lending {
   std::vector<Step>& steps_;
   std::vector<double> load_;
   std::vector<double> borrowed_;
-  std::vector<int> subtree_of_;
+  const std::vector<RankRange>& ranges_;
+  std::vector<std::vector<int>> subtrees_of_;  // that each rank has to itself
   std::vector<Subtree> clusters_;
 };
 

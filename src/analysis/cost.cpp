@@ -9,17 +9,34 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr double typical_multiply_adds_per_second = 5e9;
-constexpr int widest_block = 64;
+constexpr int widest_scalapack_block = 64;
 
-/// The squarest grid of exactly `count` ranks, with blocks that give each rank several.
-Team grid_of(int first, int count, int front_size) {
+/// The squarest grid of exactly `count` ranks.
+Team grid_of(int count) {
   int rows = static_cast<int>(std::sqrt(count));
   while (count % rows != 0) --rows;
-  const int cols = count / rows;
-  const auto block =
-      std::bit_floor(static_cast<unsigned>(std::clamp(front_size / (8 * cols), 2, widest_block)));
-  return {first, rows, cols, static_cast<int>(block)};
+  return {0, rows, count / rows};
+}
+
+/// How often a step's front is assembled or gathered, in triangles.
+double passes_over_front(bool inverts, Workload workload) {
+  const double sides = workload.symmetric ? 1 : 2;
+  return (sides + (workload.lesser ? 1 : 0)) * (inverts ? 2 : 1);
+}
+
+/// The grid with the least time among those of up to `ranks` ranks.
+Team fastest_grid(const StepShape& shape, int ranks, Workload workload) {
+  Team best;
+  double best_seconds = step_time(shape, 1, 1, workload).seconds();
+  // A few ranks less may make a squarer grid. Beyond those, only far fewer can be faster.
+  for (int count = ranks; count > 1; count = count + 4 > ranks ? count - 1 : 2 * count / 3) {
+    const Team grid = grid_of(count);
+    const double seconds = step_time(shape, grid.rows, grid.cols, workload).seconds();
+    if (seconds >= best_seconds) continue;
+    best_seconds = seconds;
+    best = grid;
+  }
+  return best;
 }
 
 }  // namespace
@@ -43,11 +60,7 @@ double step_work(double s, double b, bool inverts, bool has_sigma, Workload work
 }
 
 double step_work(const Step& step, Workload workload) {
-  const double work = step_work(step.eliminated, step.kept, step.inverts, step.has_sigma, workload);
-  if (!step.team.is_shared()) return work;
-  // Triangles go by bands of columns, and blocks do not deal out evenly. Each costs about a round of blocks.
-  const double round = step.team.block * step.team.cols;
-  return work * (1 + std::min(1.0, 2 * round / step.size()));
+  return step_work(step.eliminated, step.kept, step.inverts, step.has_sigma, workload);
 }
 
 double step_overhead(double size, Workload workload) {
@@ -68,45 +81,62 @@ double column_cost(const Step& step) {
   const double s = step.eliminated;
   const double down = step.inverts ? s * step.kept : 0;
   const double up = step.has_sigma ? s * step.size() : 0;
-  // Every rank of a team holds all of the columns.
-  return (up + down) / step.team.size() + per_node * step.size() +
+  return (up + down + per_node * step.size()) / step.team.size() +
          2.0 * static_cast<double>(step.outputs().size());
+}
+
+// The seconds below are fitted to the replayed steps of 2D and 3D devices on 1 to 64 ranks.
+StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload) {
+  const double s = shape.eliminated;
+  const double n = s + shape.kept;
+  const double ranks = grid_rows * grid_cols;
+  const double passes = passes_over_front(shape.inverts, workload);
+  const double arithmetic = step_work(s, shape.kept, shape.inverts, shape.has_sigma, workload) / nominal_rate;
+  if (ranks == 1) return {1.1 * arithmetic + passes * (0.47e-6 + 2.1e-9 * n * n + 0.64e-9 * s * n)};
+  // Where a grid's rows do not divide its columns, a transposed panel comes in many interleaved pieces.
+  const bool is_ragged = grid_rows == std::floor(grid_rows) && std::fmod(grid_cols, grid_rows) != 0;
+  const double panel_entries = passes * s * n * (1 / grid_rows + 1 / grid_cols - 2 / ranks) * (is_ragged ? 2 : 1);
+  const double front_entries = passes * n * n / ranks;
+  const double agreements = passes * (3 + s / 100) * std::log2(ranks);
+  const double pivoting = (workload.symmetric ? 6e-6 : 12e-6) * s;
+  return {(1.15 * arithmetic + 14e-9 * passes * shape.entries) / ranks + 7.5e-9 * front_entries +
+              0.6e-9 * panel_entries + pivoting + 35e-6 * agreements,
+          0.04 * arithmetic / ranks + 1.1e-9 * front_entries + 0.7e-9 * panel_entries + 35e-6 * agreements};
+}
+
+double step_seconds(const StepShape& shape, double ranks, Workload workload) {
+  if (ranks == std::floor(ranks)) {
+    const Team grid = fastest_grid(shape, static_cast<int>(ranks), workload);
+    return step_time(shape, grid.rows, grid.cols, workload).seconds();
+  }
+  const double rows = std::sqrt(std::max(1.0, ranks / 1.5));
+  return std::min(step_time(shape, 1, 1, workload).seconds(), step_time(shape, rows, ranks / rows, workload).seconds());
 }
 
 Traffic shared_traffic(const Step& step, const Team& team, Workload workload) {
   if (!team.is_shared()) return {};
   const double s = step.eliminated;
   const double n = step.size();
-  const double passes = (step.inverts ? 2 : 1) * (workload.lesser ? 2.5 : 1);
-  const double hops = std::log2(team.size());
-  // Every pivot is agreed on; each pass regroups the front and broadcasts panels along rows and columns.
-  return {hops * (s + passes * 4 * n / team.block) + passes * 2 * team.size(),
-          passes * (24 * n * n / team.size() + 16 * s * n * (1.0 / team.rows + 1.0 / team.cols))};
+  const double passes = passes_over_front(step.inverts, workload);
+  const double neighbours = team.rows + team.cols;
+  // Each pass moves the front once, and brings panels to the grid's rows and columns.
+  return {passes * (team.size() + neighbours * s / 100) + neighbours * s / 16,
+          sizeof(Complex) * passes * (0.8 * n * n + s * n * (neighbours - 2)) / team.size()};
 }
 
-Team choose_team(const Step& step, RankRange range, Workload workload, int shared_front) {
-  // Complement steps go to the range's other end, so that one rank does not get all that is not shared.
-  Team best{step.role == Role::complement ? range.first + range.count - 1 : range.first};
-  if (range.count == 1) return best;
-  if (shared_front > 0)
-    return step.size() >= shared_front ? grid_of(range.first, range.count, step.size()) : best;
-
-  // A front that eliminates little is still worth sharing: one rank would have to take in and hold all of it.
-  const double size = step.size();
-  const double serial_seconds =
-      (step_work(step, workload) + step_overhead(size, workload)) / typical_multiply_adds_per_second;
-  const double moved_bytes = (workload.lesser ? 2 : 1) * 2 * 16 * size * size;
-  double best_seconds = serial_seconds + moved_bytes / bytes_per_second;
-  for (int count = range.count; count > 1; count -= 1 + count / 32) {
-    const Team team = grid_of(range.first, count, step.size());
-    const Traffic traffic = shared_traffic(step, team, workload);
-    const double seconds = serial_seconds / (count * pblas_efficiency) +
-                           traffic.messages * seconds_per_message + traffic.bytes / bytes_per_second;
-    if (seconds >= best_seconds) continue;
-    best_seconds = seconds;
-    best = team;
+Team choose_team(const Step& step, RankRange range, Workload workload, const Options& options) {
+  Team team;
+  if (options.shared_front == 0) {
+    team = fastest_grid(StepShape::of(step), range.count, workload);
+  } else if (step.size() >= options.shared_front) {
+    team = grid_of(range.count);
   }
-  return best;
+  team.first = range.first;
+  if (team.is_shared() && options.backend == Backend::scalapack) {
+    const int block = std::clamp(step.size() / (8 * team.cols), 2, widest_scalapack_block);
+    team.block = static_cast<int>(std::bit_floor(static_cast<unsigned>(block)));
+  }
+  return team;
 }
 
 }  // namespace findgf::analysis

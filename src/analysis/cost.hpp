@@ -1,5 +1,6 @@
 #pragma once
 
+#include "analysis/mapping.hpp"
 #include "analysis/plan.hpp"
 
 namespace findgf::analysis {
@@ -13,7 +14,6 @@ struct Workload {
 /// The multiply-adds that the engine spends on a dense step with s nodes eliminated and b kept.
 double step_work(double s, double b, bool inverts, bool has_sigma, Workload workload);
 
-/// The same for a step, with what its team wastes.
 double step_work(const Step& step, Workload workload);
 
 /// What a front costs besides its arithmetic, in the time of so many multiply-adds.
@@ -23,14 +23,38 @@ double step_overhead(double size, Workload workload);
 double noise_cost(const Step& step);
 double column_cost(const Step& step);
 
-/// The ranks [first, first + count) that a cluster has to itself.
-struct RankRange {
-  int first = 0;
-  int count = 1;
+/// All of a step that its time depends on.
+struct StepShape {
+  double eliminated = 0;
+  double kept = 0;
+  bool inverts = true;
+  bool has_sigma = true;
+  double entries = 0;  ///< of A that it adds
+
+  static StepShape of(const Step& step) {
+    return {static_cast<double>(step.eliminated), static_cast<double>(step.kept), step.inverts, step.has_sigma,
+            static_cast<double>(step.entries.size())};
+  }
 };
 
-/// Which ranks of a range should share a step. `shared_front` > 0 shares by size alone.
-Team choose_team(const Step& step, RankRange range, Workload workload, int shared_front);
+/// A step's time in all passes on a grid of ranks, each of which does `nominal_rate` multiply-adds a second in a
+/// large product.
+struct StepTime {
+  double computing = 0;
+  double network = 0;  ///< which a faster core does not shorten
+
+  [[nodiscard]] double seconds() const { return computing + network; }
+};
+StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload);
+inline StepTime step_time(const Step& step, Workload workload) {
+  return step_time(StepShape::of(step), step.team.rows, step.team.cols, workload);
+}
+
+/// The same on the best team among so many ranks, or on a square grid of them all if that is no whole number.
+double step_seconds(const StepShape& shape, double ranks, Workload workload);
+
+/// Which ranks of a range should share a step.
+Team choose_team(const Step& step, RankRange range, Workload workload, const Options& options);
 
 /// Messages and bytes that each rank of a shared step's team sends to the others.
 struct Traffic {
@@ -39,7 +63,7 @@ struct Traffic {
 };
 Traffic shared_traffic(const Step& step, const Team& team, Workload workload);
 
-inline constexpr double pblas_efficiency = 0.6;
+inline constexpr double nominal_rate = 7e9;
 inline constexpr double seconds_per_message = 2e-6;
 inline constexpr double bytes_per_second = 5e9;
 

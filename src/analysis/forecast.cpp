@@ -8,6 +8,8 @@ namespace {
 constexpr double complex_bytes = 16;
 // A fresh process with MPI, the BLAS and the command's libraries loaded.
 constexpr double runtime_bytes = 30e6;
+// For taking a matrix's values in, checking the result and handing it out.
+constexpr double seconds_per_pair = 50e-9;
 // The arena's gaps.
 constexpr double fragmentation = 1.15;
 // Triples in flight, sent and received, and PBLAS's panels, in copies of a rank's part of a shared front.
@@ -87,39 +89,37 @@ void dry_run_backward(const Plan& plan, Ledger& ledger, double matrices) {
   }
 }
 
-/// When the last rank would finish, if each waits only for its inputs and its team.
-double critical_path(const Plan& plan, Workload workload, const Rate& rate) {
+/// When the last rank would finish, if each waits only for its inputs and its team. `slowness` is a core's time for
+/// a product over the nominal one.
+double critical_path(const Plan& plan, Workload workload, double slowness) {
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
-  const auto transfer = [&](const Link& link, double size) {
-    if (!link.is_remote()) return 0.0;
-    return seconds_per_message +
-           (workload.lesser ? 2 : 1) * complex_bytes * size * size / link.team.size() / bytes_per_second;
+  const auto transfer = [&](const Link& link, const Team& team, double size) {
+    if (!link.is_remote() || (link.team.is_shared() && team.contains(link.team.first))) return 0.0;
+    return seconds_per_message + (workload.lesser ? 2 : 1) * complex_bytes * size * size /
+                                     std::min(link.team.size(), team.size()) / bytes_per_second;
   };
   // An inverted step spends about half of its time on the way up and half on the way down.
   const auto run = [&](std::size_t k, double ready) {
     const Step& step = plan.steps[k];
-    const Traffic traffic = shared_traffic(step, step.team, workload);
-    const double work = step_work(step, workload) + step_overhead(step.size(), workload);
-    const double seconds = work / step.team.size() / rate(step.size() / step.team.cols) +
-                           traffic.messages * seconds_per_message + traffic.bytes / bytes_per_second;
+    const StepTime time = step_time(step, workload);
     each_rank(step.team, [&](int rank) { ready = std::max(ready, clock[rank]); });
-    done[k] = ready + (step.inverts ? seconds / 2 : seconds);
+    done[k] = ready + (slowness * time.computing + time.network) / (step.inverts ? 2 : 1);
     each_rank(step.team, [&](int rank) { clock[rank] = done[k]; });
   };
   for (std::size_t k = 0; k < plan.steps.size(); ++k) {
     double ready = 0;
-    for (const Input& input : plan.steps[k].inputs) {
-      ready = std::max(ready, done[input.from.step] + transfer(input.from, input.size));
-    }
+    for (const Input& input : plan.steps[k].inputs)
+      ready = std::max(ready, done[input.from.step] + transfer(input.from, plan.steps[k].team, input.size));
     run(k, ready);
   }
+  std::fill(clock.begin(), clock.end(), std::ranges::max(clock));
   for (std::size_t k = plan.steps.size(); k-- > 0;) {
     const Step& step = plan.steps[k];
     if (step.inverts)
-      run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.kept));
+      run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.team, step.kept));
   }
-  return *std::max_element(clock.begin(), clock.end());
+  return std::ranges::max(clock);
 }
 
 void add_block_traffic(const Step& step, Workload workload, Prediction& prediction) {
@@ -169,7 +169,7 @@ double solve_bytes(const Footprint& footprint, double pairs, bool lesser) {
   return footprint.factors + footprint.noise + footprint.lesser_workspace + 4 * values;
 }
 
-Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, const Rate& rate) {
+Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate) {
   Prediction prediction;
   prediction.ranks.resize(plan.ranks);
   std::vector<double> pairs(plan.ranks);
@@ -206,7 +206,8 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
         plan_bytes[rank] + caller_bytes + solve_bytes(memory[rank], pairs[rank], workload.lesser);
     prediction.ranks[rank].peak_bytes = runtime_bytes + std::max(solving, rank == 0 ? ordering_bytes : 0);
   }
-  prediction.seconds = critical_path(plan, workload, rate);
+  prediction.seconds = critical_path(plan, workload, nominal_rate / rate) +
+                       nominal_rate / rate * seconds_per_pair * (workload.lesser ? 2 : 1) * (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs);
   return prediction;
 }
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <functional>
-
 #include "analysis/cost.hpp"
 #include "analysis/rank_plan.hpp"
 
@@ -13,9 +11,7 @@ std::vector<Footprint> footprints(const Plan& plan, bool symmetric);
 /// The bytes that a solve adds to what a rank holds after the analysis.
 double solve_bytes(const Footprint& footprint, double pairs, bool lesser);
 
-/// Multiply-adds a second in a front of the given size.
-using Rate = std::function<double(int)>;
-
-Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, const Rate& rate);
+/// `rate` is a core's multiply-adds a second in a large product.
+Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate);
 
 }  // namespace findgf::analysis

@@ -1,14 +1,10 @@
 #include "analysis/plan_builder.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 namespace findgf::analysis {
 namespace {
-
-// Along a chain of merges, each rank given for less is missed at its far end.
-constexpr double least_share_of_a_rank = 0.85;
 
 /// Keeps the steps listed in `order`, in that order.
 void rearrange(std::vector<Step>& steps, const std::vector<int>& order) {
@@ -37,52 +33,8 @@ PlanBuilder::PlanBuilder(const Ordering& ordering, const Options& options, int r
   for (const Cluster& cluster : ordering.tree.clusters) plan_.leaves += cluster.children.empty() ? 1 : 0;
 }
 
-void PlanBuilder::share_ranks(const std::vector<double>& own_work) {
-  const std::vector<Cluster>& clusters = ordering_.tree.clusters;
-  std::vector<double> work = own_work;
-  for (std::size_t c = 0; c < clusters.size(); ++c) {
-    for (const int child : clusters[c].children) work[c] += work[child];
-  }
-  ranges_.resize(clusters.size());
-  ranges_.back() = {0, options_.method == Method::rgf ? 1 : plan_.ranks};
-  is_lopsided_.assign(clusters.size(), false);
-  std::vector<double> load(plan_.ranks);
-  std::vector<int> lodgers;  // subtrees too small for a rank of their own, with their parent's range for now
-  std::vector<bool> lodges(clusters.size());
-  for (std::size_t c = clusters.size(); c-- > 0;) {
-    const RankRange range = ranges_[c];
-    const std::vector<int>& children = clusters[c].children;
-    for (const int child : children) {
-      ranges_[child] = range;
-      lodges[child] = lodges[c];
-    }
-    if (lodges[c]) continue;
-    for (int k = 0; k < range.count; ++k) load[range.first + k] += own_work[c] / range.count;
-    if (children.size() != 2 || range.count == 1) continue;
-    const double share = range.count * work[children[0]] / (work[children[0]] + work[children[1]]);
-    if (std::min(share, range.count - share) < least_share_of_a_rank) {
-      is_lopsided_[c] = true;
-      lodges[lodgers.emplace_back(children[2 * share < range.count ? 0 : 1])] = true;
-      continue;
-    }
-    const auto busiest = [&](int count) {
-      return std::max(share / count, (range.count - share) / (range.count - count));
-    };
-    int count = std::clamp(static_cast<int>(share), 1, range.count - 1);
-    if (count + 1 < range.count && busiest(count + 1) < busiest(count)) ++count;
-    ranges_[children[0]].count = count;
-    ranges_[children[1]] = {range.first + count, range.count - count};
-  }
-  std::stable_sort(lodgers.begin(), lodgers.end(), [&](int a, int b) { return work[a] > work[b]; });
-  for (const int c : lodgers) {
-    const auto first = load.begin() + ranges_[c].first;
-    const auto idlest = std::min_element(first, first + ranges_[c].count);
-    *idlest += work[c];
-    ranges_[c] = {static_cast<int>(idlest - load.begin()), 1};
-  }
-  for (std::size_t c = clusters.size(); c-- > 0;) {
-    for (const int child : clusters[c].children) ranges_[child] = lodges[c] ? ranges_[c] : ranges_[child];
-  }
+void PlanBuilder::share_ranks(const ClusterCosts& costs) {
+  mapping_ = map_to_ranks(ordering_.tree, options_.method == Method::rgf ? 1 : plan_.ranks, costs);
 }
 
 int PlanBuilder::add(Role role, int cluster, std::vector<int> inputs, std::span<const int> pairs,
@@ -209,11 +161,12 @@ Plan PlanBuilder::finish() && {
   kept_ = {};
   drop_unused();
   for (Step& step : plan_.steps) {
-    step.team = choose_team(step, ranges_[step.cluster], workload_, options_.shared_front);
+    step.team = choose_team(step, ranks_of(step.cluster), workload_, options_);
   }
-  if (ranges_.back().count > 1)
-    rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, ranges_, workload_));
+  if (mapping_.ranges.back().count > 1)
+    rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, mapping_.ranges, workload_));
   link();
+  if (std::getenv("DUMP")) for (const Step& s : plan_.steps) if (mapping_.ranges[s.cluster].count > 1 || s.role != Role::upward) printf("c%d role %d s %d b %d inv %d range %d+%d team %dx%d entries %zu inputs %zu\n", s.cluster, int(s.role), s.eliminated, s.kept, s.inverts, mapping_.ranges[s.cluster].first, mapping_.ranges[s.cluster].count, s.team.rows, s.team.cols, s.entries.size(), s.inputs.size());  // TEMP
   return std::move(plan_);
 }
 

@@ -12,13 +12,9 @@ class PlanBuilder {
  public:
   PlanBuilder(const Ordering& ordering, const Options& options, int ranks);
 
-  /// Splits the ranks down the tree in proportion to the clusters' work.
-  void share_ranks(const std::vector<double>& own_work);
-  [[nodiscard]] RankRange ranks_of(int cluster) const { return ranges_[cluster]; }
-  /// Whether each child has ranks of its own. If not, a complement for each would only repeat work.
-  [[nodiscard]] bool divides_ranks(int cluster) const {
-    return ranges_[cluster].count > 1 && !is_lopsided_[cluster];
-  }
+  void share_ranks(const ClusterCosts& costs);
+  [[nodiscard]] RankRange ranks_of(int cluster) const { return mapping_.ranges[cluster]; }
+  [[nodiscard]] bool divides_ranks(int cluster) const { return mapping_.divides[cluster]; }
 
   /// Adds a step whose front is the union of what its inputs keep, its pairs' nodes and `kept`. An input
   /// of −1 is left out. `in_halves` orders the front by its two inputs, for the block methods.
@@ -46,8 +42,7 @@ class PlanBuilder {
   const Options& options_;
   Workload workload_;
   Plan plan_;
-  std::vector<RankRange> ranges_;
-  std::vector<bool> is_lopsided_;
+  Mapping mapping_;
   std::vector<std::vector<int>> kept_;  // of each step
   std::vector<int> front_;
   std::vector<int> position_;

@@ -55,7 +55,9 @@ class ThinSteps {
     return pairs;
   }
 
-  [[nodiscard]] double cost(double eliminated, double kept) const {
+  /// In multiply-adds on one rank, and in seconds on more.
+  [[nodiscard]] double cost(double eliminated, double kept, int ranks) const {
+    if (ranks > 1) return step_seconds({eliminated, kept}, ranks, builder_.workload());
     return step_work(eliminated, kept, true, true, builder_.workload()) +
            step_overhead(eliminated + kept, builder_.workload());
   }
@@ -82,45 +84,39 @@ class ThinSteps {
     }
   }
 
-  /// The steps of the complement pass are large beside a small subtree, and where they come depends on the
-  /// ranks' shares. So the shares are found first without them.
   void share_ranks() {
-    const auto kept = [&](int c) { return static_cast<double>(state_[c].boundary.size()); };
-    const auto own = [&](int c) { return clusters_[c].end - clusters_[c].own; };
-    const auto passing = [&](double size, double rest) {
-      return step_work(size - rest, rest, false, true, builder_.workload()) +
-             step_overhead(size, builder_.workload());
-    };
-    const int root = ordering_.tree.root();
-    std::vector<double> work(clusters_.size());
-    for (int c = 0; c <= root; ++c) work[c] = cost(own(c), kept(c));
-    builder_.share_ranks(work);
-    if (builder_.ranks_of(root).count == 1) return;
-    for (std::vector<int> reached{root}; !reached.empty();) {
-      const int c = reached.back();
-      reached.pop_back();
-      if (clusters_[c].children.size() != 2 || !builder_.divides_ranks(c)) {
-        work[c] += cost(kept(c), 0);
-        continue;
-      }
-      work[c] += passing(own(c) + kept(c), kept(c)) - cost(own(c), kept(c));
-      for (const int child : clusters_[c].children) {
-        work[child] += passing(own(c) + kept(c), kept(child));
-        reached.push_back(child);
-      }
+    std::vector<int> parent(clusters_.size());
+    for (int c = 0; c < std::ssize(clusters_); ++c) {
+      for (const int child : clusters_[c].children) parent[child] = c;
     }
-    for (int c = 0; c <= root; ++c) work[c] /= builder_.ranks_of(c).count > 1 ? pblas_efficiency : 1;
-    builder_.share_ranks(work);
+    const auto kept = [&](int c) { return static_cast<double>(state_[c].boundary.size()); };
+    const auto own = [&](int c) { return static_cast<double>(clusters_[c].end - clusters_[c].own); };
+    const auto shape = [&](int c, Duty duty) -> StepShape {
+      const int merge = duty == Duty::complement ? parent[c] : c;
+      const double entries = ordering_.pairs.first[clusters_[merge].end] - ordering_.pairs.first[clusters_[merge].own];
+      if (duty == Duty::last) return {kept(c), 0};
+      return {own(merge) + kept(merge) - kept(c), kept(c), duty == Duty::inverted, true, entries};
+    };
+    builder_.share_ranks(
+        {[&](int c, Duty duty, double ranks) { return step_seconds(shape(c, duty), ranks, builder_.workload()); },
+         [&](int c) { return deal(c, own_pairs(c)).has_value(); }});
   }
 
   [[nodiscard]] bool holds(int c, int node) const {
     return std::binary_search(state_[c].boundary.begin(), state_[c].boundary.end(), node);
   }
 
+  /// For each child, its pairs and the nodes that its boundary lacks for them.
+  struct Deal {
+    std::vector<std::vector<int>> pairs;
+    std::vector<std::vector<int>> carried;
+  };
+
   /// Deals pairs to the children whose boundaries hold both nodes. A few strays are carried along by
   /// widening a boundary; many, as of a contact block, are not, and then nothing is dealt.
-  bool pass_down(int c, const std::vector<int>& pairs, std::vector<std::vector<int>>& dealt) {
+  [[nodiscard]] std::optional<Deal> deal(int c, const std::vector<int>& pairs) const {
     const std::vector<int>& children = clusters_[c].children;
+    std::vector<std::vector<int>> dealt(children.size());
     std::vector<std::vector<int>> carried(children.size());
     for (const int pair : pairs) {
       const int low = ordering_.pairs.low[pair];
@@ -136,15 +132,18 @@ class ThinSteps {
       for (const int node : {low, high}) {
         if (lacks(best, node)) carried[best].push_back(node);
       }
-      if (carried[best].size() > 4 + state_[children[best]].boundary.size() / 16) return false;
+      if (carried[best].size() > 4 + state_[children[best]].boundary.size() / 16) return std::nullopt;
       dealt[best].push_back(pair);
     }
+    return Deal{std::move(dealt), std::move(carried)};
+  }
+
+  void widen_boundaries(const std::vector<int>& children, const std::vector<std::vector<int>>& carried) {
     for (std::size_t k = 0; k < children.size(); ++k) {
       std::vector<int>& boundary = state_[children[k]].boundary;
       boundary.insert(boundary.end(), carried[k].begin(), carried[k].end());
       std::sort(boundary.begin(), boundary.end());
     }
-    return true;
   }
 
   void place_outputs(int c, std::vector<int> inherited) {
@@ -157,11 +156,11 @@ class ThinSteps {
     if (!children.empty() && (to_leaves || builder_.divides_ranks(c))) {
       std::vector<int> pairs = own_pairs(c);
       pairs.insert(pairs.end(), inherited.begin(), inherited.end());
-      if (pass_down(c, pairs, dealt)) {
+      if (std::optional<Deal> possible = deal(c, pairs)) {
+        widen_boundaries(children, possible->carried);
+        dealt = std::move(possible->pairs);
         state.source = Source::nowhere;
         inherited.clear();
-      } else {
-        dealt.assign(children.size(), {});
       }
       state.descends = state.source == Source::nowhere || to_leaves;
     }
@@ -172,13 +171,13 @@ class ThinSteps {
 
   /// Whether one front for both costs less than a front each.
   [[nodiscard]] bool merges(int child, int c) const {
-    if (state_[c].descends || builder_.ranks_of(c).count > 1 || builder_.options().method == Method::rgf) {
+    const RankRange range = builder_.ranks_of(c);
+    if (state_[c].descends || builder_.ranks_of(child) != range || builder_.options().method == Method::rgf)
       return false;
-    }
     const auto kept = static_cast<double>(state_[c].boundary.size());
-    return cost(state_[c].eliminated + state_[child].eliminated, kept) <
-           cost(state_[c].eliminated, kept) +
-               cost(state_[child].eliminated, static_cast<double>(state_[child].boundary.size()));
+    return cost(state_[c].eliminated + state_[child].eliminated, kept, range.count) <
+           cost(state_[c].eliminated, kept, range.count) +
+               cost(state_[child].eliminated, static_cast<double>(state_[child].boundary.size()), range.count);
   }
 
   void add_step(int c) {

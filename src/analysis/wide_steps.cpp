@@ -86,7 +86,10 @@ class WideSteps {
       work[c] = step_work(size - kept[c], kept[c], true, true, builder_.workload()) +
                 step_overhead(size, builder_.workload());
     }
-    builder_.share_ranks(work);
+    builder_.share_ranks({[&](int c, Duty duty, double ranks) {
+                            return duty == Duty::inverted || duty == Duty::upward ? (1 + work[c]) / ranks : 0;
+                          },
+                          [](int) { return true; }});
   }
 
   /// The pairs in a leaf's last step, whose front is the leaf and its neighbours.

@@ -179,8 +179,11 @@ int findgf_set_option(findgf_solver* solver, const char* name, int64_t value) {
             static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
       } else if (option == "memory_limit") {
         state.options.memory_limit = value;
+      } else if (option == "backend") {
+        require(value <= FINDGF_BACKEND_SCALAPACK, "the back end is none of the FINDGF_BACKEND constants");
+        state.options.backend = static_cast<findgf::Backend>(value);
       } else {
-        require(option == "use_blas", "the option is none of shared_front, memory_limit and use_blas");
+        require(option == "use_blas", "the option is none of shared_front, memory_limit, backend and use_blas");
         state.options.use_blas = value != 0;
       }
     });
@@ -263,12 +266,14 @@ int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
          {std::pair<std::string_view, double>{"residual", statistics.residual.value_or(-1)},
           {"multiply_adds", statistics.multiply_adds},
           {"bytes_sent", statistics.bytes_sent},
+          {"seconds_computing", statistics.seconds_computing},
+          {"seconds_waiting", statistics.seconds_waiting},
           {"delayed_pivots", statistics.delayed_pivots}}) {
       if (known != name) continue;
       *value = number;
       return;
     }
-    require(false, "the statistic is none of residual, multiply_adds, bytes_sent and delayed_pivots");
+    require(false, "the statistic is none of residual, multiply_adds, bytes_sent, seconds_computing, seconds_waiting and delayed_pivots");
   });
 }
 

@@ -97,9 +97,17 @@ double median(std::vector<double> values) {
 io::Json report_of(const Communicator& comm, const Run& run) {
   const Statistics& statistics = run.statistics;
   io::Json per_rank = io::Json::array();
-  for (const auto& [work, peak, sent] :
-       comm.collect(std::array{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent})) {
-    per_rank.push_back({{"multiply_adds", work}, {"peak_bytes", peak}, {"bytes_sent", sent}});
+  struct Rank {
+    std::int64_t multiply_adds, peak_bytes, bytes_sent;
+    double computing, waiting;
+  };
+  for (const Rank& rank : comm.collect(Rank{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent,
+                                            statistics.seconds_computing, statistics.seconds_waiting})) {
+    per_rank.push_back({{"multiply_adds", rank.multiply_adds},
+                        {"peak_bytes", rank.peak_bytes},
+                        {"bytes_sent", rank.bytes_sent},
+                        {"seconds_computing", rank.computing},
+                        {"seconds_waiting", rank.waiting}});
   }
   return {
       {"format", report_format},
@@ -126,7 +134,13 @@ io::Json report_of(const Communicator& comm, const Run& run) {
 void summarise(const io::Json& report, const Run& run, const std::string& output, bool lesser) {
   const Statistics& statistics = run.statistics;
   double peak = 0;
-  for (const io::Json& rank : report["per_rank"]) peak = std::max(peak, rank["peak_bytes"].get<double>());
+  double computing = 0;
+  double waiting = 0;
+  for (const io::Json& rank : report["per_rank"]) {
+    peak = std::max(peak, rank["peak_bytes"].get<double>());
+    computing += rank["seconds_computing"].get<double>();
+    waiting += rank["seconds_waiting"].get<double>();
+  }
   fmt::print("{} entries of {} for {} rows, on {} rank{}, are in {}\n", report["entries"].get<std::int64_t>(),
              lesser ? "Gr and G<" : "Gr", run.size, report["ranks"].get<int>(),
              report["ranks"] == 1 ? "" : "s", output);
@@ -135,6 +149,8 @@ void summarise(const io::Json& report, const Run& run, const std::string& output
   fmt::print("  work      {:.3g} multiply-adds ({}, {} kernels), {} delayed pivots\n",
              report["multiply_adds"].get<double>(), statistics.factorisation, statistics.kernels,
              statistics.delayed_pivots);
+  if (report["ranks"] != 1)
+    fmt::print("  waiting   {:.0f} % of the ranks' time in a solve\n", 100 * waiting / (waiting + computing));
   fmt::print("  memory    {} on the fullest rank\n", parallel::bytes_text(peak));
   if (statistics.residual) fmt::print("  residual  {:.1e}\n", *statistics.residual);
   for (const std::string& warning : statistics.warnings) fmt::print(stderr, "findgf: warning: {}\n", warning);

@@ -120,7 +120,7 @@ void multiply_strips(const Operands& x) {
     // A very narrow tile waits for its own sums, so the last two share their columns.
     const int rest = x.c.cols - col;
     const int cols = rest <= tile_cols ? rest : rest < tile_cols + 4 ? (rest + 1) / 2 : tile_cols;
-    strips[cols - 1](x, x.update.lower ? col : 0, col);
+    strips[cols - 1](x, x.update.first_row(col), col);
     col += cols;
   }
 }

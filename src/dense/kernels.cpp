@@ -18,10 +18,14 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
   if (c.empty()) return;
   const int depth = op_a.transpose ? a.rows : a.cols;
   if (depth == 0) {
-    if (!update.accumulate) fill_zero(c, update.lower);
+    if (!update.accumulate) fill_zero(c, update.lower && update.rise >= update.run);
     return;
   }
-  multiply_adds_ += entry_count(c.rows, c.cols, update.lower) * depth;
+  if (update.rise == update.run) {
+    multiply_adds_ += entry_count(c.rows, c.cols, update.lower) * depth;
+  } else {
+    for (int j = 0; j < c.cols; ++j) multiply_adds_ += std::int64_t{depth} * std::max(0, c.rows - update.first_row(j));
+  }
   if (!a.is_real() && !b.is_real())
     return table_->multiply(c, a, op_a, b, op_b, update, scratch_, readahead_);
 
@@ -29,7 +33,7 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
   table_->multiply(c.real_part(), a.real_part(), op_a_re, b.real_part(), op_b, update, scratch_, readahead_);
   if (c.is_real()) return;
   if (a.is_real() && b.is_real()) {
-    if (!update.accumulate) table_->fill_zero(c.imaginary_part(), update.lower);
+    if (!update.accumulate) table_->fill_zero(c.imaginary_part(), update.lower && update.rise >= update.run);
     return;
   }
   if ((a.is_real() ? op_b : op_a).conjugate) update.sign = -update.sign;

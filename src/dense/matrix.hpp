@@ -2,6 +2,7 @@
 
 #include <complex>
 #include <cstddef>
+#include <cstdint>
 
 namespace findgf::dense {
 
@@ -85,8 +86,15 @@ struct Update {
   bool accumulate = false;
   /// Only entries with row ≥ column are wanted; some just above the diagonal may be overwritten.
   bool lower = false;
+  /// A rank's part of a shared triangle has a diagonal of another slope: `rise` rows in `run` columns.
+  std::uint16_t rise = 1;
+  std::uint16_t run = 1;
 
   [[nodiscard]] constexpr Update lower_if(bool condition) const { return {sign, accumulate, condition}; }
+  /// Of those wanted in a column.
+  [[nodiscard]] constexpr int first_row(int col) const {
+    return !lower ? 0 : rise == run ? col : static_cast<int>(std::int64_t{col} * rise / run);
+  }
 };
 inline constexpr Update assign{1, false};
 inline constexpr Update assign_negated{-1, false};

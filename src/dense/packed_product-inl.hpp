@@ -224,11 +224,11 @@ void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_
       const Panels<IsComplex, Side::b> slab(block.panel(std::min(row_step, c.rows + tile_rows - 1)), part);
       const Pass pass{block.plane(), slab.plane(), part, update.sign, update.accumulate || k > 0};
       slab.pack(b, op_b.then(transposed), col, cols, k);
-      for (int row = update.lower ? col : 0; row < c.rows; row += row_step) {
+      for (int row = update.first_row(col); row < c.rows; row += row_step) {
         const int rows = std::min(row_step, c.rows - row);
         block.pack(a, op_a, row, rows, k);
-        for (int j = 0; j < (update.lower ? std::min(cols, row + rows - col) : cols); j += tile_cols) {
-          const int above = update.lower ? std::max(0, col + j - row) / lanes * lanes : 0;
+        for (int j = 0; j < cols && update.first_row(col + j) < row + rows; j += tile_cols) {
+          const int above = std::max(0, update.first_row(col + j) - row) / lanes * lanes;
           multiply_strip(c.block(row, col + j, rows, std::min(tile_cols, cols - j)), above, block,
                          slab.panel(j), pass);
         }

@@ -78,8 +78,8 @@ Complex PivotPanel::diagonal(const Cross& cross, int k) const {
   return rule_.form == Form::hermitian ? cross.column.re[k] : cross.column(k, 0);
 }
 
-bool PivotPanel::agreed(bool verdict) const {
-  return agreement_ == nullptr ? verdict : (*agreement_)(verdict ? 1 : 0) == 1;
+int PivotPanel::least_of_all(int value) const {
+  return agreement_ == nullptr ? value : (*agreement_)(value);
 }
 
 bool PivotPanel::passes_alone(const Cross& cross, int k) const {
@@ -109,7 +109,7 @@ int PivotPanel::partner_of(const Cross& cross, int k) const {
       partner = i;
     }
   }
-  return agreement_ == nullptr ? partner : (*agreement_)(partner);
+  return least_of_all(partner);
 }
 
 bool PivotPanel::try_pivot(int k) {
@@ -136,7 +136,7 @@ int PivotPanel::try_run(int first, int width) {
   kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, true);
   kernels_.mirror(own.columns, Form::symmetric);
   const int tried = kernels_.table().sweep_columns(own);
-  if (tried == 0) return 0;
+  if (tried == 0) return least_of_all(0);
 
   const int above = first - first_row_;
   const int height = n - first_row_;
@@ -150,11 +150,10 @@ int PivotPanel::try_run(int first, int width) {
                                right_.block(first_row_, 0, height, tried), own.left, own.right,
                                open_.re + first_row_, largest.data()});
   kernels_.count(std::int64_t{height} * tried * (tried - 1) / 2 + std::int64_t{width} * (width - 1) * tried);
-  while (size_ < tried &&
-         square(own.right(size_, size_)) >= rule_.threshold * rule_.threshold * largest[size_]) {
-    own.right.set(size_, size_, -1);
-    close(first + size_++);
-  }
+  int passed = 0;
+  while (passed < tried && square(own.right(passed, passed)) >= rule_.threshold * rule_.threshold * largest[passed])
+    ++passed;
+  for (passed = least_of_all(passed); size_ < passed; close(first + size_++)) own.right.set(size_, size_, -1);
   if (size_ == 0) return 0;
 
   for (const auto& [panel, rows] : {std::pair(left_, own.left), std::pair(right_, own.right)}) {

@@ -42,7 +42,7 @@ class PivotPanel {
 
   /// Sweeps up to `width` open candidates from `first` on, for as long as each passes alone in its turn, and
   /// returns how many. The pivots are those that try_pivot() takes, but the tests come after the arithmetic,
-  /// which so stays in cache. For a symmetric front on one rank, and an empty panel.
+  /// which so stays in cache. For a symmetric front, and an empty panel.
   int try_run(int first, int width);
 
   /// Leaves a row out of the pivot test: it was swept before.
@@ -68,7 +68,8 @@ class PivotPanel {
   Cross load(int k, int slot);
   double update(const Matrix& target, const Matrix& panel, const Matrix& coefficients, int k, bool subtract);
   [[nodiscard]] Complex diagonal(const Cross& cross, int k) const;
-  [[nodiscard]] bool agreed(bool verdict) const;
+  [[nodiscard]] int least_of_all(int value) const;
+  [[nodiscard]] bool agreed(bool verdict) const { return least_of_all(verdict ? 1 : 0) == 1; }
   [[nodiscard]] bool passes_alone(const Cross& cross, int k) const;
   [[nodiscard]] int partner_of(const Cross& cross, int k) const;
   bool try_pair(Cross first, int k, Cross second, int r);

@@ -41,11 +41,12 @@ void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_
   // Not every BLAS has a product onto one triangle, so go by bands of columns.
   constexpr int band = 64;
   const int depth = op_a.transpose ? a.rows : a.cols;
-  for (int j = 0; j < std::min(c.rows, c.cols); j += band) {
-    const int rows = c.rows - j;
+  for (int j = 0; j < c.cols && update.first_row(j) < c.rows; j += band) {
+    const int i = update.first_row(j);
+    const int rows = c.rows - i;
     const int cols = std::min(band, c.cols - j);
-    multiply_whole(c.block(j, j, rows, cols),
-                   op_a.transpose ? a.block(0, j, depth, rows) : a.block(j, 0, rows, depth), op_a,
+    multiply_whole(c.block(i, j, rows, cols),
+                   op_a.transpose ? a.block(0, i, depth, rows) : a.block(i, 0, rows, depth), op_a,
                    op_b.transpose ? b.block(j, 0, cols, depth) : b.block(0, j, depth, cols), op_b, update);
   }
 }

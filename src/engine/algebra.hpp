@@ -1,6 +1,7 @@
 #pragma once
 
 #include "analysis/plan.hpp"
+#include "parallel/courier.hpp"
 #include "parallel/shared_algebra.hpp"
 
 namespace findgf::engine {
@@ -9,11 +10,13 @@ using analysis::Entry;
 using dense::Form;
 using dense::Op;
 using dense::Run;
+using parallel::Block;
 using parallel::Blueprint;
 using parallel::Layout;
 using parallel::Stored;
 using parallel::View;
 namespace shared = parallel::shared;
+using shared::Mapped;
 
 /// The operations of a step, so that it is written once for local and for shared fronts. All operands of a
 /// call have one layout.
@@ -31,10 +34,7 @@ class Algebra {
   /// Storage that stays until the arena is cleared.
   static View keep(dense::Arena& arena, Blueprint blueprint) {
     blueprint.tight();
-    if (!blueprint.shape().is_shared()) return blueprint.at(arena.take(blueprint.doubles()));
-    double* data = nullptr;
-    blueprint.shape().grid().comm().together([&] { data = arena.take(blueprint.doubles()); });
-    return blueprint.at(data);
+    return blueprint.at(arena.take(blueprint.doubles()));
   }
 
   void multiply(const View& c, dense::Update update, const View& a, Op op_a, const View& b, Op op_b) {
@@ -46,17 +46,17 @@ class Algebra {
   }
 
   void fill_zero(const View& target, bool lower = false) {
-    if (target.is_shared()) return shared::fill_zero(target);
+    if (target.is_shared()) return shared::fill_zero(kernels_, target, lower);
     kernels_.fill_zero(target, lower);
   }
 
   void copy(const View& target, const View& source, double sign = 1, bool lower = false) {
-    if (target.is_shared()) return shared::copy(target, source, sign);
+    if (target.is_shared()) return shared::copy(kernels_, target, source, sign, dense::plain, lower);
     kernels_.copy(target, source, sign, lower);
   }
 
   void transpose(const View& target, const View& source, Op op) {
-    if (target.is_shared()) return shared::copy(target, source, 1, op);
+    if (target.is_shared()) return shared::copy(kernels_, target, source, 1, op);
     kernels_.transpose(target, source, op);
   }
 
@@ -65,28 +65,44 @@ class Algebra {
     kernels_.mirror(target, form);
   }
 
-  /// front ← the sum of the blocks that list(add) passes to add(block, runs). May fill in their upper
-  /// triangles.
+  /// The extend-add: front ← the sum of the blocks that list(add) passes to add(block, runs). May fill in their
+  /// upper triangles.
   template <class List>
-  void assemble(const View& front, Form form, List list) {
-    if (!front.is_shared()) {
-      addends_.clear();
-      list([&](const View& block, std::span<const Run> runs) { addends_.push_back({block, runs}); });
-      return kernels_.table().assemble(front, addends_, form);
+  void assemble(const View& front, Form form, Mapped mapped, List list) {
+    if (front.is_shared()) {
+      std::vector<shared::MappedBlock> blocks;
+      list([&](const Block& block, std::span<const Run> runs) {
+        block.parts ? blocks.emplace_back(*block.parts, runs) : blocks.emplace_back(block.view, runs);
+      });
+      return shared::assemble(kernels_, front, blocks, form, mapped);
     }
-    shared::fill_zero(front);
-    list([&](const View& block, std::span<const Run> runs) {
-      mirror(block, form);
-      shared::remap(kernels_, front, block, runs, true);
-    });
+    addends_.clear();
+    list([&](const Block& block, std::span<const Run> runs) { addends_.push_back({block.view, runs}); });
+    if (mapped == Mapped::both) return kernels_.table().assemble(front, addends_, form);
+    std::fill_n(front.re, Blueprint(front.rows, front.cols, {}).doubles(), 0.0);
+    for (const auto& [block, runs] : addends_) {
+      for (const Run& run : runs) {
+        for (int j = 0; j < run.length; ++j) {
+          kernels_.table().scale_column(front.block(0, run.to + j, front.rows, 1),
+                                        block.block(0, run.from + j, front.rows, 1), 1, true);
+        }
+      }
+    }
   }
 
   /// block(from, from) ← front(to, to). A shared front has to be whole, and then the block is too.
-  void gather(const View& block, const View& front, std::span<const Run> runs, Form form) {
-    if (!front.is_shared()) return kernels_.table().gather(block, front, runs, form);
-    std::vector<Run> reversed;
-    for (const Run& run : runs) reversed.push_back({run.to, run.from, run.length});
-    shared::remap(kernels_, block, front, reversed, false);
+  void gather(const View& block, const View& front, std::span<const Run> runs, Form form, Mapped mapped) {
+    if (front.is_shared()) {
+      if (runs.size() == 1 && runs[0].length == front.cols) return copy(block, front);
+      const shared::MappedBlock target(block, runs);
+      return shared::gather(kernels_, front, {&target, 1}, mapped);
+    }
+    if (mapped == Mapped::both) return kernels_.table().gather(block, front, runs, form);
+    // Both have the same padding, so a run of columns is one stretch of memory.
+    for (const Run& run : runs) {
+      std::copy_n(front.re + run.to * front.ld, run.length * front.ld, block.re + run.from * block.ld);
+      std::copy_n(front.im + run.to * front.ld, run.length * front.ld, block.im + run.from * block.ld);
+    }
   }
 
   int sweep(const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
@@ -103,9 +119,7 @@ class Algebra {
       return list([&](int row, int col, Complex value) { local.add(row, col, value); });
     }
     std::vector<shared::Triple> triples;
-    front.grid().comm().together([&] {
-      list([&](int row, int col, Complex value) { triples.push_back({row, col, value}); });
-    });
+    list([&](int row, int col, Complex value) { triples.push_back({row, col, value}); });
     shared::add_entries(front, triples);
   }
 
@@ -118,9 +132,7 @@ class Algebra {
       return list([&](int row, int col) { return local.entry(row, col, form); });
     }
     std::vector<shared::Triple> triples;
-    front.grid().comm().together([&] {
-      list([&](int row, int col) { return triples.emplace_back(shared::Triple{row, col, 0}).value; });
-    });
+    list([&](int row, int col) { return triples.emplace_back(shared::Triple{row, col, 0}).value; });
     shared::read_entries(front, triples);
     auto next = triples.begin();
     list([&](int, int) { return next++->value; });

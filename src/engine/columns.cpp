@@ -1,23 +1,6 @@
 #include "engine/columns.hpp"
 
 namespace findgf::engine {
-namespace {
-
-/// The product a·op(factor), where only the factor may be shared.
-void multiply(Algebra& algebra, const View& c, dense::Update update, const View& a, const View& factor,
-              Op op) {
-  if (!factor.is_shared()) return algebra.multiply(c, update, a, dense::plain, factor, op);
-  if (!update.accumulate) algebra.fill_zero(c);
-  shared::multiply_replicated(algebra.kernels(), c, update.sign, a, factor, op);
-}
-
-/// Runs work that may fail on one rank of a team alone.
-template <class Work>
-void as_team(Layout layout, Work work) {
-  layout.is_shared() ? layout.grid->comm().together(work) : work();
-}
-
-}  // namespace
 
 class ColumnSolve::Up final : public Walk::Forward {
  public:
@@ -48,20 +31,18 @@ class ColumnSolve::Up final : public Walk::Forward {
       return;
 
     const int s = factor.eliminated;
-    as_team(layout, [&] {
-      out.storage = algebra_.make(count_, factor.size, {});
-      if (step.inverts) solve_.reduced_[k] = Algebra::keep(solve_.arena_, {count_, s, {}});
-    });
+    out.storage = algebra_.make(count_, factor.size, layout);
+    if (step.inverts) solve_.reduced_[k] = Algebra::keep(solve_.arena_, {count_, s, layout});
     const View& front = out.storage;
-    std::fill_n(front.re, Blueprint(count_, factor.size, {}).doubles(), 0.0);
-    if (own) add_sources(step, factor, layout, front);
-    for (std::size_t i = 0; i < inputs.size(); ++i) {
-      if (inputs[i]->is_zero()) continue;
-      for (const Run& run : factor.runs(step, i)) add_columns(front, inputs[i]->view, run);
-    }
+    algebra_.assemble(front, Form::general, Mapped::columns, [&](auto add) {
+      for (std::size_t i = 0; i < inputs.size(); ++i) {
+        if (!inputs[i]->is_zero()) add(*inputs[i], factor.runs(step, i));
+      }
+    });
+    if (own) add_sources(step, factor, front);
     out.view = front.block(0, s, count_, factor.kept());
-    multiply(algebra_, out.view, dense::subtract_from, front.block(0, 0, count_, s), factor.multipliers,
-             dense::transposed);
+    algebra_.multiply(out.view, dense::subtract_from, front.block(0, 0, count_, s), dense::plain,
+                      factor.multipliers, dense::transposed);
     if (step.inverts) algebra_.copy(solve_.reduced_[k], front.block(0, 0, count_, s));
   }
 
@@ -70,24 +51,17 @@ class ColumnSolve::Up final : public Walk::Forward {
     return source.col >= first_ && source.col < first_ + count_;
   }
 
-  void add_sources(const Step& step, const StepFactor& factor, Layout layout, const View& front) const {
-    factor.each(step.entries, [&](int pair, int place, int /*the same*/) {
-      if (!is_source_[pair]) return;
-      auto source = std::partition_point(sources_.begin(), sources_.end(),
-                                         [&](const Source& s) { return s.pair < pair; });
-      for (; source != sources_.end() && source->pair == pair; ++source) {
-        if (in_batch(*source)) front.add(source->col - first_, place, source->value);
-      }
+  void add_sources(const Step& step, const StepFactor& factor, const View& front) const {
+    algebra_.add_entries(front, [&](auto add) {
+      factor.each(step.entries, [&](int pair, int place, int /*the same*/) {
+        if (!is_source_[pair]) return;
+        auto source = std::partition_point(sources_.begin(), sources_.end(),
+                                           [&](const Source& s) { return s.pair < pair; });
+        for (; source != sources_.end() && source->pair == pair; ++source) {
+          if (in_batch(*source)) add(source->col - first_, place, source->value);
+        }
+      });
     });
-    if (!layout.is_shared()) return;
-    layout.grid->comm().reduce(std::span(front.re, Blueprint(count_, factor.size, {}).doubles()), MPI_SUM);
-  }
-
-  void add_columns(const View& front, const View& block, const Run& run) const {
-    for (int j = 0; j < run.length; ++j) {
-      algebra_.kernels().table().scale_column(front.block(0, run.to + j, count_, 1),
-                                              block.block(0, run.from + j, count_, 1), 1, true);
-    }
   }
 
   ColumnSolve& solve_;
@@ -108,23 +82,37 @@ class ColumnSolve::Down final : public Walk::Backward {
 
   void run(int k, const Walk::Above& above, Walk::Fronts& out) override {
     const StepFactor& factor = factors_.steps[k];
-    const Layout layout = walk_.layout(walk_.plan().steps[k]);
-    as_team(layout, [&] { out[0].view = out[0].storage = algebra_.make(count_, factor.size, {}); });
-    const View y_s = out[0].view.block(0, 0, count_, factor.eliminated);
-    const View y_b = out[0].view.block(0, factor.eliminated, count_, factor.kept());
-    if (factor.kept() > 0)
-      walk_.gather(Walk::Shape::columns, y_b, (*above.fronts)[0].view, above.runs, Form::general);
-    multiply(algebra_, y_s, dense::assign_negated, y_b, factors_.x(factor),
-             factors_.x_op().then(dense::transposed));
+    const Step& step = walk_.plan().steps[k];
+    const View& y = out[0].view = out[0].storage = {
+        algebra_.workspace(), Blueprint::aligned_at(count_, factor.size, walk_.layout(step), 0, factor.eliminated)};
+    const View y_s = y.block(0, 0, count_, factor.eliminated);
+    const View y_b = y.block(0, factor.eliminated, count_, factor.kept());
+    if (factor.kept() > 0) algebra_.gather(y_b, (*above.fronts)[0].view, above.runs, Form::general, Mapped::columns);
+    algebra_.multiply(y_s, dense::assign_negated, y_b, dense::plain, factors_.x(factor),
+                      factors_.x_op().then(dense::transposed));
     if (solve_.reduced_[k].re != nullptr) {
       Stored room;
-      multiply(algebra_, y_s, dense::add_to, solve_.reduced_[k],
-               factor.whole_inverse(algebra_, factors_.form, room), dense::transposed);
+      algebra_.multiply(y_s, dense::add_to, solve_.reduced_[k], dense::plain,
+                        factor.whole_inverse(algebra_, factors_.form, room), dense::transposed);
     }
-    read_(k, out[0].view);
+    y.is_shared() ? read_(k, columns_of_outputs(step, factor, y)) : read_(k, y);
   }
 
  private:
+  /// A local copy of a shared front, in which only this rank's outputs have their columns.
+  Stored columns_of_outputs(const Step& step, const StepFactor& factor, const View& y) {
+    std::vector<bool> is_read(y.cols);
+    factor.each(step.outputs(), [&](int, int row, int col) { is_read[row] = is_read[col] = true; });
+    std::vector<int> cols;
+    for (int j = 0; j < y.cols; ++j) {
+      if (is_read[j]) cols.push_back(j);
+    }
+    Stored copy = algebra_.make(y.rows, y.cols, {});
+    algebra_.fill_zero(copy.block(y.rows - 1, 0, 1, y.cols));
+    shared::read_columns(algebra_.kernels(), copy, y, cols);
+    return copy;
+  }
+
   ColumnSolve& solve_;
   Walk& walk_;
   Algebra& algebra_;
@@ -138,9 +126,9 @@ void ColumnSolve::run(Walk& walk, const Factors& factors, std::span<const Source
   reduced_.resize(factors.steps.size());
   arena_.clear();
   Up up(*this, walk, factors, sources, first, count);
-  walk.forward(Walk::Shape::columns, up);
+  walk.forward(Mapped::columns, up);
   Down down(*this, walk, factors, count, read);
-  walk.backward(Walk::Shape::columns, std::array{Form::general}, factors, needed, down);
+  walk.backward(Mapped::columns, std::array{Form::general}, factors, needed, down);
 }
 
 }  // namespace findgf::engine

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "dense/kernel_table.hpp"
 #include "engine/plan_archive.hpp"
 
 namespace findgf::engine {
@@ -127,6 +128,12 @@ void validate(const Structure& structure, const Options& options) {
   validate(structure.listed, structure, "the listed entries");
 }
 
+Options resolved(Options options) {
+  if (options.backend != Backend::automatic) return options;
+  options.backend = options.use_blas || dense::vector_kernels().empty() ? Backend::scalapack : Backend::own;
+  return options;
+}
+
 Analysis analyse(const Communicator& comm, const Structure& structure, const Options& options) {
   comm.together([&] { validate(structure, options); });
   require_alike(comm, structure, options);
@@ -145,7 +152,7 @@ Analysis analyse(const Communicator& comm, const Structure& structure, const Opt
                                     options)
                    .order(comm.size());
     for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
-    analysis::Plan plan = analysis::make_plan(ordering, options, comm.size());
+    analysis::Plan plan = analysis::make_plan(ordering, resolved(options), comm.size());
     require_tags(plan.channels);
     slicer.emplace(ordering, std::move(plan));
     for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots})

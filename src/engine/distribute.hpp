@@ -9,6 +9,9 @@ namespace findgf::engine {
 void validate(const Structure& structure, const Options& options);
 void validate_indices(std::span<const Index> indices, Index base, Index count, const std::string& name);
 
+/// With the back end that `automatic` stands for.
+Options resolved(Options options);
+
 /// A rank's part of the analysis.
 struct Analysis {
   analysis::RankPlan plan;

@@ -3,6 +3,7 @@
 #include "dense/zmatrix.hpp"
 #include "engine/block_methods.hpp"
 #include "engine/select.hpp"
+#include "parallel/scalapack.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -37,7 +38,9 @@ class Elimination final : public Walk::Forward {
     const bool is_layer = request_.method == Method::rgf && step.kept > 0 && !reaches_kept(step);
     const bool by_blocks =
         is_layer || (!layout.is_shared() && !step.inverts && takes_block_method(step, request_.merge));
-    out.storage = algebra_.make(factor.size, factor.size, layout, !by_blocks && is_real(step, inputs));
+    bool is_complex = by_blocks || !is_real(step, inputs);
+    if (layout.is_shared()) is_complex = layout.grid->comm().any(is_complex);
+    out.storage = algebra_.make(factor.size, factor.size, layout, !is_complex);
     const View& front = out.storage;
     assemble(step, factor, inputs, front);
 
@@ -84,7 +87,7 @@ class Elimination final : public Walk::Forward {
 
   [[nodiscard]] bool is_real(const Step& step, Walk::Inputs inputs) const {
     return std::all_of(inputs.begin(), inputs.end(),
-                       [](const Block* input) { return input->view.is_real(); }) &&
+                       [](const Block* input) { return input->is_real(); }) &&
            std::all_of(step.entries.begin(), step.entries.end(), [&](const Entry& entry) {
              return a_[entry.pair].below.imag() == 0 &&
                     (entry.row == entry.col || a_[entry.pair].above.imag() == 0);
@@ -127,8 +130,8 @@ class Elimination final : public Walk::Forward {
 
   void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
     const bool general = form() == Form::general;
-    algebra_.assemble(front, form(), [&](auto add) {
-      for (std::size_t i = 0; i < inputs.size(); ++i) add(inputs[i]->view, factor.runs(step, i));
+    algebra_.assemble(front, form(), Mapped::both, [&](auto add) {
+      for (std::size_t i = 0; i < inputs.size(); ++i) add(*inputs[i], factor.runs(step, i));
     });
     algebra_.add_entries(front, [&](auto add) {
       factor.each(step.entries, [&](int pair, int row, int col) {
@@ -139,8 +142,7 @@ class Elimination final : public Walk::Forward {
   }
 
   View kept_copy(const View& source, double sign = 1, bool lower = false) {
-    const View target =
-        Algebra::keep(factors_.arena, {source.rows, source.cols, source.layout, source.is_real()});
+    const View target = Algebra::keep(factors_.arena, Blueprint::like(source));
     algebra_.copy(target, source, sign, lower);
     return target;
   }
@@ -189,7 +191,7 @@ class Elimination final : public Walk::Forward {
   }
 
   void invert(const View& target, const View& source) {
-    if (source.is_shared()) return shared::invert(algebra_.kernels(), target, source);
+    if (source.is_shared()) return parallel::scalapack::invert(algebra_.kernels(), target, source);
     const dense::Lu lu{dense::ZMatrix(source)};
     if (!(lu.smallest_pivot() > dense::negligible_pivot)) throw dense::SingularPivot{lu.weakest_column()};
     lu.inverse().copy_to(target);
@@ -217,7 +219,7 @@ void factorise(Walk& walk, std::span<const PairValue> a, const FactorRequest& re
   factors.delayed_pivots = factors.merge_fallbacks = 0;
   factors.arena.clear();
   Elimination pass(walk, a, request, factors);
-  walk.forward(Walk::Shape::square, pass, factors.form);
+  walk.forward(Mapped::both, pass, factors.form);
 }
 
 }  // namespace findgf::engine

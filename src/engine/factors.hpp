@@ -38,7 +38,7 @@ struct StepFactor {
 
   /// Copies D, or at least its lower triangle if `lower`.
   void copy_inverse(Algebra& algebra, const View& target, Form form, bool lower) const {
-    if (!is_packed) return algebra.copy(target, inverse, 1, lower);
+    if (!is_packed) return algebra.copy(target, inverse, 1, lower && !target.is_shared());
     algebra.kernels().unpack(target, inverse);
     if (!lower) algebra.mirror(target, form);
   }

@@ -22,8 +22,10 @@ std::span<Complex> slots_of(std::span<PairValue> values) {
 
 }  // namespace
 
-Solver::Implementation::Implementation(MPI_Comm comm, const Structure& structure, const Options& options)
-    : comm_(parallel::Communicator::duplicate(comm)),
+Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
+                                       const Options& options)
+    : owned_comm_(std::move(comm)),
+      comm_(*owned_comm_),
       options_(options),
       size_(structure.size),
       base_(structure.base),
@@ -115,7 +117,7 @@ void Solver::Implementation::hand_out(const PairValues& values, std::span<Comple
 
 void Solver::Implementation::update_counts() {
   statistics_.multiply_adds = algebra_.kernels().multiply_adds() - multiply_adds_before_;
-  statistics_.bytes_sent = walk_.bytes_sent() - bytes_before_;
+  statistics_.bytes_sent = comm_.traffic().bytes_sent - traffic_before_.bytes_sent;
 }
 
 void Solver::Implementation::warn(const std::string& warning) {
@@ -126,7 +128,8 @@ void Solver::Implementation::warn(const std::string& warning) {
 void Solver::Implementation::factor(std::span<const Complex> a, Symmetry symmetry) {
   factored_ = false;
   multiply_adds_before_ = algebra_.kernels().multiply_adds();
-  bytes_before_ = walk_.bytes_sent();
+  traffic_before_ = comm_.traffic();
+  statistics_.seconds_computing = statistics_.seconds_waiting = 0;
   statistics_.residual.reset();
   statistics_.warnings.clear();
   comm_.together([&] { require_length(a.size(), analysis_.a.size(), "A"); });

@@ -12,13 +12,27 @@ namespace findgf {
 /// Decides which passes to run, checks their results, and runs them again more carefully if need be.
 class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
-  Implementation(MPI_Comm comm, const Structure& structure, const Options& options);
+  /// Collective, inside comm->together().
+  Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
+                 const Options& options);
 
   [[nodiscard]] Coordinates entries() const {
     return {analysis_.wanted_rows, analysis_.wanted_cols};
   }
   [[nodiscard]] const Statistics& statistics() const {
     return statistics_;
+  }
+
+  /// Runs one of the calls below: it ends alike on all ranks, and its time counts in the statistics.
+  template <class Call>
+  void run(Call call) {
+    const auto start = std::chrono::steady_clock::now();
+    const double waited_before = comm_.traffic().seconds_waiting;
+    comm_.together([&] { call(*this); });
+    const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
+    const double waited = comm_.traffic().seconds_waiting - waited_before;
+    statistics_.seconds_waiting += waited;
+    statistics_.seconds_computing += seconds.count() - waited;
   }
 
   void factor(std::span<const Complex> a, Symmetry symmetry);
@@ -69,7 +83,8 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void lesser_by_reduction(const engine::Values::Parts& parts);
   void warn_of_lesser();
 
-  parallel::Communicator comm_;
+  std::shared_ptr<const parallel::Communicator> owned_comm_;
+  const parallel::Communicator& comm_;
   Options options_;
   Index size_;
   Index base_;
@@ -97,7 +112,7 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
 
   Statistics statistics_;
   std::int64_t multiply_adds_before_ = 0;
-  std::int64_t bytes_before_ = 0;
+  parallel::Traffic traffic_before_;
 };
 
 }  // namespace findgf

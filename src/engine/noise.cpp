@@ -85,9 +85,9 @@ class Reduction final : public Walk::Forward {
   }
 
   void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
-    algebra_.assemble(front, Form::hermitian, [&](auto add) {
+    algebra_.assemble(front, Form::hermitian, Mapped::both, [&](auto add) {
       for (std::size_t i = 0; i < inputs.size(); ++i) {
-        if (!inputs[i]->is_zero()) add(inputs[i]->view, factor.runs(step, i));
+        if (!inputs[i]->is_zero()) add(*inputs[i], factor.runs(step, i));
       }
     });
     algebra_.add_entries(front, [&](auto add) {
@@ -120,7 +120,7 @@ void reduce_noise(Walk& walk, const Factors& factors, const HermitianPart& part,
                   Noise& noise) {
   noise.arena.clear();
   Reduction pass(walk, factors, part, use_blocks, noise);
-  walk.forward(Walk::Shape::square, pass, Form::hermitian);
+  walk.forward(Mapped::both, pass, Form::hermitian);
 }
 
 }  // namespace findgf::engine

@@ -32,15 +32,19 @@ class Substitution final : public Walk::Backward {
     const Step& step = walk_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     const auto open = [&](int m, Form form) {
-      // The products work on B's rows, so these begin on a 32-byte boundary.
-      constexpr int aligned_rows = 32 / sizeof(double);
-      const int skip =
-          step.team.is_shared() ? 0 : (aligned_rows - factor.eliminated % aligned_rows) % aligned_rows;
-      out[m].storage = algebra_.make(skip + factor.size, factor.size, walk_.layout(step));
-      out[m].view = out[m].storage.block(skip, 0, factor.size, factor.size);
+      const int n = factor.size;
+      const int s = factor.eliminated;
+      if (step.team.is_shared()) {
+        out[m].view = out[m].storage = {algebra_.workspace(), Blueprint::aligned_at(n, n, walk_.layout(step), s, s)};
+      } else {
+        // The products work on B's rows, so these begin on a 32-byte boundary.
+        constexpr int aligned_rows = 32 / sizeof(double);
+        const int skip = (aligned_rows - s % aligned_rows) % aligned_rows;
+        out[m].storage = algebra_.make(skip + n, n, {});
+        out[m].view = out[m].storage.block(skip, 0, n, n);
+      }
       if (factor.kept() > 0) {
-        algebra_.gather(out[m].view.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept()),
-                        (*above.fronts)[m].view, above.runs, form);
+        algebra_.gather(out[m].view.block(s, s, n - s, n - s), (*above.fronts)[m].view, above.runs, form, Mapped::both);
       }
       return out[m].view;
     };
@@ -134,7 +138,7 @@ std::vector<bool> wanted_steps(const Walk& walk) {
 void select_entries(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser) {
   Substitution pass(walk, factors, gr, lesser);
   const std::array forms{factors.form, Form::hermitian};
-  walk.backward(Walk::Shape::square, std::span(forms).first(lesser != nullptr ? 2 : 1), factors,
+  walk.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors,
                 wanted_steps(walk), pass);
 }
 

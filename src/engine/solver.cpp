@@ -2,19 +2,6 @@
 #include "parallel/memory.hpp"
 
 namespace findgf {
-namespace {
-
-/// Keeps the promise that only Error is thrown.
-template <class Call>
-void translated(Call call) {
-  try {
-    call();
-  } catch (...) {
-    throw parallel::current_error();
-  }
-}
-
-}  // namespace
 
 const char* version() noexcept {
   return FINDGF_VERSION;
@@ -25,7 +12,10 @@ std::int64_t available_memory(MPI_Comm comm) {
 }
 
 Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options) {
-  translated([&] { implementation_ = std::make_unique<Implementation>(comm, structure, options); });
+  const std::shared_ptr<const parallel::Communicator> own = parallel::Communicator::duplicate(comm).shared();
+    std::unique_ptr<Implementation> made;
+    own->together([&] { made = std::make_unique<Implementation>(own, structure, options); });
+  implementation_ = std::move(made);
 }
 
 Solver::Solver(Solver&&) noexcept = default;
@@ -41,29 +31,29 @@ const Statistics& Solver::statistics() const {
 }
 
 void Solver::factor(std::span<const Complex> a, Symmetry symmetry) {
-  translated([&] { implementation_->factor(a, symmetry); });
+  implementation_->run([&](Implementation& self) { self.factor(a, symmetry); });
 }
 
 void Solver::retarded(std::span<Complex> gr) {
-  translated([&] { implementation_->retarded(gr); });
+  implementation_->run([&](Implementation& self) { self.retarded(gr); });
 }
 
 void Solver::lesser(std::span<const Complex> sigma, std::span<Complex> gless, Symmetry symmetry) {
-  translated([&] { implementation_->lesser(sigma, std::nullopt, gless, symmetry); });
+  implementation_->run([&](Implementation& self) { self.lesser(sigma, std::nullopt, gless, symmetry); });
 }
 
 void Solver::retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr,
                                  std::span<Complex> gless, Symmetry symmetry) {
-  translated([&] { implementation_->lesser(sigma, gr, gless, symmetry); });
+  implementation_->run([&](Implementation& self) { self.lesser(sigma, gr, gless, symmetry); });
 }
 
 void Solver::apply(const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
-  translated([&] { implementation_->apply(b, rows, result); });
+  implementation_->run([&](Implementation& self) { self.apply(b, rows, result); });
 }
 
 void Solver::lesser_from_columns(const Columns& b, std::span<const Complex> weights,
                                  std::span<Complex> gless) {
-  translated([&] { implementation_->lesser_from_columns(b, weights, gless); });
+  implementation_->run([&](Implementation& self) { self.lesser_from_columns(b, weights, gless); });
 }
 
 }  // namespace findgf

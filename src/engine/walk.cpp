@@ -1,5 +1,6 @@
 #include "engine/walk.hpp"
 
+#include <numeric>
 #include <utility>
 
 namespace findgf::engine {
@@ -15,49 +16,67 @@ Walk::Walk(const parallel::Communicator& comm, const analysis::RankPlan& plan, A
       held_(plan.steps.size()) {
   std::size_t most_inputs = 0;
   for (const Step& step : plan.steps) {
-    grids_.add(comm, step.team);
+    grids_.expect(step.team);
     most_inputs = std::max(most_inputs, step.inputs.size());
   }
   received_.resize(most_inputs);
   inputs_.reserve(most_inputs);
+  reserve_held();
+  grids_.connect(comm);
 }
 
-void Walk::note(std::optional<Error> error) {
-  if (!error) return;
-  failed_ = true;
-  if (!error_) error_ = std::move(error);
+/// Makes as many as a pass in either direction can hold at a time, so that none allocates between its steps.
+void Walk::reserve_held() {
+  const auto count = static_cast<int>(plan_.steps.size());
+  std::vector<int> forward(count + 1);
+  std::vector<int> backward(count + 1);
+  for (int k = 0; k < count; ++k) {
+    int last = k;
+    int first = k;
+    for (const Link& consumer : plan_.steps[k].consumers) last = std::max(last, consumer.step);
+    for (const analysis::Input& input : plan_.steps[k].inputs) {
+      if (input.hands_back && !input.from.is_remote()) first = std::min(first, input.from.step);
+    }
+    ++forward[k];
+    --forward[last + 1];
+    ++backward[first];
+    --backward[k + 1];
+  }
+  std::partial_sum(forward.begin(), forward.end(), forward.begin());
+  std::partial_sum(backward.begin(), backward.end(), backward.begin());
+  pool_.resize(std::max(std::ranges::max(forward), std::ranges::max(backward)));
+  for (Held& held : pool_) spare_.push_back(&held);
 }
 
+void Walk::note(parallel::Courier::Outcome outcome) {
+  failed_ = failed_ || outcome.sender_failed || outcome.error;
+  if (!error_) error_ = std::move(outcome.error);
+}
+
+static FILE* step_file(int rank) { static const char* steplog = std::getenv("STEPLOG"); static FILE* file = steplog ? fopen((std::string(steplog) + "/" + std::to_string(rank) + ".steps").c_str(), "w") : nullptr; return file; }  // TEMP
 template <class Work>
 void Walk::attempt(const Step& step, Work work) {
-  if (step.team.is_shared()) failed_ = layout(step).grid->comm().any(failed_);
+  const parallel::Grid* grid = layout(step).grid;
+  if (grid != nullptr) {
+    int failures = failed_ ? 1 : 0;
+    grid->comm().reduce_unguarded(std::span(&failures, 1), MPI_MAX);
+    failed_ = failures > 0;
+  }
   if (failed_) return;
+  FILE* file = step_file(comm_.rank());  // TEMP
+  const bool logs = file && (grid || comm_.size() == 1);  // TEMP
+  if (logs) MPI_Wtime();  // TEMP
   try {
-    work();
+    grid != nullptr ? grid->comm().together(work) : work();
+    if (logs) MPI_Wtime();  // TEMP
+    if (logs) fprintf(file, "%d %d %d %d %d %d %d %zu\n", int(&step - plan_.steps.data()), step.eliminated, step.kept, step.inverts, step.team.first, step.team.rows, step.team.cols, step.entries.size());  // TEMP
   } catch (...) {
-    note(parallel::current_error());
+    note({parallel::current_error()});
   }
-}
-
-void Walk::send(Shape shape, const Step& step, const Link& link, const Block& block) {
-  if (shape == Shape::square) return note(courier_.send(failed_ ? nullptr : &block, link.team, link.channel));
-  if (comm_.rank() != step.team.first) return;
-  for (int rank = link.team.first; link.team.contains(rank); ++rank) {
-    note(courier_.send(failed_ ? nullptr : &block, Team{rank}, link.channel));
-  }
-}
-
-void Walk::receive(Shape shape, const Step& step, const Link& link, Block& block) {
-  const bool square = shape == Shape::square;
-  bool arrived = false;
-  note(courier_.receive(failed_ ? nullptr : &block, square ? layout(step) : Layout{},
-                        square ? link.team : Team{link.team.first}, link.channel, arrived));
-  failed_ = failed_ || !arrived;
 }
 
 Walk::Held& Walk::hold(int k) {
-  if (spare_.empty()) spare_.push_back(std::make_unique<Held>());
-  held_[k] = std::move(spare_.back());
+  held_[k] = spare_.back();
   spare_.pop_back();
   held_[k]->waiting = 0;
   held_[k]->is_packed = false;
@@ -67,7 +86,7 @@ Walk::Held& Walk::hold(int k) {
 void Walk::release(int k) {
   if (--held_[k]->waiting > 0) return;
   for (Block& block : held_[k]->blocks) block.clear();
-  spare_.push_back(std::move(held_[k]));
+  spare_.push_back(held_[k]);
 }
 
 void Walk::finish() {
@@ -82,7 +101,8 @@ void Walk::compact(Held& held, const Step& step, Form form) {
   Block& block = held.blocks[0];
   if (block.is_zero()) return;
   const int size = block.view.rows;
-  Stored compact = algebra_.make(size, packs ? size / 2 + 1 : size, block.view.layout, block.view.is_real());
+  Stored compact(algebra_.workspace(),
+                 packs ? Blueprint(size, size / 2 + 1, {}, block.view.is_real()) : Blueprint::like(block.view));
   packs ? algebra_.kernels().pack(compact, block.view) : algebra_.copy(compact, block.view, 1, lower);
   block.view = block.storage = std::move(compact);
   held.is_packed = packs;
@@ -106,7 +126,7 @@ void Walk::unpack(const Block& packed, Block& block) {
     dense::prefetch(input.runs.data(), input.runs.size());
 }
 
-void Walk::forward(Shape shape, Forward& pass, Form form) {
+void Walk::forward(Mapped mapped, Forward& pass, Form form) {
   const dense::FlushSubnormals flush;
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     const Step& step = plan_.steps[k];
@@ -114,8 +134,9 @@ void Walk::forward(Shape shape, Forward& pass, Form form) {
     inputs_.clear();
     for (const analysis::Input& input : step.inputs) {
       Block& arrived = received_[inputs_.size()];
-      const Held* made = input.from.is_remote() ? nullptr : held_[input.from.step].get();
-      if (made == nullptr) receive(shape, step, input.from, arrived);
+      const Held* made = input.from.is_remote() ? nullptr : held_[input.from.step];
+      if (made == nullptr)
+        note(courier_.receive(failed_ ? nullptr : &arrived, input.from.team, step.team, input.from.channel));
       if (made != nullptr && made->is_packed) attempt(step, [&] { unpack(made->blocks[0], arrived); });
       inputs_.push_back(made == nullptr || made->is_packed ? &arrived : made->blocks.data());
     }
@@ -129,12 +150,13 @@ void Walk::forward(Shape shape, Forward& pass, Form form) {
     }
 
     for (const Link& consumer : step.consumers) {
-      if (consumer.is_remote()) send(shape, step, consumer, out);
+      if (consumer.is_remote())
+        note(courier_.send(failed_ ? nullptr : &out, form != Form::general, step.team, consumer.team, consumer.channel));
       held.waiting += consumer.is_remote() ? 0 : 1;
     }
     if (held.waiting == 0) {
       release(k);
-    } else if (step.compacts() && shape == Shape::square) {
+    } else if (step.compacts() && mapped == Mapped::both) {
       attempt(step, [&] { compact(held, step, form); });
     }
     courier_.poll();
@@ -142,32 +164,50 @@ void Walk::forward(Shape shape, Forward& pass, Form form) {
   finish();
 }
 
-void Walk::gather(Shape shape, const View& block, const View& front, std::span<const Run> runs, Form form) {
-  if (shape == Shape::square) return algebra_.gather(block, front, runs, form);
-  // Both have the same padding, so a run of columns is one stretch of memory.
-  for (const Run& run : runs) {
-    std::copy_n(front.re + run.to * front.ld, run.length * front.ld, block.re + run.from * block.ld);
-    std::copy_n(front.im + run.to * front.ld, run.length * front.ld, block.im + run.from * block.ld);
-  }
+namespace {
+
+bool is_handed_back_remotely(const analysis::Input& input) {
+  return input.hands_back && input.from.is_remote();
 }
 
-void Walk::hand_back(Shape shape, std::span<const Form> forms, int k, const StepFactor& factor) {
-  const Step& step = plan_.steps[k];
+}  // namespace
+
+std::vector<parallel::Parts> Walk::gather_for_inputs(Mapped mapped, Form form, const View& front, const Step& step,
+                                                     const StepFactor& factor) {
+  std::vector<parallel::Parts> gathered(step.inputs.size());
+  std::vector<shared::MappedBlock> targets;
   for (std::size_t i = 0; i < step.inputs.size(); ++i) {
-    if (!step.inputs[i].hands_back || !step.inputs[i].from.is_remote()) continue;
-    for (std::size_t m = 0; m < forms.size(); ++m) {
-      Block block;
-      attempt(step, [&] {
-        const View& front = held_[k]->blocks[m].view;
-        int size = 0;
-        for (const Run& run : factor.runs(step, i)) size += run.length;
-        block.view = block.storage =
-            algebra_.make(shape == Shape::square ? size : front.rows, size, front.layout);
-        gather(shape, block.view, front, factor.runs(step, i), forms[m]);
-        if (!front.is_shared()) algebra_.mirror(block.view, forms[m]);  // a team needs it whole
+    if (!is_handed_back_remotely(step.inputs[i])) continue;
+    const Team& owners = step.inputs[i].from.team;
+    int size = 0;
+    for (const Run& run : factor.runs(step, i)) size += run.length;
+    parallel::Parts& parts = gathered[i];
+    parts.distribution = {owners, mapped == Mapped::both ? size : front.rows, size};
+    if (front.is_shared()) {
+      step.team.each_stood_in_for(comm_.rank(), owners, [&](int k) {
+        parts.held.emplace_back(algebra_.workspace(), parts.distribution.blueprint(k));
       });
-      send(shape, step, step.inputs[i].from, block);
+      targets.emplace_back(parts, factor.runs(step, i)).lower = form != Form::general && !owners.is_shared();
+      continue;
     }
+    const View& block = parts.held.emplace_back(algebra_.make(parts.distribution.rows, size, {}));
+    algebra_.gather(block, front, factor.runs(step, i), form, mapped);
+    if (!owners.is_shared()) continue;
+    algebra_.mirror(block, form);  // a team needs it whole
+    parts = parallel::cut_into_parts(algebra_.workspace(), block, owners);
+  }
+  if (front.is_shared()) shared::gather(algebra_.kernels(), front, targets, mapped);
+  return gathered;
+}
+
+void Walk::hand_back(Mapped mapped, Form form, const View& front, const Step& step, const StepFactor& factor) {
+  if (std::ranges::none_of(step.inputs, is_handed_back_remotely)) return;
+  std::vector<parallel::Parts> gathered;
+  attempt(step, [&] { gathered = gather_for_inputs(mapped, form, front, step, factor); });
+  for (std::size_t i = 0; i < step.inputs.size(); ++i) {
+    const Link& from = step.inputs[i].from;
+    if (is_handed_back_remotely(step.inputs[i]))
+      note(courier_.send_back(failed_ ? nullptr : &gathered[i], step.team, from.team, from.channel));
   }
 }
 
@@ -176,14 +216,13 @@ void Walk::close_upward(std::vector<bool>& needed) const {
     const Step& step = plan_.steps[k];
     const bool concerns_others =
         step.team.is_shared() || step.parent.is_remote() ||
-        std::any_of(step.inputs.begin(), step.inputs.end(),
-                    [](const analysis::Input& input) { return input.hands_back && input.from.is_remote(); });
+        std::ranges::any_of(step.inputs, is_handed_back_remotely);
     needed[k] = step.inverts && (needed[k] || concerns_others);
     if (needed[k] && step.parent.step >= 0) needed[step.parent.step] = true;
   }
 }
 
-void Walk::backward(Shape shape, std::span<const Form> forms, const Factors& factors,
+void Walk::backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
                     const std::vector<bool>& needed, Backward& pass) {
   constexpr int factors_ahead = 3;
   const dense::FlushSubnormals flush;
@@ -197,7 +236,8 @@ void Walk::backward(Shape shape, std::span<const Form> forms, const Factors& fac
     const Run whole{0, 0, factors.steps[k].kept()};
     Above above;
     if (parent.is_remote()) {
-      for (std::size_t m = 0; m < forms.size(); ++m) receive(shape, step, parent, received[m]);
+      for (std::size_t m = 0; m < forms.size(); ++m) 
+        note(courier_.receive_back(failed_ ? nullptr : &received[m], parent.team, layout(step), parent.channel));
       above = {&received, {&whole, 1}};
     } else if (parent.step >= 0) {
       above = {&held_[parent.step]->blocks,
@@ -211,7 +251,8 @@ void Walk::backward(Shape shape, std::span<const Form> forms, const Factors& fac
       release(parent.step);
     }
 
-    hand_back(shape, forms, k, factors.steps[k]);
+    for (std::size_t m = 0; m < forms.size(); ++m)
+      hand_back(mapped, forms[m], held.blocks[m].view, step, factors.steps[k]);
     for (const analysis::Input& input : step.inputs) {
       held.waiting += input.hands_back && !input.from.is_remote() && needed[input.from.step] ? 1 : 0;
     }

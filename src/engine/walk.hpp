@@ -8,18 +8,12 @@
 
 namespace findgf::engine {
 
-using parallel::Block;
-
 /// Takes a rank through its steps and carries their blocks, whatever the pass computes.
 ///
 /// After a failure the rank computes no more, but still sends and receives, so that all reach the end of the
 /// pass. There they throw the same Error.
 class Walk {
  public:
-  /// A front is either square and laid out for its team, or has a column for each node and is then copied
-  /// on all ranks of the team.
-  enum class Shape { square, columns };
-
   using Inputs = std::span<const Block* const>;
   using Fronts = std::array<Block, 2>;
 
@@ -41,30 +35,27 @@ class Walk {
 
   Walk(const parallel::Communicator& comm, const analysis::RankPlan& plan, Algebra& algebra);
 
-  /// `form` is that of the blocks. Of a symmetric one that has long to wait, only a triangle is kept.
-  void forward(Shape shape, Forward& pass, Form form = Form::general);
+  /// A front is square, or has just a column for each node: `mapped` says which. `form` is that of the blocks. Of
+  /// a symmetric one that has long to wait, only a triangle is kept.
+  void forward(Mapped mapped, Forward& pass, Form form = Form::general);
   /// Visits the steps that invert and are `needed`. Each leaves a front for each of `forms`.
-  void backward(Shape shape, std::span<const Form> forms, const Factors& factors,
+  void backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
                 const std::vector<bool>& needed, Backward& pass);
 
   /// Adds to `needed` the steps that others get their G from, here or on other ranks.
   void close_upward(std::vector<bool>& needed) const;
 
-  /// Copies a step's block out of the front above.
-  void gather(Shape shape, const View& block, const View& front, std::span<const Run> runs, Form form);
-
   [[nodiscard]] const analysis::RankPlan& plan() const { return plan_; }
   [[nodiscard]] Layout layout(const Step& step) const { return grids_.layout(step.team); }
   [[nodiscard]] Algebra& algebra() const { return algebra_; }
-  [[nodiscard]] std::int64_t bytes_sent() const { return comm_.bytes_sent() + grids_.bytes_sent(); }
 
  private:
   template <class Work>
   void attempt(const Step& step, Work work);
-  void note(std::optional<Error> error);
-  void send(Shape shape, const Step& step, const analysis::Link& link, const Block& block);
-  void receive(Shape shape, const Step& step, const analysis::Link& link, Block& block);
-  void hand_back(Shape shape, std::span<const Form> forms, int k, const StepFactor& factor);
+  void note(parallel::Courier::Outcome outcome);
+  void hand_back(Mapped mapped, Form form, const View& front, const Step& step, const StepFactor& factor);
+  std::vector<parallel::Parts> gather_for_inputs(Mapped mapped, Form form, const View& front, const Step& step,
+                                                 const StepFactor& factor);
   void prefetch_plan(int k, int direction) const;
   void release(int k);
   void finish();
@@ -82,10 +73,12 @@ class Walk {
     bool is_packed = false;
   };
   Held& hold(int k);
+  void reserve_held();
   void compact(Held& held, const Step& step, Form form);
   void unpack(const Block& packed, Block& block);
-  std::vector<std::unique_ptr<Held>> held_;  // by step
-  std::vector<std::unique_ptr<Held>> spare_;
+  std::vector<Held> pool_;
+  std::vector<Held*> held_;  // by step
+  std::vector<Held*> spare_;
   std::vector<Block> received_;
   std::vector<const Block*> inputs_;
 

@@ -7,18 +7,13 @@
 #include <utility>
 
 namespace findgf::parallel {
-namespace {
-
-constexpr std::size_t piece_bytes = std::size_t{1} << 30;  // MPI counts in int
 
 template <class Byte, class Visit>
-void each_piece(std::span<Byte> bytes, Visit visit) {
-  for (std::size_t at = 0; at < bytes.size(); at += piece_bytes) {
-    visit(bytes.data() + at, static_cast<int>(std::min(piece_bytes, bytes.size() - at)));
+void Communicator::each_message(std::span<Byte> bytes, Visit visit) {
+  for (std::size_t at = 0; at < bytes.size(); at += largest_message) {
+    visit(bytes.data() + at, static_cast<int>(std::min(largest_message, bytes.size() - at)));
   }
 }
-
-}  // namespace
 
 Error current_error() {
   try {
@@ -42,7 +37,8 @@ bool mpi_is_running() {
   return started != 0 && ended == 0;
 }
 
-Communicator::Communicator(MPI_Comm owned) : comm_(owned) {
+Communicator::Communicator(MPI_Comm owned, std::shared_ptr<Traffic> traffic)
+    : comm_(owned), traffic_(std::move(traffic)) {
   MPI_Comm_rank(comm_, &rank_);
   MPI_Comm_size(comm_, &size_);
 }
@@ -51,7 +47,7 @@ Communicator::Communicator(Communicator&& other) noexcept
     : comm_(std::exchange(other.comm_, MPI_COMM_NULL)),
       rank_(other.rank_),
       size_(other.size_),
-      bytes_sent_(other.bytes_sent_) {}
+      traffic_(std::move(other.traffic_)) {}
 
 Communicator::~Communicator() {
   if (comm_ != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&comm_);
@@ -64,7 +60,17 @@ Communicator Communicator::duplicate(MPI_Comm comm) {
   if (MPI_Comm_dup(comm, &copy) != MPI_SUCCESS) throw Error(Failure::system, "MPI_Comm_dup has failed");
   // A host may have errors returned, and a lost message must not pass for a result.
   MPI_Comm_set_errhandler(copy, MPI_ERRORS_ARE_FATAL);
-  return Communicator(copy);
+  // The others will know of a failure here, since agree() needs no count of its own.
+  Traffic uncounted;
+  Communicator result(copy, {std::shared_ptr<Traffic>(), &uncounted});
+  result.together([&] { result.traffic_ = std::make_shared<Traffic>(); });
+  return result;
+}
+
+std::shared_ptr<const Communicator> Communicator::shared() && {
+  std::shared_ptr<std::optional<Communicator>> room;
+  together([&] { room = std::make_shared<std::optional<Communicator>>(); });
+  return {room, &room->emplace(std::move(*this))};
 }
 
 Communicator Communicator::range(int first, int count) const {
@@ -77,70 +83,101 @@ Communicator Communicator::range(int first, int count) const {
   MPI_Comm_create_group(comm_, some, 0, &part);
   MPI_Group_free(&some);
   MPI_Group_free(&all);
-  return Communicator(part);
+  return {part, traffic_};
 }
 
 Communicator Communicator::split(int colour) const {
   MPI_Comm part = MPI_COMM_NULL;
+  agree();
   MPI_Comm_split(comm_, colour, rank_, &part);
-  return Communicator(part);
+  return {part, traffic_};
 }
 
 Communicator Communicator::node() const {
   MPI_Comm part = MPI_COMM_NULL;
+  agree();
   MPI_Comm_split_type(comm_, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &part);
-  return Communicator(part);
+  return {part, traffic_};
 }
 
 void Communicator::agree(const std::optional<Error>& error) const {
-  const int teller = reduced(error ? rank_ : size_, MPI_MIN);
+  int teller = error ? rank_ : size_;
+  reduce_unguarded(std::span(&teller, 1), MPI_MIN);
   if (teller == size_) return;
-  std::string message = error ? error->what() : "";
-  std::array<int, 2> head{error ? static_cast<int>(error->failure()) : 0, static_cast<int>(message.size())};
-  MPI_Bcast(head.data(), 2, MPI_INT, teller, comm_);
-  message.resize(head[1]);
-  MPI_Bcast(message.data(), head[1], MPI_CHAR, teller, comm_);
-  throw Error(static_cast<Failure>(head[0]), message);
+  // On the stack, since the error may be that memory has run out.
+  struct {
+    Failure failure;
+    std::array<char, 4000> text;
+  } told{};
+  if (error) {
+    told.failure = error->failure();
+    std::strncpy(told.text.data(), error->what(), told.text.size() - 1);
+  }
+  MPI_Bcast(&told, sizeof told, MPI_BYTE, teller, comm_);
+  throw AgreedError({told.failure, told.text.data()}, comm_);
 }
 
 void Communicator::reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const {
   if (size_ == 1) return;
-  count_sent(static_cast<std::int64_t>(bytes.size()));
-  each_piece(bytes, [&](std::byte* data, int count) {
-    MPI_Allreduce(MPI_IN_PLACE, data, count / static_cast<int>(item_bytes), type, op, comm_);
+  traffic_->bytes_sent += std::ssize(bytes);
+  each_message(bytes, [&](std::byte* data, int count) {
+    waiting([&] { MPI_Allreduce(MPI_IN_PLACE, data, count / static_cast<int>(item_bytes), type, op, comm_); });
   });
 }
 
 void Communicator::broadcast_bytes(Room bytes, int root) const {
-  each_piece(bytes, [&](std::byte* data, int count) { MPI_Bcast(data, count, MPI_BYTE, root, comm_); });
+  agree();
+  each_message(bytes, [&](std::byte* data, int count) {
+    waiting([&] { MPI_Bcast(data, count, MPI_BYTE, root, comm_); });
+  });
 }
 
 std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) const {
   std::vector<std::size_t> sizes;
   for (const Bytes& part : out) sizes.push_back(part.size());
   std::vector<std::size_t> coming(size_);
-  MPI_Alltoall(sizes.data(), sizeof(std::size_t), MPI_BYTE, coming.data(), sizeof(std::size_t), MPI_BYTE,
-               comm_);
+  agree();
+  waiting([&] {
+    MPI_Alltoall(sizes.data(), sizeof(std::size_t), MPI_BYTE, coming.data(), sizeof(std::size_t), MPI_BYTE,
+                 comm_);
+  });
   return coming;
 }
 
 void Communicator::swap(std::span<const Bytes> out, std::span<const Room> in) const {
+  std::size_t messages = 0;
+  for (int r = 0; r < size_; ++r) messages += r == rank_ ? 0 : requests_for(out[r].size()) + requests_for(in[r].size());
   std::vector<MPI_Request> requests;
+  requests.reserve(messages);
+  agree();
   for (int k = 1; k < size_; ++k) {
     const int from = (rank_ + size_ - k) % size_;
-    each_piece(in[from], [&](std::byte* data, int count) {
+    each_message(in[from], [&](std::byte* data, int count) {
       MPI_Irecv(data, count, MPI_BYTE, from, 0, comm_, &requests.emplace_back());
     });
   }
-  for (int k = 1; k < size_; ++k) {
-    const int to = (rank_ + k) % size_;
-    count_sent(static_cast<std::int64_t>(out[to].size()));
-    each_piece(out[to], [&](const std::byte* data, int count) {
-      MPI_Isend(data, count, MPI_BYTE, to, 0, comm_, &requests.emplace_back());
-    });
-  }
+  for (int k = 1; k < size_; ++k) post(out[(rank_ + k) % size_], (rank_ + k) % size_, 0, requests);
   if (!out[rank_].empty()) std::memcpy(in[rank_].data(), out[rank_].data(), out[rank_].size());
-  MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+  wait(requests);
+}
+
+void Communicator::post(Bytes bytes, int to, int tag, std::vector<MPI_Request>& requests) const {
+  traffic_->bytes_sent += std::ssize(bytes);
+  each_message(bytes, [&](const std::byte* data, int count) {
+    MPI_Isend(data, count, MPI_BYTE, to, tag, comm_, &requests.emplace_back());
+  });
+}
+
+void Communicator::receive(Room bytes, int from, int tag) const {
+  each_message(bytes, [&](std::byte* data, int count) {
+    waiting([&] { MPI_Recv(data, count, MPI_BYTE, from, tag, comm_, MPI_STATUS_IGNORE); });
+  });
+}
+
+void Communicator::wait(std::vector<MPI_Request>& requests) const {
+  if (requests.empty()) return;
+  waiting([&] { MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE); });
+  requests.clear();
 }
 
 }  // namespace findgf::parallel

@@ -2,10 +2,12 @@
 
 #include <mpi.h>
 
+#include <chrono>
 #include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <findgf/error.hpp>
+#include <memory>
 #include <optional>
 #include <span>
 #include <type_traits>
@@ -30,7 +32,16 @@ MPI_Datatype type_of() {
   }
 }
 
+/// What a rank has spent on a communicator and on those made from it.
+struct Traffic {
+  std::int64_t bytes_sent = 0;
+  double seconds_waiting = 0;  ///< inside MPI
+};
+
 /// Owns an MPI communicator. Its collectives take arrays of any length, and use tag 0.
+///
+/// Each collective makes its allocations and then calls agree(), before any data moves. So a rank that throws
+/// between two of them, inside together(), meets the others at their next agree(), and all throw its error.
 class Communicator {
  public:
   using Bytes = std::span<const std::byte>;
@@ -42,6 +53,9 @@ class Communicator {
   [[nodiscard]] Communicator split(int colour) const;
   /// The ranks that share memory with this one.
   [[nodiscard]] Communicator node() const;
+
+  /// The same communicator, for several owners. Collective.
+  [[nodiscard]] std::shared_ptr<const Communicator> shared() &&;
 
   Communicator(Communicator&& other) noexcept;
   Communicator& operator=(Communicator&&) = delete;
@@ -55,14 +69,17 @@ class Communicator {
   [[nodiscard]] bool is_root() const { return rank_ == 0; }
 
   /// If any rank has an error, throws the lowest such rank's on all.
-  void agree(const std::optional<Error>& error) const;
+  void agree(const std::optional<Error>& error = std::nullopt) const;
 
-  /// Runs work that does not communicate, and agrees on how it went.
+  /// Runs work that may use this communicator's collectives, and agrees on how it went.
   template <class Work>
   void together(Work&& work) const {
     std::optional<Error> error;
     try {
       work();
+    } catch (const AgreedError& agreed) {
+      if (agreed.among == comm_) throw;
+      error = agreed;
     } catch (...) {
       error = current_error();
     }
@@ -71,6 +88,12 @@ class Communicator {
 
   template <class T>
   void reduce(std::span<T> values, MPI_Op op) const {
+    agree();
+    reduce_unguarded(values, op);
+  }
+  /// For code in which nothing can have thrown since the last agree().
+  template <class T>
+  void reduce_unguarded(std::span<T> values, MPI_Op op) const {
     reduce(std::as_writable_bytes(values), sizeof(T), type_of<T>(), op);
   }
   template <class T>
@@ -85,7 +108,7 @@ class Communicator {
   void broadcast(Container& values, int root = 0) const {
     std::size_t count = values.size();
     broadcast_bytes(std::as_writable_bytes(std::span(&count, 1)), root);
-    together([&] { values.resize(count); });
+    values.resize(count);
     broadcast_bytes(std::as_writable_bytes(std::span(values)), root);
   }
   void broadcast_bytes(Room bytes, int root) const;
@@ -94,7 +117,8 @@ class Communicator {
   template <class T>
   [[nodiscard]] std::vector<T> collect(const T& value) const {
     std::vector<T> all(size_);
-    MPI_Allgather(&value, sizeof(T), MPI_BYTE, all.data(), sizeof(T), MPI_BYTE, comm_);
+    agree();
+    waiting([&] { MPI_Allgather(&value, sizeof(T), MPI_BYTE, all.data(), sizeof(T), MPI_BYTE, comm_); });
     return all;
   }
 
@@ -107,15 +131,10 @@ class Communicator {
     std::vector<Bytes> bytes;
     for (const auto& part : out) bytes.push_back(std::as_bytes(std::span<const T>(part)));
     std::vector<std::size_t> coming = announce(bytes);
-    std::vector<T> result;
-    std::vector<Room> rooms;
-    together([&] {
-      std::size_t total = 0;
-      for (std::size_t& count : coming) total += count /= sizeof(T);
-      result.resize(total);
-      rooms = cut(std::span(result), coming);
-    });
-    swap(bytes, rooms);
+    std::size_t total = 0;
+    for (std::size_t& count : coming) total += count /= sizeof(T);
+    std::vector<T> result(total);
+    swap(bytes, cut(std::span(result), coming));
     if (counts != nullptr) *counts = std::move(coming);
     return result;
   }
@@ -149,18 +168,42 @@ class Communicator {
     return rooms;
   }
 
-  void count_sent(std::int64_t bytes) const { bytes_sent_ += bytes; }
-  [[nodiscard]] std::int64_t bytes_sent() const { return bytes_sent_; }
+  /// How many requests post() adds for so many bytes.
+  static std::size_t requests_for(std::size_t bytes) { return (bytes + largest_message - 1) / largest_message; }
+  /// Starts to send. The bytes must stay until the requests have ended.
+  void post(Bytes bytes, int to, int tag, std::vector<MPI_Request>& requests) const;
+  void receive(Room bytes, int from, int tag) const;
+  /// Ends the requests, and leaves none.
+  void wait(std::vector<MPI_Request>& requests) const;
+
+  /// Makes a call to MPI, and counts its time as waiting.
+  template <class Call>
+  void waiting(Call call) const {
+    const auto start = std::chrono::steady_clock::now();
+    call();
+    traffic_->seconds_waiting += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  }
+  [[nodiscard]] Traffic& traffic() const { return *traffic_; }
 
  private:
-  explicit Communicator(MPI_Comm owned);
+  static constexpr std::size_t largest_message = std::size_t{1} << 30;  // MPI counts in int
+
+  /// An error that all ranks of a communicator are throwing.
+  struct AgreedError : Error {
+    AgreedError(const Error& error, MPI_Comm comm) : Error(error), among(comm) {}
+    MPI_Comm among;
+  };
+
+  template <class Byte, class Visit>
+  static void each_message(std::span<Byte> bytes, Visit visit);
+  Communicator(MPI_Comm owned, std::shared_ptr<Traffic> traffic);
   void reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const;
   [[nodiscard]] std::vector<std::size_t> announce(std::span<const Bytes> out) const;
 
   MPI_Comm comm_;
   int rank_ = 0;
   int size_ = 1;
-  mutable std::int64_t bytes_sent_ = 0;
+  std::shared_ptr<Traffic> traffic_;
 };
 
 /// Whether MPI calls are allowed now. Objects that outlive MPI let their handles go.

@@ -1,174 +1,204 @@
 #include "parallel/courier.hpp"
 
-#include "parallel/archive.hpp"
+#include "parallel/shared_algebra.hpp"
 
 namespace findgf::parallel {
 namespace {
 
-constexpr std::size_t piece_doubles = std::size_t{1} << 19;
-
-/// Goes ahead of the numbers, which travel as they lie in memory.
-struct Label {
-  bool failed = true;
-  bool zero = true;
-  bool real = false;
-  int rows = 0;
-  int cols = 0;
-  int corner = 0;  // where the block starts in the sender's front, which shifts who holds what
-  std::vector<Index> delayed;
-
-  template <class Archive>
-  void serialize(Archive& archive, unsigned /*version*/) {
-    archive& failed& zero& real& rows& cols& corner& delayed;
-  }
-};
-
-/// The rows and columns of this rank's part that each rank of another team has too.
-class Overlap {
- public:
-  Overlap(const View& view, const Team& other, int other_corner)
-      : rows_(places(view.rows, view.row_axis(), {other.rows, other.block, other_corner})),
-        cols_(places(view.cols, view.col_axis(), {other.cols, other.block, other_corner})) {}
-
-  [[nodiscard]] const std::vector<int>& rows(int peer) const { return rows_[peer / cols_.size()]; }
-  [[nodiscard]] const std::vector<int>& cols(int peer) const { return cols_[peer % cols_.size()]; }
-  [[nodiscard]] Blueprint part(int peer, bool real) const {
-    return {static_cast<int>(rows(peer).size()), static_cast<int>(cols(peer).size()), {}, real};
-  }
-  template <class Visit>
-  void each(int peer, Visit visit) const {
-    int j = 0;
-    for (const int col : cols(peer)) {
-      int i = 0;
-      for (const int row : rows(peer)) visit(i++, j, row, col);
-      ++j;
-    }
-  }
-
- private:
-  static std::vector<std::vector<int>> places(int size, const Axis& here, const Axis& there) {
-    const Run all{0, 0, size};
-    return places_by_peer({&all, 1}, here, there, true);
-  }
-  std::vector<std::vector<int>> rows_;
-  std::vector<std::vector<int>> cols_;
-};
+constexpr std::size_t piece_bytes = std::size_t{4} << 20;
 
 int tag_of(int channel) {
   return channel + 1;
 }
 
+template <class Visit>
+void each_piece(std::size_t bytes, Visit visit) {
+  for (std::size_t at = 0; at < bytes; at += piece_bytes) visit(at, std::min(piece_bytes, bytes - at));
+}
+
+std::size_t bytes_of(const Distribution& distribution, int part) {
+  if (part < 0) return 0;
+  return sizeof(double) * distribution.blueprint(part).doubles();
+}
+
+/// Calls move(number in the whole, number in the part) for a part's entries.
+template <class Move>
+void each_number(const dense::Matrix& whole, const dense::Matrix& part, const Distribution& distribution, int k,
+                 Move move) {
+  const Axis down = distribution.row_axis(k);
+  distribution.col_axis(k).each_stored(0, whole.cols, [&](int col, int j) {
+    for (const auto plane : {&dense::Matrix::re, &dense::Matrix::im}) {
+      if (whole.*plane == nullptr) continue;
+      double* in_whole = whole.*plane + col * whole.ld;
+      double* in_part = part.*plane + j * part.ld;
+      down.each_stored(0, whole.rows, [&](int row, int i) { move(in_whole[row], in_part[i]); });
+    }
+  });
+}
+
+/// Whether a rank of `to` holds none of the parts, and so needs a label of its own.
+bool holds_no_part(int rank, const Team& from, const Team& to) {
+  bool holds = false;
+  to.each_stood_in_for(rank, from, [&](int) { holds = true; });
+  return !holds;
+}
+
 }  // namespace
 
-Courier::Courier(const Communicator& comm, dense::Kernels& kernels)
-    : comm_(comm), kernels_(kernels), bin_(comm.size() > 1 ? bin_arena_.take(piece_doubles) : nullptr) {}
-
-std::vector<Stored> Courier::cut_up(const View& view, const Team& to) {
-  const Overlap overlap(view, to, 0);
-  std::vector<Stored> parts;
-  for (int peer = 0; peer < to.size(); ++peer) {
-    const Stored& part = parts.emplace_back(kernels_.workspace(), overlap.part(peer, view.is_real()));
-    if (view.is_shared() || to.is_shared()) {
-      overlap.each(peer, [&](int i, int j, int row, int col) { part.set(i, j, view.load(row, col)); });
-    } else {
-      kernels_.copy(part, view);
-    }
+Parts cut_into_parts(dense::Arena& arena, const dense::Matrix& whole, const Team& team) {
+  Parts parts{{team, whole.rows, whole.cols, 0, 0, whole.is_real()}};
+  for (int k = 0; k < team.size(); ++k) {
+    each_number(whole, parts.held.emplace_back(arena, parts.distribution.blueprint(k)), parts.distribution, k,
+                [](double from, double& to) { to = from; });
   }
   return parts;
 }
 
-std::optional<Error> Courier::send(const Block* block, const Team& to, int channel) {
-  Parcel& parcel = parcels_.emplace_back();
-  Label label;
-  std::optional<Error> error;
+Courier::Courier(const Communicator& comm, dense::Kernels& kernels)
+    : comm_(comm), kernels_(kernels), bin_(comm.size() > 1 ? bin_arena_.take(piece_bytes / sizeof(double)) : nullptr) {}
+
+template <class Make>
+void Courier::dispatch(int rank, int channel, bool has_failed, Outcome& outcome, Make make) {
+  const int tag = tag_of(channel);
   try {
-    if (block != nullptr) {
-      const View& view = block->view;
-      if (!block->is_zero()) parcel.parts = cut_up(view, to);
-      label = {false, block->is_zero(), view.is_real(), view.rows, view.cols, view.row0, block->delayed};
+    if (!has_failed && !outcome.error) {
+      std::list<Parcel> made(1);
+      Parcel& parcel = made.front();
+      parcel.channel = channel;
+      make(parcel);
+      parcel.label.failed = false;
+      parcel.label.delayed = static_cast<int>(parcel.delayed.size());
+      if (rank == comm_.rank()) return for_self_.splice(for_self_.end(), made);
+      const std::array<Communicator::Bytes, 3> contents{
+          std::as_bytes(std::span(&parcel.label, 1)), std::as_bytes(std::span(parcel.delayed)),
+          std::span(reinterpret_cast<const std::byte*>(parcel.part.re), bytes_of(parcel.label.distribution, parcel.label.part))};
+      parcel.requests.reserve(contents.size() + (contents[1].size() + contents[2].size()) / piece_bytes);
+      for (const Communicator::Bytes bytes : contents) {
+        each_piece(bytes.size(), [&](std::size_t at, std::size_t count) {
+          comm_.post(bytes.subspan(at, count), rank, tag, parcel.requests);
+        });
+      }
+      return under_way_.splice(under_way_.end(), made);
     }
   } catch (...) {
-    error = current_error();
-    parcel.parts.clear();
+    outcome.error = current_error();
   }
-  parcel.label = pack(label);
-  const auto post = [&](const void* data, std::size_t bytes, int rank) {
-    MPI_Isend(data, static_cast<int>(bytes), MPI_BYTE, rank, tag_of(channel), comm_.get(),
-              &parcel.requests.emplace_back());
-    if (rank != comm_.rank()) comm_.count_sent(static_cast<std::int64_t>(bytes));
+  if (rank == comm_.rank()) return;
+  static constexpr Label failure{};
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Isend(&failure, sizeof failure, MPI_BYTE, rank, tag, comm_.get(), &request);
+  MPI_Request_free(&request);
+}
+
+void Courier::fetch(Parcel& parcel, int rank, int tag, bool has_failed, Outcome& outcome) {
+  const Label& label = parcel.label;
+  comm_.receive(std::as_writable_bytes(std::span(&parcel.label, 1)), rank, tag);
+  try {
+    if (!has_failed && !outcome.error) {
+      parcel.delayed.resize(label.delayed);
+      if (label.part >= 0) parcel.part = Stored(kernels_.workspace(), label.distribution.blueprint(label.part));
+    }
+  } catch (...) {
+    outcome.error = current_error();
+  }
+  const auto take = [&](void* room, std::size_t bytes) {
+    each_piece(bytes, [&](std::size_t at, std::size_t count) {
+      const bool drops = has_failed || outcome.error;
+      comm_.receive({drops ? reinterpret_cast<std::byte*>(bin_) : static_cast<std::byte*>(room) + at, count}, rank, tag);
+    });
   };
-  for (int peer = 0; peer < to.size(); ++peer) {
-    post(parcel.label.data(), parcel.label.size(), to.first + peer);
-    if (parcel.parts.empty() || parcel.parts[peer].empty()) continue;
-    const Stored& part = parcel.parts[peer];
-    const std::size_t count = Blueprint(part.rows, part.cols, {}, part.is_real()).doubles();
-    for (std::size_t at = 0; at < count; at += piece_doubles) {
-      post(part.re + at, sizeof(double) * std::min(piece_doubles, count - at), to.first + peer);
-    }
-  }
-  return error;
+  take(parcel.delayed.data(), sizeof(Index) * label.delayed);
+  take(parcel.part.re, bytes_of(label.distribution, label.part));
 }
 
-void Courier::take(std::span<double> numbers, std::size_t count, int from, int tag) {
-  for (std::size_t at = 0; at < count; at += piece_doubles) {
-    const auto bytes = static_cast<int>(sizeof(double) * std::min(piece_doubles, count - at));
-    MPI_Recv(numbers.empty() ? bin_ : &numbers[at], bytes, MPI_BYTE, from, tag, comm_.get(),
-             MPI_STATUS_IGNORE);
+template <class Take>
+void Courier::collect(int rank, int channel, bool has_failed, Outcome& outcome, Take take) {
+  Parcel parcel;
+  if (rank != comm_.rank()) {
+    fetch(parcel, rank, tag_of(channel), has_failed, outcome);
+  } else if (const auto kept = std::ranges::find(for_self_, channel, &Parcel::channel); kept != for_self_.end()) {
+    parcel = std::move(*kept);
+    for_self_.erase(kept);
+  }
+  outcome.sender_failed = outcome.sender_failed || parcel.label.failed;
+  try {
+    if (!has_failed && !outcome.error && !outcome.sender_failed && !parcel.label.is_zero) take(parcel);
+  } catch (...) {
+    outcome.error = current_error();
   }
 }
 
-std::optional<Error> Courier::receive(Block* block, Layout layout, const Team& from, int channel,
-                                      bool& arrived) {
-  const bool in_place = !layout.is_shared() && !from.is_shared();
-  std::optional<Error> error;
-  std::optional<Overlap> overlap;
-  arrived = true;
-  for (int peer = 0; peer < from.size(); ++peer) {
-    MPI_Status status;
-    MPI_Probe(from.first + peer, tag_of(channel), comm_.get(), &status);
-    int length = 0;
-    MPI_Get_count(&status, MPI_BYTE, &length);
-    std::string packed(length, '\0');
-    MPI_Recv(packed.data(), length, MPI_BYTE, from.first + peer, tag_of(channel), comm_.get(),
-             MPI_STATUS_IGNORE);
-    Label label;
-    unpack(packed, label);
-    arrived = arrived && !label.failed;
-    if (label.zero) continue;
-
-    const Blueprint whole(label.rows, label.cols, layout, label.real);
-    if (!overlap) overlap.emplace(whole.shape(), from, label.corner);
-    const Blueprint shape = overlap->part(peer, label.real);
-    Stored part;
-    try {
-      if (block != nullptr && block->is_zero()) {
-        block->storage = Stored(kernels_.workspace().lease(whole.doubles()), whole);
-        block->view = block->storage;
-        block->delayed = std::move(label.delayed);
-      }
-      if (block != nullptr && !in_place) part = Stored(kernels_.workspace(), shape);
-    } catch (...) {
-      error = current_error();
-      block = nullptr;
-    }
-    if (shape.shape().empty()) continue;
-    std::span<double> room;
-    if (block != nullptr) room = {in_place ? block->view.re : part.re, shape.doubles()};
-    take(room, shape.doubles(), from.first + peer, tag_of(channel));
-    if (block == nullptr || in_place) continue;
-    overlap->each(peer, [&](int i, int j, int row, int col) { block->view.store(row, col, part(i, j)); });
+Courier::Outcome Courier::send(const Block* block, bool lower, const Team& from, const Team& to, int channel) {
+  Outcome outcome;
+  const int me = comm_.rank();
+  for (int rank = to.first; to.contains(rank); ++rank) {
+    const bool gets_part = rank == to.stand_in(me);
+    if (!gets_part && (from.stand_in(rank) != me || !holds_no_part(rank, from, to))) continue;
+    dispatch(rank, channel, block == nullptr, outcome, [&](Parcel& parcel) {
+      if (block->is_zero()) return;
+      const View& view = block->view;
+      parcel.label = {false, false, Distribution::of(view, from), gets_part ? me - from.first : -1};
+      parcel.delayed = block->delayed;
+      if (!gets_part) return;
+      parcel.part = Stored(kernels_.workspace(), parcel.label.distribution.blueprint(parcel.label.part));
+      shared::copy_local_part(kernels_, parcel.part, view, 1, lower);
+    });
   }
-  return error;
+  return outcome;
+}
+
+Courier::Outcome Courier::receive(Block* block, const Team& from, const Team& to, int channel) {
+  Outcome outcome;
+  const auto take = [&](Parcel& parcel) {
+    const Distribution& dealt = parcel.label.distribution;
+    block->delayed = std::move(parcel.delayed);
+    if (to.is_shared()) {
+      if (!block->parts) block->parts = std::make_unique<Parts>(Parts{dealt});
+      if (parcel.label.part >= 0) block->parts->held.push_back(std::move(parcel.part));
+    } else if (!from.is_shared()) {
+      block->view = block->storage = std::move(parcel.part);
+    } else {
+      if (block->is_zero())
+        block->view = block->storage = Stored(kernels_.workspace(), {dealt.rows, dealt.cols, {}, dealt.real});
+      each_number(block->view, parcel.part, dealt, parcel.label.part, [](double& whole, double part) { whole = part; });
+    }
+  };
+  const int me = comm_.rank();
+  to.each_stood_in_for(me, from, [&](int k) { collect(from.first + k, channel, block == nullptr, outcome, take); });
+  if (holds_no_part(me, from, to)) collect(from.stand_in(me), channel, block == nullptr, outcome, take);
+  return outcome;
+}
+
+Courier::Outcome Courier::send_back(Parts* parts, const Team& from, const Team& to, int channel) {
+  Outcome outcome;
+  std::size_t next = 0;
+  from.each_stood_in_for(comm_.rank(), to, [&](int k) {
+    dispatch(to.first + k, channel, parts == nullptr, outcome, [&](Parcel& parcel) {
+      parcel.label = {false, false, parts->distribution, k};
+      parcel.part = std::move(parts->held[next++]);
+    });
+  });
+  return outcome;
+}
+
+Courier::Outcome Courier::receive_back(Block* block, const Team& from, Layout layout, int channel) {
+  Outcome outcome;
+  collect(from.stand_in(comm_.rank()), channel, block == nullptr, outcome, [&](Parcel& parcel) {
+    const Distribution& dealt = parcel.label.distribution;
+    block->storage = std::move(parcel.part);
+    block->view = {{block->storage.re, block->storage.im, dealt.rows, dealt.cols, block->storage.ld}, layout};
+  });
+  return outcome;
 }
 
 void Courier::retire(bool all) {
-  parcels_.remove_if([&](Parcel& parcel) {
-    const auto count = static_cast<int>(parcel.requests.size());
+  if (all) for_self_.clear();
+  under_way_.remove_if([&](Parcel& parcel) {
     int done = 1;
     if (all) {
-      MPI_Waitall(count, parcel.requests.data(), MPI_STATUSES_IGNORE);
+      comm_.wait(parcel.requests);
     } else {
-      MPI_Testall(count, parcel.requests.data(), &done, MPI_STATUSES_IGNORE);
+      MPI_Testall(static_cast<int>(parcel.requests.size()), parcel.requests.data(), &done, MPI_STATUSES_IGNORE);
     }
     return done != 0;
   });

@@ -2,7 +2,6 @@
 
 #include <findgf/solver.hpp>
 #include <list>
-#include <string>
 
 #include "dense/kernels.hpp"
 #include "parallel/view.hpp"
@@ -12,51 +11,84 @@ namespace findgf::parallel {
 /// A matrix that one step leaves for another.
 struct Block {
   Stored storage;
-  View view;                   ///< in `storage`; without an address if all is zero
-  std::vector<Index> delayed;  ///< the nodes that come first in it, uneliminated
+  View view;                     ///< in `storage`; without an address if all is zero
+  std::unique_ptr<Parts> parts;  ///< in place of those, if it has come to a grid from another team
+  std::vector<Index> delayed;    ///< the nodes that come first in it, uneliminated
 
-  [[nodiscard]] bool is_zero() const { return view.re == nullptr; }
+  [[nodiscard]] bool is_zero() const { return view.re == nullptr && !parts; }
+  [[nodiscard]] bool is_real() const { return parts ? parts->distribution.real : view.is_real(); }
   void clear() {
     storage.release();
     view = {};
+    parts.reset();
     delayed.clear();
   }
 };
 
-/// Carries blocks from team to team. Every rank of the one sends straight to every rank of the other, and
-/// goes on at once. A rank that has failed still sends, but only the news, so that nobody waits in vain.
+/// Carries blocks from team to team. A rank's part travels as it lies, to or from the rank that stands in for it
+/// in the other team, so between nested teams most parts stay where they are. Senders go on at once.
+///
+/// Nothing here throws. A rank that has failed passes a null block: it still sends, but only the news, and drops
+/// what it receives, so that nobody waits in vain.
 class Courier {
  public:
+  /// How a call went.
+  struct Outcome {
+    std::optional<Error> error;  ///< of this rank
+    bool sender_failed = false;
+  };
+
   Courier(const Communicator& comm, dense::Kernels& kernels);
 
-  /// Sends this rank's part of `block`, or word of failure if it is null. Returns its own error, if any.
-  std::optional<Error> send(const Block* block, const Team& to, int channel);
+  /// Towards the step that adds the block in. Only a lower triangle is copied if that is all it has.
+  Outcome send(const Block* block, bool lower, const Team& from, const Team& to, int channel);
+  Outcome receive(Block* block, const Team& from, const Team& to, int channel);
 
-  /// Receives this rank's part into `block`, or drops it if that is null. Leaves `arrived` false if a sender
-  /// has failed, and returns its own error, if any.
-  std::optional<Error> receive(Block* block, Layout layout, const Team& from, int channel, bool& arrived);
+  /// Back again: the parts are dealt out for `to` already, and are used up.
+  Outcome send_back(Parts* parts, const Team& from, const Team& to, int channel);
+  Outcome receive_back(Block* block, const Team& from, Layout layout, int channel);
 
   /// Lets messages advance, and frees those that have gone.
   void poll() {
-    if (!parcels_.empty()) retire(false);
+    if (!under_way_.empty()) retire(false);
   }
   void wait() { retire(true); }
 
  private:
+  /// Goes ahead of the delayed nodes and the numbers.
+  struct Label {
+    bool failed = true;
+    bool is_zero = true;
+    Distribution distribution{};
+    int part = -1;  ///< that follows, if any
+    int delayed = 0;
+  };
   struct Parcel {
-    std::string label;
-    std::vector<Stored> parts;
+    Label label;
+    std::vector<Index> delayed;
+    Stored part;
+    int channel = 0;
     std::vector<MPI_Request> requests;
   };
+
+  /// make(parcel) fills it, unless the rank has failed.
+  template <class Make>
+  void dispatch(int rank, int channel, bool has_failed, Outcome& outcome, Make make);
+  /// Calls take(parcel), unless the parcel or this rank has failed.
+  template <class Take>
+  void collect(int rank, int channel, bool has_failed, Outcome& outcome, Take take);
+  void fetch(Parcel& parcel, int rank, int tag, bool has_failed, Outcome& outcome);
   void retire(bool all);
-  std::vector<Stored> cut_up(const View& view, const Team& to);
-  void take(std::span<double> numbers, std::size_t count, int from, int tag);
 
   const Communicator& comm_;
   dense::Kernels& kernels_;
   dense::Arena bin_arena_;
-  double* bin_;                // for pieces that nobody wants any more; untouched, it costs nothing
-  std::list<Parcel> parcels_;  // MPI holds addresses in them
+  double* bin_;                  // for pieces that nobody wants any more; untouched, it costs nothing
+  std::list<Parcel> under_way_;  // MPI holds addresses in them
+  std::list<Parcel> for_self_;
 };
+
+/// Deals a local matrix out to a team.
+Parts cut_into_parts(dense::Arena& arena, const dense::Matrix& whole, const Team& team);
 
 }  // namespace findgf::parallel

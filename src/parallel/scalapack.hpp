@@ -1,26 +1,16 @@
 #pragma once
 
-// The BLACS, PBLAS and ScaLAPACK routines in use.
+// The reference back end for shared fronts, and the LU of what finds no pivot. Collective as shared_algebra.hpp is.
 
-#include <mpi.h>
+#include "dense/kernels.hpp"
+#include "parallel/view.hpp"
 
-#include "dense/fortran.hpp"
+namespace findgf::parallel::scalapack {
 
-// NOLINTBEGIN(readability-identifier-naming,readability-named-parameter)
-extern "C" {
+void multiply(dense::Kernels& kernels, const View& c, dense::Update update, const View& a, dense::Op op_a,
+              const View& b, dense::Op op_b);
 
-int Csys2blacs_handle(MPI_Comm);
-void Cfree_blacs_system_handle(int);
-void Cblacs_gridinit(int*, const char*, int, int);
-void Cblacs_gridexit(int);
+/// target ← source⁻¹ by LU, for any layout. Throws dense::SingularPivot.
+void invert(dense::Kernels& kernels, const View& target, const View& source);
 
-void pzgemm_(const char*, const char*, const int*, const int*, const int*, const Z*, const Z*, const int*,
-             const int*, const int*, const Z*, const int*, const int*, const int*, const Z*, Z*, const int*,
-             const int*, const int*);
-void pzgeadd_(const char*, const int*, const int*, const Z*, const Z*, const int*, const int*, const int*,
-              const Z*, Z*, const int*, const int*, const int*);
-void pzgetrf_(const int*, const int*, Z*, const int*, const int*, const int*, int*, int*);
-void pzgetri_(const int*, Z*, const int*, const int*, const int*, const int*, Z*, const int*, int*,
-              const int*, int*);
-}
-// NOLINTEND(readability-identifier-naming,readability-named-parameter)
+}  // namespace findgf::parallel::scalapack

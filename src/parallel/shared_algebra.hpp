@@ -1,6 +1,7 @@
 #pragma once
 
-// Operations on shared matrices. Each is collective over their grid and throws on all of its ranks or none.
+// Operations on shared matrices. Each is collective over their grid, and is to be called inside its
+// communicator's together().
 
 #include "dense/kernels.hpp"
 #include "dense/sweep.hpp"
@@ -10,20 +11,39 @@ namespace findgf::parallel::shared {
 
 using dense::Kernels;
 
+/// By our own kernels, or by PBLAS if the layout is ScaLAPACK's. Both operands are stored whole.
 void multiply(Kernels& kernels, const View& c, dense::Update update, const View& a, dense::Op op_a,
               const View& b, dense::Op op_b);
-/// c ← c + sign·a·op(b), where every rank has all of c and a.
-void multiply_replicated(Kernels& kernels, const dense::Matrix& c, double sign, const dense::Matrix& a,
-                         const View& b, dense::Op op_b);
+/// The update of `c`'s local part that stands for `update` of all of it.
+dense::Update local_update(const View& c, dense::Update update);
 
-void fill_zero(const View& target);
-/// target ← sign·op(source).
-void copy(const View& target, const View& source, double sign, dense::Op op = dense::plain);
+/// Neither this nor a copy between matrices that are dealt out alike communicates.
+void fill_zero(Kernels& kernels, const View& target, bool lower = false);
+/// target ← sign·op(source), or at least its lower triangle if `lower`.
+void copy(Kernels& kernels, const View& target, const View& source, double sign = 1, dense::Op op = dense::plain,
+          bool lower = false);
+void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign, bool lower);
 void mirror(Kernels& kernels, const View& target, dense::Form form);
 
-/// target(to, to) += source(from, from), or ← if not `accumulate`.
-void remap(Kernels& kernels, const View& target, const View& source, std::span<const Run> runs,
-           bool accumulate);
+/// A block with its place in a front: block(from, from) is front(to, to).
+struct MappedBlock {
+  MappedBlock(const View& block, std::span<const Run> block_runs);
+  MappedBlock(const Parts& block, std::span<const Run> block_runs);
+
+  Distribution distribution;
+  std::vector<dense::Matrix> parts;  ///< that this rank holds
+  std::span<const Run> runs;
+  bool lower = false;  ///< for gather(): only its lower triangle is wanted
+};
+/// Whether `runs` map rows and columns, or the columns alone.
+enum class Mapped { both, columns };
+
+/// The extend-add: front ← the sum of the blocks, one of which may be the front itself. Unless the form is
+/// general, all are lower triangles.
+void assemble(Kernels& kernels, const View& front, std::span<const MappedBlock> blocks, dense::Form form,
+              Mapped mapped = Mapped::both);
+/// Copies the blocks out of a front that is stored whole.
+void gather(Kernels& kernels, const View& front, std::span<const MappedBlock> blocks, Mapped mapped);
 
 struct Triple {
   int row;
@@ -33,9 +53,8 @@ struct Triple {
 /// Each rank may name any entries.
 void add_entries(const View& target, std::span<const Triple> entries);
 void read_entries(const View& source, std::span<Triple> entries);
-
-/// target ← source⁻¹ by LU. Throws dense::SingularPivot.
-void invert(Kernels& kernels, const View& target, const View& source);
+/// Copies the columns that this rank names, in ascending order, to the same columns of `target`.
+void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source, std::span<const int> cols);
 
 /// As dense::sweep().
 int sweep(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,

@@ -14,6 +14,15 @@ struct Team {
   [[nodiscard]] int size() const { return rows * cols; }
   [[nodiscard]] bool is_shared() const { return size() > 1; }
   [[nodiscard]] bool contains(int rank) const { return first <= rank && rank < first + size(); }
+
+  /// The rank of this team that holds what belongs to `rank`: itself if it is a member.
+  [[nodiscard]] int stand_in(int rank) const { return first + ((rank - first) % size() + size()) % size(); }
+  /// Calls visit(k) for the ranks other.first + k that `member` stands in for.
+  template <class Visit>
+  void each_stood_in_for(int member, const Team& other, Visit visit) const {
+    for (int k = ((member - other.first) % size() + size()) % size(); k < other.size(); k += size()) visit(k);
+  }
+
   friend auto operator<=>(const Team&, const Team&) = default;
 };
 

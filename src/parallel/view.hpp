@@ -20,23 +20,34 @@ struct Axis {
   int offset = 0;
   int mine = 0;
 
-  [[nodiscard]] int owner(int index) const { return (index + offset) / tile % ranks; }
-  /// How many indices before this one are stored here, which is its place if it is stored here too.
-  [[nodiscard]] int local(int index) const {
+  [[nodiscard]] int owner(int index) const { return (tile == 1 ? index + offset : (index + offset) / tile) % ranks; }
+  /// How many of the view's indices before this one are stored here, which is its place if it is too.
+  [[nodiscard]] int place(int index) const { return stored_before(index + offset) - stored_before(offset); }
+  [[nodiscard]] int stored_before(int at) const {
     const int round = tile * ranks;
-    const int at = index + offset;
     return at / round * tile + std::clamp(at % round - mine * tile, 0, tile);
   }
-  [[nodiscard]] int global(int place) const {
-    return (place / tile * ranks + mine) * tile + place % tile - offset;
+  /// The offset at which a new matrix has the same owners.
+  [[nodiscard]] int alignment() const { return offset % (tile * ranks); }
+
+  /// Calls visit(index, place) for the indices in [first, end) that are stored here.
+  template <class Visit>
+  void each_stored(int first, int end, Visit visit) const {
+    const int start = stored_before(first + offset);
+    int index = (start / tile * ranks + mine) * tile + start % tile - offset;
+    for (int at = start - stored_before(offset), within = start % tile; index < end; ++at, ++index) {
+      visit(index, at);
+      if (++within < tile) continue;
+      within = 0;
+      index += (ranks - 1) * tile;
+    }
   }
 };
 
-/// A matrix or a block of one. On one rank it is a dense::Matrix. If shared, `re` is this rank's part of the
-/// whole matrix, interleaved as ScaLAPACK wants it, and `ld` counts complex numbers.
+/// A matrix or a block of one. On one rank it is a dense::Matrix. If shared, the planes are this rank's part
+/// of the whole matrix, and local() is its part of the view.
 struct View : dense::Matrix {
   Layout layout{};
-  int col_tile = 1;
   int row0 = 0;
   int col0 = 0;
 
@@ -45,58 +56,49 @@ struct View : dense::Matrix {
 
   [[nodiscard]] View block(int row, int col, int row_count, int col_count) const {
     if (!is_shared()) return {Matrix::block(row, col, row_count, col_count)};
-    return {{re, im, row_count, col_count, ld}, layout, col_tile, row0 + row, col0 + col};
+    return {{re, im, row_count, col_count, ld}, layout, row0 + row, col0 + col};
   }
 
   [[nodiscard]] Axis row_axis() const {
     return is_shared() ? Axis{grid().rows(), layout.tile, row0, grid().my_row()} : Axis{};
   }
   [[nodiscard]] Axis col_axis() const {
-    return is_shared() ? Axis{grid().cols(), col_tile, col0, grid().my_col()} : Axis{};
+    return is_shared() ? Axis{grid().cols(), layout.tile, col0, grid().my_col()} : Axis{};
   }
 
-  // By places in this rank's part.
-  [[nodiscard]] Complex* part() const { return reinterpret_cast<Complex*>(re); }
-  [[nodiscard]] Complex load(int i, int j) const { return is_shared() ? part()[i + j * ld] : (*this)(i, j); }
-  void store(int i, int j, Complex value) const {
-    if (!is_shared()) return set(i, j, value);
-    part()[i + j * ld] = value;
-  }
-
-  /// Calls visit(entry, row, col) for the entries of a shared view that are stored here.
-  template <class Visit>
-  void each_stored(Visit visit) const {
+  [[nodiscard]] dense::Matrix local() const {
     const Axis down = row_axis();
     const Axis across = col_axis();
-    const int first = down.local(0);
-    std::vector<int> row_of(down.local(rows) - first);
-    for (std::size_t i = 0; i < row_of.size(); ++i) row_of[i] = down.global(first + static_cast<int>(i));
-    for (int j = across.local(0); j < across.local(cols); ++j) {
-      Complex* entry = part() + first + j * ld;
-      const int col = across.global(j);
-      for (const int row : row_of) visit(*entry++, row, col);
-    }
-  }
-
-  [[nodiscard]] std::array<int, 9> descriptor() const {
-    return {1, grid().context(), row0 + rows, col0 + cols, layout.tile, col_tile, 0, 0, static_cast<int>(ld)};
+    return Matrix::block(down.stored_before(row0), across.stored_before(col0), down.place(rows),
+                         across.place(cols));
   }
 };
 
 /// A view's shape and the doubles that it needs, before it has an address.
 class Blueprint {
  public:
-  Blueprint(int rows, int cols, Layout layout, bool real = false, int col_tile = 0)
-      : view_{{nullptr, nullptr, rows, cols, 0}, layout, col_tile > 0 ? col_tile : layout.tile}, real_(real) {
+  /// A shared matrix is dealt out as if it began at (row0, col0) of a larger one.
+  Blueprint(int rows, int cols, Layout layout, bool real = false, int row0 = 0, int col0 = 0)
+      : view_{{nullptr, nullptr, rows, cols, 0}, layout}, real_(real) {
     if (layout.is_shared()) {
-      view_.ld = std::max(1, view_.row_axis().local(rows));
-      // The spare column is for OpenBLAS's zgemv, which reads one element too many.
-      plane_ = view_.ld * (view_.col_axis().local(cols) + 1);
-      real_ = false;
-    } else {
-      view_.ld = dense::padded(rows);
-      plane_ = view_.ld * cols + 8;
+      view_.row0 = Axis{layout.grid->rows(), layout.tile, row0}.alignment();
+      view_.col0 = Axis{layout.grid->cols(), layout.tile, col0}.alignment();
+      rows = std::max(1, view_.row_axis().stored_before(view_.row0 + rows));
+      cols = view_.col_axis().stored_before(view_.col0 + cols);
     }
+    view_.ld = dense::padded(rows);
+    plane_ = view_.ld * cols + 8;
+  }
+
+  /// For a copy of `view` that needs no messages.
+  static Blueprint like(const View& view) {
+    return {view.rows, view.cols, view.layout, view.is_real(), view.row0, view.col0};
+  }
+
+  /// For a front whose block from (row, col) on is dealt out like a new matrix.
+  static Blueprint aligned_at(int rows, int cols, Layout layout, int row, int col) {
+    const int round = layout.is_shared() ? layout.tile * layout.grid->comm().size() : 1;
+    return {rows, cols, layout, false, round - row % round, round - col % round};
   }
 
   /// No padding, for a matrix that is kept long and is only an operand.
@@ -108,11 +110,10 @@ class Blueprint {
   }
 
   [[nodiscard]] std::size_t doubles() const { return real_ ? plane_ : 2 * plane_; }
-  [[nodiscard]] const View& shape() const { return view_; }
   [[nodiscard]] View at(double* data) const {
     View view = view_;
     view.re = data;
-    if (!real_) view.im = data + (view.is_shared() ? 1 : plane_);
+    if (!real_) view.im = data + plane_;
     return view;
   }
 
@@ -122,22 +123,13 @@ class Blueprint {
   bool real_;
 };
 
-/// A view with its storage. The values start undefined. If shared, making one is collective.
+/// A view with its storage. The values start undefined.
 class Stored : public View {
  public:
   Stored() = default;
-  Stored(dense::Arena& arena, const Blueprint& blueprint) {
-    const auto take = [&] { lease_ = arena.lease(blueprint.doubles()); };
-    if (blueprint.shape().is_shared()) {
-      blueprint.shape().grid().comm().together(take);
-    } else {
-      take();
-    }
+  Stored(dense::Arena& arena, const Blueprint& blueprint) : lease_(arena.lease(blueprint.doubles())) {
     static_cast<View&>(*this) = blueprint.at(lease_.data());
   }
-  /// Takes storage that is the rank's own business.
-  Stored(dense::Arena::Lease lease, const Blueprint& blueprint)
-      : View(blueprint.at(lease.data())), lease_(std::move(lease)) {}
 
   /// Gives the storage back, after which the view must not be used.
   void release() { lease_ = {}; }
@@ -146,19 +138,29 @@ class Stored : public View {
   dense::Arena::Lease lease_;
 };
 
-/// This rank's places along `here`, grouped by who holds their counterparts along `there`. Indices go from
-/// each run's `from` to its `to`, and `sending` says that this rank is at the `from` end.
-inline std::vector<std::vector<int>> places_by_peer(std::span<const Run> runs, const Axis& here,
-                                                    const Axis& there, bool sending) {
-  std::vector<std::vector<int>> places(there.ranks);
-  for (const Run& run : runs) {
-    for (int k = 0; k < run.length; ++k) {
-      const int mine = (sending ? run.from : run.to) + k;
-      const int theirs = (sending ? run.to : run.from) + k;
-      if (here.owner(mine) == here.mine) places[there.owner(theirs)].push_back(here.local(mine));
-    }
+/// How a matrix is dealt out to a team, which this rank need not be in. Rank team.first + k has part k.
+struct Distribution {
+  Team team;
+  int rows = 0;
+  int cols = 0;
+  int row0 = 0;
+  int col0 = 0;
+  bool real = false;
+
+  static Distribution of(const View& view, const Team& team) {
+    return {team, view.rows, view.cols, view.row0, view.col0, view.is_real()};
   }
-  return places;
-}
+  [[nodiscard]] Axis row_axis(int part) const { return {team.rows, team.block, row0, part / team.cols}; }
+  [[nodiscard]] Axis col_axis(int part) const { return {team.cols, team.block, col0, part % team.cols}; }
+  [[nodiscard]] Blueprint blueprint(int part) const {
+    return {row_axis(part).place(rows), col_axis(part).place(cols), {}, real};
+  }
+};
+
+/// A matrix that is dealt out to one team, while another holds its parts: see Team::stand_in().
+struct Parts {
+  Distribution distribution;
+  std::vector<Stored> held;  ///< by this rank, in the order of their owners
+};
 
 }  // namespace findgf::parallel
