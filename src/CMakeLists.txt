@@ -23,13 +23,15 @@ target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::seri
 add_library(findgf_engine OBJECT
   dense/arena.cpp dense/kernels.cpp dense/low_rank.cpp dense/pivot_panel.cpp dense/reference_kernels.cpp
   dense/sweep.cpp dense/vector_kernels.cpp
-  analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/forecast.cpp
+  analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/footprint.cpp analysis/forecast.cpp
   analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
   analysis/regroup.cpp analysis/separator.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
+  distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp distributed/rank_plans.cpp
+  distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp distributed/top_plan.cpp
   parallel/courier.cpp parallel/exchange.cpp parallel/panel_vote.cpp parallel/route.cpp parallel/scalapack.cpp
   parallel/shared_entries.cpp parallel/shared_moves.cpp parallel/shared_product.cpp parallel/shared_sweep.cpp
   engine/block_methods.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp engine/factorise.cpp
-  engine/implementation.cpp engine/implementation_columns.cpp engine/noise.cpp engine/plan_archive.cpp
+  engine/implementation.cpp engine/implementation_columns.cpp engine/noise.cpp
   engine/predict.cpp engine/select.cpp engine/solver.cpp engine/thin_sigma.cpp engine/values.cpp engine/walk.cpp
   bindings/c_api.cpp)
 target_include_directories(findgf_engine SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")

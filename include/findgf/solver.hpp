@@ -50,7 +50,7 @@ enum class Merge { cheapest, dense, parallel_inverse, sequential_inverse, block_
 enum class Method { find, rgf };
 /// Who does the products on fronts that several ranks share.
 enum class Backend {
-  automatic,  ///< our own where findgf has vector kernels, and else ScaLAPACK
+  automatic,  ///< the faster one
   own,
   scalapack,
 };

@@ -11,7 +11,7 @@ constexpr Handover leaves = Handover::leaves;
 const std::vector<Options> variants{
     {},
     {.shared_front = 3},
-    {.use_blas = true, .leaf_size = 2},
+    {.shared_front = 5, .use_blas = true, .leaf_size = 2},
     {.handover = leaves, .leaf_size = 3},
     {.shared_front = 6, .handover = leaves, .use_symmetry = false},
     {.shared_front = 3, .backend = Backend::scalapack},

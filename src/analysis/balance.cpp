@@ -18,7 +18,7 @@ constexpr double least_work_per_entry = 10e-9;
 class Lending {
  public:
   Lending(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges,
-          Workload workload)
+          const StepSeconds& seconds)
       : steps_(steps),
         load_(ranges.back().count),
         borrowed_(load_.size()),
@@ -27,7 +27,7 @@ class Lending {
         clusters_(tree.clusters.size()) {
     for (const Step& step : steps) {
       // A rank of the range that is not in the team has nothing else to do meanwhile.
-      const double work = step_time(step, workload).seconds();
+      const double work = seconds(step);
       for (int k = 0; k < ranges[step.cluster].count; ++k) load_[ranges[step.cluster].first + k] += work;
       clusters_[step.cluster].work += work;
       if (step.role == Role::upward) clusters_[step.cluster].kept = step.kept;
@@ -146,8 +146,8 @@ class Lending {
 }  // namespace
 
 std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree,
-                          const std::vector<RankRange>& ranges, Workload workload) {
-  Lending lending(steps, tree, ranges, workload);
+                          const std::vector<RankRange>& ranges, const StepSeconds& seconds) {
+  Lending lending(steps, tree, ranges, seconds);
   lending.lend();
   return lending.reassign();
 }

@@ -132,7 +132,10 @@ Team choose_team(const Step& step, RankRange range, Workload workload, const Opt
     team = grid_of(range.count);
   }
   team.first = range.first;
-  if (team.is_shared() && options.backend == Backend::scalapack) {
+  // Where both multiply in the BLAS, PBLAS is the faster on a small team.
+  constexpr int small_team = 4;
+  const bool is_for_scalapack = options.backend == Backend::automatic ? team.size() <= small_team : options.backend == Backend::scalapack;
+  if (team.is_shared() && is_for_scalapack) {
     const int block = std::clamp(step.size() / (8 * team.cols), 2, widest_scalapack_block);
     team.block = static_cast<int>(std::bit_floor(static_cast<unsigned>(block)));
   }

@@ -33,7 +33,7 @@ struct StepShape {
 
   static StepShape of(const Step& step) {
     return {static_cast<double>(step.eliminated), static_cast<double>(step.kept), step.inverts, step.has_sigma,
-            static_cast<double>(step.entries.size())};
+            static_cast<double>(step.entry_count)};
   }
 };
 

@@ -26,7 +26,6 @@ Graph upper_half(int size, int base, std::span<const Coordinates> patterns) {
   upper.adjacent.resize(end.back());
   each_edge(base, patterns, [&](int low, int high) { upper.adjacent[end[low]++] = high; });
 
-  constexpr std::size_t most_pairs = (std::size_t{1} << 30) - 1;
   std::vector<int> seen_from(size, -1);
   std::size_t kept = 0;
   std::size_t k = 0;
@@ -35,10 +34,7 @@ Graph upper_half(int size, int base, std::span<const Coordinates> patterns) {
       const int w = upper.adjacent[k];
       if (std::exchange(seen_from[w], v) != v) upper.adjacent[kept++] = w;
     }
-    if (kept + size > most_pairs) {
-      throw Error(Failure::input,
-                  "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
-    }
+    require_few_enough_pairs(static_cast<std::int64_t>(kept) + size);
     upper.offsets.push_back(static_cast<int>(kept));
   }
   upper.adjacent.resize(kept);
@@ -72,12 +68,11 @@ bool are_twins(const Graph& graph, int v, int w) {
 /// would take most of the search for separators. Returns each node's patch by its first node, or −1.
 std::vector<int> contact_leaders(const Graph& graph) {
   constexpr int patches = 32;
-  constexpr int denser_by = 8;
   constexpr std::size_t searched_per_member = 30;
   std::vector<int> degrees(graph.size());
   for (int v = 0; v < graph.size(); ++v) degrees[v] = graph.degree(v);
   std::nth_element(degrees.begin(), degrees.begin() + graph.size() / 2, degrees.end());
-  const int dense_from = denser_by * (degrees[graph.size() / 2] + 1);
+  const int dense_from = dense_degree(degrees[graph.size() / 2]);
   const auto is_dense = [&](int v) { return graph.degree(v) >= dense_from; };
   std::vector<int> leader(graph.size(), -1);
   std::vector<int> seen_from(graph.size(), -1);

@@ -18,6 +18,17 @@ struct Graph {
   }
 };
 
+/// Throws if a pattern's triangle has more entries than pairs and slots can number.
+inline void require_few_enough_pairs(std::int64_t pairs) {
+  if (pairs < 1 << 30) return;
+  throw Error(Failure::input, "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
+}
+
+/// From which degree on a node counts as part of a dense block.
+inline int dense_degree(int median_degree) {
+  return 8 * (median_degree + 1);
+}
+
 /// The union of some patterns, made symmetric, with sorted neighbours.
 Graph graph_of(int size, int base, std::span<const Coordinates> patterns);
 

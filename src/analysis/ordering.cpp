@@ -7,8 +7,31 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr int thin_leaf_size = 16;
-constexpr int wide_leaf_size = 4;  // the paper's 2 × 2
+std::vector<int> slots_of(const Coordinates& at, int base, const Pairs& pairs,
+                          const std::vector<int>& place) {
+  std::vector<int> slots(at.rows.size());
+  for (std::size_t k = 0; k < slots.size(); ++k) {
+    slots[k] = pairs.slot(place[at.rows[k] - base], place[at.cols[k] - base]);
+  }
+  return slots;
+}
+
+void list_wanted(const Graph& graph, const Structure& structure, Ordering& ordering) {
+  const bool with_edges = structure.entries == Entries::pattern;
+  const std::size_t count = graph.size() + (with_edges ? graph.adjacent.size() : 0);
+  ordering.wanted_rows.reserve(count);
+  ordering.wanted_cols.reserve(count);
+  for (int v = 0; v < graph.size(); ++v) {
+    const auto neighbours = with_edges ? graph.neighbours(v) : std::span<const int>();
+    const auto after = std::upper_bound(neighbours.begin(), neighbours.end(), v);
+    for (auto w = neighbours.begin(); w != after; ++w) ordering.wanted_cols.push_back(*w + structure.base);
+    ordering.wanted_cols.push_back(v + structure.base);
+    for (auto w = after; w != neighbours.end(); ++w) ordering.wanted_cols.push_back(*w + structure.base);
+    ordering.wanted_rows.resize(ordering.wanted_cols.size(), v + structure.base);
+  }
+}
+
+}  // namespace
 
 Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vector<int>& place) {
   const int size = graph.size();
@@ -36,31 +59,12 @@ Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vec
   return pairs;
 }
 
-std::vector<int> slots_of(const Coordinates& at, int base, const Pairs& pairs,
-                          const std::vector<int>& place) {
-  std::vector<int> slots(at.rows.size());
-  for (std::size_t k = 0; k < slots.size(); ++k) {
-    slots[k] = pairs.slot(place[at.rows[k] - base], place[at.cols[k] - base]);
-  }
-  return slots;
+int leaf_size_for(const Options& options) {
+  constexpr int thin_leaf_size = 16;
+  constexpr int wide_leaf_size = 4;  // the paper's 2 × 2
+  if (options.leaf_size > 0) return options.leaf_size;
+  return options.separators == Separators::thin ? thin_leaf_size : wide_leaf_size;
 }
-
-void list_wanted(const Graph& graph, const Structure& structure, Ordering& ordering) {
-  const bool with_edges = structure.entries == Entries::pattern;
-  const std::size_t count = graph.size() + (with_edges ? graph.adjacent.size() : 0);
-  ordering.wanted_rows.reserve(count);
-  ordering.wanted_cols.reserve(count);
-  for (int v = 0; v < graph.size(); ++v) {
-    const auto neighbours = with_edges ? graph.neighbours(v) : std::span<const int>();
-    const auto after = std::upper_bound(neighbours.begin(), neighbours.end(), v);
-    for (auto w = neighbours.begin(); w != after; ++w) ordering.wanted_cols.push_back(*w + structure.base);
-    ordering.wanted_cols.push_back(v + structure.base);
-    for (auto w = after; w != neighbours.end(); ++w) ordering.wanted_cols.push_back(*w + structure.base);
-    ordering.wanted_rows.resize(ordering.wanted_cols.size(), v + structure.base);
-  }
-}
-
-}  // namespace
 
 int Pairs::slot(int row, int col) const {
   const auto [from, to] = std::minmax(row, col);
@@ -74,16 +78,16 @@ Dissection::Dissection(const Structure& structure, const Options& options)
       graph_(graph_of(structure.size, structure.base,
                       std::array{structure.a, structure.sigma,
                                  structure.entries == Entries::listed ? structure.listed : Coordinates{}})) {
-  const int usual_leaf = options.separators == Separators::thin ? thin_leaf_size : wide_leaf_size;
   tree_ = options.method == Method::rgf
               ? stack_layers(graph_)
-              : dissect(graph_, options.separators, options.leaf_size > 0 ? options.leaf_size : usual_leaf);
+              : dissect(graph_, options.separators, leaf_size_for(options));
 }
 
 Ordering Dissection::order(int ranks) const {
   const Structure& structure = structure_;
   const bool listed = structure.entries == Entries::listed;
   Ordering ordering;
+  ordering.has_sigma = !structure.sigma.rows.empty();
   ordering.tree = regroups_ ? regroup(graph_, tree_, ranks) : tree_;
   std::vector<int> place(structure.size);
   for (int k = 0; k < structure.size; ++k) place[ordering.tree.order[k]] = k;

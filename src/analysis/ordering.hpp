@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 #include "analysis/cluster_tree.hpp"
@@ -17,6 +18,12 @@ struct Pairs {
   [[nodiscard]] int size() const { return static_cast<int>(high.size()); }
   [[nodiscard]] int slot(int row, int col) const;
 };
+
+/// `place` is the inverse of the tree's order.
+Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vector<int>& place);
+
+/// Nodes in a leaf of the cluster tree.
+int leaf_size_for(const Options& options);
 
 /// The tree, and the entries in its order.
 struct Ordering {
@@ -35,6 +42,22 @@ struct Ordering {
 
   /// Whether every pair is computed, so that the residual can be checked.
   bool complete = false;
+  bool has_sigma = false;
+
+  // Of a skeleton.
+  std::vector<int> pair_weight;        ///< how many pairs each stands for
+  std::vector<double> domain_seconds;  ///< the first nodes stand for subtrees that take so long
+
+  /// Whether a cluster is one of those.
+  [[nodiscard]] bool is_domain(int c) const {
+    const Cluster& cluster = tree.clusters[c];
+    return !domain_seconds.empty() && cluster.children.empty() && tree.order[cluster.begin] < std::ssize(domain_seconds);
+  }
+  [[nodiscard]] double seconds_of_domain(int c) const { return domain_seconds[tree.order[tree.clusters[c].begin]]; }
+  /// Of the pairs [begin, end).
+  [[nodiscard]] int pairs_between(int begin, int end) const {
+    return pair_weight.empty() ? end - begin : std::accumulate(pair_weight.begin() + begin, pair_weight.begin() + end, 0);
+  }
 };
 
 /// The part of the analysis that does not depend on the number of ranks.

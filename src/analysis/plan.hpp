@@ -61,6 +61,7 @@ struct Step {
   int cluster = 0;
   int eliminated = 0;
   int kept = 0;
+  int entry_count = 0;  ///< on all of its ranks
   Halves halves;
 
   bool inverts = false;    ///< G is worked out on this front

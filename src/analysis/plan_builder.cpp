@@ -26,7 +26,7 @@ void rearrange(std::vector<Step>& steps, const std::vector<int>& order) {
 PlanBuilder::PlanBuilder(const Ordering& ordering, const Options& options, int ranks)
     : ordering_(ordering),
       options_(options),
-      workload_{true, !ordering.sigma_slots.empty()},
+      workload_{true, ordering.has_sigma},
       position_(ordering.tree.order.size()),
       stamp_(ordering.tree.order.size(), -1) {
   plan_.ranks = ranks;
@@ -59,12 +59,14 @@ int PlanBuilder::add(Role role, int cluster, std::vector<int> inputs, std::span<
   std::sort(front_.begin(), front_.end());
   if (in_halves && inputs.size() == 2) order_in_halves(step, inputs[0], pairs, kept);
 
-  step.eliminated = static_cast<int>(front_.size());
-  step.kept = static_cast<int>(kept.size());
+  const ClusterTree& tree = ordering_.tree;
+  const auto width = [&](int node) { return tree.weight.empty() ? 1 : tree.weight[tree.order[node]]; };
   step.nodes.reserve(front_.size());
-  for (const int node : front_) step.nodes.push_back(ordering_.tree.order[node]);
-  for (int k = 0; k < step.eliminated; ++k) position_[front_[k]] = k;
-  for (int k = 0; k < step.kept; ++k) position_[kept[k]] = step.eliminated + k;
+  for (const int node : front_) {
+    step.nodes.push_back(tree.order[node]);
+    position_[node] = std::exchange(step.eliminated, step.eliminated + width(node));
+  }
+  for (const int node : kept) position_[node] = step.eliminated + std::exchange(step.kept, step.kept + width(node));
 
   step.inputs.reserve(inputs.size());
   for (const int from : inputs) {
@@ -74,14 +76,15 @@ int PlanBuilder::add(Role role, int cluster, std::vector<int> inputs, std::span<
       if (input.runs.empty() || input.runs.back().to + input.runs.back().length != position_[node]) {
         input.runs.push_back({input.size, position_[node], 0});
       }
-      ++input.runs.back().length;
-      ++input.size;
+      input.runs.back().length += width(node);
+      input.size += width(node);
     }
     step.has_sigma = step.has_sigma || plan_.steps[from].has_sigma;
   }
   step.entries.reserve(pairs.size());
   for (const int pair : pairs) {
     step.entries.push_back({pair, position_[table.high[pair]], position_[table.low[pair]]});
+    step.entry_count += ordering_.pairs_between(pair, pair + 1);
     step.has_sigma = step.has_sigma || (ordering_.flags[pair] & Ordering::in_sigma) != 0;
   }
   kept_.push_back(std::move(kept));
@@ -160,13 +163,21 @@ void PlanBuilder::link() {
 Plan PlanBuilder::finish() && {
   kept_ = {};
   drop_unused();
+  const auto is_domain = [&](const Step& step) { return !step.nodes.empty() && step.nodes.front() < std::ssize(ordering_.domain_seconds); };
   for (Step& step : plan_.steps) {
-    step.team = choose_team(step, ranks_of(step.cluster), workload_, options_);
+    const RankRange range = ranks_of(step.cluster);
+    if (range.count == 1 || is_domain(step)) {
+      step.team = {range.first};
+    } else {
+      step.team = choose_team(step, range, workload_, options_);
+    }
   }
-  if (mapping_.ranges.back().count > 1)
-    rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, mapping_.ranges, workload_));
+  if (mapping_.ranges.back().count > 1) {
+    rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, mapping_.ranges, [&](const Step& step) {
+                return is_domain(step) ? ordering_.seconds_of_domain(step.cluster) : step_time(step, workload_).seconds();
+              }));
+  }
   link();
-  if (std::getenv("DUMP")) for (const Step& s : plan_.steps) if (mapping_.ranges[s.cluster].count > 1 || s.role != Role::upward) printf("c%d role %d s %d b %d inv %d range %d+%d team %dx%d entries %zu inputs %zu\n", s.cluster, int(s.role), s.eliminated, s.kept, s.inverts, mapping_.ranges[s.cluster].first, mapping_.ranges[s.cluster].count, s.team.rows, s.team.cols, s.entries.size(), s.inputs.size());  // TEMP
   return std::move(plan_);
 }
 

@@ -52,8 +52,10 @@ class PlanBuilder {
 void add_thin_steps(PlanBuilder& builder);
 void add_wide_steps(PlanBuilder& builder);
 
+using StepSeconds = std::function<double(const Step&)>;
+
 /// Moves small subtrees from the busiest ranks to the idlest. Returns the steps' new order.
 std::vector<int> even_out(std::vector<Step>& steps, const ClusterTree& tree,
-                          const std::vector<RankRange>& ranges, Workload workload);
+                          const std::vector<RankRange>& ranges, const StepSeconds& seconds);
 
 }  // namespace findgf::analysis

@@ -1,9 +1,6 @@
 #include "analysis/rank_plan.hpp"
 
 #include <numeric>
-#include <unordered_map>
-
-#include "analysis/forecast.hpp"
 
 namespace findgf::analysis {
 namespace {
@@ -17,23 +14,45 @@ std::span<const Entry> stretch(std::span<const Entry> entries, const Team& team,
 
 }  // namespace
 
+void list_diagonals(RankPlan& part, std::size_t pairs, const std::function<Index(int)>& node_of) {
+  std::vector<int> diagonal_of(pairs, -1);
+  const auto list = [&](std::span<const Entry> entries, bool are_outputs) {
+    for (const Entry& entry : entries) {
+      if (entry.row != entry.col) continue;
+      if (diagonal_of[entry.pair] < 0) {
+        diagonal_of[entry.pair] = static_cast<int>(part.diagonals.size());
+        part.diagonals.push_back({node_of(entry.pair), entry.pair, false});
+      }
+      if (are_outputs) part.diagonals[diagonal_of[entry.pair]].is_output = true;
+    }
+  };
+  for (const Step& step : part.steps) {
+    list(step.entries, step.outputs_are_entries);
+    list(step.other_outputs, true);
+  }
+}
+
+void count_steps(const Plan& plan, RankPlan& part) {
+  part.channels = plan.channels;
+  part.leaves = plan.leaves;
+  for (const Step& step : plan.steps) {
+    part.shared_fronts += step.team.is_shared() ? 1 : 0;
+    part.last_steps += step.role == Role::last ? 1 : 0;
+  }
+}
+
 PlanSlicer::PlanSlicer(const Ordering& ordering, Plan plan)
     : ordering_(ordering),
       plan_(std::move(plan)),
       steps_of_(plan_.ranks),
-      footprints_{footprints(plan_, false), footprints(plan_, true)},
       number_(ordering.pairs.size(), -1),
-      shared_number_(ordering.tree.order.size(), -1),
       local_node_(ordering.tree.order.size(), -1),
       local_step_(plan_.steps.size(), -1) {
-  common_.channels = plan_.channels;
-  common_.leaves = plan_.leaves;
+  count_steps(plan_, common_);
   common_.complete = ordering.complete;
   std::vector<int>& home = number_;
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     const Step& step = plan_.steps[k];
-    common_.shared_fronts += step.team.is_shared() ? 1 : 0;
-    common_.last_steps += step.role == Role::last ? 1 : 0;
     for (int rank = step.team.first; step.team.contains(rank); ++rank) {
       steps_of_[rank].push_back(k);
       for (const Entry& entry : stretch(step.entries, step.team, rank)) {
@@ -44,15 +63,7 @@ PlanSlicer::PlanSlicer(const Ordering& ordering, Plan plan)
 
   std::vector<int>& first_pair = common_.first_pair;
   first_pair.assign(plan_.ranks + 1, 0);
-  std::vector<int> known_to(ordering.tree.order.size(), -1);
-  for (int pair = 0; pair < ordering.pairs.size(); ++pair) {
-    ++first_pair[home[pair] + 1];
-    for (const int node : {ordering.pairs.low[pair], ordering.pairs.high[pair]}) {
-      if (known_to[node] < 0) known_to[node] = home[pair];
-      if (known_to[node] != home[pair] && shared_number_[node] < 0)
-        shared_number_[node] = common_.shared_nodes++;
-    }
-  }
+  for (const int rank : home) ++first_pair[rank + 1];
   std::partial_sum(first_pair.begin(), first_pair.end(), first_pair.begin());
   std::vector<int> next = first_pair;
   pair_at_.resize(number_.size());
@@ -82,35 +93,17 @@ Step PlanSlicer::take_step(int step, int rank) {
 }
 
 void PlanSlicer::localise_pairs(RankPlan& part, int rank) {
+  PairNumbering numbering(part, rank);
+  for (Step& step : part.steps) {
+    for (std::vector<Entry>* entries : {&step.entries, &step.other_outputs}) {
+      for (Entry& entry : *entries) entry.pair = numbering.local(number_[entry.pair]);
+    }
+  }
   const int first = common_.first_pair[rank];
   const int home_count = common_.first_pair[rank + 1] - first;
-  std::unordered_map<int, int> guest_number;
-  std::vector<int> diagonal_of(home_count, -1);
-  const auto localise = [&](std::vector<Entry>& entries, bool are_outputs) {
-    for (Entry& entry : entries) {
-      const int node = ordering_.pairs.low[entry.pair];
-      const int number = number_[entry.pair];
-      entry.pair = number - first;
-      if (entry.pair < 0 || entry.pair >= home_count) {
-        const auto [guest, is_new] = guest_number.try_emplace(number, static_cast<int>(diagonal_of.size()));
-        if (is_new) {
-          part.guests.push_back(number);
-          diagonal_of.push_back(-1);
-        }
-        entry.pair = guest->second;
-      }
-      if (entry.row != entry.col) continue;
-      if (diagonal_of[entry.pair] < 0) {
-        diagonal_of[entry.pair] = static_cast<int>(part.diagonals.size());
-        part.diagonals.push_back({ordering_.tree.order[node], entry.pair, false});
-      }
-      if (are_outputs) part.diagonals[diagonal_of[entry.pair]].is_output = true;
-    }
-  };
-  for (Step& step : part.steps) {
-    localise(step.entries, step.outputs_are_entries);
-    localise(step.other_outputs, true);
-  }
+  list_diagonals(part, home_count + part.guests.size(), [&](int pair) {
+    return ordering_.tree.order[ordering_.pairs.low[pair_at_[pair < home_count ? first + pair : part.guests[pair - home_count]]]];
+  });
 }
 
 void PlanSlicer::list_nodes(RankPlan& part, int rank) {
@@ -129,14 +122,15 @@ void PlanSlicer::list_nodes(RankPlan& part, int rank) {
   }
   part.nodes.reserve(listed.size());
   for (const int node : listed) {
-    part.nodes.push_back({ordering_.tree.order[node], shared_number_[node]});
+    const int diagonal = number_[ordering_.pairs.first[node]];
+    const bool is_home = common_.first_pair[rank] <= diagonal && diagonal < common_.first_pair[rank + 1];
+    part.nodes.push_back({ordering_.tree.order[node], is_home ? -1 : diagonal});
     local_node_[node] = -1;
   }
 }
 
 RankPlan PlanSlicer::slice(int rank) {
   RankPlan part = common_;
-  part.footprint = {footprints_[0][rank], footprints_[1][rank]};
   part.steps.reserve(steps_of_[rank].size());
   for (const int step : steps_of_[rank]) {
     local_step_[step] = static_cast<int>(part.steps.size());

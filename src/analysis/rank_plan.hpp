@@ -1,19 +1,12 @@
 #pragma once
 
-#include <array>
+#include <functional>
+#include <unordered_map>
 #include <vector>
 
 #include "analysis/plan.hpp"
 
 namespace findgf::analysis {
-
-/// The bytes that a rank needs, beyond its plan and its values.
-struct Footprint {
-  double factors = 0;
-  double noise = 0;  ///< what the pass for ℛ keeps
-  double retarded_workspace = 0;
-  double lesser_workspace = 0;
-};
 
 /// What one rank keeps of the plan. Steps, pairs and nodes have local numbers.
 ///
@@ -22,7 +15,7 @@ struct Footprint {
 struct RankPlan {
   struct Node {
     Index id;    ///< the caller's, from 0
-    int shared;  ///< its number among the nodes that several ranks know, or −1
+    int diagonal;  ///< the number of its diagonal pair over all ranks, or −1 if that is at home here
   };
   struct PairNodes {
     int high;
@@ -41,13 +34,11 @@ struct RankPlan {
   std::vector<Diagonal> diagonals;
   std::vector<int> first_pair;  ///< of each rank, and the total
 
-  int shared_nodes = 0;
   int channels = 0;
   int leaves = 0;
   int shared_fronts = 0;
   int last_steps = 0;
   bool complete = false;
-  std::array<Footprint, 2> footprint;  ///< for a general and for a symmetric A
 
   [[nodiscard]] std::size_t pair_count() const { return home_pairs.size() + guests.size(); }
 
@@ -58,6 +49,30 @@ struct RankPlan {
     }
   }
 };
+
+/// Gives pairs their local numbers, and adds those that are new to a plan's guests.
+class PairNumbering {
+ public:
+  PairNumbering(RankPlan& part, int rank) : guests_(part.guests), first_(part.first_pair[rank]), end_(part.first_pair[rank + 1]) {}
+
+  int local(int number) {
+    if (first_ <= number && number < end_) return number - first_;
+    const auto [guest, is_new] = known_.try_emplace(number, end_ - first_ + static_cast<int>(guests_.size()));
+    if (is_new) guests_.push_back(number);
+    return guest->second;
+  }
+
+ private:
+  std::vector<int>& guests_;
+  int first_;
+  int end_;
+  std::unordered_map<int, int> known_;
+};
+
+/// Fills in `diagonals` from the steps. node_of(pair) is the node of a diagonal pair.
+void list_diagonals(RankPlan& part, std::size_t pairs, const std::function<Index(int)>& node_of);
+/// Fills in what all ranks know of the whole plan.
+void count_steps(const Plan& plan, RankPlan& part);
 
 /// Cuts a plan into ranks' parts, one at a time, and takes it apart on the way.
 class PlanSlicer {
@@ -78,10 +93,8 @@ class PlanSlicer {
   Plan plan_;
   RankPlan common_;
   std::vector<std::vector<int>> steps_of_;
-  std::array<std::vector<Footprint>, 2> footprints_;
   std::vector<int> number_;   // of each pair, by home
   std::vector<int> pair_at_;  // the inverse
-  std::vector<int> shared_number_;
   std::vector<int> local_node_;
   std::vector<int> local_step_;
 };

@@ -13,9 +13,6 @@ namespace findgf::analysis {
 namespace {
 
 constexpr int none = -1;
-// More save less than a hundredth of the work.
-constexpr int domains = 512;
-constexpr int least_domain = 64;
 constexpr int least_block = 16;
 
 bool meet(const std::vector<int>& x, const std::vector<int>& y) {
@@ -24,10 +21,10 @@ bool meet(const std::vector<int>& x, const std::vector<int>& y) {
 
 class Regrouping {
  public:
-  Regrouping(const Graph& graph, const ClusterTree& tree)
+  Regrouping(const Graph& graph, const ClusterTree& tree, int ranks)
       : graph_(graph),
         old_(tree),
-        largest_domain_(std::max(least_domain, graph.size() / domains)),
+        largest_domain_(tree.weight.empty() ? largest_domain(graph.size(), ranks) : 0),
         leaf_of_(graph.size(), none),
         joint_of_(graph.size(), none) {}
 
@@ -36,6 +33,7 @@ class Regrouping {
     find_segments();
     find_boundaries();
     anneal(merges_, ranks);
+    new_.weight = old_.weight;
     new_.order.reserve(old_.order.size());
     seen_in_.assign(members_.size(), none);
     add_clusters(root);
@@ -60,7 +58,7 @@ class Regrouping {
     const Cluster& cluster = old_.clusters[c];
     if (cluster.children.empty() || cluster.end - cluster.begin <= largest_domain_) {
       const int leaf = add_node(none, none, c);
-      merges_.nodes[leaf].weight = cluster.end - cluster.begin;
+      merges_.nodes[leaf].weight = old_.weight_between(cluster.begin, cluster.end);
       for (int k = cluster.begin; k < cluster.end; ++k) leaf_of_[old_.order[k]] = leaf;
       return leaf;
     }
@@ -78,9 +76,10 @@ class Regrouping {
   [[nodiscard]] bool is_free_and_dense(int v) const { return old_.is_dense[v] && leaf_of_[v] == none; }
 
   [[nodiscard]] bool starts_block(int v) const {
-    return is_free_and_dense(v) && std::ranges::count_if(graph_.neighbours(v), [&](int w) {
-                                     return is_free_and_dense(w);
-                                   }) >= least_block;
+    if (!is_free_and_dense(v)) return false;
+    int others = old_.weight_of(v) - 1;
+    for (const int w : graph_.neighbours(v)) others += is_free_and_dense(w) ? old_.weight_of(w) : 0;
+    return others >= least_block;
   }
 
   int add_block(int member) {
@@ -121,8 +120,10 @@ class Regrouping {
       }
       members_[found->second].push_back(j);
     }
-    for (const std::vector<int>& members : members_)
-      merges_.segment_size.push_back(static_cast<int>(members.size()));
+    for (const std::vector<int>& members : members_) {
+      int& size = merges_.segment_size.emplace_back();
+      for (const int j : members) size += old_.weight_of(joints_[j].node);
+    }
   }
 
   /// So far a merge comes after all that is under it.
@@ -144,26 +145,12 @@ class Regrouping {
 
   [[nodiscard]] int placed() const { return static_cast<int>(new_.order.size()); }
 
-  void copy_domain(int c) {
-    const Cluster& domain = old_.clusters[c];
-    int first = c;
-    while (!old_.clusters[first].children.empty()) first = old_.clusters[first].children[0];
-    const int shift = placed() - domain.begin;
-    const int renumbering = new_.root() + 1 - first;
-    for (int k = first; k <= c; ++k) {
-      Cluster& cluster = new_.clusters.emplace_back(old_.clusters[k]);
-      for (int* place : {&cluster.begin, &cluster.own, &cluster.end}) *place += shift;
-      for (int& child : cluster.children) child += renumbering;
-    }
-    new_.order.insert(new_.order.end(), old_.order.begin() + domain.begin, old_.order.begin() + domain.end);
-  }
-
   /// Returns the cluster that stands for merge x, if any.
   int add_clusters(int x) {
     const MergeTree::Node& node = merges_.nodes[x];
     if (node.is_leaf()) {
       if (domain_[x] == none) return none;
-      copy_domain(domain_[x]);
+      append_subtree(new_, old_, domain_[x]);
       return new_.root();
     }
     Cluster cluster;
@@ -204,8 +191,30 @@ class Regrouping {
 
 }  // namespace
 
+void append_subtree(ClusterTree& target, const ClusterTree& source, int root) {
+  const Cluster& whole = source.clusters[root];
+  int first = root;
+  while (!source.clusters[first].children.empty()) first = source.clusters[first].children[0];
+  const int shift = static_cast<int>(target.order.size()) - whole.begin;
+  const int renumbering = target.root() + 1 - first;
+  for (int k = first; k <= root; ++k) {
+    Cluster& cluster = target.clusters.emplace_back(source.clusters[k]);
+    for (int* place : {&cluster.begin, &cluster.own, &cluster.end}) *place += shift;
+    for (int& child : cluster.children) child += renumbering;
+  }
+  target.order.insert(target.order.end(), source.order.begin() + whole.begin, source.order.begin() + whole.end);
+}
+
+int largest_domain(int nodes, int ranks) {
+  // More domains save less than a hundredth of the work, but each rank needs several for its balance.
+  constexpr int domains = 512;
+  constexpr int domains_per_rank = 8;
+  constexpr int least_domain = 64;
+  return std::max(least_domain, nodes / std::max(domains, domains_per_rank * ranks));
+}
+
 ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks) {
-  return Regrouping(graph, tree).run(ranks);
+  return Regrouping(graph, tree, ranks).run(ranks);
 }
 
 }  // namespace findgf::analysis

@@ -1,25 +1,14 @@
 // Thin separators. The levels of a breadth-first search compete with METIS: on a mesh they are the
 // diagonal cuts that METIS only approaches, and they cost far less on the many small pieces.
 
-#include <algorithm>
-#include <array>
-#include <cmath>
-#include <limits>
-
-#include "analysis/piece.hpp"
+#include "analysis/separator_rules.hpp"
 
 namespace findgf::analysis {
 namespace {
 
-// METIS is asked where the separator's cube is this many times the edges: it then can save more than it
-// costs.
-constexpr double metis_pays_from = 30;
-// Under 1, so that a short separator counts for a little more than even halves.
-constexpr double balance_exponent = 0.8;
-
 class Contest {
  public:
-  explicit Contest(const Piece& piece) : piece_(piece) {}
+  explicit Contest(const Piece& piece) : piece_(piece), cut_(piece.total_weight) {}
 
   void offer_levels(const Levels& levels) {
     if (levels.depth() < 3) return;
@@ -28,7 +17,7 @@ class Contest {
     int chosen = -1;
     std::int64_t before = level_weight_[0];
     for (int level = 1; level + 1 < levels.depth(); before += level_weight_[level++]) {
-      if (improves(before, piece_.total_weight - before - level_weight_[level], level_weight_[level]))
+      if (cut_.improves({before, piece_.total_weight - before - level_weight_[level], level_weight_[level]}))
         chosen = level;
     }
     if (chosen < 0) return;
@@ -44,45 +33,22 @@ class Contest {
   }
 
   void offer(Sides sides) {
-    std::array<std::int64_t, 3> weight{};
+    SideWeights weight{};
     for (int v = 0; v < piece_.graph.size(); ++v) weight[sides[v]] += piece_.weight[v];
-    if (improves(weight[left], weight[right], weight[separator])) best_ = std::move(sides);
+    if (cut_.improves(weight)) best_ = std::move(sides);
   }
 
-  /// Whether the best so far is long, or so lopsided that the tree would grow deep.
-  [[nodiscard]] bool leaves_room() const {
-    return std::pow(separator_weight_, 3) >=
-               metis_pays_from * static_cast<double>(piece_.graph.adjacent.size()) ||
-           piece_.total_weight > 40 + 16 * lighter_weight_;
-  }
+  [[nodiscard]] bool leaves_room() const { return cut_.leaves_room(std::ssize(piece_.graph.adjacent)); }
   std::optional<Sides> winner() && { return std::move(best_); }
 
  private:
-  bool improves(std::int64_t left_weight, std::int64_t right_weight, std::int64_t separator_weight) {
-    if (left_weight == 0 || right_weight == 0) return false;
-    double score =
-        static_cast<double>(separator_weight) /
-        std::pow(static_cast<double>(left_weight) * static_cast<double>(right_weight), balance_exponent);
-    if (std::min(left_weight, right_weight) * 8 < piece_.total_weight) score *= 4;  // no peeling
-    if (score >= score_) return false;
-    score_ = score;
-    separator_weight_ = separator_weight;
-    lighter_weight_ = std::min(left_weight, right_weight);
-    return true;
-  }
-
   const Piece& piece_;
+  BestCut cut_;
   std::vector<std::int64_t> level_weight_;
   std::optional<Sides> best_;
-  double score_ = std::numeric_limits<double>::infinity();
-  std::int64_t separator_weight_ = 0;
-  std::int64_t lighter_weight_ = 0;
 };
 
-/// A dense block has to be eliminated whole at some time. Shorter separators only peel the piece off it, each
-/// in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
 std::optional<Sides> with_dense_block(const Piece& piece, Levels& levels) {
-  constexpr double thin = 0.3;
   Sides sides(piece.graph.size(), left);
   const auto neighbours = piece.graph.neighbours(piece.dense.front());
   std::int64_t block = 0;
@@ -92,22 +58,18 @@ std::optional<Sides> with_dense_block(const Piece& piece, Levels& levels) {
     sides[v] = separator;
     block += piece.weight[v];
   }
-  if (2 * piece.total_weight > block * block || piece.total_weight == block) return std::nullopt;
+  if (!may_hang_on_block(piece.total_weight, block)) return std::nullopt;
   Piece rest = part_of(piece, sides, left);
   rest.dense.clear();
   const std::optional<Sides> inner = find_separator(rest, levels);
   if (!inner) return std::nullopt;
-  std::array<std::int64_t, 3> weight{};
+  SideWeights weight{};
   for (int v = 0, u = 0; v < piece.graph.size(); ++v) {
     if (sides[v] == separator) continue;
     sides[v] = (*inner)[u++];
     weight[sides[v]] += piece.weight[v];
   }
-  // An uneven split says little of how thin the larger side is.
-  const double evenness =
-      static_cast<double>(std::min(weight[left], weight[right])) / static_cast<double>(rest.total_weight);
-  if (evenness < 0.2 && rest.total_weight > 4 * block) return std::nullopt;
-  if (static_cast<double>(weight[separator]) > thin * static_cast<double>(block)) return std::nullopt;
+  if (!is_thin_beside_block(weight, block)) return std::nullopt;
   return sides;
 }
 

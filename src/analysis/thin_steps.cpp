@@ -45,7 +45,7 @@ class ThinSteps {
     // What a cluster that is merged into its parent leaves to it.
     std::vector<int> inputs;
     std::vector<int> pairs;
-    int eliminated = 0;
+    double eliminated = 0;
   };
 
   [[nodiscard]] std::vector<int> own_pairs(int c) const {
@@ -55,11 +55,13 @@ class ThinSteps {
     return pairs;
   }
 
+  [[nodiscard]] double own(int c) const { return ordering_.tree.weight_between(clusters_[c].own, clusters_[c].end); }
+  [[nodiscard]] double kept(int c) const { return ordering_.tree.weight_at(state_[c].boundary); }
+
   /// In multiply-adds on one rank, and in seconds on more.
-  [[nodiscard]] double cost(double eliminated, double kept, int ranks) const {
-    if (ranks > 1) return step_seconds({eliminated, kept}, ranks, builder_.workload());
-    return step_work(eliminated, kept, true, true, builder_.workload()) +
-           step_overhead(eliminated + kept, builder_.workload());
+  [[nodiscard]] double cost(double s, double b, int ranks) const {
+    if (ranks > 1) return step_seconds({s, b}, ranks, builder_.workload());
+    return step_work(s, b, true, true, builder_.workload()) + step_overhead(s + b, builder_.workload());
   }
 
   void find_boundaries() {
@@ -89,16 +91,17 @@ class ThinSteps {
     for (int c = 0; c < std::ssize(clusters_); ++c) {
       for (const int child : clusters_[c].children) parent[child] = c;
     }
-    const auto kept = [&](int c) { return static_cast<double>(state_[c].boundary.size()); };
-    const auto own = [&](int c) { return static_cast<double>(clusters_[c].end - clusters_[c].own); };
     const auto shape = [&](int c, Duty duty) -> StepShape {
       const int merge = duty == Duty::complement ? parent[c] : c;
-      const double entries = ordering_.pairs.first[clusters_[merge].end] - ordering_.pairs.first[clusters_[merge].own];
+      const double entries = ordering_.pairs_between(ordering_.pairs.first[clusters_[merge].own], ordering_.pairs.first[clusters_[merge].end]);
       if (duty == Duty::last) return {kept(c), 0};
       return {own(merge) + kept(merge) - kept(c), kept(c), duty == Duty::inverted, true, entries};
     };
     builder_.share_ranks(
-        {[&](int c, Duty duty, double ranks) { return step_seconds(shape(c, duty), ranks, builder_.workload()); },
+        {[&](int c, Duty duty, double ranks) {
+           if (duty == Duty::inverted && ordering_.is_domain(c)) return ordering_.seconds_of_domain(c);
+           return step_seconds(shape(c, duty), ranks, builder_.workload());
+         },
          [&](int c) { return deal(c, own_pairs(c)).has_value(); }});
   }
 
@@ -118,6 +121,8 @@ class ThinSteps {
     const std::vector<int>& children = clusters_[c].children;
     std::vector<std::vector<int>> dealt(children.size());
     std::vector<std::vector<int>> carried(children.size());
+    std::vector<int> most_carried;
+    for (const int child : children) most_carried.push_back(ordering_.is_domain(child) ? 0 : 4 + static_cast<int>(kept(child)) / 16);
     for (const int pair : pairs) {
       const int low = ordering_.pairs.low[pair];
       const int high = ordering_.pairs.high[pair];
@@ -132,7 +137,7 @@ class ThinSteps {
       for (const int node : {low, high}) {
         if (lacks(best, node)) carried[best].push_back(node);
       }
-      if (carried[best].size() > 4 + state_[children[best]].boundary.size() / 16) return std::nullopt;
+      if (ordering_.tree.weight_at(carried[best]) > most_carried[best]) return std::nullopt;
       dealt[best].push_back(pair);
     }
     return Deal{std::move(dealt), std::move(carried)};
@@ -172,19 +177,21 @@ class ThinSteps {
   /// Whether one front for both costs less than a front each.
   [[nodiscard]] bool merges(int child, int c) const {
     const RankRange range = builder_.ranks_of(c);
-    if (state_[c].descends || builder_.ranks_of(child) != range || builder_.options().method == Method::rgf)
+    if (state_[c].descends || builder_.ranks_of(child) != range || ordering_.is_domain(child) ||
+        builder_.options().method == Method::rgf) {
       return false;
-    const auto kept = static_cast<double>(state_[c].boundary.size());
-    return cost(state_[c].eliminated + state_[child].eliminated, kept, range.count) <
-           cost(state_[c].eliminated, kept, range.count) +
-               cost(state_[child].eliminated, static_cast<double>(state_[child].boundary.size()), range.count);
+    }
+    return cost(state_[c].eliminated + state_[child].eliminated, kept(c), range.count) <
+           cost(state_[c].eliminated, kept(c), range.count) + cost(state_[child].eliminated, kept(child), range.count);
   }
 
   void add_step(int c) {
     State& state = state_[c];
     const bool is_root = c == ordering_.tree.root();
-    state.step =
-        builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, state.boundary);
+    std::vector<int> boundary = state.boundary;
+    // A domain was planned before this tree, with its boundary in the skeleton's own order.
+    if (ordering_.is_domain(c)) std::ranges::sort(boundary, {}, [&](int node) { return ordering_.tree.order[node]; });
+    state.step = builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, std::move(boundary));
     if (state.source != Source::nowhere) builder_.output(state.pairs);
     if (!state.descends) {
       for (const int input : state.inputs) builder_.invert(input, state.step);
@@ -194,7 +201,7 @@ class ThinSteps {
 
   void choose_merges(int c) {
     State& state = state_[c];
-    state.eliminated = clusters_[c].end - clusters_[c].own;
+    state.eliminated = own(c);
     for (const int child : clusters_[c].children) {
       state_[child].is_merged = merges(child, c);
       if (state_[child].is_merged) state.eliminated += state_[child].eliminated;

@@ -3,7 +3,8 @@
 #include <array>
 
 #include "dense/kernel_table.hpp"
-#include "engine/plan_archive.hpp"
+#include "distributed/plan_archive.hpp"
+#include "distributed/rank_plans.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -24,9 +25,9 @@ void validate(const Coordinates& at, const Structure& structure, const std::stri
 }
 
 void require_alike(const Communicator& comm, const Structure& structure, const Options& options) {
-  std::array<int, 5> least{structure.size, structure.base, static_cast<int>(structure.entries),
+  std::array<int, 9> least{options.leaf_size, static_cast<int>(options.separators), static_cast<int>(options.handover), static_cast<int>(options.method), structure.size, structure.base, static_cast<int>(structure.entries),
                            static_cast<int>(options.merge), options.use_symmetry ? 1 : 0};
-  std::array<int, 5> most = least;
+  std::array<int, 9> most = least;
   comm.reduce(std::span<int>(least), MPI_MIN);
   comm.reduce(std::span<int>(most), MPI_MAX);
   require(least == most, "the ranks disagree on the size, the base, the kind of entries or the options");
@@ -61,6 +62,7 @@ analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* sli
   analysis::RankPlan part;
   std::string packed;
   std::optional<Error> error;
+  comm.agree();
   const auto guarded = [&](auto work) {
     try {
       if (!error) work();
@@ -71,7 +73,7 @@ analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* sli
   if (comm.is_root()) {
     for (int rank = 1; rank < comm.size(); ++rank) {
       guarded([&] {
-        packed = pack_plan(slicer->slice(rank));
+        packed = distributed::pack_plan(slicer->slice(rank));
         require(packed.size() <= std::numeric_limits<int>::max(),
                 "a rank's plan is over 2 GB; use more ranks");
       });
@@ -87,7 +89,7 @@ analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* sli
     // Without room the message is cut short, which MPI reports as an error.
     MPI_Comm_set_errhandler(comm.get(), error ? MPI_ERRORS_RETURN : MPI_ERRORS_ARE_FATAL);
     MPI_Recv(packed.data(), static_cast<int>(packed.size()), MPI_BYTE, 0, 0, comm.get(), MPI_STATUS_IGNORE);
-    if (length > 0) guarded([&] { part = unpack_plan(packed); });
+    if (length > 0) guarded([&] { part = distributed::unpack_plan(packed); });
   }
   comm.agree(error);
   return part;
@@ -96,8 +98,70 @@ analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* sli
 void require_tags(int channels) {
   int* most = nullptr;
   int found = 0;
-  MPI_Comm_get_attr(MPI_COMM_SELF, MPI_TAG_UB, static_cast<void*>(&most), &found);
-  require(found == 0 || channels < *most, "this MPI has too few message tags for so many ranks");
+  // The one communicator on which every MPI has to tell. Asking is local.
+  MPI_Comm_get_attr(MPI_COMM_WORLD, MPI_TAG_UB, static_cast<void*>(&most), &found);
+  constexpr int least_promised = 32767;
+  require(channels < (found != 0 ? *most : least_promised),
+          "this MPI has too few message tags for so many ranks; give one energy fewer ranks");
+}
+
+/// The slots of a rank's entries of A, Σ< and the results, over all ranks.
+struct Slots {
+  std::vector<int> a;
+  std::vector<int> sigma;
+  std::vector<int> wanted;
+};
+
+/// For one rank, and for the paper's variants: the first rank makes the whole plan.
+Slots analyse_on_first_rank(const Communicator& comm, const Structure& structure, const Options& options,
+                            Analysis& result) {
+  std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
+                                Gathered(comm, structure.listed)};
+  std::array<std::vector<std::size_t>, 3> counts;
+  analysis::Ordering ordering;
+  std::optional<analysis::PlanSlicer> slicer;
+  if (comm.is_root()) {
+    ordering = analysis::Dissection({structure.size, structure.base, given[0].all(), given[1].all(),
+                                     structure.entries, given[2].all()},
+                                    options)
+                   .order(comm.size());
+    for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
+    slicer.emplace(ordering, analysis::make_plan(ordering, options, comm.size()));
+    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots})
+      slicer->renumber(*slots);
+    const std::size_t total = ordering.wanted_slots.size();
+    for (int r = 0; r < comm.size() && structure.entries != Entries::listed; ++r)
+      counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
+  }
+  Slots slots{comm.scatter(std::move(ordering.a_slots), counts[0]),
+              comm.scatter(std::move(ordering.sigma_slots), counts[1]),
+              comm.scatter(std::move(ordering.wanted_slots), counts[2])};
+  if (structure.entries != Entries::listed) {
+    result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
+    result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
+  }
+  result.plan = deal_plan(comm, slicer ? &*slicer : nullptr);
+  return slots;
+}
+
+Slots analyse_together(const Communicator& comm, const Structure& structure, const Options& options,
+                       Analysis& result) {
+  distributed::Pattern pattern(comm, structure);
+  distributed::SkeletonShare skeleton = distributed::plan_skeleton(
+      comm, pattern, distributed::dissect(comm, pattern, analysis::leaf_size_for(options)), options, result.has_sigma);
+  result.plan = distributed::deal_out(comm, pattern, std::move(skeleton));
+  Slots slots{pattern.slots_of(structure.a, structure.base), pattern.slots_of(structure.sigma, structure.base),
+              pattern.slots_of(structure.listed, structure.base)};
+  const distributed::Rows& rows = pattern.rows();
+  for (int k = 0; k < rows.size() && structure.entries != Entries::listed; ++k) {
+    for (std::size_t at = rows.offsets[k]; at < rows.offsets[k + 1]; ++at) {
+      if (structure.entries == Entries::diagonal && rows.entries[at].node() != rows.nodes[k]) continue;
+      result.wanted_rows.push_back(structure.base + rows.nodes[k]);
+      result.wanted_cols.push_back(structure.base + rows.entries[at].node());
+      slots.wanted.push_back(pattern.slots()[at]);
+    }
+  }
+  return slots;
 }
 
 }  // namespace
@@ -128,9 +192,13 @@ void validate(const Structure& structure, const Options& options) {
   validate(structure.listed, structure, "the listed entries");
 }
 
+bool is_default_plan(const Options& options) {
+  return options.separators == Separators::thin && options.handover == Handover::ranks && options.method == Method::find;
+}
+
 Options resolved(Options options) {
-  if (options.backend != Backend::automatic) return options;
-  options.backend = options.use_blas || dense::vector_kernels().empty() ? Backend::scalapack : Backend::own;
+  if (options.backend == Backend::automatic && !options.use_blas && !dense::vector_kernels().empty())
+    options.backend = Backend::own;
   return options;
 }
 
@@ -140,49 +208,22 @@ Analysis analyse(const Communicator& comm, const Structure& structure, const Opt
   Analysis result;
   result.has_sigma = comm.any(!structure.sigma.rows.empty());
 
-  std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
-                                Gathered(comm, structure.listed)};
-  std::array<std::vector<std::size_t>, 3> counts;
-  analysis::Ordering ordering;
-  std::optional<analysis::PlanSlicer> slicer;
-  comm.together([&] {
-    if (!comm.is_root()) return;
-    ordering = analysis::Dissection({structure.size, structure.base, given[0].all(), given[1].all(),
-                                     structure.entries, given[2].all()},
-                                    options)
-                   .order(comm.size());
-    for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
-    analysis::Plan plan = analysis::make_plan(ordering, resolved(options), comm.size());
-    require_tags(plan.channels);
-    slicer.emplace(ordering, std::move(plan));
-    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots})
-      slicer->renumber(*slots);
-    if (structure.entries == Entries::listed) return;
-    const std::size_t total = ordering.wanted_slots.size();
-    for (int r = 0; r < comm.size(); ++r)
-      counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
-  });
-  std::vector<int> a_slots = comm.scatter(std::move(ordering.a_slots), counts[0]);
-  std::vector<int> sigma_slots = comm.scatter(std::move(ordering.sigma_slots), counts[1]);
-  std::vector<int> wanted_slots = comm.scatter(std::move(ordering.wanted_slots), counts[2]);
+  Slots slots = comm.size() > 1 && is_default_plan(options)
+                    ? analyse_together(comm, structure, resolved(options), result)
+                    : analyse_on_first_rank(comm, structure, resolved(options), result);
+  require_tags(result.plan.channels);
   if (structure.entries == Entries::listed) {
     result.wanted_rows.assign(structure.listed.rows.begin(), structure.listed.rows.end());
     result.wanted_cols.assign(structure.listed.cols.begin(), structure.listed.cols.end());
-  } else {
-    result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
-    result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
   }
-  result.plan = deal_plan(comm, slicer ? &*slicer : nullptr);
-  slicer.reset();
-  ordering = {};
 
   std::vector<int> first_slot;
   for (const int pair : result.plan.first_pair) first_slot.push_back(2 * pair);
   std::vector<int> guest_slots;
   for (const int pair : result.plan.guests) guest_slots.insert(guest_slots.end(), {2 * pair, 2 * pair + 1});
-  result.a = {comm, std::move(a_slots), first_slot};
-  result.sigma = {comm, std::move(sigma_slots), first_slot};
-  result.wanted = {comm, std::move(wanted_slots), first_slot};
+  result.a = {comm, std::move(slots.a), first_slot};
+  result.sigma = {comm, std::move(slots.sigma), first_slot};
+  result.wanted = {comm, std::move(slots.wanted), first_slot};
   result.guests = {comm, std::move(guest_slots), first_slot};
   return result;
 }

@@ -9,7 +9,9 @@ namespace findgf::engine {
 void validate(const Structure& structure, const Options& options);
 void validate_indices(std::span<const Index> indices, Index base, Index count, const std::string& name);
 
-/// With the back end that `automatic` stands for.
+/// Whether the plan is none of the paper's variants.
+bool is_default_plan(const Options& options);
+/// Our vector kernels beat PBLAS on every team, so with them `automatic` is `own`.
 Options resolved(Options options);
 
 /// A rank's part of the analysis.
@@ -24,7 +26,7 @@ struct Analysis {
   bool has_sigma = false;  ///< on any rank
 };
 
-/// Gathers the pattern on the first rank, which makes the plan and sends each rank its part. Collective.
+/// Collective.
 Analysis analyse(const parallel::Communicator& comm, const Structure& structure, const Options& options);
 
 }  // namespace findgf::engine

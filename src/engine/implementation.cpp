@@ -1,8 +1,9 @@
 #include "engine/implementation.hpp"
 
 #include <cmath>
+#include <numeric>
 
-#include "analysis/forecast.hpp"
+#include "analysis/footprint.hpp"
 #include "parallel/memory.hpp"
 
 namespace findgf {
@@ -32,12 +33,10 @@ Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communica
       analysis_(engine::analyse(comm_, structure, options)),
       algebra_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()),
       walk_(comm_, analysis_.plan, algebra_),
-      values_(comm_, analysis_.plan, structure.base),
+      values_(comm_, analysis_.plan, algebra_.workspace(), structure.base),
       memory_limit_(parallel::memory_share(comm_)) {
   if (options.memory_limit > 0) memory_limit_ = options.memory_limit;
-  const bool is_default = options.use_symmetry && options.separators == Separators::thin &&
-                          options.handover == Handover::ranks && options.method == Method::find;
-  if (!comm_.any(!is_default)) most_columns_ = break_even_columns();
+  if (options.use_symmetry && engine::is_default_plan(options)) most_columns_ = break_even_columns();
   require_memory(options.use_symmetry ? dense::Form::symmetric : dense::Form::general);
   comm_.together([&] {
     factors_.steps.resize(analysis_.plan.steps.size());
@@ -51,7 +50,10 @@ Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communica
 }
 
 void Solver::Implementation::require_memory(dense::Form form) {
-  const analysis::Footprint& footprint = analysis_.plan.footprint[form == dense::Form::general ? 0 : 1];
+  std::vector<int> all_steps(analysis_.plan.steps.size());
+  std::iota(all_steps.begin(), all_steps.end(), 0);
+  const analysis::Footprint footprint =
+      analysis::footprint_of(analysis_.plan.steps, all_steps, form != dense::Form::general, analysis_.has_sigma);
   const double need =
       analysis::solve_bytes(footprint, static_cast<double>(analysis_.plan.pair_count()), analysis_.has_sigma);
   const double total = comm_.reduced(need, MPI_SUM);

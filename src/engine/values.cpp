@@ -43,25 +43,25 @@ struct Values::Survey {
   }
 };
 
-Values::Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index base)
-    : comm_(comm),
-      plan_(plan),
-      base_(base),
-      scratch_(2 * plan.nodes.size()),
-      row_peak_(std::span(scratch_).first(plan.nodes.size())),
-      col_peak_(std::span(scratch_).last(plan.nodes.size())),
-      sums_(reinterpret_cast<Complex*>(scratch_.data()), plan.nodes.size()) {
+Values::Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, dense::Arena& workspace, Index base)
+    : comm_(comm), plan_(plan), base_(base), workspace_(workspace), by_node_(plan.nodes.size()) {
+  std::vector<int> diagonals;
   for (std::size_t v = 0; v < plan.nodes.size(); ++v) {
-    if (plan.nodes[v].shared >= 0) shared_nodes_.push_back(static_cast<int>(v));
+    if (plan.nodes[v].diagonal < 0) continue;
+    ghost_nodes_.push_back(static_cast<int>(v));
+    diagonals.push_back(plan.nodes[v].diagonal);
   }
+  ghost_values_.resize(ghost_nodes_.size());
+  ghost_route_ = {comm, std::move(diagonals), plan.first_pair};
+  ghost_route_.renumber_visitors([&](int pair) { return plan.home_pairs[pair].low; });
 }
 
-template <class T>
-void Values::share(std::span<T> by_node, MPI_Op op) const {
-  std::vector<T> all(plan_.shared_nodes);
-  for (const int v : shared_nodes_) all[plan_.nodes[v].shared] = by_node[v];
-  comm_.reduce(std::span(all), op);
-  for (const int v : shared_nodes_) by_node[v] = all[plan_.nodes[v].shared];
+void Values::share(std::span<Complex> by_node, parallel::Route::Combine combine) {
+  if (comm_.size() == 1) return;
+  for (std::size_t k = 0; k < ghost_nodes_.size(); ++k) ghost_values_[k] = by_node[ghost_nodes_[k]];
+  ghost_route_.add_to_slots(workspace_, ghost_values_, by_node, combine);
+  ghost_route_.read_slots(workspace_, by_node, ghost_values_);
+  for (std::size_t k = 0; k < ghost_nodes_.size(); ++k) by_node[ghost_nodes_[k]] = ghost_values_[k];
 }
 
 template <class Also>
@@ -109,14 +109,15 @@ inline void Values::raise_peaks(std::span<const PairValue> a, std::size_t pair) 
   const auto [high, low] = plan_.home_pairs[pair];
   const double below = size_of(a[pair].below);
   const double above = high == low ? below : size_of(a[pair].above);
-  row_peak_[high] = std::max(row_peak_[high], below);
-  col_peak_[low] = std::max(col_peak_[low], below);
-  row_peak_[low] = std::max(row_peak_[low], above);
-  col_peak_[high] = std::max(col_peak_[high], above);
+  const auto raise = [](Complex& peaks, double row, double col) {
+    peaks = {std::max(peaks.real(), row), std::max(peaks.imag(), col)};
+  };
+  raise(by_node_[high], below, above);
+  raise(by_node_[low], above, below);
 }
 
 void Values::find_peaks(std::span<const PairValue> a) {
-  std::fill(scratch_.begin(), scratch_.end(), 0);
+  std::fill(by_node_.begin(), by_node_.end(), 0);
   for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) raise_peaks(a, p);
 }
 
@@ -133,13 +134,12 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
   scaled_ = false;
   symmetric_ = symmetric;
   for (int round = 0; round < most_scaling_rounds; ++round) {
-    share(row_peak_, MPI_MAX);
-    share(col_peak_, MPI_MAX);
+    share(by_node_, parallel::Route::Combine::larger_parts);
     const double spread = round == 0 ? well_scaled : 4;
     int empty = std::numeric_limits<int>::max();
     bool off = false;
-    for (std::size_t v = 0; v < row_peak_.size(); ++v) {
-      const auto [least, most] = std::minmax(row_peak_[v], col_peak_[v]);
+    for (std::size_t v = 0; v < by_node_.size(); ++v) {
+      const auto [least, most] = std::minmax({by_node_[v].real(), by_node_[v].imag()});
       if (least == 0) empty = std::min(empty, plan_.nodes[v].id);
       off = off || least * spread < 1 || most > spread;
     }
@@ -150,19 +150,19 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
     }
     if (!comm_.any(off)) return;
     if (!scaled_) {
-      comm_.together([&] {
-        row_scale_.assign(row_peak_.size(), 1);
-        col_scale_.assign(row_peak_.size(), 1);
-      });
+      row_scale_.assign(by_node_.size(), 1);
+      col_scale_.assign(by_node_.size(), 1);
     }
     scaled_ = true;
-    for (std::size_t v = 0; v < row_peak_.size(); ++v) {
-      row_peak_[v] = std::ldexp(1, -std::ilogb(row_peak_[v]) / 2);
-      col_peak_[v] = symmetric ? row_peak_[v] : std::ldexp(1, -std::ilogb(col_peak_[v]) / 2);
-      row_scale_[v] *= row_peak_[v];
-      col_scale_[v] *= col_peak_[v];
+    std::vector<double> rows(by_node_.size());
+    std::vector<double> cols(by_node_.size());
+    for (std::size_t v = 0; v < by_node_.size(); ++v) {
+      rows[v] = std::ldexp(1, -std::ilogb(by_node_[v].real()) / 2);
+      cols[v] = symmetric ? rows[v] : std::ldexp(1, -std::ilogb(by_node_[v].imag()) / 2);
+      row_scale_[v] *= rows[v];
+      col_scale_[v] *= cols[v];
     }
-    rescale(a, row_peak_, col_peak_);
+    rescale(a, rows, cols);
     find_peaks(a);
   }
 }
@@ -170,7 +170,7 @@ void Values::equilibrate(std::span<PairValue> a, bool symmetric) {
 Values::Nature Values::prepare_a(std::span<PairValue> a, Symmetry declared, bool use_symmetry) {
   if (declared == Symmetry::skew_hermitian)
     throw Error(Failure::input, "A cannot be declared skew-Hermitian");
-  std::fill(scratch_.begin(), scratch_.end(), 0);
+  std::fill(by_node_.begin(), by_node_.end(), 0);
   const Survey found = survey(a, "A", [&](std::size_t p) {
     raise_peaks(a, p);
     if (plan_.home_pairs[p].high == plan_.home_pairs[p].low) a[p].above = {1, 1};
@@ -262,7 +262,7 @@ void Values::unscale_lesser(std::span<PairValue> k, double unit) const {
   for (PairValue& value : k) value = {value.below * unit, value.above * unit};
 }
 
-/// Adds (A G)ᵢᵢ to `sums_`, and returns the largest term.
+/// Adds (A G)ᵢᵢ to `by_node_`, and returns the largest term.
 template <class Also>
 double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairValue> g, Also also) {
   double largest = 0;
@@ -270,17 +270,17 @@ double Values::add_row_sums(std::span<const PairValue> a, std::span<const PairVa
     const auto [high, low] = plan_.home_pairs[p];
     const Complex term = times(a[p].below, high == low ? g[p].below : g[p].above);
     largest = std::max(largest, size_of(term));
-    sums_[high] += term;
-    if (high != low) sums_[low] += times(a[p].above, g[p].below);
+    by_node_[high] += term;
+    if (high != low) by_node_[low] += times(a[p].above, g[p].below);
     also(p);
   }
-  share(sums_, MPI_SUM);
+  share(by_node_, parallel::Route::Combine::sum);
   return comm_.reduced(largest, MPI_MAX);
 }
 
 Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<const PairValue> g) {
   Check check;
-  std::fill(sums_.begin(), sums_.end(), 0);
+  std::fill(by_node_.begin(), by_node_.end(), 0);
   double peak = -1;
   std::array<double, 2> traces{};
   check.largest_term = add_row_sums(a, g, [&](std::size_t p) {
@@ -294,7 +294,7 @@ Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<con
     check.worst_row = plan_.nodes[low].id;
   });
   double worst = 0;
-  for (const Complex sum : sums_) {
+  for (const Complex sum : by_node_) {
     const double square = (sum.real() - 1) * (sum.real() - 1) + sum.imag() * sum.imag();
     worst = std::isnan(square) ? std::numeric_limits<double>::infinity() : std::max(worst, square);
   }
@@ -308,17 +308,17 @@ Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<con
 
 double Values::check_lesser(std::span<const PairValue> a, std::span<const PairValue> k,
                             std::span<const PairValue> sigma, std::span<const PairValue> g) {
-  std::fill(sums_.begin(), sums_.end(), 0);
+  std::fill(by_node_.begin(), by_node_.end(), 0);
   const double largest_term = add_row_sums(a, k, [&](std::size_t p) {
     if (sigma.empty()) return;
     const auto [high, low] = plan_.home_pairs[p];
-    sums_[high] -= times(sigma[p].below, std::conj(g[p].below));
-    if (high != low) sums_[low] -= times(sigma[p].above, std::conj(g[p].above));
+    by_node_[high] -= times(sigma[p].below, std::conj(g[p].below));
+    if (high != low) by_node_[low] -= times(sigma[p].above, std::conj(g[p].above));
   });
   double worst = 0;
   plan_.each_home_diagonal([&](int pair) {
     if (k[pair].above != 0.0) return;
-    const double size = size_of(sums_[plan_.home_pairs[pair].low]);
+    const double size = size_of(by_node_[plan_.home_pairs[pair].low]);
     worst = std::isnan(size) ? std::numeric_limits<double>::infinity() : std::max(worst, size);
   });
   worst = comm_.reduced(worst, MPI_MAX);

@@ -2,6 +2,7 @@
 
 #include "analysis/rank_plan.hpp"
 #include "engine/factors.hpp"
+#include "parallel/route.hpp"
 
 namespace findgf::engine {
 
@@ -11,7 +12,7 @@ namespace findgf::engine {
 /// entry near 1. Then Gr = C Ĝ R, and G< = C K̂ C for Σ̂ = R Σ R.
 class Values {
  public:
-  Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index base);
+  Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, dense::Arena& workspace, Index base);
 
   struct Nature {
     Form form = Form::general;
@@ -73,22 +74,21 @@ class Values {
                std::span<const double> right) const;
   void raise_peaks(std::span<const PairValue> a, std::size_t pair);
   void find_peaks(std::span<const PairValue> a);
-  template <class T>
-  void share(std::span<T> by_node, MPI_Op op) const;
+  /// Combines the values that several ranks have for one node, and gives the result to them all.
+  void share(std::span<Complex> by_node, parallel::Route::Combine combine);
 
   const parallel::Communicator& comm_;
   const analysis::RankPlan& plan_;
   Index base_;
-  std::vector<int> shared_nodes_;
+  dense::Arena& workspace_;
+  std::vector<int> ghost_nodes_;  // whose diagonal is at home elsewhere
+  std::vector<Complex> ghost_values_;
+  parallel::Route ghost_route_;
   bool scaled_ = false;
   bool symmetric_ = false;
   std::vector<double> row_scale_;
   std::vector<double> col_scale_;
-  // A pair of numbers for each node: the peaks of its row and column, or a sum.
-  std::vector<double> scratch_;
-  std::span<double> row_peak_;
-  std::span<double> col_peak_;
-  std::span<Complex> sums_;
+  std::vector<Complex> by_node_;  // a sum, or the peaks of the node's row and column as its two parts
 };
 
 }  // namespace findgf::engine

@@ -53,7 +53,6 @@ void Walk::note(parallel::Courier::Outcome outcome) {
   if (!error_) error_ = std::move(outcome.error);
 }
 
-static FILE* step_file(int rank) { static const char* steplog = std::getenv("STEPLOG"); static FILE* file = steplog ? fopen((std::string(steplog) + "/" + std::to_string(rank) + ".steps").c_str(), "w") : nullptr; return file; }  // TEMP
 template <class Work>
 void Walk::attempt(const Step& step, Work work) {
   const parallel::Grid* grid = layout(step).grid;
@@ -63,13 +62,8 @@ void Walk::attempt(const Step& step, Work work) {
     failed_ = failures > 0;
   }
   if (failed_) return;
-  FILE* file = step_file(comm_.rank());  // TEMP
-  const bool logs = file && (grid || comm_.size() == 1);  // TEMP
-  if (logs) MPI_Wtime();  // TEMP
   try {
     grid != nullptr ? grid->comm().together(work) : work();
-    if (logs) MPI_Wtime();  // TEMP
-    if (logs) fprintf(file, "%d %d %d %d %d %d %d %zu\n", int(&step - plan_.steps.data()), step.eliminated, step.kept, step.inverts, step.team.first, step.team.rows, step.team.cols, step.entries.size());  // TEMP
   } catch (...) {
     note({parallel::current_error()});
   }

@@ -48,7 +48,7 @@ struct Route::Buffers {
   Buffers(const Route& route, dense::Arena& arena) {
     const std::size_t away_count =
         std::accumulate(route.away_counts_.begin(), route.away_counts_.end(), std::size_t{0});
-    route.comm_->together([&] { lease = arena.lease(2 * (away_count + route.visitors_.size())); });
+    lease = arena.lease(2 * (away_count + route.visitors_.size()));
     away = {reinterpret_cast<Complex*>(lease.data()), away_count};
     visiting = {away.data() + away_count, route.visitors_.size()};
     away_rooms = Communicator::cut(away, route.away_counts_);
@@ -61,8 +61,7 @@ struct Route::Buffers {
   std::vector<Communicator::Room> visiting_rooms;
 };
 
-void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values,
-                         std::span<Complex> slots) const {
+void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots, Combine combine) const {
   const Buffers buffers(*this, arena);
   for (std::size_t k = 0; k < places_.size(); ++k) {
     ask_ahead(places_, k, slots.data());
@@ -75,7 +74,11 @@ void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values,
   }
   comm_->swap(std::vector<Communicator::Bytes>(buffers.away_rooms.begin(), buffers.away_rooms.end()),
               buffers.visiting_rooms);
-  for (std::size_t k = 0; k < visitors_.size(); ++k) slots[visitors_[k]] += buffers.visiting[k];
+  for (std::size_t k = 0; k < visitors_.size(); ++k) {
+    Complex& slot = slots[visitors_[k]];
+    const Complex value = buffers.visiting[k];
+    slot = combine == Combine::sum ? slot + value : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
+  }
 }
 
 void Route::read_slots(dense::Arena& arena, std::span<const Complex> slots, std::span<Complex> values) const {

@@ -16,8 +16,16 @@ class Route {
 
   [[nodiscard]] std::size_t size() const { return places_.size(); }
 
-  /// Adds each value to its slot. Collective.
-  void add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots) const;
+  /// Has the values of other ranks go to slot new_slot(s) in place of s.
+  template <class Renumber>
+  void renumber_visitors(Renumber new_slot) {
+    for (int& slot : visitors_) slot = new_slot(slot);
+  }
+
+  enum class Combine { sum, larger_parts };
+  /// Adds each value to its slot; or, for other ranks' values, keeps the larger of each part. Collective.
+  void add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
+                    Combine combine = Combine::sum) const;
   /// Sets each value to its slot's. Collective.
   void read_slots(dense::Arena& arena, std::span<const Complex> slots, std::span<Complex> values) const;
 

@@ -1,0 +1,144 @@
+#include "analysis/footprint.hpp"
+
+#include <algorithm>
+#include <unordered_map>
+#include <utility>
+
+namespace findgf::analysis {
+namespace {
+
+constexpr double complex_bytes = sizeof(Complex);
+// The arena's gaps.
+constexpr double fragmentation = 1.15;
+// Of the panels that a shared product or sweep brings to a rank.
+constexpr double panel_depth = 256;
+
+/// Follows the entries that a rank holds.
+class Ledger {
+ public:
+  void take(double entries) { peak_ = std::max(peak_, held_ += entries); }
+  void give(double entries) { held_ -= entries; }
+  void borrow(double entries) { peak_ = std::max(peak_, held_ + entries); }
+  [[nodiscard]] double peak_bytes() const { return fragmentation * complex_bytes * peak_; }
+
+ private:
+  double held_ = 0;
+  double peak_ = 0;
+};
+
+/// A rank's part of a square.
+double part_of(double size, const Team& team) {
+  return size * size / team.size();
+}
+
+/// What a rank of `holders` has of a block that is dealt out to `owners`.
+double held_of(double size, const Team& owners, const Team& holders) {
+  return size * size / std::min(owners.size(), holders.size());
+}
+
+/// Messages on their way out and in, or the panels of a product.
+double buffers_of(const Step& step) {
+  if (!step.team.is_shared()) return 0;
+  const double n = step.size();
+  const double panels = std::min<double>(panel_depth, n) * n * (1.0 / step.team.rows + 1.0 / step.team.cols + 4.0 / step.team.size());
+  return std::max(part_of(n, step.team), panels);
+}
+
+/// A block that waits for a step on the same team.
+double waiting_entries(const Step& step, bool symmetric) {
+  if (!step.compacts()) return part_of(step.size(), step.team);
+  return part_of(step.kept, step.team) / (symmetric && step.waits_long() && !step.team.is_shared() ? 2 : 1);
+}
+
+void dry_run_forward(std::span<const Step> steps, std::span<const int> mine, bool symmetric, Ledger& ledger) {
+  std::unordered_map<int, int> waiting;
+  // Blocks that have been sent stay until their ranks come for them, which is when this one is next in a larger team.
+  double sent = 0;
+  int team_size = 1;
+  for (const int k : mine) {
+    const Step& step = steps[k];
+    double received = 0;
+    for (const Input& input : step.inputs) {
+      if (input.from.is_remote()) received += held_of(input.size, input.from.team, step.team);
+    }
+    if (step.team.size() != team_size) ledger.give(std::exchange(sent, 0));
+    team_size = step.team.size();
+    ledger.take(part_of(step.size(), step.team));
+    ledger.borrow(received + buffers_of(step));
+    for (const Input& input : step.inputs) {
+      if (input.from.is_remote() || --waiting[input.from.step] > 0) continue;
+      ledger.give(waiting_entries(steps[input.from.step], symmetric));
+      waiting.erase(input.from.step);
+    }
+    int consumers_here = 0;
+    for (const Link& consumer : step.consumers) {
+      const double copy = consumer.is_remote() ? part_of(step.kept, step.team) : 0;
+      ledger.take(copy);
+      sent += copy;
+      consumers_here += consumer.is_remote() ? 0 : 1;
+    }
+    if (consumers_here > 0) waiting[k] = consumers_here;
+    if (consumers_here > 0 && step.compacts()) ledger.take(waiting_entries(step, symmetric));
+    if (consumers_here == 0 || step.compacts()) ledger.give(part_of(step.size(), step.team));
+  }
+  ledger.give(sent);
+}
+
+void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, double matrices, Ledger& ledger) {
+  std::unordered_map<int, int> waiting;
+  double sent = 0;
+  for (auto k = mine.rbegin(); k != mine.rend(); ++k) {
+    const Step& step = steps[*k];
+    if (!step.inverts) continue;
+    ledger.take(matrices * part_of(step.size(), step.team));
+    ledger.borrow((matrices - 1) * step.size() * step.eliminated / step.team.size() + buffers_of(step));
+    if (step.parent.is_remote()) {
+      ledger.give(std::exchange(sent, 0));
+    } else if (step.parent.step >= 0 && --waiting[step.parent.step] == 0) {
+      ledger.give(matrices * part_of(steps[step.parent.step].size(), step.team));
+      waiting.erase(step.parent.step);
+    }
+    int children_here = 0;
+    for (const Input& input : step.inputs) {
+      if (!input.hands_back) continue;
+      const double block = input.from.is_remote() ? matrices * held_of(input.size, input.from.team, step.team) : 0;
+      ledger.take(block);
+      sent += block;
+      children_here += input.from.is_remote() ? 0 : 1;
+    }
+    if (step.team.is_shared()) ledger.borrow(part_of(step.size(), step.team));
+    if (children_here > 0) waiting[*k] = children_here;
+    if (children_here == 0) ledger.give(matrices * part_of(step.size(), step.team));
+  }
+  ledger.give(sent);
+}
+
+}  // namespace
+
+Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, bool symmetric, bool lesser) {
+  Footprint result;
+  for (const int k : mine) {
+    const Step& step = steps[k];
+    const double s = step.eliminated;
+    const double b = step.kept;
+    double factors = lesser ? s * b : 0;
+    if (step.inverts) factors = s * s / (symmetric && !step.team.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
+    result.factors += complex_bytes * factors / step.team.size();
+    if (step.inverts && step.has_sigma) result.noise += complex_bytes * s * (s + b) / step.team.size();
+  }
+  Ledger ledger;
+  dry_run_forward(steps, mine, symmetric, ledger);
+  dry_run_backward(steps, mine, 1, ledger);
+  result.retarded_workspace = ledger.peak_bytes();
+  if (lesser) dry_run_backward(steps, mine, 2, ledger);
+  result.lesser_workspace = ledger.peak_bytes();
+  return result;
+}
+
+double solve_bytes(const Footprint& footprint, double pairs, bool lesser) {
+  const double values = 2 * complex_bytes * pairs;
+  if (!lesser) return footprint.factors + footprint.retarded_workspace + 2 * values;
+  return footprint.factors + footprint.noise + footprint.lesser_workspace + 4 * values;
+}
+
+}  // namespace findgf::analysis

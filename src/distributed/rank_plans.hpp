@@ -1,0 +1,12 @@
+#pragma once
+
+#include "analysis/rank_plan.hpp"
+#include "distributed/skeleton.hpp"
+
+namespace findgf::distributed {
+
+/// Sends domains, pairs and nodes to the ranks whose steps have them, and tells `pattern` each pair's number.
+/// Collective.
+analysis::RankPlan deal_out(const Communicator& comm, Pattern& pattern, SkeletonShare share);
+
+}  // namespace findgf::distributed

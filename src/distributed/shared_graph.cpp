@@ -1,0 +1,103 @@
+#include "distributed/shared_graph.hpp"
+
+namespace findgf::distributed {
+
+SharedGraph::SharedGraph(const Communicator& comm, const Rows& rows) : comm_(comm), own_(rows.nodes) {
+  std::vector<Index> first = comm.collect(own_.empty() ? unreached : own_.front());
+  for (std::size_t rank = first.size() - 1; rank-- > 0;) first[rank] = std::min(first[rank], first[rank + 1]);
+  first[0] = 0;
+
+  const NodeFinder own_vertex(own_);
+  std::vector<Index> others;
+  for (const Rows::Entry entry : rows.entries) {
+    if (entry.node() < own_.front() || entry.node() > own_.back()) others.push_back(entry.node());
+  }
+  std::ranges::sort(others);
+  others.erase(std::unique(others.begin(), others.end()), others.end());
+  const std::vector<int> there = inquire<Index>(
+      comm,
+      [&](auto ask) {
+        for (const Index node : others) ask(rank_holding(first, node), node);
+      },
+      own_vertex);
+  for (std::size_t k = 0; k < others.size(); ++k) {
+    if (there[k] < 0) continue;
+    ghosts_.push_back(others[k]);
+    ghost_rank_.push_back(rank_holding(first, others[k]));
+    ghost_vertex_.push_back(there[k]);
+  }
+
+  const NodeFinder ghost(ghosts_);
+  graph_.adjacent.reserve(rows.entries.size());
+  for (int v = 0; v < rows.size(); ++v) {
+    for (const Rows::Entry entry : rows.row(v)) {
+      if (const int w = own_vertex(entry.node()); w >= 0) {
+        if (w != v) graph_.adjacent.push_back(w);
+      } else if (const int g = ghost(entry.node()); g >= 0) {
+        graph_.adjacent.push_back(rows.size() + g);
+      }
+    }
+    graph_.offsets.push_back(static_cast<int>(graph_.adjacent.size()));
+  }
+}
+
+// A rank goes as far as its own vertices reach, and then tells the ghosts' ranks. So there is a round for each
+// change of rank along a path, not for each step.
+void SharedGraph::relax(std::vector<int>& values, std::vector<int> seeds, int step,
+                        const std::vector<bool>& active) const {
+  using Told = std::array<int, 2>;
+  std::vector<int> queue;
+  std::vector<int> changed;
+  std::vector<Told> starts;
+  for (const int v : seeds) starts.push_back({values[v], v});
+  do {
+    std::ranges::sort(starts);
+    queue.clear();
+    changed.clear();
+    for (std::size_t head = 0, next = 0; head < queue.size() || next < starts.size();) {
+      const bool takes_start = head == queue.size() || (next < starts.size() && starts[next][0] <= values[queue[head]]);
+      const int v = takes_start ? starts[next][1] : queue[head++];
+      if (takes_start && starts[next++][0] > values[v]) continue;
+      for (const int w : neighbours(v)) {
+        if (values[w] <= values[v] + step || (w < size() && !active[w])) continue;
+        values[w] = values[v] + step;
+        (w < size() ? queue : changed).push_back(w);
+      }
+    }
+    starts.clear();
+    for (const auto& [value, v] : deliver<Told>(comm_, [&](auto send) {
+           for (const int w : changed) send(ghost_rank_[w - size()], Told{values[w], ghost_vertex_[w - size()]});
+         })) {
+      if (active[v] && value < values[v]) starts.push_back({values[v] = value, v});
+    }
+  } while (comm_.any(!starts.empty()));
+
+  std::ranges::copy(inquire<int>(
+                        comm_,
+                        [&](auto ask) {
+                          for (std::size_t g = 0; g < ghosts_.size(); ++g) ask(ghost_rank_[g], ghost_vertex_[g]);
+                        },
+                        [&](int v) { return values[v]; }),
+                    values.begin() + size());
+}
+
+std::vector<int> SharedGraph::distances_from(Index source, const std::vector<bool>& active) const {
+  std::vector<int> distances(own_.size() + ghosts_.size(), unreached);
+  std::vector<int> seeds;
+  if (const auto found = std::ranges::lower_bound(own_, source); found != own_.end() && *found == source)
+    distances[seeds.emplace_back(found - own_.begin())] = 0;
+  relax(distances, std::move(seeds), 1, active);
+  return distances;
+}
+
+std::vector<int> SharedGraph::components(const std::vector<bool>& active) const {
+  std::vector<int> least(own_.size() + ghosts_.size(), unreached);
+  std::vector<int> seeds;
+  for (int v = 0; v < size(); ++v) {
+    if (active[v]) least[seeds.emplace_back(v)] = own_[v];
+  }
+  relax(least, std::move(seeds), 0, active);
+  return least;
+}
+
+}  // namespace findgf::distributed

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "analysis/piece.hpp"
+#include "distributed/shared_graph.hpp"
+
+namespace findgf::distributed {
+
+/// The sides of this rank's vertices, as analysis::find_separator() would choose them but for METIS, which sees
+/// only a band of at most `band_entries` around the best level. Collective.
+std::optional<analysis::Sides> find_separator(const SharedGraph& graph, const std::vector<bool>& is_dense,
+                                              std::int64_t band_entries);
+
+}  // namespace findgf::distributed
