@@ -1,7 +1,15 @@
 # Finds ScaLAPACK as ScaLAPACK::ScaLAPACK. Set ScaLAPACK_LIBRARIES to the link line for a vendor's, such as MKL's.
 if(NOT ScaLAPACK_LIBRARIES)
-  if(MPI_CXX_LIBRARIES MATCHES "mpich")
-    find_library(ScaLAPACK_LIBRARY NAMES scalapack-mpich scalapack)
+  # The header tells which MPI this is. Its libraries do not: a compiler wrapper names none.
+  include(CheckCXXSymbolExists)
+  include(CMakePushCheckState)
+  cmake_push_check_state(RESET)
+  set(CMAKE_REQUIRED_LIBRARIES MPI::MPI_CXX)
+  set(CMAKE_REQUIRED_QUIET ON)
+  check_cxx_symbol_exists(MPICH_VERSION mpi.h ScaLAPACK_FOR_MPICH)
+  cmake_pop_check_state()
+  if(ScaLAPACK_FOR_MPICH)
+    find_library(ScaLAPACK_LIBRARY NAMES scalapack-mpich scalapack NAMES_PER_DIR)
   else()
     find_library(ScaLAPACK_LIBRARY NAMES scalapack scalapack-openmpi)
   endif()

@@ -69,20 +69,22 @@ if(NOT FINDGF_TRANSPORT)
   return()
 endif()
 
+find_package(Threads REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
-add_library(findgf_io STATIC io/fields.cpp io/matrix_header.cpp io/matrix_market.cpp io/matrix_writer.cpp
+add_library(findgf_io STATIC io/fields.cpp io/folder_lock.cpp io/matrix_header.cpp io/matrix_market.cpp io/matrix_writer.cpp
                              io/output.cpp io/table.cpp io/text_file.cpp)
 target_include_directories(findgf_io SYSTEM PUBLIC "${FAST_FLOAT_INCLUDE_DIR}")
-target_link_libraries(findgf_io PUBLIC findgf_base ZLIB::ZLIB fmt::fmt nlohmann_json::nlohmann_json)
+target_link_libraries(findgf_io PUBLIC findgf_base Threads::Threads ZLIB::ZLIB fmt::fmt nlohmann_json::nlohmann_json)
 
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(tomlplusplus REQUIRED)
 add_library(findgf_physics OBJECT
-  transport/checkpoint.cpp transport/device_file.cpp transport/dispatcher.cpp transport/energy_point.cpp
+  transport/budget.cpp transport/device_readers.cpp transport/elements.cpp transport/groups.cpp transport/record_file.cpp
+  transport/wannier90_files.cpp transport/checkpoint.cpp transport/device_file.cpp transport/dispatcher.cpp transport/energy_point.cpp
   transport/grid.cpp transport/hdf5_file.cpp transport/leads.cpp transport/model.cpp transport/modes.cpp
   transport/open_system.cpp transport/result_files.cpp transport/sweep.cpp transport/toml_section.cpp
   transport/totals.cpp transport/wannier90.cpp)

@@ -1,7 +1,7 @@
 // The compiled half of the benchmarks, which the scripts in jobs/ drive. Each command prints one JSON object.
 
 #include <findgf/findgf.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numeric>
 #include <sstream>

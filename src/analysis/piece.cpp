@@ -5,14 +5,15 @@
 #include <algorithm>
 #include <array>
 #include <csignal>
+#include <cstdlib>
 #include <mutex>
 #include <numeric>
 
 namespace findgf::analysis {
 namespace {
 
-/// METIS seeds the C library's generator and takes over two signals, so calls take turns. It puts the
-/// handlers back with signal(), which loses their flags, and a SIGTERM meant for the host would end in
+/// METIS seeds the C library's generator and takes over two signals, so calls take turns, on a state of
+/// the generator that is not the host's. It puts the handlers back with signal(), which loses their flags, and a SIGTERM meant for the host would end in
 /// METIS's own handler, so that one waits.
 class MetisTurn {
  public:
@@ -23,10 +24,12 @@ class MetisTurn {
     pthread_sigmask(SIG_BLOCK, &terminate, &mask_);
     sigaction(SIGTERM, nullptr, &on_terminate_);
     sigaction(SIGABRT, nullptr, &on_abort_);
+    host_state_ = initstate(1, reinterpret_cast<char*>(own_state_.data()), sizeof own_state_);
   }
   MetisTurn(const MetisTurn&) = delete;
   MetisTurn& operator=(const MetisTurn&) = delete;
   ~MetisTurn() {
+    setstate(host_state_);
     sigaction(SIGTERM, &on_terminate_, nullptr);
     sigaction(SIGABRT, &on_abort_, nullptr);
     pthread_sigmask(SIG_SETMASK, &mask_, nullptr);
@@ -38,6 +41,8 @@ class MetisTurn {
     return one;
   }
   std::lock_guard<std::mutex> lock_;
+  std::array<std::int32_t, 32> own_state_{};  // the size that rand() has by itself
+  char* host_state_;
   sigset_t mask_{};
   struct sigaction on_terminate_ {};
   struct sigaction on_abort_ {};

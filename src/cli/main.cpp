@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <csignal>
 #include <findgf/solver.hpp>
@@ -43,16 +43,10 @@ void dispatch(const parallel::Communicator& comm, const Arguments& all) {
 int run(const Arguments& arguments) {
   const parallel::Communicator comm = parallel::Communicator::duplicate(MPI_COMM_WORLD);
   try {
-    dispatch(comm, arguments);
+    comm.together([&] { dispatch(comm, arguments); });
     return 0;
   } catch (const Error& error) {
     if (comm.is_root()) fmt::print(stderr, "findgf: {}\n", error.what());
-    return static_cast<int>(error.failure());
-  } catch (...) {
-    // Only this rank knows, so the others cannot be led to an orderly end.
-    const Error error = parallel::current_error();
-    fmt::print(stderr, "findgf: {}\n", error.what());
-    if (comm.size() > 1) MPI_Abort(MPI_COMM_WORLD, static_cast<int>(error.failure()));
     return static_cast<int>(error.failure());
   }
 }

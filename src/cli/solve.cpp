@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -37,7 +37,7 @@ class Stopwatch {
  public:
   explicit Stopwatch(const Communicator& comm) : comm_(comm) { lap(); }
   double lap() {
-    MPI_Barrier(comm_.get());
+    comm_.agree();
     const double before = std::exchange(last_, MPI_Wtime());
     return last_ - before;
   }

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <cmath>
@@ -65,6 +65,7 @@ class ProgressDisplay {
 
 void summarise(const transport::Job& job, const transport::Results& results, const std::string& output,
                double seconds) {
+  for (const std::string& note : results.notes) fmt::print("note: {}\n", note);
   fmt::print("{} energies ({} resumed) of {} orbitals took {:.1f} s in {} group{}; the results are in {}\n",
              results.energy.size(), results.energies_resumed, job.device.hamiltonian.row_count, seconds,
              results.energy_groups, results.energy_groups == 1 ? "" : "s", output);
@@ -110,10 +111,12 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
   options.output = output;
 
   const double start = MPI_Wtime();
-  const transport::Job job = transport::read_job(comm.get(), file);
-  for (const std::string& note : job.notes) {
-    if (comm.is_root()) fmt::print("note: {}\n", note);
-  }
+  const transport::Job job = transport::read_job_share(comm.get(), file, options.solver.memory_limit);
+  comm.together([&] {
+    for (const std::string& note : job.notes) {
+      if (comm.is_root()) fmt::print("note: {}\n", note);
+    }
+  });
   transport::Results results;
   {
     ProgressDisplay display;

@@ -9,8 +9,9 @@ namespace {
 
 using analysis::Side;
 
-// METIS may always see so many entries, which is all of a small graph.
-constexpr std::int64_t least_band = 400'000;
+// METIS sees a part of a rank's share of the entries, since the others wait for it; and all of a small graph.
+constexpr std::int64_t bands_in_a_share = 4;
+constexpr std::int64_t least_band = 120'000;
 
 int dense_degree_of(const Communicator& comm, const Rows& rows) {
   constexpr std::size_t most = 4096;
@@ -62,7 +63,7 @@ class TopDissector {
   TopDissector(const Communicator& all, const Pattern& pattern, int leaf_size)
       : all_(all), leaf_size_(leaf_size), result_{pattern.rows()} {
     result_.dense_degree = dense_degree_of(all, result_.rows);
-    band_entries_ = std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) / all.size());
+    band_entries_ = std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) / all.size() / bands_in_a_share);
   }
 
   Dissection run() && {

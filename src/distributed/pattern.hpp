@@ -2,13 +2,14 @@
 
 #include <algorithm>
 #include <findgf/solver.hpp>
-#include <utility>
 
-#include "parallel/communicator.hpp"
+#include "parallel/all_to_all.hpp"
 
 namespace findgf::distributed {
 
 using parallel::Communicator;
+using parallel::deliver;
+using parallel::inquire;
 
 /// Some rows of the symmetric pattern, in ascending order. Each has its diagonal.
 struct Rows {
@@ -56,45 +57,6 @@ class NodeFinder {
 /// The rank whose stretch holds `value`, where rank r's begins at first[r].
 inline int rank_holding(std::span<const Index> first, Index value) {
   return static_cast<int>(std::upper_bound(first.begin(), first.end(), value) - first.begin()) - 1;
-}
-
-/// Sends each item that list(send) passes to send(rank, item), and returns those that have come. It is called twice.
-template <class Item, class List>
-std::vector<Item> deliver(const Communicator& comm, List list, std::vector<std::size_t>* counts = nullptr) {
-  std::vector<std::size_t> ends(comm.size());
-  list([&](int rank, const Item&) { ++ends[rank]; });
-  std::size_t total = 0;
-  for (std::size_t& end : ends) total += std::exchange(end, total);
-  std::vector<Item> items(total);
-  list([&](int rank, const Item& item) { items[ends[rank]++] = item; });
-  std::vector<std::span<const Item>> out;
-  for (int rank = 0; rank < comm.size(); ++rank)
-    out.emplace_back(items.data() + (rank > 0 ? ends[rank - 1] : 0), items.data() + ends[rank]);
-  return comm.deal<Item>(out, counts);
-}
-
-/// Has the rank that list(ask) names in ask(rank, question) work out answer(question). The answers are in the
-/// questions' order.
-template <class Question, class List, class Respond>
-auto inquire(const Communicator& comm, List list, Respond answer) {
-  using Answer = decltype(answer(Question{}));
-  std::vector<std::size_t> counts;
-  std::vector<Answer> answers;
-  {
-    const std::vector<Question> questions = deliver<Question>(comm, list, &counts);
-    answers.reserve(questions.size());
-    for (const Question& question : questions) answers.push_back(answer(question));
-  }
-  std::vector<std::span<const Answer>> out;
-  const Answer* next = answers.data();
-  for (const std::size_t count : counts) out.emplace_back(std::exchange(next, next + count), count);
-  const std::vector<Answer> by_rank = comm.deal<Answer>(out, &counts);
-  std::size_t total = 0;
-  for (std::size_t& count : counts) total += std::exchange(count, total);
-  answers.clear();
-  answers.reserve(total);
-  list([&](int rank, const Question&) { answers.push_back(by_rank[counts[rank]++]); });
-  return answers;
 }
 
 /// The pattern of A, Σ<, the listed entries and the diagonal, made symmetric. Each rank keeps a stretch of rows,

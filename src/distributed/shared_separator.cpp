@@ -93,7 +93,7 @@ class Search {
     for (int v = 0; v < graph_.size(); ++v) rest[v] = active_[v] && !(is_dense[v] && distances[v] <= 1);
     const std::int64_t block = count([&](int v) { return !rest[v]; });
     if (!analysis::may_hang_on_block(total_, block)) return std::nullopt;
-    Search inner(graph_, std::move(rest), band_entries_);
+    Search inner(graph_, std::move(rest), 0);
     std::optional<Sides> sides = inner.run(nullptr);
     if (!sides) return std::nullopt;
     SideWeights weights = weights_of(*sides);
@@ -153,7 +153,7 @@ class Search {
     }
     if (cut < 0) return std::nullopt;
     const std::int64_t edges = count([&](int v) { return graph_.neighbours(v).size(); });
-    if (comm_.any(best.leaves_room(edges))) {
+    if (band_entries_ > 0 && comm_.any(best.leaves_room(edges))) {
       std::optional<Sides> refined = by_metis(best_levels, cut);
       if (refined && comm_.any(best.improves(weights_of(*refined)))) return refined;
     }

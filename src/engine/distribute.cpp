@@ -1,10 +1,12 @@
 #include "engine/distribute.hpp"
 
 #include <array>
+#include <cmath>
 
 #include "dense/kernel_table.hpp"
 #include "distributed/plan_archive.hpp"
 #include "distributed/rank_plans.hpp"
+#include "parallel/memory.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -105,16 +107,9 @@ void require_tags(int channels) {
           "this MPI has too few message tags for so many ranks; give one energy fewer ranks");
 }
 
-/// The slots of a rank's entries of A, Σ< and the results, over all ranks.
-struct Slots {
-  std::vector<int> a;
-  std::vector<int> sigma;
-  std::vector<int> wanted;
-};
-
 /// For one rank, and for the paper's variants: the first rank makes the whole plan.
-Slots analyse_on_first_rank(const Communicator& comm, const Structure& structure, const Options& options,
-                            Analysis& result) {
+void analyse_on_first_rank(const Communicator& comm, const Structure& structure, const Options& options,
+                            Planned& result) {
   std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
                                 Gathered(comm, structure.listed)};
   std::array<std::vector<std::size_t>, 3> counts;
@@ -133,35 +128,34 @@ Slots analyse_on_first_rank(const Communicator& comm, const Structure& structure
     for (int r = 0; r < comm.size() && structure.entries != Entries::listed; ++r)
       counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
   }
-  Slots slots{comm.scatter(std::move(ordering.a_slots), counts[0]),
-              comm.scatter(std::move(ordering.sigma_slots), counts[1]),
-              comm.scatter(std::move(ordering.wanted_slots), counts[2])};
+  result.a_slots = comm.scatter(std::move(ordering.a_slots), counts[0]);
+  result.sigma_slots = comm.scatter(std::move(ordering.sigma_slots), counts[1]);
+  result.wanted_slots = comm.scatter(std::move(ordering.wanted_slots), counts[2]);
   if (structure.entries != Entries::listed) {
     result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
     result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
   }
   result.plan = deal_plan(comm, slicer ? &*slicer : nullptr);
-  return slots;
 }
 
-Slots analyse_together(const Communicator& comm, const Structure& structure, const Options& options,
-                       Analysis& result) {
+void analyse_together(const Communicator& comm, const Structure& structure, const Options& options,
+                       Planned& result) {
   distributed::Pattern pattern(comm, structure);
   distributed::SkeletonShare skeleton = distributed::plan_skeleton(
       comm, pattern, distributed::dissect(comm, pattern, analysis::leaf_size_for(options)), options, result.has_sigma);
   result.plan = distributed::deal_out(comm, pattern, std::move(skeleton));
-  Slots slots{pattern.slots_of(structure.a, structure.base), pattern.slots_of(structure.sigma, structure.base),
-              pattern.slots_of(structure.listed, structure.base)};
+  result.a_slots = pattern.slots_of(structure.a, structure.base);
+  result.sigma_slots = pattern.slots_of(structure.sigma, structure.base);
+  result.wanted_slots = pattern.slots_of(structure.listed, structure.base);
   const distributed::Rows& rows = pattern.rows();
   for (int k = 0; k < rows.size() && structure.entries != Entries::listed; ++k) {
     for (std::size_t at = rows.offsets[k]; at < rows.offsets[k + 1]; ++at) {
       if (structure.entries == Entries::diagonal && rows.entries[at].node() != rows.nodes[k]) continue;
       result.wanted_rows.push_back(structure.base + rows.nodes[k]);
       result.wanted_cols.push_back(structure.base + rows.entries[at].node());
-      slots.wanted.push_back(pattern.slots()[at]);
+      result.wanted_slots.push_back(pattern.slots()[at]);
     }
   }
-  return slots;
 }
 
 }  // namespace
@@ -202,28 +196,81 @@ Options resolved(Options options) {
   return options;
 }
 
-Analysis analyse(const Communicator& comm, const Structure& structure, const Options& options) {
+void require_memory(const Communicator& comm, double need, std::int64_t limit, Index rows, const char* what) {
+  const double total = comm.reduced(need, MPI_SUM);
+  const double excess = need / std::max(1.0, static_cast<double>(limit));
+  const double worst = comm.reduced(excess, MPI_MAX);
+  comm.together([&] {
+    if (excess <= 1 || excess < worst) return;
+    constexpr double imbalance = 1.3;
+    // With fewer rows each, a rank's memory no longer falls.
+    constexpr double least_rows_on_a_rank = 8;
+    const double ranks = std::ceil(imbalance * worst * comm.size());
+    throw Error(Failure::memory,
+                std::string(what) + " does not fit in memory: it needs " + parallel::bytes_text(total) + " in all and " +
+                    parallel::bytes_text(need) + " on rank " + std::to_string(comm.rank()) + ", which has " +
+                    parallel::bytes_text(static_cast<double>(limit)) +
+                    (ranks <= rows / least_rows_on_a_rank
+                         ? "; about " + std::to_string(static_cast<std::int64_t>(ranks)) + " ranks with that much each would fit"
+                         : "; more ranks with that much would not help, but more memory for each would: run fewer on a node, or raise the limit"));
+  });
+}
+
+void require_analysable(const Communicator& comm, const Structure& structure, const Options& options) {
   comm.together([&] { validate(structure, options); });
   require_alike(comm, structure, options);
-  Analysis result;
-  result.has_sigma = comm.any(!structure.sigma.rows.empty());
+  // The analysis's peak, as measured on meshes.
+  constexpr double bytes_per_row = 200;
+  constexpr double bytes_per_entry = 30;
+  const auto entries = static_cast<double>(structure.a.rows.size() + structure.sigma.rows.size() + structure.listed.rows.size());
+  const double bytes = bytes_per_row * structure.size + bytes_per_entry * comm.reduced(entries, MPI_SUM);
+  const double mine = is_default_plan(options) ? bytes / comm.size() : comm.is_root() ? bytes : 0;
+  require_memory(comm, mine, parallel::memory_room(comm, options.memory_limit), structure.size, "even the analysis");
+}
 
-  Slots slots = comm.size() > 1 && is_default_plan(options)
-                    ? analyse_together(comm, structure, resolved(options), result)
-                    : analyse_on_first_rank(comm, structure, resolved(options), result);
+Planned analyse(const Communicator& comm, const Structure& structure, const Options& options) {
+  Planned result;
+  result.has_sigma = comm.any(!structure.sigma.rows.empty());
+  if (comm.size() > 1 && is_default_plan(options)) {
+    analyse_together(comm, structure, resolved(options), result);
+  } else {
+    analyse_on_first_rank(comm, structure, resolved(options), result);
+  }
   require_tags(result.plan.channels);
   if (structure.entries == Entries::listed) {
     result.wanted_rows.assign(structure.listed.rows.begin(), structure.listed.rows.end());
     result.wanted_cols.assign(structure.listed.cols.begin(), structure.listed.cols.end());
   }
+  return result;
+}
 
+void pass_on(const Communicator& peers, const Structure& structure, Planned& planned) {
+  if (peers.size() == 1) return;
+  std::uint64_t mark = structure.size;
+  for (const Coordinates& at : {structure.a, structure.sigma, structure.listed}) {
+    for (std::size_t k = 0; k < at.rows.size(); ++k) mark = (mark * 1000003 + at.rows[k]) * 1000003 + at.cols[k];
+    mark = mark * 1000003 + static_cast<int>(structure.entries) + 1;
+  }
+  const std::vector<std::uint64_t> marks = peers.collect(mark);
+  require(std::ranges::count(marks, mark) == peers.size(), "the groups that share an analysis have different structures");
+  std::string packed = peers.is_root() ? distributed::pack_plan(planned.plan) : "";
+  peers.broadcast(packed);
+  if (!peers.is_root()) planned.plan = distributed::unpack_plan(packed);
+  planned.has_sigma = peers.any(planned.has_sigma);
+  for (auto* list : {&planned.wanted_rows, &planned.wanted_cols, &planned.a_slots, &planned.sigma_slots, &planned.wanted_slots})
+    peers.broadcast(*list);
+}
+
+Analysis connect(const Communicator& comm, Planned planned) {
+  Analysis result{std::move(planned)};
   std::vector<int> first_slot;
   for (const int pair : result.plan.first_pair) first_slot.push_back(2 * pair);
+  require(std::ssize(first_slot) == comm.size() + 1, "the groups that share an analysis differ in size");
   std::vector<int> guest_slots;
   for (const int pair : result.plan.guests) guest_slots.insert(guest_slots.end(), {2 * pair, 2 * pair + 1});
-  result.a = {comm, std::move(slots.a), first_slot};
-  result.sigma = {comm, std::move(slots.sigma), first_slot};
-  result.wanted = {comm, std::move(slots.wanted), first_slot};
+  result.a = {comm, std::move(result.a_slots), first_slot};
+  result.sigma = {comm, std::move(result.sigma_slots), first_slot};
+  result.wanted = {comm, std::move(result.wanted_slots), first_slot};
   result.guests = {comm, std::move(guest_slots), first_slot};
   return result;
 }

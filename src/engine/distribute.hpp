@@ -14,19 +14,35 @@ bool is_default_plan(const Options& options);
 /// Our vector kernels beat PBLAS on every team, so with them `automatic` is `own`.
 Options resolved(Options options);
 
-/// A rank's part of the analysis.
-struct Analysis {
+/// Throws unless each rank's `need` is within its `limit`, and says what would help. Collective.
+void require_memory(const parallel::Communicator& comm, double need, std::int64_t limit, Index rows, const char* what);
+/// Throws unless the structure makes sense and its analysis fits in memory. Collective.
+void require_analysable(const parallel::Communicator& comm, const Structure& structure, const Options& options);
+
+/// A rank's part of the analysis, as plain data.
+struct Planned {
   analysis::RankPlan plan;
+  std::vector<Index> wanted_rows;
+  std::vector<Index> wanted_cols;
+  bool has_sigma = false;  ///< on any rank
+  /// Of this rank's entries of A, Σ< and the results, numbered over all ranks.
+  std::vector<int> a_slots;
+  std::vector<int> sigma_slots;
+  std::vector<int> wanted_slots;
+};
+
+/// The same with the routes between the caller's arrays and the slots.
+struct Analysis : Planned {
   parallel::Route a;
   parallel::Route sigma;
   parallel::Route wanted;
   parallel::Route guests;  ///< from the slots after the home pairs' to their homes
-  std::vector<Index> wanted_rows;
-  std::vector<Index> wanted_cols;
-  bool has_sigma = false;  ///< on any rank
 };
 
-/// Collective.
-Analysis analyse(const parallel::Communicator& comm, const Structure& structure, const Options& options);
+// These are collective.
+Planned analyse(const parallel::Communicator& comm, const Structure& structure, const Options& options);
+/// Gives the first peer's part to the others, which have to have the same share of the structure.
+void pass_on(const parallel::Communicator& peers, const Structure& structure, Planned& planned);
+Analysis connect(const parallel::Communicator& comm, Planned planned);
 
 }  // namespace findgf::engine

@@ -24,25 +24,24 @@ std::span<Complex> slots_of(std::span<PairValue> values) {
 }  // namespace
 
 Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
-                                       const Options& options)
+                                       const Options& options, engine::Planned planned)
     : owned_comm_(std::move(comm)),
       comm_(*owned_comm_),
       options_(options),
       size_(structure.size),
       base_(structure.base),
-      analysis_(engine::analyse(comm_, structure, options)),
+      analysis_(engine::connect(comm_, std::move(planned))),
       algebra_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()),
       walk_(comm_, analysis_.plan, algebra_),
       values_(comm_, analysis_.plan, algebra_.workspace(), structure.base),
-      memory_limit_(parallel::memory_share(comm_)) {
-  if (options.memory_limit > 0) memory_limit_ = options.memory_limit;
+      memory_limit_(parallel::memory_room(comm_, options.memory_limit)) {
   if (options.use_symmetry && engine::is_default_plan(options)) most_columns_ = break_even_columns();
   require_memory(options.use_symmetry ? dense::Form::symmetric : dense::Form::general);
   comm_.together([&] {
     factors_.steps.resize(analysis_.plan.steps.size());
     if (analysis_.has_sigma) noise_.steps.resize(analysis_.plan.steps.size());
   });
-  request_ = {{}, analysis_.has_sigma, options.merge, options.method, base_};
+  request_ = {{}, analysis_.has_sigma || !analysis_.plan.complete, options.merge, options.method, base_};
   statistics_.shared_fronts = analysis_.plan.shared_fronts;
   statistics_.last_steps = analysis_.plan.last_steps;
   statistics_.leaves = analysis_.plan.leaves;
@@ -56,19 +55,8 @@ void Solver::Implementation::require_memory(dense::Form form) {
       analysis::footprint_of(analysis_.plan.steps, all_steps, form != dense::Form::general, analysis_.has_sigma);
   const double need =
       analysis::solve_bytes(footprint, static_cast<double>(analysis_.plan.pair_count()), analysis_.has_sigma);
-  const double total = comm_.reduced(need, MPI_SUM);
-  const double excess = need / std::max(1.0, static_cast<double>(memory_limit_));
-  const double worst = comm_.reduced(excess, MPI_MAX);
-  comm_.together([&] {
-    if (excess <= 1 || excess < worst) return;
-    constexpr double imbalance = 1.3;
-    const auto ranks = static_cast<std::int64_t>(std::ceil(std::min(1e9, imbalance * worst * comm_.size())));
-    throw Error(Failure::memory, "the job does not fit in memory: it needs " + parallel::bytes_text(total) +
-                                     " in all and " + parallel::bytes_text(need) + " on rank " +
-                                     std::to_string(comm_.rank()) + ", which has " +
-                                     parallel::bytes_text(static_cast<double>(memory_limit_)) + "; about " +
-                                     std::to_string(ranks) + " ranks with that much each would fit");
-  });
+  engine::require_memory(comm_, need, memory_limit_, size_, "the job");
+  statistics_.bytes_needed = static_cast<std::int64_t>(need);
   general_fits_ = form == dense::Form::general;
   // Room for delays and padding, so that one mapping usually does.
   constexpr double margin = 1.2;
@@ -119,7 +107,6 @@ void Solver::Implementation::hand_out(const PairValues& values, std::span<Comple
 
 void Solver::Implementation::update_counts() {
   statistics_.multiply_adds = algebra_.kernels().multiply_adds() - multiply_adds_before_;
-  statistics_.bytes_sent = comm_.traffic().bytes_sent - traffic_before_.bytes_sent;
 }
 
 void Solver::Implementation::warn(const std::string& warning) {
@@ -130,7 +117,7 @@ void Solver::Implementation::warn(const std::string& warning) {
 void Solver::Implementation::factor(std::span<const Complex> a, Symmetry symmetry) {
   factored_ = false;
   multiply_adds_before_ = algebra_.kernels().multiply_adds();
-  traffic_before_ = comm_.traffic();
+  statistics_.bytes_sent = 0;
   statistics_.seconds_computing = statistics_.seconds_waiting = 0;
   statistics_.residual.reset();
   statistics_.warnings.clear();
@@ -140,7 +127,7 @@ void Solver::Implementation::factor(std::span<const Complex> a, Symmetry symmetr
   if (nature.form == dense::Form::general && !general_fits_) require_memory(nature.form);
   send_to_guests(a_);
 
-  // Without all of the diagonal there is no residual to tell that the usual threshold was too loose.
+  // Without all of the diagonal, only one column tells whether the usual threshold was too loose.
   request_.rule = {nature.form, analysis_.plan.complete ? usual_threshold : strict_threshold,
                    nature.may_be_definite};
   try {
@@ -153,7 +140,7 @@ void Solver::Implementation::factor(std::span<const Complex> a, Symmetry symmetr
 }
 
 void Solver::Implementation::run_factorisation() {
-  factored_ = false;
+  factored_ = factors_are_checked_ = false;
   engine::factorise(walk_, a_, request_, factors_);
   factored_ = true;
   std::array counts{factors_.delayed_pivots, factors_.merge_fallbacks};
@@ -174,20 +161,26 @@ bool Solver::Implementation::tighten() {
   return true;
 }
 
+void Solver::Implementation::judge_singularity(const engine::Values::Check& check) {
+  if (!(check.residual < hopeless_residual) || (check.residual > poor_residual && check.trace > singular_norm))
+    throw engine::singular_error(check.worst_row);
+  if (check.residual > poor_residual)
+    warn("A is nearly singular: the residual shows that Gr has few correct digits");
+  factors_are_checked_ = true;
+}
+
 bool Solver::Implementation::accept_retarded() {
   bring_home(g_);
   resonance_ = 0;
-  if (!analysis_.plan.complete) return true;
+  if (!analysis_.plan.complete) {
+    require_checked_factors();  // they have the strict threshold, and so stay as they are
+    return true;
+  }
   const engine::Values::Check check = values_.check_retarded(a_, g_);
   // No pivoting helps against the rounding of the sum's own terms.
   const double attainable = 1e-13 * check.largest_term;
   if (!(check.residual <= good_residual + attainable) && tighten()) return false;
-  if (!(check.residual < hopeless_residual) ||
-      (check.residual > poor_residual && check.trace > singular_norm)) {
-    throw engine::singular_error(check.worst_row);
-  }
-  if (check.residual > poor_residual)
-    warn("A is nearly singular: the residual shows that Gr has few correct digits");
+  judge_singularity(check);
   statistics_.residual = check.residual;
   resonance_ = check.resonant_trace;
   return true;

@@ -14,7 +14,7 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
   /// Collective, inside comm->together().
   Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
-                 const Options& options);
+                 const Options& options, engine::Planned planned);
 
   [[nodiscard]] Coordinates entries() const {
     return {analysis_.wanted_rows, analysis_.wanted_cols};
@@ -27,10 +27,11 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   template <class Call>
   void run(Call call) {
     const auto start = std::chrono::steady_clock::now();
-    const double waited_before = comm_.traffic().seconds_waiting;
+    const parallel::Traffic before = parallel::Communicator::traffic();
     comm_.together([&] { call(*this); });
     const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-    const double waited = comm_.traffic().seconds_waiting - waited_before;
+    const double waited = parallel::Communicator::traffic().seconds_waiting - before.seconds_waiting;
+    statistics_.bytes_sent += parallel::Communicator::traffic().bytes_sent - before.bytes_sent;
     statistics_.seconds_waiting += waited;
     statistics_.seconds_computing += seconds.count() - waited;
   }
@@ -63,6 +64,10 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void find_retarded();
   /// Factors again with the strict threshold, unless that is in use already.
   bool tighten();
+  /// Throws or warns if a check shows that A is singular or nearly so.
+  void judge_singularity(const engine::Values::Check& check);
+  /// Where Gr's own residual is not known, that of one random column vouches for the factors.
+  void require_checked_factors();
   /// Judges Ĝ in `g_`. False if the passes are to be run again.
   bool accept_retarded();
   /// The same for K̂, given its relative residual.
@@ -74,8 +79,13 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   void require_columns(const Columns& b) const;
   /// B̂'s entries where they are added in, from those of B, or of B̂ if they are `scaled`.
   std::vector<engine::Source> sources_of(const Columns& b, bool scaled);
-  /// Leaves K̂ in `k_`. If the last column has no weight, returns the largest squared entry of Ĝ times it.
-  double sum_outer_products(std::vector<engine::Source> sources, std::span<const Complex> weights);
+  void require_all_multipliers();
+  struct OuterSum {
+    double residual;
+    double last_column;  ///< if that has no weight: the largest squared entry of Ĝ times it
+  };
+  /// Leaves K̂ in `k_`.
+  OuterSum sum_outer_products(std::vector<engine::Source> sources, std::span<const Complex> weights);
   double add_outer_products(std::span<const engine::Source> sources, std::span<const Complex> weights);
   /// Leaves K̂ in `k_`, if Σ̂ is of low rank, and then Ĝ in `g_` too if that is asked for.
   bool lesser_by_columns(const engine::Values::Parts& parts, bool with_retarded);
@@ -108,11 +118,11 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   engine::Noise noise_;
   engine::ColumnSolve columns_;
   bool factored_ = false;
+  bool factors_are_checked_ = false;
   double resonance_ = 0;  // ‖Ĝ‖, if it is very large
 
   Statistics statistics_;
   std::int64_t multiply_adds_before_ = 0;
-  parallel::Traffic traffic_before_;
 };
 
 }  // namespace findgf

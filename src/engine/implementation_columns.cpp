@@ -84,15 +84,46 @@ void Solver::Implementation::require_columns(const Columns& b) const {
   });
 }
 
+void Solver::Implementation::require_all_multipliers() {
+  if (factors_.has_all_multipliers) return;
+  request_.all_multipliers = true;
+  if (comm_.any(std::ranges::any_of(analysis_.plan.steps, [](const engine::Step& step) { return !step.inverts; }))) {
+    run_factorisation();
+  }
+}
+
+void Solver::Implementation::require_checked_factors() {
+  if (factors_are_checked_) return;
+  require_all_multipliers();
+  const analysis::RankPlan& plan = analysis_.plan;
+  std::vector<Source> sources;
+  sources.reserve(plan.diagonals.size());
+  for (const auto& diagonal : plan.diagonals) sources.push_back({diagonal.pair, 0, engine::Values::probe(diagonal.node)});
+  if (!std::ranges::is_sorted(sources, {}, &Source::pair)) std::ranges::sort(sources, {}, &Source::pair);
+  std::vector<bool> needed(plan.steps.size(), true);
+  walk_.close_upward(needed);
+  engine::Values::Check check;
+  PairValues& y = second_part_;
+  // A column has the rounding of a whole row of Gr in it.
+  constexpr double good_backward_error = 1e-9;
+  do {
+    clear(y);
+    columns_.run(walk_, factors_, sources, 0, 1, needed, [&](int k, const dense::Matrix& front) {
+      factors_.steps[k].each(plan.steps[k].outputs(), [&](int pair, int row, int col) {
+        if (row == col) y[pair].below = front(0, row);
+      });
+    });
+    bring_home(y);
+    check = values_.check_probe(a_, y);
+  } while (!(check.residual <= good_backward_error * std::max(1.0, check.largest_term)) && tighten());
+  judge_singularity(check);
+}
+
 std::vector<Source> Solver::Implementation::sources_of(const Columns& b, bool scaled) {
   if (!directory_) directory_.emplace(comm_, analysis_.plan, size_, base_);
-  if (!factors_.has_all_multipliers && b.count > 0) {
-    request_.all_multipliers = true;
-    const auto& steps = analysis_.plan.steps;
-    if (comm_.any(std::any_of(steps.begin(), steps.end(),
-                              [](const engine::Step& step) { return !step.inverts; }))) {
-      run_factorisation();
-    }
+  if (b.count > 0) {
+    require_all_multipliers();
+    require_checked_factors();
   }
   std::vector<Source> sources = directory_->deliver(b);
   if (scaled) return sources;
@@ -189,7 +220,7 @@ double Solver::Implementation::add_outer_products(std::span<const Source> source
   return comm_.reduced(last_column, MPI_MAX);
 }
 
-double Solver::Implementation::sum_outer_products(std::vector<Source> sources,
+Solver::Implementation::OuterSum Solver::Implementation::sum_outer_products(std::vector<Source> sources,
                                                   std::span<const Complex> weights) {
   std::vector<Complex> phases;
   std::vector<double> roots;
@@ -198,15 +229,13 @@ double Solver::Implementation::sum_outer_products(std::vector<Source> sources,
     roots.push_back(weight == 0.0 ? 1 : std::sqrt(std::abs(weight)));
   }
   for (Source& source : sources) source.value *= roots[source.col];
-  double last_column = 0;
-  do {
-    clear(k_);
-    last_column = add_outer_products(sources, phases);
-    for (const Source& source : sources) k_[source.pair].above = 1;  // see check_lesser()
-    bring_home(k_);
-  } while (analysis_.plan.complete && !accept_lesser(values_.check_lesser(a_, k_)));
+  clear(k_);
+  const double last_column = add_outer_products(sources, phases);
+  for (const Source& source : sources) k_[source.pair].above = 1;  // see check_lesser()
+  bring_home(k_);
+  const double residual = analysis_.plan.complete ? values_.check_lesser(a_, k_) : 0;
   for (const analysis::RankPlan::Diagonal& diagonal : analysis_.plan.diagonals) k_[diagonal.pair].above = 0;
-  return last_column;
+  return {residual, last_column};
 }
 
 void Solver::Implementation::lesser_from_columns(const Columns& b, std::span<const Complex> weights,
@@ -218,7 +247,8 @@ void Solver::Implementation::lesser_from_columns(const Columns& b, std::span<con
     require_length(gless.size(), analysis_.wanted.size(), "the array for G<");
     require_finite(weights, "the weights");
   });
-  sum_outer_products(sources_of(b, false), weights);
+  const std::vector<Source> sources = sources_of(b, false);
+  while (!accept_lesser(sum_outer_products(sources, weights).residual)) continue;
   values_.unscale_lesser(k_, 1);
   hand_out(k_, gless);
 }
@@ -242,21 +272,21 @@ bool Solver::Implementation::lesser_by_columns(const engine::Values::Parts& part
                                                      {sigma_, a_, filling}, parts, most_columns_, base_);
     if (!thin) return false;
     if (std::exchange(lacks_retarded, false)) find_retarded();
-    const std::size_t warnings = statistics_.warnings.size();
-    const auto reject = [&] {
-      statistics_.warnings.resize(warnings);  // those since are of a result that is dropped
-      return false;
-    };
-    const double doubt = sum_outer_products(sources_of(thin->columns(), true), thin->weights);
-    const auto [largest, largest_filled] = values_.add_filled(k_, g_, filling);
-    // Ĝ† − Ĝ loses digits if Ĝ is much the larger.
-    constexpr double cancellation = 4;
-    if (largest_filled > cancellation * largest) return reject();
-    // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
-    constexpr double rounding = 1e-15;
-    if (doubt > good_residual * largest && (thin->dropped > rounding || filling != 0)) return reject();
-    if (doubt > half_the_digits * largest) warn_of_lesser();
-    return true;
+    const std::vector<Source> sources = sources_of(thin->columns(), true);
+    while (true) {
+      const auto [residual, doubt] = sum_outer_products(sources, thin->weights);
+      const auto [largest, largest_filled] = values_.add_filled(k_, g_, filling);
+      // Ĝ† − Ĝ loses digits if Ĝ is much the larger.
+      constexpr double cancellation = 4;
+      if (largest_filled > cancellation * largest) return false;
+      // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
+      constexpr double rounding = 1e-15;
+      if (doubt > good_residual * largest && (thin->dropped > rounding || filling != 0)) return false;
+      // Only a result that is kept may cost the strict threshold, or a warning.
+      if (!accept_lesser(residual)) continue;
+      if (doubt > half_the_digits * largest) warn_of_lesser();
+      return true;
+    }
   };
   if (most_columns_ == 0 && parts.largest > 0) return false;
   const bool may_shift =

@@ -8,13 +8,33 @@ const char* version() noexcept {
 }
 
 std::int64_t available_memory(MPI_Comm comm) {
-  return parallel::memory_share(parallel::Communicator::duplicate(comm));
+  const parallel::Communicator own = parallel::Communicator::duplicate(comm);
+  std::int64_t share = 0;
+  own.together([&] { share = parallel::memory_share(own); });
+  return share;
 }
 
-Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options) {
-  const std::shared_ptr<const parallel::Communicator> own = parallel::Communicator::duplicate(comm).shared();
-    std::unique_ptr<Implementation> made;
-    own->together([&] { made = std::make_unique<Implementation>(own, structure, options); });
+Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options)
+    : Solver(comm, structure, options, MPI_COMM_NULL) {}
+
+Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options, MPI_Comm alike) {
+  using parallel::Communicator;
+  Communicator duplicate = Communicator::duplicate(comm);
+  const Communicator peers = alike == MPI_COMM_NULL ? duplicate.split(duplicate.rank()) : Communicator::duplicate(alike);
+  std::shared_ptr<const Communicator> own;
+  engine::Planned planned;
+  peers.together([&] {
+    own = std::move(duplicate).shared();
+    own->together([&] {
+      engine::require_analysable(*own, structure, options);
+      if (peers.is_root()) planned = engine::analyse(*own, structure, options);
+    });
+  });
+  std::unique_ptr<Implementation> made;
+  own->together([&] {
+    peers.together([&] { engine::pass_on(peers, structure, planned); });
+    made = std::make_unique<Implementation>(own, structure, options, std::move(planned));
+  });
   implementation_ = std::move(made);
 }
 

@@ -31,14 +31,6 @@ PairValue shifted(const ShiftedSigma& matrix, std::size_t pair, bool diagonal) {
   return {value.below - shift, diagonal ? std::abs(shift.imag()) : value.above + std::conj(shift)};
 }
 
-/// Every rank's values in turn, on all.
-template <class T>
-std::vector<T> joined(const Communicator& comm, const std::vector<T>& mine) {
-  std::vector<T> all = comm.gather<T>(mine);
-  comm.broadcast(all);
-  return all;
-}
-
 /// Σ's nonzero pairs, on the rows that it touches, and the connected blocks that those form.
 class Blocks {
  public:
@@ -62,7 +54,7 @@ class Blocks {
         comm_.reduced<std::int64_t>(std::ssize(items_), MPI_SUM) > std::int64_t(most_rows * largest_block)) {
       return false;
     }
-    rows_ = joined(comm_, rows_);
+    rows_ = comm_.join<Index>(rows_);
     std::sort(rows_.begin(), rows_.end());
     rows_.erase(std::unique(rows_.begin(), rows_.end()), rows_.end());
     if (rows_.size() > most_rows) return false;
@@ -208,7 +200,7 @@ std::optional<ThinSigma> find_thin_sigma(const Communicator& comm, const analysi
   const int first = std::accumulate(counts.begin(), counts.begin() + comm.rank(), 0);
   for (Index& row : thin.rows) row += base;
   for (Index& col : thin.cols) col = base + (col < 0 ? total : first + col);
-  thin.weights = joined(comm, thin.weights);
+  thin.weights = comm.join<Complex>(thin.weights);
   thin.weights.emplace_back(0);
   thin.dropped = comm.reduced(thin.dropped, MPI_MAX);
   return thin;

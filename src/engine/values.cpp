@@ -302,7 +302,45 @@ Values::Check Values::check_retarded(std::span<const PairValue> a, std::span<con
   comm_.reduce(std::span<double>(traces), MPI_SUM);
   check.trace = traces[0];
   check.resonant_trace = traces[1];
+  agree_on_worst_row(check, peak);
+  return check;
+}
+
+void Values::agree_on_worst_row(Check& check, double peak) const {
   check.worst_row = base_ + comm_.reduced(peak < comm_.reduced(peak, MPI_MAX) ? 0 : check.worst_row, MPI_MAX);
+}
+
+Complex Values::probe(Index node) {
+  std::uint64_t bits = (node + std::uint64_t{1}) * 0x9e3779b97f4a7c15U;
+  bits = (bits ^ (bits >> 31U)) * 0xbf58476d1ce4e5b9U;
+  // A point of the unit circle, without a sine.
+  const double t = static_cast<double>(bits >> 11U) * 0x1p-52 - 1;
+  return Complex(1 - t * t, 2 * t) * (((bits >> 10U) & 1U) == 0 ? 1.0 : -1.0) / (1 + t * t);
+}
+
+Values::Check Values::check_probe(std::span<const PairValue> a, std::span<const PairValue> y) {
+  std::vector<Complex> y_of(by_node_.size());
+  plan_.each_home_diagonal([&](int pair) { y_of[plan_.home_pairs[pair].low] = y[pair].below; });
+  share(y_of, parallel::Route::Combine::sum);
+  std::fill(by_node_.begin(), by_node_.end(), 0);
+  for (std::size_t p = 0; p < plan_.home_pairs.size(); ++p) {
+    const auto [high, low] = plan_.home_pairs[p];
+    by_node_[high] += times(a[p].below, y_of[low]);
+    if (high != low) by_node_[low] += times(a[p].above, y_of[high]);
+  }
+  share(by_node_, parallel::Route::Combine::sum);
+  Check check;
+  double peak = -1;
+  for (std::size_t v = 0; v < by_node_.size(); ++v) {
+    const double off = size_of(by_node_[v] - probe(plan_.nodes[v].id));
+    check.residual = std::isnan(by_node_[v].real() + by_node_[v].imag()) ? std::numeric_limits<double>::infinity() : std::max(check.residual, off);
+    if (size_of(y_of[v]) <= peak) continue;
+    peak = size_of(y_of[v]);
+    check.worst_row = plan_.nodes[v].id;
+  }
+  check.residual = comm_.reduced(check.residual, MPI_MAX);
+  check.trace = check.largest_term = comm_.reduced(peak, MPI_MAX);
+  agree_on_worst_row(check, peak);
   return check;
 }
 

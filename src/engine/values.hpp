@@ -57,6 +57,11 @@ class Values {
     return check_lesser(a, k, {}, {});
   }
 
+  /// A node's entry in a fixed column b of modulus 1, which is random for all that a matrix knows.
+  static Complex probe(Index node);
+  /// For y = G b on the diagonal pairs: the residual is max |A y − b|, and the trace is max |y|.
+  [[nodiscard]] Check check_probe(std::span<const PairValue> a, std::span<const PairValue> y);
+
   [[nodiscard]] double largest(std::span<const PairValue> values) const;
 
  private:
@@ -73,6 +78,8 @@ class Values {
   void rescale(std::span<PairValue> values, std::span<const double> left,
                std::span<const double> right) const;
   void raise_peaks(std::span<const PairValue> a, std::size_t pair);
+  /// Makes `check` hold for all ranks, given the largest `peak` on this one, in its `worst_row`.
+  void agree_on_worst_row(Check& check, double peak) const;
   void find_peaks(std::span<const PairValue> a);
   /// Combines the values that several ranks have for one node, and gives the result to them all.
   void share(std::span<Complex> by_node, parallel::Route::Combine combine);

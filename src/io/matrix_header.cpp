@@ -65,6 +65,7 @@ void parse_sizes(Fields fields, Expect expect, MatrixHeader& header) {
 }  // namespace
 
 MatrixHeader read_header(TextFile& file, Expect expect) {
+  file.expect_at_most(0, "a banner and its comments can be");
   MatrixHeader header;
   std::string_view line;
   try {

@@ -1,12 +1,7 @@
 #include "io/matrix_writer.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
-#include <array>
 #include <charconv>
-#include <cmath>
-#include <cstring>
 
 #include "io/output.hpp"
 
@@ -16,43 +11,10 @@ namespace {
 constexpr std::size_t entries_per_piece = 1 << 15;
 constexpr std::size_t longest_line = 80;
 
-constexpr auto digit_pairs = [] {
-  std::array<std::array<char, 2>, 100> pairs{};
-  for (int k = 0; k < 100; ++k) pairs[k] = {static_cast<char>('0' + k / 10), static_cast<char>('0' + k % 10)};
-  return pairs;
-}();
-
-void put_eight_digits(char* at, std::uint32_t number) {
-  for (const std::uint32_t pair :
-       {number / 1000000, number / 10000 % 100, number / 100 % 100, number % 100}) {
-    std::memcpy(at, digit_pairs[pair].data(), 2);
-    at += 2;
-  }
-}
-
-/// The shortest digits that read back exactly, padded to 17. Finding the digits is most of a file's time, and
-/// fmt's way is the fastest at hand by far, but has no public form that keeps the exponent.
+/// The shortest digits that read back exactly.
 char* append(char* at, double value) {
-  constexpr std::uint64_t e8 = 100'000'000;
-  if (!std::isfinite(value)) return fmt::format_to(at, "{}", value);
-  *at = '-';
-  at += std::signbit(value) ? 1 : 0;
-  const auto decimal = fmt::detail::dragonbox::to_decimal(std::abs(value));
-  std::uint64_t digits = decimal.significand;
-  int exponent = decimal.exponent;
-  for (; digits != 0 && digits < e8 * e8; digits *= 10) --exponent;
-  exponent = digits == 0 ? 0 : exponent + 16;
-  at[0] = static_cast<char>('0' + digits / (e8 * e8));
-  at[1] = '.';
-  put_eight_digits(at + 2, digits / e8 % e8);
-  put_eight_digits(at + 10, digits % e8);
-  at[18] = 'e';
-  at[19] = exponent < 0 ? '-' : '+';
-  at += 20;
-  exponent = std::abs(exponent);
-  if (exponent >= 100) *at++ = static_cast<char>('0' + exponent / 100);
-  std::memcpy(at, digit_pairs[exponent % 100].data(), 2);
-  return at + 2;
+  constexpr int longest_number = 24;
+  return std::to_chars(at, at + longest_number, value, std::chars_format::scientific).ptr;
 }
 
 void format(const Coordinates& at, std::span<const Complex> values, std::size_t first, std::string& text) {
@@ -104,8 +66,8 @@ void write_matrix_market(const parallel::Communicator& comm, const std::filesyst
       MPI_Get_count(&status, MPI_CHAR, &length);
       try {
         if (!error) file->write(std::string_view(text).substr(0, length));
-      } catch (const Error& failure) {
-        error = failure;
+      } catch (...) {
+        error = parallel::current_error();
       }
     }
   }

@@ -48,6 +48,12 @@ OutputFolder::OutputFolder(fs::path path) : path_(std::move(path)) {
   fs::create_directories(path_, failure);
   if (failure)
     throw Error(Failure::system, "cannot make the folder " + path_.string() + ": " + failure.message());
+  lock_.emplace(path_);
+  // What a killed run was writing.
+  for (const fs::directory_entry& entry : fs::directory_iterator(path_, failure)) {
+    const std::string name = entry.path().filename().string();
+    if (name.starts_with('.') && name.ends_with(".partial")) fs::remove(entry.path(), failure);
+  }
   const fs::path probe = temporary("probe");
   try {
     OutputFile(probe).write("\n");
@@ -62,7 +68,7 @@ OutputFolder::OutputFolder(fs::path path) : path_(std::move(path)) {
 
 OutputFolder::~OutputFolder() {
   std::error_code ignored;
-  for (const std::string& name : staged_) fs::remove(temporary(name), ignored);
+  for (const fs::path& file : staged_) fs::remove(file, ignored);
 }
 
 fs::path OutputFolder::temporary(const std::string& name) const {
@@ -70,8 +76,8 @@ fs::path OutputFolder::temporary(const std::string& name) const {
 }
 
 fs::path OutputFolder::stage(const std::string& name) {
-  staged_.push_back(name);
-  return temporary(name);
+  names_.push_back(name);
+  return staged_.emplace_back(temporary(name));
 }
 
 void OutputFolder::stage_text(const std::string& name, std::string_view text) {
@@ -79,25 +85,26 @@ void OutputFolder::stage_text(const std::string& name, std::string_view text) {
 }
 
 void OutputFolder::sync() {
-  for (const std::string& name : staged_) OutputFile(temporary(name), OutputFile::Mode::append).sync();
+  for (const fs::path& file : staged_) OutputFile(file, OutputFile::Mode::append).sync();
 }
 
 void OutputFolder::commit(const std::vector<std::string>& outdated) {
   sync();
   std::error_code ignored;
-  for (const std::string& name : staged_) {
+  for (const std::string& name : names_) {
     if (fs::is_directory(path_ / name, ignored)) {
       throw Error(Failure::system, "cannot write " + (path_ / name).string() + ": it is a folder");
     }
   }
   for (const std::string& name : outdated) {
-    if (std::find(staged_.begin(), staged_.end(), name) == staged_.end()) fs::remove(path_ / name, ignored);
+    if (std::ranges::find(names_, name) == names_.end()) fs::remove(path_ / name, ignored);
   }
-  for (const std::string& name : staged_) {
+  for (const std::string& name : names_) {
     if (std::rename(temporary(name).c_str(), (path_ / name).c_str()) != 0)
       throw system_error("write", path_ / name);
   }
   staged_.clear();
+  names_.clear();
 }
 
 }  // namespace findgf::io

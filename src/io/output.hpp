@@ -2,9 +2,12 @@
 
 #include <filesystem>
 #include <findgf/error.hpp>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include "io/folder_lock.hpp"
 
 namespace findgf::io {
 
@@ -32,7 +35,7 @@ class OutputFile {
 /// A folder whose results appear together or not at all. For one process.
 class OutputFolder {
  public:
-  /// Makes the folder, and fails now if it cannot be written to.
+  /// Makes the folder, and fails now if it cannot be written to or another run is using it.
   explicit OutputFolder(std::filesystem::path path);
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
@@ -49,7 +52,9 @@ class OutputFolder {
   [[nodiscard]] std::filesystem::path temporary(const std::string& name) const;
 
   std::filesystem::path path_;
-  std::vector<std::string> staged_;
+  std::optional<FolderLock> lock_;
+  std::vector<std::filesystem::path> staged_;  // under their temporary names
+  std::vector<std::string> names_;
 };
 
 }  // namespace findgf::io

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cmath>
 #include <system_error>
 #include <utility>
 
@@ -20,6 +21,24 @@ void append_utf8(std::string& text, std::uint32_t code) {
   const unsigned tail = code < 0x800 ? 1 : (code < 0x10000 ? 2 : 3);
   text.push_back(static_cast<char>((0xFF80U >> tail) | (code >> (6 * tail))));
   for (unsigned k = tail; k-- > 0;) text.push_back(static_cast<char>(0x80U | ((code >> (6 * k)) & 0x3FU)));
+}
+
+void refuse_other_formats(const std::filesystem::path& path, std::string_view start) {
+  struct Format {
+    std::string_view magic;
+    const char* name;
+  };
+  constexpr const char* as_text = "; write it as text, a matrix with scipy.io.mmwrite";
+  for (const Format& format : {Format{"\x93NUMPY", "NumPy's .npy, which serves only for tables"}, Format{"PK\3\4", "a zip archive, such as .npz or .xlsx"},
+                               Format{"\x89HDF", "HDF5 or NetCDF"}, Format{"CDF\1", "NetCDF"}, Format{"CDF\2", "NetCDF"}, Format{"MATLAB 5", "a MATLAB file"},
+                               Format{"MATLAB 7", "a MATLAB file"}, Format{"\xD0\xCF\x11\xE0", "an Office file, such as .xls"}}) {
+    if (start.starts_with(format.magic)) throw input_error(path, 0, std::string("this is ") + format.name + as_text);
+  }
+  for (const Format& format : {Format{"BZh91AY", "bzip2"}, Format{"\xFD" "7zXZ", "xz"}, Format{"\x28\xB5\x2F\xFD", "zstd"}}) {
+    if (start.starts_with(format.magic)) throw input_error(path, 0, std::string("this is packed with ") + format.name + "; unpack it, or use gzip");
+  }
+  if (path.extension() == ".TSHS" || path.extension() == ".HSX")
+    throw input_error(path, 0, std::string("this is one of SIESTA's binary files, which sisl reads") + as_text);
 }
 
 std::int64_t count_lines(std::string_view text) {
@@ -115,6 +134,11 @@ bool TextFile::fill(std::size_t bytes) {
   if (status != Z_OK) throw input_error(path_, 0, "the gzip data is cut short or damaged");
   raw.resize(count);
   ended_ = raw.size() < bytes;
+  bytes_read_ += count;
+  if (limit_source_ != nullptr && bytes_read_ > most_bytes_) {
+    throw input_error(path_, 0, "the file has over " + std::to_string(std::llround(most_bytes_ / 1e6)) + " MB of text, which is more than " + limit_source_);
+  }
+  if (unit_ == 0) refuse_other_formats(path_, raw);
   if (unit_ == 0) detect_encoding(raw);
   if (unit_ > 1) transcode(raw);
   unify_line_ends(raw);
@@ -152,11 +176,16 @@ bool TextFile::read_line(std::string_view& line) {
   return true;
 }
 
-std::string read_text(const std::filesystem::path& path) {
-  TextFile file(path);
+std::string TextFile::read_rest() {
   std::string text;
-  for (std::string lines; !(lines = file.read_lines(usual_read)).empty();) text += lines;
+  for (std::string lines; !(lines = read_lines(usual_read)).empty();) text += lines;
   return text;
+}
+
+void TextFile::expect_at_most(double bytes, const char* source) {
+  constexpr double for_comments = 16e6;
+  most_bytes_ = bytes + for_comments;
+  limit_source_ = source;
 }
 
 }  // namespace findgf::io

@@ -20,6 +20,12 @@ class TextFile {
  public:
   explicit TextFile(std::filesystem::path path);
 
+  /// From now on the file is refused once it has given 16 MB more than `bytes`, which is what `source` ("its header
+  /// accounts for"). A small gzip can hold gigabytes.
+  void expect_at_most(double bytes, const char* source);
+
+  /// All that is left.
+  std::string read_rest();
   /// Whole lines, about `bytes` of them; nothing at the end of the file.
   std::string read_lines(std::size_t bytes);
   /// The next line without its end, valid until the next call. False at the end of the file.
@@ -46,9 +52,9 @@ class TextFile {
   bool after_return_ = false;
   bool ended_ = false;
   std::int64_t lines_read_ = 0;
+  double bytes_read_ = 0;
+  double most_bytes_ = 0;
+  const char* limit_source_ = nullptr;
 };
-
-/// All of a file's text.
-std::string read_text(const std::filesystem::path& path);
 
 }  // namespace findgf::io

@@ -1,7 +1,9 @@
 #pragma once
 
 // Boost 1.74's containers use this type without including it.
+#if __has_include(<boost/serialization/library_version_type.hpp>)
 #include <boost/serialization/library_version_type.hpp>
+#endif
 // The rest.
 #include <boost/archive/binary_iarchive.hpp>
 #include <boost/archive/binary_oarchive.hpp>
@@ -23,7 +25,7 @@ std::string pack(const T& value) {
     boost::archive::binary_oarchive archive(bytes, bare_archive);
     archive << value;
   }
-  return bytes.str();
+  return std::move(bytes).str();
 }
 
 template <class T>

@@ -29,6 +29,11 @@ Error current_error() {
   }
 }
 
+Traffic& Communicator::traffic() {
+  thread_local Traffic so_far;
+  return so_far;
+}
+
 bool mpi_is_running() {
   int started = 0;
   int ended = 0;
@@ -37,8 +42,7 @@ bool mpi_is_running() {
   return started != 0 && ended == 0;
 }
 
-Communicator::Communicator(MPI_Comm owned, std::shared_ptr<Traffic> traffic)
-    : comm_(owned), traffic_(std::move(traffic)) {
+Communicator::Communicator(MPI_Comm owned) : comm_(owned) {
   MPI_Comm_rank(comm_, &rank_);
   MPI_Comm_size(comm_, &size_);
 }
@@ -46,8 +50,7 @@ Communicator::Communicator(MPI_Comm owned, std::shared_ptr<Traffic> traffic)
 Communicator::Communicator(Communicator&& other) noexcept
     : comm_(std::exchange(other.comm_, MPI_COMM_NULL)),
       rank_(other.rank_),
-      size_(other.size_),
-      traffic_(std::move(other.traffic_)) {}
+      size_(other.size_) {}
 
 Communicator::~Communicator() {
   if (comm_ != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&comm_);
@@ -60,11 +63,7 @@ Communicator Communicator::duplicate(MPI_Comm comm) {
   if (MPI_Comm_dup(comm, &copy) != MPI_SUCCESS) throw Error(Failure::system, "MPI_Comm_dup has failed");
   // A host may have errors returned, and a lost message must not pass for a result.
   MPI_Comm_set_errhandler(copy, MPI_ERRORS_ARE_FATAL);
-  // The others will know of a failure here, since agree() needs no count of its own.
-  Traffic uncounted;
-  Communicator result(copy, {std::shared_ptr<Traffic>(), &uncounted});
-  result.together([&] { result.traffic_ = std::make_shared<Traffic>(); });
-  return result;
+  return Communicator(copy);
 }
 
 std::shared_ptr<const Communicator> Communicator::shared() && {
@@ -83,21 +82,21 @@ Communicator Communicator::range(int first, int count) const {
   MPI_Comm_create_group(comm_, some, 0, &part);
   MPI_Group_free(&some);
   MPI_Group_free(&all);
-  return {part, traffic_};
+  return Communicator(part);
 }
 
 Communicator Communicator::split(int colour) const {
   MPI_Comm part = MPI_COMM_NULL;
   agree();
   MPI_Comm_split(comm_, colour, rank_, &part);
-  return {part, traffic_};
+  return Communicator(part);
 }
 
 Communicator Communicator::node() const {
   MPI_Comm part = MPI_COMM_NULL;
   agree();
   MPI_Comm_split_type(comm_, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &part);
-  return {part, traffic_};
+  return Communicator(part);
 }
 
 void Communicator::agree(const std::optional<Error>& error) const {
@@ -119,7 +118,7 @@ void Communicator::agree(const std::optional<Error>& error) const {
 
 void Communicator::reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const {
   if (size_ == 1) return;
-  traffic_->bytes_sent += std::ssize(bytes);
+  traffic().bytes_sent += std::ssize(bytes);
   each_message(bytes, [&](std::byte* data, int count) {
     waiting([&] { MPI_Allreduce(MPI_IN_PLACE, data, count / static_cast<int>(item_bytes), type, op, comm_); });
   });
@@ -162,7 +161,7 @@ void Communicator::swap(std::span<const Bytes> out, std::span<const Room> in) co
 }
 
 void Communicator::post(Bytes bytes, int to, int tag, std::vector<MPI_Request>& requests) const {
-  traffic_->bytes_sent += std::ssize(bytes);
+  traffic().bytes_sent += std::ssize(bytes);
   each_message(bytes, [&](const std::byte* data, int count) {
     MPI_Isend(data, count, MPI_BYTE, to, tag, comm_, &requests.emplace_back());
   });

@@ -2,12 +2,14 @@
 
 #include <mpi.h>
 
+#include <algorithm>
 #include <chrono>
 #include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <findgf/error.hpp>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <span>
 #include <type_traits>
@@ -32,7 +34,7 @@ MPI_Datatype type_of() {
   }
 }
 
-/// What a rank has spent on a communicator and on those made from it.
+/// What a thread has spent on messages so far.
 struct Traffic {
   std::int64_t bytes_sent = 0;
   double seconds_waiting = 0;  ///< inside MPI
@@ -147,6 +149,44 @@ class Communicator {
     return deal<T>(out, counts);
   }
 
+  /// The same on every rank.
+  template <class T>
+  [[nodiscard]] std::vector<T> join(std::span<const T> values) const {
+    std::vector<T> all = gather(values);
+    broadcast(all);
+    return all;
+  }
+
+  /// Calls visit(values) on the root for each rank's values in turn, so that it holds only one rank's at a time.
+  template <class T, class Visit>
+  void in_turn(std::span<const T> values, Visit visit) const {
+    const std::vector<std::size_t> counts = collect(values.size());
+    std::vector<T> room(is_root() && size_ > 1 ? *std::max_element(counts.begin() + 1, counts.end()) : 0);
+    std::vector<MPI_Request> requests;
+    requests.reserve(requests_for(values.size_bytes()));
+    agree();
+    if (!is_root()) post(std::as_bytes(values), 0, 0, requests);
+    wait(requests);
+    std::exception_ptr failure;
+    for (int rank = 0; rank < size_ && is_root(); ++rank) {
+      if (rank > 0) receive(std::as_writable_bytes(std::span(room).first(counts[rank])), rank, 0);
+      try {
+        if (!failure) visit(rank > 0 ? std::span<const T>(room).first(counts[rank]) : values);
+      } catch (...) {
+        failure = std::current_exception();
+      }
+    }
+    together([&] {
+      if (failure) std::rethrow_exception(failure);
+    });
+  }
+
+  /// The sum of the lower ranks' counts.
+  [[nodiscard]] std::int64_t sum_before(std::int64_t count) const {
+    const std::vector<std::int64_t> counts = collect(count);
+    return std::accumulate(counts.begin(), counts.begin() + rank_, std::int64_t{0});
+  }
+
   /// The inverse of gather().
   template <class T>
   [[nodiscard]] std::vector<T> scatter(std::vector<T> values, std::span<const std::size_t> counts) const {
@@ -181,9 +221,9 @@ class Communicator {
   void waiting(Call call) const {
     const auto start = std::chrono::steady_clock::now();
     call();
-    traffic_->seconds_waiting += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    traffic().seconds_waiting += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   }
-  [[nodiscard]] Traffic& traffic() const { return *traffic_; }
+  static Traffic& traffic();
 
  private:
   static constexpr std::size_t largest_message = std::size_t{1} << 30;  // MPI counts in int
@@ -196,14 +236,13 @@ class Communicator {
 
   template <class Byte, class Visit>
   static void each_message(std::span<Byte> bytes, Visit visit);
-  Communicator(MPI_Comm owned, std::shared_ptr<Traffic> traffic);
+  explicit Communicator(MPI_Comm owned);
   void reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const;
   [[nodiscard]] std::vector<std::size_t> announce(std::span<const Bytes> out) const;
 
   MPI_Comm comm_;
   int rank_ = 0;
   int size_ = 1;
-  std::shared_ptr<Traffic> traffic_;
 };
 
 /// Whether MPI calls are allowed now. Objects that outlive MPI let their handles go.

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 #include <cstdio>
+#include <cstdlib>
+#include <cstring>
 #include <fstream>
 #include <limits>
 #include <sstream>
@@ -30,11 +32,12 @@ struct CgroupFiles {
   const char* mount;
   const char* limit;
   const char* usage;
-  const char* cache;  // in memory.stat; the kernel gives it up before it kills
+  const char* cache;   // in memory.stat; the kernel gives it up before it kills
+  const char* shared;  // the part of that which is tmpfs or shared memory, and stays
 };
 constexpr CgroupFiles cgroup_v1{"/sys/fs/cgroup/memory", "/memory.limit_in_bytes", "/memory.usage_in_bytes",
-                                "total_cache "};
-constexpr CgroupFiles cgroup_v2{"/sys/fs/cgroup", "/memory.max", "/memory.current", "file "};
+                                "total_cache ", "total_shmem "};
+constexpr CgroupFiles cgroup_v2{"/sys/fs/cgroup", "/memory.max", "/memory.current", "file ", "shmem "};
 
 /// A limit may stand on any ancestor, and a container sees only the top of its path.
 std::int64_t cgroup_room(const std::string& root, const CgroupFiles& files, std::string path) {
@@ -43,7 +46,8 @@ std::int64_t cgroup_room(const std::string& root, const CgroupFiles& files, std:
     const std::string folder = (root + files.mount).append(path);
     if (const auto limit = number_in(folder + files.limit)) {
       const std::int64_t used = number_in(folder + files.usage).value_or(0) -
-                                number_in(folder + "/memory.stat", files.cache).value_or(0);
+                                number_in(folder + "/memory.stat", files.cache).value_or(0) +
+ number_in(folder + "/memory.stat", files.shared).value_or(0);
       room = std::min(room, *limit - std::max<std::int64_t>(used, 0));
     }
     const std::size_t slash = path.rfind('/');
@@ -77,8 +81,32 @@ std::int64_t node_memory(const std::string& root) {
   return room;
 }
 
+int launched_on_node() {
+  for (const char* name : {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE"}) {
+    if (const char* count = std::getenv(name)) return std::max(1, std::atoi(count));  // NOLINT(cert-err34-c)
+  }
+  // Slurm lists the step's nodes, as in 2(x3),1.
+  const char* list = std::getenv("SLURM_STEP_TASKS_PER_NODE");
+  const char* node = std::getenv("SLURM_NODEID");
+  if (list == nullptr || node == nullptr) return 1;
+  long before = std::strtol(node, nullptr, 10);
+  for (char* next = nullptr; list != nullptr; list = std::strchr(next, ',')) {
+    const long tasks = std::strtol(list + (*list == ',' ? 1 : 0), &next, 10);
+    before -= std::string_view(next).starts_with("(x") ? std::strtol(next + 2, nullptr, 10) : 1;
+    if (before < 0) return std::max(1, static_cast<int>(tasks));
+  }
+  return 1;
+}
+
+std::int64_t memory_room(const Communicator& comm, std::int64_t limit) {
+  if (!comm.any(limit <= 0)) return limit;
+  const std::int64_t share = memory_share(comm);
+  return limit > 0 ? limit : share;
+}
+
 std::int64_t memory_share(const Communicator& comm) {
-  const int neighbours = comm.size() > 1 ? comm.node().size() : 1;
+  // The communicator may be a part of the host's ranks.
+  const int neighbours = std::max(comm.size() > 1 ? comm.node().size() : 1, launched_on_node());
   return std::max<std::int64_t>(0, std::min({node_memory() / neighbours, ulimit_room(RLIMIT_AS, "VmSize:"),
                                              ulimit_room(RLIMIT_DATA, "VmData:")}));
 }

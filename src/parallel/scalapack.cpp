@@ -140,7 +140,7 @@ void multiply(dense::Kernels& kernels, const View& c, dense::Update update, cons
     const dense::Matrix local = part.local();
     kernels.count(std::int64_t{local.rows} * local.cols * depth);
     // PBLAS does not say what it sends, so this counts what its algorithm has to.
-    grid.comm().traffic().bytes_sent += std::int64_t{sizeof(Complex)} * depth *
+    Communicator::traffic().bytes_sent += std::int64_t{sizeof(Complex)} * depth *
                                         ((grid.cols() > 1 ? local.rows : 0) + (grid.rows() > 1 ? local.cols : 0));
   }
   result.store();

@@ -2,23 +2,27 @@
 
 #include <complex>
 #include <deque>
+#include <utility>
 #include <vector>
+
+#include "parallel/communicator.hpp"
 
 namespace findgf::transport {
 
-/// Anderson's acceleration of x = f(x). On a linear problem it takes the steps of GMRES.
+/// Anderson's acceleration of x = f(x). On a linear problem it takes the steps of GMRES. Each rank has a part of
+/// every vector.
 template <class T>
 class Anderson {
  public:
   using Vector = std::vector<T>;
 
-  explicit Anderson(std::size_t depth) : depth_(depth) {}
+  Anderson(const parallel::Communicator& comm, std::size_t depth) : comm_(comm), depth_(depth) {}
 
-  /// The next guess, given f(x).
+  /// The next guess, given f(x). Collective.
   Vector next(const Vector& x, const Vector& image) {
     Vector residual = image;
     subtract(residual, 1, x);
-    if (!last_.image.empty()) remember(residual, image);
+    if (std::exchange(has_last_, true)) remember(residual, image);
     last_ = {residual, image};
     Vector guess = image;
     for (const Pair& direction : history_) {
@@ -29,18 +33,13 @@ class Anderson {
     return guess;
   }
 
-  void forget() {
-    history_.clear();
-    last_ = {};
-  }
-
  private:
   struct Pair {
     Vector residual;
     Vector image;
   };
 
-  static T dot(const Vector& a, const Vector& b) {
+  [[nodiscard]] T dot(const Vector& a, const Vector& b) const {
     T sum = 0;
     for (std::size_t i = 0; i < a.size(); ++i) {
       if constexpr (std::is_floating_point_v<T>) {
@@ -49,7 +48,7 @@ class Anderson {
         sum += std::conj(a[i]) * b[i];
       }
     }
-    return sum;
+    return comm_.reduced(sum, MPI_SUM);
   }
   static void subtract(Vector& target, T factor, const Vector& other) {
     for (std::size_t i = 0; i < target.size(); ++i) target[i] -= factor * other[i];
@@ -74,7 +73,9 @@ class Anderson {
     history_.push_back(std::move(change));
   }
 
+  const parallel::Communicator& comm_;
   std::size_t depth_;
+  bool has_last_ = false;
   std::deque<Pair> history_;
   Pair last_;
 };

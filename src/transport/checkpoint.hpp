@@ -1,10 +1,6 @@
 #pragma once
 
-#include <chrono>
-#include <functional>
-
-#include "io/output.hpp"
-#include "transport/record.hpp"
+#include "transport/record_file.hpp"
 
 namespace findgf::transport {
 
@@ -13,15 +9,20 @@ class Checkpoints {
  public:
   Checkpoints(const std::filesystem::path& output, std::uint64_t fingerprint);
 
-  /// Looks at what earlier runs have left, and returns a number for this one. With `resume` it takes over
-  /// their files, and refuses if those are all of another input. For one process.
-  int begin(bool resume);
   [[nodiscard]] std::filesystem::path file_of(int run, int group) const;
 
-  /// Visits the whole records of this run and of those taken over. An energy may come more than once.
-  void replay(const std::function<void(const Record&)>& visit) const;
-  /// Removes the other files.
-  void prune() const;
+  // The rest is for one process.
+
+  /// Looks at what earlier runs have left, and returns a number for this one. With `resume` it takes over
+  /// their files, and refuses if those are all of another input.
+  int begin(bool resume);
+  /// The files of this run and of those taken over. An energy may be in them more than once.
+  [[nodiscard]] std::vector<std::filesystem::path> files() const;
+  /// Says so if the folder has another input's unfinished sweep, which stays as it is.
+  [[nodiscard]] std::optional<std::string> note_on_others() const;
+  /// Marks this input as finished, and removes the files that nobody can need: those of its earlier attempts, and of
+  /// other inputs that have finished.
+  void finish() const;
 
  private:
   struct File {
@@ -33,21 +34,12 @@ class Checkpoints {
   [[nodiscard]] bool is_ours(const File& file) const {
     return file.fingerprint == fingerprint_ && file.run >= first_run_;
   }
+  [[nodiscard]] bool is_unfinished_other(const File& file) const;
+  [[nodiscard]] std::filesystem::path finished_mark(std::uint64_t fingerprint) const;
 
   std::filesystem::path folder_;
   std::uint64_t fingerprint_;
   int first_run_ = 0;
-};
-
-class CheckpointWriter {
- public:
-  CheckpointWriter(const std::filesystem::path& path, std::uint64_t fingerprint);
-  void append(const Record& record);
-  void sync() { file_.sync(); }
-
- private:
-  io::OutputFile file_;
-  std::chrono::steady_clock::time_point synced_ = std::chrono::steady_clock::now();
 };
 
 }  // namespace findgf::transport

@@ -1,37 +1,16 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
+#include <algorithm>
 #include <map>
 
 #include "io/fields.hpp"
-#include "io/matrix_market.hpp"
-#include "io/table.hpp"
 #include "io/text_file.hpp"
-#include "parallel/archive.hpp"
-#include "transport/toml_section.hpp"
-#include "transport/wannier90.hpp"
+#include "parallel/memory.hpp"
+#include "transport/device_readers.hpp"
+#include "transport/job_archive.hpp"
 
 namespace findgf::transport {
-
-using parallel::all_as_bytes;
-
-template <class Archive>
-void serialize(Archive& archive, SparseMatrix& matrix, unsigned /*version*/) {
-  all_as_bytes(archive, matrix.row_count, matrix.col_count, matrix.rows, matrix.cols, matrix.values);
-  archive& matrix.origin;
-}
-
-template <class Archive>
-void serialize(Archive& archive, Lead& lead, unsigned /*version*/) {
-  archive& lead.name& lead.h00& lead.h01& lead.coupling& lead.s00& lead.s01& lead.coupling_overlap;
-  archive& lead.mu& lead.temperature;
-}
-
-template <class Archive>
-void serialize(Archive& archive, Job& job, unsigned /*version*/) {
-  archive& job.device.hamiltonian& job.device.overlap& job.device.leads& job.notes;
-  all_as_bytes(archive, job.device.positions, job.energies, job.dephasing, job.observables,
-               job.spin_degeneracy);
-}
 
 namespace {
 
@@ -40,10 +19,10 @@ constexpr int most_energies = 10'000'000;
 
 class JobReader {
  public:
-  JobReader(const parallel::Communicator& alone, const std::filesystem::path& file)
-      : alone_(alone),
+  JobReader(const Communicator& comm, const std::filesystem::path& file, double memory)
+      : reader_{comm, memory},
         file_(file),
-        document_(parse_toml(file, job_.notes)),
+        document_(parse_toml(file, from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); }), job_.notes)),
         top_(file, document_, "",
              {"device", "wannier90", "grid", "lead", "energy", "dephasing", "output", "spin_degeneracy",
               "format"}) {}
@@ -132,13 +111,11 @@ class JobReader {
                        fmt::format("stands {} times, but this kind of device has two leads", leads.size()));
     }
     if (top_.has("device")) {
-      read_matrices(top_.table("device", {"hamiltonian", "overlap", "positions"}), leads);
+      job_.device = reader_.matrices(top_.table("device", {"hamiltonian", "overlap", "positions"}), leads);
     } else if (top_.has("grid")) {
-      read_grid(top_.table("grid", {"shape", "spacing", "effective_mass", "potential"}));
+      job_.device = reader_.grid(top_.table("grid", {"shape", "spacing", "effective_mass", "potential"}));
     } else {
-      const Section wire = top_.table("wannier90", {"file", "direction", "cells"});
-      job_.device = read_wannier90(wire.path("file"), wire.whole("direction", 1, 3),
-                                   wire.whole("cells", 1, 1 << 24), job_.notes);
+      job_.device = reader_.wannier90(top_.table("wannier90", {"file", "direction", "cells"}), job_.notes);
     }
     for (std::size_t k = 0; k < leads.size(); ++k) {
       Lead& lead = job_.device.leads[k];
@@ -149,67 +126,7 @@ class JobReader {
     }
   }
 
-  [[nodiscard]] SparseMatrix matrix(const Section& section, const std::string& key, bool required) const {
-    if (!required && !section.has(key)) return {};
-    const std::filesystem::path path = section.path(key);
-    io::MatrixShare all = io::read_matrix_market(alone_, path, {!key.starts_with("coupling")});
-    return {all.row_count,       all.col_count,         std::move(all.rows),
-            std::move(all.cols), std::move(all.values), path.string()};
-  }
-
-  void read_matrices(const Section& section, const std::vector<Section>& leads) {
-    Device& device = job_.device;
-    device.hamiltonian = matrix(section, "hamiltonian", true);
-    device.overlap = matrix(section, "overlap", false);
-    for (const Section& lead : leads) {
-      device.leads.push_back({"", matrix(lead, "h00", true), matrix(lead, "h01", true),
-                              matrix(lead, "coupling", true), matrix(lead, "s00", false),
-                              matrix(lead, "s01", false), matrix(lead, "coupling_overlap", false)});
-    }
-    if (!section.has("positions")) return;
-    const io::Table table = io::read_table(section.path("positions"));
-    const std::size_t size = device.hamiltonian.row_count;
-    const std::size_t axes = table.values.size() / size;
-    if (table.shape.empty() || table.shape[0] != size || axes < 1 || axes > 3) {
-      throw io::input_error(
-          section.path("positions"), 0,
-          fmt::format("it has {} numbers, but needs x, y and perhaps z for each of {} orbitals",
-                      fmt::join(table.shape, " x "), size));
-    }
-    device.positions.resize(size);
-    for (std::size_t k = 0; k < table.values.size(); ++k)
-      device.positions[k / axes][k % axes] = table.values[k];
-  }
-
-  void read_grid(const Section& section) {
-    Grid grid{{}, section.number("spacing"), section.number("effective_mass")};
-    for (const double extent : section.numbers("shape")) {
-      if (extent != std::floor(extent) || extent < 1 || extent > 1e9)
-        throw section.error("shape", "must hold whole numbers from 1 to 1e9");
-      grid.shape.push_back(static_cast<int>(extent));
-    }
-    if (section.has("potential") && !grid.shape.empty()) {
-      io::Table table = io::read_table(section.path("potential"));
-      const std::vector<std::size_t> whole(grid.shape.begin(), grid.shape.end());
-      std::size_t slice = 1;
-      for (std::size_t axis = 1; axis < whole.size(); ++axis) slice *= whole[axis];
-      const bool is_one_row = slice == 1 && table.shape == std::vector<std::size_t>{1, whole[0]};
-      if (table.shape != whole && table.shape != std::vector{whole[0], slice} && !is_one_row) {
-        throw io::input_error(
-            section.path("potential"), 0,
-            fmt::format("it has {} numbers, but the grid needs {} lines of {}, one for each x",
-                        fmt::join(table.shape, " x "), whole[0], slice));
-      }
-      grid.potential = std::move(table.values);
-    }
-    try {
-      job_.device = make_device(grid);
-    } catch (const Error& error) {
-      throw io::input_error(file_, 0, error.what());
-    }
-  }
-
-  const parallel::Communicator& alone_;
+  DeviceReader reader_;
   const std::filesystem::path& file_;
   Job job_;
   toml::table document_;
@@ -219,19 +136,24 @@ class JobReader {
 }  // namespace
 
 Job read_job(MPI_Comm comm, const std::filesystem::path& file) {
-  const parallel::Communicator all = parallel::Communicator::duplicate(comm);
-  const parallel::Communicator alone = all.split(all.rank());
+  const Communicator all = Communicator::duplicate(comm);
   Job job;
-  std::string packed;
   all.together([&] {
-    if (!all.is_root()) return;
-    job = JobReader(alone, file).read();
-    if (all.size() > 1) packed = parallel::pack(job);
+    // The caller may yet give the run another limit, so only what no rank can hold is refused.
+    const auto memory = static_cast<double>(parallel::node_memory());
+    job = from_first_rank(all, [&](const Communicator& alone) { return JobReader(alone, file, memory).read(); });
   });
-  all.broadcast(packed);
+  return job;
+}
+
+Job read_job_share(MPI_Comm comm, const std::filesystem::path& file, std::int64_t memory_limit) {
+  const Communicator all = Communicator::duplicate(comm);
+  Job job;
   all.together([&] {
-    if (!all.is_root()) parallel::unpack(packed, job);
+    const std::int64_t memory = all.reduced(parallel::memory_room(all, memory_limit), MPI_MIN);
+    job = JobReader(all, file, static_cast<double>(memory)).read();
   });
+  job.is_share = true;
   return job;
 }
 

@@ -1,6 +1,6 @@
 #include "transport/energy_point.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numeric>
 
@@ -12,24 +12,47 @@ namespace {
 constexpr std::array broadenings{0.0, 1e-9, 1e-7, 1e-5};  // of the largest hopping
 constexpr std::size_t retarded_depth = 8;
 constexpr std::size_t lesser_depth = 100;
+// A bordered system is never symmetric.
+constexpr int bordered_over_plain = 2;
 
 }  // namespace
 
-EnergyPoints::EnergyPoints(const parallel::Communicator& comm, const Model& model, const Options& options,
-                           std::function<void()> tick)
+EnergyPoints::EnergyPoints(const parallel::Communicator& comm, const parallel::Communicator& alike, const Model& model,
+                           const DeviceRows& rows, const Options& options, std::function<void()> tick)
     : comm_(comm),
       model_(model),
+      rows_(rows),
       options_(options),
       tick_(std::move(tick)),
-      plain_(comm, model, options, false),
-      leads_(comm, model) {}
+      plain_(std::in_place, comm, model, rows, options, false, &alike),
+      leads_(comm, model),
+      plain_bytes_(plain_->solve_bytes()) {}  // NOLINT(bugprone-unchecked-optional-access)
+
+double EnergyPoints::overhead_bytes(const Model& model, int group_size) {
+  const double history = model.dephasing.strength > 0 ? 2 * sizeof(double) * lesser_depth + 100 : 0;
+  return (170.0 * static_cast<double>(model.size + model.bond_count) + (100 + history) * model.size) / group_size;
+}
+
+bool EnergyPoints::has_room_for_poles() const {
+  return !leads_.may_have_poles() || bordered_over_plain * plain_bytes_ <= options_.memory_limit;
+}
+
+/// Where the two do not fit side by side, each is made anew when its turn comes.
+OpenSystem& EnergyPoints::system_for(bool at_pole) {
+  std::optional<OpenSystem>& system = at_pole ? bordered_ : plain_;
+  if (system) return *system;
+  const auto values = static_cast<std::int64_t>(overhead_bytes(model_, comm_.size()));
+  if (comm_.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit)) (at_pole ? plain_ : bordered_).reset();
+  return system.emplace(comm_, model_, rows_, options_, at_pole);
+}
 
 Record EnergyPoints::compute(int index) {
   std::string cause;
   for (const double broadening : broadenings) {
     try {
-      if (std::optional<Record> record = attempt(index, broadening * model_.energy_scale))
-        return std::move(*record);
+      std::optional<Record> record;
+      comm_.together([&] { record = attempt(index, broadening * model_.energy_scale); });
+      if (record) return std::move(*record);
       cause = unconverged_;
       break;
     } catch (const Error& error) {
@@ -42,12 +65,11 @@ Record EnergyPoints::compute(int index) {
 
 std::optional<Record> EnergyPoints::attempt(int index, double broadening) {
   // The leads stay exact, so they step aside along the real axis.
-  const double energy = model_.energies[index] + broadening;
-  const std::vector<Embedding> leads = leads_.at(energy);
+  const double energy = model_.energies[index];
+  const std::vector<Embedding> leads = leads_.at(energy + broadening);
   const bool at_pole =
       std::any_of(leads.begin(), leads.end(), [](const Embedding& lead) { return lead.is_bordered; });
-  if (at_pole && !bordered_) bordered_.emplace(comm_, model_, options_, true);
-  OpenSystem& system = at_pole ? *bordered_ : plain_;
+  OpenSystem& system = system_for(at_pole);
   system.set_energy(energy, broadening, leads);
   tick_();
 
@@ -61,7 +83,7 @@ std::optional<Record> EnergyPoints::attempt(int index, double broadening) {
   }
   if (model_.needs_retarded()) {
     record.ldos = system.ldos();
-    record.dos = std::accumulate(record.ldos.begin(), record.ldos.end(), 0.0);
+    record.dos = comm_.reduced(std::accumulate(record.ldos.begin(), record.ldos.end(), 0.0), MPI_SUM);
     if (!model_.wanted.ldos) record.ldos = {};
   }
   if (model_.needs_density()) record.spectral_density = system.spectral_density();
@@ -99,7 +121,7 @@ bool EnergyPoints::converge(const char* name, std::vector<T>& x, std::size_t dep
   const Dephasing& settings = model_.dephasing;
   constexpr double beyond = 1e-3;
   constexpr int patience = 4;
-  Anderson<T> mixer(depth);
+  Anderson<T> mixer(comm_, depth);
   double change = 0;
   double best = std::numeric_limits<double>::infinity();
   for (int iteration = 1, stalled = 0; iteration <= settings.max_iterations; ++iteration) {
@@ -112,6 +134,7 @@ bool EnergyPoints::converge(const char* name, std::vector<T>& x, std::size_t dep
       size = std::max({size, std::abs(image[i]), std::abs(x[i])});
       change = std::max(change, std::abs(image[i] - x[i]));
     }
+    size = comm_.reduced(size, MPI_MAX);
     change = comm_.reduced(change > 0 ? change / size : 0, MPI_MAX);
     stalled = change < best ? 0 : stalled + 1;
     best = std::min(best, change);
@@ -132,7 +155,7 @@ bool EnergyPoints::converge(const char* name, std::vector<T>& x, std::size_t dep
 bool EnergyPoints::find_dephased(OpenSystem& system, double energy, Record& record) {
   const double strength = model_.dephasing.strength;
   // From the largest width that a level can have, so that the iteration meets the causal solution first.
-  std::vector<Complex> retarded(model_.size, Complex(0, -std::sqrt(strength)));
+  std::vector<Complex> retarded(rows_.sites.size(), Complex(0, -std::sqrt(strength)));
   const auto next_retarded = [&](const std::vector<Complex>& sigma) {
     system.factor(sigma);
     system.find_retarded();

@@ -1,12 +1,34 @@
-#include <fmt/core.h>
+#include "transport/grid.hpp"
+
+#include <fmt/format.h>
 
 #include <cmath>
-#include <findgf/transport.hpp>
 
 namespace findgf::transport {
 namespace {
 
 constexpr double kinetic_unit = 0.0380998212;  // ħ²/2mₑ in eV nm²
+
+/// Adds the rows `nodes` of H for a box, whose potential is given for those.
+void add_rows(SparseMatrix& h, std::span<const int> shape, Stretch nodes, double onsite, double t,
+              std::span<const double> potential) {
+  const std::size_t most = nodes.size() * (1 + 2 * shape.size());
+  h.rows.reserve(most);
+  h.cols.reserve(most);
+  h.values.reserve(most);
+  for (auto i = static_cast<Index>(nodes.first); i < nodes.end; ++i) {
+    h.add(i, i, onsite + (potential.empty() ? 0 : potential[i - nodes.first]));
+    Index stride = h.row_count;
+    for (const int extent : shape) {
+      stride /= extent;
+      if (i / stride % extent + 1 == extent) continue;
+      h.add(i, i + stride, -t);
+      h.add(i + stride, i, -t);
+    }
+  }
+}
+
+}  // namespace
 
 Index checked_size(const Grid& grid) {
   const auto require = [](bool condition, const std::string& message) {
@@ -28,43 +50,37 @@ Index checked_size(const Grid& grid) {
   return static_cast<Index>(size);
 }
 
-}  // namespace
-
-Device make_device(const Grid& grid) {
+Device make_device_share(const Grid& grid, Stretch nodes, const PotentialShare& potential) {
   const Index size = checked_size(grid);
   const Index slice = size / grid.shape[0];
   const double t = kinetic_unit / (grid.effective_mass * grid.spacing * grid.spacing);
+  const double onsite = 2 * static_cast<double>(grid.shape.size()) * t;
   Device device{{size, size}, {}, {{"left"}, {"right"}}};
-  SparseMatrix& h = device.hamiltonian;
-  for (Index i = 0; i < size; ++i) {
-    h.add(i, i,
-          2 * static_cast<double>(grid.shape.size()) * t + (grid.potential.empty() ? 0 : grid.potential[i]));
-    std::array<double, 3>& position = device.positions.emplace_back();
-    Index stride = size;
-    for (std::size_t axis = 0; axis < grid.shape.size(); ++axis) {
-      stride /= grid.shape[axis];
-      const int along = i / stride % grid.shape[axis];
-      position[axis] = along * grid.spacing;
-      if (along + 1 == grid.shape[axis]) continue;
-      h.add(i, i + stride, -t);
-      h.add(i + stride, i, -t);
-    }
+  add_rows(device.hamiltonian, grid.shape, nodes, onsite, t, potential.own);
+  device.positions.resize(nodes.size());
+  for (std::size_t k = 0; k < nodes.size(); ++k) {
+    std::int64_t rest = nodes.first + static_cast<std::int64_t>(k);
+    for (std::size_t axis = grid.shape.size(); axis-- > 0; rest /= grid.shape[axis])
+      device.positions[k][axis] = static_cast<double>(rest % grid.shape[axis]) * grid.spacing;
   }
   for (Lead& lead : device.leads) {
-    const Index first = &lead == device.leads.data() ? 0 : size - slice;
-    const auto in_slice = [&](Index i) { return i >= first && i < first + slice; };
+    const bool is_first = &lead == device.leads.data();
     lead.h00 = lead.h01 = {slice, slice};
     lead.coupling = {size, slice};
-    for (std::size_t k = 0; k < h.values.size(); ++k) {
-      if (in_slice(h.rows[k]) && in_slice(h.cols[k]))
-        lead.h00.add(h.rows[k] - first, h.cols[k] - first, h.values[k]);
-    }
+    add_rows(lead.h00, std::span(grid.shape).subspan(1), {0, slice}, onsite, t, is_first ? potential.first_slice : potential.last_slice);
     for (Index i = 0; i < slice; ++i) {
       lead.h01.add(i, i, -t);
-      lead.coupling.add(first + i, i, -t);
+      lead.coupling.add((is_first ? 0 : size - slice) + i, i, -t);
     }
   }
   return device;
+}
+
+Device make_device(const Grid& grid) {
+  const Index size = checked_size(grid);
+  const std::span<const double> all = grid.potential;
+  const std::size_t slice = all.size() / grid.shape[0];
+  return make_device_share(grid, {0, size}, {all, all.first(slice), all.last(slice)});
 }
 
 }  // namespace findgf::transport

@@ -50,7 +50,7 @@ Hdf5File::Hdf5File(std::filesystem::path path, std::uintmax_t bytes) : path_(std
   H5Eget_auto2(H5E_DEFAULT, &host_printer_, &host_data_);
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
   const Handle access(H5Pcreate(H5P_FILE_ACCESS));
-#if H5_VERSION_GE(1, 10, 7)
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && H5_VERS_MINOR == 10)
   H5Pset_file_locking(access.get(), false,
                       true);  // the file is ours alone, and cluster file systems refuse locks
 #endif
@@ -110,12 +110,6 @@ void Hdf5File::write(const std::string& name, const std::vector<hsize_t>& shape,
     checked(H5Dwrite(dataset.get(), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
 }
 
-void Hdf5File::write(const std::string& name, std::span<const std::int32_t> values) {
-  const Handle dataset = create(name, H5T_NATIVE_INT32, {values.size()}, "1");
-  if (!values.empty())
-    checked(H5Dwrite(dataset.get(), H5T_NATIVE_INT32, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()));
-}
-
 void Hdf5File::write(const std::string& name, const std::vector<std::string>& texts) {
   std::vector<const char*> pointers;
   pointers.reserve(texts.size());
@@ -126,18 +120,17 @@ void Hdf5File::write(const std::string& name, const std::vector<std::string>& te
                    static_cast<const void*>(pointers.data())));
 }
 
-void Hdf5File::reserve(const std::string& name, hsize_t rows, hsize_t cols, const std::string& units) {
-  create(name, H5T_NATIVE_DOUBLE, {rows, cols}, units);
+void Hdf5File::reserve(const std::string& name, hid_t type, const std::vector<hsize_t>& shape, const std::string& units) {
+  create(name, type, shape, units);
 }
 
-void Hdf5File::write_row(const std::string& name, hsize_t row, std::span<const double> values) {
+void Hdf5File::write_part(const std::string& name, hid_t type, const std::vector<hsize_t>& first,
+                          const std::vector<hsize_t>& counts, const void* values) {
   const Handle dataset(checked(H5Dopen2(file_, name.c_str(), H5P_DEFAULT)));
   const Handle space(checked(H5Dget_space(dataset.get())));
-  const std::vector<hsize_t> start{row, 0};
-  const std::vector<hsize_t> count{1, values.size()};
-  checked(H5Sselect_hyperslab(space.get(), H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
-  const Handle memory(checked(H5Screate_simple(2, count.data(), nullptr)));
-  checked(H5Dwrite(dataset.get(), H5T_NATIVE_DOUBLE, memory.get(), space.get(), H5P_DEFAULT, values.data()));
+  checked(H5Sselect_hyperslab(space.get(), H5S_SELECT_SET, first.data(), nullptr, counts.data(), nullptr));
+  const Handle memory(checked(H5Screate_simple(static_cast<int>(counts.size()), counts.data(), nullptr)));
+  checked(H5Dwrite(dataset.get(), type, memory.get(), space.get(), H5P_DEFAULT, values));
 }
 
 }  // namespace findgf::transport

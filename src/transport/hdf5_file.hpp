@@ -20,17 +20,30 @@ class Hdf5File {
 
   void write(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units,
              std::span<const double> values);
-  void write(const std::string& name, std::span<const std::int32_t> values);
   void write(const std::string& name, const std::vector<std::string>& texts);
-  /// A table of doubles for write_row().
-  void reserve(const std::string& name, hsize_t rows, hsize_t cols, const std::string& units);
-  void write_row(const std::string& name, hsize_t row, std::span<const double> values);
+  /// A dataset for write_part(), which fills the box of `counts` from `first` on.
+  template <class T>
+  void reserve(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units) {
+    reserve(name, type_of<T>(), shape, units);
+  }
+  template <class T>
+  void write_part(const std::string& name, const std::vector<hsize_t>& first, const std::vector<hsize_t>& counts,
+                  std::span<const T> values) {
+    if (!values.empty()) write_part(name, type_of<T>(), first, counts, values.data());
+  }
   void label(const std::string& key, const std::string& text);
   void label(const std::string& key, int number);
   void close();
 
  private:
   class Handle;
+  template <class T>
+  static hid_t type_of() {
+    return std::is_same_v<T, double> ? H5T_NATIVE_DOUBLE : H5T_NATIVE_INT32;
+  }
+  void reserve(const std::string& name, hid_t type, const std::vector<hsize_t>& shape, const std::string& units);
+  void write_part(const std::string& name, hid_t type, const std::vector<hsize_t>& first,
+                  const std::vector<hsize_t>& counts, const void* values);
   Handle create(const std::string& name, hid_t type, const std::vector<hsize_t>& shape,
                 const std::string& units);
   void attach(hid_t object, const std::string& key, hid_t type, const void* value);

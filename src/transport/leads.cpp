@@ -108,6 +108,10 @@ Leads::Leads(const parallel::Communicator& comm, const Model& model)
   });
 }
 
+bool Leads::may_have_poles() const {
+  return !std::ranges::all_of(model_.kinds, is_chains);
+}
+
 std::vector<Embedding> Leads::at(double energy) const {
   std::vector<Surface> surfaces(chains_.size());
   std::vector<std::string> packed(chains_.size());

@@ -24,6 +24,8 @@ class Leads {
   /// Collective.
   [[nodiscard]] std::vector<Embedding> at(double energy) const;
 
+  [[nodiscard]] bool may_have_poles() const;
+
  private:
   const parallel::Communicator& comm_;
   const Model& model_;

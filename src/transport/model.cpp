@@ -1,96 +1,26 @@
 #include "transport/model.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 #include <set>
 
 #include "io/fields.hpp"
-#include "parallel/memory.hpp"
+#include "transport/budget.hpp"
 
 namespace findgf::transport {
 namespace {
-
-constexpr double hermitian_tolerance = 1e-7;  // files with eight digits pass
 
 void require(bool condition, const std::string& message) {
   if (!condition) throw Error(Failure::input, message);
 }
 
-bool is_given(const SparseMatrix& matrix) {
-  return matrix.row_count != 0 || !matrix.values.empty();
-}
-
-void check(const SparseMatrix& matrix, const std::string& name, Index rows, Index cols) {
-  const std::string what = describe(matrix, name);
-  require(matrix.row_count == rows && matrix.col_count == cols,
-          fmt::format("{} is {} x {}, but must be {} x {}", what, matrix.row_count, matrix.col_count, rows,
-                      cols));
-  require(matrix.rows.size() == matrix.values.size() && matrix.cols.size() == matrix.values.size(),
-          what + " has lists of different lengths");
-  for (std::size_t k = 0; k < matrix.values.size(); ++k) {
-    if (matrix.rows[k] < 0 || matrix.rows[k] >= rows || matrix.cols[k] < 0 || matrix.cols[k] >= cols) {
-      throw Error(Failure::input, fmt::format("{} has an index out of range: ({}, {})", what, matrix.rows[k],
-                                              matrix.cols[k]));
-    }
-    if (!std::isfinite(matrix.values[k].real()) || !std::isfinite(matrix.values[k].imag())) {
-      throw Error(Failure::input, what + " has a value that is not finite (NaN or infinity)");
-    }
-  }
-}
-
-/// Sorts, and adds up the elements at one position.
-void merge(std::vector<Element>& elements) {
-  std::stable_sort(elements.begin(), elements.end(), [](const Element& a, const Element& b) {
-    return std::tie(a.row, a.col) < std::tie(b.row, b.col);
-  });
-  std::size_t kept = 0;
-  for (const Element& element : elements) {
-    if (kept > 0 && elements[kept - 1].row == element.row && elements[kept - 1].col == element.col) {
-      elements[kept - 1].h += element.h;
-      elements[kept - 1].s += element.s;
-    } else {
-      elements[kept++] = element;
-    }
-  }
-  elements.resize(kept);
-}
-
-/// Appends the upper triangle of a Hermitian matrix, as the elements' `part`.
-void add_hermitian(std::vector<Element>& elements, Complex Element::*part, const SparseMatrix& matrix,
-                   const std::string& name) {
-  // For now h is the entry above the diagonal, and s the conjugate of the one below.
-  std::vector<Element> folded;
-  folded.reserve(matrix.values.size());
-  double largest = 0;
-  for (std::size_t k = 0; k < matrix.values.size(); ++k) {
-    const Index i = matrix.rows[k];
-    const Index j = matrix.cols[k];
-    const Complex value = matrix.values[k];
-    folded.push_back({std::min(i, j), std::max(i, j), i <= j ? value : 0, i >= j ? std::conj(value) : 0});
-    largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
-  }
-  merge(folded);
-  for (const Element& entry : folded) {
-    if (entry.h != entry.s && std::abs(entry.h - entry.s) > hermitian_tolerance * largest) {
-      throw Error(Failure::input,
-                  fmt::format("{0} is not Hermitian: counting from 1, entry ({1}, {2}) is {3:g}{4:+g}i and "
-                              "entry ({2}, {1}) is {5:g}{6:+g}i",
-                              describe(matrix, name), entry.row + 1, entry.col + 1, entry.h.real(),
-                              entry.h.imag(), entry.s.real(), 0 - entry.s.imag()));
-    }
-    if (entry.h + entry.s == 0.0) continue;
-    elements.emplace_back(Element{entry.row, entry.col, 0, 0}).*part = (entry.h + entry.s) / 2.0;
-  }
-}
-
-ZMatrix dense_hermitian(const SparseMatrix& matrix, const std::string& name, Index size) {
+ZMatrix dense_hermitian(const SparseMatrix& matrix, const std::string& name, Index size,
+                        std::vector<std::string>& notes) {
   check(matrix, name, size, size);
-  std::vector<Element> elements;
-  add_hermitian(elements, &Element::h, matrix, name);
   ZMatrix result(size, size);
-  for (const Element& element : elements) {
+  for (const Element& element : hermitian_elements(matrix, name, notes)) {
     result(element.col, element.row) = std::conj(element.h);
     result(element.row, element.col) = element.h;
   }
@@ -105,18 +35,11 @@ ZMatrix dense_general(const SparseMatrix& matrix, const std::string& name, Index
   return result;
 }
 
-Cells cells_of(const Lead& lead, const std::string& owner, double memory) {
+Cells cells_of(const Lead& lead, const std::string& owner, std::vector<std::string>& notes) {
   const Index m = lead.h00.row_count;
   require(m > 0, "h00" + owner + " is empty");
-  constexpr double matrices_held = 12;
-  if (const double need = matrices_held * sizeof(Complex) * m * m; need > memory) {
-    throw Error(Failure::memory,
-                fmt::format("{} has {} orbitals, which needs {} of memory on each rank; {} would fit",
-                            describe(lead.h00, "h00" + owner), m, parallel::bytes_text(need),
-                            std::floor(std::sqrt(memory / matrices_held / sizeof(Complex)))));
-  }
-  Cells cells{dense_hermitian(lead.h00, "h00" + owner, m), dense_general(lead.h01, "h01" + owner, m),
-              is_given(lead.s00) ? dense_hermitian(lead.s00, "s00" + owner, m) : ZMatrix::identity(m),
+  Cells cells{dense_hermitian(lead.h00, "h00" + owner, m, notes), dense_general(lead.h01, "h01" + owner, m),
+              is_given(lead.s00) ? dense_hermitian(lead.s00, "s00" + owner, m, notes) : ZMatrix::identity(m),
               dense_general(lead.s01, "s01" + owner, m)};
   if (is_given(lead.s00)) {
     require(dense::hermitian_eigen(cells.s00).values.front() > 0,
@@ -153,50 +76,64 @@ Contact contact_of(const Lead& lead, const std::string& owner, Index size) {
   return contact;
 }
 
-std::vector<Element> elements_of(const Device& device, double memory) {
-  const Index size = device.hamiltonian.row_count;
-  require(size > 0, "the Hamiltonian is empty");
-  check(device.hamiltonian, "the Hamiltonian", size, size);
-  constexpr double least_bytes_per_site = 200;
-  if (const double need = least_bytes_per_site * size; need > memory) {
-    throw Error(Failure::memory,
-                fmt::format("{} has {} orbitals, which needs {} of memory on each rank; {} would fit",
-                            describe(device.hamiltonian, "the Hamiltonian"), size, parallel::bytes_text(need),
-                            std::floor(memory / least_bytes_per_site)));
-  }
-  std::vector<Element> elements;
-  add_hermitian(elements, &Element::h, device.hamiltonian, "the Hamiltonian");
-  if (is_given(device.overlap)) {
-    check(device.overlap, "the overlap", size, size);
-    add_hermitian(elements, &Element::s, device.overlap, "the overlap");
-  }
-  for (Index i = 0; i < size; ++i) elements.push_back({i, i, 0, is_given(device.overlap) ? 0.0 : 1.0});
-  merge(elements);
-  elements.shrink_to_fit();
-  return elements;
-}
-
 /// FNV-1a.
 class Hash {
  public:
   template <class T>
   void add(std::span<const T> values) {
-    for (const std::byte byte : std::as_bytes(values))
-      state_ = (state_ ^ std::to_integer<unsigned>(byte)) * 0x100000001b3U;
-    state_ = (state_ ^ values.size()) * 0x100000001b3U;
+    add_bytes(std::as_bytes(values));
+    end_list(values.size());
   }
   void add(std::initializer_list<double> values) { add(std::span(values.begin(), values.size())); }
+
+  /// For the list that the ranks' values make in turn. Collective.
+  template <class T>
+  void add_joined(const Communicator& comm, std::span<const T> values) {
+    const std::span<std::byte> state = std::as_writable_bytes(std::span(&state_, 1));
+    std::vector<MPI_Request> requests;
+    requests.reserve(1);
+    comm.agree();
+    if (!comm.is_root()) comm.receive(state, comm.rank() - 1, 0);
+    add_bytes(std::as_bytes(values));
+    if (comm.rank() + 1 < comm.size()) comm.post(state, comm.rank() + 1, 0, requests);
+    comm.wait(requests);
+    comm.broadcast_bytes(state, comm.size() - 1);
+    end_list(comm.reduced<std::int64_t>(std::ssize(values), MPI_SUM));
+  }
   [[nodiscard]] std::uint64_t value() const { return state_; }
 
  private:
+  static constexpr std::uint64_t prime = 0x100000001b3U;
+
+  void add_bytes(std::span<const std::byte> bytes) {
+    for (const std::byte byte : bytes) state_ = (state_ ^ std::to_integer<unsigned>(byte)) * prime;
+  }
+  void end_list(std::uint64_t size) { state_ = (state_ ^ size) * prime; }
+
   std::uint64_t state_ = 0xcbf29ce484222325U;
 };
 
-}  // namespace
-
-std::string describe(const SparseMatrix& matrix, const std::string& name) {
-  return matrix.origin.empty() ? name : matrix.origin + ": " + name;
+std::string owner_of(const Lead& lead, std::size_t number) {
+  return " of lead " + (lead.name.empty() ? std::to_string(number) : io::quoted(lead.name));
 }
+
+void require_same_on_all(const Communicator& comm, std::uint64_t mark) {
+  require(std::ranges::count(comm.collect(mark), mark) == comm.size(), "the ranks have not been given the same job");
+}
+
+/// Before anything of the device's size is made.
+void require_room(const Communicator& comm, const Job& job, double memory) {
+  const Device& device = job.device;
+  for (std::size_t k = 0; k < device.leads.size(); ++k) {
+    const SparseMatrix& cell = device.leads[k].h00;
+    require_lead_fits(describe(cell, "h00" + owner_of(device.leads[k], k)), cell.row_count, memory);
+  }
+  const auto entries = static_cast<double>(entries_of(comm, job, device.hamiltonian).size());
+  require_device_fits(describe(device.hamiltonian, "the Hamiltonian"), device.hamiltonian.row_count,
+                      comm.reduced(entries, MPI_SUM), comm.size(), memory);
+}
+
+}  // namespace
 
 double Contact::occupation(double energy) const {
   if (energy == mu) return 0.5;
@@ -204,13 +141,25 @@ double Contact::occupation(double energy) const {
   return 1 / (1 + std::exp((energy - mu) / (boltzmann * temperature)));
 }
 
-Model::Model(const Job& job, double memory)
+Model::Model(const Communicator& comm, const Job& job, double memory)
     : size(job.device.hamiltonian.row_count),
-      elements(elements_of(job.device, memory)),
       energies(job.energies),
       dephasing(job.dephasing),
       wanted(job.observables),
-      has_overlap(is_given(job.device.overlap)) {
+      has_overlap(comm.any(is_given(job.device.overlap))) {
+  require(size > 0, "the Hamiltonian is empty");
+  Hash given;
+  given.add({static_cast<double>(size), job.is_share ? 1.0 : 0.0});
+  for (const SparseMatrix* matrix : {&job.device.hamiltonian, &job.device.overlap}) {
+    if (job.is_share || comm.size() == 1) continue;
+    given.add<Index>(matrix->rows);
+    given.add<Index>(matrix->cols);
+    given.add<Complex>(matrix->values);
+  }
+  require_same_on_all(comm, given.value());
+  require_room(comm, job, memory);
+  rows = rows_of(comm, job, notes);
+  bond_count = comm.reduced(rows.bonds.end, MPI_MAX);
   require(!energies.empty(), "there are no energies");
   require(std::all_of(energies.begin(), energies.end(), [](double e) { return std::isfinite(e); }),
           "an energy is not finite");
@@ -222,8 +171,10 @@ Model::Model(const Job& job, double memory)
           "the dephasing tolerance and iterations must be above 0");
   require(job.spin_degeneracy > 0 && std::isfinite(job.spin_degeneracy),
           "the spin degeneracy must be above 0");
-  require(job.device.positions.empty() || std::ssize(job.device.positions) == size,
-          "there must be a position for each orbital");
+  std::int64_t positions = std::ssize(job.device.positions);
+  if (job.is_share) positions = comm.reduced(positions, MPI_SUM);
+  has_positions = positions > 0;
+  require(!has_positions || positions == size, "there must be a position for each orbital");
   require(!job.device.leads.empty(), "the device has no lead");
 
   const auto survey = [&](const std::vector<Element>& list, bool has_diagonal) {
@@ -233,14 +184,15 @@ Model::Model(const Job& job, double memory)
         energy_scale = std::max(energy_scale, std::abs(element.h));
     }
   };
-  survey(elements, true);
+  survey(rows.elements, true);
+  is_real = !comm.any(!is_real);
+  energy_scale = comm.reduced(energy_scale, MPI_MAX);
   std::set<std::string> names;
   for (const Lead& lead : job.device.leads) {
     require(lead.name.empty() || names.insert(lead.name).second,
             "two leads have the name " + io::quoted(lead.name));
-    const std::string owner =
-        " of lead " + (lead.name.empty() ? std::to_string(contacts.size()) : io::quoted(lead.name));
-    Cells cells = cells_of(lead, owner, memory);
+    const std::string owner = owner_of(lead, contacts.size());
+    Cells cells = cells_of(lead, owner, notes);
     Contact& contact = contacts.emplace_back(contact_of(lead, owner, size));
     survey(contact.coupling, false);
     is_real = is_real && cells.is_real();
@@ -250,11 +202,13 @@ Model::Model(const Job& job, double memory)
     if (equal == kinds.end()) kinds.push_back(std::move(cells));
   }
   if (energy_scale == 0) energy_scale = 1;
+  fingerprint = find_fingerprint(comm);
+  require_same_on_all(comm, fingerprint);
 }
 
-std::uint64_t Model::fingerprint() const {
+std::uint64_t Model::find_fingerprint(const Communicator& comm) const {
   Hash hash;
-  hash.add<Element>(elements);
+  hash.add_joined<Element>(comm, rows.elements);
   hash.add<double>(energies);
   for (const Contact& contact : contacts) {
     hash.add<Index>(contact.sites);

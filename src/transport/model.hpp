@@ -1,22 +1,11 @@
 #pragma once
 
-#include <findgf/transport.hpp>
-
 #include "dense/zmatrix.hpp"
+#include "transport/elements.hpp"
 
 namespace findgf::transport {
 
 using dense::ZMatrix;
-
-/// An entry of H and of S.
-struct Element {
-  Index row;
-  Index col;
-  Complex h;
-  Complex s;
-
-  [[nodiscard]] Complex hopping(double energy) const { return h - energy * s; }
-};
 
 /// A lead's cells, apart from any device.
 struct Cells {
@@ -46,14 +35,12 @@ inline constexpr double conductance_unit = 3.874045865e-5;  // e²/h in S
 
 /// A job, checked and in one canonical order.
 struct Model {
-  /// Throws if the job makes no sense, or if the leads or the sites alone would not fit in `memory`.
-  Model(const Job& job, double memory);
-
-  /// Changes with anything that changes a checkpoint's meaning. It is part of that format.
-  [[nodiscard]] std::uint64_t fingerprint() const;
+  /// Throws if the job makes no sense, or if it cannot be set up in `memory` bytes a rank. Collective.
+  Model(const Communicator& comm, const Job& job, double memory);
 
   Index size = 0;
-  std::vector<Element> elements;  ///< the whole diagonal and the upper triangle, sorted
+  std::int64_t bond_count = 0;
+  DeviceRows rows;  ///< spread over all ranks, until the groups have theirs
   std::vector<Cells> kinds;
   std::vector<Contact> contacts;
   std::vector<double> energies;  ///< sorted
@@ -62,14 +49,17 @@ struct Model {
   bool is_real = true;
   bool has_overlap = false;
   double energy_scale = 0;  ///< the largest hopping
+  bool has_positions = false;
+  /// Changes with anything that changes a checkpoint's meaning. It is part of that format.
+  std::uint64_t fingerprint = 0;
+  std::vector<std::string> notes;
 
-  [[nodiscard]] std::size_t bond_count() const { return elements.size() - size; }
   [[nodiscard]] bool needs_retarded() const { return wanted.dos || wanted.ldos; }
   [[nodiscard]] bool needs_density() const { return wanted.density || wanted.spectral_density; }
   [[nodiscard]] bool needs_lesser() const { return needs_density() || wanted.bond_current; }
-};
 
-/// "name (file)" for a message.
-std::string describe(const SparseMatrix& matrix, const std::string& name);
+ private:
+  [[nodiscard]] std::uint64_t find_fingerprint(const Communicator& comm) const;
+};
 
 }  // namespace findgf::transport

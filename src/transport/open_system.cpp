@@ -3,6 +3,8 @@
 #include <numbers>
 #include <utility>
 
+#include "parallel/all_to_all.hpp"
+
 namespace findgf::transport {
 namespace {
 
@@ -15,7 +17,7 @@ constexpr Complex imaginary_unit{0, 1};
 template <class Visit>
 void OpenSystem::each_element(Visit visit) const {
   std::size_t place = 0;
-  for (const Element& element : mine_) {
+  for (const Element& element : rows_.elements) {
     visit(element, place);
     place += element.row == element.col ? 1 : 2;
   }
@@ -33,17 +35,10 @@ void OpenSystem::each_lead_entry(Visit visit) const {
   }
 }
 
-OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, Options options, bool bordered)
-    : comm_(comm), model_(model), bordered_(bordered) {
-  const std::size_t total = model.elements.size();
-  const std::size_t first = total * comm.rank() / comm.size();
-  mine_ = std::span(model.elements).subspan(first, total * (comm.rank() + 1) / comm.size() - first);
+OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, const DeviceRows& rows, Options options,
+                       bool bordered, const parallel::Communicator* alike)
+    : comm_(comm), model_(model), bordered_(bordered), rows_(rows) {
   Index size = model.size;
-  for (const Contact& contact : model.contacts) {
-    std::vector<Index>& unknowns = unknowns_.emplace_back(contact.sites);
-    for (int k = 0; bordered && k < model.kinds[contact.kind].size(); ++k) unknowns.push_back(size++);
-  }
-
   const bool dephased = model.dephasing.strength > 0;
   std::array<std::vector<Index>, 2> a;
   std::array<std::vector<Index>, 2> sigma;
@@ -52,7 +47,11 @@ OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, O
     pattern[1].push_back(col);
   };
   std::size_t wanted = 0;
-  comm.together([&] {
+  const auto list_entries = [&] {
+    for (const Contact& contact : model.contacts) {
+      std::vector<Index>& unknowns = unknowns_.emplace_back(contact.sites);
+      for (int k = 0; bordered && k < model.kinds[contact.kind].size(); ++k) unknowns.push_back(size++);
+    }
     each_element([&](const Element& element, std::size_t) {
       add(a, element.row, element.col);
       if (element.row != element.col) add(a, element.col, element.row);
@@ -72,16 +71,19 @@ OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, O
     sigma_.resize(sigma[0].size());
     gr_.resize(wanted);
     gless_.resize(wanted);
-  });
+  };
+  alike != nullptr ? alike->together([&] { comm.together(list_entries); }) : comm.together(list_entries);
   // Knowing that A is general lets the solver refuse now what would not fit later.
   options.use_symmetry = options.use_symmetry && model.is_real && !bordered;
   const Coordinates listed{std::span(a[0]).first(wanted), std::span(a[1]).first(wanted)};
   solver_.emplace(comm.get(), Structure{size, 0, {a[0], a[1]}, {sigma[0], sigma[1]}, Entries::listed, listed},
-                  options);
+                  options, alike != nullptr ? alike->get() : MPI_COMM_NULL);
 }
 
 void OpenSystem::set_energy(double energy, double broadening, const std::vector<Embedding>& leads) {
-  energy_ = energy;
+  energy_ = energy + broadening;
+  occupations_.clear();
+  for (const Contact& contact : model_.contacts) occupations_.push_back(contact.occupation(energy));
   broadening_ = broadening;
   leads_ = &leads;
   sigma_has_leads_ = false;
@@ -99,10 +101,10 @@ void OpenSystem::factor(std::span<const Complex> scattering) {
     if (element.row != element.col) {
       a_[place + 1] = energy * std::conj(element.s) - std::conj(element.h);
     } else if (!scattering.empty()) {
-      a_[place] -= scattering[element.row];
+      a_[place] -= scattering[element.row - rows_.sites.first];
     }
   });
-  solver_->factor(a_, model_.is_real && !bordered_ ? Symmetry::symmetric : Symmetry::detect);
+  solver().factor(a_, model_.is_real && !bordered_ ? Symmetry::symmetric : Symmetry::detect);
 }
 
 void OpenSystem::list_channels(bool only_filled) {
@@ -111,7 +113,7 @@ void OpenSystem::list_channels(bool only_filled) {
   comm_.together([&] {
     for (std::size_t lead = 0; lead < unknowns_.size(); ++lead) {
       const ZMatrix& source = (*leads_)[lead].source;
-      const double filling = model_.contacts[lead].occupation(energy_);
+      const double filling = occupations_[lead];
       for (int c = 0; c < source.cols() && (filling > 0 || !only_filled); ++c) {
         for (int i = comm_.rank(); i < source.rows(); i += comm_.size()) {
           channels_.add(unknowns_[lead][i], static_cast<Index>(fillings_.size()), source(i, c));
@@ -139,7 +141,7 @@ void OpenSystem::scatter() {
     values.resize(rows.size() * width);
   });
   const bool asks = comm_.is_root();
-  solver_->apply(channel_columns(), std::span(rows).first(asks ? rows.size() : 0),
+  solver().apply(channel_columns(), std::span(rows).first(asks ? rows.size() : 0),
                  std::span(values).first(asks ? values.size() : 0));
   comm_.broadcast(values);
   states_.assign(unknowns_.size(), {});
@@ -168,12 +170,12 @@ std::vector<double> OpenSystem::transmission() const {
 }
 
 void OpenSystem::find_retarded() {
-  solver_->retarded(gr_);
+  solver().retarded(gr_);
 }
 
 void OpenSystem::find_ballistic_lesser() {
   list_channels(true);
-  solver_->lesser_from_columns(channel_columns(), fillings_, gless_);
+  solver().lesser_from_columns(channel_columns(), fillings_, gless_);
 }
 
 void OpenSystem::find_lesser(std::span<const double> in_scattering) {
@@ -182,7 +184,7 @@ void OpenSystem::find_lesser(std::span<const double> in_scattering) {
       std::vector<ZMatrix> blocks;
       for (std::size_t lead = 0; lead < unknowns_.size(); ++lead) {
         const ZMatrix& source = (*leads_)[lead].source;
-        blocks.push_back(Complex(0, model_.contacts[lead].occupation(energy_)) *
+        blocks.push_back(Complex(0, occupations_[lead]) *
                          dense::product(source, dense::plain, source, dense::adjoint));
       }
       each_lead_entry([&](std::size_t lead, int i, int j, std::size_t count) {
@@ -192,32 +194,44 @@ void OpenSystem::find_lesser(std::span<const double> in_scattering) {
   }
   std::size_t next = a_.size() - device_entries_;
   each_element([&](const Element& element, std::size_t) {
-    if (element.row == element.col) sigma_[next++] = {0, in_scattering[element.row]};
+    if (element.row == element.col) sigma_[next++] = {0, in_scattering[element.row - rows_.sites.first]};
   });
-  solver_->lesser(sigma_, gless_, Symmetry::skew_hermitian);
+  solver().lesser(sigma_, gless_, Symmetry::skew_hermitian);
 }
 
 std::vector<Complex> OpenSystem::diagonal_of(const std::vector<Complex>& values) const {
-  std::vector<Complex> diagonal(model_.size);
+  std::vector<Complex> diagonal(rows_.sites.size());
   each_element([&](const Element& element, std::size_t place) {
-    if (element.row == element.col) diagonal[element.row] = values[place];
+    if (element.row == element.col) diagonal[element.row - rows_.sites.first] = values[place];
   });
-  comm_.reduce(std::span(diagonal), MPI_SUM);
   return diagonal;
 }
 
 /// Re(X S)ᵢᵢ / 2π for a Hermitian X, of which weight(place, mirror) gives the entry at `place`.
 template <class Weight>
 std::vector<double> OpenSystem::sum_with_overlap(Weight weight) const {
-  std::vector<double> sums(model_.size);
+  struct Term {
+    Index site;
+    double value;
+  };
+  std::vector<double> sums(rows_.sites.size());
+  std::vector<Term> for_others;
   each_element([&](const Element& element, std::size_t place) {
     if (element.s == 0.0) return;
     const bool diagonal = element.row == element.col;
     const double term = (weight(place, diagonal ? place : place + 1) * std::conj(element.s)).real() / two_pi;
-    sums[element.row] += term;
-    if (!diagonal) sums[element.col] += term;
+    sums[element.row - rows_.sites.first] += term;
+    if (!rows_.sites.contains(element.col)) {
+      for_others.push_back({element.col, term});
+    } else if (!diagonal) {
+      sums[element.col - rows_.sites.first] += term;
+    }
   });
-  comm_.reduce(std::span(sums), MPI_SUM);
+  for (const Term& term : parallel::deliver<Term>(comm_, [&](auto send) {
+         for (const Term& item : for_others) send(Stretch::part_with(item.site, model_.size, comm_.size()), item);
+       })) {
+    sums[term.site - rows_.sites.first] += term.value;
+  }
   return sums;
 }
 
@@ -237,7 +251,7 @@ std::vector<double> OpenSystem::bond_currents() const {
     if (element.row != element.col)
       currents.push_back(-2 * (std::conj(element.hopping(energy_)) * gless_[place]).real());
   });
-  return comm_.gather<double>(currents);
+  return currents;
 }
 
 // The flux that a lead's terms put into the device's rows: 2 Im ψ†(effect·ψ + source), over all states.
@@ -258,7 +272,7 @@ std::vector<double> OpenSystem::lead_currents() const {
     for (int c = 0; c < source.cols(); ++c) {
       for (int i = 0; i < sites_of(lead); ++i) sum += std::conj(states_[lead][lead](i, c)) * source(i, c);
     }
-    currents[lead] += 2 * model_.contacts[lead].occupation(energy_) * sum.imag();
+    currents[lead] += 2 * occupations_[lead] * sum.imag();
   }
   return currents;
 }

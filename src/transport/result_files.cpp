@@ -1,6 +1,6 @@
 #include "transport/result_files.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "io/report.hpp"
 #include "transport/hdf5_file.hpp"
@@ -20,47 +20,84 @@ std::vector<std::string> lead_names(const Job& job) {
 void write_per_energy(Hdf5File& file, const Model& model, const Checkpoints& checkpoints) {
   const Observables& wanted = model.wanted;
   if (!wanted.ldos && !wanted.spectral_density) return;
-  if (wanted.ldos) file.reserve("ldos", model.energies.size(), model.size, "1/eV");
-  if (wanted.spectral_density) file.reserve("spectral_density", model.energies.size(), model.size, "1/eV");
+  std::vector<std::pair<const char*, StoredArrays::Which>> tables;
+  if (wanted.ldos) tables.emplace_back("ldos", StoredArrays::ldos);
+  if (wanted.spectral_density) tables.emplace_back("spectral_density", StoredArrays::spectral_density);
+  for (const auto& [name, which] : tables) file.reserve<double>(name, {model.energies.size(), hsize_t(model.size)}, "1/eV");
   std::vector<bool> written(model.energies.size());
-  checkpoints.replay([&](const Record& record) {
-    if (wanted.ldos) file.write_row("ldos", record.index, record.ldos);
-    if (wanted.spectral_density) file.write_row("spectral_density", record.index, record.spectral_density);
-    written.at(record.index) = true;
-  });
+  for (const std::filesystem::path& path : checkpoints.files()) {
+    RecordReader reader(path);
+    reader.each_record([&](const Record& record, const StoredArrays& stored) {
+      constexpr std::int64_t sites_at_once = 1 << 18;
+      for (std::int64_t first = 0; first < model.size; first += sites_at_once) {
+        const Stretch sites = Stretch{first, first + sites_at_once}.within({0, model.size});
+        for (const auto& [name, which] : tables)
+          file.write_part<double>(name, {hsize_t(record.index), hsize_t(first)}, {1, sites.size()}, reader.read(stored.arrays[which], sites));
+      }
+      written.at(record.index) = true;
+    });
+  }
   if (std::find(written.begin(), written.end(), false) == written.end()) return;
   throw Error(Failure::system,
               "some checkpoints cannot be read back: the output folder must be one that all ranks see");
 }
 
-void write_hdf5(const std::filesystem::path& path, const Job& job, const Model& model, const Results& results,
-                const Checkpoints& checkpoints) {
+/// Writes the datasets over sites or bonds. Collective; only the first rank has a file.
+class ShareWriter {
+ public:
+  ShareWriter(const Communicator& comm, Hdf5File* file, bool in_shares) : comm_(comm), file_(file), in_shares_(in_shares) {}
+
+  template <class T>
+  void write(const std::string& name, std::vector<hsize_t> shape, const std::string& units, std::span<const T> mine) const {
+    if (file_ != nullptr) file_->reserve<T>(name, shape, units);
+    std::vector<hsize_t> first(shape.size());
+    comm_.in_turn(in_shares_ || comm_.is_root() ? mine : mine.first(0), [&](std::span<const T> values) {
+      shape[0] = values.size() / (shape.size() > 1 ? shape[1] : 1);
+      file_->write_part(name, first, shape, values);
+      first[0] += shape[0];
+    });
+  }
+
+ private:
+  const Communicator& comm_;
+  Hdf5File* file_;
+  bool in_shares_;
+};
+
+void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Job& job, const Model& model,
+                const Results& results, const Checkpoints& checkpoints) {
   const Observables& wanted = model.wanted;
   const hsize_t energies = model.energies.size();
   const hsize_t leads = model.contacts.size();
   const hsize_t sites = model.size;
+  const hsize_t bonds = wanted.bond_current ? model.bond_count : 0;
   const hsize_t tables = (wanted.ldos ? 1 : 0) + (wanted.spectral_density ? 1 : 0);
-  Hdf5File file(path, sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites +
-                                        2 * results.bond_current.size()));
-  file.label("format", results_format);
-  file.label("version", version());
-  file.write("energy", {energies}, "eV", results.energy);
-  file.write("lead_names", lead_names(job));
-  if (wanted.transmission) file.write("transmission", {energies, leads, leads}, "1", results.transmission);
-  if (wanted.dos) file.write("dos", {energies}, "1/eV", results.dos);
-  if (wanted.density) file.write("density", {sites}, "electrons", results.density);
-  if (wanted.current) file.write("current", {leads}, "A", results.current);
+  std::optional<Hdf5File> opened;
+  Hdf5File* file = nullptr;
+  if (folder != nullptr) {
+    file = &opened.emplace(folder->stage("results.h5"), sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites + 2 * bonds));
+    file->label("format", results_format);
+    file->label("version", version());
+    file->write("energy", {energies}, "eV", results.energy);
+    file->write("lead_names", lead_names(job));
+    if (wanted.transmission) file->write("transmission", {energies, leads, leads}, "1", results.transmission);
+    if (wanted.dos) file->write("dos", {energies}, "1/eV", results.dos);
+    if (wanted.current) file->write("current", {leads}, "A", results.current);
+    write_per_energy(*file, model, checkpoints);
+  }
+  const ShareWriter shares(comm, file, job.is_share);
+  if (wanted.density) shares.write<double>("density", {sites}, "electrons", results.density);
   if (wanted.bond_current) {
-    file.write("bond_current/from", results.bond_from);
-    file.write("bond_current/to", results.bond_to);
-    file.write("bond_current/value", {results.bond_current.size()}, "A", results.bond_current);
+    shares.write<Index>("bond_current/from", {bonds}, "1", results.bond_from);
+    shares.write<Index>("bond_current/to", {bonds}, "1", results.bond_to);
+    shares.write<double>("bond_current/value", {bonds}, "A", results.bond_current);
   }
-  if (!job.device.positions.empty()) {
-    file.write("positions", {sites, 3}, "as given; nm for a grid",
-               {reinterpret_cast<const double*>(job.device.positions.data()), 3 * sites});
+  if (model.has_positions) {
+    const auto& positions = job.device.positions;
+    shares.write<double>("positions", {sites, 3}, "as given; nm for a grid",
+                         {reinterpret_cast<const double*>(positions.data()), 3 * positions.size()});
   }
-  write_per_energy(file, model, checkpoints);
-  file.close();
+  if (file != nullptr) file->close();
 }
 
 /// A heading starts with a letter and is quoted, so that no name becomes a formula or a column.
@@ -89,6 +126,8 @@ io::Json report_of(const Job& job, const Model& model, const Results& results, c
   const auto or_null = [](const std::optional<double>& value) {
     return value ? io::Json(*value) : io::Json();
   };
+  std::vector<std::string> notes = job.notes;
+  notes.insert(notes.end(), results.notes.begin(), results.notes.end());
   io::Json per_rank = io::Json::array();
   for (const std::int64_t bytes : facts.peak_bytes) per_rank.push_back({{"peak_bytes", bytes}});
   return {{"format", results_format},
@@ -103,20 +142,22 @@ io::Json report_of(const Job& job, const Model& model, const Results& results, c
           {"conductance", or_null(results.conductance)},
           {"current", results.current},
           {"conservation_error", or_null(results.conservation_error)},
-          {"notes", job.notes},
+          {"notes", notes},
           {"warnings", results.warnings},
           {"per_rank", per_rank}};
 }
 
 }  // namespace
 
-void write_results(io::OutputFolder& folder, const Job& job, const Model& model, const Results& results,
-                   const Checkpoints& checkpoints, const RunFacts& facts) {
-  write_hdf5(folder.stage("results.h5"), job, model, results, checkpoints);
-  if (model.wanted.transmission) folder.stage_text("transmission.csv", transmission_csv(job, results));
-  folder.stage_text("report.json", io::json_text(report_of(job, model, results, facts)));
-  folder.commit({"transmission.csv"});
-  checkpoints.prune();
+void write_results(const Communicator& comm, io::OutputFolder* folder, const Job& job, const Model& model,
+                   const Results& results, const Checkpoints& checkpoints, const RunFacts& facts) {
+  write_hdf5(comm, folder, job, model, results, checkpoints);
+  comm.agree();
+  if (folder == nullptr) return;
+  if (model.wanted.transmission) folder->stage_text("transmission.csv", transmission_csv(job, results));
+  folder->stage_text("report.json", io::json_text(report_of(job, model, results, facts)));
+  folder->commit({"transmission.csv"});
+  checkpoints.finish();
 }
 
 }  // namespace findgf::transport

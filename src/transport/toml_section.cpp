@@ -11,6 +11,31 @@
 namespace findgf::transport {
 namespace {
 
+constexpr const char* about_backslashes = "a backslash does not separate folders here, so write a path with /";
+
+/// toml++ follows a dotted key by recursion, and so would run out of stack. Dots in texts and comments are no part
+/// of a key, and a number has only one.
+void refuse_deep_keys(const std::filesystem::path& file, std::string_view text) {
+  constexpr int most_parts = 16;
+  int parts = 1;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char c = text[at];
+    if (c == '#') {
+      at = std::min(text.size(), text.find('\n', at)) - 1;
+    } else if (c == '"' || c == '\'') {
+      const std::string quotes(text.substr(at).starts_with(std::string(3, c)) ? 3 : 1, c);
+      for (at += quotes.size(); at < text.size() && !text.substr(at).starts_with(quotes); ++at)
+        at += c == '"' && text[at] == '\\' ? 1 : 0;
+      while (quotes.size() > 1 && at + 1 < text.size() && text[at + 1] == c) ++at;
+    } else if (c == '\n' || c == '=' || c == ',') {
+      parts = 1;
+    } else if (c == '.' && ++parts > most_parts) {
+      throw io::input_error(file, 1 + std::count(text.begin(), text.begin() + at, '\n'),
+                            "a key has over 16 dotted parts; those of a device file have two at most");
+    }
+  }
+}
+
 std::size_t edit_distance(const std::string& a, const std::string& b) {
   std::vector<std::size_t> row(b.size() + 1);
   std::iota(row.begin(), row.end(), 0);
@@ -57,14 +82,23 @@ std::string nearest(const std::string& word, const std::vector<std::string>& kno
                            [&](const auto& a, const auto& b) { return score(a) < score(b); });
 }
 
-toml::table parse_toml(const std::filesystem::path& file, std::vector<std::string>& notes) {
-  const std::string saved = io::read_text(file);
+std::string read_toml_text(const std::filesystem::path& file) {
+  constexpr double most_bytes = 64e6;
+  io::TextFile text(file);
+  text.expect_at_most(most_bytes, "a device file may have");
+  return text.read_rest();
+}
+
+toml::table parse_toml(const std::filesystem::path& file, const std::string& saved, std::vector<std::string>& notes) {
   const std::string text = as_utf8(saved);
   if (text != saved) notes.emplace_back("the device file is not UTF-8, so its names are read as Latin-1");
+  refuse_deep_keys(file, text);
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    throw io::input_error(file, error.source().begin.line, std::string(error.description()));
+    std::string cause(error.description());
+    const bool is_escape = cause.find("escape") != std::string::npos || cause.find("unicode scalar") != std::string::npos;
+    throw io::input_error(file, error.source().begin.line, cause + (is_escape ? std::string("; ") + about_backslashes : ""));
   }
 }
 
@@ -114,7 +148,14 @@ std::string Section::text(const std::string& key) const {
 }
 
 std::filesystem::path Section::path(const std::string& key) const {
-  return file_.parent_path() / text(key);
+  const std::string given = text(key);
+  std::filesystem::path path = file_.parent_path() / given;
+  // Between double quotes, \t and the like have become control characters.
+  const bool had_backslash = std::ranges::any_of(given, [](unsigned char c) { return c == '\\' || c < ' '; });
+  std::error_code ignored;
+  if (had_backslash && !std::filesystem::exists(path, ignored))
+    throw error(key, "is " + io::quoted(given) + ", and there is no such file; " + about_backslashes);
+  return path;
 }
 
 /// A single value counts as a list of one.

@@ -20,6 +20,7 @@ class Section {
   Section(const std::filesystem::path& file, const toml::table& table, std::string name,
           const std::vector<std::string>& known);
 
+  [[nodiscard]] const std::filesystem::path& file() const { return file_; }
   [[nodiscard]] bool has(const std::string& key) const { return table_.contains(key); }
   [[nodiscard]] Error error(const std::string& key, const std::string& cause) const;
 
@@ -46,6 +47,8 @@ class Section {
   std::string name_;
 };
 
-toml::table parse_toml(const std::filesystem::path& file, std::vector<std::string>& notes);
+std::string read_toml_text(const std::filesystem::path& file);
+/// `saved` is the file's text.
+toml::table parse_toml(const std::filesystem::path& file, const std::string& saved, std::vector<std::string>& notes);
 
 }  // namespace findgf::transport

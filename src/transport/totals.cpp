@@ -1,6 +1,7 @@
 #include "transport/totals.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <numeric>
@@ -14,59 +15,104 @@ void accumulate(std::vector<double>& sums, std::size_t row, double factor, std::
     sums.at(row * values.size() + k) += factor * values[k];
 }
 
+std::vector<double> zeros(bool is_wanted, std::size_t count) {
+  return std::vector<double>(is_wanted ? count : 0);
+}
+
+/// The trapezoid rule's.
+double weight_of(const std::vector<double>& energies, std::size_t k) {
+  return (energies[std::min(k + 1, energies.size() - 1)] - energies[k > 0 ? k - 1 : 0]) / 2;
+}
+
+std::vector<double> transposed(const std::vector<double>& table, std::size_t cols) {
+  std::vector<double> result(table.size());
+  for (std::size_t k = 0; k < table.size(); ++k) result[k % cols * (table.size() / cols) + k / cols] = table[k];
+  return result;
+}
+
+Stretch results_for(const Communicator& comm, std::int64_t total, bool in_shares) {
+  return in_shares ? Stretch::of(total, comm) : Stretch{0, total};
+}
+
 }  // namespace
 
-Totals::Totals(const Model& model, double spin_degeneracy, bool keeps_all)
-    : model_(model), spin_(spin_degeneracy) {
-  const Observables& wanted = model.wanted;
-  const std::size_t energies = model.energies.size();
-  const std::size_t leads = model.contacts.size();
-  const auto zeros = [](bool is_wanted, std::size_t count) {
-    return std::vector<double>(is_wanted ? count : 0);
-  };
-  results_.energy = model.energies;
-  results_.transmission = zeros(wanted.transmission || wanted.current, energies * leads * leads);
-  results_.dos = zeros(model.needs_retarded(), energies);
-  results_.density = zeros(wanted.density, model.size);
-  results_.current = zeros(wanted.current, leads);
-  results_.bond_current = zeros(wanted.bond_current, model.bond_count());
-  results_.ldos = zeros(wanted.ldos && keeps_all, energies * model.size);
-  results_.spectral_density = zeros(wanted.spectral_density && keeps_all, energies * model.size);
-  currents_ =
-      zeros(wanted.current || (wanted.transmission && model.dephasing.strength == 0), energies * leads);
-  broadening_ = open_channels_ = lost_digits_ = zeros(true, energies);
-  for (const Element& element : model.elements) {
-    if (element.row == element.col || !wanted.bond_current) continue;
-    results_.bond_from.push_back(element.row);
-    results_.bond_to.push_back(element.col);
+SiteSums::SiteSums(const Model& of, double spin_degeneracy, bool keeps_all, Stretch own_sites, Stretch own_bonds)
+    : model(of),
+      spin(spin_degeneracy),
+      sites(own_sites),
+      bonds(own_bonds),
+      energies_kept(keeps_all ? model.energies.size() : 0),
+      density(zeros(model.wanted.density, sites.size())),
+      bond_current(zeros(model.wanted.bond_current, bonds.size())),
+      ldos(zeros(model.wanted.ldos, energies_kept * sites.size())),
+      spectral_density(zeros(model.wanted.spectral_density, energies_kept * sites.size())) {}
+
+void SiteSums::add(const Record& record) {
+  const double weight = spin * weight_of(model.energies, record.index);
+  accumulate(density, 0, weight, record.spectral_density);
+  accumulate(bond_current, 0, weight * conductance_unit, record.bond_currents);
+  for (const auto& [table, row] : {std::pair(&ldos, &record.ldos), std::pair(&spectral_density, &record.spectral_density)}) {
+    for (std::size_t k = 0; k < row->size() && !table->empty(); ++k) table->at(k * energies_kept + record.index) = (*row)[k];
   }
 }
 
-void Totals::add(const Record& record) {
-  const std::vector<double>& energies = model_.energies;
+void SiteSums::add(const Communicator& comm, const SiteSums& other) {
+  const auto add_by_site = [&](std::vector<double> SiteSums::*list, bool is_wanted, std::size_t width) {
+    if (is_wanted) add_across<double>(comm, other.sites, other.*list, sites, this->*list, width);
+  };
+  add_by_site(&SiteSums::density, model.wanted.density, 1);
+  add_by_site(&SiteSums::ldos, model.wanted.ldos, energies_kept);
+  add_by_site(&SiteSums::spectral_density, model.wanted.spectral_density, energies_kept);
+  if (model.wanted.bond_current) add_across<double>(comm, other.bonds, other.bond_current, bonds, bond_current);
+}
+
+Totals::Totals(const Communicator& comm, const Model& model, double spin_degeneracy, bool keeps_all, bool in_shares)
+    : model_(model),
+      spin_(spin_degeneracy),
+      site_sums_(model, spin_degeneracy, keeps_all, results_for(comm, model.size, in_shares),
+                 results_for(comm, model.bond_count, in_shares)) {
+  const Observables& wanted = model.wanted;
+  const std::size_t energies = model.energies.size();
+  const std::size_t leads = model.contacts.size();
+  results_.energy = model.energies;
+  results_.transmission = zeros(wanted.transmission || wanted.current, energies * leads * leads);
+  results_.dos = zeros(model.needs_retarded(), energies);
+  results_.current = zeros(wanted.current, leads);
+  currents_ =
+      zeros(wanted.current || (wanted.transmission && model.dephasing.strength == 0), energies * leads);
+  broadening_ = open_channels_ = lost_digits_ = zeros(true, energies);
+  if (!wanted.bond_current) return;
+  for (const auto& [list, end] : {std::pair(&results_.bond_from, &Element::row), std::pair(&results_.bond_to, &Element::col)}) {
+    std::vector<Index> ends;
+    for (const Element& element : model.rows.elements) {
+      if (element.row != element.col) ends.push_back(element.*end);
+    }
+    list->resize(site_sums_.bonds.size());
+    add_across<Index>(comm, model.rows.bonds, ends, site_sums_.bonds, *list);
+  }
+}
+
+void Totals::add_spectra(const Record& record) {
   const std::size_t k = record.index;
-  const double weight =
-      spin_ * (energies[std::min(k + 1, energies.size() - 1)] - energies[k > 0 ? k - 1 : 0]) / 2;
   accumulate(results_.transmission, k, 1, record.transmission);
   accumulate(results_.dos, k, 1, {&record.dos, 1});
-  accumulate(results_.ldos, k, 1, record.ldos);
-  accumulate(results_.spectral_density, k, 1, record.spectral_density);
   accumulate(currents_, k, 1, record.currents);
-  accumulate(results_.density, 0, weight, record.spectral_density);
-  accumulate(results_.current, 0, weight * conductance_unit, record.currents);
-  accumulate(results_.bond_current, 0, weight * conductance_unit, record.bond_currents);
+  accumulate(results_.current, 0, spin_ * weight_of(model_.energies, k) * conductance_unit, record.currents);
   broadening_[k] = record.broadening;
   open_channels_[k] = record.open_channels;
   lost_digits_[k] = record.lost_digits;
 }
 
-Results Totals::finish(const parallel::Communicator& comm) && {
-  for (std::vector<double>* sums :
-       {&results_.transmission, &results_.dos, &results_.density, &results_.current, &results_.bond_current,
-        &results_.ldos, &results_.spectral_density, &currents_, &broadening_, &open_channels_,
-        &lost_digits_}) {
+Results Totals::finish(const Communicator& comm) && {
+  for (std::vector<double>* sums : {&results_.transmission, &results_.dos, &results_.current, &currents_, &broadening_,
+                                    &open_channels_, &lost_digits_}) {
     comm.reduce(std::span(*sums), MPI_SUM);
   }
+  results_.first_orbital = static_cast<Index>(site_sums_.sites.first);
+  results_.density = std::move(site_sums_.density);
+  results_.bond_current = std::move(site_sums_.bond_current);
+  results_.ldos = transposed(site_sums_.ldos, model_.energies.size());
+  results_.spectral_density = transposed(site_sums_.spectral_density, model_.energies.size());
   find_conservation();
   find_conductance();
   warn_of_energies();

@@ -1,181 +1,61 @@
 #include "transport/wannier90.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include <map>
-#include <numeric>
+#include <algorithm>
 
-#include "dense/zmatrix.hpp"
-#include "io/fields.hpp"
 #include "io/text_file.hpp"
+#include "transport/wannier90_files.hpp"
 
 namespace findgf::transport {
 namespace {
 
+namespace fs = std::filesystem;
 using dense::ZMatrix;
-using io::BadLine;
-using io::Fields;
+using wannier90::Hoppings;
 
-constexpr std::int64_t farthest_cell = 100000;
 constexpr double printed_precision = 1e-4;  // eV; the files have six decimals
+constexpr double nm_in_an_angstrom = 0.1;
+constexpr double most_block_entries = 0x1p27;
 
-/// R, then the two orbitals from 1.
-using Key = std::array<int, 5>;
-
-/// Takes the numbers of a file in turn.
-class Records {
- public:
-  explicit Records(const std::filesystem::path& path) : file_(path) {
-    std::string_view heading;
-    if (!file_.read_line(heading)) throw file_.error("the file is empty");
+/// The file of the same seed name with this ending, gzipped or not; an empty path if there is none.
+fs::path beside(const fs::path& path, const std::string& ending) {
+  const std::string name = path.filename().string();
+  const std::size_t at = std::min(name.rfind("_hr.dat"), name.rfind("_tb.dat"));
+  for (const char* packing : {"", ".gz"}) {
+    fs::path candidate = path.parent_path() / (name.substr(0, at) + ending + packing);
+    if (at != std::string::npos && fs::exists(candidate)) return candidate;
   }
-
-  /// The next line that has anything on it.
-  bool advance() {
-    while (file_.read_line(line_)) {
-      if (!Fields(line_).done()) return true;
-    }
-    return false;
-  }
-  Fields next(const char* what) {
-    if (!advance()) throw BadLine(std::string("the file is cut short, before ") + what);
-    return Fields(line_);
-  }
-
-  /// The line, with blanks put between fixed-width fields if any touch.
-  Fields apart(std::size_t integers, std::size_t reals) {
-    std::size_t words = 0;
-    for (Fields fields(line_); !fields.done(); fields.word()) ++words;
-    if (words > integers + reals) throw BadLine("the line has too many numbers");
-    if (words == integers + reals || line_.size() < 5 * integers + 12 * reals) return Fields(line_);
-    spaced_.clear();
-    for (std::size_t k = 0, at = 0; k < integers + reals; at += k++ < integers ? 5 : 12) {
-      spaced_.append(line_.substr(at, k < integers ? 5 : 12)).push_back(' ');
-    }
-    return Fields(spaced_);
-  }
-
-  template <class Parse>
-  void guarded(Parse parse) {
-    try {
-      parse();
-    } catch (const BadLine& bad) {
-      throw file_.error(bad.what());
-    }
-  }
-
- private:
-  io::TextFile file_;
-  std::string_view line_;
-  std::string spaced_;
-};
-
-int bounded(Fields& fields, const char* what, std::int64_t least, std::int64_t most) {
-  const std::int64_t value = fields.integer(what);
-  if (value < least || value > most)
-    throw BadLine(fmt::format("{} is {}, out of the range {} to {}", what, value, least, most));
-  return static_cast<int>(value);
+  return {};
 }
 
-Key read_key(Fields& fields, int orbitals) {
-  Key key{};
-  for (int k = 0; k < 3; ++k) key[k] = bounded(fields, "a lattice index", -farthest_cell, farthest_cell);
-  for (int k = 3; k < 5; ++k) key[k] = bounded(fields, "an orbital index", 1, orbitals);
-  return key;
-}
-
-struct Hoppings {
-  int orbitals = 0;
-  std::vector<std::pair<Key, Complex>> entries;  // divided by their weights
-};
-
-Hoppings read_hr(const std::filesystem::path& path) {
-  Records records(path);
-  Hoppings hoppings;
-  records.guarded([&] {
-    Fields fields = records.next("the number of orbitals");
-    const int m = hoppings.orbitals = bounded(fields, "the number of orbitals", 1, 99999);
-    fields = records.next("the number of lattice vectors");
-    const int vectors = bounded(fields, "the number of lattice vectors", 1, 1 << 24);
-    std::vector<int> weights;
-    while (std::ssize(weights) < vectors) {
-      for (fields = records.next("the weights"); !fields.done();)
-        weights.push_back(bounded(fields, "a weight", 1, 99999));
-    }
-    if (std::ssize(weights) > vectors) throw BadLine("there are more weights than lattice vectors");
-    for (const int weight : weights) {
-      for (std::int64_t k = 0; k < std::int64_t{m} * m; ++k) {
-        records.next("the last hopping");
-        fields = records.apart(5, 2);
-        const Key key = read_key(fields, m);
-        if (k > 0 && !std::equal(key.begin(), key.begin() + 3, hoppings.entries.back().first.begin())) {
-          throw BadLine("the lattice vector changes before all its orbitals have been given");
-        }
-        const double re = fields.real("the real part");
-        hoppings.entries.emplace_back(
-            key, Complex(re, fields.real("the imaginary part")) / static_cast<double>(weight));
-      }
-    }
-    if (records.advance()) throw BadLine("there are more hoppings than the header says");
-  });
-  return hoppings;
-}
-
-/// The shifts along the wire over which each hopping is spread.
-std::map<Key, std::vector<int>> read_wsvec(const std::filesystem::path& path, int orbitals, int axis) {
-  Records records(path);
-  std::map<Key, std::vector<int>> shifts;
-  records.guarded([&] {
-    while (records.advance()) {
-      Fields fields = records.apart(5, 0);
-      std::vector<int>& list = shifts[read_key(fields, orbitals)];
-      fields = records.next("a number of shifts");
-      for (int count = bounded(fields, "the number of shifts", 1, 1000); count > 0; --count) {
-        records.next("a shift");
-        fields = records.apart(3, 0);
-        for (int k = 0; k < 3; ++k) {
-          const int shift = bounded(fields, "a shift", -farthest_cell, farthest_cell);
-          if (k == axis) list.push_back(shift);
-        }
-      }
-    }
-  });
-  return shifts;
-}
-
-/// ⟨0|H|d⟩ for each distance d along the wire, at k = 0 across it.
 using Blocks = std::map<int, ZMatrix>;
 
-Blocks blocks_along(const std::filesystem::path& path, int axis, std::vector<std::string>& notes) {
-  const Hoppings hoppings = read_hr(path);
+Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, std::vector<std::string>& notes) {
   const int m = hoppings.orbitals;
-  std::string name = path.filename().string();
-  std::filesystem::path wsvec;
-  if (const std::size_t at = name.rfind("_hr.dat"); at != std::string::npos) {
-    for (const char* ending : {"_wsvec.dat.gz", "_wsvec.dat"}) {
-      const std::filesystem::path candidate = path.parent_path() / (name.substr(0, at) + ending);
-      if (std::filesystem::exists(candidate)) wsvec = candidate;
-    }
-  }
-  std::map<Key, std::vector<int>> shifts;
-  if (!wsvec.empty()) {
-    shifts = read_wsvec(wsvec, m, axis);
-    notes.push_back(wsvec.filename().string() + " is applied");
-  }
+  const fs::path wsvec = beside(path, "_wsvec.dat");
+  const auto shifts = wsvec.empty() ? std::nullopt : wannier90::read_wsvec(wsvec, hoppings, axis);
+  if (!wsvec.empty())
+    notes.push_back(wsvec.filename().string() + (shifts ? " is applied" : " is not applied again: its heading says that the hoppings have it already"));
   Blocks blocks;
-  blocks.try_emplace(0, m, m);
+  const auto block_at = [&](int distance) -> ZMatrix& {
+    if (!blocks.contains(distance) && static_cast<double>(blocks.size() + 1) * m * m > most_block_entries) {
+      throw io::input_error(path, 0, fmt::format("{} orbitals in each of {} or more cells make blocks of over 2^27 entries, which is the limit", m, blocks.size() + 1));
+    }
+    return blocks.try_emplace(distance, m, m).first->second;
+  };
+  block_at(0);
   for (const auto& [key, value] : hoppings.entries) {
-    const auto found = shifts.find(key);
-    if (!wsvec.empty() && found == shifts.end()) {
+    if (shifts && !shifts->contains(key)) {
       throw io::input_error(wsvec, 0,
                             fmt::format("there is no entry for R = ({}, {}, {}) and orbitals {}, {} of {}",
-                                        key[0], key[1], key[2], key[3], key[4], name));
+                                        key[0], key[1], key[2], key[3], key[4], path.filename().string()));
     }
     if (value == 0.0) continue;
-    const std::vector<int> spread = wsvec.empty() ? std::vector{0} : found->second;
+    const std::vector<int> spread = shifts ? shifts->at(key) : std::vector{0};
     for (const int shift : spread) {
-      blocks.try_emplace(-key[axis] - shift, m, m);
-      blocks.try_emplace(key[axis] + shift, m, m).first->second(key[3] - 1, key[4] - 1) +=
+      block_at(-key[axis] - shift);
+      block_at(key[axis] + shift)(key[3] - 1, key[4] - 1) +=
           value / static_cast<double>(spread.size());
     }
   }
@@ -201,10 +81,10 @@ struct Cells {
   int count;
 };
 
-SparseMatrix between(const Blocks& blocks, Cells from, Cells to, const std::string& origin) {
+SparseMatrix between(const Blocks& blocks, Cells from, Cells to, const std::string& origin, Stretch own) {
   const int m = blocks.at(0).rows();
   SparseMatrix matrix{from.count * m, to.count * m, {}, {}, {}, origin};
-  for (int a = 0; a < from.count; ++a) {
+  for (auto a = static_cast<int>(own.first); a < own.end; ++a) {
     for (const auto& [distance, block] : blocks) {
       const int b = (from.first + a * from.step + distance - to.first) * to.step;
       for (int k = 0; k < m * m && b >= 0 && b < to.count; ++k) {
@@ -215,35 +95,78 @@ SparseMatrix between(const Blocks& blocks, Cells from, Cells to, const std::stri
   return matrix;
 }
 
+/// Only the pictures need these, so a file that cannot be read costs a note.
+void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierWire& wire) {
+  try {
+    if (const fs::path xyz = beside(path, "_centres.xyz"); !xyz.empty()) hoppings.centres = wannier90::read_centres(xyz, hoppings.orbitals);
+    if (hoppings.centres.empty()) return;
+    if (const fs::path win = beside(path, ".win"); !hoppings.lattice && !win.empty()) hoppings.lattice = wannier90::read_lattice(win);
+  } catch (const Error& error) {
+    wire.notes.push_back(std::string("the pictures get no positions: ") + error.what());
+    return;
+  }
+  if (hoppings.lattice) {
+    wire.period = (*hoppings.lattice)[axis];
+  } else {
+    const auto [least, most] = std::ranges::minmax(hoppings.centres, {}, [&](const auto& point) { return point[axis]; });
+    wire.period[axis] = most[axis] - least[axis] + 1;
+    wire.notes.emplace_back("there is no .win file with the lattice vectors, so the pictures set the cells side by side");
+  }
+  wire.centres = std::move(hoppings.centres);
+  for (double& length : wire.period) length *= nm_in_an_angstrom;
+  for (auto& centre : wire.centres) {
+    for (double& coordinate : centre) coordinate *= nm_in_an_angstrom;
+  }
+}
+
 }  // namespace
 
-Device read_wannier90(const std::filesystem::path& hr_file, int direction, int cells,
-                      std::vector<std::string>& notes) {
-  const Blocks blocks = blocks_along(hr_file, direction - 1, notes);
-  const int m = blocks.at(0).rows();
-  const int reach = blocks.rbegin()->first;
+double WannierWire::hoppings_in_a_cell() const {
+  std::int64_t count = 0;
+  for (const auto& [distance, block] : blocks)
+    count += std::count_if(block.data(), block.data() + std::ptrdiff_t{orbitals()} * orbitals(), [](Complex value) { return value != 0.0; });
+  return static_cast<double>(count);
+}
+
+WannierWire read_wannier90(const fs::path& file, int direction, int cells) {
+  Hoppings hoppings = wannier90::read_hoppings(file);
+  WannierWire wire{file.string()};
+  wire.blocks = blocks_along(file, hoppings, direction - 1, wire.notes);
+  const int m = wire.orbitals();
+  const int reach = wire.reach();
   if (reach == 0) {
-    throw io::input_error(hr_file, 0,
+    throw io::input_error(file, 0,
                           fmt::format("there are no hoppings along wannier90.direction = {}", direction));
   }
   if (cells < reach) {
     throw io::input_error(
-        hr_file, 0,
+        file, 0,
         fmt::format("the hoppings reach {0} cells, so wannier90.cells must be at least {0}", reach));
   }
-  if (static_cast<double>(cells) * m * m * static_cast<double>(blocks.size()) > 0x1p31) {
+  if (static_cast<double>(cells) * m * m * static_cast<double>(wire.blocks.size()) > 0x1p31) {
     throw io::input_error(
-        hr_file, 0, fmt::format("wannier90.cells = {} makes over 2^31 hoppings, which is the limit", cells));
+        file, 0, fmt::format("wannier90.cells = {} makes over 2^31 hoppings, which is the limit", cells));
   }
-  notes.push_back(
-      fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
-  const std::string origin = hr_file.string();
+  wire.notes.push_back(fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
+  place_orbitals(file, hoppings, direction - 1, wire);
+  return wire;
+}
+
+Device make_device_share(const WannierWire& wire, int cells, Stretch own) {
+  const int reach = wire.reach();
+  const auto rows = [&](Cells from, Cells to, Stretch some) { return between(wire.blocks, from, to, wire.origin, some); };
   const Cells inside{0, 1, cells};
-  Device device{between(blocks, inside, inside, origin)};
+  Device device{rows(inside, inside, own)};
   for (const Cells layer : {Cells{-1, -1, reach}, Cells{cells, 1, reach}}) {
     const Cells next{layer.first + reach * layer.step, layer.step, reach};
-    device.leads.push_back({"", between(blocks, layer, layer, origin), between(blocks, layer, next, origin),
-                            between(blocks, inside, layer, origin)});
+    const Stretch touching = layer.step < 0 ? Stretch{0, reach} : Stretch{cells - reach, cells};
+    device.leads.push_back({"", rows(layer, layer, {0, reach}), rows(layer, next, {0, reach}), rows(inside, layer, touching)});
+  }
+  for (std::int64_t cell = own.first; cell < own.end; ++cell) {
+    for (std::array<double, 3> position : wire.centres) {
+      for (int axis = 0; axis < 3; ++axis) position[axis] += static_cast<double>(cell) * wire.period[axis];
+      device.positions.push_back(position);
+    }
   }
   return device;
 }

@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "support/checks.hpp"
 #include "support/devices.hpp"

@@ -43,7 +43,7 @@ TEST(Leads, RandomOnesAgreeWithDecimation) {
       if (k % m < rank) h01.add(k / m, k % m, number());
     }
     const double energy = normal(random);
-    const transport::Model model(periodic_job(h00, h01, 1, {energy}), 1e9);
+    const transport::Model model(self, periodic_job(h00, h01, 1, {energy}), 1e9);
     const transport::Embedding lead = transport::Leads(self, model).at(energy)[1];
     if (lead.is_bordered) continue;
     const ZMatrix expected = decimated(model.kinds[model.contacts[1].kind], {energy, 1e-8});
@@ -58,7 +58,7 @@ TEST(Leads, AMetallicRibbonConductsAtAndNearItsPole) {
   job.observables.ldos = job.observables.spectral_density = true;
   for (Lead& lead : job.device.leads) lead.mu = 9;
   const auto self = parallel::Communicator::duplicate(MPI_COMM_SELF);
-  const transport::Model model(job, 1e9);
+  const transport::Model model(self, job, 1e9);
   EXPECT_TRUE(transport::Leads(self, model).at(0)[0].is_bordered);
   const Results results = run(job);
   for (std::size_t k = 0; k < job.energies.size(); ++k)

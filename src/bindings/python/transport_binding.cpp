@@ -40,6 +40,8 @@ Job make_job(const py::object& hamiltonian, const py::object& overlap, const py:
 py::dict dict_of(const Job& job, const transport::Results& results) {
   std::vector<std::string> names;
   for (const transport::Lead& lead : job.device.leads) names.push_back(lead.name);
+  std::vector<std::string> notes = job.notes;
+  notes.insert(notes.end(), results.notes.begin(), results.notes.end());
   const auto numbers = array_of<double>;
   return py::dict(
       "lead_names"_a = names, "energy"_a = numbers(results.energy),
@@ -49,7 +51,7 @@ py::dict dict_of(const Job& job, const transport::Results& results) {
       "bond_current"_a = numbers(results.bond_current), "ldos"_a = numbers(results.ldos),
       "spectral_density"_a = numbers(results.spectral_density), "conductance"_a = results.conductance,
       "conservation_error"_a = results.conservation_error, "energies_resumed"_a = results.energies_resumed,
-      "warnings"_a = results.warnings, "notes"_a = job.notes);
+      "warnings"_a = results.warnings, "notes"_a = notes, "first_orbital"_a = results.first_orbital);
 }
 
 py::dict run(const Job& job, std::optional<int> comm, const std::string& output, bool resume,
@@ -101,6 +103,7 @@ void bind_transport(py::module_& module) {
       .def_readwrite("dephasing", &Job::dephasing)
       .def_readwrite("observables", &Job::observables)
       .def_readwrite("spin_degeneracy", &Job::spin_degeneracy)
+      .def_readwrite("is_share", &Job::is_share)
       .def("run", run);
   module.def("read_job", [](std::optional<int> comm, const std::string& file) {
     MPI_Comm ranks = communicator(comm);

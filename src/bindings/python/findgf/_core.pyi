@@ -22,6 +22,7 @@ class Solver:
         listed: _Positions,
         shared_front: int,
         memory_limit: int,
+        backend: int,
         /,
     ) -> None: ...
     def entries(self) -> _Positions: ...
@@ -45,6 +46,7 @@ class Job:
     dephasing: Dephasing
     observables: Observables
     spin_degeneracy: float
+    is_share: bool
     def __init__(self, hamiltonian: Any, overlap: Any, leads: list[Any], positions: NDArray[np.float64], /) -> None: ...
     def run(
         self,

@@ -15,6 +15,7 @@ from ._patterns import NOWHERE, Indices, Pattern, Positions, Values, as_csr, as_
 
 _ENTRIES = {"pattern": 0, "diagonal": 1}
 _LISTED = 2
+_BACKENDS = {None: 0, "own": 1, "scalapack": 2}
 _SYMMETRIES = {None: 0, "symmetric": 1, "hermitian": 2, "skew_hermitian": 3}
 # MPI forbids two threads to duplicate one communicator at once.
 _CREATION = threading.Lock()
@@ -52,12 +53,13 @@ class Solver:
         comm: Any = None,
         shared_front: int = 0,
         memory_limit: int = 0,
+        backend: str | None = None,
     ) -> None:
         handle = handle_of(comm)
         self._comm = comm
         self._lock = threading.RLock()
 
-        def convert() -> tuple[Pattern, Pattern, int, Positions, int, int]:
+        def convert() -> tuple[Pattern, Pattern, int, Positions, int, int, int]:
             csr = as_csr(a, "a")
             if csr.shape[0] != csr.shape[1]:
                 raise ValueError(f"a has the shape {csr.shape}, which is not square")
@@ -70,12 +72,13 @@ class Solver:
                 NOWHERE if is_named else positions_of(as_csr(entries, "entries", csr.shape)),
                 min(operator.index(shared_front), 2**30),
                 int(memory_limit),
+                _choice(_BACKENDS, backend, "backend"),
             )
 
-        self._a, self._sigma, kind, listed, front, limit = together(comm, convert)
+        self._a, self._sigma, kind, listed, front, limit, products = together(comm, convert)
         with _CREATION:
             core = _core.Solver(
-                handle, self._a.shape[0], self._a.positions, self._sigma.positions, kind, listed, front, limit
+                handle, self._a.shape[0], self._a.positions, self._sigma.positions, kind, listed, front, limit, products
             )
         self._open: _core.Solver | None = core
         rows, self._cols = core.entries()

@@ -37,12 +37,17 @@ class Lead:
 
 @dataclass
 class Device:
-    """Matrices are SciPy sparse or NumPy arrays, in eV. `positions` has x, y and perhaps z for each orbital."""
+    """Matrices are SciPy sparse or NumPy arrays, in eV. `positions` has x, y and perhaps z for each orbital.
+
+    With `is_share`, H and S are this rank's share, of full shape, and the ranks' shares add up to the whole. The
+    positions then follow those of the rank before, and the results over orbitals and bonds come in shares too.
+    """
 
     hamiltonian: Any
     leads: list[Lead]
     overlap: Any = None
     positions: ArrayLike | None = None
+    is_share: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class TransportResults:
     energies_resumed: int
     warnings: list[str]
     notes: list[str]
+    first_orbital: int = 0
 
 
 def _parts(matrix: Any, name: str) -> tuple[Any, ...] | None:
@@ -91,7 +97,9 @@ def _job_of(device: Device) -> _core.Job:
     if given.ndim != 2 or given.shape[1] > 3:
         raise ValueError("positions must have a row of up to three coordinates for each orbital")
     positions = np.pad(given, [(0, 0), (0, 3 - given.shape[1])])
-    return _core.Job(_parts(device.hamiltonian, "hamiltonian"), _parts(device.overlap, "overlap"), leads, positions)
+    job = _core.Job(_parts(device.hamiltonian, "hamiltonian"), _parts(device.overlap, "overlap"), leads, positions)
+    job.is_share = bool(device.is_share)
+    return job
 
 
 def _choose(job: _core.Job, chosen: Iterable[str] | None, known: tuple[str, ...], name: str) -> None:
