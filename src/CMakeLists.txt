@@ -26,7 +26,7 @@ add_library(findgf_engine OBJECT
   analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/footprint.cpp analysis/forecast.cpp
   analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
   analysis/regroup.cpp analysis/separator.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
-  distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp distributed/rank_plans.cpp
+  distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp distributed/rank_plans.cpp
   distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp distributed/top_plan.cpp
   parallel/courier.cpp parallel/exchange.cpp parallel/panel_vote.cpp parallel/route.cpp parallel/scalapack.cpp
   parallel/shared_entries.cpp parallel/shared_moves.cpp parallel/shared_product.cpp parallel/shared_sweep.cpp

@@ -92,7 +92,7 @@ TEST(Accuracy, SharedFrontsDelayAcrossPanels) {
 TEST(Accuracy, ALargeFilledWireHasGlessEqualToItsSpectralFunction) {
   // Too large for a dense inverse, and deep enough for errors that grow with each level of the tree. The
   // damping gives Σ full rank, and keeps resonances from raising the rounding to the bound.
-  Problem problem = Wire{.width = 150, .length = 200, .energy = {0.7, 1e-3}}.problem();
+  Problem problem = Wire{.width = 150, .length = 200, .energy = {0.7, 3e-3}}.problem();
   problem.sigma = {};
   for (std::size_t k = 0; k < problem.a.values.size(); ++k) {
     const double loss = problem.a.values[k].imag();

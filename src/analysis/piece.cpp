@@ -48,6 +48,9 @@ class MetisTurn {
   struct sigaction on_abort_ {};
 };
 
+constexpr int loose_balance = 400;  // shorter separators save more than uneven halves cost
+constexpr int tight_balance = 30;
+
 template <class Call>
 Sides with_metis(const Piece& piece, int imbalance, Call call) {
   std::vector<idx_t> offsets(piece.graph.offsets.begin(), piece.graph.offsets.end());
@@ -66,6 +69,16 @@ Sides with_metis(const Piece& piece, int imbalance, Call call) {
   Sides sides(part.size());
   std::transform(part.begin(), part.end(), sides.begin(), [](idx_t side) { return static_cast<Side>(side); });
   return sides;
+}
+
+Sides bisect(const Piece& piece, int imbalance, idx_t* edge_weights) {
+  return with_metis(piece, imbalance, [&](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
+    idx_t constraints = 1;
+    idx_t parts = 2;
+    idx_t cut = 0;
+    return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr, edge_weights, &parts, nullptr,
+                                    nullptr, options, &cut, part);
+  });
 }
 
 }  // namespace
@@ -137,7 +150,6 @@ Sides split_components(const Piece& piece) {
 }
 
 Sides metis_separator(const Piece& piece) {
-  constexpr int loose_balance = 400;  // shorter separators save more than uneven halves cost
   return with_metis(
       piece, loose_balance,
       [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
@@ -148,16 +160,12 @@ Sides metis_separator(const Piece& piece) {
 }
 
 Sides metis_cut(const Piece& piece) {
-  constexpr int tight_balance = 30;
-  return with_metis(
-      piece, tight_balance,
-      [](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
-        idx_t constraints = 1;
-        idx_t parts = 2;
-        idx_t cut = 0;
-        return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr, nullptr,
-                                        &parts, nullptr, nullptr, options, &cut, part);
-      });
+  return bisect(piece, tight_balance, nullptr);
+}
+
+Sides metis_cut(const Piece& piece, std::span<const int> edge_weights) {
+  std::vector<idx_t> weights(edge_weights.begin(), edge_weights.end());
+  return bisect(piece, loose_balance, weights.data());
 }
 
 }  // namespace findgf::analysis

@@ -29,6 +29,8 @@ Sides split_components(const Piece& piece);
 /// METIS's vertex separator or edge cut of a connected piece with edges.
 Sides metis_separator(const Piece& piece);
 Sides metis_cut(const Piece& piece);
+/// The same where edges have weights, with the balance of a separator.
+Sides metis_cut(const Piece& piece, std::span<const int> edge_weights);
 
 /// A vertex separator with something on both sides; none for a piece as dense as a clique.
 std::optional<Sides> find_separator(const Piece& piece, Levels& levels);

@@ -11,6 +11,7 @@ module findgf
   integer, parameter, public :: FINDGF_PATTERN = 0, FINDGF_DIAGONAL = 1, FINDGF_LISTED = 2
   integer, parameter, public :: FINDGF_DETECT = 0, FINDGF_SYMMETRIC = 1, FINDGF_HERMITIAN = 2, &
                                 FINDGF_SKEW_HERMITIAN = 3
+  integer, parameter, public :: FINDGF_BACKEND_AUTOMATIC = 0, FINDGF_BACKEND_OWN = 1, FINDGF_BACKEND_SCALAPACK = 2
 
   !> It has no finaliser, since destroy is collective.
   type, public :: findgf_solver

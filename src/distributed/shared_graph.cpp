@@ -43,7 +43,7 @@ SharedGraph::SharedGraph(const Communicator& comm, const Rows& rows) : comm_(com
 
 // A rank goes as far as its own vertices reach, and then tells the ghosts' ranks. So there is a round for each
 // change of rank along a path, not for each step.
-void SharedGraph::relax(std::vector<int>& values, std::vector<int> seeds, int step,
+void SharedGraph::relax(std::vector<int>& values, const std::vector<int>& seeds, int step,
                         const std::vector<bool>& active) const {
   using Told = std::array<int, 2>;
   std::vector<int> queue;
@@ -71,22 +71,32 @@ void SharedGraph::relax(std::vector<int>& values, std::vector<int> seeds, int st
       if (active[v] && value < values[v]) starts.push_back({values[v] = value, v});
     }
   } while (comm_.any(!starts.empty()));
+  values = with_ghosts(std::move(values));
+}
 
-  std::ranges::copy(inquire<int>(
-                        comm_,
-                        [&](auto ask) {
-                          for (std::size_t g = 0; g < ghosts_.size(); ++g) ask(ghost_rank_[g], ghost_vertex_[g]);
-                        },
-                        [&](int v) { return values[v]; }),
-                    values.begin() + size());
+std::vector<int> SharedGraph::with_ghosts(std::vector<int> values) const {
+  const std::vector<int> theirs = inquire<int>(
+      comm_,
+      [&](auto ask) {
+        for (std::size_t g = 0; g < ghosts_.size(); ++g) ask(ghost_rank_[g], ghost_vertex_[g]);
+      },
+      [&](int v) { return values[v]; });
+  values.resize(size());
+  values.insert(values.end(), theirs.begin(), theirs.end());
+  return values;
 }
 
 std::vector<int> SharedGraph::distances_from(Index source, const std::vector<bool>& active) const {
-  std::vector<int> distances(own_.size() + ghosts_.size(), unreached);
   std::vector<int> seeds;
   if (const auto found = std::ranges::lower_bound(own_, source); found != own_.end() && *found == source)
-    distances[seeds.emplace_back(found - own_.begin())] = 0;
-  relax(distances, std::move(seeds), 1, active);
+    seeds.push_back(static_cast<int>(found - own_.begin()));
+  return distances_from(seeds, active);
+}
+
+std::vector<int> SharedGraph::distances_from(const std::vector<int>& seeds, const std::vector<bool>& active) const {
+  std::vector<int> distances(own_.size() + ghosts_.size(), unreached);
+  for (const int v : seeds) distances[v] = 0;
+  relax(distances, seeds, 1, active);
   return distances;
 }
 
@@ -96,7 +106,7 @@ std::vector<int> SharedGraph::components(const std::vector<bool>& active) const 
   for (int v = 0; v < size(); ++v) {
     if (active[v]) least[seeds.emplace_back(v)] = own_[v];
   }
-  relax(least, std::move(seeds), 0, active);
+  relax(least, seeds, 0, active);
   return least;
 }
 

@@ -20,16 +20,21 @@ class SharedGraph {
   [[nodiscard]] const analysis::Graph& own_graph() const { return graph_; }
   [[nodiscard]] Index node(int v) const { return v < size() ? own_[v] : ghosts_[v - size()]; }
 
+  /// Appends the ghosts' values to those of the rank's own vertices. Collective.
+  [[nodiscard]] std::vector<int> with_ghosts(std::vector<int> values) const;
+
   // These are collective. They see only the vertices that are `active`, and give the ghosts' values too.
 
   /// Each vertex's distance from a node, or `unreached`.
   [[nodiscard]] std::vector<int> distances_from(Index source, const std::vector<bool>& active) const;
+  /// The same from the nearest of the ranks' `seeds`, which are their own vertices.
+  [[nodiscard]] std::vector<int> distances_from(const std::vector<int>& seeds, const std::vector<bool>& active) const;
   /// The least node in each vertex's connected component.
   [[nodiscard]] std::vector<int> components(const std::vector<bool>& active) const;
 
  private:
   /// Lowers each value to `step` more than its neighbours', from those of the seeds on.
-  void relax(std::vector<int>& values, std::vector<int> seeds, int step, const std::vector<bool>& active) const;
+  void relax(std::vector<int>& values, const std::vector<int>& seeds, int step, const std::vector<bool>& active) const;
 
   const Communicator& comm_;
   std::span<const Index> own_;

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "analysis/separator_rules.hpp"
+#include "distributed/coarse_cut.hpp"
 
 namespace findgf::distributed {
 namespace {
@@ -153,8 +154,10 @@ class Search {
     }
     if (cut < 0) return std::nullopt;
     const std::int64_t edges = count([&](int v) { return graph_.neighbours(v).size(); });
-    if (band_entries_ > 0 && comm_.any(best.leaves_room(edges))) {
-      std::optional<Sides> refined = by_metis(best_levels, cut);
+    // The few cuts of the top decide most of the work, so METIS is always asked.
+    if (band_entries_ > 0) {
+      const std::optional<std::vector<int>> around = edges > band_entries_ ? levels_around_coarse_cut(edges) : std::nullopt;
+      std::optional<Sides> refined = around ? by_metis(*around, 0) : by_metis(best_levels, cut);
       if (refined && comm_.any(best.improves(weights_of(*refined)))) return refined;
     }
     Sides sides(graph_.size(), left);
@@ -166,10 +169,27 @@ class Search {
     return sides;
   }
 
+  /// Each vertex's distance from a coarse cut, which is negative on one side.
+  [[nodiscard]] std::optional<std::vector<int>> levels_around_coarse_cut(std::int64_t edges) const {
+    constexpr std::int64_t coarser_than_a_band = 4;
+    const auto aggregate_size = static_cast<int>(coarser_than_a_band * edges / band_entries_);
+    const std::optional<std::vector<int>> side = coarse_cut(graph_, active_, aggregate_size, 2 * band_entries_);
+    if (!side) return std::nullopt;
+    std::vector<int> seeds;
+    for (int v = 0; v < graph_.size(); ++v) {
+      if (active_[v] && (*side)[v] == 0 && std::ranges::any_of(graph_.neighbours(v), [&](int w) { return (*side)[w] == 1; }))
+        seeds.push_back(v);
+    }
+    if (!comm_.any(!seeds.empty())) return std::nullopt;
+    std::vector<int> levels = graph_.distances_from(seeds, active_);
+    for (std::size_t v = 0; v < levels.size(); ++v) levels[v] *= (*side)[v] == 0 && levels[v] != unreached ? -1 : 1;
+    return levels;
+  }
+
   /// The first rank cuts the levels around `cut`, with all that lies before them as one vertex and all after as
   /// another.
   [[nodiscard]] std::optional<Sides> by_metis(const std::vector<int>& levels, int cut) const {
-    const int reach = least_that(0, depth_of(levels), [&](int distance) {
+    const int reach = least_that(0, static_cast<int>(total_), [&](int distance) {
       return count([&](int v) { return std::abs(levels[v] - cut) <= distance ? graph_.neighbours(v).size() : 0; }) > band_entries_;
     }) - 1;
     if (reach < 1) return std::nullopt;

@@ -6,7 +6,7 @@
 namespace findgf::distributed {
 
 /// The sides of this rank's vertices, as analysis::find_separator() would choose them but for METIS, which sees
-/// only a band of at most `band_entries` around the best level. Collective.
+/// only a coarse graph, and then a band of at most `band_entries` around its cut of that. Collective.
 std::optional<analysis::Sides> find_separator(const SharedGraph& graph, const std::vector<bool>& is_dense,
                                               std::int64_t band_entries);
 

@@ -212,7 +212,7 @@ void require_memory(const Communicator& comm, double need, std::int64_t limit, I
                     parallel::bytes_text(static_cast<double>(limit)) +
                     (ranks <= rows / least_rows_on_a_rank
                          ? "; about " + std::to_string(static_cast<std::int64_t>(ranks)) + " ranks with that much each would fit"
-                         : "; more ranks with that much would not help, but more memory for each would: run fewer on a node, or raise the limit"));
+                         : "; more ranks with that much would not help, but with more for each it would fit: run fewer on a node, or raise the limit"));
   });
 }
 

@@ -147,6 +147,13 @@ class Solver:
             residual: float | None = self._compiled.statistics()["residual"]
             return residual
 
+    @property
+    def seconds(self) -> tuple[float, float]:
+        """This rank's time of computing and of waiting for messages, since the last factorisation began."""
+        with self._lock:
+            statistics = self._compiled.statistics()
+            return statistics["seconds_computing"], statistics["seconds_waiting"]
+
     def close(self) -> None:
         """Frees the factors and the communicators now. Collective."""
         with self._lock:
