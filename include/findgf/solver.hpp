@@ -106,8 +106,8 @@ struct Statistics {
   std::string factorisation;  ///< "lu", "ldlt", "ldlh" or "cholesky"
   std::string kernels;        ///< the instruction set in use, or "BLAS"
   std::vector<std::string> warnings;
-  double seconds_computing = 0;  ///< on this rank, inside the solver's calls
-  double seconds_waiting = 0;    ///< the rest of those calls, for messages; PBLAS's own count as computing
+  double seconds_computing = 0;   ///< on this rank, inside the solver's calls
+  double seconds_waiting = 0;     ///< the rest of those calls, for messages; PBLAS's own count as computing
   std::int64_t bytes_needed = 0;  ///< by a solve on this rank, as foreseen; known from the analysis on
 };
 
@@ -119,9 +119,9 @@ class FINDGF_EXPORT Solver {
  public:
   /// Analyses the patterns. Works on its own duplicate of `comm`.
   Solver(MPI_Comm comm, const Structure& structure, const Options& options = {});
-  /// For groups of ranks that all have the same structure in the same shares: one group analyses for all. `alike`
-  /// joins the ranks that have the same number in their group's `comm`, in the same order of groups on each.
-  /// Collective over both.
+  /// For groups of ranks that all have the same structure in the same shares: one group analyses for all.
+  /// `alike` joins the ranks that have the same number in their group's `comm`, in the same order of groups
+  /// on each. Collective over both.
   Solver(MPI_Comm comm, const Structure& structure, const Options& options, MPI_Comm alike);
   Solver(Solver&&) noexcept;
   Solver& operator=(Solver&&) noexcept;

@@ -69,8 +69,9 @@ struct Job {
   Observables observables{};
   double spin_degeneracy = 2;
   std::vector<std::string> notes{};  ///< on how the files were understood
-  /// If true, the device's H and S are this rank's share, of full shape: the ranks' shares add up to the whole. Its
-  /// positions then follow those of the rank before, and its results are shares too. The rest is alike on all ranks.
+  /// If true, the device's H and S are this rank's share, of full shape: the ranks' shares add up to the
+  /// whole. Its positions then follow those of the rank before, and its results are shares too. The rest is
+  /// alike on all ranks.
   bool is_share = false;
 };
 
@@ -111,8 +112,8 @@ struct Results {
   int energy_groups = 0;
   std::vector<std::string> warnings;
   std::vector<std::string> notes;  ///< on what was done to the input, and on the output folder
-  /// For a job in shares, the arrays over orbitals have those from this one on, and the bonds follow those of the
-  /// rank before.
+  /// For a job in shares, the arrays over orbitals have those from this one on, and the bonds follow those of
+  /// the rank before.
   Index first_orbital = 0;
 };
 
@@ -127,9 +128,10 @@ FINDGF_EXPORT Device make_device(const Grid& grid);
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.
 FINDGF_EXPORT Job read_job(MPI_Comm comm, const std::filesystem::path& file);
-/// The same in shares, so that no rank holds the whole device. One that cannot fit in `memory_limit` bytes a rank
-/// is refused before it is built; 0 stands for available_memory(). Collective.
-FINDGF_EXPORT Job read_job_share(MPI_Comm comm, const std::filesystem::path& file, std::int64_t memory_limit = 0);
+/// The same in shares, so that no rank holds the whole device. One that cannot fit in `memory_limit` bytes a
+/// rank is refused before it is built; 0 stands for available_memory(). Collective.
+FINDGF_EXPORT Job read_job_share(MPI_Comm comm, const std::filesystem::path& file,
+                                 std::int64_t memory_limit = 0);
 
 /// Every rank gives the same job, or its share of it, and gets the results. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});

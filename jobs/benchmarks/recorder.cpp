@@ -140,7 +140,8 @@ int MPI_Finalize() {
   const std::vector<Event>& events = recorder().events;
   if (const char* folder = std::getenv("FINDGF_RECORDING")) {
     std::ofstream(folder + ("/" + std::to_string(rank)) + ".events", std::ios::binary)
-        .write(reinterpret_cast<const char*>(events.data()), std::ssize(events) * std::streamsize{sizeof(Event)});
+        .write(reinterpret_cast<const char*>(events.data()),
+               std::ssize(events) * std::streamsize{sizeof(Event)});
   }
   return PMPI_Finalize();
 }
@@ -201,7 +202,8 @@ int MPI_Recv(void* data, int count, MPI_Datatype type, int from, int tag, MPI_Co
   return MPI_SUCCESS;
 }
 int MPI_Sendrecv(const void* out, int out_count, MPI_Datatype out_type, int to, int out_tag, void* in,
-                 int in_count, MPI_Datatype in_type, int from, int in_tag, MPI_Comm comm, MPI_Status* status) {
+                 int in_count, MPI_Datatype in_type, int from, int in_tag, MPI_Comm comm,
+                 MPI_Status* status) {
   MPI_Request request = MPI_REQUEST_NULL;
   MPI_Isend(out, out_count, out_type, to, out_tag, comm, &request);
   MPI_Recv(in, in_count, in_type, from, in_tag, comm, status);

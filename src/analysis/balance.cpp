@@ -41,7 +41,8 @@ class Lending {
       }
       subtree.is_local = ranges[c].count == 1;
       for (const int child : tree.clusters[c].children) {
-        if (clusters_[child].is_local && !subtree.is_local) subtrees_of_[ranges[child].first].push_back(child);
+        if (clusters_[child].is_local && !subtree.is_local)
+          subtrees_of_[ranges[child].first].push_back(child);
       }
     }
     for (std::vector<int>& subtrees : subtrees_of_) {
@@ -124,8 +125,8 @@ class Lending {
         const Subtree& subtree = clusters_[c];
         const double miss = std::abs(subtree.work - amount);
         const bool is_in_time = c == root || subtree.work_before >= subtree.work + borrowed_[borrower];
-        if (miss >= best_miss || subtree.kept < 0 || subtree.borrower >= 0 || subtree.has_lent || !is_in_time ||
-            subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
+        if (miss >= best_miss || subtree.kept < 0 || subtree.borrower >= 0 || subtree.has_lent ||
+            !is_in_time || subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
           continue;
         }
         best = c;

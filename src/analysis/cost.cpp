@@ -95,7 +95,8 @@ StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, W
   if (ranks == 1) return {1.1 * arithmetic + passes * (0.47e-6 + 2.1e-9 * n * n + 0.64e-9 * s * n)};
   // Where a grid's rows do not divide its columns, a transposed panel comes in many interleaved pieces.
   const bool is_ragged = grid_rows == std::floor(grid_rows) && std::fmod(grid_cols, grid_rows) != 0;
-  const double panel_entries = passes * s * n * (1 / grid_rows + 1 / grid_cols - 2 / ranks) * (is_ragged ? 2 : 1);
+  const double panel_entries =
+      passes * s * n * (1 / grid_rows + 1 / grid_cols - 2 / ranks) * (is_ragged ? 2 : 1);
   const double front_entries = passes * n * n / ranks;
   const double agreements = passes * (3 + s / 100) * std::log2(ranks);
   const double pivoting = (workload.symmetric ? 6e-6 : 12e-6) * s;
@@ -110,7 +111,8 @@ double step_seconds(const StepShape& shape, double ranks, Workload workload) {
     return step_time(shape, grid.rows, grid.cols, workload).seconds();
   }
   const double rows = std::sqrt(std::max(1.0, ranks / 1.5));
-  return std::min(step_time(shape, 1, 1, workload).seconds(), step_time(shape, rows, ranks / rows, workload).seconds());
+  return std::min(step_time(shape, 1, 1, workload).seconds(),
+                  step_time(shape, rows, ranks / rows, workload).seconds());
 }
 
 Traffic shared_traffic(const Step& step, const Team& team, Workload workload) {
@@ -134,7 +136,8 @@ Team choose_team(const Step& step, RankRange range, Workload workload, const Opt
   team.first = range.first;
   // Where both multiply in the BLAS, PBLAS is the faster on a small team.
   constexpr int small_team = 4;
-  const bool is_for_scalapack = options.backend == Backend::automatic ? team.size() <= small_team : options.backend == Backend::scalapack;
+  const bool is_for_scalapack = options.backend == Backend::automatic ? team.size() <= small_team
+                                                                      : options.backend == Backend::scalapack;
   if (team.is_shared() && is_for_scalapack) {
     const int block = std::clamp(step.size() / (8 * team.cols), 2, widest_scalapack_block);
     team.block = static_cast<int>(std::bit_floor(static_cast<unsigned>(block)));

@@ -32,13 +32,13 @@ struct StepShape {
   double entries = 0;  ///< of A that it adds
 
   static StepShape of(const Step& step) {
-    return {static_cast<double>(step.eliminated), static_cast<double>(step.kept), step.inverts, step.has_sigma,
-            static_cast<double>(step.entry_count)};
+    return {static_cast<double>(step.eliminated), static_cast<double>(step.kept), step.inverts,
+            step.has_sigma, static_cast<double>(step.entry_count)};
   }
 };
 
-/// A step's time in all passes on a grid of ranks, each of which does `nominal_rate` multiply-adds a second in a
-/// large product.
+/// A step's time in all passes on a grid of ranks, each of which does `nominal_rate` multiply-adds a second
+/// in a large product.
 struct StepTime {
   double computing = 0;
   double network = 0;  ///< which a faster core does not shorten

@@ -40,7 +40,8 @@ double held_of(double size, const Team& owners, const Team& holders) {
 double buffers_of(const Step& step) {
   if (!step.team.is_shared()) return 0;
   const double n = step.size();
-  const double panels = std::min<double>(panel_depth, n) * n * (1.0 / step.team.rows + 1.0 / step.team.cols + 4.0 / step.team.size());
+  const double panels = std::min<double>(panel_depth, n) * n *
+                        (1.0 / step.team.rows + 1.0 / step.team.cols + 4.0 / step.team.size());
   return std::max(part_of(n, step.team), panels);
 }
 
@@ -52,7 +53,8 @@ double waiting_entries(const Step& step, bool symmetric) {
 
 void dry_run_forward(std::span<const Step> steps, std::span<const int> mine, bool symmetric, Ledger& ledger) {
   std::unordered_map<int, int> waiting;
-  // Blocks that have been sent stay until their ranks come for them, which is when this one is next in a larger team.
+  // Blocks that have been sent stay until their ranks come for them, which is when this one is next in a
+  // larger team.
   double sent = 0;
   int team_size = 1;
   for (const int k : mine) {
@@ -84,7 +86,8 @@ void dry_run_forward(std::span<const Step> steps, std::span<const int> mine, boo
   ledger.give(sent);
 }
 
-void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, double matrices, Ledger& ledger) {
+void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, double matrices,
+                      Ledger& ledger) {
   std::unordered_map<int, int> waiting;
   double sent = 0;
   for (auto k = mine.rbegin(); k != mine.rend(); ++k) {
@@ -101,7 +104,8 @@ void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, do
     int children_here = 0;
     for (const Input& input : step.inputs) {
       if (!input.hands_back) continue;
-      const double block = input.from.is_remote() ? matrices * held_of(input.size, input.from.team, step.team) : 0;
+      const double block =
+          input.from.is_remote() ? matrices * held_of(input.size, input.from.team, step.team) : 0;
       ledger.take(block);
       sent += block;
       children_here += input.from.is_remote() ? 0 : 1;
@@ -122,7 +126,8 @@ Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, b
     const double s = step.eliminated;
     const double b = step.kept;
     double factors = lesser ? s * b : 0;
-    if (step.inverts) factors = s * s / (symmetric && !step.team.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
+    if (step.inverts)
+      factors = s * s / (symmetric && !step.team.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
     result.factors += complex_bytes * factors / step.team.size();
     if (step.inverts && step.has_sigma) result.noise += complex_bytes * s * (s + b) / step.team.size();
   }

@@ -22,8 +22,8 @@ double square(double size) {
   return size * size;
 }
 
-/// When the last rank would finish, if each waits only for its inputs and its team. `slowness` is a core's time for
-/// a product over the nominal one.
+/// When the last rank would finish, if each waits only for its inputs and its team. `slowness` is a core's
+/// time for a product over the nominal one.
 double critical_path(const Plan& plan, Workload workload, double slowness) {
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
@@ -105,11 +105,12 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
       plan.ranks;
   for (int rank = 0; rank < plan.ranks; ++rank) {
     const Footprint footprint = footprint_of(plan.steps, steps_of[rank], workload.symmetric, workload.lesser);
-    prediction.ranks[rank].peak_bytes =
-        runtime_bytes + plan_bytes[rank] + caller_bytes + solve_bytes(footprint, pairs[rank], workload.lesser);
+    prediction.ranks[rank].peak_bytes = runtime_bytes + plan_bytes[rank] + caller_bytes +
+                                        solve_bytes(footprint, pairs[rank], workload.lesser);
   }
   prediction.seconds = critical_path(plan, workload, nominal_rate / rate) +
-                       nominal_rate / rate * seconds_per_pair * (workload.lesser ? 2 : 1) * (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs);
+                       nominal_rate / rate * seconds_per_pair * (workload.lesser ? 2 : 1) *
+                           (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs);
   return prediction;
 }
 

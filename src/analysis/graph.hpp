@@ -21,7 +21,8 @@ struct Graph {
 /// Throws if a pattern's triangle has more entries than pairs and slots can number.
 inline void require_few_enough_pairs(std::int64_t pairs) {
   if (pairs < 1 << 30) return;
-  throw Error(Failure::input, "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
+  throw Error(Failure::input,
+              "the pattern has 2^30 or more entries in one triangle, which is findgf's limit");
 }
 
 /// From which degree on a node counts as part of a dense block.

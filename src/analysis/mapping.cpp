@@ -1,6 +1,6 @@
-// From the root down, a cluster's ranks are divided between its children for as long as those are of a size, and
-// the complement pass follows. Under that, a range of ranks has a forest. It takes the heaviest roots together,
-// one after another, until the rest falls into two groups that suit two parts of the range.
+// From the root down, a cluster's ranks are divided between its children for as long as those are of a size,
+// and the complement pass follows. Under that, a range of ranks has a forest. It takes the heaviest roots
+// together, one after another, until the rest falls into two groups that suit two parts of the range.
 
 #include "analysis/mapping.hpp"
 
@@ -11,7 +11,8 @@
 namespace findgf::analysis {
 namespace {
 
-// With a lighter child the ranks cannot be in balance on the way up, in the complement pass and on the way down.
+// With a lighter child the ranks cannot be in balance on the way up, in the complement pass and on the way
+// down.
 constexpr double least_share_of_the_work = 0.4;
 constexpr double least_share_of_a_rank = 0.85;
 // A subtree with up to so many ranks is expected to stay on one.
@@ -85,7 +86,8 @@ class Mapper {
         work[c].total += work[child].total;
       }
     }
-    if (has_complement && c != root()) work[c].total += spent(Duty::complement) + (descends ? 0 : spent(Duty::last));
+    if (has_complement && c != root())
+      work[c].total += spent(Duty::complement) + (descends ? 0 : spent(Duty::last));
   }
 
   void map_with_complement(int c, RankRange range) {
@@ -94,7 +96,9 @@ class Mapper {
     mapping_.divides[c] = true;
     const std::vector<int>& children = clusters_[c].children;
     const double share = range.count * share_of(children[0], c);
-    const auto busiest = [&](int count) { return std::max(share / count, (range.count - share) / (range.count - count)); };
+    const auto busiest = [&](int count) {
+      return std::max(share / count, (range.count - share) / (range.count - count));
+    };
     int count = std::clamp(static_cast<int>(share), 1, range.count - 1);
     if (count + 1 < range.count && busiest(count + 1) < busiest(count)) ++count;
     map_with_complement(children[0], {range.first, count});
@@ -139,7 +143,8 @@ class Mapper {
     Split best;
     double total = 0;
     for (const int c : forest) total += work_[c].total;
-    const int fewest = std::clamp(static_cast<int>(ranks * work_[forest.front()].total / total), ranks / 2, ranks - 1);
+    const int fewest =
+        std::clamp(static_cast<int>(ranks * work_[forest.front()].total / total), ranks / 2, ranks - 1);
     for (int count = fewest; count < std::min(ranks, fewest + 3) && forest.size() > 1; ++count) {
       Split split{0, {}, {}, count};
       const double wished = total * count / ranks;
@@ -150,7 +155,8 @@ class Mapper {
         (fits ? split.first : split.second).push_back(c);
         taken += fits ? weight : 0;
       }
-      split.seconds = std::max(seconds_of(split.first, taken, count), seconds_of(split.second, total - taken, ranks - count));
+      split.seconds = std::max(seconds_of(split.first, taken, count),
+                               seconds_of(split.second, total - taken, ranks - count));
       if (split.seconds < best.seconds) best = std::move(split);
     }
     return best;
@@ -192,7 +198,8 @@ class Mapper {
 }  // namespace
 
 Mapping map_to_ranks(const ClusterTree& tree, int ranks, const ClusterCosts& costs) {
-  if (ranks == 1) return {std::vector<RankRange>(tree.clusters.size()), std::vector<bool>(tree.clusters.size())};
+  if (ranks == 1)
+    return {std::vector<RankRange>(tree.clusters.size()), std::vector<bool>(tree.clusters.size())};
   return Mapper(tree, costs).run(ranks);
 }
 

@@ -78,9 +78,8 @@ Dissection::Dissection(const Structure& structure, const Options& options)
       graph_(graph_of(structure.size, structure.base,
                       std::array{structure.a, structure.sigma,
                                  structure.entries == Entries::listed ? structure.listed : Coordinates{}})) {
-  tree_ = options.method == Method::rgf
-              ? stack_layers(graph_)
-              : dissect(graph_, options.separators, leaf_size_for(options));
+  tree_ = options.method == Method::rgf ? stack_layers(graph_)
+                                        : dissect(graph_, options.separators, leaf_size_for(options));
 }
 
 Ordering Dissection::order(int ranks) const {

@@ -51,12 +51,16 @@ struct Ordering {
   /// Whether a cluster is one of those.
   [[nodiscard]] bool is_domain(int c) const {
     const Cluster& cluster = tree.clusters[c];
-    return !domain_seconds.empty() && cluster.children.empty() && tree.order[cluster.begin] < std::ssize(domain_seconds);
+    return !domain_seconds.empty() && cluster.children.empty() &&
+           tree.order[cluster.begin] < std::ssize(domain_seconds);
   }
-  [[nodiscard]] double seconds_of_domain(int c) const { return domain_seconds[tree.order[tree.clusters[c].begin]]; }
+  [[nodiscard]] double seconds_of_domain(int c) const {
+    return domain_seconds[tree.order[tree.clusters[c].begin]];
+  }
   /// Of the pairs [begin, end).
   [[nodiscard]] int pairs_between(int begin, int end) const {
-    return pair_weight.empty() ? end - begin : std::accumulate(pair_weight.begin() + begin, pair_weight.begin() + end, 0);
+    return pair_weight.empty() ? end - begin
+                               : std::accumulate(pair_weight.begin() + begin, pair_weight.begin() + end, 0);
   }
 };
 

@@ -13,8 +13,8 @@ namespace findgf::analysis {
 namespace {
 
 /// METIS seeds the C library's generator and takes over two signals, so calls take turns, on a state of
-/// the generator that is not the host's. It puts the handlers back with signal(), which loses their flags, and a SIGTERM meant for the host would end in
-/// METIS's own handler, so that one waits.
+/// the generator that is not the host's. It puts the handlers back with signal(), which loses their flags,
+/// and a SIGTERM meant for the host would end in METIS's own handler, so that one waits.
 class MetisTurn {
  public:
   MetisTurn() : lock_(mutex()) {
@@ -72,13 +72,15 @@ Sides with_metis(const Piece& piece, int imbalance, Call call) {
 }
 
 Sides bisect(const Piece& piece, int imbalance, idx_t* edge_weights) {
-  return with_metis(piece, imbalance, [&](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
-    idx_t constraints = 1;
-    idx_t parts = 2;
-    idx_t cut = 0;
-    return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr, edge_weights, &parts, nullptr,
-                                    nullptr, options, &cut, part);
-  });
+  return with_metis(
+      piece, imbalance,
+      [&](idx_t* size, idx_t* offsets, idx_t* adjacent, idx_t* weight, idx_t* options, idx_t* part) {
+        idx_t constraints = 1;
+        idx_t parts = 2;
+        idx_t cut = 0;
+        return METIS_PartGraphRecursive(size, &constraints, offsets, adjacent, weight, nullptr, edge_weights,
+                                        &parts, nullptr, nullptr, options, &cut, part);
+      });
 }
 
 }  // namespace

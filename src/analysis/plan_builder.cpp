@@ -66,7 +66,8 @@ int PlanBuilder::add(Role role, int cluster, std::vector<int> inputs, std::span<
     step.nodes.push_back(tree.order[node]);
     position_[node] = std::exchange(step.eliminated, step.eliminated + width(node));
   }
-  for (const int node : kept) position_[node] = step.eliminated + std::exchange(step.kept, step.kept + width(node));
+  for (const int node : kept)
+    position_[node] = step.eliminated + std::exchange(step.kept, step.kept + width(node));
 
   step.inputs.reserve(inputs.size());
   for (const int from : inputs) {
@@ -163,7 +164,9 @@ void PlanBuilder::link() {
 Plan PlanBuilder::finish() && {
   kept_ = {};
   drop_unused();
-  const auto is_domain = [&](const Step& step) { return !step.nodes.empty() && step.nodes.front() < std::ssize(ordering_.domain_seconds); };
+  const auto is_domain = [&](const Step& step) {
+    return !step.nodes.empty() && step.nodes.front() < std::ssize(ordering_.domain_seconds);
+  };
   for (Step& step : plan_.steps) {
     const RankRange range = ranks_of(step.cluster);
     if (range.count == 1 || is_domain(step)) {
@@ -174,7 +177,8 @@ Plan PlanBuilder::finish() && {
   }
   if (mapping_.ranges.back().count > 1) {
     rearrange(plan_.steps, even_out(plan_.steps, ordering_.tree, mapping_.ranges, [&](const Step& step) {
-                return is_domain(step) ? ordering_.seconds_of_domain(step.cluster) : step_time(step, workload_).seconds();
+                return is_domain(step) ? ordering_.seconds_of_domain(step.cluster)
+                                       : step_time(step, workload_).seconds();
               }));
   }
   link();

@@ -102,7 +102,8 @@ void PlanSlicer::localise_pairs(RankPlan& part, int rank) {
   const int first = common_.first_pair[rank];
   const int home_count = common_.first_pair[rank + 1] - first;
   list_diagonals(part, home_count + part.guests.size(), [&](int pair) {
-    return ordering_.tree.order[ordering_.pairs.low[pair_at_[pair < home_count ? first + pair : part.guests[pair - home_count]]]];
+    return ordering_.tree.order
+        [ordering_.pairs.low[pair_at_[pair < home_count ? first + pair : part.guests[pair - home_count]]]];
   });
 }
 

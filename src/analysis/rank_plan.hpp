@@ -14,7 +14,7 @@ namespace findgf::analysis {
 /// add it into a front or compute it have it as a guest, numbered after their own.
 struct RankPlan {
   struct Node {
-    Index id;    ///< the caller's, from 0
+    Index id;      ///< the caller's, from 0
     int diagonal;  ///< the number of its diagonal pair over all ranks, or −1 if that is at home here
   };
   struct PairNodes {
@@ -53,7 +53,8 @@ struct RankPlan {
 /// Gives pairs their local numbers, and adds those that are new to a plan's guests.
 class PairNumbering {
  public:
-  PairNumbering(RankPlan& part, int rank) : guests_(part.guests), first_(part.first_pair[rank]), end_(part.first_pair[rank + 1]) {}
+  PairNumbering(RankPlan& part, int rank)
+      : guests_(part.guests), first_(part.first_pair[rank]), end_(part.first_pair[rank + 1]) {}
 
   int local(int number) {
     if (first_ <= number && number < end_) return number - first_;

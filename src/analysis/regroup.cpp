@@ -202,7 +202,8 @@ void append_subtree(ClusterTree& target, const ClusterTree& source, int root) {
     for (int* place : {&cluster.begin, &cluster.own, &cluster.end}) *place += shift;
     for (int& child : cluster.children) child += renumbering;
   }
-  target.order.insert(target.order.end(), source.order.begin() + whole.begin, source.order.begin() + whole.end);
+  target.order.insert(target.order.end(), source.order.begin() + whole.begin,
+                      source.order.begin() + whole.end);
 }
 
 int largest_domain(int nodes, int ranks) {

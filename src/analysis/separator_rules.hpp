@@ -25,8 +25,9 @@ class BestCut {
     constexpr double balance_exponent = 0.8;
     const std::int64_t lighter = std::min(weights[left], weights[right]);
     if (lighter == 0) return false;
-    double score = static_cast<double>(weights[separator]) /
-                   std::pow(static_cast<double>(weights[left]) * static_cast<double>(weights[right]), balance_exponent);
+    double score =
+        static_cast<double>(weights[separator]) /
+        std::pow(static_cast<double>(weights[left]) * static_cast<double>(weights[right]), balance_exponent);
     if (lighter * 8 < total_weight_) score *= 4;  // no peeling
     if (score >= score_) return false;
     score_ = score;
@@ -35,7 +36,8 @@ class BestCut {
     return true;
   }
 
-  /// Whether it is so long that METIS can save more than it costs, or so lopsided that the tree would grow deep.
+  /// Whether it is so long that METIS can save more than it costs, or so lopsided that the tree would grow
+  /// deep.
   [[nodiscard]] bool leaves_room(std::int64_t edges) const {
     constexpr double metis_pays_from = 30;
     return std::pow(separator_weight_, 3) >= metis_pays_from * static_cast<double>(edges) ||
@@ -49,8 +51,8 @@ class BestCut {
   std::int64_t lighter_weight_ = 0;
 };
 
-// A dense block has to be eliminated whole at some time. Shorter separators only peel the piece off it, each in a
-// front as large as the block; so once what hangs on it is thin, the block goes into the separator.
+// A dense block has to be eliminated whole at some time. Shorter separators only peel the piece off it, each
+// in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
 
 inline bool may_hang_on_block(std::int64_t total_weight, std::int64_t block) {
   return 2 * total_weight <= block * block && total_weight > block;

@@ -55,7 +55,9 @@ class ThinSteps {
     return pairs;
   }
 
-  [[nodiscard]] double own(int c) const { return ordering_.tree.weight_between(clusters_[c].own, clusters_[c].end); }
+  [[nodiscard]] double own(int c) const {
+    return ordering_.tree.weight_between(clusters_[c].own, clusters_[c].end);
+  }
   [[nodiscard]] double kept(int c) const { return ordering_.tree.weight_at(state_[c].boundary); }
 
   /// In multiply-adds on one rank, and in seconds on more.
@@ -93,16 +95,17 @@ class ThinSteps {
     }
     const auto shape = [&](int c, Duty duty) -> StepShape {
       const int merge = duty == Duty::complement ? parent[c] : c;
-      const double entries = ordering_.pairs_between(ordering_.pairs.first[clusters_[merge].own], ordering_.pairs.first[clusters_[merge].end]);
+      const double entries = ordering_.pairs_between(ordering_.pairs.first[clusters_[merge].own],
+                                                     ordering_.pairs.first[clusters_[merge].end]);
       if (duty == Duty::last) return {kept(c), 0};
       return {own(merge) + kept(merge) - kept(c), kept(c), duty == Duty::inverted, true, entries};
     };
-    builder_.share_ranks(
-        {[&](int c, Duty duty, double ranks) {
-           if (duty == Duty::inverted && ordering_.is_domain(c)) return ordering_.seconds_of_domain(c);
-           return step_seconds(shape(c, duty), ranks, builder_.workload());
-         },
-         [&](int c) { return deal(c, own_pairs(c)).has_value(); }});
+    builder_.share_ranks({[&](int c, Duty duty, double ranks) {
+                            if (duty == Duty::inverted && ordering_.is_domain(c))
+                              return ordering_.seconds_of_domain(c);
+                            return step_seconds(shape(c, duty), ranks, builder_.workload());
+                          },
+                          [&](int c) { return deal(c, own_pairs(c)).has_value(); }});
   }
 
   [[nodiscard]] bool holds(int c, int node) const {
@@ -122,7 +125,8 @@ class ThinSteps {
     std::vector<std::vector<int>> dealt(children.size());
     std::vector<std::vector<int>> carried(children.size());
     std::vector<int> most_carried;
-    for (const int child : children) most_carried.push_back(ordering_.is_domain(child) ? 0 : 4 + static_cast<int>(kept(child)) / 16);
+    for (const int child : children)
+      most_carried.push_back(ordering_.is_domain(child) ? 0 : 4 + static_cast<int>(kept(child)) / 16);
     for (const int pair : pairs) {
       const int low = ordering_.pairs.low[pair];
       const int high = ordering_.pairs.high[pair];
@@ -182,7 +186,8 @@ class ThinSteps {
       return false;
     }
     return cost(state_[c].eliminated + state_[child].eliminated, kept(c), range.count) <
-           cost(state_[c].eliminated, kept(c), range.count) + cost(state_[child].eliminated, kept(child), range.count);
+           cost(state_[c].eliminated, kept(c), range.count) +
+               cost(state_[child].eliminated, kept(child), range.count);
   }
 
   void add_step(int c) {
@@ -190,8 +195,10 @@ class ThinSteps {
     const bool is_root = c == ordering_.tree.root();
     std::vector<int> boundary = state.boundary;
     // A domain was planned before this tree, with its boundary in the skeleton's own order.
-    if (ordering_.is_domain(c)) std::ranges::sort(boundary, {}, [&](int node) { return ordering_.tree.order[node]; });
-    state.step = builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, std::move(boundary));
+    if (ordering_.is_domain(c))
+      std::ranges::sort(boundary, {}, [&](int node) { return ordering_.tree.order[node]; });
+    state.step =
+        builder_.add(is_root ? Role::last : Role::upward, c, state.inputs, state.pairs, std::move(boundary));
     if (state.source != Source::nowhere) builder_.output(state.pairs);
     if (!state.descends) {
       for (const int input : state.inputs) builder_.invert(input, state.step);

@@ -183,7 +183,8 @@ int findgf_set_option(findgf_solver* solver, const char* name, int64_t value) {
         require(value <= FINDGF_BACKEND_SCALAPACK, "the back end is none of the FINDGF_BACKEND constants");
         state.options.backend = static_cast<findgf::Backend>(value);
       } else {
-        require(option == "use_blas", "the option is none of shared_front, memory_limit, backend and use_blas");
+        require(option == "use_blas",
+                "the option is none of shared_front, memory_limit, backend and use_blas");
         state.options.use_blas = value != 0;
       }
     });
@@ -273,7 +274,9 @@ int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
       *value = number;
       return;
     }
-    require(false, "the statistic is none of residual, multiply_adds, bytes_sent, seconds_computing, seconds_waiting and delayed_pivots");
+    require(false,
+            "the statistic is none of residual, multiply_adds, bytes_sent, seconds_computing, "
+            "seconds_waiting and delayed_pivots");
   });
 }
 

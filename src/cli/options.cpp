@@ -79,7 +79,8 @@ void add_tuning_options(po::options_description& group, Options& options) {
   auto add = group.add_options();
   add("shared-front", positive("shared-front", options.shared_front),
       "share fronts of N rows or more, above the ranks' subtrees (default: a cost model decides)");
-  add("backend", choice<Backend>("backend", options.backend, {{"own", Backend::own}, {"scalapack", Backend::scalapack}}),
+  add("backend",
+      choice<Backend>("backend", options.backend, {{"own", Backend::own}, {"scalapack", Backend::scalapack}}),
       "who multiplies shared fronts (default: the faster one)");
   add("memory-limit", po::value<double>()->value_name("GB")->notifier(limit),
       "what a rank may use (default: its share of what the node, the cgroup and ulimit leave)");

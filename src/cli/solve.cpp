@@ -101,8 +101,9 @@ io::Json report_of(const Communicator& comm, const Run& run) {
     std::int64_t multiply_adds, peak_bytes, bytes_sent;
     double computing, waiting;
   };
-  for (const Rank& rank : comm.collect(Rank{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent,
-                                            statistics.seconds_computing, statistics.seconds_waiting})) {
+  for (const Rank& rank :
+       comm.collect(Rank{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent,
+                         statistics.seconds_computing, statistics.seconds_waiting})) {
     per_rank.push_back({{"multiply_adds", rank.multiply_adds},
                         {"peak_bytes", rank.peak_bytes},
                         {"bytes_sent", rank.bytes_sent},

@@ -24,7 +24,8 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
   if (update.rise == update.run) {
     multiply_adds_ += entry_count(c.rows, c.cols, update.lower) * depth;
   } else {
-    for (int j = 0; j < c.cols; ++j) multiply_adds_ += std::int64_t{depth} * std::max(0, c.rows - update.first_row(j));
+    for (int j = 0; j < c.cols; ++j)
+      multiply_adds_ += std::int64_t{depth} * std::max(0, c.rows - update.first_row(j));
   }
   if (!a.is_real() && !b.is_real())
     return table_->multiply(c, a, op_a, b, op_b, update, scratch_, readahead_);

@@ -151,7 +151,8 @@ int PivotPanel::try_run(int first, int width) {
                                open_.re + first_row_, largest.data()});
   kernels_.count(std::int64_t{height} * tried * (tried - 1) / 2 + std::int64_t{width} * (width - 1) * tried);
   int passed = 0;
-  while (passed < tried && square(own.right(passed, passed)) >= rule_.threshold * rule_.threshold * largest[passed])
+  while (passed < tried &&
+         square(own.right(passed, passed)) >= rule_.threshold * rule_.threshold * largest[passed])
     ++passed;
   for (passed = least_of_all(passed); size_ < passed; close(first + size_++)) own.right.set(size_, size_, -1);
   if (size_ == 0) return 0;

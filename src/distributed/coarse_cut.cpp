@@ -18,7 +18,8 @@ analysis::Graph aggregate(const SharedGraph& graph, const std::vector<bool>& act
     aggregate_of[queue.emplace_back(seed)] = members.size();
     for (std::size_t head = first; head < queue.size() && queue.size() - first < size; ++head) {
       for (const int w : graph.neighbours(queue[head])) {
-        if (w < graph.size() && active[w] && aggregate_of[w] == none) aggregate_of[queue.emplace_back(w)] = members.size();
+        if (w < graph.size() && active[w] && aggregate_of[w] == none)
+          aggregate_of[queue.emplace_back(w)] = members.size();
       }
     }
     members.offsets.push_back(static_cast<int>(queue.size()));
@@ -28,8 +29,8 @@ analysis::Graph aggregate(const SharedGraph& graph, const std::vector<bool>& act
 
 }  // namespace
 
-std::optional<std::vector<int>> coarse_cut(const SharedGraph& graph, const std::vector<bool>& active, int aggregate_size,
-                                           std::int64_t most_entries) {
+std::optional<std::vector<int>> coarse_cut(const SharedGraph& graph, const std::vector<bool>& active,
+                                           int aggregate_size, std::int64_t most_entries) {
   const Communicator& comm = graph.comm();
   std::vector<int> aggregate_of(graph.size(), none);
   const analysis::Graph members = aggregate(graph, active, aggregate_size, aggregate_of);
@@ -67,10 +68,13 @@ std::optional<std::vector<int>> coarse_cut(const SharedGraph& graph, const std::
   coarse.weight = comm.gather<int>(coarse.weight, &counts);
   coarse.graph.adjacent = comm.gather<int>(coarse.graph.adjacent);
   edge_weights = comm.gather<int>(edge_weights);
-  for (const int degree : comm.gather<int>(degrees)) coarse.graph.offsets.push_back(coarse.graph.offsets.back() + degree);
-  const analysis::Sides sides = comm.scatter(comm.is_root() ? analysis::metis_cut(coarse, edge_weights) : analysis::Sides(), counts);
+  for (const int degree : comm.gather<int>(degrees))
+    coarse.graph.offsets.push_back(coarse.graph.offsets.back() + degree);
+  const analysis::Sides sides =
+      comm.scatter(comm.is_root() ? analysis::metis_cut(coarse, edge_weights) : analysis::Sides(), counts);
   std::vector<int> result(graph.size());
-  for (int v = 0; v < graph.size(); ++v) result[v] = active[v] && sides[aggregate_of[v] - first] == analysis::right ? 1 : 0;
+  for (int v = 0; v < graph.size(); ++v)
+    result[v] = active[v] && sides[aggregate_of[v] - first] == analysis::right ? 1 : 0;
   return graph.with_ghosts(std::move(result));
 }
 

@@ -19,11 +19,12 @@ int dense_degree_of(const Communicator& comm, const Rows& rows) {
   for (int k = 0; k < rows.size(); ++k) ++counts[std::min(most, rows.row(k).size() - 1)];
   comm.reduce(std::span(counts), MPI_SUM);
   std::partial_sum(counts.begin(), counts.end(), counts.begin());
-  return analysis::dense_degree(static_cast<int>(std::ranges::upper_bound(counts, counts.back() / 2) - counts.begin()));
+  return analysis::dense_degree(
+      static_cast<int>(std::ranges::upper_bound(counts, counts.back() / 2) - counts.begin()));
 }
 
-/// Gives each side ranks in proportion to its entries, and spreads its rows evenly over them. Returns how many
-/// ranks the left side has.
+/// Gives each side ranks in proportion to its entries, and spreads its rows evenly over them. Returns how
+/// many ranks the left side has.
 int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& sides) {
   using Amounts = std::array<std::int64_t, 3>;
   Amounts mine{};
@@ -35,10 +36,12 @@ int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& si
     if (rank++ == comm.rank()) before = total;
     for (const Side side : {analysis::left, analysis::right}) total[side] += amounts[side];
   }
-  const auto left_ranks = static_cast<int>(
-      std::clamp<std::int64_t>((2 * total[0] * comm.size() / (total[0] + total[1]) + 1) / 2, 1, comm.size() - 1));
+  const auto left_ranks = static_cast<int>(std::clamp<std::int64_t>(
+      (2 * total[0] * comm.size() / (total[0] + total[1]) + 1) / 2, 1, comm.size() - 1));
   // A row travels as its node, its length and its entries.
-  const auto word = [](std::size_t number) { return Rows::Entry{0, static_cast<std::uint32_t>(number) & 0x3FFFFFFFU}; };
+  const auto word = [](std::size_t number) {
+    return Rows::Entry{0, static_cast<std::uint32_t>(number) & 0x3FFFFFFFU};
+  };
   const std::vector<Rows::Entry> words = deliver<Rows::Entry>(comm, [&](auto send) {
     Amounts at = before;
     for (int k = 0; k < rows.size(); at[sides[k]] += std::ssize(rows.row(k)), ++k) {
@@ -63,7 +66,9 @@ class TopDissector {
   TopDissector(const Communicator& all, const Pattern& pattern, int leaf_size)
       : all_(all), leaf_size_(leaf_size), result_{pattern.rows()} {
     result_.dense_degree = dense_degree_of(all, result_.rows);
-    band_entries_ = std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) / all.size() / bands_in_a_share);
+    band_entries_ =
+        std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) /
+                                 all.size() / bands_in_a_share);
   }
 
   Dissection run() && {
@@ -97,7 +102,8 @@ class TopDissector {
   }
 
   void dissect_alone(const Communicator& alone) {
-    result_.tree = analysis::dissect(SharedGraph(alone, result_.rows).own_graph(), Separators::thin, leaf_size_);
+    result_.tree =
+        analysis::dissect(SharedGraph(alone, result_.rows).own_graph(), Separators::thin, leaf_size_);
   }
 
   const Communicator& all_;

@@ -8,8 +8,8 @@ namespace findgf::distributed {
 /// A cluster's name among all ranks.
 using ClusterName = std::int64_t;
 
-/// A rank's share of a nested dissection. The ranks cut the top of the tree together, until each is left with a
-/// subgraph that it dissects alone.
+/// A rank's share of a nested dissection. The ranks cut the top of the tree together, until each is left with
+/// a subgraph that it dissects alone.
 struct Dissection {
   /// The part of a separator of the top that has stayed with this rank.
   struct Separator {

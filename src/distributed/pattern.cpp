@@ -10,7 +10,8 @@ namespace {
 constexpr unsigned in_sigma = analysis::Ordering::in_sigma;
 constexpr unsigned computed = analysis::Ordering::computed;
 
-/// Calls visit(row, col, flags), from 0, for the entries that this rank was given and for their mirror images.
+/// Calls visit(row, col, flags), from 0, for the entries that this rank was given and for their mirror
+/// images.
 template <class Visit>
 void each_given(const Structure& structure, Visit visit) {
   for (const auto& [at, flags] : {std::pair(structure.a, 0U), std::pair(structure.sigma, in_sigma),
@@ -50,7 +51,8 @@ void Pattern::divide_rows(const Structure& structure) {
   comm_.reduce(std::span(entries), MPI_SUM);
   std::partial_sum(entries.begin(), entries.end(), entries.begin());
   for (int rank = 0; rank < comm_.size(); ++rank) {
-    const auto bucket = std::ranges::upper_bound(entries, entries.back() / comm_.size() * rank) - entries.begin();
+    const auto bucket =
+        std::ranges::upper_bound(entries, entries.back() / comm_.size() * rank) - entries.begin();
     first_row_.push_back(static_cast<Index>(std::min(size, bucket * width)));
   }
   first_row_.push_back(structure.size);
@@ -98,7 +100,8 @@ Pattern::Pattern(const Communicator& comm, const Structure& structure) : comm_(c
   rows_.entries.shrink_to_fit();
   is_complete_ = !comm.any(!is_complete_);
   for (Rows::Entry& entry : rows_.entries) entry.flags |= is_complete_ ? computed : 0U;
-  analysis::require_few_enough_pairs((comm.reduced<std::int64_t>(std::ssize(rows_.entries), MPI_SUM) + structure.size) / 2);
+  analysis::require_few_enough_pairs(
+      (comm.reduced<std::int64_t>(std::ssize(rows_.entries), MPI_SUM) + structure.size) / 2);
 }
 
 std::size_t Pattern::place_of(Index row, Index col) const {

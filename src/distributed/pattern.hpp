@@ -44,7 +44,8 @@ class NodeFinder {
   int operator()(Index node) const {
     if (nodes_.empty() || node < nodes_.front() || node > nodes_.back()) return -1;
     const std::size_t bucket = static_cast<std::size_t>(node - nodes_.front()) >> shift_;
-    const auto found = std::lower_bound(nodes_.begin() + starts_[bucket], nodes_.begin() + starts_[bucket + 1], node);
+    const auto found =
+        std::lower_bound(nodes_.begin() + starts_[bucket], nodes_.begin() + starts_[bucket + 1], node);
     return *found == node ? static_cast<int>(found - nodes_.begin()) : -1;
   }
 
@@ -59,8 +60,8 @@ inline int rank_holding(std::span<const Index> first, Index value) {
   return static_cast<int>(std::upper_bound(first.begin(), first.end(), value) - first.begin()) - 1;
 }
 
-/// The pattern of A, Σ<, the listed entries and the diagonal, made symmetric. Each rank keeps a stretch of rows,
-/// with about as many entries as the others, and answers for those. Every call is collective.
+/// The pattern of A, Σ<, the listed entries and the diagonal, made symmetric. Each rank keeps a stretch of
+/// rows, with about as many entries as the others, and answers for those. Every call is collective.
 class Pattern {
  public:
   Pattern(const Communicator& comm, const Structure& structure);
@@ -80,7 +81,8 @@ class Pattern {
     };
     std::vector<T> table(rows_.size());
     for (const Told& told : deliver<Told>(comm_, [&](auto send) {
-           for (std::size_t k = 0; k < known.size(); ++k) send(keeper_of(known[k]), Told{known[k], values[k]});
+           for (std::size_t k = 0; k < known.size(); ++k)
+             send(keeper_of(known[k]), Told{known[k], values[k]});
          })) {
       table[told.node - first_row_[comm_.rank()]] = told.value;
     }

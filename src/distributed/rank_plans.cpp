@@ -27,7 +27,11 @@ struct Use {
 class Dealer {
  public:
   Dealer(const Communicator& comm, Pattern& pattern, SkeletonShare share)
-      : comm_(comm), pattern_(pattern), share_(std::move(share)), top_(share_.top), local_step_(top_.plan.steps.size(), -1) {}
+      : comm_(comm),
+        pattern_(pattern),
+        share_(std::move(share)),
+        top_(share_.top),
+        local_step_(top_.plan.steps.size(), -1) {}
 
   RankPlan run() && {
     std::vector<Use> uses = deliver_top_pairs();
@@ -55,17 +59,27 @@ class Dealer {
         if (top_.stands_for_domain(step)) continue;
         for (const Entry& entry : outputs ? step.other_outputs : step.entries) {
           std::vector<Use>& known = of_pair[entry.pair];
-          known.push_back({k, outputs ? Use::output : known.empty() ? Use::at_home : Use::added, entry.row, entry.col});
+          known.push_back({k,
+                           outputs         ? Use::output
+                           : known.empty() ? Use::at_home
+                                           : Use::added,
+                           entry.row, entry.col});
         }
       }
     }
     std::vector<Use> uses = deliver<Use>(comm_, [&](auto send) {
       for (const auto& [nodes, places] : share_.top_pairs) {
-        const auto order = [&](const Place& place) { return std::pair(top_.position[place.vertex], place.index); };
+        const auto order = [&](const Place& place) {
+          return std::pair(top_.position[place.vertex], place.index);
+        };
         const int high = order(places[0]) > order(places[1]) ? 0 : 1;
         const int low = 1 - high;
         for (Use use : of_pair[top_.pairs.slot(order(places[0]).first, order(places[1]).first) / 2]) {
-          use = {use.step, use.kind, use.row + places[high].index, use.col + places[low].index, {nodes[high], nodes[low]}};
+          use = {use.step,
+                 use.kind,
+                 use.row + places[high].index,
+                 use.col + places[low].index,
+                 {nodes[high], nodes[low]}};
           const parallel::Team& team = top_.plan.steps[use.step].team;
           send(team.first + use.col % team.size(), use);
         }
@@ -85,7 +99,8 @@ class Dealer {
     for (DomainPlan& domain : share_.domains) leaving[rank_of[domain.vertex]].push_back(std::move(domain));
     std::vector<std::string> packed(comm_.size());
     for (int rank = 0; rank < comm_.size(); ++rank) {
-      if (rank != comm_.rank() && !leaving[rank].empty()) packed[rank] = pack_domains(std::exchange(leaving[rank], {}));
+      if (rank != comm_.rank() && !leaving[rank].empty())
+        packed[rank] = pack_domains(std::exchange(leaving[rank], {}));
     }
     std::vector<std::size_t> counts;
     const std::vector<char> bytes = comm_.deal<char>(std::exchange(packed, {}), &counts);
@@ -97,14 +112,17 @@ class Dealer {
     return mine;
   }
 
-  void localise(Link& link) const { link.step = link.is_remote() || link.step < 0 ? -1 : local_step_[link.step]; }
+  void localise(Link& link) const {
+    link.step = link.is_remote() || link.step < 0 ? -1 : local_step_[link.step];
+  }
 
   void list_steps(std::unordered_map<int, DomainPlan> domains, std::span<const Use> uses) {
     int count = 0;
     for (std::size_t k = 0; k < top_.plan.steps.size(); ++k) {
       const Step& step = top_.plan.steps[k];
       if (!step.team.contains(comm_.rank())) continue;
-      count += top_.stands_for_domain(step) ? static_cast<int>(domains.at(step.nodes.front()).steps.size()) : 1;
+      count +=
+          top_.stands_for_domain(step) ? static_cast<int>(domains.at(step.nodes.front()).steps.size()) : 1;
       local_step_[k] = count - 1;
     }
     part_.steps.reserve(count);
@@ -157,8 +175,9 @@ class Dealer {
              const Step& whole = top_.plan.steps[k];
              int first = 0;
              for (const int vertex : whole.nodes) {
-               for (const SkeletonShare::TopNode& member : std::ranges::equal_range(
-                        share_.top_nodes, vertex, {}, [](const auto& top_node) { return top_node.place.vertex; })) {
+               for (const SkeletonShare::TopNode& member :
+                    std::ranges::equal_range(share_.top_nodes, vertex, {},
+                                             [](const auto& top_node) { return top_node.place.vertex; })) {
                  for (int rank = whole.team.first; whole.team.contains(rank); ++rank)
                    send(rank, Named{k, first + member.place.index, member.node});
                }
@@ -182,7 +201,8 @@ class Dealer {
     for (std::size_t k = 0; k < uses.size(); ++k) {
       Step& step = part_.steps[local_step_[uses[k].step]];
       const int pair = numbering.local(slots[k] / 2);
-      (uses[k].kind == Use::output ? step.other_outputs : step.entries).push_back({pair, uses[k].row, uses[k].col});
+      (uses[k].kind == Use::output ? step.other_outputs : step.entries)
+          .push_back({pair, uses[k].row, uses[k].col});
       if (uses[k].row == uses[k].col) guest_node[pair] = uses[k].nodes[0];
     }
     analysis::list_diagonals(part_, home_pairs_.size() + part_.guests.size(), [&](int pair) {

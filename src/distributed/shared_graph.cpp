@@ -41,8 +41,8 @@ SharedGraph::SharedGraph(const Communicator& comm, const Rows& rows) : comm_(com
   }
 }
 
-// A rank goes as far as its own vertices reach, and then tells the ghosts' ranks. So there is a round for each
-// change of rank along a path, not for each step.
+// A rank goes as far as its own vertices reach, and then tells the ghosts' ranks. So there is a round for
+// each change of rank along a path, not for each step.
 void SharedGraph::relax(std::vector<int>& values, const std::vector<int>& seeds, int step,
                         const std::vector<bool>& active) const {
   using Told = std::array<int, 2>;
@@ -55,7 +55,8 @@ void SharedGraph::relax(std::vector<int>& values, const std::vector<int>& seeds,
     queue.clear();
     changed.clear();
     for (std::size_t head = 0, next = 0; head < queue.size() || next < starts.size();) {
-      const bool takes_start = head == queue.size() || (next < starts.size() && starts[next][0] <= values[queue[head]]);
+      const bool takes_start =
+          head == queue.size() || (next < starts.size() && starts[next][0] <= values[queue[head]]);
       const int v = takes_start ? starts[next][1] : queue[head++];
       if (takes_start && starts[next++][0] > values[v]) continue;
       for (const int w : neighbours(v)) {
@@ -66,7 +67,8 @@ void SharedGraph::relax(std::vector<int>& values, const std::vector<int>& seeds,
     }
     starts.clear();
     for (const auto& [value, v] : deliver<Told>(comm_, [&](auto send) {
-           for (const int w : changed) send(ghost_rank_[w - size()], Told{values[w], ghost_vertex_[w - size()]});
+           for (const int w : changed)
+             send(ghost_rank_[w - size()], Told{values[w], ghost_vertex_[w - size()]});
          })) {
       if (active[v] && value < values[v]) starts.push_back({values[v] = value, v});
     }
@@ -93,7 +95,8 @@ std::vector<int> SharedGraph::distances_from(Index source, const std::vector<boo
   return distances_from(seeds, active);
 }
 
-std::vector<int> SharedGraph::distances_from(const std::vector<int>& seeds, const std::vector<bool>& active) const {
+std::vector<int> SharedGraph::distances_from(const std::vector<int>& seeds,
+                                             const std::vector<bool>& active) const {
   std::vector<int> distances(own_.size() + ghosts_.size(), unreached);
   for (const int v : seeds) distances[v] = 0;
   relax(distances, seeds, 1, active);

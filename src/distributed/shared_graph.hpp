@@ -5,8 +5,8 @@
 
 namespace findgf::distributed {
 
-/// The subgraph on the rows that a communicator's ranks hold, each rank's after those of the rank before. A rank
-/// numbers its own vertices first and then its ghosts: other ranks' vertices that its own touch.
+/// The subgraph on the rows that a communicator's ranks hold, each rank's after those of the rank before. A
+/// rank numbers its own vertices first and then its ghosts: other ranks' vertices that its own touch.
 class SharedGraph {
  public:
   static constexpr int unreached = std::numeric_limits<int>::max();
@@ -28,13 +28,15 @@ class SharedGraph {
   /// Each vertex's distance from a node, or `unreached`.
   [[nodiscard]] std::vector<int> distances_from(Index source, const std::vector<bool>& active) const;
   /// The same from the nearest of the ranks' `seeds`, which are their own vertices.
-  [[nodiscard]] std::vector<int> distances_from(const std::vector<int>& seeds, const std::vector<bool>& active) const;
+  [[nodiscard]] std::vector<int> distances_from(const std::vector<int>& seeds,
+                                                const std::vector<bool>& active) const;
   /// The least node in each vertex's connected component.
   [[nodiscard]] std::vector<int> components(const std::vector<bool>& active) const;
 
  private:
   /// Lowers each value to `step` more than its neighbours', from those of the seeds on.
-  void relax(std::vector<int>& values, const std::vector<int>& seeds, int step, const std::vector<bool>& active) const;
+  void relax(std::vector<int>& values, const std::vector<int>& seeds, int step,
+             const std::vector<bool>& active) const;
 
   const Communicator& comm_;
   std::span<const Index> own_;

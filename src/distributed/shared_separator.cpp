@@ -114,7 +114,8 @@ class Search {
     std::int64_t best = std::numeric_limits<std::int64_t>::max();
     for (int v = 0; v < graph_.size(); ++v) {
       if (!active_[v] || levels[v] != last) continue;
-      const std::int64_t degree = std::ranges::count_if(graph_.neighbours(v), [&](int w) { return levels[w] != unreached; });
+      const std::int64_t degree =
+          std::ranges::count_if(graph_.neighbours(v), [&](int w) { return levels[w] != unreached; });
       best = std::min(best, degree << 30U | graph_.node(v));
     }
     return static_cast<Index>(comm_.reduced(best, MPI_MIN) % (1 << 30));
@@ -134,7 +135,8 @@ class Search {
     int chosen = -1;
     std::int64_t before = 0;
     for (std::size_t k = 0; k < weights.size(); before += weights[k] + weights[k + 1], k += 2) {
-      if (best.improves({before, total_ - before - weights[k], weights[k]})) chosen = static_cast<int>(k / 2) * stride;
+      if (best.improves({before, total_ - before - weights[k], weights[k]}))
+        chosen = static_cast<int>(k / 2) * stride;
     }
     // Scores may round differently on different processors.
     comm_.broadcast_bytes(std::as_writable_bytes(std::span(&best, 1)), 0);
@@ -156,7 +158,8 @@ class Search {
     const std::int64_t edges = count([&](int v) { return graph_.neighbours(v).size(); });
     // The few cuts of the top decide most of the work, so METIS is always asked.
     if (band_entries_ > 0) {
-      const std::optional<std::vector<int>> around = edges > band_entries_ ? levels_around_coarse_cut(edges) : std::nullopt;
+      const std::optional<std::vector<int>> around =
+          edges > band_entries_ ? levels_around_coarse_cut(edges) : std::nullopt;
       std::optional<Sides> refined = around ? by_metis(*around, 0) : by_metis(best_levels, cut);
       if (refined && comm_.any(best.improves(weights_of(*refined)))) return refined;
     }
@@ -173,35 +176,46 @@ class Search {
   [[nodiscard]] std::optional<std::vector<int>> levels_around_coarse_cut(std::int64_t edges) const {
     constexpr std::int64_t coarser_than_a_band = 4;
     const auto aggregate_size = static_cast<int>(coarser_than_a_band * edges / band_entries_);
-    const std::optional<std::vector<int>> side = coarse_cut(graph_, active_, aggregate_size, 2 * band_entries_);
+    const std::optional<std::vector<int>> side =
+        coarse_cut(graph_, active_, aggregate_size, 2 * band_entries_);
     if (!side) return std::nullopt;
     std::vector<int> seeds;
     for (int v = 0; v < graph_.size(); ++v) {
-      if (active_[v] && (*side)[v] == 0 && std::ranges::any_of(graph_.neighbours(v), [&](int w) { return (*side)[w] == 1; }))
+      if (active_[v] && (*side)[v] == 0 &&
+          std::ranges::any_of(graph_.neighbours(v), [&](int w) { return (*side)[w] == 1; }))
         seeds.push_back(v);
     }
     if (!comm_.any(!seeds.empty())) return std::nullopt;
     std::vector<int> levels = graph_.distances_from(seeds, active_);
-    for (std::size_t v = 0; v < levels.size(); ++v) levels[v] *= (*side)[v] == 0 && levels[v] != unreached ? -1 : 1;
+    for (std::size_t v = 0; v < levels.size(); ++v)
+      levels[v] *= (*side)[v] == 0 && levels[v] != unreached ? -1 : 1;
     return levels;
   }
 
-  /// The first rank cuts the levels around `cut`, with all that lies before them as one vertex and all after as
-  /// another.
+  /// The first rank cuts the levels around `cut`, with all that lies before them as one vertex and all after
+  /// as another.
   [[nodiscard]] std::optional<Sides> by_metis(const std::vector<int>& levels, int cut) const {
-    const int reach = least_that(0, static_cast<int>(total_), [&](int distance) {
-      return count([&](int v) { return std::abs(levels[v] - cut) <= distance ? graph_.neighbours(v).size() : 0; }) > band_entries_;
-    }) - 1;
+    const int reach =
+        least_that(0, static_cast<int>(total_),
+                   [&](int distance) {
+                     return count([&](int v) {
+                              return std::abs(levels[v] - cut) <= distance ? graph_.neighbours(v).size() : 0;
+                            }) > band_entries_;
+                   }) -
+        1;
     if (reach < 1) return std::nullopt;
     constexpr std::array<Index, 2> outside{-1, 1 << 30};
-    const auto name = [&](int v) { return std::abs(levels[v] - cut) <= reach ? graph_.node(v) : outside[levels[v] > cut ? 1 : 0]; };
+    const auto name = [&](int v) {
+      return std::abs(levels[v] - cut) <= reach ? graph_.node(v) : outside[levels[v] > cut ? 1 : 0];
+    };
     std::vector<Index> names;
     std::vector<Index> ends;
     for (int v = 0; v < graph_.size(); ++v) {
       if (!active_[v] || name(v) != graph_.node(v)) continue;
       names.push_back(name(v));
       for (const int w : graph_.neighbours(v)) {
-        if (levels[w] != unreached && (name(w) < name(v) || name(w) == outside[1])) ends.insert(ends.end(), {name(v), name(w)});
+        if (levels[w] != unreached && (name(w) < name(v) || name(w) == outside[1]))
+          ends.insert(ends.end(), {name(v), name(w)});
       }
     }
     const std::array<std::int64_t, 2> weights{count([&](int v) { return name(v) == outside[0]; }),
@@ -215,7 +229,8 @@ class Search {
     if (comm_.is_root()) {
       std::array<std::vector<Index>, 2> edges;
       for (std::size_t k = 0; k < ends.size(); ++k) edges[k % 2].push_back(vertex_of(ends[k]));
-      analysis::Piece band{analysis::graph_of(static_cast<int>(names.size()), 0, std::array{Coordinates{edges[0], edges[1]}})};
+      analysis::Piece band{
+          analysis::graph_of(static_cast<int>(names.size()), 0, std::array{Coordinates{edges[0], edges[1]}})};
       band.weight.assign(names.size(), 1);
       if (weights[0] > 0) band.weight.front() = static_cast<int>(weights[0]);
       if (weights[1] > 0) band.weight.back() = static_cast<int>(weights[1]);

@@ -5,8 +5,8 @@
 
 namespace findgf::distributed {
 
-/// The sides of this rank's vertices, as analysis::find_separator() would choose them but for METIS, which sees
-/// only a coarse graph, and then a band of at most `band_entries` around its cut of that. Collective.
+/// The sides of this rank's vertices, as analysis::find_separator() would choose them but for METIS, which
+/// sees only a coarse graph, and then a band of at most `band_entries` around its cut of that. Collective.
 std::optional<analysis::Sides> find_separator(const SharedGraph& graph, const std::vector<bool>& is_dense,
                                               std::int64_t band_entries);
 

@@ -24,8 +24,8 @@ struct Joint {
   Place place{};
 };
 
-/// Numbers the segments on the first rank. Each rank describes its share of a segment as the cluster, whether it is
-/// dense, the domains that it touches, and its number of nodes.
+/// Numbers the segments on the first rank. Each rank describes its share of a segment as the cluster, whether
+/// it is dense, the domains that it touches, and its number of nodes.
 class SegmentNumbering {
  public:
   using Key = std::vector<std::int64_t>;
@@ -51,7 +51,8 @@ class SegmentNumbering {
     std::map<Key, int> number;
     std::vector<Place> starts;
     for (auto at = words.begin(); at != words.end(); at += 2 + at[1]) {
-      const auto [found, is_new] = number.try_emplace(Key(at + 2, at + 2 + at[1]), static_cast<int>(segments.size()));
+      const auto [found, is_new] =
+          number.try_emplace(Key(at + 2, at + 2 + at[1]), static_cast<int>(segments.size()));
       if (is_new) segments.push_back({at[2], 0, at[3] != 0});
       int& weight = segments[found->second].weight;
       starts.push_back({first_vertex + found->second, weight});
@@ -88,7 +89,8 @@ class SkeletonBuilder {
     look_up_foreign_places();
     find_segments();
     look_up_foreign_places();
-    for (std::size_t d = 0; d < domain_roots_.size(); ++d) plan_domain(first_domain_ + static_cast<int>(d), domain_roots_[d]);
+    for (std::size_t d = 0; d < domain_roots_.size(); ++d)
+      plan_domain(first_domain_ + static_cast<int>(d), domain_roots_[d]);
     list_top();
     const SkeletonReport all{comm_.gather<SkeletonReport::Cluster>(report_.clusters),
                              comm_.gather<SkeletonReport::Domain>(report_.domains),
@@ -103,9 +105,11 @@ class SkeletonBuilder {
  private:
   void find_domains() {
     const std::int64_t size = comm_.reduced<std::int64_t>(pattern_.rows().size(), MPI_SUM);
-    const int largest = std::max(options_.leaf_size, analysis::largest_domain(static_cast<int>(size), comm_.size()));
+    const int largest =
+        std::max(options_.leaf_size, analysis::largest_domain(static_cast<int>(size), comm_.size()));
     if (!tree_.clusters.empty()) list_clusters(tree_.root(), largest);
-    for (const Dissection::Top& top : dissection_.closed) report_.clusters.push_back({top.name, none, top.has_children});
+    for (const Dissection::Top& top : dissection_.closed)
+      report_.clusters.push_back({top.name, none, top.has_children});
     for (const Dissection::Separator& separator : dissection_.separators) {
       for (int k = 0; k < separator.rows.size(); ++k)
         joints_.push_back({separator.cluster, separator.rows.nodes[k], separator.rows.row(k), {none}});
@@ -160,7 +164,8 @@ class SkeletonBuilder {
 
   [[nodiscard]] Place place_of(Index node) const {
     const int row = row_of_(node);
-    return row >= 0 ? places_[row] : foreign_places_[(*foreign_of_)(node)];  // NOLINT(bugprone-unchecked-optional-access)
+    return row >= 0 ? places_[row]
+                    : foreign_places_[(*foreign_of_)(node)];  // NOLINT(bugprone-unchecked-optional-access)
   }
 
   void find_segments() {
@@ -213,7 +218,9 @@ class SkeletonBuilder {
       for (const Rows::Entry entry : rows_.row(tree_.order[domain.begin + low])) {
         int high = inside(entry.node());
         if (high == none)
-          high = size + static_cast<int>(std::ranges::lower_bound(boundary, std::pair(place_of(entry.node()), entry.node())) - boundary.begin());
+          high = size + static_cast<int>(std::ranges::lower_bound(
+                                             boundary, std::pair(place_of(entry.node()), entry.node())) -
+                                         boundary.begin());
         if (high >= low) highs.push_back({high, static_cast<int>(entry.flags)});
       }
       std::ranges::sort(highs);
@@ -233,14 +240,17 @@ class SkeletonBuilder {
     const Ordering ordering = ordering_of(root, boundary);
     analysis::Plan plan = analysis::make_plan(ordering, options_, 1);
     double seconds = 0;
-    for (const analysis::Step& step : plan.steps) seconds += analysis::step_time(step, {true, has_sigma_}).seconds();
-    report_.domains.push_back({ordering.tree.clusters.back().end, plan.leaves, plan.steps.back().has_sigma, seconds});
+    for (const analysis::Step& step : plan.steps)
+      seconds += analysis::step_time(step, {true, has_sigma_}).seconds();
+    report_.domains.push_back(
+        {ordering.tree.clusters.back().end, plan.leaves, plan.steps.back().has_sigma, seconds});
     for (const auto& [place, node] : boundary) {
       if (place.index == 0) report_.edges.push_back({{vertex, place.vertex}, 0, 0});
     }
     DomainPlan& domain = share_.domains.emplace_back(DomainPlan{vertex, std::move(plan.steps)});
     for (int pair = 0; pair < ordering.pairs.size(); ++pair)
-      domain.pairs.push_back({ordering.tree.order[ordering.pairs.high[pair]], ordering.tree.order[ordering.pairs.low[pair]]});
+      domain.pairs.push_back(
+          {ordering.tree.order[ordering.pairs.high[pair]], ordering.tree.order[ordering.pairs.low[pair]]});
   }
 
   void list_top() {
@@ -250,12 +260,15 @@ class SkeletonBuilder {
       share_.top_nodes.push_back({joint.place, joint.node});
       for (const Rows::Entry entry : joint.row) {
         // Either node's rank could list a pair. They take turns, so that a dense block's are spread.
-        if ((entry.node() < joint.node) == ((entry.node() + joint.node) % 2 == 0) && entry.node() != joint.node) continue;
+        if ((entry.node() < joint.node) == ((entry.node() + joint.node) % 2 == 0) &&
+            entry.node() != joint.node)
+          continue;
         const Place other = place_of(entry.node());
         if (other.vertex < domains_) continue;
         share_.top_pairs.push_back({{joint.node, entry.node()}, {joint.place, other}});
         const std::array vertices{joint.place.vertex, other.vertex};
-        if (last == nullptr || last->vertices != vertices) last = &edges.try_emplace(vertices, SkeletonReport::Edge{vertices}).first->second;
+        if (last == nullptr || last->vertices != vertices)
+          last = &edges.try_emplace(vertices, SkeletonReport::Edge{vertices}).first->second;
         last->flags |= entry.flags;
         ++last->pairs;
       }

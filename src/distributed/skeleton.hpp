@@ -1,8 +1,8 @@
 #pragma once
 
 // The ranks plan the top of the tree on a *skeleton*: a graph whose size depends on their number, not on the
-// device. Its vertices are the *domains*, small subtrees that one rank plans and one rank runs, and the *segments*,
-// the nodes of one separator above them that touch the same domains.
+// device. Its vertices are the *domains*, small subtrees that one rank plans and one rank runs, and the
+// *segments*, the nodes of one separator above them that touch the same domains.
 
 #include "analysis/plan.hpp"
 #include "distributed/dissection.hpp"

@@ -57,7 +57,9 @@ TopPlan plan_top(const SkeletonReport& report, std::span<const Segment> segments
   ordering.has_sigma = has_sigma;
   ordering.flags.resize(ordering.pairs.size());
   ordering.pair_weight.resize(ordering.pairs.size());
-  const auto pair_of = [&](int v, int w) { return ordering.pairs.slot(top.position[v], top.position[w]) / 2; };
+  const auto pair_of = [&](int v, int w) {
+    return ordering.pairs.slot(top.position[v], top.position[w]) / 2;
+  };
   for (const SkeletonReport::Edge& edge : report.edges) {
     const int pair = pair_of(edge.vertices[0], edge.vertices[1]);
     ordering.flags[pair] |= edge.flags;

@@ -65,8 +65,8 @@ class Algebra {
     kernels_.mirror(target, form);
   }
 
-  /// The extend-add: front ← the sum of the blocks that list(add) passes to add(block, runs). May fill in their
-  /// upper triangles.
+  /// The extend-add: front ← the sum of the blocks that list(add) passes to add(block, runs). May fill in
+  /// their upper triangles.
   template <class List>
   void assemble(const View& front, Form form, Mapped mapped, List list) {
     if (front.is_shared()) {

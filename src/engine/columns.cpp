@@ -84,10 +84,12 @@ class ColumnSolve::Down final : public Walk::Backward {
     const StepFactor& factor = factors_.steps[k];
     const Step& step = walk_.plan().steps[k];
     const View& y = out[0].view = out[0].storage = {
-        algebra_.workspace(), Blueprint::aligned_at(count_, factor.size, walk_.layout(step), 0, factor.eliminated)};
+        algebra_.workspace(),
+        Blueprint::aligned_at(count_, factor.size, walk_.layout(step), 0, factor.eliminated)};
     const View y_s = y.block(0, 0, count_, factor.eliminated);
     const View y_b = y.block(0, factor.eliminated, count_, factor.kept());
-    if (factor.kept() > 0) algebra_.gather(y_b, (*above.fronts)[0].view, above.runs, Form::general, Mapped::columns);
+    if (factor.kept() > 0)
+      algebra_.gather(y_b, (*above.fronts)[0].view, above.runs, Form::general, Mapped::columns);
     algebra_.multiply(y_s, dense::assign_negated, y_b, dense::plain, factors_.x(factor),
                       factors_.x_op().then(dense::transposed));
     if (solve_.reduced_[k].re != nullptr) {

@@ -17,7 +17,8 @@ struct Source {
 /// a node's numbers are adjacent.
 class ColumnSolve {
  public:
-  /// Gets each step's Yᵀ. Of a shared front, that is the nodes of this rank's outputs; the last row is 0 elsewhere.
+  /// Gets each step's Yᵀ. Of a shared front, that is the nodes of this rank's outputs; the last row is 0
+  /// elsewhere.
   using Reader = std::function<void(int step, const dense::Matrix& y)>;
 
   /// Solves for columns [first, first + count) of `sources`, which are sorted by pair.

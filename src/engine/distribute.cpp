@@ -27,8 +27,15 @@ void validate(const Coordinates& at, const Structure& structure, const std::stri
 }
 
 void require_alike(const Communicator& comm, const Structure& structure, const Options& options) {
-  std::array<int, 9> least{options.leaf_size, static_cast<int>(options.separators), static_cast<int>(options.handover), static_cast<int>(options.method), structure.size, structure.base, static_cast<int>(structure.entries),
-                           static_cast<int>(options.merge), options.use_symmetry ? 1 : 0};
+  std::array<int, 9> least{options.leaf_size,
+                           static_cast<int>(options.separators),
+                           static_cast<int>(options.handover),
+                           static_cast<int>(options.method),
+                           structure.size,
+                           structure.base,
+                           static_cast<int>(structure.entries),
+                           static_cast<int>(options.merge),
+                           options.use_symmetry ? 1 : 0};
   std::array<int, 9> most = least;
   comm.reduce(std::span<int>(least), MPI_MIN);
   comm.reduce(std::span<int>(most), MPI_MAX);
@@ -109,7 +116,7 @@ void require_tags(int channels) {
 
 /// For one rank, and for the paper's variants: the first rank makes the whole plan.
 void analyse_on_first_rank(const Communicator& comm, const Structure& structure, const Options& options,
-                            Planned& result) {
+                           Planned& result) {
   std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
                                 Gathered(comm, structure.listed)};
   std::array<std::vector<std::size_t>, 3> counts;
@@ -139,10 +146,11 @@ void analyse_on_first_rank(const Communicator& comm, const Structure& structure,
 }
 
 void analyse_together(const Communicator& comm, const Structure& structure, const Options& options,
-                       Planned& result) {
+                      Planned& result) {
   distributed::Pattern pattern(comm, structure);
   distributed::SkeletonShare skeleton = distributed::plan_skeleton(
-      comm, pattern, distributed::dissect(comm, pattern, analysis::leaf_size_for(options)), options, result.has_sigma);
+      comm, pattern, distributed::dissect(comm, pattern, analysis::leaf_size_for(options)), options,
+      result.has_sigma);
   result.plan = distributed::deal_out(comm, pattern, std::move(skeleton));
   result.a_slots = pattern.slots_of(structure.a, structure.base);
   result.sigma_slots = pattern.slots_of(structure.sigma, structure.base);
@@ -187,7 +195,8 @@ void validate(const Structure& structure, const Options& options) {
 }
 
 bool is_default_plan(const Options& options) {
-  return options.separators == Separators::thin && options.handover == Handover::ranks && options.method == Method::find;
+  return options.separators == Separators::thin && options.handover == Handover::ranks &&
+         options.method == Method::find;
 }
 
 Options resolved(Options options) {
@@ -206,13 +215,15 @@ void require_memory(const Communicator& comm, double need, std::int64_t limit, I
     // With fewer rows each, a rank's memory no longer falls.
     constexpr double least_rows_on_a_rank = 8;
     const double ranks = std::ceil(imbalance * worst * comm.size());
-    throw Error(Failure::memory,
-                std::string(what) + " does not fit in memory: it needs " + parallel::bytes_text(total) + " in all and " +
-                    parallel::bytes_text(need) + " on rank " + std::to_string(comm.rank()) + ", which has " +
-                    parallel::bytes_text(static_cast<double>(limit)) +
-                    (ranks <= rows / least_rows_on_a_rank
-                         ? "; about " + std::to_string(static_cast<std::int64_t>(ranks)) + " ranks with that much each would fit"
-                         : "; more ranks with that much would not help, but with more for each it would fit: run fewer on a node, or raise the limit"));
+    throw Error(Failure::memory, std::string(what) + " does not fit in memory: it needs " +
+                                     parallel::bytes_text(total) + " in all and " +
+                                     parallel::bytes_text(need) + " on rank " + std::to_string(comm.rank()) +
+                                     ", which has " + parallel::bytes_text(static_cast<double>(limit)) +
+                                     (ranks <= rows / least_rows_on_a_rank
+                                          ? "; about " + std::to_string(static_cast<std::int64_t>(ranks)) +
+                                                " ranks with that much each would fit"
+                                          : "; more ranks with that much would not help, but with more for "
+                                            "each it would fit: run fewer on a node, or raise the limit"));
   });
 }
 
@@ -222,10 +233,12 @@ void require_analysable(const Communicator& comm, const Structure& structure, co
   // The analysis's peak, as measured on meshes.
   constexpr double bytes_per_row = 200;
   constexpr double bytes_per_entry = 30;
-  const auto entries = static_cast<double>(structure.a.rows.size() + structure.sigma.rows.size() + structure.listed.rows.size());
+  const auto entries = static_cast<double>(structure.a.rows.size() + structure.sigma.rows.size() +
+                                           structure.listed.rows.size());
   const double bytes = bytes_per_row * structure.size + bytes_per_entry * comm.reduced(entries, MPI_SUM);
   const double mine = is_default_plan(options) ? bytes / comm.size() : comm.is_root() ? bytes : 0;
-  require_memory(comm, mine, parallel::memory_room(comm, options.memory_limit), structure.size, "even the analysis");
+  require_memory(comm, mine, parallel::memory_room(comm, options.memory_limit), structure.size,
+                 "even the analysis");
 }
 
 Planned analyse(const Communicator& comm, const Structure& structure, const Options& options) {
@@ -248,16 +261,19 @@ void pass_on(const Communicator& peers, const Structure& structure, Planned& pla
   if (peers.size() == 1) return;
   std::uint64_t mark = structure.size;
   for (const Coordinates& at : {structure.a, structure.sigma, structure.listed}) {
-    for (std::size_t k = 0; k < at.rows.size(); ++k) mark = (mark * 1000003 + at.rows[k]) * 1000003 + at.cols[k];
+    for (std::size_t k = 0; k < at.rows.size(); ++k)
+      mark = (mark * 1000003 + at.rows[k]) * 1000003 + at.cols[k];
     mark = mark * 1000003 + static_cast<int>(structure.entries) + 1;
   }
   const std::vector<std::uint64_t> marks = peers.collect(mark);
-  require(std::ranges::count(marks, mark) == peers.size(), "the groups that share an analysis have different structures");
+  require(std::ranges::count(marks, mark) == peers.size(),
+          "the groups that share an analysis have different structures");
   std::string packed = peers.is_root() ? distributed::pack_plan(planned.plan) : "";
   peers.broadcast(packed);
   if (!peers.is_root()) planned.plan = distributed::unpack_plan(packed);
   planned.has_sigma = peers.any(planned.has_sigma);
-  for (auto* list : {&planned.wanted_rows, &planned.wanted_cols, &planned.a_slots, &planned.sigma_slots, &planned.wanted_slots})
+  for (auto* list : {&planned.wanted_rows, &planned.wanted_cols, &planned.a_slots, &planned.sigma_slots,
+                     &planned.wanted_slots})
     peers.broadcast(*list);
 }
 

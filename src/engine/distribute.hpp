@@ -15,9 +15,11 @@ bool is_default_plan(const Options& options);
 Options resolved(Options options);
 
 /// Throws unless each rank's `need` is within its `limit`, and says what would help. Collective.
-void require_memory(const parallel::Communicator& comm, double need, std::int64_t limit, Index rows, const char* what);
+void require_memory(const parallel::Communicator& comm, double need, std::int64_t limit, Index rows,
+                    const char* what);
 /// Throws unless the structure makes sense and its analysis fits in memory. Collective.
-void require_analysable(const parallel::Communicator& comm, const Structure& structure, const Options& options);
+void require_analysable(const parallel::Communicator& comm, const Structure& structure,
+                        const Options& options);
 
 /// A rank's part of the analysis, as plain data.
 struct Planned {

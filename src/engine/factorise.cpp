@@ -86,8 +86,7 @@ class Elimination final : public Walk::Forward {
   }
 
   [[nodiscard]] bool is_real(const Step& step, Walk::Inputs inputs) const {
-    return std::all_of(inputs.begin(), inputs.end(),
-                       [](const Block* input) { return input->is_real(); }) &&
+    return std::all_of(inputs.begin(), inputs.end(), [](const Block* input) { return input->is_real(); }) &&
            std::all_of(step.entries.begin(), step.entries.end(), [&](const Entry& entry) {
              return a_[entry.pair].below.imag() == 0 &&
                     (entry.row == entry.col || a_[entry.pair].above.imag() == 0);

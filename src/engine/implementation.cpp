@@ -23,8 +23,9 @@ std::span<Complex> slots_of(std::span<PairValue> values) {
 
 }  // namespace
 
-Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
-                                       const Options& options, engine::Planned planned)
+Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communicator> comm,
+                                       const Structure& structure, const Options& options,
+                                       engine::Planned planned)
     : owned_comm_(std::move(comm)),
       comm_(*owned_comm_),
       options_(options),
@@ -51,8 +52,8 @@ Solver::Implementation::Implementation(std::shared_ptr<const parallel::Communica
 void Solver::Implementation::require_memory(dense::Form form) {
   std::vector<int> all_steps(analysis_.plan.steps.size());
   std::iota(all_steps.begin(), all_steps.end(), 0);
-  const analysis::Footprint footprint =
-      analysis::footprint_of(analysis_.plan.steps, all_steps, form != dense::Form::general, analysis_.has_sigma);
+  const analysis::Footprint footprint = analysis::footprint_of(
+      analysis_.plan.steps, all_steps, form != dense::Form::general, analysis_.has_sigma);
   const double need =
       analysis::solve_bytes(footprint, static_cast<double>(analysis_.plan.pair_count()), analysis_.has_sigma);
   engine::require_memory(comm_, need, memory_limit_, size_, "the job");
@@ -162,7 +163,8 @@ bool Solver::Implementation::tighten() {
 }
 
 void Solver::Implementation::judge_singularity(const engine::Values::Check& check) {
-  if (!(check.residual < hopeless_residual) || (check.residual > poor_residual && check.trace > singular_norm))
+  if (!(check.residual < hopeless_residual) ||
+      (check.residual > poor_residual && check.trace > singular_norm))
     throw engine::singular_error(check.worst_row);
   if (check.residual > poor_residual)
     warn("A is nearly singular: the residual shows that Gr has few correct digits");

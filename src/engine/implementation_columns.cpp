@@ -87,7 +87,8 @@ void Solver::Implementation::require_columns(const Columns& b) const {
 void Solver::Implementation::require_all_multipliers() {
   if (factors_.has_all_multipliers) return;
   request_.all_multipliers = true;
-  if (comm_.any(std::ranges::any_of(analysis_.plan.steps, [](const engine::Step& step) { return !step.inverts; }))) {
+  if (comm_.any(std::ranges::any_of(analysis_.plan.steps,
+                                    [](const engine::Step& step) { return !step.inverts; }))) {
     run_factorisation();
   }
 }
@@ -98,7 +99,8 @@ void Solver::Implementation::require_checked_factors() {
   const analysis::RankPlan& plan = analysis_.plan;
   std::vector<Source> sources;
   sources.reserve(plan.diagonals.size());
-  for (const auto& diagonal : plan.diagonals) sources.push_back({diagonal.pair, 0, engine::Values::probe(diagonal.node)});
+  for (const auto& diagonal : plan.diagonals)
+    sources.push_back({diagonal.pair, 0, engine::Values::probe(diagonal.node)});
   if (!std::ranges::is_sorted(sources, {}, &Source::pair)) std::ranges::sort(sources, {}, &Source::pair);
   std::vector<bool> needed(plan.steps.size(), true);
   walk_.close_upward(needed);
@@ -220,8 +222,8 @@ double Solver::Implementation::add_outer_products(std::span<const Source> source
   return comm_.reduced(last_column, MPI_MAX);
 }
 
-Solver::Implementation::OuterSum Solver::Implementation::sum_outer_products(std::vector<Source> sources,
-                                                  std::span<const Complex> weights) {
+Solver::Implementation::OuterSum Solver::Implementation::sum_outer_products(
+    std::vector<Source> sources, std::span<const Complex> weights) {
   std::vector<Complex> phases;
   std::vector<double> roots;
   for (const Complex weight : weights) {

@@ -35,7 +35,8 @@ class Substitution final : public Walk::Backward {
       const int n = factor.size;
       const int s = factor.eliminated;
       if (step.team.is_shared()) {
-        out[m].view = out[m].storage = {algebra_.workspace(), Blueprint::aligned_at(n, n, walk_.layout(step), s, s)};
+        out[m].view =
+            out[m].storage = {algebra_.workspace(), Blueprint::aligned_at(n, n, walk_.layout(step), s, s)};
       } else {
         // The products work on B's rows, so these begin on a 32-byte boundary.
         constexpr int aligned_rows = 32 / sizeof(double);
@@ -44,7 +45,8 @@ class Substitution final : public Walk::Backward {
         out[m].view = out[m].storage.block(skip, 0, n, n);
       }
       if (factor.kept() > 0) {
-        algebra_.gather(out[m].view.block(s, s, n - s, n - s), (*above.fronts)[m].view, above.runs, form, Mapped::both);
+        algebra_.gather(out[m].view.block(s, s, n - s, n - s), (*above.fronts)[m].view, above.runs, form,
+                        Mapped::both);
       }
       return out[m].view;
     };
@@ -138,8 +140,8 @@ std::vector<bool> wanted_steps(const Walk& walk) {
 void select_entries(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser) {
   Substitution pass(walk, factors, gr, lesser);
   const std::array forms{factors.form, Form::hermitian};
-  walk.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors,
-                wanted_steps(walk), pass);
+  walk.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors, wanted_steps(walk),
+                pass);
 }
 
 }  // namespace findgf::engine

@@ -20,7 +20,8 @@ Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options
 Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options, MPI_Comm alike) {
   using parallel::Communicator;
   Communicator duplicate = Communicator::duplicate(comm);
-  const Communicator peers = alike == MPI_COMM_NULL ? duplicate.split(duplicate.rank()) : Communicator::duplicate(alike);
+  const Communicator peers =
+      alike == MPI_COMM_NULL ? duplicate.split(duplicate.rank()) : Communicator::duplicate(alike);
   std::shared_ptr<const Communicator> own;
   engine::Planned planned;
   peers.together([&] {

@@ -43,7 +43,8 @@ struct Values::Survey {
   }
 };
 
-Values::Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, dense::Arena& workspace, Index base)
+Values::Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, dense::Arena& workspace,
+               Index base)
     : comm_(comm), plan_(plan), base_(base), workspace_(workspace), by_node_(plan.nodes.size()) {
   std::vector<int> diagonals;
   for (std::size_t v = 0; v < plan.nodes.size(); ++v) {
@@ -333,7 +334,9 @@ Values::Check Values::check_probe(std::span<const PairValue> a, std::span<const 
   double peak = -1;
   for (std::size_t v = 0; v < by_node_.size(); ++v) {
     const double off = size_of(by_node_[v] - probe(plan_.nodes[v].id));
-    check.residual = std::isnan(by_node_[v].real() + by_node_[v].imag()) ? std::numeric_limits<double>::infinity() : std::max(check.residual, off);
+    check.residual = std::isnan(by_node_[v].real() + by_node_[v].imag())
+                         ? std::numeric_limits<double>::infinity()
+                         : std::max(check.residual, off);
     if (size_of(y_of[v]) <= peak) continue;
     peak = size_of(y_of[v]);
     check.worst_row = plan_.nodes[v].id;

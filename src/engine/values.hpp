@@ -12,7 +12,8 @@ namespace findgf::engine {
 /// entry near 1. Then Gr = C Ĝ R, and G< = C K̂ C for Σ̂ = R Σ R.
 class Values {
  public:
-  Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, dense::Arena& workspace, Index base);
+  Values(const parallel::Communicator& comm, const analysis::RankPlan& plan, dense::Arena& workspace,
+         Index base);
 
   struct Nature {
     Form form = Form::general;

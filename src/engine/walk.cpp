@@ -95,8 +95,8 @@ void Walk::compact(Held& held, const Step& step, Form form) {
   Block& block = held.blocks[0];
   if (block.is_zero()) return;
   const int size = block.view.rows;
-  Stored compact(algebra_.workspace(),
-                 packs ? Blueprint(size, size / 2 + 1, {}, block.view.is_real()) : Blueprint::like(block.view));
+  Stored compact(algebra_.workspace(), packs ? Blueprint(size, size / 2 + 1, {}, block.view.is_real())
+                                             : Blueprint::like(block.view));
   packs ? algebra_.kernels().pack(compact, block.view) : algebra_.copy(compact, block.view, 1, lower);
   block.view = block.storage = std::move(compact);
   held.is_packed = packs;
@@ -145,7 +145,8 @@ void Walk::forward(Mapped mapped, Forward& pass, Form form) {
 
     for (const Link& consumer : step.consumers) {
       if (consumer.is_remote())
-        note(courier_.send(failed_ ? nullptr : &out, form != Form::general, step.team, consumer.team, consumer.channel));
+        note(courier_.send(failed_ ? nullptr : &out, form != Form::general, step.team, consumer.team,
+                           consumer.channel));
       held.waiting += consumer.is_remote() ? 0 : 1;
     }
     if (held.waiting == 0) {
@@ -166,8 +167,8 @@ bool is_handed_back_remotely(const analysis::Input& input) {
 
 }  // namespace
 
-std::vector<parallel::Parts> Walk::gather_for_inputs(Mapped mapped, Form form, const View& front, const Step& step,
-                                                     const StepFactor& factor) {
+std::vector<parallel::Parts> Walk::gather_for_inputs(Mapped mapped, Form form, const View& front,
+                                                     const Step& step, const StepFactor& factor) {
   std::vector<parallel::Parts> gathered(step.inputs.size());
   std::vector<shared::MappedBlock> targets;
   for (std::size_t i = 0; i < step.inputs.size(); ++i) {
@@ -194,7 +195,8 @@ std::vector<parallel::Parts> Walk::gather_for_inputs(Mapped mapped, Form form, c
   return gathered;
 }
 
-void Walk::hand_back(Mapped mapped, Form form, const View& front, const Step& step, const StepFactor& factor) {
+void Walk::hand_back(Mapped mapped, Form form, const View& front, const Step& step,
+                     const StepFactor& factor) {
   if (std::ranges::none_of(step.inputs, is_handed_back_remotely)) return;
   std::vector<parallel::Parts> gathered;
   attempt(step, [&] { gathered = gather_for_inputs(mapped, form, front, step, factor); });
@@ -208,9 +210,8 @@ void Walk::hand_back(Mapped mapped, Form form, const View& front, const Step& st
 void Walk::close_upward(std::vector<bool>& needed) const {
   for (std::size_t k = 0; k < plan_.steps.size(); ++k) {
     const Step& step = plan_.steps[k];
-    const bool concerns_others =
-        step.team.is_shared() || step.parent.is_remote() ||
-        std::ranges::any_of(step.inputs, is_handed_back_remotely);
+    const bool concerns_others = step.team.is_shared() || step.parent.is_remote() ||
+                                 std::ranges::any_of(step.inputs, is_handed_back_remotely);
     needed[k] = step.inverts && (needed[k] || concerns_others);
     if (needed[k] && step.parent.step >= 0) needed[step.parent.step] = true;
   }
@@ -230,8 +231,9 @@ void Walk::backward(Mapped mapped, std::span<const Form> forms, const Factors& f
     const Run whole{0, 0, factors.steps[k].kept()};
     Above above;
     if (parent.is_remote()) {
-      for (std::size_t m = 0; m < forms.size(); ++m) 
-        note(courier_.receive_back(failed_ ? nullptr : &received[m], parent.team, layout(step), parent.channel));
+      for (std::size_t m = 0; m < forms.size(); ++m)
+        note(courier_.receive_back(failed_ ? nullptr : &received[m], parent.team, layout(step),
+                                   parent.channel));
       above = {&received, {&whole, 1}};
     } else if (parent.step >= 0) {
       above = {&held_[parent.step]->blocks,

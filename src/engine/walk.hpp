@@ -35,8 +35,8 @@ class Walk {
 
   Walk(const parallel::Communicator& comm, const analysis::RankPlan& plan, Algebra& algebra);
 
-  /// A front is square, or has just a column for each node: `mapped` says which. `form` is that of the blocks. Of
-  /// a symmetric one that has long to wait, only a triangle is kept.
+  /// A front is square, or has just a column for each node: `mapped` says which. `form` is that of the
+  /// blocks. Of a symmetric one that has long to wait, only a triangle is kept.
   void forward(Mapped mapped, Forward& pass, Form form = Form::general);
   /// Visits the steps that invert and are `needed`. Each leaves a front for each of `forms`.
   void backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
@@ -54,8 +54,8 @@ class Walk {
   void attempt(const Step& step, Work work);
   void note(parallel::Courier::Outcome outcome);
   void hand_back(Mapped mapped, Form form, const View& front, const Step& step, const StepFactor& factor);
-  std::vector<parallel::Parts> gather_for_inputs(Mapped mapped, Form form, const View& front, const Step& step,
-                                                 const StepFactor& factor);
+  std::vector<parallel::Parts> gather_for_inputs(Mapped mapped, Form form, const View& front,
+                                                 const Step& step, const StepFactor& factor);
   void prefetch_plan(int k, int direction) const;
   void release(int k);
   void finish();

@@ -91,14 +91,16 @@ void FolderLock::require_no_pulse(bool has_locks) const {
 
 void FolderLock::refuse() const {
   const std::string holder = holder_in(path_);
-  throw Error(Failure::input, "another run is writing in " + path_.parent_path().string() +
-                                  (holder.empty() ? "" : ", on " + io::quoted(holder.substr(0, holder.find(' ')))) +
-                                  "; wait for it to end, or choose another folder");
+  throw Error(Failure::input,
+              "another run is writing in " + path_.parent_path().string() +
+                  (holder.empty() ? "" : ", on " + io::quoted(holder.substr(0, holder.find(' ')))) +
+                  "; wait for it to end, or choose another folder");
 }
 
 void FolderLock::beat(long count) const {
   std::array<char, 256> line{};
-  const int length = std::snprintf(line.data(), line.size(), "%s %ld %12ld\n", host_.c_str(), long{getpid()}, count);
+  const int length =
+      std::snprintf(line.data(), line.size(), "%s %ld %12ld\n", host_.c_str(), long{getpid()}, count);
   // A full disk shows in the results, with their names.
   if (pwrite(descriptor_, line.data(), length, 0) == length && count > 0) fdatasync(descriptor_);
 }

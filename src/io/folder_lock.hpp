@@ -7,11 +7,12 @@
 
 namespace findgf::io {
 
-/// Keeps other runs out of a folder while it lives, and no longer: a killed run leaves nothing that stands in the way.
+/// Keeps other runs out of a folder while it lives, and no longer: a killed run leaves nothing that stands in
+/// the way.
 ///
-/// The system's lock on a file does that wherever all nodes share locks. Some cluster file systems have none, or one
-/// for each node, so the holder also rewrites the file every second. A run from another node that finds it written
-/// watches it for a few seconds.
+/// The system's lock on a file does that wherever all nodes share locks. Some cluster file systems have none,
+/// or one for each node, so the holder also rewrites the file every second. A run from another node that
+/// finds it written watches it for a few seconds.
 class FolderLock {
  public:
   /// Throws if another run is alive in the folder.

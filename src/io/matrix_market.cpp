@@ -25,7 +25,8 @@ class Reader {
       if (!comm.is_root()) return;
       header_ = read_header(file_.emplace(path), expect);
       constexpr double bytes_in_a_long_line = 400;
-      file_->expect_at_most(bytes_in_a_long_line * static_cast<double>(header_.entries), "its size line accounts for");
+      file_->expect_at_most(bytes_in_a_long_line * static_cast<double>(header_.entries),
+                            "its size line accounts for");
     });
     comm.broadcast_bytes(std::as_writable_bytes(std::span(&header_, 1)), 0);
     share_ = {header_.rows, header_.cols, header_.field == MatrixHeader::pattern};

@@ -76,7 +76,9 @@ Table parse_npy(std::string_view bytes) {
 
 /// Whether blanks stand between the numbers, and each comma between two digits, as in 0,5 1,25.
 bool has_commas_within_words(std::string_view line) {
-  const auto is_digit = [&](std::size_t at) { return at < line.size() && line[at] >= '0' && line[at] <= '9'; };
+  const auto is_digit = [&](std::size_t at) {
+    return at < line.size() && line[at] >= '0' && line[at] <= '9';
+  };
   std::size_t words = 0;
   for (Fields fields(line); !fields.empty(); ++words) {
     if (std::ranges::count(fields.word(), ',') > 1) return false;
@@ -97,9 +99,11 @@ std::vector<std::string> cells_of(std::string line, bool is_one_column) {
     if (is_quoted && c == ',' && !has_point) c = '.';
   }
   std::erase(line, '"');
-  const bool has_other_separator = line.find_first_of(";|\t") != std::string::npos && line.find(",\t") == std::string::npos;
+  const bool has_other_separator =
+      line.find_first_of(";|\t") != std::string::npos && line.find(",\t") == std::string::npos;
   const bool is_one_number = is_one_column && std::ranges::count(line, ',') == 1 && !line.ends_with(',');
-  const char separator = line.find(';') != std::string::npos ? ';' : (line.find('|') != std::string::npos ? '|' : ',');
+  const char separator =
+      line.find(';') != std::string::npos ? ';' : (line.find('|') != std::string::npos ? '|' : ',');
   if (!has_point && (has_other_separator || is_one_number || has_commas_within_words(line)))
     std::replace(line.begin(), line.end(), ',', '.');
   std::vector<std::string> cells;
@@ -122,19 +126,24 @@ bool is_heading(const std::string& first_cell) {
 
 Table parse_text(TextFile& file, TableBounds bounds) {
   constexpr double bytes_in_a_long_cell = 100;
-  file.expect_at_most(bytes_in_a_long_cell * static_cast<double>(bounds.most_values), "the device has use for");
+  file.expect_at_most(bytes_in_a_long_cell * static_cast<double>(bounds.most_values),
+                      "the device has use for");
   Table table{{0, 0}};
   std::vector<std::string> heading;
   for (std::string_view line; file.read_line(line);) {
     const std::vector<std::string> cells = cells_of(std::string(line), bounds.is_one_column);
     // numpy.savetxt makes its header a comment.
-    if (table.values.empty() && line.starts_with('#')) table.heading = cells_of(std::string(line.substr(1)), false);
+    if (table.values.empty() && line.starts_with('#'))
+      table.heading = cells_of(std::string(line.substr(1)), false);
     if (cells.empty()) continue;
-    if (table.values.empty() && (is_heading(cells[0]) || (cells[0].empty() && std::all_of(cells.begin() + 1, cells.end(), is_heading)))) {
+    if (table.values.empty() &&
+        (is_heading(cells[0]) ||
+         (cells[0].empty() && std::all_of(cells.begin() + 1, cells.end(), is_heading)))) {
       table.heading = heading = cells;
       continue;
     }
-    if (table.values.size() + cells.size() > bounds.most_values + 1000) throw BadLine("the file has far more numbers than the device has use for");
+    if (table.values.size() + cells.size() > bounds.most_values + 1000)
+      throw BadLine("the file has far more numbers than the device has use for");
     if (table.values.empty() && heading.size() == cells.size() && cells.size() > 1 &&
         std::none_of(heading.begin() + 1, heading.end(), is_heading)) {
       throw BadLine("the line before this one has numbers too, but " + io::quoted(heading[0]) +
@@ -161,11 +170,13 @@ std::vector<int> Table::axes_of_columns() const {
   for (const std::string& name : heading) {
     if (name.starts_with('(') || name.starts_with('[')) continue;  // a unit
     const std::string word = lower_case(name) + ' ';
-    const bool is_axis = word.size() > 1 && word[0] >= 'x' && word[0] <= 'z' && std::isalnum(static_cast<unsigned char>(word[1])) == 0;
+    const bool is_axis = word.size() > 1 && word[0] >= 'x' && word[0] <= 'z' &&
+                         std::isalnum(static_cast<unsigned char>(word[1])) == 0;
     axes.push_back(is_axis ? word[0] - 'x' : -1);
   }
   const auto count = [&](int axis) { return std::ranges::count(axes, axis); };
-  const bool names_columns = shape.size() == 2 && axes.size() == shape[1] && count(-1) < std::ssize(axes) && count(0) <= 1 && count(1) <= 1 && count(2) <= 1;
+  const bool names_columns = shape.size() == 2 && axes.size() == shape[1] && count(-1) < std::ssize(axes) &&
+                             count(0) <= 1 && count(1) <= 1 && count(2) <= 1;
   return names_columns ? axes : std::vector<int>();
 }
 

@@ -12,7 +12,8 @@ struct Table {
   std::vector<double> values;
   std::vector<std::string> heading;  ///< the words above the first numbers, if any
 
-  /// For each column, 0, 1 or 2 if the heading calls it x, y or z, and else −1. Empty if it names no such columns.
+  /// For each column, 0, 1 or 2 if the heading calls it x, y or z, and else −1. Empty if it names no such
+  /// columns.
   [[nodiscard]] std::vector<int> axes_of_columns() const;
 };
 

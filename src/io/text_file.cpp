@@ -29,16 +29,26 @@ void refuse_other_formats(const std::filesystem::path& path, std::string_view st
     const char* name;
   };
   constexpr const char* as_text = "; write it as text, a matrix with scipy.io.mmwrite";
-  for (const Format& format : {Format{"\x93NUMPY", "NumPy's .npy, which serves only for tables"}, Format{"PK\3\4", "a zip archive, such as .npz or .xlsx"},
-                               Format{"\x89HDF", "HDF5 or NetCDF"}, Format{"CDF\1", "NetCDF"}, Format{"CDF\2", "NetCDF"}, Format{"MATLAB 5", "a MATLAB file"},
-                               Format{"MATLAB 7", "a MATLAB file"}, Format{"\xD0\xCF\x11\xE0", "an Office file, such as .xls"}}) {
-    if (start.starts_with(format.magic)) throw input_error(path, 0, std::string("this is ") + format.name + as_text);
+  for (const Format& format :
+       {Format{"\x93NUMPY", "NumPy's .npy, which serves only for tables"},
+        Format{"PK\3\4", "a zip archive, such as .npz or .xlsx"}, Format{"\x89HDF", "HDF5 or NetCDF"},
+        Format{"CDF\1", "NetCDF"}, Format{"CDF\2", "NetCDF"}, Format{"MATLAB 5", "a MATLAB file"},
+        Format{"MATLAB 7", "a MATLAB file"}, Format{"\xD0\xCF\x11\xE0", "an Office file, such as .xls"}}) {
+    if (start.starts_with(format.magic))
+      throw input_error(path, 0, std::string("this is ") + format.name + as_text);
   }
-  for (const Format& format : {Format{"BZh91AY", "bzip2"}, Format{"\xFD" "7zXZ", "xz"}, Format{"\x28\xB5\x2F\xFD", "zstd"}}) {
-    if (start.starts_with(format.magic)) throw input_error(path, 0, std::string("this is packed with ") + format.name + "; unpack it, or use gzip");
+  for (const Format& format : {Format{"BZh91AY", "bzip2"},
+                               Format{"\xFD"
+                                      "7zXZ",
+                                      "xz"},
+                               Format{"\x28\xB5\x2F\xFD", "zstd"}}) {
+    if (start.starts_with(format.magic))
+      throw input_error(path, 0,
+                        std::string("this is packed with ") + format.name + "; unpack it, or use gzip");
   }
   if (path.extension() == ".TSHS" || path.extension() == ".HSX")
-    throw input_error(path, 0, std::string("this is one of SIESTA's binary files, which sisl reads") + as_text);
+    throw input_error(path, 0,
+                      std::string("this is one of SIESTA's binary files, which sisl reads") + as_text);
 }
 
 std::int64_t count_lines(std::string_view text) {
@@ -136,7 +146,9 @@ bool TextFile::fill(std::size_t bytes) {
   ended_ = raw.size() < bytes;
   bytes_read_ += count;
   if (limit_source_ != nullptr && bytes_read_ > most_bytes_) {
-    throw input_error(path_, 0, "the file has over " + std::to_string(std::llround(most_bytes_ / 1e6)) + " MB of text, which is more than " + limit_source_);
+    throw input_error(path_, 0,
+                      "the file has over " + std::to_string(std::llround(most_bytes_ / 1e6)) +
+                          " MB of text, which is more than " + limit_source_);
   }
   if (unit_ == 0) refuse_other_formats(path_, raw);
   if (unit_ == 0) detect_encoding(raw);

@@ -20,8 +20,8 @@ class TextFile {
  public:
   explicit TextFile(std::filesystem::path path);
 
-  /// From now on the file is refused once it has given 16 MB more than `bytes`, which is what `source` ("its header
-  /// accounts for"). A small gzip can hold gigabytes.
+  /// From now on the file is refused once it has given 16 MB more than `bytes`, which is what `source` ("its
+  /// header accounts for"). A small gzip can hold gigabytes.
   void expect_at_most(double bytes, const char* source);
 
   /// All that is left.

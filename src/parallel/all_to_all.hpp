@@ -8,7 +8,8 @@
 
 namespace findgf::parallel {
 
-/// Sends each item that list(send) passes to send(rank, item), and returns those that have come. It is called twice.
+/// Sends each item that list(send) passes to send(rank, item), and returns those that have come. It is called
+/// twice.
 template <class Item, class List>
 std::vector<Item> deliver(const Communicator& comm, List list, std::vector<std::size_t>* counts = nullptr) {
   std::vector<std::size_t> ends(comm.size());

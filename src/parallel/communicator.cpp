@@ -48,9 +48,7 @@ Communicator::Communicator(MPI_Comm owned) : comm_(owned) {
 }
 
 Communicator::Communicator(Communicator&& other) noexcept
-    : comm_(std::exchange(other.comm_, MPI_COMM_NULL)),
-      rank_(other.rank_),
-      size_(other.size_) {}
+    : comm_(std::exchange(other.comm_, MPI_COMM_NULL)), rank_(other.rank_), size_(other.size_) {}
 
 Communicator::~Communicator() {
   if (comm_ != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&comm_);
@@ -120,7 +118,8 @@ void Communicator::reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type,
   if (size_ == 1) return;
   traffic().bytes_sent += std::ssize(bytes);
   each_message(bytes, [&](std::byte* data, int count) {
-    waiting([&] { MPI_Allreduce(MPI_IN_PLACE, data, count / static_cast<int>(item_bytes), type, op, comm_); });
+    waiting(
+        [&] { MPI_Allreduce(MPI_IN_PLACE, data, count / static_cast<int>(item_bytes), type, op, comm_); });
   });
 }
 
@@ -145,7 +144,8 @@ std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) cons
 
 void Communicator::swap(std::span<const Bytes> out, std::span<const Room> in) const {
   std::size_t messages = 0;
-  for (int r = 0; r < size_; ++r) messages += r == rank_ ? 0 : requests_for(out[r].size()) + requests_for(in[r].size());
+  for (int r = 0; r < size_; ++r)
+    messages += r == rank_ ? 0 : requests_for(out[r].size()) + requests_for(in[r].size());
   std::vector<MPI_Request> requests;
   requests.reserve(messages);
   agree();

@@ -157,7 +157,8 @@ class Communicator {
     return all;
   }
 
-  /// Calls visit(values) on the root for each rank's values in turn, so that it holds only one rank's at a time.
+  /// Calls visit(values) on the root for each rank's values in turn, so that it holds only one rank's at a
+  /// time.
   template <class T, class Visit>
   void in_turn(std::span<const T> values, Visit visit) const {
     const std::vector<std::size_t> counts = collect(values.size());
@@ -209,7 +210,9 @@ class Communicator {
   }
 
   /// How many requests post() adds for so many bytes.
-  static std::size_t requests_for(std::size_t bytes) { return (bytes + largest_message - 1) / largest_message; }
+  static std::size_t requests_for(std::size_t bytes) {
+    return (bytes + largest_message - 1) / largest_message;
+  }
   /// Starts to send. The bytes must stay until the requests have ended.
   void post(Bytes bytes, int to, int tag, std::vector<MPI_Request>& requests) const;
   void receive(Room bytes, int from, int tag) const;
@@ -221,7 +224,8 @@ class Communicator {
   void waiting(Call call) const {
     const auto start = std::chrono::steady_clock::now();
     call();
-    traffic().seconds_waiting += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    traffic().seconds_waiting +=
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   }
   static Traffic& traffic();
 

@@ -23,8 +23,8 @@ std::size_t bytes_of(const Distribution& distribution, int part) {
 
 /// Calls move(number in the whole, number in the part) for a part's entries.
 template <class Move>
-void each_number(const dense::Matrix& whole, const dense::Matrix& part, const Distribution& distribution, int k,
-                 Move move) {
+void each_number(const dense::Matrix& whole, const dense::Matrix& part, const Distribution& distribution,
+                 int k, Move move) {
   const Axis down = distribution.row_axis(k);
   distribution.col_axis(k).each_stored(0, whole.cols, [&](int col, int j) {
     for (const auto plane : {&dense::Matrix::re, &dense::Matrix::im}) {
@@ -55,7 +55,9 @@ Parts cut_into_parts(dense::Arena& arena, const dense::Matrix& whole, const Team
 }
 
 Courier::Courier(const Communicator& comm, dense::Kernels& kernels)
-    : comm_(comm), kernels_(kernels), bin_(comm.size() > 1 ? bin_arena_.take(piece_bytes / sizeof(double)) : nullptr) {}
+    : comm_(comm),
+      kernels_(kernels),
+      bin_(comm.size() > 1 ? bin_arena_.take(piece_bytes / sizeof(double)) : nullptr) {}
 
 template <class Make>
 void Courier::dispatch(int rank, int channel, bool has_failed, Outcome& outcome, Make make) {
@@ -71,7 +73,8 @@ void Courier::dispatch(int rank, int channel, bool has_failed, Outcome& outcome,
       if (rank == comm_.rank()) return for_self_.splice(for_self_.end(), made);
       const std::array<Communicator::Bytes, 3> contents{
           std::as_bytes(std::span(&parcel.label, 1)), std::as_bytes(std::span(parcel.delayed)),
-          std::span(reinterpret_cast<const std::byte*>(parcel.part.re), bytes_of(parcel.label.distribution, parcel.label.part))};
+          std::span(reinterpret_cast<const std::byte*>(parcel.part.re),
+                    bytes_of(parcel.label.distribution, parcel.label.part))};
       parcel.requests.reserve(contents.size() + (contents[1].size() + contents[2].size()) / piece_bytes);
       for (const Communicator::Bytes bytes : contents) {
         each_piece(bytes.size(), [&](std::size_t at, std::size_t count) {
@@ -96,7 +99,8 @@ void Courier::fetch(Parcel& parcel, int rank, int tag, bool has_failed, Outcome&
   try {
     if (!has_failed && !outcome.error) {
       parcel.delayed.resize(label.delayed);
-      if (label.part >= 0) parcel.part = Stored(kernels_.workspace(), label.distribution.blueprint(label.part));
+      if (label.part >= 0)
+        parcel.part = Stored(kernels_.workspace(), label.distribution.blueprint(label.part));
     }
   } catch (...) {
     outcome.error = current_error();
@@ -104,7 +108,8 @@ void Courier::fetch(Parcel& parcel, int rank, int tag, bool has_failed, Outcome&
   const auto take = [&](void* room, std::size_t bytes) {
     each_piece(bytes, [&](std::size_t at, std::size_t count) {
       const bool drops = has_failed || outcome.error;
-      comm_.receive({drops ? reinterpret_cast<std::byte*>(bin_) : static_cast<std::byte*>(room) + at, count}, rank, tag);
+      comm_.receive({drops ? reinterpret_cast<std::byte*>(bin_) : static_cast<std::byte*>(room) + at, count},
+                    rank, tag);
     });
   };
   take(parcel.delayed.data(), sizeof(Index) * label.delayed);
@@ -116,7 +121,8 @@ void Courier::collect(int rank, int channel, bool has_failed, Outcome& outcome, 
   Parcel parcel;
   if (rank != comm_.rank()) {
     fetch(parcel, rank, tag_of(channel), has_failed, outcome);
-  } else if (const auto kept = std::ranges::find(for_self_, channel, &Parcel::channel); kept != for_self_.end()) {
+  } else if (const auto kept = std::ranges::find(for_self_, channel, &Parcel::channel);
+             kept != for_self_.end()) {
     parcel = std::move(*kept);
     for_self_.erase(kept);
   }
@@ -128,7 +134,8 @@ void Courier::collect(int rank, int channel, bool has_failed, Outcome& outcome, 
   }
 }
 
-Courier::Outcome Courier::send(const Block* block, bool lower, const Team& from, const Team& to, int channel) {
+Courier::Outcome Courier::send(const Block* block, bool lower, const Team& from, const Team& to,
+                               int channel) {
   Outcome outcome;
   const int me = comm_.rank();
   for (int rank = to.first; to.contains(rank); ++rank) {
@@ -160,11 +167,13 @@ Courier::Outcome Courier::receive(Block* block, const Team& from, const Team& to
     } else {
       if (block->is_zero())
         block->view = block->storage = Stored(kernels_.workspace(), {dealt.rows, dealt.cols, {}, dealt.real});
-      each_number(block->view, parcel.part, dealt, parcel.label.part, [](double& whole, double part) { whole = part; });
+      each_number(block->view, parcel.part, dealt, parcel.label.part,
+                  [](double& whole, double part) { whole = part; });
     }
   };
   const int me = comm_.rank();
-  to.each_stood_in_for(me, from, [&](int k) { collect(from.first + k, channel, block == nullptr, outcome, take); });
+  to.each_stood_in_for(me, from,
+                       [&](int k) { collect(from.first + k, channel, block == nullptr, outcome, take); });
   if (holds_no_part(me, from, to)) collect(from.stand_in(me), channel, block == nullptr, outcome, take);
   return outcome;
 }
@@ -198,7 +207,8 @@ void Courier::retire(bool all) {
     if (all) {
       comm_.wait(parcel.requests);
     } else {
-      MPI_Testall(static_cast<int>(parcel.requests.size()), parcel.requests.data(), &done, MPI_STATUSES_IGNORE);
+      MPI_Testall(static_cast<int>(parcel.requests.size()), parcel.requests.data(), &done,
+                  MPI_STATUSES_IGNORE);
     }
     return done != 0;
   });

@@ -25,11 +25,11 @@ struct Block {
   }
 };
 
-/// Carries blocks from team to team. A rank's part travels as it lies, to or from the rank that stands in for it
-/// in the other team, so between nested teams most parts stay where they are. Senders go on at once.
+/// Carries blocks from team to team. A rank's part travels as it lies, to or from the rank that stands in for
+/// it in the other team, so between nested teams most parts stay where they are. Senders go on at once.
 ///
-/// Nothing here throws. A rank that has failed passes a null block: it still sends, but only the news, and drops
-/// what it receives, so that nobody waits in vain.
+/// Nothing here throws. A rank that has failed passes a null block: it still sends, but only the news, and
+/// drops what it receives, so that nobody waits in vain.
 class Courier {
  public:
   /// How a call went.

@@ -24,7 +24,9 @@ void pack(double* __restrict packed, const double* __restrict column, Rows rows)
 template <bool Accumulate>
 void unpack(double* __restrict column, std::ptrdiff_t step, const double* __restrict packed, Rows rows,
             double sign) {
-  const auto land = [sign](double& entry, double value) { entry = Accumulate ? entry + sign * value : sign * value; };
+  const auto land = [sign](double& entry, double value) {
+    entry = Accumulate ? entry + sign * value : sign * value;
+  };
   if (rows.consecutive && step == 1) {
     column += rows.places[0];
     for (std::size_t i = 0; i < rows.places.size(); ++i) land(column[i], packed[i]);
@@ -57,7 +59,8 @@ void Exchange::each_column(const Submatrix& entries, Visit visit) {
   const bool consecutive = are_consecutive(rows.places);
   int first = 0;
   for (int j = 0; j < entries.cols.size(); ++j) {
-    while (entries.triangle != Triangle::whole && first < rows.size() && rows.from[first] < entries.cols.from[j])
+    while (entries.triangle != Triangle::whole && first < rows.size() &&
+           rows.from[first] < entries.cols.from[j])
       ++first;
     Rows chosen{rows.places.subspan(first), consecutive};
     if (entries.triangle == Triangle::stays_lower || entries.triangle == Triangle::turns_upper) {
@@ -112,7 +115,8 @@ void Exchange::receive(const dense::Matrix& target, const Submatrix& entries, in
     land(target.re + col * col_step, row_step, next, rows, landing.sign);
     next += rows.places.size();
     if (!real) {
-      land(target.im + col * col_step, row_step, next, rows, landing.op.conjugate ? -landing.sign : landing.sign);
+      land(target.im + col * col_step, row_step, next, rows,
+           landing.op.conjugate ? -landing.sign : landing.sign);
       next += rows.places.size();
     } else if (!target.is_real() && !landing.accumulate) {
       for (const int place : rows.places) target.im[col * col_step + place * row_step] = 0;

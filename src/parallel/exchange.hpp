@@ -25,7 +25,8 @@ struct Indices {
 class IndexGroups {
  public:
   IndexGroups() = default;
-  IndexGroups(int groups, int capacity) : ends_(groups + 1), capacity_(capacity), lists_(3 * std::size_t(capacity)) {}
+  IndexGroups(int groups, int capacity)
+      : ends_(groups + 1), capacity_(capacity), lists_(3 * std::size_t(capacity)) {}
 
   /// list(add) calls add(group, place, from, to) for each index. It is called twice. Allocates nothing.
   template <class List>
@@ -85,8 +86,8 @@ struct Recipients {
   static Recipients grid_col(const Grid& grid, int col) { return {col, grid.rows(), grid.cols()}; }
 };
 
-/// Buffers for rounds of messages. Only the constructor allocates, so a team agrees once after it. Between two
-/// ranks, the messages of all exchanges are received in the order in which they were sent.
+/// Buffers for rounds of messages. Only the constructor allocates, so a team agrees once after it. Between
+/// two ranks, the messages of all exchanges are received in the order in which they were sent.
 class Exchange {
  public:
   /// Bounds for one round.
@@ -104,7 +105,8 @@ class Exchange {
   /// Copies the entries at once, and does not wait for the recipients.
   void send(const dense::Matrix& source, const Submatrix& entries, Recipients to);
   /// `real` says whether the sender's matrix is.
-  void receive(const dense::Matrix& target, const Submatrix& entries, int from, bool real, Landing landing = {});
+  void receive(const dense::Matrix& target, const Submatrix& entries, int from, bool real,
+               Landing landing = {});
   /// Waits until all that was sent has gone.
   void end_round();
 

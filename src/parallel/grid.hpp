@@ -52,7 +52,8 @@ class Grids {
   /// Makes the grids, in the same order on all ranks. Collective.
   void connect(const Communicator& all) {
     all.agree();
-    for (auto& [key, grid] : grids_) grid.emplace(all, Team{std::get<0>(key), std::get<1>(key), std::get<2>(key)});
+    for (auto& [key, grid] : grids_)
+      grid.emplace(all, Team{std::get<0>(key), std::get<1>(key), std::get<2>(key)});
   }
 
   [[nodiscard]] Layout layout(const Team& team) const {

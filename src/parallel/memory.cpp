@@ -47,7 +47,7 @@ std::int64_t cgroup_room(const std::string& root, const CgroupFiles& files, std:
     if (const auto limit = number_in(folder + files.limit)) {
       const std::int64_t used = number_in(folder + files.usage).value_or(0) -
                                 number_in(folder + "/memory.stat", files.cache).value_or(0) +
- number_in(folder + "/memory.stat", files.shared).value_or(0);
+                                number_in(folder + "/memory.stat", files.shared).value_or(0);
       room = std::min(room, *limit - std::max<std::int64_t>(used, 0));
     }
     const std::size_t slash = path.rfind('/');
@@ -82,7 +82,8 @@ std::int64_t node_memory(const std::string& root) {
 }
 
 int launched_on_node() {
-  for (const char* name : {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE"}) {
+  for (const char* name :
+       {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE"}) {
     if (const char* count = std::getenv(name)) return std::max(1, std::atoi(count));  // NOLINT(cert-err34-c)
   }
   // Slurm lists the step's nodes, as in 2(x3),1.

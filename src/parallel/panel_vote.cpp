@@ -12,7 +12,8 @@ constexpr int failed = -3;
 
 }  // namespace
 
-PanelVote::PanelVote(dense::Kernels& kernels, const Communicator& comm, const dense::PivotRule& rule, int width)
+PanelVote::PanelVote(dense::Kernels& kernels, const Communicator& comm, const dense::PivotRule& rule,
+                     int width)
     : kernels_(kernels),
       comm_(comm),
       rule_(rule),
@@ -26,7 +27,8 @@ int PanelVote::decide(int verdict) {
   return verdicts_[given_++] = verdict;
 }
 
-void PanelVote::attempt(const dense::Matrix& columns, const dense::Matrix& rows, const std::vector<bool>& open) {
+void PanelVote::attempt(const dense::Matrix& columns, const dense::Matrix& rows,
+                        const std::vector<bool>& open) {
   const int width = columns.cols;
   panel_.reset();
   rows_ = {};

@@ -9,15 +9,15 @@ namespace findgf::parallel {
 
 /// Chooses the pivots of a panel whose rows are spread over a team, as one rank with all of them would.
 ///
-/// Each test of a pivot needs every rank's verdict. The diagonal block, which all have, nearly always decides,
-/// so a rank runs through the panel on its own verdicts, and the team compares their lists once. Where these
-/// first differ the least is right, and all start again with that.
+/// Each test of a pivot needs every rank's verdict. The diagonal block, which all have, nearly always
+/// decides, so a rank runs through the panel on its own verdicts, and the team compares their lists once.
+/// Where these first differ the least is right, and all start again with that.
 class PanelVote {
  public:
   PanelVote(dense::Kernels& kernels, const Communicator& comm, const dense::PivotRule& rule, int width);
 
-  /// `columns` has the diagonal block on top, and `rows` is the transpose of a general front's rows. Only `open`
-  /// rows count in a test. Collective, with no agreement before it. Throws on all ranks or none.
+  /// `columns` has the diagonal block on top, and `rows` is the transpose of a general front's rows. Only
+  /// `open` rows count in a test. Collective, with no agreement before it. Throws on all ranks or none.
   const dense::PivotPanel& choose(const dense::Matrix& columns, const dense::Matrix& rows,
                                   const std::vector<bool>& open);
 

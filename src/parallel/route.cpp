@@ -61,7 +61,8 @@ struct Route::Buffers {
   std::vector<Communicator::Room> visiting_rooms;
 };
 
-void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots, Combine combine) const {
+void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
+                         Combine combine) const {
   const Buffers buffers(*this, arena);
   for (std::size_t k = 0; k < places_.size(); ++k) {
     ask_ahead(places_, k, slots.data());
@@ -77,7 +78,9 @@ void Route::add_to_slots(dense::Arena& arena, std::span<const Complex> values, s
   for (std::size_t k = 0; k < visitors_.size(); ++k) {
     Complex& slot = slots[visitors_[k]];
     const Complex value = buffers.visiting[k];
-    slot = combine == Combine::sum ? slot + value : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
+    slot = combine == Combine::sum
+               ? slot + value
+               : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
   }
 }
 

@@ -17,8 +17,8 @@ std::mutex& blacs_mutex() {
   return one;
 }
 
-/// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two teams that each had the turn on
-/// some of their ranks would wait for ever: a team goes on only if it has it on all, and else lets go.
+/// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two teams that each had the turn
+/// on some of their ranks would wait for ever: a team goes on only if it has it on all, and else lets go.
 class Turn {
  public:
   explicit Turn(const Grid& grid) : lock_(blacs_mutex(), std::defer_lock) {
@@ -75,7 +75,9 @@ class Interleaved {
     }
   }
   void load(bool conjugate = false) const {
-    each([&, local = view_.local()](Complex& z, int i, int j) { z = conjugate ? std::conj(local(i, j)) : local(i, j); });
+    each([&, local = view_.local()](Complex& z, int i, int j) {
+      z = conjugate ? std::conj(local(i, j)) : local(i, j);
+    });
   }
   void store() const {
     each([local = view_.local()](Complex z, int i, int j) { local.set(i, j, z); });
@@ -90,7 +92,9 @@ class Interleaved {
   /// For the block that begins at (row, col).
   [[nodiscard]] Arguments at(const Turn& turn, int row = 0, int col = 0) const {
     const int tile = view_.layout.tile;
-    return {data(), row0_ + row + 1, col0_ + col + 1,
+    return {data(),
+            row0_ + row + 1,
+            col0_ + col + 1,
             {1, turn.context(), row0_ + view_.rows, col0_ + view_.cols, tile, tile, 0, 0, ld_}};
   }
 
@@ -112,8 +116,8 @@ const char* letter(Op op) {
 
 }  // namespace
 
-void multiply(dense::Kernels& kernels, const View& c, dense::Update update, const View& a, Op op_a, const View& b,
-              Op op_b) {
+void multiply(dense::Kernels& kernels, const View& c, dense::Update update, const View& a, Op op_a,
+              const View& b, Op op_b) {
   const Interleaved left(kernels.workspace(), a);
   const Interleaved right(kernels.workspace(), b);
   const Interleaved result(kernels.workspace(), c);
@@ -140,8 +144,9 @@ void multiply(dense::Kernels& kernels, const View& c, dense::Update update, cons
     const dense::Matrix local = part.local();
     kernels.count(std::int64_t{local.rows} * local.cols * depth);
     // PBLAS does not say what it sends, so this counts what its algorithm has to.
-    Communicator::traffic().bytes_sent += std::int64_t{sizeof(Complex)} * depth *
-                                        ((grid.cols() > 1 ? local.rows : 0) + (grid.rows() > 1 ? local.cols : 0));
+    Communicator::traffic().bytes_sent +=
+        std::int64_t{sizeof(Complex)} * depth *
+        ((grid.cols() > 1 ? local.rows : 0) + (grid.rows() > 1 ? local.cols : 0));
   }
   result.store();
 }

@@ -1,6 +1,7 @@
 #pragma once
 
-// The reference back end for shared fronts, and the LU of what finds no pivot. Collective as shared_algebra.hpp is.
+// The reference back end for shared fronts, and the LU of what finds no pivot. Collective as
+// shared_algebra.hpp is.
 
 #include "dense/kernels.hpp"
 #include "parallel/view.hpp"

@@ -20,9 +20,10 @@ dense::Update local_update(const View& c, dense::Update update);
 /// Neither this nor a copy between matrices that are dealt out alike communicates.
 void fill_zero(Kernels& kernels, const View& target, bool lower = false);
 /// target ← sign·op(source), or at least its lower triangle if `lower`.
-void copy(Kernels& kernels, const View& target, const View& source, double sign = 1, dense::Op op = dense::plain,
-          bool lower = false);
-void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign, bool lower);
+void copy(Kernels& kernels, const View& target, const View& source, double sign = 1,
+          dense::Op op = dense::plain, bool lower = false);
+void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign,
+                     bool lower);
 void mirror(Kernels& kernels, const View& target, dense::Form form);
 
 /// A block with its place in a front: block(from, from) is front(to, to).
@@ -54,7 +55,8 @@ struct Triple {
 void add_entries(const View& target, std::span<const Triple> entries);
 void read_entries(const View& source, std::span<Triple> entries);
 /// Copies the columns that this rank names, in ascending order, to the same columns of `target`.
-void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source, std::span<const int> cols);
+void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source,
+                  std::span<const int> cols);
 
 /// As dense::sweep().
 int sweep(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,

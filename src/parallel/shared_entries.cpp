@@ -85,8 +85,12 @@ void read_entries(const View& source, std::span<Triple> entries) {
   const Communicator& comm = source.grid().comm();
   const ByOwner sorted(source, entries);
   std::vector<std::size_t> counts;
-  const std::vector<Place> asked =
-      sorted.deal<Place>(comm, entries, [](int row, int col, Complex) { return Place{row, col}; }, &counts);
+  const std::vector<Place> asked = sorted.deal<Place>(
+      comm, entries,
+      [](int row, int col, Complex) {
+        return Place{row, col};
+      },
+      &counts);
   const dense::Matrix local = source.local();
   std::vector<Complex> values;
   values.reserve(asked.size());
@@ -98,7 +102,8 @@ void read_entries(const View& source, std::span<Triple> entries) {
   for (std::size_t k = 0; k < entries.size(); ++k) entries[k].value = answers[sorted.sorted_place(k)];
 }
 
-void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source, std::span<const int> cols) {
+void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source,
+                  std::span<const int> cols) {
   const Grid& grid = source.grid();
   const Communicator& comm = grid.comm();
   const AxisTable down(source.row_axis(), source.rows);
@@ -127,7 +132,8 @@ void read_columns(Kernels& kernels, const dense::Matrix& target, const View& sou
   for (int rank = 0; rank < comm.size(); rest = rest.subspan(counts[rank++]))
     exchange.send(local, {my_rows[0], {rest.first(counts[rank])}}, {rank});
   for (int rank = 0; rank < comm.size(); ++rank)
-    exchange.receive(target, {target_rows[rank / grid.cols()], target_cols[rank % grid.cols()]}, rank, source.is_real());
+    exchange.receive(target, {target_rows[rank / grid.cols()], target_cols[rank % grid.cols()]}, rank,
+                     source.is_real());
 }
 
 }  // namespace findgf::parallel::shared

@@ -1,5 +1,5 @@
-// Extend-add, copies and transposes of shared matrices. All are one exchange, in which each entry goes straight
-// from the rank that holds it to the rank that needs it.
+// Extend-add, copies and transposes of shared matrices. All are one exchange, in which each entry goes
+// straight from the rank that holds it to the rank that needs it.
 
 #include "parallel/exchange.hpp"
 #include "parallel/shared_algebra.hpp"
@@ -67,7 +67,8 @@ class Transfer {
     const Team team = front_.layout.team();
     const Team& owners = block_.distribution.team;
     for (int part = 0; part < owners.size(); ++part) {
-      visit(front_.local(), Submatrix{in_front_.rows[part / owners.cols], in_front_.cols[part % owners.cols], triangle_},
+      visit(front_.local(),
+            Submatrix{in_front_.rows[part / owners.cols], in_front_.cols[part % owners.cols], triangle_},
             team.stand_in(owners.first + part) - team.first);
     }
   }
@@ -81,7 +82,8 @@ class Transfer {
         const int peer = (grid.comm().rank() + turn) % grid.comm().size();
         std::pair at(peer / grid.cols(), peer % grid.cols());
         if (landing_.op.transpose) std::swap(at.first, at.second);
-        visit(block_.parts[k], Submatrix{in_parts_[k].rows[at.first], in_parts_[k].cols[at.second], triangle_}, peer);
+        visit(block_.parts[k],
+              Submatrix{in_parts_[k].rows[at.first], in_parts_[k].cols[at.second], triangle_}, peer);
       }
     }
   }
@@ -140,7 +142,8 @@ void run(Kernels& kernels, const View& front, std::span<const Transfer> transfer
   }
 }
 
-void move_whole(Kernels& kernels, const View& target, const View& source, Triangle triangle, Landing landing) {
+void move_whole(Kernels& kernels, const View& target, const View& source, Triangle triangle,
+                Landing landing) {
   const Run all{0, 0, source.cols};
   const MappedBlock block(source, {&all, 1});
   const Transfer transfer(target, block, Mapped::columns, triangle, landing);
@@ -161,15 +164,18 @@ void fill_zero(Kernels& kernels, const View& target, bool lower) {
 
 void copy(Kernels& kernels, const View& target, const View& source, double sign, dense::Op op, bool lower) {
   if (target.empty()) return;
-  if (op.transpose || target.layout.tile != source.layout.tile || target.row_axis().alignment() != source.row_axis().alignment() ||
+  if (op.transpose || target.layout.tile != source.layout.tile ||
+      target.row_axis().alignment() != source.row_axis().alignment() ||
       target.col_axis().alignment() != source.col_axis().alignment()) {
     return move_whole(kernels, target, source, lower ? Triangle::lower : Triangle::whole, {op, sign});
   }
   copy_local_part(kernels, target.local(), source, sign, lower);
 }
 
-void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign, bool lower) {
-  each_band(source, lower, [&](auto... band) { kernels.copy(target.block(band...), source.local().block(band...), sign); });
+void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign,
+                     bool lower) {
+  each_band(source, lower,
+            [&](auto... band) { kernels.copy(target.block(band...), source.local().block(band...), sign); });
 }
 
 void mirror(Kernels& kernels, const View& target, dense::Form form) {
@@ -193,7 +199,8 @@ void assemble(Kernels& kernels, const View& front, std::span<const MappedBlock> 
       transfers.emplace_back(front, block, mapped, lower ? Triangle::lower : Triangle::whole, added);
     } else {
       transfers.emplace_back(front, block, mapped, Triangle::stays_lower, added);
-      transfers.emplace_back(front, block, mapped, Triangle::turns_upper, Landing{dense::reflection(form), 1, true});
+      transfers.emplace_back(front, block, mapped, Triangle::turns_upper,
+                             Landing{dense::reflection(form), 1, true});
     }
   }
   run(kernels, front, transfers, Direction::to_front, [&] { fill_zero(kernels, front, lower); });

@@ -1,5 +1,5 @@
-// Products of shared matrices on our own kernels. The largest matrix stays where it is. The others are brought
-// to it a deep panel at a time, and the next panel is under way while a rank multiplies.
+// Products of shared matrices on our own kernels. The largest matrix stays where it is. The others are
+// brought to it a deep panel at a time, and the next panel is under way while a rank multiplies.
 
 #include "parallel/exchange.hpp"
 #include "parallel/scalapack.hpp"
@@ -34,8 +34,8 @@ IndexGroups by_owner(const Axis& here, const Axis& there, int size) {
   return groups;
 }
 
-/// One dimension cut into panels. Within a panel the indices are sorted by their owners along `order`, so that
-/// what comes from one rank stays together.
+/// One dimension cut into panels. Within a panel the indices are sorted by their owners along `order`, so
+/// that what comes from one rank stays together.
 struct Panels {
   Panels(int total, const Axis& sorted_by)
       : size(total), depth(dense::even_part(total, deepest_panel, 8)), order(sorted_by) {}
@@ -49,9 +49,11 @@ struct Panels {
     const auto each = [&](auto visit) {
       int place = 0;
       for (Axis owner{order.ranks, order.tile, order.offset}; owner.mine < order.ranks; ++owner.mine)
-        owner.each_stored(panel * depth, panel * depth + depth_of(panel), [&](int k, int) { visit(k, place++); });
+        owner.each_stored(panel * depth, panel * depth + depth_of(panel),
+                          [&](int k, int) { visit(k, place++); });
     };
-    if (all != nullptr) all->assign([&](auto add) { each([&](int k, int place) { add(axis.owner(k), place, k, 0); }); });
+    if (all != nullptr)
+      all->assign([&](auto add) { each([&](int k, int place) { add(axis.owner(k), place, k, 0); }); });
     if (stored == nullptr) return;
     stored->assign([&](auto add) {
       each([&](int k, int) {
@@ -69,8 +71,8 @@ struct Panels {
 class PanelGather {
  public:
   /// The operand's dimension `matched` is dealt like the stationary matrix's `like`. The other is cut.
-  PanelGather(Kernels& kernels, const View& operand, Dimension matched, const View& stationary, Dimension like,
-              const Panels& panels)
+  PanelGather(Kernels& kernels, const View& operand, Dimension matched, const View& stationary,
+              Dimension like, const Panels& panels)
       : operand_(operand),
         panels_(panels),
         matched_(matched),
@@ -105,10 +107,12 @@ class PanelGather {
       std::pair at(rank / grid.cols(), rank % grid.cols());
       if (matched_ == Dimension::cols) std::swap(at.first, at.second);
       if (needed_[at.first].size() == 0 && rank != grid.comm().rank()) continue;
-      exchanges_[panel % 2].receive(panel_, oriented(needed_[at.first], cut_needed_[at.second]), rank, operand_.is_real());
+      exchanges_[panel % 2].receive(panel_, oriented(needed_[at.first], cut_needed_[at.second]), rank,
+                                    operand_.is_real());
     }
     const int depth = panels_.depth_of(panel);
-    return matched_ == Dimension::rows ? panel_.block(0, 0, length_, depth) : panel_.block(0, 0, depth, length_);
+    return matched_ == Dimension::rows ? panel_.block(0, 0, length_, depth)
+                                       : panel_.block(0, 0, depth, length_);
   }
 
  private:
@@ -135,12 +139,14 @@ class PanelGather {
   Exchange exchanges_[2];
 };
 
-void with_stationary_result(Kernels& kernels, const View& c, Update update, const View& a, Op op_a, const View& b,
-                            Op op_b) {
+void with_stationary_result(Kernels& kernels, const View& c, Update update, const View& a, Op op_a,
+                            const View& b, Op op_b) {
   // Where an operand's depth runs down its columns, each rank's share of it has to be one stretch.
   const Panels panels(op_a.transpose ? a.rows : a.cols, op_a.transpose ? a.row_axis() : b.row_axis());
-  PanelGather left(kernels, a, op_a.transpose ? Dimension::cols : Dimension::rows, c, Dimension::rows, panels);
-  PanelGather right(kernels, b, op_b.transpose ? Dimension::rows : Dimension::cols, c, Dimension::cols, panels);
+  PanelGather left(kernels, a, op_a.transpose ? Dimension::cols : Dimension::rows, c, Dimension::rows,
+                   panels);
+  PanelGather right(kernels, b, op_b.transpose ? Dimension::rows : Dimension::cols, c, Dimension::cols,
+                    panels);
   c.grid().comm().agree();
   left.send(0);
   right.send(0);
@@ -154,11 +160,12 @@ void with_stationary_result(Kernels& kernels, const View& c, Update update, cons
 }
 
 /// For a large `a` that is not transposed. Each rank's product with it is a term of the result's panel.
-void with_stationary_operand(Kernels& kernels, const View& c, Update update, const View& a, Op op_a, const View& b,
-                             Op op_b) {
+void with_stationary_operand(Kernels& kernels, const View& c, Update update, const View& a, Op op_a,
+                             const View& b, Op op_b) {
   const Grid& grid = c.grid();
   const Panels panels(c.cols, b.row_axis());
-  PanelGather right(kernels, b, op_b.transpose ? Dimension::cols : Dimension::rows, a, Dimension::cols, panels);
+  PanelGather right(kernels, b, op_b.transpose ? Dimension::cols : Dimension::rows, a, Dimension::cols,
+                    panels);
   const dense::Matrix mine = a.local();
   const dense::Buffer term(kernels.workspace(), mine.rows, panels.depth, c.is_real());
   const IndexGroups term_rows = by_owner(a.row_axis(), c.row_axis(), c.rows);
@@ -181,7 +188,8 @@ void with_stationary_operand(Kernels& kernels, const View& c, Update update, con
       sums.send(term, {term_rows[rank / grid.cols()], term_cols[rank % grid.cols()]}, {rank});
     if (panel + 1 < panels.count()) y = right.receive(panel + 1);
     for (int rank = 0; rank < grid.comm().size(); ++rank)
-      sums.receive(c.local(), {result_rows[rank / grid.cols()], result_cols[0]}, rank, c.is_real(), {dense::plain, 1, true});
+      sums.receive(c.local(), {result_rows[rank / grid.cols()], result_cols[0]}, rank, c.is_real(),
+                   {dense::plain, 1, true});
   }
 }
 
@@ -193,7 +201,8 @@ Update local_update(const View& c, Update update) {
   return update;
 }
 
-void multiply(Kernels& kernels, const View& c, Update update, const View& a, Op op_a, const View& b, Op op_b) {
+void multiply(Kernels& kernels, const View& c, Update update, const View& a, Op op_a, const View& b,
+              Op op_b) {
   if (c.empty()) return;
   op_a.mirror_sign = 0;
   const int depth = op_a.transpose ? a.rows : a.cols;

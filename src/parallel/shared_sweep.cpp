@@ -1,7 +1,7 @@
 // ScaLAPACK has no symmetric indefinite factorisation and no threshold pivoting, so a shared front is swept a
-// panel at a time. The panel is cut into a slice of rows for each rank of the team. All ranks choose its pivots
-// side by side, each on its slice and a copy of the diagonal block, and then hand their slices of the update to
-// the grid's rows and columns.
+// panel at a time. The panel is cut into a slice of rows for each rank of the team. All ranks choose its
+// pivots side by side, each on its slice and a copy of the diagonal block, and then hand their slices of the
+// update to the grid's rows and columns.
 
 #include <utility>
 
@@ -47,7 +47,8 @@ class Candidates {
     panel_.resize(carried);
     while (std::ssize(panel_) < width_ && head_ < queue_.size()) panel_.push_back(queue_[head_++]);
     // A panel that has just failed as a whole would only do so again.
-    if (!std::exchange(has_progressed_, false) && std::ssize(panel_) == std::ptrdiff_t(carried)) panel_.clear();
+    if (!std::exchange(has_progressed_, false) && std::ssize(panel_) == std::ptrdiff_t(carried))
+      panel_.clear();
     std::sort(panel_.begin(), panel_.end());
     return panel_;
   }
@@ -95,7 +96,8 @@ class Slices {
       const int skipped = down.place(first);
       const std::int64_t count = down.place(n) - skipped;
       down.each_stored(first, n, [&](int node, int place) {
-        rank_of_[node] = down.mine * grid.cols() + static_cast<int>((place - skipped) * std::int64_t{grid.cols()} / count);
+        rank_of_[node] =
+            down.mine * grid.cols() + static_cast<int>((place - skipped) * std::int64_t{grid.cols()} / count);
       });
     }
     down = front_.row_axis();
@@ -107,9 +109,11 @@ class Slices {
       });
     };
     mine.assign([&](auto add) { each_mine([&](int node, int row) { add(0, row, node, 0); }); });
-    mine_by_col.assign([&](auto add) { each_mine([&](int node, int row) { add(across.owner(node), row, node, 0); }); });
+    mine_by_col.assign(
+        [&](auto add) { each_mine([&](int node, int row) { add(across.owner(node), row, node, 0); }); });
     rows.assign([&](auto add) {
-      down.each_stored(first, n, [&](int node, int place) { add(rank_of_[node] % grid.cols(), place, node, 0); });
+      down.each_stored(first, n,
+                       [&](int node, int place) { add(rank_of_[node] % grid.cols(), place, node, 0); });
     });
     cols.assign([&](auto add) {
       across.each_stored(first, n, [&](int node, int place) { add(rank_of_[node], place, node, 0); });
@@ -148,8 +152,8 @@ class SharedSweep {
         right_(kernels.workspace(), local_.cols, held_depth(), front.is_real()),
         vote_(kernels, grid_.comm(), rule, width_),
         exchange_(grid_.comm(), kernels.workspace(),
-                  {std::size_t(width_) * (local_.rows + local_.cols + 2 * height_), std::size_t(width_) * height_,
-                   2 * std::size_t(grid_.comm().size()) + grid_.cols()}) {
+                  {std::size_t(width_) * (local_.rows + local_.cols + 2 * height_),
+                   std::size_t(width_) * height_, 2 * std::size_t(grid_.comm().size()) + grid_.cols()}) {
     for (auto* lists : {&panel_rows_, &panel_cols_}) {
       lists->stored = IndexGroups(1, width_);
       lists->by_owner = IndexGroups(lists == &panel_rows_ ? grid_.rows() : grid_.cols(), width_);
@@ -218,14 +222,16 @@ class SharedSweep {
     for (int rank = 0; rank < grid_.comm().size(); ++rank)
       exchange_.send(local_, of_rows(panel_rows_.stored[0], slices_.cols[rank]), {rank});
     for (int col = 0; col < grid_.cols(); ++col)
-      exchange_.send(local_, of_columns(slices_.rows[col], panel_cols_.stored[0]), {rank_at(grid_.my_row(), col)});
+      exchange_.send(local_, of_columns(slices_.rows[col], panel_cols_.stored[0]),
+                     {rank_at(grid_.my_row(), col)});
     kernels_.fill_zero(fetched_);
     fetch_diagonal_block();
     const Landing turned{is_general() ? dense::transposed : dense::reflection(rule_.form)};
     for (int rank = 0; rank < grid_.comm().size(); ++rank) {
-      exchange_.receive(fetched_rows(),
-                        of_rows(panel_rows_.by_owner[rank / grid_.cols()], slices_.mine_by_col[rank % grid_.cols()]),
-                        rank, front_.is_real(), turned);
+      exchange_.receive(
+          fetched_rows(),
+          of_rows(panel_rows_.by_owner[rank / grid_.cols()], slices_.mine_by_col[rank % grid_.cols()]), rank,
+          front_.is_real(), turned);
     }
     for (int col = 0; col < grid_.cols(); ++col) {
       exchange_.receive(fetched_columns(), of_columns(slices_.mine[0], panel_cols_.by_owner[col]),
@@ -237,13 +243,15 @@ class SharedSweep {
     const int size = static_cast<int>(panel_.size());
     const std::span numbers = std::span(diagonal_).first(std::size_t(front_.is_real() ? 1 : 2) * size * size);
     std::fill(numbers.begin(), numbers.end(), 0);
-    const Matrix block{numbers.data(), front_.is_real() ? nullptr : numbers.data() + size * size, size, size, size};
+    const Matrix block{numbers.data(), front_.is_real() ? nullptr : numbers.data() + size * size, size, size,
+                       size};
     const Indices rows = panel_rows_.by_owner[grid_.my_row()];
     const Indices cols = panel_cols_.by_owner[grid_.my_col()];
     for (int j = 0; j < cols.size(); ++j) {
       for (int i = 0; i < rows.size(); ++i) {
         if (is_general() || rows.places[i] >= cols.places[j])
-          block.set(rows.places[i], cols.places[j], local_(panel_rows_.stored[0].places[i], panel_cols_.stored[0].places[j]));
+          block.set(rows.places[i], cols.places[j],
+                    local_(panel_rows_.stored[0].places[i], panel_cols_.stored[0].places[j]));
       }
     }
     grid_.comm().reduce_unguarded(numbers, MPI_SUM);
@@ -296,8 +304,12 @@ class SharedSweep {
     pivots_.assign([&](auto add) {
       for (int k = 0; k < depth; ++k) add(0, k, 0, 0);
     });
-    const auto of_left = [&](const Indices& nodes) { return Submatrix{nodes.between(corner(), n), pivots_[0]}; };
-    const auto of_right = [&](const Indices& nodes) { return Submatrix{nodes.between(first, n), pivots_[0]}; };
+    const auto of_left = [&](const Indices& nodes) {
+      return Submatrix{nodes.between(corner(), n), pivots_[0]};
+    };
+    const auto of_right = [&](const Indices& nodes) {
+      return Submatrix{nodes.between(first, n), pivots_[0]};
+    };
     exchange_.end_round();
     exchange_.send(chosen.left(), of_left(slices_.mine[0]), Recipients::grid_row(grid_, grid_.my_row()));
     for (int col = 0; col < grid_.cols(); ++col)
@@ -308,7 +320,8 @@ class SharedSweep {
                         rank_at(grid_.my_row(), col), front_.is_real());
     }
     for (int rank = 0; rank < grid_.comm().size(); ++rank)
-      exchange_.receive(right_.block(0, held_, local_.cols, depth), of_right(slices_.cols[rank]), rank, front_.is_real());
+      exchange_.receive(right_.block(0, held_, local_.cols, depth), of_right(slices_.cols[rank]), rank,
+                        front_.is_real());
   }
 
   /// The update is meant for a front in which the pivots' rows and columns are zero.
@@ -349,13 +362,18 @@ class SharedSweep {
   void subtract_held(const View& target, int first, int depth, bool lower) {
     if (target.empty() || depth == 0) return;
     const Matrix part = target.local();
-    const Matrix left = left_.block(front_.row_axis().place(target.row0 - front_.row0), first, part.rows, depth);
-    const Matrix right = right_.block(front_.col_axis().place(target.col0 - front_.col0), first, part.cols, depth);
+    const Matrix left =
+        left_.block(front_.row_axis().place(target.row0 - front_.row0), first, part.rows, depth);
+    const Matrix right =
+        right_.block(front_.col_axis().place(target.col0 - front_.col0), first, part.cols, depth);
     const dense::Update update = dense::subtract_from.lower_if(lower);
     if (!front_.layout.is_for_scalapack())
-      return kernels_.multiply(part, local_update(target, update), left, dense::plain, right, dense::transposed);
-    const Stored x(kernels_.workspace(), {target.rows, depth, target.layout, target.is_real(), target.row0, 0});
-    const Stored y(kernels_.workspace(), {depth, target.cols, target.layout, target.is_real(), 0, target.col0});
+      return kernels_.multiply(part, local_update(target, update), left, dense::plain, right,
+                               dense::transposed);
+    const Stored x(kernels_.workspace(),
+                   {target.rows, depth, target.layout, target.is_real(), target.row0, 0});
+    const Stored y(kernels_.workspace(),
+                   {depth, target.cols, target.layout, target.is_real(), 0, target.col0});
     x.col_axis().each_stored(0, depth, [&](int k, int place) {
       kernels_.copy(x.local().block(0, place, part.rows, 1), left.block(0, k, part.rows, 1));
     });
@@ -400,7 +418,8 @@ int sweep(Kernels& kernels, const View& front, int candidates, const dense::Pivo
   {
     SharedSweep state(kernels, front, candidates, rule, keep);
     state.run();
-    swept = dense::swept_first(candidates, [&](int node) { return state.is_swept(node); }, position);
+    swept = dense::swept_first(
+        candidates, [&](int node) { return state.is_swept(node); }, position);
   }
   if (position.empty()) return swept;
   std::vector<Run> runs;

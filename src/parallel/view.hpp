@@ -20,7 +20,9 @@ struct Axis {
   int offset = 0;
   int mine = 0;
 
-  [[nodiscard]] int owner(int index) const { return (tile == 1 ? index + offset : (index + offset) / tile) % ranks; }
+  [[nodiscard]] int owner(int index) const {
+    return (tile == 1 ? index + offset : (index + offset) / tile) % ranks;
+  }
   /// How many of the view's indices before this one are stored here, which is its place if it is too.
   [[nodiscard]] int place(int index) const { return stored_before(index + offset) - stored_before(offset); }
   [[nodiscard]] int stored_before(int at) const {

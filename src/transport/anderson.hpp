@@ -9,8 +9,8 @@
 
 namespace findgf::transport {
 
-/// Anderson's acceleration of x = f(x). On a linear problem it takes the steps of GMRES. Each rank has a part of
-/// every vector.
+/// Anderson's acceleration of x = f(x). On a linear problem it takes the steps of GMRES. Each rank has a part
+/// of every vector.
 template <class T>
 class Anderson {
  public:

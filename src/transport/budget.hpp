@@ -1,6 +1,7 @@
 #pragma once
 
-// The memory that transport needs besides a solve's, known before anything is built. The figures are measured peaks.
+// The memory that transport needs besides a solve's, known before anything is built. The figures are measured
+// peaks.
 
 #include <findgf/solver.hpp>
 #include <string>

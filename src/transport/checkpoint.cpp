@@ -48,7 +48,8 @@ int Checkpoints::begin(bool resume) {
   if (resume && any([](const File& file) { return file.fingerprint != 0; }) &&
       !any([&](const File& file) { return is_ours(file); })) {
     throw io::input_error(folder_, 0,
-                          "cannot resume: the input has changed since these checkpoints were written; restore it, or leave out --resume");
+                          "cannot resume: the input has changed since these checkpoints were written; "
+                          "restore it, or leave out --resume");
   }
   int run = 1;
   for (const File& file : files) run = std::max(run, file.run + 1);
@@ -70,11 +71,13 @@ fs::path Checkpoints::finished_mark(std::uint64_t fingerprint) const {
 }
 
 bool Checkpoints::is_unfinished_other(const File& file) const {
-  return file.fingerprint != 0 && file.fingerprint != fingerprint_ && !fs::exists(finished_mark(file.fingerprint));
+  return file.fingerprint != 0 && file.fingerprint != fingerprint_ &&
+         !fs::exists(finished_mark(file.fingerprint));
 }
 
 std::optional<std::string> Checkpoints::note_on_others() const {
-  if (std::ranges::none_of(list(), [&](const File& file) { return is_unfinished_other(file); })) return std::nullopt;
+  if (std::ranges::none_of(list(), [&](const File& file) { return is_unfinished_other(file); }))
+    return std::nullopt;
   return folder_.string() + " also has an unfinished sweep of another input, which is kept for --resume";
 }
 

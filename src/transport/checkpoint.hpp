@@ -20,8 +20,8 @@ class Checkpoints {
   [[nodiscard]] std::vector<std::filesystem::path> files() const;
   /// Says so if the folder has another input's unfinished sweep, which stays as it is.
   [[nodiscard]] std::optional<std::string> note_on_others() const;
-  /// Marks this input as finished, and removes the files that nobody can need: those of its earlier attempts, and of
-  /// other inputs that have finished.
+  /// Marks this input as finished, and removes the files that nobody can need: those of its earlier attempts,
+  /// and of other inputs that have finished.
   void finish() const;
 
  private:

@@ -22,7 +22,9 @@ class JobReader {
   JobReader(const Communicator& comm, const std::filesystem::path& file, double memory)
       : reader_{comm, memory},
         file_(file),
-        document_(parse_toml(file, from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); }), job_.notes)),
+        document_(parse_toml(file,
+                             from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); }),
+                             job_.notes)),
         top_(file, document_, "",
              {"device", "wannier90", "grid", "lead", "energy", "dephasing", "output", "spin_degeneracy",
               "format"}) {}
@@ -141,7 +143,8 @@ Job read_job(MPI_Comm comm, const std::filesystem::path& file) {
   all.together([&] {
     // The caller may yet give the run another limit, so only what no rank can hold is refused.
     const auto memory = static_cast<double>(parallel::node_memory());
-    job = from_first_rank(all, [&](const Communicator& alone) { return JobReader(alone, file, memory).read(); });
+    job = from_first_rank(all,
+                          [&](const Communicator& alone) { return JobReader(alone, file, memory).read(); });
   });
   return job;
 }

@@ -20,7 +20,8 @@ using Position = std::array<double, 3>;
 SparseMatrix read_matrix(const Communicator& comm, const Section& section, const std::string& key) {
   const fs::path path = section.path(key);
   io::MatrixShare share = io::read_matrix_market(comm, path, {!key.starts_with("coupling")});
-  return {share.row_count, share.col_count, std::move(share.rows), std::move(share.cols), std::move(share.values), path.string()};
+  return {share.row_count,       share.col_count,         std::move(share.rows),
+          std::move(share.cols), std::move(share.values), path.string()};
 }
 
 io::MatrixHeader header_of(const fs::path& path) {
@@ -40,7 +41,10 @@ std::vector<Position> read_positions(const fs::path& path, std::size_t size) {
   const std::size_t columns = table.values.size() / size;
   const std::vector<int> axes = table.axes_of_columns();
   if (table.shape.empty() || table.shape[0] != size || columns < 1 || (axes.empty() && columns > 3)) {
-    throw io::input_error(path, 0, fmt::format("it has {} numbers, but needs x, y and perhaps z for each of {} orbitals", fmt::join(table.shape, " x "), size));
+    throw io::input_error(
+        path, 0,
+        fmt::format("it has {} numbers, but needs x, y and perhaps z for each of {} orbitals",
+                    fmt::join(table.shape, " x "), size));
   }
   std::vector<Position> positions(size);
   for (std::size_t k = 0; k < table.values.size(); ++k) {
@@ -56,7 +60,9 @@ std::vector<double> read_potential(const fs::path& path, const Grid& grid, std::
   io::Table table = io::read_table(path, {4 * size, slice == 1 && size > 2});
   const bool is_one_row = slice == 1 && table.shape == std::vector<std::size_t>{1, whole[0]};
   if (table.shape != whole && table.shape != std::vector{whole[0], slice} && !is_one_row) {
-    throw io::input_error(path, 0, fmt::format("it has {} numbers, but the grid needs {} lines of {}, one for each x", fmt::join(table.shape, " x "), whole[0], slice));
+    throw io::input_error(path, 0,
+                          fmt::format("it has {} numbers, but the grid needs {} lines of {}, one for each x",
+                                      fmt::join(table.shape, " x "), whole[0], slice));
   }
   return std::move(table.values);
 }
@@ -65,24 +71,35 @@ std::vector<double> read_potential(const fs::path& path, const Grid& grid, std::
 
 Device DeviceReader::matrices(const Section& section, const std::vector<Section>& leads) const {
   if (comm.is_root()) {
-    for (const Section& lead : leads) require_lead_fits(lead.path("h00").string() + ": a lead's cell", header_of(lead.path("h00")).rows, memory);
+    for (const Section& lead : leads)
+      require_lead_fits(lead.path("h00").string() + ": a lead's cell", header_of(lead.path("h00")).rows,
+                        memory);
     const io::MatrixHeader header = header_of(section.path("hamiltonian"));
     const auto entries = static_cast<double>(header.is_array ? 0 : header.likely_entries);
     require_device_fits(section.path("hamiltonian").string() + ": the Hamiltonian", header.rows,
-                        header.kind == io::MatrixHeader::general ? entries : 2 * entries - header.rows, comm.size(), memory);
+                        header.kind == io::MatrixHeader::general ? entries : 2 * entries - header.rows,
+                        comm.size(), memory);
   }
   Device device{read_matrix(comm, section, "hamiltonian")};
   if (section.has("overlap")) device.overlap = read_matrix(comm, section, "overlap");
   for (const Section& lead : leads) {
     device.leads.push_back(from_first_rank(comm, [&](const Communicator& alone) {
-      const auto optional = [&](const char* key) { return lead.has(key) ? read_matrix(alone, lead, key) : SparseMatrix(); };
-      return Lead{"", read_matrix(alone, lead, "h00"), read_matrix(alone, lead, "h01"), read_matrix(alone, lead, "coupling"),
-                  optional("s00"), optional("s01"), optional("coupling_overlap")};
+      const auto optional = [&](const char* key) {
+        return lead.has(key) ? read_matrix(alone, lead, key) : SparseMatrix();
+      };
+      return Lead{"",
+                  read_matrix(alone, lead, "h00"),
+                  read_matrix(alone, lead, "h01"),
+                  read_matrix(alone, lead, "coupling"),
+                  optional("s00"),
+                  optional("s01"),
+                  optional("coupling_overlap")};
     }));
   }
   if (!section.has("positions")) return device;
   const Index size = device.hamiltonian.row_count;
-  device.positions = spread(comm, comm.is_root() ? read_positions(section.path("positions"), size) : std::vector<Position>(), size);
+  device.positions = spread(
+      comm, comm.is_root() ? read_positions(section.path("positions"), size) : std::vector<Position>(), size);
   return device;
 }
 
@@ -103,7 +120,8 @@ Device DeviceReader::grid(const Section& section) const {
   }
   const Index slice = size / grid.shape[0];
   require_lead_fits("the grid's cross-section", slice, memory);
-  require_device_fits("the grid", nodes, nodes * static_cast<double>(1 + 2 * grid.shape.size()), comm.size(), memory - lead_bytes(slice));
+  require_device_fits("the grid", nodes, nodes * static_cast<double>(1 + 2 * grid.shape.size()), comm.size(),
+                      memory - lead_bytes(slice));
   const Stretch own = Stretch::of(size, comm);
   if (!section.has("potential")) return make_device_share(grid, own, {});
 
@@ -115,7 +133,9 @@ Device DeviceReader::grid(const Section& section) const {
     ends.insert(ends.end(), whole.end() - slice, whole.end());
   }
   comm.broadcast(ends);
-  return make_device_share(grid, own, {spread(comm, std::move(whole), size), std::span(ends).first(slice), std::span(ends).last(slice)});
+  return make_device_share(
+      grid, own,
+      {spread(comm, std::move(whole), size), std::span(ends).first(slice), std::span(ends).last(slice)});
 }
 
 Device DeviceReader::wannier90(const Section& section, std::vector<std::string>& notes) const {
@@ -125,7 +145,8 @@ Device DeviceReader::wannier90(const Section& section, std::vector<std::string>&
   });
   const double layer = static_cast<double>(wire.reach()) * wire.orbitals();
   require_lead_fits(wire.origin + ": a lead's layer", layer, memory);
-  require_device_fits(wire.origin + ": the wire", static_cast<double>(cells) * wire.orbitals(), cells * wire.hoppings_in_a_cell(), comm.size(), memory - lead_bytes(layer));
+  require_device_fits(wire.origin + ": the wire", static_cast<double>(cells) * wire.orbitals(),
+                      cells * wire.hoppings_in_a_cell(), comm.size(), memory - lead_bytes(layer));
   notes.insert(notes.end(), wire.notes.begin(), wire.notes.end());
   return make_device_share(wire, cells, Stretch::of(cells, comm));
 }

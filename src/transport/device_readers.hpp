@@ -7,7 +7,8 @@
 
 namespace findgf::transport {
 
-/// Builds a rank's share of the device that a table describes, once it is known to fit. Every call is collective.
+/// Builds a rank's share of the device that a table describes, once it is known to fit. Every call is
+/// collective.
 struct DeviceReader {
   const Communicator& comm;
   double memory;  ///< of a rank

@@ -18,7 +18,8 @@ void require(bool condition, const std::string& message) {
   if (!condition) throw Error(Failure::input, message);
 }
 
-/// An entry in the upper triangle: h is what stands above the diagonal, and s the conjugate of what stands below.
+/// An entry in the upper triangle: h is what stands above the diagonal, and s the conjugate of what stands
+/// below.
 Element folded(const SparseMatrix& matrix, std::size_t k) {
   const Index i = matrix.rows[k];
   const Index j = matrix.cols[k];
@@ -37,26 +38,34 @@ double largest_hopping(const SparseMatrix& matrix, Stretch entries) {
 
 Error not_hermitian(const std::string& what, const Element& entry) {
   if (entry.row == entry.col) {
-    return {Failure::input,
-            fmt::format("{} is not Hermitian: the on-site entry of orbital {}, counting from 1, is complex ({:g}{:+g}i). "
-                        "It has to be real; broadening comes from [dephasing] or a lead",
-                        what, entry.row + 1, entry.h.real(), entry.h.imag())};
+    return {
+        Failure::input,
+        fmt::format(
+            "{} is not Hermitian: the on-site entry of orbital {}, counting from 1, is complex ({:g}{:+g}i). "
+            "It has to be real; broadening comes from [dephasing] or a lead",
+            what, entry.row + 1, entry.h.real(), entry.h.imag())};
   }
-  return {Failure::input,
-          fmt::format("{0} is not Hermitian: counting from 1, entry ({1}, {2}) is {3:g}{4:+g}i and entry ({2}, {1}) is "
-                      "{5:g}{6:+g}i",
-                      what, entry.row + 1, entry.col + 1, entry.h.real(), entry.h.imag(), entry.s.real(), 0 - entry.s.imag())};
+  return {
+      Failure::input,
+      fmt::format(
+          "{0} is not Hermitian: counting from 1, entry ({1}, {2}) is {3:g}{4:+g}i and entry ({2}, {1}) is "
+          "{5:g}{6:+g}i",
+          what, entry.row + 1, entry.col + 1, entry.h.real(), entry.h.imag(), entry.s.real(),
+          0 - entry.s.imag())};
 }
 
-/// Turns folded entries into the mean of each and its mirror image, as `part`. Returns their largest difference.
-double symmetrise(std::vector<Element>& entries, Complex Element::*part, double largest, const std::string& what) {
+/// Turns folded entries into the mean of each and its mirror image, as `part`. Returns their largest
+/// difference.
+double symmetrise(std::vector<Element>& entries, Complex Element::*part, double largest,
+                  const std::string& what) {
   merge(entries);
   double asymmetry = 0;
   for (Element& entry : entries) {
     const double off = entry.h == entry.s ? 0 : std::abs(entry.h - entry.s);
     // A zero is printed as one, so an imaginary part on the diagonal was meant.
     const bool is_onsite = entry.row == entry.col;
-    if (off > (is_onsite ? unremarkable_asymmetry * std::max(largest, std::abs(entry.h.real())) : largest_asymmetry * largest))
+    if (off > (is_onsite ? unremarkable_asymmetry * std::max(largest, std::abs(entry.h.real()))
+                         : largest_asymmetry * largest))
       throw not_hermitian(what, entry);
     asymmetry = std::max(asymmetry, is_onsite ? 0 : off);
     const Complex mean = (entry.h + entry.s) / 2.0;
@@ -67,13 +76,16 @@ double symmetrise(std::vector<Element>& entries, Complex Element::*part, double 
   return asymmetry;
 }
 
-void note_asymmetry(double asymmetry, double largest, const std::string& what, std::vector<std::string>& notes) {
+void note_asymmetry(double asymmetry, double largest, const std::string& what,
+                    std::vector<std::string>& notes) {
   if (asymmetry <= unremarkable_asymmetry * largest) return;
-  notes.push_back(fmt::format("{} is Hermitian only to {:.1e}, so it is averaged with its adjoint", what, asymmetry));
+  notes.push_back(
+      fmt::format("{} is Hermitian only to {:.1e}, so it is averaged with its adjoint", what, asymmetry));
 }
 
 std::vector<Element> hermitian_rows(const Communicator& comm, const Job& job, const SparseMatrix& matrix,
-                                    const std::string& name, Complex Element::*part, std::vector<std::string>& notes) {
+                                    const std::string& name, Complex Element::*part,
+                                    std::vector<std::string>& notes) {
   const Index size = job.device.hamiltonian.row_count;
   check(matrix, name, size, size);
   const Stretch mine = entries_of(comm, job, matrix);
@@ -156,23 +168,29 @@ Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix&
 
 DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::string>& notes) {
   const Device& device = job.device;
-  std::vector<Element> elements = hermitian_rows(comm, job, device.hamiltonian, "the Hamiltonian", &Element::h, notes);
+  std::vector<Element> elements =
+      hermitian_rows(comm, job, device.hamiltonian, "the Hamiltonian", &Element::h, notes);
   const bool has_overlap = comm.any(is_given(device.overlap));
   if (has_overlap) {
-    const std::vector<Element> overlap = hermitian_rows(comm, job, device.overlap, "the overlap", &Element::s, notes);
+    const std::vector<Element> overlap =
+        hermitian_rows(comm, job, device.overlap, "the overlap", &Element::s, notes);
     elements.insert(elements.end(), overlap.begin(), overlap.end());
   }
   const Stretch sites = Stretch::of(device.hamiltonian.row_count, comm);
-  for (auto i = static_cast<Index>(sites.first); i < sites.end; ++i) elements.push_back({i, i, 0, has_overlap ? 0.0 : 1.0});
+  for (auto i = static_cast<Index>(sites.first); i < sites.end; ++i)
+    elements.push_back({i, i, 0, has_overlap ? 0.0 : 1.0});
   merge(elements);
   elements.shrink_to_fit();
   return numbered(comm, device.hamiltonian.row_count, std::move(elements));
 }
 
-DeviceRows spread_over(const Communicator& group, const Communicator& all, const DeviceRows& rows, Index size) {
+DeviceRows spread_over(const Communicator& group, const Communicator& all, const DeviceRows& rows,
+                       Index size) {
   std::vector<std::span<const Element>> out;
   for (const Stretch wanted : all.collect(Stretch::of(size, group))) {
-    const auto from = [&](std::int64_t row) { return std::ranges::lower_bound(rows.elements, row, {}, &Element::row); };
+    const auto from = [&](std::int64_t row) {
+      return std::ranges::lower_bound(rows.elements, row, {}, &Element::row);
+    };
     out.emplace_back(from(wanted.first), from(wanted.end));
   }
   std::vector<Element> elements = all.deal<Element>(out);

@@ -17,8 +17,9 @@ constexpr int bordered_over_plain = 2;
 
 }  // namespace
 
-EnergyPoints::EnergyPoints(const parallel::Communicator& comm, const parallel::Communicator& alike, const Model& model,
-                           const DeviceRows& rows, const Options& options, std::function<void()> tick)
+EnergyPoints::EnergyPoints(const parallel::Communicator& comm, const parallel::Communicator& alike,
+                           const Model& model, const DeviceRows& rows, const Options& options,
+                           std::function<void()> tick)
     : comm_(comm),
       model_(model),
       rows_(rows),
@@ -30,7 +31,8 @@ EnergyPoints::EnergyPoints(const parallel::Communicator& comm, const parallel::C
 
 double EnergyPoints::overhead_bytes(const Model& model, int group_size) {
   const double history = model.dephasing.strength > 0 ? 2 * sizeof(double) * lesser_depth + 100 : 0;
-  return (170.0 * static_cast<double>(model.size + model.bond_count) + (100 + history) * model.size) / group_size;
+  return (170.0 * static_cast<double>(model.size + model.bond_count) + (100 + history) * model.size) /
+         group_size;
 }
 
 bool EnergyPoints::has_room_for_poles() const {
@@ -42,7 +44,8 @@ OpenSystem& EnergyPoints::system_for(bool at_pole) {
   std::optional<OpenSystem>& system = at_pole ? bordered_ : plain_;
   if (system) return *system;
   const auto values = static_cast<std::int64_t>(overhead_bytes(model_, comm_.size()));
-  if (comm_.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit)) (at_pole ? plain_ : bordered_).reset();
+  if (comm_.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit))
+    (at_pole ? plain_ : bordered_).reset();
   return system.emplace(comm_, model_, rows_, options_, at_pole);
 }
 

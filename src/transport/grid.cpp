@@ -67,7 +67,8 @@ Device make_device_share(const Grid& grid, Stretch nodes, const PotentialShare& 
     const bool is_first = &lead == device.leads.data();
     lead.h00 = lead.h01 = {slice, slice};
     lead.coupling = {size, slice};
-    add_rows(lead.h00, std::span(grid.shape).subspan(1), {0, slice}, onsite, t, is_first ? potential.first_slice : potential.last_slice);
+    add_rows(lead.h00, std::span(grid.shape).subspan(1), {0, slice}, onsite, t,
+             is_first ? potential.first_slice : potential.last_slice);
     for (Index i = 0; i < slice; ++i) {
       lead.h01.add(i, i, -t);
       lead.coupling.add((is_first ? 0 : size - slice) + i, i, -t);

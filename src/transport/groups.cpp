@@ -12,7 +12,8 @@ namespace findgf::transport {
 // Starts with the most groups, and halves them until a rank's share fits.
 Groups::Groups(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory,
                int energies, const std::function<void()>& tick)
-    : all_(all), count_(options.energy_groups > 0 ? options.energy_groups : std::clamp(energies, 1, all.size())) {
+    : all_(all),
+      count_(options.energy_groups > 0 ? options.energy_groups : std::clamp(energies, 1, all.size())) {
   for (;; count_ /= 2) {
     const bool is_last_try = options.energy_groups > 0 || count_ == 1;
     try {
@@ -25,7 +26,8 @@ Groups::Groups(const Communicator& all, const Model& model, const RunOptions& op
   }
 }
 
-void Groups::set_up(const Model& model, Options options, std::int64_t memory, const std::function<void()>& tick) {
+void Groups::set_up(const Model& model, Options options, std::int64_t memory,
+                    const std::function<void()>& tick) {
   points_.reset();
   rows_ = {};
   const Communicator& group = own_.emplace(all_.split(number()));
@@ -34,11 +36,13 @@ void Groups::set_up(const Model& model, Options options, std::int64_t memory, co
     require_lead_fits(&cells == model.kinds.data() ? "a lead" : "a further lead", cells.size(), room);
     room -= lead_bytes(cells.size());
   }
-  require_device_fits("the device", model.size, static_cast<double>(model.size + 2 * model.bond_count), group.size(), room);
+  require_device_fits("the device", model.size, static_cast<double>(model.size + 2 * model.bond_count),
+                      group.size(), room);
   const double overhead = EnergyPoints::overhead_bytes(model, group.size());
   if (overhead >= room) {
     throw Error(Failure::memory,
-                fmt::format("the device's values need {} on each rank of a group of {}, which has {}; a group of about {:.0f} ranks would fit",
+                fmt::format("the device's values need {} on each rank of a group of {}, which has {}; a "
+                            "group of about {:.0f} ranks would fit",
                             parallel::bytes_text(overhead), group.size(), parallel::bytes_text(room),
                             std::ceil(3 * overhead / room * group.size())));
   }

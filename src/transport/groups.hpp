@@ -8,13 +8,17 @@ namespace findgf::transport {
 class Groups {
  public:
   /// `memory` is a rank's. No more groups are made than there are `energies`. Collective.
-  Groups(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory, int energies,
-         const std::function<void()>& tick);
+  Groups(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory,
+         int energies, const std::function<void()>& tick);
 
   [[nodiscard]] int count() const { return count_; }
   /// Of this rank's group, as are the rest.
-  [[nodiscard]] int number() const { return static_cast<int>(std::int64_t{all_.rank()} * count_ / all_.size()); }
-  [[nodiscard]] const Communicator& own() const { return *own_; }  // NOLINT(bugprone-unchecked-optional-access)
+  [[nodiscard]] int number() const {
+    return static_cast<int>(std::int64_t{all_.rank()} * count_ / all_.size());
+  }
+  [[nodiscard]] const Communicator& own() const {
+    return *own_;
+  }  // NOLINT(bugprone-unchecked-optional-access)
   [[nodiscard]] const DeviceRows& rows() const { return rows_; }
   [[nodiscard]] EnergyPoints& points() { return *points_; }  // NOLINT(bugprone-unchecked-optional-access)
 

@@ -120,7 +120,8 @@ void Hdf5File::write(const std::string& name, const std::vector<std::string>& te
                    static_cast<const void*>(pointers.data())));
 }
 
-void Hdf5File::reserve(const std::string& name, hid_t type, const std::vector<hsize_t>& shape, const std::string& units) {
+void Hdf5File::reserve(const std::string& name, hid_t type, const std::vector<hsize_t>& shape,
+                       const std::string& units) {
   create(name, type, shape, units);
 }
 

@@ -27,8 +27,8 @@ class Hdf5File {
     reserve(name, type_of<T>(), shape, units);
   }
   template <class T>
-  void write_part(const std::string& name, const std::vector<hsize_t>& first, const std::vector<hsize_t>& counts,
-                  std::span<const T> values) {
+  void write_part(const std::string& name, const std::vector<hsize_t>& first,
+                  const std::vector<hsize_t>& counts, std::span<const T> values) {
     if (!values.empty()) write_part(name, type_of<T>(), first, counts, values.data());
   }
   void label(const std::string& key, const std::string& text);
@@ -41,7 +41,8 @@ class Hdf5File {
   static hid_t type_of() {
     return std::is_same_v<T, double> ? H5T_NATIVE_DOUBLE : H5T_NATIVE_INT32;
   }
-  void reserve(const std::string& name, hid_t type, const std::vector<hsize_t>& shape, const std::string& units);
+  void reserve(const std::string& name, hid_t type, const std::vector<hsize_t>& shape,
+               const std::string& units);
   void write_part(const std::string& name, hid_t type, const std::vector<hsize_t>& first,
                   const std::vector<hsize_t>& counts, const void* values);
   Handle create(const std::string& name, hid_t type, const std::vector<hsize_t>& shape,

@@ -118,7 +118,8 @@ std::string owner_of(const Lead& lead, std::size_t number) {
 }
 
 void require_same_on_all(const Communicator& comm, std::uint64_t mark) {
-  require(std::ranges::count(comm.collect(mark), mark) == comm.size(), "the ranks have not been given the same job");
+  require(std::ranges::count(comm.collect(mark), mark) == comm.size(),
+          "the ranks have not been given the same job");
 }
 
 /// Before anything of the device's size is made.

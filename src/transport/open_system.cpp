@@ -35,8 +35,8 @@ void OpenSystem::each_lead_entry(Visit visit) const {
   }
 }
 
-OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, const DeviceRows& rows, Options options,
-                       bool bordered, const parallel::Communicator* alike)
+OpenSystem::OpenSystem(const parallel::Communicator& comm, const Model& model, const DeviceRows& rows,
+                       Options options, bool bordered, const parallel::Communicator* alike)
     : comm_(comm), model_(model), bordered_(bordered), rows_(rows) {
   Index size = model.size;
   const bool dephased = model.dephasing.strength > 0;
@@ -228,7 +228,8 @@ std::vector<double> OpenSystem::sum_with_overlap(Weight weight) const {
     }
   });
   for (const Term& term : parallel::deliver<Term>(comm_, [&](auto send) {
-         for (const Term& item : for_others) send(Stretch::part_with(item.site, model_.size, comm_.size()), item);
+         for (const Term& item : for_others)
+           send(Stretch::part_with(item.site, model_.size, comm_.size()), item);
        })) {
     sums[term.site - rows_.sites.first] += term.value;
   }

@@ -8,13 +8,13 @@ namespace findgf::transport {
 /// gives its result to all ranks. Arrays over sites or bonds are for the rank's own rows.
 class OpenSystem {
  public:
-  /// A bordered system has room for every lead's extra unknowns. The groups that `alike` joins, if any, share one
-  /// analysis.
+  /// A bordered system has room for every lead's extra unknowns. The groups that `alike` joins, if any, share
+  /// one analysis.
   OpenSystem(const parallel::Communicator& comm, const Model& model, const DeviceRows& rows, Options options,
              bool bordered, const parallel::Communicator* alike = nullptr);
 
-  /// `leads` must stay alive. The broadening is an imaginary part of the energy, in the device alone; the energy also moves by
-  /// as much along the real axis, but the leads' occupations stay.
+  /// `leads` must stay alive. The broadening is an imaginary part of the energy, in the device alone; the
+  /// energy also moves by as much along the real axis, but the leads' occupations stay.
   void set_energy(double energy, double broadening, const std::vector<Embedding>& leads);
   /// `scattering` is a further self-energy on each site, or empty.
   void factor(std::span<const Complex> scattering);
@@ -49,7 +49,8 @@ class OpenSystem {
   template <class Weight>
   std::vector<double> sum_with_overlap(Weight weight) const;
   [[nodiscard]] std::vector<Complex> diagonal_of(const std::vector<Complex>& values) const;
-  /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its own.
+  /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its
+  /// own.
   Solver& solver() {
     comm_.agree();
     return *solver_;

@@ -6,8 +6,8 @@
 
 namespace findgf::transport {
 
-/// All that one energy gives, with this rank's stretch of the arrays over sites and bonds. What was not asked for is
-/// empty.
+/// All that one energy gives, with this rank's stretch of the arrays over sites and bonds. What was not asked
+/// for is empty.
 struct Record {
   std::int32_t index = 0;  ///< among the sorted energies
   std::int32_t open_channels = 0;

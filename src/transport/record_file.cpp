@@ -69,7 +69,8 @@ struct Checksum {
 
 }  // namespace
 
-RecordReader::RecordReader(std::filesystem::path path) : path_(std::move(path)), stream_(path_, std::ios::binary) {
+RecordReader::RecordReader(std::filesystem::path path)
+    : path_(std::move(path)), stream_(path_, std::ios::binary) {
   if (!stream_) throw io::system_error("read", path_);
   size_ = std::filesystem::file_size(path_);
   Header header{};
@@ -85,20 +86,24 @@ bool RecordReader::read_at(std::uint64_t offset, std::span<std::byte> bytes) {
 }
 
 bool RecordReader::is_likely_length(std::uint64_t length, std::uint64_t offset) const {
-  return length >= shortest_payload && length % word == 0 && length < size_ && offset + sizeof(Frame) + length <= size_;
+  return length >= shortest_payload && length % word == 0 && length < size_ &&
+         offset + sizeof(Frame) + length <= size_;
 }
 
 std::uint64_t RecordReader::try_record(std::uint64_t offset, Record& record, StoredArrays& stored) {
   Frame frame{};
   Scalars scalars{};
   const std::uint64_t start = offset + sizeof(Frame);
-  if (!read_at(offset, room_of(frame)) || !is_likely_length(frame.length, offset) || !read_at(start, room_of(scalars))) return 0;
+  if (!read_at(offset, room_of(frame)) || !is_likely_length(frame.length, offset) ||
+      !read_at(start, room_of(scalars)))
+    return 0;
   const std::uint64_t end = start + frame.length;
   std::array<StoredArrays::Array, spectra.size() + site_arrays.size()> arrays;
   std::uint64_t at = start + sizeof(Scalars);
   for (StoredArrays::Array& array : arrays) {
     array.offset = at + word;
-    if (array.offset > end || !read_at(at, room_of(array.count)) || array.count > (end - array.offset) / word) return 0;
+    if (array.offset > end || !read_at(at, room_of(array.count)) || array.count > (end - array.offset) / word)
+      return 0;
     at = array.offset + word * array.count;
   }
   if (at != end) return 0;
@@ -156,18 +161,21 @@ std::vector<double> RecordReader::read(const StoredArrays::Array& array, Stretch
   if (values.empty()) return values;
   if (static_cast<std::uint64_t>(part.end) > array.count ||
       !read_at(array.offset + word * part.first, std::as_writable_bytes(std::span(values)))) {
-    throw Error(Failure::system, "cannot read " + path_.string() + ": it has changed, or a rank sees only a part of it");
+    throw Error(Failure::system,
+                "cannot read " + path_.string() + ": it has changed, or a rank sees only a part of it");
   }
   return values;
 }
 
-RecordWriter::RecordWriter(const Communicator& group, const std::filesystem::path& path, std::uint64_t fingerprint)
+RecordWriter::RecordWriter(const Communicator& group, const std::filesystem::path& path,
+                           std::uint64_t fingerprint)
     : group_(group) {
   if (group.is_root()) file_.emplace(path).write(text_of(Header{magic, format, fingerprint}));
 }
 
 void RecordWriter::append(const Record& record) {
-  std::string head(text_of(Scalars{record.index, record.open_channels, record.iterations, record.lost_digits, record.broadening, record.dos}));
+  std::string head(text_of(Scalars{record.index, record.open_channels, record.iterations, record.lost_digits,
+                                   record.broadening, record.dos}));
   for (const auto array : spectra)
     head.append(text_of<std::uint64_t>((record.*array).size())).append(text_of(std::span(record.*array)));
   std::array<Checksum, site_arrays.size()> mine;

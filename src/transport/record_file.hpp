@@ -31,8 +31,8 @@ class RecordReader {
   [[nodiscard]] std::uint64_t fingerprint() const { return fingerprint_; }
   [[nodiscard]] bool is_of_known_format() const { return is_of_known_format_; }
 
-  /// Visits the whole records, without their arrays over sites and bonds. Returns how many damaged stretches it has
-  /// passed over; a torn end is none.
+  /// Visits the whole records, without their arrays over sites and bonds. Returns how many damaged stretches
+  /// it has passed over; a torn end is none.
   int each_record(const std::function<void(const Record&, const StoredArrays&)>& visit);
   /// Nothing if the array is empty.
   std::vector<double> read(const StoredArrays::Array& array, Stretch part);

@@ -23,7 +23,8 @@ void write_per_energy(Hdf5File& file, const Model& model, const Checkpoints& che
   std::vector<std::pair<const char*, StoredArrays::Which>> tables;
   if (wanted.ldos) tables.emplace_back("ldos", StoredArrays::ldos);
   if (wanted.spectral_density) tables.emplace_back("spectral_density", StoredArrays::spectral_density);
-  for (const auto& [name, which] : tables) file.reserve<double>(name, {model.energies.size(), hsize_t(model.size)}, "1/eV");
+  for (const auto& [name, which] : tables)
+    file.reserve<double>(name, {model.energies.size(), hsize_t(model.size)}, "1/eV");
   std::vector<bool> written(model.energies.size());
   for (const std::filesystem::path& path : checkpoints.files()) {
     RecordReader reader(path);
@@ -32,7 +33,8 @@ void write_per_energy(Hdf5File& file, const Model& model, const Checkpoints& che
       for (std::int64_t first = 0; first < model.size; first += sites_at_once) {
         const Stretch sites = Stretch{first, first + sites_at_once}.within({0, model.size});
         for (const auto& [name, which] : tables)
-          file.write_part<double>(name, {hsize_t(record.index), hsize_t(first)}, {1, sites.size()}, reader.read(stored.arrays[which], sites));
+          file.write_part<double>(name, {hsize_t(record.index), hsize_t(first)}, {1, sites.size()},
+                                  reader.read(stored.arrays[which], sites));
       }
       written.at(record.index) = true;
     });
@@ -45,10 +47,12 @@ void write_per_energy(Hdf5File& file, const Model& model, const Checkpoints& che
 /// Writes the datasets over sites or bonds. Collective; only the first rank has a file.
 class ShareWriter {
  public:
-  ShareWriter(const Communicator& comm, Hdf5File* file, bool in_shares) : comm_(comm), file_(file), in_shares_(in_shares) {}
+  ShareWriter(const Communicator& comm, Hdf5File* file, bool in_shares)
+      : comm_(comm), file_(file), in_shares_(in_shares) {}
 
   template <class T>
-  void write(const std::string& name, std::vector<hsize_t> shape, const std::string& units, std::span<const T> mine) const {
+  void write(const std::string& name, std::vector<hsize_t> shape, const std::string& units,
+             std::span<const T> mine) const {
     if (file_ != nullptr) file_->reserve<T>(name, shape, units);
     std::vector<hsize_t> first(shape.size());
     comm_.in_turn(in_shares_ || comm_.is_root() ? mine : mine.first(0), [&](std::span<const T> values) {
@@ -75,7 +79,9 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Job& j
   std::optional<Hdf5File> opened;
   Hdf5File* file = nullptr;
   if (folder != nullptr) {
-    file = &opened.emplace(folder->stage("results.h5"), sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites + 2 * bonds));
+    file = &opened.emplace(
+        folder->stage("results.h5"),
+        sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites + 2 * bonds));
     file->label("format", results_format);
     file->label("version", version());
     file->write("energy", {energies}, "eV", results.energy);

@@ -12,8 +12,8 @@ struct RunFacts {
   std::vector<std::int64_t> peak_bytes;  ///< of each rank
 };
 
-/// Writes results.h5, transmission.csv and report.json. The first rank, which alone has the `folder`, takes the
-/// others' shares one at a time, and the arrays for each energy from the checkpoints. Collective.
+/// Writes results.h5, transmission.csv and report.json. The first rank, which alone has the `folder`, takes
+/// the others' shares one at a time, and the arrays for each energy from the checkpoints. Collective.
 void write_results(const Communicator& comm, io::OutputFolder* folder, const Job& job, const Model& model,
                    const Results& results, const Checkpoints& checkpoints, const RunFacts& facts);
 

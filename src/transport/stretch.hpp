@@ -12,8 +12,12 @@ struct Stretch {
   std::int64_t end = 0;
 
   /// One of `parts` even ones.
-  static Stretch of(std::int64_t total, int part, int parts) { return {total * part / parts, total * (part + 1) / parts}; }
-  static Stretch of(std::int64_t total, const Communicator& comm) { return of(total, comm.rank(), comm.size()); }
+  static Stretch of(std::int64_t total, int part, int parts) {
+    return {total * part / parts, total * (part + 1) / parts};
+  }
+  static Stretch of(std::int64_t total, const Communicator& comm) {
+    return of(total, comm.rank(), comm.size());
+  }
   /// Which of those has an item.
   static int part_with(std::int64_t item, std::int64_t total, int parts) {
     return static_cast<int>(((item + 1) * parts - 1) / total);
@@ -27,22 +31,25 @@ struct Stretch {
   }
 };
 
-/// Adds each rank's `values`, which are for the items `have`, to the `sums` of the ranks that `want` those items.
-/// An item has `width` values. Collective.
+/// Adds each rank's `values`, which are for the items `have`, to the `sums` of the ranks that `want` those
+/// items. An item has `width` values. Collective.
 template <class T>
-void add_across(const Communicator& comm, Stretch have, std::span<const T> values, Stretch want, std::span<T> sums,
-                std::size_t width = 1) {
+void add_across(const Communicator& comm, Stretch have, std::span<const T> values, Stretch want,
+                std::span<T> sums, std::size_t width = 1) {
   const auto stretches = comm.collect(std::array{have, want});
   std::vector<std::span<const T>> out;
   for (const auto& [had, wanted] : stretches) {
     const Stretch common = have.within(wanted);
-    out.push_back(common.size() == 0 ? values.first(0) : values.subspan((common.first - have.first) * width, common.size() * width));
+    out.push_back(common.size() == 0
+                      ? values.first(0)
+                      : values.subspan((common.first - have.first) * width, common.size() * width));
   }
   const std::vector<T> arrived = comm.deal<T>(out);
   auto next = arrived.begin();
   for (const auto& [had, wanted] : stretches) {
     const Stretch common = had.within(want);
-    for (std::size_t k = 0; k < common.size() * width; ++k) sums[(common.first - want.first) * width + k] += *next++;
+    for (std::size_t k = 0; k < common.size() * width; ++k)
+      sums[(common.first - want.first) * width + k] += *next++;
   }
 }
 

@@ -10,14 +10,17 @@ namespace findgf::transport {
 namespace {
 
 /// The solver takes Cholesky's way exactly when a matrix is positive definite.
-void require_definite_overlap(const Communicator& comm, const Job& job, const Model& model, std::int64_t memory) {
+void require_definite_overlap(const Communicator& comm, const Job& job, const Model& model,
+                              std::int64_t memory) {
   SparseMatrix overlap;
   for (const Element& element : model.rows.elements) {
     if (element.s != 0.0) overlap.add(element.row, element.col, element.s);
-    if (element.s != 0.0 && element.row != element.col) overlap.add(element.col, element.row, std::conj(element.s));
+    if (element.s != 0.0 && element.row != element.col)
+      overlap.add(element.col, element.row, std::conj(element.s));
   }
   comm.agree();
-  Solver solver(comm.get(), {model.size, 0, {overlap.rows, overlap.cols}, {}, Entries::listed}, {.memory_limit = memory});
+  Solver solver(comm.get(), {model.size, 0, {overlap.rows, overlap.cols}, {}, Entries::listed},
+                {.memory_limit = memory});
   try {
     solver.factor(overlap.values, Symmetry::hermitian);
     if (solver.statistics().factorisation == "cholesky") return;
@@ -54,7 +57,8 @@ class Sweep {
     results.notes = notes_;
     facts.sweep_seconds = MPI_Wtime() - start_ - facts.setup_seconds;
     facts.peak_bytes = all_.collect(parallel::peak_bytes());
-    if (writes()) write_results(all_, folder_ ? &*folder_ : nullptr, job_, model_, results, checkpoints_, facts);
+    if (writes())
+      write_results(all_, folder_ ? &*folder_ : nullptr, job_, model_, results, checkpoints_, facts);
     return results;
   }
 
@@ -63,8 +67,8 @@ class Sweep {
 
   void check_options() const {
     if (options_.energy_groups < 0 || options_.energy_groups > all_.size()) {
-      throw Error(Failure::input,
-                  fmt::format("there cannot be {} energy groups on {} ranks", options_.energy_groups, all_.size()));
+      throw Error(Failure::input, fmt::format("there cannot be {} energy groups on {} ranks",
+                                              options_.energy_groups, all_.size()));
     }
     if (options_.resume && !writes()) throw Error(Failure::input, "resuming needs an output folder");
     const int mark = 4 * options_.energy_groups + (writes() ? 2 : 0) + (options_.resume ? 1 : 0);
@@ -121,8 +125,11 @@ class Sweep {
       found.push_back({record.index, stored});
     };
     const int damaged = all_.is_root() ? reader.each_record(take) : 0;
-    note(damaged == 0 ? "" : fmt::format("{} is damaged in {} place{}; the energies there are computed again, and the rest is used",
-                                         name, damaged, damaged == 1 ? "" : "s"));
+    note(damaged == 0
+             ? ""
+             : fmt::format(
+                   "{} is damaged in {} place{}; the energies there are computed again, and the rest is used",
+                   name, damaged, damaged == 1 ? "" : "s"));
     all_.broadcast(found);
     SiteSums& sums = totals_.site_sums();
     for (const auto& [index, stored] : found) {
@@ -163,7 +170,8 @@ class Sweep {
     const Communicator& group = groups.own();
     std::optional<RecordWriter> writer;
     if (writes()) writer.emplace(group, checkpoints_.file_of(run_, groups.number()), model_.fingerprint);
-    for (int index = 0; (index = group.reduced(dispatcher != nullptr ? dispatcher->next() : -1, MPI_MAX)) >= 0;) {
+    for (int index = 0;
+         (index = group.reduced(dispatcher != nullptr ? dispatcher->next() : -1, MPI_MAX)) >= 0;) {
       const Record record = groups.points().compute(index);
       if (writer) writer->append(record);
       if (group.is_root()) totals_.add_spectra(record);

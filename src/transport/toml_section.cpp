@@ -11,10 +11,11 @@
 namespace findgf::transport {
 namespace {
 
-constexpr const char* about_backslashes = "a backslash does not separate folders here, so write a path with /";
+constexpr const char* about_backslashes =
+    "a backslash does not separate folders here, so write a path with /";
 
-/// toml++ follows a dotted key by recursion, and so would run out of stack. Dots in texts and comments are no part
-/// of a key, and a number has only one.
+/// toml++ follows a dotted key by recursion, and so would run out of stack. Dots in texts and comments are no
+/// part of a key, and a number has only one.
 void refuse_deep_keys(const std::filesystem::path& file, std::string_view text) {
   constexpr int most_parts = 16;
   int parts = 1;
@@ -89,7 +90,8 @@ std::string read_toml_text(const std::filesystem::path& file) {
   return text.read_rest();
 }
 
-toml::table parse_toml(const std::filesystem::path& file, const std::string& saved, std::vector<std::string>& notes) {
+toml::table parse_toml(const std::filesystem::path& file, const std::string& saved,
+                       std::vector<std::string>& notes) {
   const std::string text = as_utf8(saved);
   if (text != saved) notes.emplace_back("the device file is not UTF-8, so its names are read as Latin-1");
   refuse_deep_keys(file, text);
@@ -97,8 +99,10 @@ toml::table parse_toml(const std::filesystem::path& file, const std::string& sav
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
     std::string cause(error.description());
-    const bool is_escape = cause.find("escape") != std::string::npos || cause.find("unicode scalar") != std::string::npos;
-    throw io::input_error(file, error.source().begin.line, cause + (is_escape ? std::string("; ") + about_backslashes : ""));
+    const bool is_escape =
+        cause.find("escape") != std::string::npos || cause.find("unicode scalar") != std::string::npos;
+    throw io::input_error(file, error.source().begin.line,
+                          cause + (is_escape ? std::string("; ") + about_backslashes : ""));
   }
 }
 

@@ -49,6 +49,7 @@ class Section {
 
 std::string read_toml_text(const std::filesystem::path& file);
 /// `saved` is the file's text.
-toml::table parse_toml(const std::filesystem::path& file, const std::string& saved, std::vector<std::string>& notes);
+toml::table parse_toml(const std::filesystem::path& file, const std::string& saved,
+                       std::vector<std::string>& notes);
 
 }  // namespace findgf::transport

@@ -26,7 +26,8 @@ double weight_of(const std::vector<double>& energies, std::size_t k) {
 
 std::vector<double> transposed(const std::vector<double>& table, std::size_t cols) {
   std::vector<double> result(table.size());
-  for (std::size_t k = 0; k < table.size(); ++k) result[k % cols * (table.size() / cols) + k / cols] = table[k];
+  for (std::size_t k = 0; k < table.size(); ++k)
+    result[k % cols * (table.size() / cols) + k / cols] = table[k];
   return result;
 }
 
@@ -36,7 +37,8 @@ Stretch results_for(const Communicator& comm, std::int64_t total, bool in_shares
 
 }  // namespace
 
-SiteSums::SiteSums(const Model& of, double spin_degeneracy, bool keeps_all, Stretch own_sites, Stretch own_bonds)
+SiteSums::SiteSums(const Model& of, double spin_degeneracy, bool keeps_all, Stretch own_sites,
+                   Stretch own_bonds)
     : model(of),
       spin(spin_degeneracy),
       sites(own_sites),
@@ -51,8 +53,10 @@ void SiteSums::add(const Record& record) {
   const double weight = spin * weight_of(model.energies, record.index);
   accumulate(density, 0, weight, record.spectral_density);
   accumulate(bond_current, 0, weight * conductance_unit, record.bond_currents);
-  for (const auto& [table, row] : {std::pair(&ldos, &record.ldos), std::pair(&spectral_density, &record.spectral_density)}) {
-    for (std::size_t k = 0; k < row->size() && !table->empty(); ++k) table->at(k * energies_kept + record.index) = (*row)[k];
+  for (const auto& [table, row] :
+       {std::pair(&ldos, &record.ldos), std::pair(&spectral_density, &record.spectral_density)}) {
+    for (std::size_t k = 0; k < row->size() && !table->empty(); ++k)
+      table->at(k * energies_kept + record.index) = (*row)[k];
   }
 }
 
@@ -63,10 +67,12 @@ void SiteSums::add(const Communicator& comm, const SiteSums& other) {
   add_by_site(&SiteSums::density, model.wanted.density, 1);
   add_by_site(&SiteSums::ldos, model.wanted.ldos, energies_kept);
   add_by_site(&SiteSums::spectral_density, model.wanted.spectral_density, energies_kept);
-  if (model.wanted.bond_current) add_across<double>(comm, other.bonds, other.bond_current, bonds, bond_current);
+  if (model.wanted.bond_current)
+    add_across<double>(comm, other.bonds, other.bond_current, bonds, bond_current);
 }
 
-Totals::Totals(const Communicator& comm, const Model& model, double spin_degeneracy, bool keeps_all, bool in_shares)
+Totals::Totals(const Communicator& comm, const Model& model, double spin_degeneracy, bool keeps_all,
+               bool in_shares)
     : model_(model),
       spin_(spin_degeneracy),
       site_sums_(model, spin_degeneracy, keeps_all, results_for(comm, model.size, in_shares),
@@ -82,7 +88,8 @@ Totals::Totals(const Communicator& comm, const Model& model, double spin_degener
       zeros(wanted.current || (wanted.transmission && model.dephasing.strength == 0), energies * leads);
   broadening_ = open_channels_ = lost_digits_ = zeros(true, energies);
   if (!wanted.bond_current) return;
-  for (const auto& [list, end] : {std::pair(&results_.bond_from, &Element::row), std::pair(&results_.bond_to, &Element::col)}) {
+  for (const auto& [list, end] :
+       {std::pair(&results_.bond_from, &Element::row), std::pair(&results_.bond_to, &Element::col)}) {
     std::vector<Index> ends;
     for (const Element& element : model.rows.elements) {
       if (element.row != element.col) ends.push_back(element.*end);
@@ -104,8 +111,8 @@ void Totals::add_spectra(const Record& record) {
 }
 
 Results Totals::finish(const Communicator& comm) && {
-  for (std::vector<double>* sums : {&results_.transmission, &results_.dos, &results_.current, &currents_, &broadening_,
-                                    &open_channels_, &lost_digits_}) {
+  for (std::vector<double>* sums : {&results_.transmission, &results_.dos, &results_.current, &currents_,
+                                    &broadening_, &open_channels_, &lost_digits_}) {
     comm.reduce(std::span(*sums), MPI_SUM);
   }
   results_.first_orbital = static_cast<Index>(site_sums_.sites.first);

@@ -29,7 +29,8 @@ struct SiteSums {
 class Totals {
  public:
   /// Each rank gets the results for an even stretch of the sites and bonds, or for all. Collective.
-  Totals(const Communicator& comm, const Model& model, double spin_degeneracy, bool keeps_all, bool in_shares);
+  Totals(const Communicator& comm, const Model& model, double spin_degeneracy, bool keeps_all,
+         bool in_shares);
 
   /// Of each record, one rank adds what is not an array over sites or bonds.
   void add_spectra(const Record& record);

@@ -31,16 +31,23 @@ fs::path beside(const fs::path& path, const std::string& ending) {
 
 using Blocks = std::map<int, ZMatrix>;
 
-Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, std::vector<std::string>& notes) {
+Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis,
+                    std::vector<std::string>& notes) {
   const int m = hoppings.orbitals;
   const fs::path wsvec = beside(path, "_wsvec.dat");
   const auto shifts = wsvec.empty() ? std::nullopt : wannier90::read_wsvec(wsvec, hoppings, axis);
   if (!wsvec.empty())
-    notes.push_back(wsvec.filename().string() + (shifts ? " is applied" : " is not applied again: its heading says that the hoppings have it already"));
+    notes.push_back(wsvec.filename().string() +
+                    (shifts ? " is applied"
+                            : " is not applied again: its heading says that the hoppings have it already"));
   Blocks blocks;
   const auto block_at = [&](int distance) -> ZMatrix& {
     if (!blocks.contains(distance) && static_cast<double>(blocks.size() + 1) * m * m > most_block_entries) {
-      throw io::input_error(path, 0, fmt::format("{} orbitals in each of {} or more cells make blocks of over 2^27 entries, which is the limit", m, blocks.size() + 1));
+      throw io::input_error(
+          path, 0,
+          fmt::format(
+              "{} orbitals in each of {} or more cells make blocks of over 2^27 entries, which is the limit",
+              m, blocks.size() + 1));
     }
     return blocks.try_emplace(distance, m, m).first->second;
   };
@@ -55,8 +62,7 @@ Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, st
     const std::vector<int> spread = shifts ? shifts->at(key) : std::vector{0};
     for (const int shift : spread) {
       block_at(-key[axis] - shift);
-      block_at(key[axis] + shift)(key[3] - 1, key[4] - 1) +=
-          value / static_cast<double>(spread.size());
+      block_at(key[axis] + shift)(key[3] - 1, key[4] - 1) += value / static_cast<double>(spread.size());
     }
   }
   for (auto& [distance, block] : blocks) {
@@ -98,9 +104,11 @@ SparseMatrix between(const Blocks& blocks, Cells from, Cells to, const std::stri
 /// Only the pictures need these, so a file that cannot be read costs a note.
 void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierWire& wire) {
   try {
-    if (const fs::path xyz = beside(path, "_centres.xyz"); !xyz.empty()) hoppings.centres = wannier90::read_centres(xyz, hoppings.orbitals);
+    if (const fs::path xyz = beside(path, "_centres.xyz"); !xyz.empty())
+      hoppings.centres = wannier90::read_centres(xyz, hoppings.orbitals);
     if (hoppings.centres.empty()) return;
-    if (const fs::path win = beside(path, ".win"); !hoppings.lattice && !win.empty()) hoppings.lattice = wannier90::read_lattice(win);
+    if (const fs::path win = beside(path, ".win"); !hoppings.lattice && !win.empty())
+      hoppings.lattice = wannier90::read_lattice(win);
   } catch (const Error& error) {
     wire.notes.push_back(std::string("the pictures get no positions: ") + error.what());
     return;
@@ -108,9 +116,11 @@ void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierW
   if (hoppings.lattice) {
     wire.period = (*hoppings.lattice)[axis];
   } else {
-    const auto [least, most] = std::ranges::minmax(hoppings.centres, {}, [&](const auto& point) { return point[axis]; });
+    const auto [least, most] =
+        std::ranges::minmax(hoppings.centres, {}, [&](const auto& point) { return point[axis]; });
     wire.period[axis] = most[axis] - least[axis] + 1;
-    wire.notes.emplace_back("there is no .win file with the lattice vectors, so the pictures set the cells side by side");
+    wire.notes.emplace_back(
+        "there is no .win file with the lattice vectors, so the pictures set the cells side by side");
   }
   wire.centres = std::move(hoppings.centres);
   for (double& length : wire.period) length *= nm_in_an_angstrom;
@@ -124,7 +134,8 @@ void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierW
 double WannierWire::hoppings_in_a_cell() const {
   std::int64_t count = 0;
   for (const auto& [distance, block] : blocks)
-    count += std::count_if(block.data(), block.data() + std::ptrdiff_t{orbitals()} * orbitals(), [](Complex value) { return value != 0.0; });
+    count += std::count_if(block.data(), block.data() + std::ptrdiff_t{orbitals()} * orbitals(),
+                           [](Complex value) { return value != 0.0; });
   return static_cast<double>(count);
 }
 
@@ -140,27 +151,30 @@ WannierWire read_wannier90(const fs::path& file, int direction, int cells) {
   }
   if (cells < reach) {
     throw io::input_error(
-        file, 0,
-        fmt::format("the hoppings reach {0} cells, so wannier90.cells must be at least {0}", reach));
+        file, 0, fmt::format("the hoppings reach {0} cells, so wannier90.cells must be at least {0}", reach));
   }
   if (static_cast<double>(cells) * m * m * static_cast<double>(wire.blocks.size()) > 0x1p31) {
     throw io::input_error(
         file, 0, fmt::format("wannier90.cells = {} makes over 2^31 hoppings, which is the limit", cells));
   }
-  wire.notes.push_back(fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
+  wire.notes.push_back(
+      fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
   place_orbitals(file, hoppings, direction - 1, wire);
   return wire;
 }
 
 Device make_device_share(const WannierWire& wire, int cells, Stretch own) {
   const int reach = wire.reach();
-  const auto rows = [&](Cells from, Cells to, Stretch some) { return between(wire.blocks, from, to, wire.origin, some); };
+  const auto rows = [&](Cells from, Cells to, Stretch some) {
+    return between(wire.blocks, from, to, wire.origin, some);
+  };
   const Cells inside{0, 1, cells};
   Device device{rows(inside, inside, own)};
   for (const Cells layer : {Cells{-1, -1, reach}, Cells{cells, 1, reach}}) {
     const Cells next{layer.first + reach * layer.step, layer.step, reach};
     const Stretch touching = layer.step < 0 ? Stretch{0, reach} : Stretch{cells - reach, cells};
-    device.leads.push_back({"", rows(layer, layer, {0, reach}), rows(layer, next, {0, reach}), rows(inside, layer, touching)});
+    device.leads.push_back(
+        {"", rows(layer, layer, {0, reach}), rows(layer, next, {0, reach}), rows(inside, layer, touching)});
   }
   for (std::int64_t cell = own.first; cell < own.end; ++cell) {
     for (std::array<double, 3> position : wire.centres) {

@@ -21,8 +21,8 @@ struct WannierWire {
   [[nodiscard]] double hoppings_in_a_cell() const;
 };
 
-/// Also reads what lies beside the file: _wsvec.dat, and _centres.xyz with .win. `direction` counts from 1. Throws
-/// unless a device of so many `cells` makes sense.
+/// Also reads what lies beside the file: _wsvec.dat, and _centres.xyz with .win. `direction` counts from 1.
+/// Throws unless a device of so many `cells` makes sense.
 WannierWire read_wannier90(const std::filesystem::path& file, int direction, int cells);
 
 /// The rows of H for `own` of the device's cells, with their positions, and the whole leads.

@@ -36,7 +36,9 @@ class Records {
     if (!file_.read_line(line)) throw BadLine("the file is empty");
     return io::lower_case(line);
   }
-  void expect_lines(double count) { file_.expect_at_most(bytes_in_a_long_line * count, "its header accounts for"); }
+  void expect_lines(double count) {
+    file_.expect_at_most(bytes_in_a_long_line * count, "its header accounts for");
+  }
 
   /// The words of the line that next() will give after `skipped` others; none at the end.
   std::vector<std::string_view> ahead(std::size_t skipped = 0) {
@@ -137,7 +139,8 @@ std::vector<int> read_weights(Records& records, int count) {
 /// Weights are whole numbers from 1 on, which a hopping's seven are not.
 bool is_hopping(const std::vector<std::string_view>& words) {
   return words.size() >= 2 && words.size() <= 7 && std::ranges::any_of(words, [](std::string_view word) {
-           return word == "0" || word.starts_with('-') || word.find_first_of("123456789", word.find('.')) != std::string_view::npos ||
+           return word == "0" || word.starts_with('-') ||
+                  word.find_first_of("123456789", word.find('.')) != std::string_view::npos ||
                   word.starts_with("0.");
          });
 }
@@ -166,10 +169,11 @@ void read_sparse(Records& records, Hoppings& hoppings, int lines) {
 }
 
 void read_hr(Records& records, Hoppings& hoppings) {
-  // The dense layout has the orbitals, the lattice vectors and their weights. The sparse one has its number of lines,
-  // the orbitals, and perhaps the lattice vectors.
+  // The dense layout has the orbitals, the lattice vectors and their weights. The sparse one has its number
+  // of lines, the orbitals, and perhaps the lattice vectors.
   constexpr std::size_t words_of_a_position = 11;
-  if (records.ahead(2).size() == words_of_a_position && records.ahead(2)[5].find('.') != std::string_view::npos &&
+  if (records.ahead(2).size() == words_of_a_position &&
+      records.ahead(2)[5].find('.') != std::string_view::npos &&
       records.ahead(2)[0].find('.') == std::string_view::npos) {
     throw BadLine("this is a _r.dat, with positions; give the _hr.dat or the _tb.dat");
   }
@@ -181,7 +185,9 @@ void read_hr(Records& records, Hoppings& hoppings) {
     if (counts_vectors) records.next("the number of lattice vectors");
     read_sparse(records, hoppings, lines);
   } else if (is_one_count && records.ahead(3).size() > 1) {
-    throw BadLine("this is WannierTools' sparse layout with weights, which is not read; divide the hoppings by them, and leave them out");
+    throw BadLine(
+        "this is WannierTools' sparse layout with weights, which is not read; divide the hoppings by them, "
+        "and leave them out");
   } else {
     hoppings.orbitals = read_count(records, "the number of orbitals", most_orbitals);
     read_dense(records, hoppings, read_count(records, "the number of lattice vectors", 1 << 24));
@@ -224,9 +230,13 @@ void read_tb(Records& records, Hoppings& hoppings) {
 
 void refuse_other_files(const std::filesystem::path& path) {
   const std::string name = path.filename().string();
-  for (const char* ending : {".win", ".wout", ".chk", ".amn", ".mmn", ".eig", "_u.mat", "_wsvec.dat", "_centres.xyz", "_htB.dat", "_band.dat", "_qc.dat"}) {
+  for (const char* ending : {".win", ".wout", ".chk", ".amn", ".mmn", ".eig", "_u.mat", "_wsvec.dat",
+                             "_centres.xyz", "_htB.dat", "_band.dat", "_qc.dat"}) {
     if (!name.ends_with(ending)) continue;
-    throw io::input_error(path, 0, fmt::format("this is Wannier90's {} file, which has no hoppings that findgf reads; give the _hr.dat (write_hr = true) or the _tb.dat", ending));
+    throw io::input_error(path, 0,
+                          fmt::format("this is Wannier90's {} file, which has no hoppings that findgf reads; "
+                                      "give the _hr.dat (write_hr = true) or the _tb.dat",
+                                      ending));
   }
 }
 
@@ -238,13 +248,15 @@ Hoppings read_hoppings(const std::filesystem::path& path) {
   Hoppings hoppings;
   records.guarded([&] {
     records.heading();
-    const bool has_lattice = records.ahead().size() == 3 && records.ahead()[1].find_first_of("0123456789") != std::string_view::npos;
+    const bool has_lattice = records.ahead().size() == 3 &&
+                             records.ahead()[1].find_first_of("0123456789") != std::string_view::npos;
     has_lattice ? read_tb(records, hoppings) : read_hr(records, hoppings);
   });
   return hoppings;
 }
 
-std::optional<std::map<Key, std::vector<int>>> read_wsvec(const std::filesystem::path& path, const Hoppings& hoppings, int axis) {
+std::optional<std::map<Key, std::vector<int>>> read_wsvec(const std::filesystem::path& path,
+                                                          const Hoppings& hoppings, int axis) {
   Records records(path);
   return records.guarded([&]() -> std::optional<std::map<Key, std::vector<int>>> {
     std::string heading = records.heading();
@@ -275,7 +287,8 @@ std::vector<Point> read_centres(const std::filesystem::path& path, int orbitals)
     std::vector<Point> centres;
     while (std::ssize(centres) < orbitals) {
       Fields fields = records.next("the last centre");
-      if (io::lower_case(fields.word()) != "x") throw BadLine(fmt::format("there are fewer centres than the {} orbitals", orbitals));
+      if (io::lower_case(fields.word()) != "x")
+        throw BadLine(fmt::format("there are fewer centres than the {} orbitals", orbitals));
       centres.push_back(read_point(fields));
     }
     return centres;
@@ -293,7 +306,8 @@ Lattice read_lattice(const std::filesystem::path& path) {
       found = line.starts_with("begin") && line.ends_with("unit_cell_cart");
     }
     const bool has_unit = records.ahead().size() == 1;
-    const double unit = has_unit && io::lower_case(records.next("the unit").word()).starts_with("bohr") ? bohr : 1;
+    const double unit =
+        has_unit && io::lower_case(records.next("the unit").word()).starts_with("bohr") ? bohr : 1;
     Lattice lattice{};
     for (Point& vector : lattice) vector = read_point(records.next("a lattice vector"), unit);
     return lattice;

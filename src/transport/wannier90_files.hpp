@@ -27,9 +27,10 @@ struct Hoppings {
 /// A _hr.dat, dense or in WannierTools' sparse layout, or a _tb.dat. The content says which.
 Hoppings read_hoppings(const std::filesystem::path& path);
 
-/// The shifts along `axis` over which each hopping is spread. Nothing if the heading says that the hoppings have
-/// been spread already.
-std::optional<std::map<Key, std::vector<int>>> read_wsvec(const std::filesystem::path& path, const Hoppings& hoppings, int axis);
+/// The shifts along `axis` over which each hopping is spread. Nothing if the heading says that the hoppings
+/// have been spread already.
+std::optional<std::map<Key, std::vector<int>>> read_wsvec(const std::filesystem::path& path,
+                                                          const Hoppings& hoppings, int axis);
 
 /// From a _centres.xyz.
 std::vector<Point> read_centres(const std::filesystem::path& path, int orbitals);

@@ -25,7 +25,8 @@ void without_gil(Work work) {
 }
 
 Solver make_solver(std::optional<int> comm, Index size, const Positions& a, const Positions& sigma,
-                   int entries, const Positions& listed, int shared_front, std::int64_t memory_limit, int backend) {
+                   int entries, const Positions& listed, int shared_front, std::int64_t memory_limit,
+                   int backend) {
   MPI_Comm ranks = communicator(comm);
   const Structure structure{size,
                             0,
@@ -34,7 +35,10 @@ Solver make_solver(std::optional<int> comm, Index size, const Positions& a, cons
                             static_cast<Entries>(entries),
                             coordinates_of(listed)};
   const py::gil_scoped_release release;
-  return {ranks, structure, {.shared_front = shared_front, .memory_limit = memory_limit, .backend = static_cast<Backend>(backend)}};
+  return {
+      ranks,
+      structure,
+      {.shared_front = shared_front, .memory_limit = memory_limit, .backend = static_cast<Backend>(backend)}};
 }
 
 py::dict statistics_of(const Solver& solver) {
@@ -42,7 +46,8 @@ py::dict statistics_of(const Solver& solver) {
   const Statistics& statistics = solver.statistics();
   return py::dict("residual"_a = statistics.residual, "multiply_adds"_a = statistics.multiply_adds,
                   "delayed_pivots"_a = statistics.delayed_pivots, "warnings"_a = statistics.warnings,
- "seconds_computing"_a = statistics.seconds_computing, "seconds_waiting"_a = statistics.seconds_waiting);
+                  "seconds_computing"_a = statistics.seconds_computing,
+                  "seconds_waiting"_a = statistics.seconds_waiting);
 }
 
 }  // namespace
