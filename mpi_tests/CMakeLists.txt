@@ -1,7 +1,9 @@
 findgf_test_program(findgf_mpi_tests
-  bindings/c_api_test.cpp engine/accuracy_test.cpp engine/failure_test.cpp engine/lifetime_test.cpp)
+  bindings/c_api_test.cpp engine/accuracy_test.cpp engine/failure_test.cpp engine/host_test.cpp
+  engine/lifetime_test.cpp engine/shared_analysis_test.cpp)
 if(FINDGF_TRANSPORT)
-  target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/sweep_test.cpp)
+  target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/checkpoint_test.cpp
+                                          transport/sweep_test.cpp)
 endif()
 
 function(findgf_mpi_test name ranks program)
@@ -19,6 +21,12 @@ findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.ATh
 set_property(TEST ranks_3_over_tcp APPEND PROPERTY ENVIRONMENT
   OMPI_MCA_pml=ob1 OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_btl_tcp_eager_limit=80
   OMPI_MCA_btl_tcp_rndv_eager_limit=80 OMPI_MCA_btl_self_eager_limit=80)
+
+if(NOT FINDGF_SANITIZE)
+  findgf_test_program(findgf_allocation_failure_test engine/allocation_failure_test.cpp)
+  target_compile_definitions(findgf_allocation_failure_test PRIVATE $<$<BOOL:${FINDGF_TRANSPORT}>:FINDGF_HAS_TRANSPORT>)
+  findgf_mpi_test(allocation_failure 3 findgf_allocation_failure_test)
+endif()
 
 if(FINDGF_FORTRAN)
   find_package(MPI REQUIRED COMPONENTS Fortran)

@@ -32,10 +32,11 @@ else()
 endif()
 
 if(FINDGF_TRANSPORT)
-  target_sources(findgf_tests PRIVATE io/table_test.cpp transport/closed_forms_test.cpp transport/device_file_test.cpp
-                                      transport/leads_test.cpp)
+  target_sources(findgf_tests PRIVATE io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp
+                                      transport/device_file_test.cpp transport/leads_test.cpp transport/wannier90_test.cpp)
   if(NOT FINDGF_SANITIZE)
     find_package(Python REQUIRED COMPONENTS Interpreter)
-    findgf_test(command "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/cli")
+    findgf_test(command "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/cli"
+                "${CMAKE_CURRENT_SOURCE_DIR}/benchmarks")
   endif()
 endif()

@@ -61,6 +61,55 @@ TEST(Failure, ASingularFrontEndsThePassOnAllRanks) {
   }
 }
 
+TEST(Failure, ASingularMatrixIsFoundOnEveryRoute) {
+  // Antisymmetric and of odd order, with entries that leave rounding in place of the last pivot.
+  for (unsigned seed = 0; seed < 12; ++seed) {
+    std::mt19937 random(seed);
+    Problem problem{7};
+    for (int i = 0; i < 7; ++i) {
+      problem.sigma.add(i, i, {0, 1});
+      for (int j = 0; j < i; ++j) {
+        const double value = std::generate_canonical<double, 53>(random) - 0.5;
+        problem.a.add(i, j, value);
+        problem.a.add(j, i, -value);
+      }
+    }
+    const Problem mine = share_of(problem);
+    const std::vector<Index> node{0};
+    const std::vector<Complex> one{1.0};
+    const Columns b{1, {node, node}, one};
+    std::vector<Complex> result(1);
+    const std::vector<std::function<void(Solver&)>> routes{
+        [&](Solver& solver) { solver.retarded(result); },
+        [&](Solver& solver) { solver.lesser(mine.sigma.values, result); },
+        [&](Solver& solver) { solver.apply(b, node, result); },
+        [&](Solver& solver) { solver.lesser_from_columns(b, one, result); }};
+    Solver solver(MPI_COMM_WORLD, {7, 0, mine.a.at(), mine.sigma.at(), Entries::listed, {node, node}});
+    for (const auto& route : routes) {
+      expect_error(Failure::numerical, "singular", [&] {
+        solver.factor(mine.a.values);
+        route(solver);
+      });
+    }
+  }
+}
+
+TEST(Failure, ANearlySingularMatrixIsWarnedOf) {
+  // A closed box, a little off one of its levels.
+  using std::numbers::pi;
+  const double level = 4 - 2 * std::cos(pi / 10) - 2 * std::cos(pi / 12);
+  for (const double off : {1e-13, 1e-4}) {
+    const Problem mine = share_of(Wire{9, 1, 11, level + off, 0, 0, false}.problem());
+    Solver solver(MPI_COMM_WORLD, mine.structure(false));
+    std::vector<Complex> gr(solver.entries().rows.size());
+    solver.factor(mine.a.values);
+    solver.retarded(gr);
+    const std::vector<std::string>& warnings = solver.statistics().warnings;
+    ASSERT_EQ(warnings.size(), off < 1e-9 ? 1 : 0);
+    EXPECT_TRUE(warnings.empty() || warnings[0].starts_with("A is nearly singular"));
+  }
+}
+
 TEST(Failure, AJobThatCannotFitIsRefusedBeforeItStarts) {
   const Problem mine = share_of(Wire{.width = 30, .length = 30}.problem());
   expect_error(Failure::memory, "ranks with that much each would fit",

@@ -1,37 +1,13 @@
 #include <utility>
 
 #include "support/checks.hpp"
-#include "support/devices.hpp"
+#include "support/results.hpp"
 
 namespace findgf::testing {
 namespace {
 
 using transport::Results;
 using transport::RunOptions;
-
-/// A disordered strip in a field, with a third lead on its side.
-Job three_terminal_job(double flux, std::vector<double> energies) {
-  Job job = strip_job(5, 7, flux, std::move(energies));
-  add_disorder(job, 1, 3);
-  job.device.leads.push_back({"probe", {1, 1}, {1, 1, {0}, {0}, {-2.0}}, {35, 1, {15}, {0}, {-0.8}}});
-  job.device.leads[0].mu = 0.1;
-  job.device.leads[2].mu = -1;
-  return job;
-}
-
-void expect_alike(const Results& got, const Results& expected, double tolerance) {
-  for (const auto member : {&Results::transmission, &Results::dos, &Results::density, &Results::current,
-                            &Results::bond_current}) {
-    ASSERT_EQ((got.*member).size(), (expected.*member).size());
-    double largest = 0;
-    double off = 0;
-    for (std::size_t k = 0; k < (got.*member).size(); ++k) {
-      largest = std::max(largest, std::abs((expected.*member)[k]));
-      off += std::abs((got.*member)[k] - (expected.*member)[k]);
-    }
-    EXPECT_LT(off, tolerance * largest);
-  }
-}
 
 /// What leaves the sites of each contact along bonds is what its lead brings; elsewhere nothing is left.
 void expect_conserved_at_every_site(const Job& job, const Results& results, double tolerance) {
@@ -111,25 +87,39 @@ TEST(Sweep, TakesFewerGroupsWhenMemoryIsShort) {
   expect_error(Failure::memory, "would fit", [&] { transport::run(MPI_COMM_WORLD, job, options); });
 }
 
-TEST(Sweep, ResumesAfterAStopAndDropsATornRecord) {
-  Scratch scratch;
-  Job job = three_terminal_job(0.2, {});
-  for (int k = 0; k < 60; ++k) job.energies.push_back(-1.5 + 0.03 * k);
-  RunOptions options{.output = scratch.path(), .resume = true, .energy_groups = 1};
-  options.progress = [](const transport::Progress& progress) { return progress.done < 5; };
-  expect_error(Failure::stopped, "stopped", [&] { transport::run(MPI_COMM_WORLD, job, options); });
-  EXPECT_FALSE(std::filesystem::exists(scratch.path() / "results.h5"));
-  const std::filesystem::path file = scratch.path() / "checkpoint/1-0.energies";
-  if (rank_in() == 0) std::filesystem::resize_file(file, std::filesystem::file_size(file) - 9);
+TEST(Sweep, ABroadenedEnergyHasOneOccupationForBondsAndLeads) {
+  // An orbital that nothing touches makes A singular at 0, which is also the step of a cold lead's occupation.
+  Job job = chain_job(3, {-0.1, 0, 0.1});
+  job.device.hamiltonian.row_count = job.device.hamiltonian.col_count = 4;
+  for (Lead& lead : job.device.leads) {
+    lead.coupling.row_count = 4;
+    lead.temperature = 0;
+  }
+  job.device.leads[1].mu = -1;
+  const Results results = transport::run(MPI_COMM_WORLD, job);
+  EXPECT_TRUE(warns_of(results, "broadening"));
+  EXPECT_NEAR(results.current[0], 2 * 3.874045865e-5 * 0.1, 1e-12);
+  expect_conserved_at_every_site(job, results, 1e-7);
+}
 
-  options = {.output = scratch.path(), .resume = true};
-  const Results resumed = transport::run(MPI_COMM_WORLD, job, options);
-  EXPECT_EQ(resumed.energies_resumed, 4);
-  expect_alike(resumed, transport::run(MPI_COMM_SELF, job), 1e-10);
-  EXPECT_EQ(transport::run(MPI_COMM_WORLD, job, options).energies_resumed, 60);
-  job.device.leads[1].temperature += 1;
-  expect_error(Failure::input, "the input has changed",
-               [&] { transport::run(MPI_COMM_WORLD, job, options); });
+TEST(Sweep, AJobInSharesGivesResultsInShares) {
+  Job job = three_terminal_job(0.2, {-0.5, 0.03, -2.2});
+  job.dephasing = {0.1, 1e-10};
+  const Results whole = transport::run(MPI_COMM_SELF, job);
+  SparseMatrix& h = job.device.hamiltonian;
+  Sparse share = share_of(Sparse{h.rows, h.cols, h.values});
+  h = {h.row_count, h.col_count, std::move(share.rows), std::move(share.cols), std::move(share.values)};
+  job.is_share = true;
+  const parallel::Communicator all = parallel::Communicator::duplicate(MPI_COMM_WORLD);
+  for (const int groups : {1, 0}) {
+    Results results = transport::run(MPI_COMM_WORLD, job, {.energy_groups = groups});
+    EXPECT_EQ(results.first_orbital, all.sum_before(std::ssize(results.density)));
+    EXPECT_LE(results.density.size(), 35 / size_of() + 1);
+    results.density = all.join<double>(results.density);
+    results.bond_current = all.join<double>(results.bond_current);
+    EXPECT_EQ(all.join<Index>(results.bond_to), whole.bond_to);
+    expect_alike(results, whole, 1e-8);
+  }
 }
 
 }  // namespace

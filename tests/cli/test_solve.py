@@ -32,6 +32,7 @@ def test_results_and_report(findgf, tmp_path, matrices):
     assert set(report["seconds"]) == {"read", "analyse", "solve", "write"}
     assert report["multiply_adds"] == sum(rank["multiply_adds"] for rank in report["per_rank"]) > 0
     assert all(rank["bytes_sent"] > 0 and rank["peak_bytes"] > 1e6 for rank in report["per_rank"])
+    assert all(rank["seconds_computing"] > 0 and rank["seconds_waiting"] > 0 for rank in report["per_rank"])
     assert report["residual"] < 1e-12
 
     (tmp_path / "E.mtx").write_text("%%MatrixMarket matrix coordinate pattern general\n81 81 3\n81 1\n2 40\n81 1\n")

@@ -52,6 +52,33 @@ def test_a_killed_sweep_resumes_on_other_ranks(findgf, tmp_path, how):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
+def test_a_second_run_stays_out_of_a_live_runs_folder(findgf, tmp_path):
+    write_device(tmp_path, [60, 30], 400)
+    with subprocess.Popen(findgf.words("transport", "device.toml", "--output", "out"), cwd=tmp_path) as process:
+        while process.poll() is None and not (tmp_path / "out/checkpoint/1-0.energies").exists():
+            time.sleep(0.002)
+        process.send_signal(signal.SIGSTOP)
+        try:
+            assert "another run is writing" in findgf("transport", "device.toml", "--output", "out", status=2).stderr
+        finally:
+            process.send_signal(signal.SIGCONT)
+    assert process.returncode == 0
+    assert len(datasets(tmp_path / "out")[1]) == 400
+
+
+@pytest.mark.parametrize(
+    ("shape", "words"),
+    [([20000, 50], "ranks with that much each would fit"), ([600, 600, 600], "More ranks would not help")],
+)
+def test_a_device_that_cannot_fit_is_refused_within_the_limit(findgf, tmp_path, shape, words):
+    write_device(tmp_path, shape, 2)
+    arguments = findgf.words("transport", "device.toml", "--output", "out", "--memory-limit", 0.25)
+    peak = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:]); print(r.getrusage(r.RUSAGE_CHILDREN)[2])"
+    done = subprocess.run([sys.executable, "-c", peak, *arguments], cwd=tmp_path, capture_output=True, text=True)
+    assert words in done.stderr
+    assert int(done.stdout) < 250_000
+
+
 def test_a_full_disk_loses_nothing(findgf, tmp_path):
     write_device(tmp_path, [60, 30], 200)
     # PMIx's own files would meet the limit first.

@@ -109,6 +109,22 @@ TEST_F(KernelTest, Products) {
   }
 }
 
+TEST_F(KernelTest, ProductsOntoARanksPartOfATriangle) {
+  for (const auto& [rise, run] : {std::pair<std::uint16_t, std::uint16_t>(2, 1), {1, 2}, {3, 2}, {2, 7}}) {
+    for (const int size : {5, 23, 70, 150}) {
+      const Update update{-1, true, true, rise, run};
+      compare(false, [&](Kernels& kernels) {
+        const Matrix c = random(size * update.rise, size * update.run);
+        const Matrix a = random(c.rows, size);
+        kernels.multiply(c, update, a, plain, random(c.cols, size), transposed);
+        for (int j = 0; j < c.cols; ++j) {
+          for (int i = 0; i < update.first_row(j); ++i) c.set(i, j, 0);
+        }
+      });
+    }
+  }
+}
+
 TEST_F(KernelTest, ProductsWithOneTriangleGiven) {
   unsigned variant = 0;
   for (const int m : {1, 2, 5, 8, 13, 31, 49, 97, 130, 199, 290, 435}) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <findgf/transport.hpp>
 #include <numeric>
 #include <random>
@@ -82,9 +83,12 @@ inline double transmission(const transport::Results& results, std::size_t energy
   return results.transmission.at((energy * leads + to) * leads + from);
 }
 
+inline bool mentions(const std::vector<std::string>& lines, const std::string& words) {
+  return std::ranges::any_of(lines, [&](const std::string& line) { return line.find(words) != std::string::npos; });
+}
+
 inline bool warns_of(const transport::Results& results, const std::string& words) {
-  return std::any_of(results.warnings.begin(), results.warnings.end(),
-                     [&](const std::string& warning) { return warning.find(words) != std::string::npos; });
+  return mentions(results.warnings, words);
 }
 
 }  // namespace findgf::testing

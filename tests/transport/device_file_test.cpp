@@ -1,4 +1,4 @@
-#include <fmt/format.h>
+#include <zlib.h>
 
 #include "support/checks.hpp"
 #include "support/devices.hpp"
@@ -9,42 +9,11 @@ namespace {
 const std::string leads_and_energy = "[[lead]]\nmu = 0.1\n[[lead]]\nmu = 0\n[energy]\nvalues = [0.3]\n";
 const std::string grid = "[grid]\nshape = [3, 2]\nspacing = 1\neffective_mass = 0.1\n";
 
-/// One orbital, with the hopping −1 stored at R = ±1 along the second axis, with weight 2.
-std::string hr_file() {
-  std::string text = "heading\n1\n3\n    2    1    2\n";
-  for (const int r : {-1, 0, 1})
-    text +=
-        fmt::format("{:5}{:5}{:5}{:5}{:5}{:12.6f}{:12.6f}\n", 0, r, 0, 1, 1, r == 0 ? -1000.0 : -2.0, 0.0);
-  return text;
-}
+const std::string banner = "%%MatrixMarket matrix coordinate real general\n";
 
-TEST(DeviceFile, Wannier90IsWeightedAndSpreadByItsShifts) {
-  Scratch scratch;
-  scratch.write("w_hr.dat", hr_file());
-  const auto read = [&](int cells) {
-    const std::string wire =
-        fmt::format("[wannier90]\nfile = 'w_hr.dat'\ndirection = 2\ncells = {}\n", cells);
-    return transport::read_job(MPI_COMM_SELF, scratch.write("d.toml", wire + leads_and_energy));
-  };
-  const auto first_row = [](const Job& job) {
-    const SparseMatrix& h = job.device.hamiltonian;
-    const ZMatrix dense = dense_of({h.rows, h.cols, h.values}, 4, 4);
-    return std::vector{dense(0, 0).real(), dense(0, 1).real(), dense(0, 2).real(), dense(0, 3).real()};
-  };
-  EXPECT_EQ(first_row(read(4)), (std::vector<double>{-1000, -1, 0, 0}));
-
-  scratch.write(
-      "w_wsvec.dat",
-      "## heading\n0 -1 0 1 1\n2\n0 0 0\n0 -2 0\n0 0 0 1 1\n1\n0 0 0\n0 1 0 1 1\n2\n0 0 0\n0 2 0\n");
-  Job job = read(4);
-  EXPECT_EQ(first_row(job), (std::vector<double>{-1000, -0.5, 0, -0.5}));
-  EXPECT_EQ(job.notes.at(0), "w_wsvec.dat is applied");
-  // The band −cos k − cos 3k crosses 0.1 three times, and −1.5 once.
-  job.energies = {-1001.5, -999.9};
-  const transport::Results results = transport::run(MPI_COMM_SELF, job);
-  EXPECT_NEAR(transmission(results, 0), 1, 1e-9);
-  EXPECT_NEAR(transmission(results, 1), 3, 1e-9);
-  expect_error(Failure::input, "must be at least 3", [&] { read(2); });
+std::string device(const std::string& h) {
+  return "[device]\nhamiltonian = '" + h +
+         "'\n[[lead]]\nmu = 0\nh00 = 'one.mtx'\nh01 = 'one.mtx'\ncoupling = 'one.mtx'\n[energy]\nvalues = [0]\n";
 }
 
 TEST(DeviceFile, SaysWhenItHasGuessedTheEncoding) {
@@ -54,18 +23,49 @@ TEST(DeviceFile, SaysWhenItHasGuessedTheEncoding) {
   EXPECT_NE(job.notes.at(0).find("Latin-1"), std::string::npos);
 }
 
+TEST(DeviceFile, TablesMayHaveDecimalCommasAndAxesInAnyOrder) {
+  Scratch scratch;
+  scratch.write("u.txt", "0,5\n-1,25\n2\n");
+  const std::string line = "[grid]\nshape = [3]\nspacing = 1\neffective_mass = 0.0380998212\npotential = 'u.txt'\n";
+  const SparseMatrix h = transport::read_job(MPI_COMM_SELF, scratch.write("d.toml", line + leads_and_energy)).device.hamiltonian;
+  EXPECT_EQ(dense_of({h.rows, h.cols, h.values}, 3, 3)(1, 1), 0.75);
+
+  scratch.write("one.mtx", banner + "1 1 1\n1 1 -1\n");
+  scratch.write("p.csv", "z,y,x\n3,2,1\n");
+  const std::filesystem::path file = scratch.write("d.toml", device("one.mtx'\npositions = 'p.csv"));
+  EXPECT_EQ(transport::read_job(MPI_COMM_SELF, file).device.positions.at(0), (std::array<double, 3>{1, 2, 3}));
+}
+
+TEST(DeviceFile, ASmallGzipOfAHugeFileIsNotReadToItsEnd) {
+  Scratch scratch;
+  gzFile packed = gzopen((scratch.path() / "huge.gz").c_str(), "w1");
+  const std::string blanks = std::string((1 << 20) - 1, ' ') + '\n';
+  for (int k = 0; k < 100; ++k) gzwrite(packed, blanks.data(), blanks.size());
+  gzclose(packed);
+  const std::filesystem::path file = scratch.write("d.toml", grid + "potential = 'huge.gz'\n" + leads_and_energy);
+  for (const std::filesystem::path& path : {file, scratch.path() / "huge.gz"})
+    expect_error(Failure::input, "MB of text, which is more than", [&] { transport::read_job(MPI_COMM_SELF, path); });
+}
+
+TEST(Job, AnHThatIsHermitianToItsPrintedDigitsIsAveraged) {
+  Job job = chain_job(3, {0.3});
+  job.device.hamiltonian.add(0, 1, 2e-6);
+  job.device.hamiltonian.add(1, 0, -2e-6);
+  const transport::Results results = transport::run(MPI_COMM_SELF, job);
+  EXPECT_TRUE(mentions(results.notes, "Hermitian only to 4.0e-06"));
+  EXPECT_NEAR(transmission(results, 0), 1, 1e-13);
+  job.device.hamiltonian.add(1, 1, {0, -1e-3});
+  expect_error(Failure::input, "orbital 2, counting from 1, is complex", [&] { transport::run(MPI_COMM_SELF, job); });
+}
+
 TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
   Scratch scratch;
-  const std::string banner = "%%MatrixMarket matrix coordinate real general\n";
   scratch.write("one.mtx", banner + "1 1 1\n1 1 -1\n");
   scratch.write("lopsided.mtx", banner + "2 2 1\n1 2 -1\n");
   scratch.write("two.mtx", banner + "2 2 0\n");
   scratch.write("u.txt", "1 2 3\n4 5 6\n");
-  const auto device = [](const std::string& h) {
-    return "[device]\nhamiltonian = '" + h +
-           "'\n[[lead]]\nmu = 0\nh00 = 'one.mtx'\nh01 = 'one.mtx'\ncoupling = 'one.mtx'\n[energy]\nvalues = "
-           "[0]\n";
-  };
+  std::string deep_key = "a";
+  for (int k = 0; k < 50000; ++k) deep_key += ".a";
   const std::vector<std::pair<std::string, std::string>> cases{
       {grid + "spcing = 2\n" + leads_and_energy,
        "d.toml:5: unknown key 'spcing' in [grid]; the nearest known one is 'spacing'"},
@@ -79,6 +79,9 @@ TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
       {"format = 2\n" + grid + leads_and_energy, "format is not 1"},
       {leads_and_energy, "exactly one of"},
       {"[grid\n", "d.toml:1"},
+      {deep_key + " = 1\n", "over 16 dotted parts"},
+      {device("data\\one.mtx"), "a backslash does not separate folders"},
+      {"[device]\nhamiltonian = \"data\\h.mtx\"\n", "a backslash does not separate folders"},
       {device("absent.mtx"), "absent.mtx: cannot be opened"},
       {device("lopsided.mtx"), "lopsided.mtx: the Hamiltonian is not Hermitian"},
       {device("two.mtx"), "one.mtx: coupling of lead 'lead0' is 1 x 1, but must be 2 x 1"}};

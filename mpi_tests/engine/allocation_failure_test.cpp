@@ -1,0 +1,101 @@
+// A program of its own, because it replaces operator new.
+
+#include <atomic>
+
+#include "support/checks.hpp"
+#include "support/wire.hpp"
+#ifdef FINDGF_HAS_TRANSPORT
+#include "support/devices.hpp"
+#endif
+
+namespace {
+std::atomic<long> allocations_left = -1;  // before the one that fails; negative if none is to
+}
+
+// NOLINTBEGIN(misc-new-delete-overloads,cert-dcl54-cpp)
+[[gnu::noinline]] void* operator new(std::size_t bytes) {
+  if (allocations_left >= 0 && allocations_left-- == 0) throw std::bad_alloc();
+  if (void* memory = std::malloc(std::max<std::size_t>(bytes, 1))) return memory;
+  throw std::bad_alloc();
+}
+[[gnu::noinline]] void operator delete(void* memory) noexcept {
+  std::free(memory);
+}
+[[gnu::noinline]] void operator delete(void* memory, std::size_t /*bytes*/) noexcept {
+  std::free(memory);
+}
+// NOLINTEND(misc-new-delete-overloads,cert-dcl54-cpp)
+
+namespace findgf::testing {
+namespace {
+
+/// Fails each allocation of `work` on one rank in turn. All ranks have to end alike: with the error, or, where
+/// the standard library can do without the memory, with a result that passes `check`. A hang meets the timeout.
+template <class Work, class Check>
+void fail_each_allocation(int victim, Work work, Check check) {
+  work();
+  long errors = 0;
+  for (long before = 0;; ++before) {
+    int outcome = 0;
+    if (rank_in() == victim) allocations_left = before;
+    try {
+      work();
+    } catch (const Error& error) {
+      outcome = static_cast<int>(error.failure());
+    }
+    std::array worst{outcome, -outcome, allocations_left.exchange(-1) >= 0 ? 1 : 0};
+    MPI_Allreduce(MPI_IN_PLACE, worst.data(), worst.size(), MPI_INT, MPI_MAX, MPI_COMM_WORLD);
+    ASSERT_EQ(worst[0], -worst[1]) << "the ranks disagree after allocation " << before;
+    if (outcome == 0) check();
+    if (worst[2] != 0) break;
+    ASSERT_TRUE(outcome == 0 || outcome == static_cast<int>(Failure::memory)) << "allocation " << before;
+    errors += outcome != 0 ? 1 : 0;
+  }
+  EXPECT_GT(errors, 100);
+}
+
+TEST(AllocationFailure, EndsAsOneErrorInEveryCallOfTheSolver) {
+  const Problem problem = Wire{.width = 4, .length = 5, .energy = 4, .disorder = 0}.problem();
+  const Reference reference(problem);
+  const Problem mine = share_of(problem);
+  const std::vector<Index> node{7};
+  const std::vector<Index> column{0};
+  const std::vector<Complex> one{1.0};
+  const Columns b{1, {node, column}, one};
+  const Structure structure{problem.size, 0, mine.a.at(), mine.sigma.at(), Entries::listed, mine.a.at()};
+  std::vector<Complex> gr(mine.a.values.size());
+  std::vector<Complex> gless(gr.size());
+  std::vector<Complex> outer(gr.size());
+  std::vector<Complex> row(1);
+  for (const auto& [victim, options] : {std::pair(0, Options{.shared_front = 3, .use_symmetry = false}),
+                                        std::pair(size_of() - 1, Options{.shared_front = 3}),
+                                        std::pair(1, Options{.shared_front = 3, .backend = Backend::scalapack})}) {
+    const auto solve = [&, options = options] {
+      Solver solver(MPI_COMM_WORLD, structure, options);
+      solver.factor(mine.a.values);
+      solver.retarded_and_lesser(mine.sigma.values, gr, gless);
+      solver.apply(b, node, row);
+      solver.lesser_from_columns(b, one, outer);
+    };
+    fail_each_allocation(victim, solve, [&] {
+      EXPECT_LT(error_of(gr, mine.a.at(), reference.gr), 1e-9);
+      EXPECT_LT(error_of(gless, mine.a.at(), reference.gless), 1e-9);
+    });
+  }
+}
+
+#ifdef FINDGF_HAS_TRANSPORT
+TEST(AllocationFailure, EndsAsOneErrorInTransport) {
+  const Job job = chain_job(3, {-0.5, 0.5});
+  transport::Results results;
+  for (const auto& [victim, groups] : {std::pair(0, 2), std::pair(size_of() - 1, 2), std::pair(1, 1)}) {
+    const transport::RunOptions options{.energy_groups = groups, .solver = {.memory_limit = 1 << 30}};
+    fail_each_allocation(
+        victim, [&] { results = transport::run(MPI_COMM_WORLD, job, options); },
+        [&] { EXPECT_NEAR(transmission(results, 1), 1, 1e-12); });
+  }
+}
+#endif
+
+}  // namespace
+}  // namespace findgf::testing
