@@ -121,6 +121,7 @@ void Walk::unpack(const Block& packed, Block& block) {
 }
 
 void Walk::forward(Mapped mapped, Forward& pass, Form form) {
+  comm_.agree();
   const dense::FlushSubnormals flush;
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     const Step& step = plan_.steps[k];
@@ -220,6 +221,7 @@ void Walk::close_upward(std::vector<bool>& needed) const {
 void Walk::backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
                     const std::vector<bool>& needed, Backward& pass) {
   constexpr int factors_ahead = 3;
+  comm_.agree();
   const dense::FlushSubnormals flush;
   Fronts received;
   for (int k = static_cast<int>(plan_.steps.size()) - 1; k >= 0; --k) {

@@ -10,7 +10,7 @@ namespace findgf::engine {
 
 /// Takes a rank through its steps and carries their blocks, whatever the pass computes.
 ///
-/// After a failure the rank computes no more, but still sends and receives, so that all reach the end of the
+/// A pass begins only if no rank has failed. After a failure the rank computes no more, but still sends and receives, so that all reach the end of the
 /// pass. There they throw the same Error.
 class Walk {
  public:
