@@ -16,26 +16,31 @@ else()
 endif()
 
 # What the solver, transport and the command all stand on.
-add_library(findgf_base STATIC dense/decompositions.cpp dense/zmatrix.cpp parallel/communicator.cpp parallel/memory.cpp)
+add_library(findgf_base STATIC
+  dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp dense/low_rank.cpp
+  dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
+  parallel/communicator.cpp parallel/memory.cpp)
 target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
-target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization)
+target_include_directories(findgf_base SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
+target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization "${HIGHWAY_LIBRARY}")
 
 add_library(findgf_engine OBJECT
-  dense/arena.cpp dense/kernels.cpp dense/low_rank.cpp dense/pivot_panel.cpp dense/reference_kernels.cpp
-  dense/sweep.cpp dense/vector_kernels.cpp
-  analysis/balance.cpp analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/footprint.cpp analysis/forecast.cpp
-  analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/piece.cpp analysis/plan_builder.cpp analysis/rank_plan.cpp
-  analysis/regroup.cpp analysis/separator.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
-  distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp distributed/rank_plans.cpp
-  distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp distributed/top_plan.cpp
-  parallel/courier.cpp parallel/exchange.cpp parallel/panel_vote.cpp parallel/route.cpp parallel/scalapack.cpp
-  parallel/shared_entries.cpp parallel/shared_moves.cpp parallel/shared_product.cpp parallel/shared_sweep.cpp
-  engine/block_methods.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp engine/factorise.cpp
-  engine/implementation.cpp engine/implementation_columns.cpp engine/noise.cpp
-  engine/predict.cpp engine/select.cpp engine/solver.cpp engine/thin_sigma.cpp engine/values.cpp engine/walk.cpp
+  analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/footprint.cpp analysis/forecast.cpp
+  analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/plan_builder.cpp
+  analysis/rank_plan.cpp analysis/rebalance.cpp analysis/regroup.cpp analysis/separator.cpp analysis/subgraph.cpp
+  analysis/thin_steps.cpp analysis/wide_steps.cpp
+  distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp
+  distributed/rank_plans.cpp distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp
+  distributed/top_plan.cpp
+  parallel/block_exchange.cpp parallel/exchange.cpp parallel/panel_vote.cpp parallel/scalapack.cpp
+  parallel/scatter_plan.cpp parallel/shared_entries.cpp parallel/shared_gauss_jordan.cpp parallel/shared_moves.cpp
+  parallel/shared_product.cpp
+  engine/block_methods.cpp engine/column_products.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp
+  engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp
+  engine/reduce_sigma.cpp engine/residuals.cpp engine/scaling.cpp engine/select.cpp engine/solver.cpp
+  engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp engine/updates.cpp
   bindings/c_api.cpp)
-target_include_directories(findgf_engine SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
-target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS "${HIGHWAY_LIBRARY}")
+target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS)
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
 
 function(findgf_public_library target name)
@@ -83,11 +88,21 @@ target_link_libraries(findgf_io PUBLIC findgf_base Threads::Threads ZLIB::ZLIB f
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(tomlplusplus REQUIRED)
 add_library(findgf_physics OBJECT
-  transport/budget.cpp transport/device_readers.cpp transport/elements.cpp transport/groups.cpp transport/record_file.cpp
-  transport/wannier90_files.cpp transport/checkpoint.cpp transport/device_file.cpp transport/dispatcher.cpp transport/energy_point.cpp
-  transport/grid.cpp transport/hdf5_file.cpp transport/leads.cpp transport/model.cpp transport/modes.cpp
-  transport/open_system.cpp transport/result_files.cpp transport/sweep.cpp transport/toml_section.cpp
-  transport/totals.cpp transport/wannier90.cpp)
+  transport/green/open_system.cpp transport/green/point_solver.cpp transport/green/spectrum_floor.cpp
+  transport/leads/bands.cpp transport/leads/crystal.cpp transport/leads/doubling.cpp transport/leads/embedding.cpp
+  transport/leads/leads.cpp transport/leads/modes.cpp transport/leads/segment.cpp transport/leads/symmetries.cpp
+  transport/model/budget.cpp transport/model/elements.cpp transport/model/fingerprint.cpp transport/model/mesh.cpp
+  transport/model/model.cpp transport/model/potential.cpp
+  transport/observables/observables.cpp
+  transport/output/hdf5_file.cpp transport/output/result_files.cpp transport/output/warnings.cpp
+  transport/quadrature/contour.cpp transport/quadrature/kronrod.cpp transport/quadrature/levels.cpp
+  transport/quadrature/window.cpp
+  transport/readers/device_file.cpp transport/readers/device_readers.cpp transport/readers/toml_section.cpp
+  transport/readers/wannier90.cpp transport/readers/wannier90_files.cpp
+  transport/run/calculator.cpp transport/run/checkpoint_folder.cpp transport/run/checkpoints.cpp
+  transport/run/dispatcher.cpp transport/run/energy_sweep.cpp transport/run/evaluator.cpp transport/run/groups.cpp
+  transport/run/integration.cpp transport/run/panel_sums.cpp transport/run/record_file.cpp
+  transport/scattering/dephasing.cpp)
 target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
 add_library(findgf_transport ${library_kind})
 target_link_libraries(findgf_transport PUBLIC findgf PRIVATE findgf_physics)

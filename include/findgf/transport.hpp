@@ -61,6 +61,12 @@ struct Observables {
   bool spectral_density = false;
 };
 
+/// Has findgf choose its own energies for the density and the currents.
+struct Integration {
+  double tolerance = 1e-5;  ///< of each integral, relative to its own largest entry
+  int max_points = 50000;
+};
+
 /// What a device file says.
 struct Job {
   Device device{};
@@ -73,12 +79,14 @@ struct Job {
   /// whole. Its positions then follow those of the rank before, and its results are shares too. The rest is
   /// alike on all ranks.
   bool is_share = false;
+  /// With this, `energies` serve only the spectra, and may be empty. Without, integrals use the trapezoid rule.
+  std::optional<Integration> integration{};
 };
 
 struct Progress {
-  int done = 0;  ///< energies, the resumed ones included
+  int done = 0;  ///< points, the resumed ones included
   int resumed = 0;
-  int total = 0;
+  int total = 0;  ///< so far: an integration adds to it as it goes
 };
 
 struct RunOptions {
@@ -89,6 +97,15 @@ struct RunOptions {
   Options solver{};
   /// Called now and then on the first rank. Returning false ends the sweep with Failure::stopped.
   std::function<bool(const Progress&)> progress{};
+};
+
+/// How the integrals of a job with an Integration came about.
+struct IntegrationReport {
+  int points = 0;                        ///< all that were solved
+  double error = 0;                      ///< the worst integral's, relative to its largest entry
+  std::vector<Complex> contour;          ///< the points off the real axis
+  std::vector<double> energy;            ///< those on it, sorted
+  std::vector<double> current_spectrum;  ///< energy × lead, in A/eV
 };
 
 /// As in results.h5, row-major. What was not asked for is empty, and so are integrals over one energy.
@@ -104,7 +121,8 @@ struct Results {
   std::vector<double> ldos;  ///< energy × orbital; this and the next only if there is no output folder
   std::vector<double> spectral_density;
 
-  /// From the first lead to all others at the mean chemical potential, if the energies reach it; in S.
+  /// From the first lead to all others at the mean chemical potential, if the energies reach it; in S. It is the
+  /// coherent part at 0 K.
   std::optional<double> conductance;
   /// The worst sum of the leads' currents at one energy, over the largest current at any.
   std::optional<double> conservation_error;
@@ -115,6 +133,9 @@ struct Results {
   /// For a job in shares, the arrays over orbitals have those from this one on, and the bonds follow those of
   /// the rank before.
   Index first_orbital = 0;
+  std::optional<IntegrationReport> integration;
+  /// With an Integration and the current: the same at the first lead's temperature, and with scattering.
+  std::optional<double> linear_conductance;
 };
 
 /// An effective-mass device with hard walls, and a lead at each end of the first axis.
@@ -122,7 +143,7 @@ struct Grid {
   std::vector<int> shape{};
   double spacing = 1;  ///< nm
   double effective_mass = 1;
-  std::vector<double> potential{};  ///< the last axis fastest; empty for none
+  std::vector<double> potential{};  ///< the last axis fastest; empty for none; infinity is a wall
 };
 FINDGF_EXPORT Device make_device(const Grid& grid);
 
@@ -133,7 +154,40 @@ FINDGF_EXPORT Job read_job(MPI_Comm comm, const std::filesystem::path& file);
 FINDGF_EXPORT Job read_job_share(MPI_Comm comm, const std::filesystem::path& file,
                                  std::int64_t memory_limit = 0);
 
-/// Every rank gives the same job, or its share of it, and gets the results. Collective.
+/// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the default
+/// Integration. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});
+
+/// A job that is set up once and then run many times, as in a self-consistent loop. It keeps its groups of ranks,
+/// its analysis and, as far as memory allows, the solutions of leads that stay the same.
+///
+/// Every call is collective, the destructor too. After an Error it is still usable.
+class FINDGF_EXPORT Calculator {
+ public:
+  /// Keeps no reference to the job. Its energies only say how many groups are of use; none stands for many.
+  Calculator(MPI_Comm comm, const Job& job, const RunOptions& options = {});
+  Calculator(Calculator&&) noexcept;
+  Calculator& operator=(Calculator&&) noexcept;
+  Calculator(const Calculator&) = delete;
+  Calculator& operator=(const Calculator&) = delete;
+  ~Calculator();
+
+  /// Adds (Uᵢ + Uⱼ)/2 · Sᵢⱼ to the job's H, in place of any earlier potential. `on_orbitals` has the device's U, laid
+  /// out like Results::density; empty stands for 0. `on_leads` is empty, or has for each lead one value, or one for
+  /// each orbital of its cell.
+  void set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads = {});
+  /// One for each lead.
+  void set_chemical_potentials(std::span<const double> mu);
+
+  /// What run() would give for the job with these energies. They may be empty if it has an Integration.
+  Results evaluate(std::span<const double> energies = {});
+
+ private:
+  class Implementation;
+  std::unique_ptr<Implementation> implementation_;
+};
+
+/// e²/h, in S.
+inline constexpr double conductance_unit = 3.874045865e-5;
 
 }  // namespace findgf::transport

@@ -115,9 +115,9 @@ TEST(Sweep, AJobInSharesGivesResultsInShares) {
     Results results = transport::run(MPI_COMM_WORLD, job, {.energy_groups = groups});
     EXPECT_EQ(results.first_orbital, all.sum_before(std::ssize(results.density)));
     EXPECT_LE(results.density.size(), 35 / size_of() + 1);
-    results.density = all.join<double>(results.density);
-    results.bond_current = all.join<double>(results.bond_current);
-    EXPECT_EQ(all.join<Index>(results.bond_to), whole.bond_to);
+    results.density = all.all_gather_lists<double>(results.density);
+    results.bond_current = all.all_gather_lists<double>(results.bond_current);
+    EXPECT_EQ(all.all_gather_lists<Index>(results.bond_to), whole.bond_to);
     expect_alike(results, whole, 1e-8);
   }
 }

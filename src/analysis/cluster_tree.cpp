@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "analysis/piece.hpp"
+#include "analysis/subgraph.hpp"
 
 namespace findgf::analysis {
 namespace {
@@ -12,33 +12,33 @@ constexpr int deepest_level = 400;
 
 /// A separator's vertices from one end to the other, so that the stretch which a cluster below touches is
 /// one run of indices. Vertices are neighbours here if an edge or a third vertex joins them.
-std::vector<int> along_separator(const Piece& piece, const Sides& sides) {
+std::vector<int> along_separator(const Subgraph& subgraph, const Sides& sides) {
   std::vector<int> order;
-  for (int v = 0; v < piece.graph.size(); ++v) {
+  for (int v = 0; v < subgraph.graph.size(); ++v) {
     if (sides[v] == separator) order.push_back(v);
   }
   if (order.size() < 3) return order;
   std::vector<bool> seen;
   for (int pass = 0; pass < 2; ++pass) {
     seen.assign(sides.size(), false);
-    std::vector<int> walk;
+    std::vector<int> traversal;
     const auto visit = [&](int v) {
       if (seen[v] || sides[v] != separator) return;
       seen[v] = true;
-      walk.push_back(v);
+      traversal.push_back(v);
     };
     std::size_t head = 0;
     for (auto seed = order.rbegin(); seed != order.rend(); ++seed) {
-      for (visit(*seed); head < walk.size(); ++head) {
-        for (const int w : piece.graph.neighbours(walk[head])) visit(w);
-        for (const int w : piece.graph.neighbours(walk[head])) {
+      for (visit(*seed); head < traversal.size(); ++head) {
+        for (const int w : subgraph.graph.neighbours(traversal[head])) visit(w);
+        for (const int w : subgraph.graph.neighbours(traversal[head])) {
           if (seen[w]) continue;
           seen[w] = true;
-          for (const int u : piece.graph.neighbours(w)) visit(u);
+          for (const int u : subgraph.graph.neighbours(w)) visit(u);
         }
       }
     }
-    order = std::move(walk);
+    order = std::move(traversal);
   }
   return order;
 }
@@ -48,19 +48,19 @@ class Dissector {
   Dissector(const Graph& members, Separators separators, int leaf_size)
       : members_(members), separators_(separators), leaf_size_(leaf_size) {}
 
-  int add(Piece piece, int depth) {
+  int add(Subgraph subgraph, int depth) {
     Cluster cluster;
     cluster.begin = placed();
     std::vector<int> own;
-    if (const std::optional<Sides> sides = split(piece, depth)) {
-      for (const int v : along_separator(piece, *sides)) own.push_back(piece.vertex[v]);
-      Piece first = part_of(piece, *sides, left);
-      Piece second = part_of(piece, *sides, right);
-      piece = {};
+    if (const std::optional<Sides> sides = split(subgraph, depth)) {
+      for (const int v : along_separator(subgraph, *sides)) own.push_back(subgraph.vertex[v]);
+      Subgraph first = part_of(subgraph, *sides, left);
+      Subgraph second = part_of(subgraph, *sides, right);
+      subgraph = {};
       cluster.children.push_back(add(std::move(first), depth + 1));
       cluster.children.push_back(add(std::move(second), depth + 1));
     } else {
-      own = std::move(piece.vertex);
+      own = std::move(subgraph.vertex);
     }
     cluster.own = placed();
     for (const int vertex : own) {
@@ -77,11 +77,11 @@ class Dissector {
  private:
   [[nodiscard]] int placed() const { return static_cast<int>(tree_.order.size()); }
 
-  std::optional<Sides> split(const Piece& piece, int depth) {
-    if (piece.total_weight <= leaf_size_ || piece.graph.size() < 2 || depth == deepest_level)
+  std::optional<Sides> split(const Subgraph& subgraph, int depth) {
+    if (subgraph.total_weight <= leaf_size_ || subgraph.graph.size() < 2 || depth == deepest_level)
       return std::nullopt;
-    if (separators_ == Separators::wide) return find_cut(piece, levels_);
-    return find_separator(piece, levels_);
+    if (separators_ == Separators::wide) return find_cut(subgraph, levels_);
+    return find_separator(subgraph, levels_);
   }
 
   const Graph& members_;
@@ -122,7 +122,7 @@ void search_best_layers(const Graph& graph, Levels& levels) {
 ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size) {
   Quotient quotient = merge_alike(graph);
   Dissector dissector(quotient.members, separators, leaf_size);
-  dissector.add(whole_piece(quotient), 0);
+  dissector.add(whole_graph(quotient), 0);
   ClusterTree tree = std::move(dissector).tree();
   tree.is_dense.resize(graph.size());
   for (int vertex = 0; vertex < quotient.members.size(); ++vertex) {

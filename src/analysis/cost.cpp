@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 
-#include "dense/sweep.hpp"
+#include "dense/gauss_jordan.hpp"
 
 namespace findgf::analysis {
 namespace {
@@ -12,7 +12,7 @@ namespace {
 constexpr int widest_scalapack_block = 64;
 
 /// The squarest grid of exactly `count` ranks.
-Team grid_of(int count) {
+ProcessGrid grid_of(int count) {
   int rows = static_cast<int>(std::sqrt(count));
   while (count % rows != 0) --rows;
   return {0, rows, count / rows};
@@ -25,12 +25,12 @@ double passes_over_front(bool inverts, Workload workload) {
 }
 
 /// The grid with the least time among those of up to `ranks` ranks.
-Team fastest_grid(const StepShape& shape, int ranks, Workload workload) {
-  Team best;
+ProcessGrid fastest_grid(const StepShape& shape, int ranks, Workload workload) {
+  ProcessGrid best;
   double best_seconds = step_time(shape, 1, 1, workload).seconds();
   // A few ranks less may make a squarer grid. Beyond those, only far fewer can be faster.
   for (int count = ranks; count > 1; count = count + 4 > ranks ? count - 1 : 2 * count / 3) {
-    const Team grid = grid_of(count);
+    const ProcessGrid grid = grid_of(count);
     const double seconds = step_time(shape, grid.rows, grid.cols, workload).seconds();
     if (seconds >= best_seconds) continue;
     best_seconds = seconds;
@@ -69,11 +69,11 @@ double step_overhead(double size, Workload workload) {
   return (workload.lesser ? 2.5 : 1) * (per_front + per_entry * size * size);
 }
 
-double noise_cost(const Step& step) {
+double sigma_update_cost(const Step& step) {
   const auto cost = [&](bool lesser) {
     return step_work(step, {true, lesser}) + step_overhead(step.size(), {true, lesser});
   };
-  return (cost(true) - cost(false)) / step.team.size();
+  return (cost(/*lesser=*/true) - cost(/*lesser=*/false)) / step.process_grid.size();
 }
 
 double column_cost(const Step& step) {
@@ -81,7 +81,7 @@ double column_cost(const Step& step) {
   const double s = step.eliminated;
   const double down = step.inverts ? s * step.kept : 0;
   const double up = step.has_sigma ? s * step.size() : 0;
-  return (up + down + per_node * step.size()) / step.team.size() +
+  return (up + down + per_node * step.size()) / step.process_grid.size() +
          2.0 * static_cast<double>(step.outputs().size());
 }
 
@@ -107,7 +107,7 @@ StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, W
 
 double step_seconds(const StepShape& shape, double ranks, Workload workload) {
   if (ranks == std::floor(ranks)) {
-    const Team grid = fastest_grid(shape, static_cast<int>(ranks), workload);
+    const ProcessGrid grid = fastest_grid(shape, static_cast<int>(ranks), workload);
     return step_time(shape, grid.rows, grid.cols, workload).seconds();
   }
   const double rows = std::sqrt(std::max(1.0, ranks / 1.5));
@@ -115,34 +115,34 @@ double step_seconds(const StepShape& shape, double ranks, Workload workload) {
                   step_time(shape, rows, ranks / rows, workload).seconds());
 }
 
-Traffic shared_traffic(const Step& step, const Team& team, Workload workload) {
-  if (!team.is_shared()) return {};
+Traffic shared_traffic(const Step& step, const ProcessGrid& process_grid, Workload workload) {
+  if (!process_grid.is_shared()) return {};
   const double s = step.eliminated;
   const double n = step.size();
   const double passes = passes_over_front(step.inverts, workload);
-  const double neighbours = team.rows + team.cols;
+  const double neighbours = process_grid.rows + process_grid.cols;
   // Each pass moves the front once, and brings panels to the grid's rows and columns.
-  return {passes * (team.size() + neighbours * s / 100) + neighbours * s / 16,
-          sizeof(Complex) * passes * (0.8 * n * n + s * n * (neighbours - 2)) / team.size()};
+  return {passes * (process_grid.size() + neighbours * s / 100) + neighbours * s / 16,
+          sizeof(Complex) * passes * (0.8 * n * n + s * n * (neighbours - 2)) / process_grid.size()};
 }
 
-Team choose_team(const Step& step, RankRange range, Workload workload, const Options& options) {
-  Team team;
+ProcessGrid choose_process_grid(const Step& step, RankRange range, Workload workload, const Options& options) {
+  ProcessGrid process_grid;
   if (options.shared_front == 0) {
-    team = fastest_grid(StepShape::of(step), range.count, workload);
+    process_grid = fastest_grid(StepShape::of(step), range.count, workload);
   } else if (step.size() >= options.shared_front) {
-    team = grid_of(range.count);
+    process_grid = grid_of(range.count);
   }
-  team.first = range.first;
-  // Where both multiply in the BLAS, PBLAS is the faster on a small team.
-  constexpr int small_team = 4;
-  const bool is_for_scalapack = options.backend == Backend::automatic ? team.size() <= small_team
+  process_grid.first = range.first;
+  // Where both multiply in the BLAS, PBLAS is the faster on a small process grid.
+  constexpr int small_grid = 4;
+  const bool is_for_scalapack = options.backend == Backend::automatic ? process_grid.size() <= small_grid
                                                                       : options.backend == Backend::scalapack;
-  if (team.is_shared() && is_for_scalapack) {
-    const int block = std::clamp(step.size() / (8 * team.cols), 2, widest_scalapack_block);
-    team.block = static_cast<int>(std::bit_floor(static_cast<unsigned>(block)));
+  if (process_grid.is_shared() && is_for_scalapack) {
+    const int block = std::clamp(step.size() / (8 * process_grid.cols), 2, widest_scalapack_block);
+    process_grid.block = static_cast<int>(std::bit_floor(static_cast<unsigned>(block)));
   }
-  return team;
+  return process_grid;
 }
 
 }  // namespace findgf::analysis

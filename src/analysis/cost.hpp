@@ -20,7 +20,7 @@ double step_work(const Step& step, Workload workload);
 double step_overhead(double size, Workload workload);
 
 /// The time that a step takes for G<, beyond Gr: by way of ℛ, and for each column of a Σ of low rank.
-double noise_cost(const Step& step);
+double sigma_update_cost(const Step& step);
 double column_cost(const Step& step);
 
 /// All of a step that its time depends on.
@@ -47,21 +47,21 @@ struct StepTime {
 };
 StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload);
 inline StepTime step_time(const Step& step, Workload workload) {
-  return step_time(StepShape::of(step), step.team.rows, step.team.cols, workload);
+  return step_time(StepShape::of(step), step.process_grid.rows, step.process_grid.cols, workload);
 }
 
-/// The same on the best team among so many ranks, or on a square grid of them all if that is no whole number.
+/// The same on the best process grid among so many ranks, or on a square grid of them all if that is no whole number.
 double step_seconds(const StepShape& shape, double ranks, Workload workload);
 
 /// Which ranks of a range should share a step.
-Team choose_team(const Step& step, RankRange range, Workload workload, const Options& options);
+ProcessGrid choose_process_grid(const Step& step, RankRange range, Workload workload, const Options& options);
 
-/// Messages and bytes that each rank of a shared step's team sends to the others.
+/// Messages and bytes that each rank of a shared step's process grid sends to the others.
 struct Traffic {
   double messages = 0;
   double bytes = 0;
 };
-Traffic shared_traffic(const Step& step, const Team& team, Workload workload);
+Traffic shared_traffic(const Step& step, const ProcessGrid& process_grid, Workload workload);
 
 inline constexpr double nominal_rate = 7e9;
 inline constexpr double seconds_per_message = 2e-6;

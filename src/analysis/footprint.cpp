@@ -10,7 +10,7 @@ namespace {
 constexpr double complex_bytes = sizeof(Complex);
 // The arena's gaps.
 constexpr double fragmentation = 1.15;
-// Of the panels that a shared product or sweep brings to a rank.
+// Of the panels that a shared product or elimination brings to a rank.
 constexpr double panel_depth = 256;
 
 /// Follows the entries that a rank holds.
@@ -27,45 +27,45 @@ class Ledger {
 };
 
 /// A rank's part of a square.
-double part_of(double size, const Team& team) {
-  return size * size / team.size();
+double part_of(double size, const ProcessGrid& process_grid) {
+  return size * size / process_grid.size();
 }
 
-/// What a rank of `holders` has of a block that is dealt out to `owners`.
-double held_of(double size, const Team& owners, const Team& holders) {
+/// What a rank of `holders` has of a block that is distributed to `owners`.
+double held_of(double size, const ProcessGrid& owners, const ProcessGrid& holders) {
   return size * size / std::min(owners.size(), holders.size());
 }
 
 /// Messages on their way out and in, or the panels of a product.
 double buffers_of(const Step& step) {
-  if (!step.team.is_shared()) return 0;
+  if (!step.process_grid.is_shared()) return 0;
   const double n = step.size();
   const double panels = std::min<double>(panel_depth, n) * n *
-                        (1.0 / step.team.rows + 1.0 / step.team.cols + 4.0 / step.team.size());
-  return std::max(part_of(n, step.team), panels);
+                        (1.0 / step.process_grid.rows + 1.0 / step.process_grid.cols + 4.0 / step.process_grid.size());
+  return std::max(part_of(n, step.process_grid), panels);
 }
 
-/// A block that waits for a step on the same team.
+/// A block that waits for a step on the same process grid.
 double waiting_entries(const Step& step, bool symmetric) {
-  if (!step.compacts()) return part_of(step.size(), step.team);
-  return part_of(step.kept, step.team) / (symmetric && step.waits_long() && !step.team.is_shared() ? 2 : 1);
+  if (!step.compacts()) return part_of(step.size(), step.process_grid);
+  return part_of(step.kept, step.process_grid) / (symmetric && step.waits_long() && !step.process_grid.is_shared() ? 2 : 1);
 }
 
 void dry_run_forward(std::span<const Step> steps, std::span<const int> mine, bool symmetric, Ledger& ledger) {
   std::unordered_map<int, int> waiting;
   // Blocks that have been sent stay until their ranks come for them, which is when this one is next in a
-  // larger team.
+  // larger process grid.
   double sent = 0;
-  int team_size = 1;
+  int grid_size = 1;
   for (const int k : mine) {
     const Step& step = steps[k];
     double received = 0;
     for (const Input& input : step.inputs) {
-      if (input.from.is_remote()) received += held_of(input.size, input.from.team, step.team);
+      if (input.from.is_remote()) received += held_of(input.size, input.from.process_grid, step.process_grid);
     }
-    if (step.team.size() != team_size) ledger.give(std::exchange(sent, 0));
-    team_size = step.team.size();
-    ledger.take(part_of(step.size(), step.team));
+    if (step.process_grid.size() != grid_size) ledger.give(std::exchange(sent, 0));
+    grid_size = step.process_grid.size();
+    ledger.take(part_of(step.size(), step.process_grid));
     ledger.borrow(received + buffers_of(step));
     for (const Input& input : step.inputs) {
       if (input.from.is_remote() || --waiting[input.from.step] > 0) continue;
@@ -74,14 +74,14 @@ void dry_run_forward(std::span<const Step> steps, std::span<const int> mine, boo
     }
     int consumers_here = 0;
     for (const Link& consumer : step.consumers) {
-      const double copy = consumer.is_remote() ? part_of(step.kept, step.team) : 0;
+      const double copy = consumer.is_remote() ? part_of(step.kept, step.process_grid) : 0;
       ledger.take(copy);
       sent += copy;
       consumers_here += consumer.is_remote() ? 0 : 1;
     }
     if (consumers_here > 0) waiting[k] = consumers_here;
     if (consumers_here > 0 && step.compacts()) ledger.take(waiting_entries(step, symmetric));
-    if (consumers_here == 0 || step.compacts()) ledger.give(part_of(step.size(), step.team));
+    if (consumers_here == 0 || step.compacts()) ledger.give(part_of(step.size(), step.process_grid));
   }
   ledger.give(sent);
 }
@@ -93,26 +93,26 @@ void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, do
   for (auto k = mine.rbegin(); k != mine.rend(); ++k) {
     const Step& step = steps[*k];
     if (!step.inverts) continue;
-    ledger.take(matrices * part_of(step.size(), step.team));
-    ledger.borrow((matrices - 1) * step.size() * step.eliminated / step.team.size() + buffers_of(step));
+    ledger.take(matrices * part_of(step.size(), step.process_grid));
+    ledger.borrow((matrices - 1) * step.size() * step.eliminated / step.process_grid.size() + buffers_of(step));
     if (step.parent.is_remote()) {
       ledger.give(std::exchange(sent, 0));
     } else if (step.parent.step >= 0 && --waiting[step.parent.step] == 0) {
-      ledger.give(matrices * part_of(steps[step.parent.step].size(), step.team));
+      ledger.give(matrices * part_of(steps[step.parent.step].size(), step.process_grid));
       waiting.erase(step.parent.step);
     }
     int children_here = 0;
     for (const Input& input : step.inputs) {
       if (!input.hands_back) continue;
       const double block =
-          input.from.is_remote() ? matrices * held_of(input.size, input.from.team, step.team) : 0;
+          input.from.is_remote() ? matrices * held_of(input.size, input.from.process_grid, step.process_grid) : 0;
       ledger.take(block);
       sent += block;
       children_here += input.from.is_remote() ? 0 : 1;
     }
-    if (step.team.is_shared()) ledger.borrow(part_of(step.size(), step.team));
+    if (step.process_grid.is_shared()) ledger.borrow(part_of(step.size(), step.process_grid));
     if (children_here > 0) waiting[*k] = children_here;
-    if (children_here == 0) ledger.give(matrices * part_of(step.size(), step.team));
+    if (children_here == 0) ledger.give(matrices * part_of(step.size(), step.process_grid));
   }
   ledger.give(sent);
 }
@@ -127,9 +127,9 @@ Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, b
     const double b = step.kept;
     double factors = lesser ? s * b : 0;
     if (step.inverts)
-      factors = s * s / (symmetric && !step.team.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
-    result.factors += complex_bytes * factors / step.team.size();
-    if (step.inverts && step.has_sigma) result.noise += complex_bytes * s * (s + b) / step.team.size();
+      factors = s * s / (symmetric && !step.process_grid.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
+    result.factors += complex_bytes * factors / step.process_grid.size();
+    if (step.inverts && step.has_sigma) result.sigma_factors += complex_bytes * s * (s + b) / step.process_grid.size();
   }
   Ledger ledger;
   dry_run_forward(steps, mine, symmetric, ledger);
@@ -143,7 +143,7 @@ Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, b
 double solve_bytes(const Footprint& footprint, double pairs, bool lesser) {
   const double values = 2 * complex_bytes * pairs;
   if (!lesser) return footprint.factors + footprint.retarded_workspace + 2 * values;
-  return footprint.factors + footprint.noise + footprint.lesser_workspace + 4 * values;
+  return footprint.factors + footprint.sigma_factors + footprint.lesser_workspace + 4 * values;
 }
 
 }  // namespace findgf::analysis

@@ -7,7 +7,7 @@ namespace findgf::analysis {
 /// The bytes that a rank needs, beyond its plan and its values.
 struct Footprint {
   double factors = 0;
-  double noise = 0;  ///< what the pass for ℛ keeps
+  double sigma_factors = 0;  ///< what the pass for ℛ keeps
   double retarded_workspace = 0;
   double lesser_workspace = 0;
 };

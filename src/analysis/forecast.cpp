@@ -14,50 +14,50 @@ constexpr double runtime_bytes = 30e6;
 constexpr double seconds_per_pair = 50e-9;
 
 template <class Visit>
-void each_rank(const Team& team, Visit visit) {
-  for (int rank = team.first; team.contains(rank); ++rank) visit(rank);
+void each_rank(const ProcessGrid& process_grid, Visit visit) {
+  for (int rank = process_grid.first; process_grid.contains(rank); ++rank) visit(rank);
 }
 
 double square(double size) {
   return size * size;
 }
 
-/// When the last rank would finish, if each waits only for its inputs and its team. `slowness` is a core's
+/// When the last rank would finish, if each waits only for its inputs and its process grid. `slowness` is a core's
 /// time for a product over the nominal one.
 double critical_path(const Plan& plan, Workload workload, double slowness) {
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
-  const auto transfer = [&](const Link& link, const Team& team, double size) {
-    if (!link.is_remote() || (link.team.is_shared() && team.contains(link.team.first))) return 0.0;
+  const auto transfer = [&](const Link& link, const ProcessGrid& process_grid, double size) {
+    if (!link.is_remote() || (link.process_grid.is_shared() && process_grid.contains(link.process_grid.first))) return 0.0;
     return seconds_per_message + (workload.lesser ? 2 : 1) * complex_bytes * size * size /
-                                     std::min(link.team.size(), team.size()) / bytes_per_second;
+                                     std::min(link.process_grid.size(), process_grid.size()) / bytes_per_second;
   };
   // An inverted step spends about half of its time on the way up and half on the way down.
   const auto run = [&](std::size_t k, double ready) {
     const Step& step = plan.steps[k];
     const StepTime time = step_time(step, workload);
-    each_rank(step.team, [&](int rank) { ready = std::max(ready, clock[rank]); });
+    each_rank(step.process_grid, [&](int rank) { ready = std::max(ready, clock[rank]); });
     done[k] = ready + (slowness * time.computing + time.network) / (step.inverts ? 2 : 1);
-    each_rank(step.team, [&](int rank) { clock[rank] = done[k]; });
+    each_rank(step.process_grid, [&](int rank) { clock[rank] = done[k]; });
   };
   for (std::size_t k = 0; k < plan.steps.size(); ++k) {
     double ready = 0;
     for (const Input& input : plan.steps[k].inputs)
-      ready = std::max(ready, done[input.from.step] + transfer(input.from, plan.steps[k].team, input.size));
+      ready = std::max(ready, done[input.from.step] + transfer(input.from, plan.steps[k].process_grid, input.size));
     run(k, ready);
   }
   std::fill(clock.begin(), clock.end(), std::ranges::max(clock));
   for (std::size_t k = plan.steps.size(); k-- > 0;) {
     const Step& step = plan.steps[k];
     if (step.inverts)
-      run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.team, step.kept));
+      run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.process_grid, step.kept));
   }
   return std::ranges::max(clock);
 }
 
 void add_block_traffic(const Step& step, Workload workload, Prediction& prediction) {
-  // A part stays where it is if its rank is in both teams.
-  const auto send = [&](const Team& from, const Team& to, double entries, double times) {
+  // A part stays where it is if its rank is in both process grids.
+  const auto send = [&](const ProcessGrid& from, const ProcessGrid& to, double entries, double times) {
     each_rank(from, [&](int rank) {
       if (to.contains(rank)) return;
       prediction.ranks[rank].messages += 2 * times;
@@ -66,8 +66,8 @@ void add_block_traffic(const Step& step, Workload workload, Prediction& predicti
   };
   for (const Input& input : step.inputs) {
     if (!input.from.is_remote()) continue;
-    send(input.from.team, step.team, square(input.size), workload.lesser ? 2 : 1);
-    if (input.hands_back) send(step.team, input.from.team, square(input.size), workload.lesser ? 2 : 1);
+    send(input.from.process_grid, step.process_grid, square(input.size), workload.lesser ? 2 : 1);
+    if (input.hands_back) send(step.process_grid, input.from.process_grid, square(input.size), workload.lesser ? 2 : 1);
   }
 }
 
@@ -80,28 +80,28 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
   std::vector<double> plan_bytes(plan.ranks);
   std::vector<std::vector<int>> steps_of(plan.ranks);
   for (const Step& step : plan.steps) {
-    const Traffic traffic = shared_traffic(step, step.team, workload);
+    const Traffic traffic = shared_traffic(step, step.process_grid, workload);
     const double entries =
-        static_cast<double>(step.entries.size() + step.other_outputs.size()) / step.team.size();
-    each_rank(step.team, [&](int rank) {
-      prediction.ranks[rank].multiply_adds += step_work(step, workload) / step.team.size();
+        static_cast<double>(step.entries.size() + step.other_outputs.size()) / step.process_grid.size();
+    each_rank(step.process_grid, [&](int rank) {
+      prediction.ranks[rank].multiply_adds += step_work(step, workload) / step.process_grid.size();
       prediction.ranks[rank].messages += traffic.messages;
       prediction.ranks[rank].bytes_sent += traffic.bytes;
       steps_of[rank].push_back(static_cast<int>(&step - plan.steps.data()));
       pairs[rank] += entries;
-      plan_bytes[rank] += 800 + 28 * entries + 48.0 * step.eliminated / step.team.size();
+      plan_bytes[rank] += 800 + 28 * entries + 48.0 * step.eliminated / step.process_grid.size();
     });
     add_block_traffic(step, workload, prediction);
     prediction.largest_front = std::max<std::int64_t>(prediction.largest_front, step.size());
-    prediction.shared_fronts += step.team.is_shared() ? 1 : 0;
+    prediction.shared_fronts += step.process_grid.is_shared() ? 1 : 0;
   }
 
-  // The caller's entries are taken to be spread evenly: values, and the routes to their homes.
+  // The caller's entries are taken to be spread evenly: values, and the scatter plans to their owners.
   const auto given = static_cast<double>(ordering.a_slots.size() + ordering.sigma_slots.size());
   const auto wanted = static_cast<double>(ordering.wanted_slots.size());
-  const double route = plan.ranks > 1 ? 8 : 4;
+  const double scatter = plan.ranks > 1 ? 8 : 4;
   const double caller_bytes =
-      (given * (complex_bytes + route) + wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + route)) /
+      (given * (complex_bytes + scatter) + wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + scatter)) /
       plan.ranks;
   for (int rank = 0; rank < plan.ranks; ++rank) {
     const Footprint footprint = footprint_of(plan.steps, steps_of[rank], workload.symmetric, workload.lesser);

@@ -48,7 +48,7 @@ std::uint64_t scrambled(int v) {
 }
 
 /// For adjacent v and w.
-bool are_twins(const Graph& graph, int v, int w) {
+bool are_indistinguishable(const Graph& graph, int v, int w) {
   const auto of_v = graph.neighbours(v);
   const auto of_w = graph.neighbours(w);
   if (of_v.size() != of_w.size()) return false;
@@ -139,7 +139,7 @@ Quotient merge_alike(const Graph& graph) {
     members.adjacent.push_back(v);
     quotient.is_dense.push_back(leader[v] >= 0);
     for (const int w : graph.neighbours(v)) {
-      if (vertex_of[w] >= 0 || (leader[w] != v && (hash[w] != hash[v] || !are_twins(graph, v, w)))) continue;
+      if (vertex_of[w] >= 0 || (leader[w] != v && (hash[w] != hash[v] || !are_indistinguishable(graph, v, w)))) continue;
       vertex_of[w] = vertex_of[v];
       members.adjacent.push_back(w);
     }

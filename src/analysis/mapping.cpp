@@ -38,7 +38,7 @@ class Mapper {
     // The work depends on the shares, and the shares on the work.
     for (int k = 0; k < estimates; ++k) {
       std::vector<Work> next = serial_;
-      estimate(root(), ranks, true, next);
+      estimate(root(), ranks, /*has_complement=*/true, next);
       work_ = std::move(next);
     }
     map_with_complement(root(), {0, ranks});

@@ -8,7 +8,7 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr double most_sweeps = 200;
+constexpr double most_passes = 200;
 // The search may look at one segment for so many multiply-adds of a solve.
 constexpr double work_per_look = 40;
 // A rotation that adds this share to the cost of its two merges is taken about one time in three.
@@ -45,7 +45,7 @@ class Annealing {
   }
 
   /// Offers each merge one rotation: ((a, b), c) → (a, (b, c)).
-  void sweep(double temperature) {
+  void pass(double temperature) {
     for (int x = 0; x < root(); ++x) {
       if (nodes_[x].is_leaf()) continue;
       const double luck = -std::log(static_cast<double>(random_()) / std::minstd_rand::modulus);
@@ -63,7 +63,7 @@ class Annealing {
   [[nodiscard]] int root() const { return static_cast<int>(nodes_.size()) - 1; }
 
   static double cost(int size, int kept) {
-    return step_work(size - kept, kept, true, false, {}) + step_overhead(size, {});
+    return step_work(size - kept, kept, /*inverts=*/true, /*has_sigma=*/false, {}) + step_overhead(size, {});
   }
 
   [[nodiscard]] int size_of(const std::vector<int>& segments) const {
@@ -137,8 +137,8 @@ void anneal(MergeTree& tree, int ranks) {
   std::vector<MergeTree::Node> original = tree.nodes;
   double looks = 0;
   for (const MergeTree::Node& node : tree.nodes) looks += 1 + static_cast<double>(node.boundary.size());
-  const auto sweeps = static_cast<int>(std::min(most_sweeps, before / (work_per_look * looks)));
-  for (int k = sweeps; k-- > 0;) annealing.sweep(first_temperature * k / sweeps);
+  const auto passes = static_cast<int>(std::min(most_passes, before / (work_per_look * looks)));
+  for (int k = passes; k-- > 0;) annealing.pass(first_temperature * k / passes);
   if (annealing.total() > before) tree.nodes = std::move(original);
   // Then few blocks wait at a time, on the way up and on the way down.
   for (MergeTree::Node& node : tree.nodes) {

@@ -6,19 +6,20 @@
 
 #include "analysis/ordering.hpp"
 #include "dense/matrix.hpp"
-#include "parallel/team.hpp"
+#include "parallel/process_grid.hpp"
 
 namespace findgf::analysis {
 
-using dense::Run;
-using parallel::Team;
+using dense::ExtendAddMap;
+using dense::IndexRun;
+using parallel::ProcessGrid;
 
 /// One end of a block's way from the step that makes it to a step that adds it in.
 struct Link {
   int step = -1;     ///< at the other end
   int input = 0;     ///< which of the consumer's inputs it is
-  int channel = -1;  ///< the messages' tag, if the two steps have different teams
-  Team team;         ///< of the other end
+  int channel = -1;  ///< the messages' tag, if the two steps have different process grids
+  ProcessGrid process_grid;         ///< of the other end
 
   [[nodiscard]] bool is_remote() const { return channel >= 0; }
 };
@@ -26,7 +27,7 @@ struct Link {
 struct Input {
   Link from;
   int size = 0;
-  std::vector<Run> runs;
+  std::vector<IndexRun> runs;
   /// This step's G is the source of that one's G_BB.
   bool hands_back = false;
 };
@@ -57,7 +58,7 @@ enum class Role : std::uint8_t {
 /// count delayed nodes, which come first in a front and in a block.
 struct Step {
   Role role = Role::upward;
-  Team team;
+  ProcessGrid process_grid;
   int cluster = 0;
   int eliminated = 0;
   int kept = 0;
@@ -85,7 +86,7 @@ struct Step {
   /// little.
   [[nodiscard]] bool compacts() const {
     constexpr int many = 160;
-    return waits_long() || (eliminated >= many && !team.is_shared());
+    return waits_long() || (eliminated >= many && !process_grid.is_shared());
   }
 };
 

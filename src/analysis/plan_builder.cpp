@@ -154,8 +154,8 @@ void PlanBuilder::link() {
     for (int i = 0; i < static_cast<int>(step.inputs.size()); ++i) {
       Link& from = step.inputs[i].from;
       Step& producer = plan_.steps[from.step];
-      from = {from.step, i, producer.team == step.team ? -1 : plan_.channels++, producer.team};
-      producer.consumers.push_back({k, i, from.channel, step.team});
+      from = {from.step, i, producer.process_grid == step.process_grid ? -1 : plan_.channels++, producer.process_grid};
+      producer.consumers.push_back({k, i, from.channel, step.process_grid});
       if (step.inputs[i].hands_back) producer.parent = producer.consumers.back();
     }
   }
@@ -170,9 +170,9 @@ Plan PlanBuilder::finish() && {
   for (Step& step : plan_.steps) {
     const RankRange range = ranks_of(step.cluster);
     if (range.count == 1 || is_domain(step)) {
-      step.team = {range.first};
+      step.process_grid = {range.first};
     } else {
-      step.team = choose_team(step, range, workload_, options_);
+      step.process_grid = choose_process_grid(step, range, workload_, options_);
     }
   }
   if (mapping_.ranges.back().count > 1) {

@@ -26,7 +26,7 @@ class PlanBuilder {
   /// Has G worked out on `step`'s front, with G_BB from `parent`, or from nowhere in a last step.
   void invert(int step, int parent);
 
-  /// Drops the steps that no output needs, and gives the rest teams, links and their order.
+  /// Drops the steps that no output needs, and gives the rest process grids, links and their order.
   Plan finish() &&;
 
   [[nodiscard]] const Ordering& ordering() const { return ordering_; }

@@ -5,11 +5,11 @@
 namespace findgf::analysis {
 namespace {
 
-/// A shared step's entries are dealt to its ranks in equal stretches.
-std::span<const Entry> stretch(std::span<const Entry> entries, const Team& team, int rank) {
-  const std::size_t k = rank - team.first;
-  const std::size_t begin = entries.size() * k / team.size();
-  return entries.subspan(begin, entries.size() * (k + 1) / team.size() - begin);
+/// A shared step's entries are distributed to its ranks in equal stretches.
+std::span<const Entry> stretch(std::span<const Entry> entries, const ProcessGrid& process_grid, int rank) {
+  const std::size_t k = rank - process_grid.first;
+  const std::size_t begin = entries.size() * k / process_grid.size();
+  return entries.subspan(begin, entries.size() * (k + 1) / process_grid.size() - begin);
 }
 
 }  // namespace
@@ -28,7 +28,7 @@ void list_diagonals(RankPlan& part, std::size_t pairs, const std::function<Index
   };
   for (const Step& step : part.steps) {
     list(step.entries, step.outputs_are_entries);
-    list(step.other_outputs, true);
+    list(step.other_outputs, /*are_outputs=*/true);
   }
 }
 
@@ -36,7 +36,7 @@ void count_steps(const Plan& plan, RankPlan& part) {
   part.channels = plan.channels;
   part.leaves = plan.leaves;
   for (const Step& step : plan.steps) {
-    part.shared_fronts += step.team.is_shared() ? 1 : 0;
+    part.shared_fronts += step.process_grid.is_shared() ? 1 : 0;
     part.last_steps += step.role == Role::last ? 1 : 0;
   }
 }
@@ -50,25 +50,25 @@ PlanSlicer::PlanSlicer(const Ordering& ordering, Plan plan)
       local_step_(plan_.steps.size(), -1) {
   count_steps(plan_, common_);
   common_.complete = ordering.complete;
-  std::vector<int>& home = number_;
+  std::vector<int>& owner = number_;
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     const Step& step = plan_.steps[k];
-    for (int rank = step.team.first; step.team.contains(rank); ++rank) {
+    for (int rank = step.process_grid.first; step.process_grid.contains(rank); ++rank) {
       steps_of_[rank].push_back(k);
-      for (const Entry& entry : stretch(step.entries, step.team, rank)) {
-        if (home[entry.pair] < 0) home[entry.pair] = rank;
+      for (const Entry& entry : stretch(step.entries, step.process_grid, rank)) {
+        if (owner[entry.pair] < 0) owner[entry.pair] = rank;
       }
     }
   }
 
   std::vector<int>& first_pair = common_.first_pair;
   first_pair.assign(plan_.ranks + 1, 0);
-  for (const int rank : home) ++first_pair[rank + 1];
+  for (const int rank : owner) ++first_pair[rank + 1];
   std::partial_sum(first_pair.begin(), first_pair.end(), first_pair.begin());
   std::vector<int> next = first_pair;
   pair_at_.resize(number_.size());
   for (int pair = 0; pair < ordering.pairs.size(); ++pair) {
-    number_[pair] = next[home[pair]]++;
+    number_[pair] = next[owner[pair]]++;
     pair_at_[number_[pair]] = pair;
   }
 }
@@ -79,12 +79,12 @@ void PlanSlicer::renumber(std::vector<int>& slots) const {
 
 Step PlanSlicer::take_step(int step, int rank) {
   Step& whole = plan_.steps[step];
-  if (!whole.team.is_shared()) return std::move(whole);
+  if (!whole.process_grid.is_shared()) return std::move(whole);
   std::vector<Entry> entries = std::move(whole.entries);
   std::vector<Entry> outputs = std::move(whole.other_outputs);
   Step part = whole;
-  const auto my_entries = stretch(entries, whole.team, rank);
-  const auto my_outputs = stretch(outputs, whole.team, rank);
+  const auto my_entries = stretch(entries, whole.process_grid, rank);
+  const auto my_outputs = stretch(outputs, whole.process_grid, rank);
   part.entries.assign(my_entries.begin(), my_entries.end());
   part.other_outputs.assign(my_outputs.begin(), my_outputs.end());
   whole.entries = std::move(entries);
@@ -100,10 +100,10 @@ void PlanSlicer::localise_pairs(RankPlan& part, int rank) {
     }
   }
   const int first = common_.first_pair[rank];
-  const int home_count = common_.first_pair[rank + 1] - first;
-  list_diagonals(part, home_count + part.guests.size(), [&](int pair) {
+  const int owned_count = common_.first_pair[rank + 1] - first;
+  list_diagonals(part, owned_count + part.ghosts.size(), [&](int pair) {
     return ordering_.tree.order
-        [ordering_.pairs.low[pair_at_[pair < home_count ? first + pair : part.guests[pair - home_count]]]];
+        [ordering_.pairs.low[pair_at_[pair < owned_count ? first + pair : part.ghosts[pair - owned_count]]]];
   });
 }
 
@@ -116,16 +116,16 @@ void PlanSlicer::list_nodes(RankPlan& part, int rank) {
     }
     return local_node_[node];
   };
-  part.home_pairs.reserve(common_.first_pair[rank + 1] - common_.first_pair[rank]);
+  part.owned_pairs.reserve(common_.first_pair[rank + 1] - common_.first_pair[rank]);
   for (int number = common_.first_pair[rank]; number < common_.first_pair[rank + 1]; ++number) {
     const int pair = pair_at_[number];
-    part.home_pairs.push_back({local(ordering_.pairs.high[pair]), local(ordering_.pairs.low[pair])});
+    part.owned_pairs.push_back({local(ordering_.pairs.high[pair]), local(ordering_.pairs.low[pair])});
   }
   part.nodes.reserve(listed.size());
   for (const int node : listed) {
     const int diagonal = number_[ordering_.pairs.first[node]];
-    const bool is_home = common_.first_pair[rank] <= diagonal && diagonal < common_.first_pair[rank + 1];
-    part.nodes.push_back({ordering_.tree.order[node], is_home ? -1 : diagonal});
+    const bool is_owned = common_.first_pair[rank] <= diagonal && diagonal < common_.first_pair[rank + 1];
+    part.nodes.push_back({ordering_.tree.order[node], is_owned ? -1 : diagonal});
     local_node_[node] = -1;
   }
 }
@@ -148,6 +148,29 @@ RankPlan PlanSlicer::slice(int rank) {
   localise_pairs(part, rank);
   list_nodes(part, rank);
   return part;
+}
+
+void assert_invariants([[maybe_unused]] const RankPlan& plan, [[maybe_unused]] int rank) {
+#ifndef NDEBUG
+  for (int k = 0; k < std::ssize(plan.steps); ++k) {
+    const Step& step = plan.steps[k];
+    assert(step.process_grid.contains(rank) && std::ssize(step.nodes) == step.eliminated);
+    assert(step.role != Role::last || step.kept == 0);
+    for (const Input& input : step.inputs) {
+      assert(input.from.is_remote() || (input.from.step < k && plan.steps[input.from.step].kept == input.size));
+      int mapped = 0;
+      for (const IndexRun& run : input.runs) {
+        assert(run.from == mapped && run.to >= 0 && run.to + run.length <= step.size());
+        mapped += run.length;
+      }
+      assert(mapped == input.size);
+    }
+    for (const std::span<const Entry> entries : {std::span(step.entries), step.outputs()}) {
+      for (const Entry& entry : entries)
+        assert(static_cast<std::size_t>(entry.pair) < plan.pair_count() && std::max(entry.row, entry.col) < step.size());
+    }
+  }
+#endif
 }
 
 }  // namespace findgf::analysis

@@ -10,12 +10,12 @@ namespace findgf::analysis {
 
 /// What one rank keeps of the plan. Steps, pairs and nodes have local numbers.
 ///
-/// Each pair is at home on one rank, where its values are summed, checked and scaled. Other ranks that
-/// add it into a front or compute it have it as a guest, numbered after their own.
+/// Each pair is owned by one rank, where its values are summed, checked and scaled. Other ranks that
+/// add it into a front or compute it have it as a ghost, numbered after their own.
 struct RankPlan {
   struct Node {
     Index id;      ///< the caller's, from 0
-    int diagonal;  ///< the number of its diagonal pair over all ranks, or −1 if that is at home here
+    int diagonal;  ///< the number of its diagonal pair over all ranks, or −1 if that is owned here
   };
   struct PairNodes {
     int high;
@@ -29,8 +29,8 @@ struct RankPlan {
 
   std::vector<Step> steps;
   std::vector<Node> nodes;
-  std::vector<PairNodes> home_pairs;
-  std::vector<int> guests;  ///< their numbers over all ranks
+  std::vector<PairNodes> owned_pairs;
+  std::vector<int> ghosts;  ///< their numbers over all ranks
   std::vector<Diagonal> diagonals;
   std::vector<int> first_pair;  ///< of each rank, and the total
 
@@ -40,31 +40,34 @@ struct RankPlan {
   int last_steps = 0;
   bool complete = false;
 
-  [[nodiscard]] std::size_t pair_count() const { return home_pairs.size() + guests.size(); }
+  [[nodiscard]] std::size_t pair_count() const { return owned_pairs.size() + ghosts.size(); }
 
   template <class Visit>
-  void each_home_diagonal(Visit visit) const {
+  void each_owned_diagonal(Visit visit) const {
     for (const Diagonal& diagonal : diagonals) {
-      if (diagonal.pair < std::ssize(home_pairs)) visit(diagonal.pair);
+      if (diagonal.pair < std::ssize(owned_pairs)) visit(diagonal.pair);
     }
   }
 };
 
-/// Gives pairs their local numbers, and adds those that are new to a plan's guests.
+/// Checks that the steps fit together, unless NDEBUG is defined.
+void assert_invariants(const RankPlan& plan, int rank);
+
+/// Gives pairs their local numbers, and adds those that are new to a plan's ghost.
 class PairNumbering {
  public:
   PairNumbering(RankPlan& part, int rank)
-      : guests_(part.guests), first_(part.first_pair[rank]), end_(part.first_pair[rank + 1]) {}
+      : ghosts_(part.ghosts), first_(part.first_pair[rank]), end_(part.first_pair[rank + 1]) {}
 
   int local(int number) {
     if (first_ <= number && number < end_) return number - first_;
-    const auto [guest, is_new] = known_.try_emplace(number, end_ - first_ + static_cast<int>(guests_.size()));
-    if (is_new) guests_.push_back(number);
-    return guest->second;
+    const auto [ghost, is_new] = known_.try_emplace(number, end_ - first_ + static_cast<int>(ghosts_.size()));
+    if (is_new) ghosts_.push_back(number);
+    return ghost->second;
   }
 
  private:
-  std::vector<int>& guests_;
+  std::vector<int>& ghosts_;
   int first_;
   int end_;
   std::unordered_map<int, int> known_;
@@ -82,7 +85,7 @@ class PlanSlicer {
 
   RankPlan slice(int rank);
 
-  /// Renumbers slots of the Ordering's pairs by their homes.
+  /// Renumbers slots of the Ordering's pairs by their owners.
   void renumber(std::vector<int>& slots) const;
 
  private:
@@ -94,7 +97,7 @@ class PlanSlicer {
   Plan plan_;
   RankPlan common_;
   std::vector<std::vector<int>> steps_of_;
-  std::vector<int> number_;   // of each pair, by home
+  std::vector<int> number_;   // of each pair, by owner
   std::vector<int> pair_at_;  // the inverse
   std::vector<int> local_node_;
   std::vector<int> local_step_;

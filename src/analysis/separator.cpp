@@ -1,5 +1,5 @@
 // Thin separators. The levels of a breadth-first search compete with METIS: on a mesh they are the
-// diagonal cuts that METIS only approaches, and they cost far less on the many small pieces.
+// diagonal cuts that METIS only approaches, and they cost far less on the many small subgraphs.
 
 #include "analysis/separator_rules.hpp"
 
@@ -8,25 +8,25 @@ namespace {
 
 class Contest {
  public:
-  explicit Contest(const Piece& piece) : piece_(piece), cut_(piece.total_weight) {}
+  explicit Contest(const Subgraph& subgraph) : subgraph_(subgraph), cut_(subgraph.total_weight) {}
 
   void offer_levels(const Levels& levels) {
     if (levels.depth() < 3) return;
     level_weight_.assign(levels.depth(), 0);
-    for (const int v : levels.order()) level_weight_[levels.level()[v]] += piece_.weight[v];
+    for (const int v : levels.order()) level_weight_[levels.level()[v]] += subgraph_.weight[v];
     int chosen = -1;
     std::int64_t before = level_weight_[0];
     for (int level = 1; level + 1 < levels.depth(); before += level_weight_[level++]) {
-      if (cut_.improves({before, piece_.total_weight - before - level_weight_[level], level_weight_[level]}))
+      if (cut_.improves({before, subgraph_.total_weight - before - level_weight_[level], level_weight_[level]}))
         chosen = level;
     }
     if (chosen < 0) return;
-    best_.emplace(piece_.graph.size());
-    for (int v = 0; v < piece_.graph.size(); ++v) {
+    best_.emplace(subgraph_.graph.size());
+    for (int v = 0; v < subgraph_.graph.size(); ++v) {
       const int level = levels.level()[v];
       (*best_)[v] = level > chosen ? right : left;
       if (level != chosen) continue;
-      for (const int w : piece_.graph.neighbours(v)) {
+      for (const int w : subgraph_.graph.neighbours(v)) {
         if (levels.level()[w] > chosen) (*best_)[v] = separator;
       }
     }
@@ -34,40 +34,40 @@ class Contest {
 
   void offer(Sides sides) {
     SideWeights weight{};
-    for (int v = 0; v < piece_.graph.size(); ++v) weight[sides[v]] += piece_.weight[v];
+    for (int v = 0; v < subgraph_.graph.size(); ++v) weight[sides[v]] += subgraph_.weight[v];
     if (cut_.improves(weight)) best_ = std::move(sides);
   }
 
-  [[nodiscard]] bool leaves_room() const { return cut_.leaves_room(std::ssize(piece_.graph.adjacent)); }
+  [[nodiscard]] bool leaves_room() const { return cut_.leaves_room(std::ssize(subgraph_.graph.adjacent)); }
   std::optional<Sides> winner() && { return std::move(best_); }
 
  private:
-  const Piece& piece_;
+  const Subgraph& subgraph_;
   BestCut cut_;
   std::vector<std::int64_t> level_weight_;
   std::optional<Sides> best_;
 };
 
-std::optional<Sides> with_dense_block(const Piece& piece, Levels& levels) {
-  Sides sides(piece.graph.size(), left);
-  const auto neighbours = piece.graph.neighbours(piece.dense.front());
+std::optional<Sides> with_dense_block(const Subgraph& subgraph, Levels& levels) {
+  Sides sides(subgraph.graph.size(), left);
+  const auto neighbours = subgraph.graph.neighbours(subgraph.dense.front());
   std::int64_t block = 0;
-  for (const int v : piece.dense) {
-    if (v != piece.dense.front() && std::find(neighbours.begin(), neighbours.end(), v) == neighbours.end())
+  for (const int v : subgraph.dense) {
+    if (v != subgraph.dense.front() && std::find(neighbours.begin(), neighbours.end(), v) == neighbours.end())
       continue;
     sides[v] = separator;
-    block += piece.weight[v];
+    block += subgraph.weight[v];
   }
-  if (!may_hang_on_block(piece.total_weight, block)) return std::nullopt;
-  Piece rest = part_of(piece, sides, left);
+  if (!may_hang_on_block(subgraph.total_weight, block)) return std::nullopt;
+  Subgraph rest = part_of(subgraph, sides, left);
   rest.dense.clear();
   const std::optional<Sides> inner = find_separator(rest, levels);
   if (!inner) return std::nullopt;
   SideWeights weight{};
-  for (int v = 0, u = 0; v < piece.graph.size(); ++v) {
+  for (int v = 0, u = 0; v < subgraph.graph.size(); ++v) {
     if (sides[v] == separator) continue;
     sides[v] = (*inner)[u++];
-    weight[sides[v]] += piece.weight[v];
+    weight[sides[v]] += subgraph.weight[v];
   }
   if (!is_thin_beside_block(weight, block)) return std::nullopt;
   return sides;
@@ -75,24 +75,24 @@ std::optional<Sides> with_dense_block(const Piece& piece, Levels& levels) {
 
 }  // namespace
 
-std::optional<Sides> find_separator(const Piece& piece, Levels& levels) {
-  const Graph& graph = piece.graph;
+std::optional<Sides> find_separator(const Subgraph& subgraph, Levels& levels) {
+  const Graph& graph = subgraph.graph;
   const std::size_t size = graph.size();
   if (graph.adjacent.size() == size * (size - 1)) return std::nullopt;
   levels.search(graph, 0);
-  if (levels.order().size() < size) return split_components(piece);
-  if (!piece.dense.empty()) {
-    if (std::optional<Sides> sides = with_dense_block(piece, levels)) return sides;
+  if (levels.order().size() < size) return split_components(subgraph);
+  if (!subgraph.dense.empty()) {
+    if (std::optional<Sides> sides = with_dense_block(subgraph, levels)) return sides;
     levels.search(graph, 0);
   }
 
-  Contest contest(piece);
+  Contest contest(subgraph);
   contest.offer_levels(levels);
   for (int end = 0; end < 2; ++end) {
     levels.search(graph, levels.far_end(graph));
     contest.offer_levels(levels);
   }
-  if (contest.leaves_room()) contest.offer(metis_separator(piece));
+  if (contest.leaves_room()) contest.offer(metis_separator(subgraph));
   return std::move(contest).winner();
 }
 

@@ -7,7 +7,7 @@
 #include <cmath>
 #include <limits>
 
-#include "analysis/piece.hpp"
+#include "analysis/subgraph.hpp"
 
 namespace findgf::analysis {
 
@@ -51,14 +51,14 @@ class BestCut {
   std::int64_t lighter_weight_ = 0;
 };
 
-// A dense block has to be eliminated whole at some time. Shorter separators only peel the piece off it, each
+// A dense block has to be eliminated whole at some time. Shorter separators only peel the subgraph off it, each
 // in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
 
 inline bool may_hang_on_block(std::int64_t total_weight, std::int64_t block) {
   return 2 * total_weight <= block * block && total_weight > block;
 }
 
-/// `rest` is a cut of the piece without the block.
+/// `rest` is a cut of the subgraph without the block.
 inline bool is_thin_beside_block(const SideWeights& rest, std::int64_t block) {
   constexpr double thin = 0.3;
   const std::int64_t total = rest[left] + rest[right] + rest[separator];

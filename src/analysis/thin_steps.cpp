@@ -63,7 +63,7 @@ class ThinSteps {
   /// In multiply-adds on one rank, and in seconds on more.
   [[nodiscard]] double cost(double s, double b, int ranks) const {
     if (ranks > 1) return step_seconds({s, b}, ranks, builder_.workload());
-    return step_work(s, b, true, true, builder_.workload()) + step_overhead(s + b, builder_.workload());
+    return step_work(s, b, /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) + step_overhead(s + b, builder_.workload());
   }
 
   void find_boundaries() {
@@ -118,11 +118,11 @@ class ThinSteps {
     std::vector<std::vector<int>> carried;
   };
 
-  /// Deals pairs to the children whose boundaries hold both nodes. A few strays are carried along by
-  /// widening a boundary; many, as of a contact block, are not, and then nothing is dealt.
+  /// Distributes pairs to the children whose boundaries hold both nodes. A few strays are carried along by
+  /// widening a boundary; many, as of a contact block, are not, and then nothing is distributed.
   [[nodiscard]] std::optional<Deal> deal(int c, const std::vector<int>& pairs) const {
     const std::vector<int>& children = clusters_[c].children;
-    std::vector<std::vector<int>> dealt(children.size());
+    std::vector<std::vector<int>> distributed(children.size());
     std::vector<std::vector<int>> carried(children.size());
     std::vector<int> most_carried;
     for (const int child : children)
@@ -142,9 +142,9 @@ class ThinSteps {
         if (lacks(best, node)) carried[best].push_back(node);
       }
       if (ordering_.tree.weight_at(carried[best]) > most_carried[best]) return std::nullopt;
-      dealt[best].push_back(pair);
+      distributed[best].push_back(pair);
     }
-    return Deal{std::move(dealt), std::move(carried)};
+    return Deal{std::move(distributed), std::move(carried)};
   }
 
   void widen_boundaries(const std::vector<int>& children, const std::vector<std::vector<int>>& carried) {
@@ -160,14 +160,14 @@ class ThinSteps {
     const std::vector<int>& children = clusters_[c].children;
     const bool to_leaves =
         builder_.options().handover == Handover::leaves && builder_.options().method == Method::find;
-    std::vector<std::vector<int>> dealt(children.size());
+    std::vector<std::vector<int>> distributed(children.size());
     state.source = Source::complement;
     if (!children.empty() && (to_leaves || builder_.divides_ranks(c))) {
       std::vector<int> pairs = own_pairs(c);
       pairs.insert(pairs.end(), inherited.begin(), inherited.end());
       if (std::optional<Deal> possible = deal(c, pairs)) {
         widen_boundaries(children, possible->carried);
-        dealt = std::move(possible->pairs);
+        distributed = std::move(possible->pairs);
         state.source = Source::nowhere;
         inherited.clear();
       }
@@ -175,7 +175,7 @@ class ThinSteps {
     }
     state.last_outputs = std::move(inherited);
     if (!state.descends) return;
-    for (std::size_t k = 0; k < children.size(); ++k) place_outputs(children[k], std::move(dealt[k]));
+    for (std::size_t k = 0; k < children.size(); ++k) place_outputs(children[k], std::move(distributed[k]));
   }
 
   /// Whether one front for both costs less than a front each.

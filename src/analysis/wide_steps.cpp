@@ -75,15 +75,15 @@ class WideSteps {
       for (const int child : clusters_[c].children) {
         size += kept[child];
         for (const int pair : state_[child].cut) {
-          if (!clusters_[c].contains(end_of(pair, child, false))) {
+          if (!clusters_[c].contains(end_of(pair, child, /*inside=*/false))) {
             state_[c].cut.push_back(pair);
           } else if (child == clusters_[c].children[0]) {
             state_[c].inner.push_back(pair);
           }
         }
       }
-      kept[c] = static_cast<double>(boundary(c, true).size());
-      work[c] = step_work(size - kept[c], kept[c], true, true, builder_.workload()) +
+      kept[c] = static_cast<double>(boundary(c, /*inside=*/true).size());
+      work[c] = step_work(size - kept[c], kept[c], /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) +
                 step_overhead(size, builder_.workload());
     }
     builder_.share_ranks({[&](int c, Duty duty, double ranks) {
@@ -96,7 +96,7 @@ class WideSteps {
   [[nodiscard]] std::vector<int> covered_by(int leaf) const {
     std::vector<int> covered = state_[leaf].inner;
     covered.insert(covered.end(), state_[leaf].cut.begin(), state_[leaf].cut.end());
-    const std::vector<int> ring = boundary(leaf, false);
+    const std::vector<int> ring = boundary(leaf, /*inside=*/false);
     for (const int node : ring) {
       for (int pair = pairs_.first[node]; pair < pairs_.first[node + 1]; ++pair) {
         if (std::binary_search(ring.begin(), ring.end(), pairs_.high[pair])) covered.push_back(pair);
@@ -120,7 +120,7 @@ class WideSteps {
     visit(first);
     for (const int seed : leaf_of_) {
       for (; head < order.size(); ++head) {
-        for (const int pair : state_[order[head]].cut) visit(leaf_of_[end_of(pair, order[head], false)]);
+        for (const int pair : state_[order[head]].cut) visit(leaf_of_[end_of(pair, order[head], /*inside=*/false)]);
       }
       visit(seed);
     }
@@ -141,7 +141,7 @@ class WideSteps {
     for (const int leaf : leaves) {
       distance[leaf] = std::max(distance[leaf], 0);
       for (const int pair : state_[leaf].cut) {
-        int& next = distance[leaf_of_[end_of(pair, leaf, false)]];
+        int& next = distance[leaf_of_[end_of(pair, leaf, /*inside=*/false)]];
         if (next < 0) next = distance[leaf] + 1;
       }
     }
@@ -168,7 +168,7 @@ class WideSteps {
     std::vector<int> inputs;
     for (const int child : clusters_[c].children) inputs.push_back(state_[child].step);
     const bool inverts = !to_leaves_ && (state.inverts || stops_at(c));
-    state.step = builder_.add(Role::upward, c, inputs, state.inner, boundary(c, true), !inverts);
+    state.step = builder_.add(Role::upward, c, inputs, state.inner, boundary(c, /*inside=*/true), !inverts);
     if (!inverts) return;
     output_unclaimed(state.inner);
     for (const int input : inputs) builder_.invert(input, state.step);
@@ -193,9 +193,9 @@ class WideSteps {
     for (const int child : {children[1], children[0]}) {
       const int sibling = children[0] + children[1] - child;
       std::vector<int> pairs = state_[c].cut;
-      std::erase_if(pairs, [&](int pair) { return !clusters_[sibling].contains(end_of(pair, c, true)); });
+      std::erase_if(pairs, [&](int pair) { return !clusters_[sibling].contains(end_of(pair, c, /*inside=*/true)); });
       add_downward(child, builder_.add(Role::complement, child, {complement, state_[sibling].step}, pairs,
-                                       boundary(child, false), true));
+                                       boundary(child, /*inside=*/false), /*in_halves=*/true));
     }
   }
 

@@ -149,7 +149,7 @@ int findgf_set_coordinates(findgf_solver* solver, int which, int64_t count, cons
 int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const int32_t* rows,
                    const int32_t* starts, int64_t count, const int32_t* cols) {
   return guarded(solver, [&](findgf_solver& state) {
-    const std::vector<std::int64_t> counts = comm_of(state).collect<std::int64_t>(row_count);
+    const std::vector<std::int64_t> counts = comm_of(state).all_gather<std::int64_t>(row_count);
     const std::int64_t first =
         std::accumulate(counts.begin(), counts.begin() + comm_of(state).rank(), std::int64_t{state.base});
     comm_of(state).together([&] {

@@ -109,7 +109,7 @@ void analyse(const parallel::Communicator& comm, const Arguments& arguments) {
   const parallel::Communicator alone = comm.split(comm.rank());
   comm.together([&] {
     if (!comm.is_root()) return;
-    Problem problem(alone, files, false);
+    Problem problem(alone, files, /*needs_values=*/false);
     const bool symmetric = is_symmetric_or_hermitian(problem.a);
     problem.a.values = std::vector<Complex>();
     problem.sigma.values = std::vector<Complex>();

@@ -32,7 +32,7 @@ void make_unique(const Communicator& comm, io::MatrixShare& listed) {
           {listed.rows[k], listed.cols[k]});
     }
   });
-  std::vector<Position> mine = comm.deal<Position>(out);
+  std::vector<Position> mine = comm.all_to_all<Position>(out);
   std::sort(mine.begin(), mine.end());
   mine.erase(std::unique(mine.begin(), mine.end()), mine.end());
   listed = {};

@@ -56,7 +56,7 @@ void return_free_memory() {
 Run compute(const Communicator& comm, const ProblemFiles& files, const Options& options, int repeat) {
   Run run;
   Stopwatch watch(comm);
-  Problem problem(comm, files, true);
+  Problem problem(comm, files, /*needs_values=*/true);
   run.size = problem.a.row_count;
   run.read = watch.lap();
   {
@@ -102,7 +102,7 @@ io::Json report_of(const Communicator& comm, const Run& run) {
     double computing, waiting;
   };
   for (const Rank& rank :
-       comm.collect(Rank{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent,
+       comm.all_gather(Rank{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent,
                          statistics.seconds_computing, statistics.seconds_waiting})) {
     per_rank.push_back({{"multiply_adds", rank.multiply_adds},
                         {"peak_bytes", rank.peak_bytes},

@@ -6,7 +6,6 @@
 
 #include "cli/options.hpp"
 #include "io/fields.hpp"
-#include "transport/model.hpp"
 
 namespace findgf::cli {
 namespace {
@@ -29,7 +28,7 @@ class ProgressDisplay {
     const double interval = is_terminal_ ? 0.1 : std::clamp((now - start_) / 3, 5.0, 300.0);
     if (now - shown_ < interval) return;
     shown_ = now;
-    std::string text = fmt::format("{} of {} energies", progress.done, progress.total);
+    std::string text = fmt::format("{} of {} points", progress.done, progress.total);
     if (progress.done > progress.resumed) {
       const double each = (now - start_) / (progress.done - progress.resumed);
       text += ", " + duration_text(each * (progress.total - progress.done)) + " left";
@@ -66,17 +65,22 @@ class ProgressDisplay {
 void summarise(const transport::Job& job, const transport::Results& results, const std::string& output,
                double seconds) {
   for (const std::string& note : results.notes) fmt::print("note: {}\n", note);
-  fmt::print("{} energies ({} resumed) of {} orbitals took {:.1f} s in {} group{}; the results are in {}\n",
-             results.energy.size(), results.energies_resumed, job.device.hamiltonian.row_count, seconds,
+  const std::size_t points = results.energy.size() + (results.integration ? results.integration->points : 0);
+  fmt::print("{} {} ({} resumed) of {} orbitals took {:.1f} s in {} group{}; the results are in {}\n", points,
+             results.integration ? "points" : "energies", results.energies_resumed, job.device.hamiltonian.row_count, seconds,
              results.energy_groups, results.energy_groups == 1 ? "" : "s", output);
-  if (results.conductance) {
-    fmt::print("  conductance   {:.6g} S = {:.6g} e^2/h from {}, at the mean chemical potential{}\n",
-               *results.conductance, *results.conductance / transport::conductance_unit,
-               io::quoted(job.device.leads[0].name),
-               job.dephasing.strength > 0 ? " (the coherent part)" : "");
+  const auto show_conductance = [&](double value, const std::string& which) {
+    fmt::print("  conductance   {:.6g} S = {:.6g} e^2/h from {}, at the mean chemical potential; {}\n", value,
+               value / transport::conductance_unit, io::quoted(job.device.leads[0].name), which);
+  };
+  if (results.linear_conductance) {
+    show_conductance(*results.linear_conductance, fmt::format("linear, at {:g} K", job.device.leads[0].temperature));
+  } else if (results.conductance) {
+    show_conductance(*results.conductance, job.dephasing.strength > 0 ? "the coherent part, at 0 K" : "at 0 K");
   } else if (!results.transmission.empty() && job.device.leads.size() > 1) {
     fmt::print("  conductance   unknown: the energies do not reach the mean chemical potential\n");
   }
+  if (results.integration) fmt::print("  integrals     are within {:.1e} of their largest entries\n", results.integration->error);
   for (std::size_t k = 0; k < results.current.size(); ++k) {
     fmt::print("  current       {:+.6e} A from {}\n", results.current[k],
                io::quoted(job.device.leads[k].name));

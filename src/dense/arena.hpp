@@ -9,7 +9,7 @@
 namespace findgf::dense {
 
 /// Storage that is taken from the system once and then reused. It hands out the lowest free address, so
-/// a tree walk uses it like a stack and stays in cache, while blocks may still outlive their parents.
+/// a tree traversal uses it like a stack and stays in cache, while blocks may still outlive their parents.
 class Arena {
  public:
   /// Doubles on loan from an Arena, which must outlive them.

@@ -16,7 +16,75 @@ void require_converged(int info, const char* what) {
   if (info != 0) throw Error(Failure::numerical, std::string("LAPACK's ") + what + " has not converged");
 }
 
+/// With a spare column, as a ZMatrix has.
+std::vector<double> real_parts(const ZMatrix& a) {
+  std::vector<double> parts(static_cast<std::size_t>(a.rows()) * (a.cols() + 1));
+  std::transform(a.data(), &a(0, a.cols()), parts.begin(), [](Complex value) { return value.real(); });
+  return parts;
+}
+
 }  // namespace
+
+Range range_of(const ZMatrix& a, double negligible) {
+  const int n = a.rows();
+  const int cols = a.cols();
+  ZMatrix q(n, std::max(n, cols));
+  q.set_block(0, 0, a);
+  std::vector<int> pivots(cols);
+  const int size = (q.cols() + 1) * block_size;
+  int rank = 0;
+  int info = 0;
+  const auto count_rank = [&](const auto* r) {
+    while (rank < std::min(n, cols) && std::abs(r[rank * (std::size_t{1} + n)]) > negligible) ++rank;
+  };
+  if (a.is_real()) {
+    std::vector<double> real = real_parts(q);
+    std::vector<double> reflectors(n);
+    std::vector<double> work(size + n);
+    dgeqp3_(&n, &cols, real.data(), &n, pivots.data(), reflectors.data(), work.data(), &size, &info);
+    count_rank(real.data());
+    dorgqr_(&n, &n, &rank, real.data(), &n, reflectors.data(), work.data(), &size, &info);
+    std::copy_n(real.begin(), static_cast<std::size_t>(n) * n, q.data());
+  } else {
+    ZMatrix reflectors(n, 1);
+    ZMatrix work(q.cols() + 1, block_size);
+    std::vector<double> real_work(std::size_t{2} * cols);
+    zgeqp3_(&n, &cols, q.data(), &n, pivots.data(), reflectors.data(), work.data(), &size, real_work.data(), &info);
+    count_rank(q.data());
+    zungqr_(&n, &n, &rank, q.data(), &n, reflectors.data(), work.data(), &size, &info);
+  }
+  return {q.columns(0, n), rank};
+}
+
+Eigen eigen(ZMatrix a) {
+  const int n = a.rows();
+  Eigen result{std::vector<Complex>(n), ZMatrix(n, n)};
+  if (n == 0) return result;
+  const int one = 1;
+  const int size = std::max(2 * block_size * n, 5000);
+  int info = 0;
+  if (!a.is_real()) {
+    ZMatrix work(size, 1);
+    std::vector<double> real_work(std::size_t{2} * n);
+    zgeev_("N", "V", &n, a.data(), &n, result.values.data(), work.data(), &one, result.vectors.data(), &n, work.data(), &size, real_work.data(), &info, 1, 1);
+    require_converged(info, "QR algorithm");
+    return result;
+  }
+  std::vector<double> real = real_parts(a);
+  std::vector<double> vectors(real.size());
+  std::vector<double> re(n);
+  std::vector<double> im(n);
+  std::vector<double> work(size + n);
+  dgeev_("N", "V", &n, real.data(), &n, re.data(), im.data(), work.data(), &one, vectors.data(), &n, work.data(), &size, &info, 1, 1);
+  require_converged(info, "QR algorithm");
+  // A conjugate pair has its real and imaginary parts in two columns.
+  for (int k = 0; k < n; ++k) {
+    result.values[k] = {re[k], im[k]};
+    const double* x = &vectors[static_cast<std::size_t>(im[k] < 0 ? k - 1 : k) * n];
+    for (int i = 0; i < n; ++i) result.vectors(i, k) = {x[i], im[k] == 0 ? 0 : std::copysign(1.0, im[k]) * x[n + i]};
+  }
+  return result;
+}
 
 Svd svd(ZMatrix a) {
   const int n = a.rows();
@@ -100,13 +168,11 @@ void SchurForm::reduce_real() {
   const int n = size();
   const int length = n * block_size;
   const std::size_t square = static_cast<std::size_t>(n) * n;
-  std::vector<double> s(square + n);
+  std::vector<double> s = real_parts(reduced_);
   std::vector<double> z(square + n);
   std::vector<double> re(n);
   std::vector<double> im(n);
   std::vector<double> work(length + n);
-  std::transform(reduced_.data(), reduced_.data() + square, s.begin(),
-                 [](Complex value) { return value.real(); });
   int sorted = 0;
   int info = 0;
   dgees_("V", "N", nullptr, &n, s.data(), &n, &sorted, re.data(), im.data(), z.data(), &n, work.data(),

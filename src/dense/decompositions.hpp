@@ -20,6 +20,19 @@ struct NullSpace {
 };
 NullSpace null_space(const ZMatrix& wide);
 
+struct Range {
+  ZMatrix basis;  ///< unitary; its first `rank` columns span the matrix's
+  int rank = 0;
+};
+/// By QR with column pivoting. What is below `negligible` does not count. A real matrix gets a real basis.
+Range range_of(const ZMatrix& a, double negligible);
+
+struct Eigen {
+  std::vector<Complex> values;
+  ZMatrix vectors;  ///< the right ones, of unit length
+};
+Eigen eigen(ZMatrix a);
+
 /// The triangular form of a z = λ b z: the first k columns of `vectors` span the first k eigenvalues' space.
 class SchurForm {
  public:

@@ -22,8 +22,8 @@ struct ColumnUpdate {
   const double* weights;
 };
 
-/// A small symmetric front's candidates, to be swept in their order. All is padded to whole vectors.
-struct ColumnSweep {
+/// A small symmetric front's candidates, to be eliminated in their order. All is padded to whole vectors.
+struct ColumnElimination {
   Matrix columns;  ///< n × s, with the top square stored whole
   Matrix left;     ///< n × s, as is the next: the rest of the front is to lose left·rightᵀ
   Matrix right;
@@ -31,11 +31,11 @@ struct ColumnSweep {
   double negligible;
 };
 
-/// All rows of a symmetric panel, once its pivots' own square has been swept. All is padded to whole vectors.
-struct RowSweep {
+/// All rows of a symmetric panel, once its pivots' own square has been eliminated. All is padded to whole vectors.
+struct RowElimination {
   Matrix left;  ///< n × w, as is the next, which holds the front's columns to begin with
   Matrix right;
-  Matrix square_left;  ///< w × w, as is the next: what ColumnSweep left of the square
+  Matrix square_left;  ///< w × w, as is the next: what ColumnElimination left of the square
   Matrix square_right;
   const double* weights;
   double* largest;  ///< gets max weightᵢ |rightᵢ|² for each column
@@ -45,7 +45,7 @@ struct RowSweep {
 /// not.
 struct Addend {
   Matrix block;
-  std::span<const Run> runs;
+  ExtendAddMap runs;
 };
 
 /// The inner loops, in one implementation.
@@ -65,9 +65,9 @@ struct KernelTable {
   void (*dots)(const Matrix& y, int col, std::span<const int> others, Complex* results);
   /// Stops before the first pivot that fails its test, and returns how many have passed. All real or all
   /// complex, and at most `widest_panel` columns.
-  int (*sweep_columns)(const ColumnSweep& sweep);
+  int (*eliminate_columns)(const ColumnElimination& elimination);
   /// For at most `widest_panel` columns, all real or all complex.
-  void (*sweep_rows)(const RowSweep& sweep);
+  void (*eliminate_rows)(const RowElimination& elimination);
 
   // These work on one plane: `re` alone.
   void (*fill_zero)(const Matrix& target, bool lower);
@@ -83,7 +83,7 @@ struct KernelTable {
   /// front ← the sum of the addends. Its columns are padded to whole cache lines.
   void (*assemble)(const Matrix& front, std::span<const Addend> addends, Form form);
   /// block(from, from) ← front(to, to), both complex.
-  void (*gather)(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form);
+  void (*gather)(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form);
 };
 
 /// Products in the BLAS and plain loops for the rest.

@@ -16,9 +16,11 @@ Kernels::Kernels(const KernelTable& table)
 
 void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a, const Matrix& b, Op op_b) {
   if (c.empty()) return;
+  assert(c.rows == (op_a.transpose ? a.cols : a.rows) && c.cols == (op_b.transpose ? b.rows : b.cols));
+  assert(!c.is_real() || (a.is_real() && b.is_real()));
   const int depth = op_a.transpose ? a.rows : a.cols;
   if (depth == 0) {
-    if (!update.accumulate) fill_zero(c, update.lower && update.rise >= update.run);
+    if (!update.accumulate) fill_zero(c, update.lower && update.rise >= update.run ? Part::lower : Part::whole);
     return;
   }
   if (update.rise == update.run) {
@@ -42,13 +44,15 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
                    b.is_real() ? b : b.imaginary_part(), op_b, update, scratch_, readahead_);
 }
 
-void Kernels::fill_zero(const Matrix& target, bool lower) const {
+void Kernels::fill_zero(const Matrix& target, Part part) const {
+  const bool lower = part == Part::lower;
   if (target.empty()) return;
   table_->fill_zero(target, lower);
   if (!target.is_real()) table_->fill_zero(target.imaginary_part(), lower);
 }
 
-void Kernels::copy(const Matrix& target, const Matrix& source, double sign, bool lower) const {
+void Kernels::copy(const Matrix& target, const Matrix& source, double sign, Part part) const {
+  const bool lower = part == Part::lower;
   if (target.empty()) return;
   table_->copy(target, source, sign, lower);
   if (target.is_real()) return;
@@ -60,7 +64,7 @@ void Kernels::transpose(const Matrix& target, const Matrix& source, Op op) const
   if (target.empty()) return;
   table_->transpose(target, source, 1);
   if (target.is_real()) return;
-  if (source.is_real()) return table_->fill_zero(target.imaginary_part(), false);
+  if (source.is_real()) return table_->fill_zero(target.imaginary_part(), /*lower=*/false);
   table_->transpose(target.imaginary_part(), source.imaginary_part(), op.conjugate ? -1 : 1);
 }
 
@@ -72,7 +76,7 @@ void Kernels::pack(const Matrix& packed, const Matrix& source, double sign) cons
 void Kernels::unpack(const Matrix& target, const Matrix& packed) const {
   table_->unpack(target, packed.re);
   if (target.is_real()) return;
-  if (packed.is_real()) return table_->fill_zero(target.imaginary_part(), true);
+  if (packed.is_real()) return table_->fill_zero(target.imaginary_part(), /*lower=*/true);
   table_->unpack(target.imaginary_part(), packed.im);
 }
 

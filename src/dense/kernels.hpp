@@ -38,8 +38,8 @@ class Kernels {
   void multiply(const Matrix& c, Update update, const Matrix& a, const Matrix& b) {
     multiply(c, update, a, plain, b, plain);
   }
-  void fill_zero(const Matrix& target, bool lower = false) const;
-  void copy(const Matrix& target, const Matrix& source, double sign = 1, bool lower = false) const;
+  void fill_zero(const Matrix& target, Part part = Part::whole) const;
+  void copy(const Matrix& target, const Matrix& source, double sign = 1, Part part = Part::whole) const;
   /// target ← sourceᵀ, or source† if `op` conjugates.
   void transpose(const Matrix& target, const Matrix& source, Op op) const;
   /// Between a square's lower triangle and its columns laid end to end, in each of the planes of `packed`.

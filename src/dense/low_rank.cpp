@@ -45,7 +45,7 @@ std::optional<LowRank> low_rank(Kernels& kernels, const Matrix& lower, int most,
     rest[k] = 0;
   }
   columns.cols = rank;
-  kernels.multiply(lower, {-sign, true, true}, columns, plain, columns, adjoint);
+  kernels.multiply(lower, (sign > 0 ? subtract_from : add_to).lower_only(), columns, plain, columns, adjoint);
   result.dropped = largest_below_diagonal(lower);
   if (!(result.dropped <= tolerance)) return std::nullopt;
   return result;

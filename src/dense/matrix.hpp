@@ -1,8 +1,10 @@
 #pragma once
 
+#include <cassert>
 #include <complex>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace findgf::dense {
 
@@ -32,6 +34,7 @@ struct Matrix {
   [[nodiscard]] bool empty() const { return rows == 0 || cols == 0; }
 
   [[nodiscard]] Matrix block(int row, int col, int row_count, int col_count) const {
+    assert(row >= 0 && col >= 0 && row_count >= 0 && col_count >= 0);
     const std::ptrdiff_t offset = row + col * ld;
     return {re + offset, im != nullptr ? im + offset : nullptr, row_count, col_count, ld};
   }
@@ -91,6 +94,7 @@ struct Update {
   std::uint16_t run = 1;
 
   [[nodiscard]] constexpr Update lower_if(bool condition) const { return {sign, accumulate, condition}; }
+  [[nodiscard]] constexpr Update lower_only() const { return {sign, accumulate, true}; }
   /// Of those wanted in a column.
   [[nodiscard]] constexpr int first_row(int col) const {
     return !lower ? 0 : rise == run ? col : static_cast<int>(std::int64_t{col} * rise / run);
@@ -101,11 +105,20 @@ inline constexpr Update assign_negated{-1, false};
 inline constexpr Update add_to{1, true};
 inline constexpr Update subtract_from{-1, true};
 
+/// Which entries of a square, or of a trapezoid, an operation has to set.
+enum class Part { whole, lower };
+/// What a matrix of this form stores.
+constexpr Part stored_part(Form form) {
+  return form == Form::general ? Part::whole : Part::lower;
+}
+
 /// `length` consecutive indices that go from `from` in a block to `to` in a front.
-struct Run {
+struct IndexRun {
   int from;
   int to;
   int length;
 };
+/// Where all of a block's indices go in a front.
+using ExtendAddMap = std::span<const IndexRun>;
 
 }  // namespace findgf::dense

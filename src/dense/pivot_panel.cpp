@@ -115,14 +115,14 @@ int PivotPanel::partner_of(const Cross& cross, int k) const {
 bool PivotPanel::try_pivot(int k) {
   const Cross first = load(k, 0);
   if (passes_alone(first, k)) {
-    sweep_alone(first, k);
+    eliminate_alone(first, k);
     return true;
   }
   const int r = partner_of(first, k);
   if (r < 0) return false;
   const Cross second = load(r, 1);
   if (passes_alone(second, r)) {
-    sweep_alone(second, r);
+    eliminate_alone(second, r);
     return true;
   }
   return try_pair(first, k, second, r);
@@ -131,11 +131,11 @@ bool PivotPanel::try_pivot(int k) {
 int PivotPanel::try_run(int first, int width) {
   const int n = columns_.rows;
   const Buffer squares(kernels_.workspace(), width, 3 * width, columns_.is_real());
-  const ColumnSweep own{squares.block(0, 0, width, width), squares.block(0, width, width, width),
+  const ColumnElimination own{squares.block(0, 0, width, width), squares.block(0, width, width, width),
                         squares.block(0, 2 * width, width, width), rule_.threshold, negligible_pivot};
-  kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, true);
+  kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, Part::lower);
   kernels_.mirror(own.columns, Form::symmetric);
-  const int tried = kernels_.table().sweep_columns(own);
+  const int tried = kernels_.table().eliminate_columns(own);
   if (tried == 0) return least_of_all(0);
 
   const int above = first - first_row_;
@@ -146,7 +146,7 @@ int PivotPanel::try_run(int first, int width) {
   kernels_.fill_zero(right_.block(first, 0, width, tried));
   kernels_.copy(right_.block(end, 0, n - end, tried), columns_.block(end, first, n - end, tried));
   std::array<double, KernelTable::widest_panel> largest{};
-  kernels_.table().sweep_rows({left_.block(first_row_, 0, height, tried),
+  kernels_.table().eliminate_rows({left_.block(first_row_, 0, height, tried),
                                right_.block(first_row_, 0, height, tried), own.left, own.right,
                                open_.re + first_row_, largest.data()});
   kernels_.count(std::int64_t{height} * tried * (tried - 1) / 2 + std::int64_t{width} * (width - 1) * tried);
@@ -158,7 +158,7 @@ int PivotPanel::try_run(int first, int width) {
   if (size_ == 0) return 0;
 
   for (const auto& [panel, rows] : {std::pair(left_, own.left), std::pair(right_, own.right)}) {
-    kernels_.fill_zero(rows.block(1, 0, size_ - 1, size_), true);
+    kernels_.fill_zero(rows.block(1, 0, size_ - 1, size_), Part::lower);
     kernels_.copy(panel.block(first, 0, width, size_), rows.block(0, 0, width, size_));
   }
   kernels_.fill_zero(columns_.block(first, first_row_, size_, above));
@@ -199,10 +199,10 @@ void PivotPanel::store_row(const Cross& cross, int col) {
   }
 }
 
-void PivotPanel::sweep_alone(const Cross& cross, int k) {
+void PivotPanel::eliminate_alone(const Cross& cross, int k) {
   const Complex inverse = reciprocal(diagonal(cross, k));
   retire(k);
-  kernels_.table().scale_column(active(left_, size_), active(cross.column, 0), inverse, false);
+  kernels_.table().scale_column(active(left_, size_), active(cross.column, 0), inverse, /*accumulate=*/false);
   store_row(cross, size_);
   left_.set(k, size_, -inverse);
   right_.set(k, size_, -1);
@@ -243,8 +243,8 @@ bool PivotPanel::try_pair(Cross first, int k, Cross second, int r) {
   const Complex inverse[2][2] = {{d * scale, -b * scale}, {-c * scale, a * scale}};
   for (int j = 0; j < 2; ++j) {
     const Matrix target = active(left_, size_ + j);
-    kernels_.table().scale_column(target, active(first.column, 0), inverse[0][j], false);
-    kernels_.table().scale_column(target, active(second.column, 0), inverse[1][j], true);
+    kernels_.table().scale_column(target, active(first.column, 0), inverse[0][j], /*accumulate=*/false);
+    kernels_.table().scale_column(target, active(second.column, 0), inverse[1][j], /*accumulate=*/true);
     left_.set(k, size_ + j, -inverse[0][j]);
     left_.set(r, size_ + j, -inverse[1][j]);
   }

@@ -25,9 +25,9 @@ struct NotPositiveDefinite {};
 
 /// Chooses pivots and holds their updates back, so that they can be applied as one product.
 ///
-/// A pivot is *swept*: with its row and column cleared in the front F, the up-to-date matrix is
-/// F − left·rightᵀ. Sweeping a set S turns F_SS into −F_SS⁻¹, F_BS into 𝓛, F_SB into F_SS⁻¹ F_SB and F_BB
-/// into 𝒰. Nothing is exchanged, so a node that finds no pivot simply stays unswept.
+/// A pivot is *eliminated*: with its row and column cleared in the front F, the up-to-date matrix is
+/// F − left·rightᵀ. Eliminating a set S turns F_SS into −F_SS⁻¹, F_BS into 𝓛, F_SB into F_SS⁻¹ F_SB and F_BB
+/// into 𝒰. Nothing is exchanged, so a node that finds no pivot simply stays as it is.
 class PivotPanel {
  public:
   /// Returns the least of its argument over all who hold rows of the front.
@@ -37,15 +37,15 @@ class PivotPanel {
   PivotPanel(Kernels& kernels, const Matrix& columns, const Matrix& rows, int capacity, const PivotRule& rule,
              const Agreement* agreement = nullptr);
 
-  /// Sweeps `k`, or the candidate most strongly coupled to it, or both. Needs room for two more pivots.
+  /// Eliminates `k`, or the candidate most strongly coupled to it, or both. Needs room for two more pivots.
   bool try_pivot(int k);
 
-  /// Sweeps up to `width` open candidates from `first` on, for as long as each passes alone in its turn, and
+  /// Eliminates up to `width` open candidates from `first` on, for as long as each passes alone in its turn, and
   /// returns how many. The pivots are those that try_pivot() takes, but the tests come after the arithmetic,
   /// which so stays in cache. For a symmetric front, and an empty panel.
   int try_run(int first, int width);
 
-  /// Leaves a row out of the pivot test: it was swept before.
+  /// Leaves a row out of the pivot test: it was eliminated before.
   void close(int row) { open_.re[row] = 0; }
   [[nodiscard]] bool is_open(int row) const { return open_.re[row] != 0; }
 
@@ -73,7 +73,7 @@ class PivotPanel {
   [[nodiscard]] bool passes_alone(const Cross& cross, int k) const;
   [[nodiscard]] int partner_of(const Cross& cross, int k) const;
   bool try_pair(Cross first, int k, Cross second, int r);
-  void sweep_alone(const Cross& cross, int k);
+  void eliminate_alone(const Cross& cross, int k);
   void retire(int k);
   void store_row(const Cross& cross, int col);
 

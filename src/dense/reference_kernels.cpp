@@ -24,9 +24,9 @@ void multiply_whole(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, 
   const double b_sign = op_b.conjugate ? -1 : 1;
   const Matrix c_im = c.imaginary_part();
   multiply_planes(c, a.imaginary_part(), op_a, b.imaginary_part(), op_b, -update.sign * a_sign * b_sign,
-                  true);
+                  /*accumulate=*/true);
   multiply_planes(c_im, a.imaginary_part(), op_a, b, op_b, update.sign * a_sign, update.accumulate);
-  multiply_planes(c_im, a, op_a, b.imaginary_part(), op_b, update.sign * b_sign, true);
+  multiply_planes(c_im, a, op_a, b.imaginary_part(), op_b, update.sign * b_sign, /*accumulate=*/true);
 }
 
 void mirror(const Matrix& target, double sign);
@@ -74,36 +74,36 @@ void dots(const Matrix& y, int col, std::span<const int> others, Complex* result
   }
 }
 
-int sweep_columns(const ColumnSweep& sweep) {
-  const Matrix& f = sweep.columns;
+int eliminate_columns(const ColumnElimination& step) {
+  const Matrix& f = step.columns;
   for (int k = 0; k < f.cols; ++k) {
     double largest = 0;
     for (int i = k + 1; i < f.rows; ++i) largest = std::max(largest, std::norm(f(i, k)));
     const double size = std::norm(f(k, k));
-    if (!(size > sweep.negligible * sweep.negligible && size >= largest * sweep.threshold * sweep.threshold))
+    if (!(size > step.negligible * step.negligible && size >= largest * step.threshold * step.threshold))
       return k;
     const Complex inverse = 1.0 / f(k, k);
     for (int i = 0; i < f.rows; ++i) {
-      sweep.right.set(i, k, f(i, k));
-      sweep.left.set(i, k, i == k ? -inverse : f(i, k) * inverse);
+      step.right.set(i, k, f(i, k));
+      step.left.set(i, k, i == k ? -inverse : f(i, k) * inverse);
     }
     for (int j = 0; j < f.cols; ++j) {
       for (int i = 0; i < f.rows; ++i) {
         f.set(i, j,
-              j == k ? sweep.left(i, k) : (i == k ? 0 : f(i, j)) - sweep.left(i, k) * sweep.right(j, k));
+              j == k ? step.left(i, k) : (i == k ? 0 : f(i, j)) - step.left(i, k) * step.right(j, k));
       }
     }
   }
   return f.cols;
 }
 
-void sweep_rows(const RowSweep& sweep) {
-  const int n = sweep.right.rows;
-  for (int k = 0; k < sweep.right.cols; ++k) {
-    const Matrix column = sweep.right.block(0, k, n, 1);
-    sweep.largest[k] = update_column(
-        {column, sweep.left.block(0, 0, n, k), sweep.square_right.block(k, 0, 1, k), sweep.weights});
-    scale_column(sweep.left.block(0, k, n, 1), column, -sweep.square_left(k, k), false);
+void eliminate_rows(const RowElimination& step) {
+  const int n = step.right.rows;
+  for (int k = 0; k < step.right.cols; ++k) {
+    const Matrix column = step.right.block(0, k, n, 1);
+    step.largest[k] = update_column(
+        {column, step.left.block(0, 0, n, k), step.square_right.block(k, 0, 1, k), step.weights});
+    scale_column(step.left.block(0, k, n, 1), column, -step.square_left(k, k), /*accumulate=*/false);
   }
 }
 
@@ -123,7 +123,7 @@ void copy(const Matrix& target, const Matrix& source, double sign, bool lower) {
 }
 
 void transpose(const Matrix& target, const Matrix& source, double sign) {
-  set_plane(target, false, [&](int i, int j) { return sign * source.re[j + i * source.ld]; });
+  set_plane(target, /*lower=*/false, [&](int i, int j) { return sign * source.re[j + i * source.ld]; });
 }
 
 void mirror(const Matrix& target, double sign) {
@@ -139,21 +139,21 @@ void pack(double* packed, const Matrix& source, double sign) {
 }
 
 void unpack(const Matrix& target, const double* packed) {
-  set_plane(target, true, [&](int, int) { return *packed++; });
+  set_plane(target, /*lower=*/true, [&](int, int) { return *packed++; });
 }
 
 template <class Visit>
-void each_mapped_entry(std::span<const Run> runs, Visit visit) {
-  for (const Run& cols : runs) {
+void each_mapped_entry(ExtendAddMap runs, Visit visit) {
+  for (const IndexRun& cols : runs) {
     for (int j = 0; j < cols.length; ++j) {
-      for (const Run& rows : runs) {
+      for (const IndexRun& rows : runs) {
         for (int i = 0; i < rows.length; ++i) visit(rows.from + i, cols.from + j, rows.to + i, cols.to + j);
       }
     }
   }
 }
 
-void extend_add(const Matrix& front, const Matrix& block, std::span<const Run> runs, Form form) {
+void extend_add(const Matrix& front, const Matrix& block, ExtendAddMap runs, Form form) {
   each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
     if (form != Form::general && i < j) return;
     if (form == Form::general || to_i >= to_j) return front.add(to_i, to_j, block(i, j));
@@ -167,7 +167,7 @@ void assemble(const Matrix& front, std::span<const Addend> addends, Form form) {
   for (const Addend& addend : addends) extend_add(front, addend.block, addend.runs, form);
 }
 
-void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form) {
+void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form) {
   each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
     if (form == Form::general || i >= j) block.set(i, j, front.entry(to_i, to_j, form));
   });
@@ -177,7 +177,7 @@ void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs,
 
 const KernelTable& reference_kernels() {
   static const KernelTable kernels{"BLAS",        multiply,   update_column, scale_column, dots,
-                                   sweep_columns, sweep_rows, fill_zero,     copy,         transpose,
+                                   eliminate_columns, eliminate_rows, fill_zero,     copy,         transpose,
                                    mirror,        pack,       unpack,        assemble,     gather};
   return kernels;
 }

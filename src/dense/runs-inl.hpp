@@ -41,12 +41,12 @@ HWY_INLINE void combine_blocks(const Matrix& target, const Matrix& source, Combi
 /// Calls visit(rows, cols) for the pairs of runs that a form stores, as far as their columns go to the
 /// front's [first, end). One on the diagonal spills into the upper triangle.
 template <class Visit>
-HWY_INLINE void each_pair_of_runs(std::span<const Run> runs, Form form, int first, int end, Visit visit) {
+HWY_INLINE void each_pair_of_runs(ExtendAddMap runs, Form form, int first, int end, Visit visit) {
   const bool lower = form != Form::general;
   for (std::size_t c = 0; c < runs.size(); ++c) {
     const int skipped = std::max(0, first - runs[c].to);
-    const Run rest{runs[c].from + skipped, runs[c].to + skipped, runs[c].length - skipped};
-    const Run cols{rest.from, rest.to, std::min(rest.length, end - rest.to)};
+    const IndexRun rest{runs[c].from + skipped, runs[c].to + skipped, runs[c].length - skipped};
+    const IndexRun cols{rest.from, rest.to, std::min(rest.length, end - rest.to)};
     if (cols.length <= 0) continue;
     for (std::size_t r = lower ? c : 0; r < runs.size(); ++r) visit(lower && r == c ? rest : runs[r], cols);
   }
@@ -55,7 +55,7 @@ HWY_INLINE void each_pair_of_runs(std::span<const Run> runs, Form form, int firs
 /// What crosses the diagonal lands in columns before the band.
 template <bool IsComplex>
 void add_band(const Matrix front, const Addend addend, Form form, int first, int end) {
-  each_pair_of_runs(addend.runs, form, first, end, [&](Run rows, Run cols) HWY_ATTR {
+  each_pair_of_runs(addend.runs, form, first, end, [&](IndexRun rows, IndexRun cols) HWY_ATTR {
     const Matrix source = addend.block.block(rows.from, cols.from, rows.length, cols.length);
     if (form == Form::general || rows.to >= cols.to) {
       return combine_blocks<IsComplex>(front.block(rows.to, cols.to, rows.length, cols.length), source,
@@ -91,13 +91,13 @@ inline void assemble(const Matrix& front, std::span<const Addend> addends, Form 
   }
 }
 
-inline void gather(const Matrix& block, const Matrix& front, std::span<const Run> runs, Form form) {
+inline void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form) {
   const Matrix from = front;
   const Matrix to = block;
   // A few columns at a time, so that each is finished while its lines and pages are at hand.
   const int band = to.rows > 128 ? 8 : to.rows > 32 ? 16 : from.cols;
   for (int first = 0; first < from.cols; first += band) {
-    each_pair_of_runs(runs, form, first, first + band, [&](Run rows, Run cols) HWY_ATTR {
+    each_pair_of_runs(runs, form, first, first + band, [&](IndexRun rows, IndexRun cols) HWY_ATTR {
       const Matrix target = to.block(rows.from, cols.from, rows.length, cols.length);
       if (form == Form::general || rows.to >= cols.to) {
         return combine_blocks<true>(target, from.block(rows.to, cols.to, rows.length, cols.length),

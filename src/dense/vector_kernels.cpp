@@ -29,7 +29,7 @@ HWY_BEFORE_NAMESPACE();
 #include "dense/move-inl.hpp"
 #include "dense/multiply-inl.hpp"
 #include "dense/runs-inl.hpp"
-#include "dense/sweep-inl.hpp"
+#include "dense/gauss_jordan-inl.hpp"
 
 namespace findgf::dense::HWY_NAMESPACE {
 const KernelTable* table() {
@@ -38,8 +38,8 @@ const KernelTable* table() {
                                    update_column,
                                    scale_column,
                                    dots,
-                                   sweep_columns,
-                                   sweep_rows,
+                                   eliminate_columns,
+                                   eliminate_rows,
                                    fill_zero,
                                    copy,
                                    transpose,

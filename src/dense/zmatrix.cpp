@@ -29,6 +29,21 @@ ZMatrix ZMatrix::block(int row, int col, int rows, int cols) const {
   return result;
 }
 
+ZMatrix ZMatrix::chosen_columns(std::span<const int> chosen) const {
+  ZMatrix result(rows_, static_cast<int>(chosen.size()));
+  for (int j = 0; j < result.cols_; ++j) std::copy_n(&(*this)(0, chosen[j]), rows_, &result(0, j));
+  return result;
+}
+
+ZMatrix ZMatrix::among(std::span<const int> chosen) const {
+  const auto count = static_cast<int>(chosen.size());
+  ZMatrix result(count, count);
+  for (int j = 0; j < count; ++j) {
+    for (int i = 0; i < count; ++i) result(i, j) = (*this)(chosen[i], chosen[j]);
+  }
+  return result;
+}
+
 void ZMatrix::set_block(int row, int col, const ZMatrix& source) {
   for (int j = 0; j < source.cols_; ++j) std::copy_n(&source(0, j), source.rows_, &(*this)(row, col + j));
 }
@@ -96,6 +111,13 @@ ZMatrix side_by_side(const ZMatrix& left, const ZMatrix& right) {
   ZMatrix result(left.rows(), left.cols() + right.cols());
   result.set_block(0, 0, left);
   result.set_block(0, left.cols(), right);
+  return result;
+}
+
+ZMatrix stacked(const ZMatrix& top, const ZMatrix& bottom) {
+  ZMatrix result(top.rows() + bottom.rows(), top.cols());
+  result.set_block(0, 0, top);
+  result.set_block(top.rows(), 0, bottom);
   return result;
 }
 

@@ -25,6 +25,9 @@ class ZMatrix {
 
   [[nodiscard]] ZMatrix block(int row, int col, int rows, int cols) const;
   [[nodiscard]] ZMatrix columns(int first, int count) const { return block(0, first, rows_, count); }
+  [[nodiscard]] ZMatrix chosen_columns(std::span<const int> chosen) const;
+  /// The chosen rows of the chosen columns.
+  [[nodiscard]] ZMatrix among(std::span<const int> chosen) const;
   void set_block(int row, int col, const ZMatrix& source);
   void copy_to(const Matrix& target) const;
   [[nodiscard]] ZMatrix adjoint() const;
@@ -66,6 +69,7 @@ inline ZMatrix operator*(Complex factor, ZMatrix a) {
 }
 
 ZMatrix side_by_side(const ZMatrix& left, const ZMatrix& right);
+ZMatrix stacked(const ZMatrix& top, const ZMatrix& bottom);
 
 /// LU with partial pivoting.
 class Lu {

@@ -1,6 +1,6 @@
 #include "distributed/coarse_cut.hpp"
 
-#include "analysis/piece.hpp"
+#include "analysis/subgraph.hpp"
 
 namespace findgf::distributed {
 namespace {
@@ -38,7 +38,7 @@ std::optional<std::vector<int>> coarse_cut(const SharedGraph& graph, const std::
   for (int& number : aggregate_of) number += number == none ? 0 : first;
   aggregate_of = graph.with_ghosts(std::move(aggregate_of));
 
-  analysis::Piece coarse;
+  analysis::Subgraph coarse;
   std::vector<int> degrees;
   std::vector<int> edge_weights;
   std::vector<int> touched;

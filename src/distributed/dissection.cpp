@@ -32,7 +32,7 @@ int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& si
   Amounts before{};
   Amounts total{};
   int rank = 0;
-  for (const Amounts& amounts : comm.collect(mine)) {
+  for (const Amounts& amounts : comm.all_gather(mine)) {
     if (rank++ == comm.rank()) before = total;
     for (const Side side : {analysis::left, analysis::right}) total[side] += amounts[side];
   }

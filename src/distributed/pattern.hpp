@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <findgf/solver.hpp>
 
-#include "parallel/all_to_all.hpp"
+#include "parallel/deliver.hpp"
 
 namespace findgf::distributed {
 

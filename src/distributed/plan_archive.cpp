@@ -13,7 +13,7 @@ void serialize(Archive& archive, Input& input, unsigned /*version*/) {
 
 template <class Archive>
 void serialize(Archive& archive, Step& step, unsigned /*version*/) {
-  all_as_bytes(archive, step.role, step.team, step.cluster, step.eliminated, step.kept, step.entry_count,
+  all_as_bytes(archive, step.role, step.process_grid, step.cluster, step.eliminated, step.kept, step.entry_count,
                step.halves, step.inverts, step.wanted, step.has_sigma, step.outputs_are_entries, step.nodes,
                step.consumers, step.parent, step.entries, step.other_outputs);
   archive& step.inputs;
@@ -21,7 +21,7 @@ void serialize(Archive& archive, Step& step, unsigned /*version*/) {
 
 template <class Archive>
 void serialize(Archive& archive, RankPlan& plan, unsigned /*version*/) {
-  all_as_bytes(archive, plan.nodes, plan.home_pairs, plan.guests, plan.diagonals, plan.first_pair,
+  all_as_bytes(archive, plan.nodes, plan.owned_pairs, plan.ghosts, plan.diagonals, plan.first_pair,
                plan.channels, plan.leaves, plan.shared_fronts, plan.last_steps, plan.complete);
   archive& plan.steps;
 }

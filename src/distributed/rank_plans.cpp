@@ -15,7 +15,7 @@ using analysis::Step;
 
 /// A pair's place in a step of the top.
 struct Use {
-  enum Kind : std::uint8_t { at_home, added, output };
+  enum Kind : std::uint8_t { owned, added, output };
 
   int step;
   Kind kind;
@@ -24,9 +24,9 @@ struct Use {
   std::array<Index, 2> nodes;  // high, low
 };
 
-class Dealer {
+class RankPlanner {
  public:
-  Dealer(const Communicator& comm, Pattern& pattern, SkeletonShare share)
+  RankPlanner(const Communicator& comm, Pattern& pattern, SkeletonShare share)
       : comm_(comm),
         pattern_(pattern),
         share_(std::move(share)),
@@ -38,11 +38,11 @@ class Dealer {
     std::ranges::stable_sort(uses, {}, [](const Use& use) { return std::tuple(use.step, use.col); });
     list_steps(deliver_domains(), uses);
     deliver_top_nodes();
-    part_.first_pair = comm_.collect(static_cast<int>(home_pairs_.size()));
+    part_.first_pair = comm_.all_gather(static_cast<int>(owned_pairs_.size()));
     part_.first_pair.push_back(0);
     std::exclusive_scan(part_.first_pair.begin(), part_.first_pair.end(), part_.first_pair.begin(), 0);
-    pattern_.number_pairs(home_pairs_, part_.first_pair[comm_.rank()]);
-    add_guests(uses);
+    pattern_.number_pairs(owned_pairs_, part_.first_pair[comm_.rank()]);
+    add_ghosts(uses);
     list_nodes();
     analysis::count_steps(top_.plan, part_);
     part_.complete = pattern_.is_complete();
@@ -51,7 +51,7 @@ class Dealer {
 
  private:
   std::vector<Use> deliver_top_pairs() {
-    // The uses of each pair of segments. The first that adds it is its home.
+    // The uses of each pair of segments. The first that adds it owns it.
     std::vector<std::vector<Use>> of_pair(top_.pairs.size());
     for (const bool outputs : {false, true}) {
       for (int k = 0; k < std::ssize(top_.plan.steps); ++k) {
@@ -61,7 +61,7 @@ class Dealer {
           std::vector<Use>& known = of_pair[entry.pair];
           known.push_back({k,
                            outputs         ? Use::output
-                           : known.empty() ? Use::at_home
+                           : known.empty() ? Use::owned
                                            : Use::added,
                            entry.row, entry.col});
         }
@@ -80,8 +80,8 @@ class Dealer {
                  use.row + places[high].index,
                  use.col + places[low].index,
                  {nodes[high], nodes[low]}};
-          const parallel::Team& team = top_.plan.steps[use.step].team;
-          send(team.first + use.col % team.size(), use);
+          const parallel::ProcessGrid& process_grid = top_.plan.steps[use.step].process_grid;
+          send(process_grid.first + use.col % process_grid.size(), use);
         }
       }
     });
@@ -92,7 +92,7 @@ class Dealer {
   std::unordered_map<int, DomainPlan> deliver_domains() {
     std::vector<int> rank_of(top_.domains);
     for (const Step& step : top_.plan.steps) {
-      if (top_.stands_for_domain(step)) rank_of[step.nodes.front()] = step.team.first;
+      if (top_.stands_for_domain(step)) rank_of[step.nodes.front()] = step.process_grid.first;
     }
     std::unordered_map<int, DomainPlan> mine;
     std::vector<std::vector<DomainPlan>> leaving(comm_.size());
@@ -103,7 +103,7 @@ class Dealer {
         packed[rank] = pack_domains(std::exchange(leaving[rank], {}));
     }
     std::vector<std::size_t> counts;
-    const std::vector<char> bytes = comm_.deal<char>(std::exchange(packed, {}), &counts);
+    const std::vector<char> bytes = comm_.all_to_all<char>(std::exchange(packed, {}), &counts);
     const char* next = bytes.data();
     for (int rank = 0; rank < comm_.size(); next += counts[rank++]) {
       if (counts[rank] > 0) leaving[rank] = unpack_domains({next, counts[rank]});
@@ -120,7 +120,7 @@ class Dealer {
     int count = 0;
     for (std::size_t k = 0; k < top_.plan.steps.size(); ++k) {
       const Step& step = top_.plan.steps[k];
-      if (!step.team.contains(comm_.rank())) continue;
+      if (!step.process_grid.contains(comm_.rank())) continue;
       count +=
           top_.stands_for_domain(step) ? static_cast<int>(domains.at(step.nodes.front()).steps.size()) : 1;
       local_step_[k] = count - 1;
@@ -140,9 +140,9 @@ class Dealer {
       step.nodes.assign(step.eliminated, 0);
       step.entries = step.other_outputs = std::vector<Entry>();
       for (; !uses.empty() && uses.front().step == k; uses = uses.subspan(1)) {
-        if (uses.front().kind != Use::at_home) continue;
-        step.entries.push_back({static_cast<int>(home_pairs_.size()), uses.front().row, uses.front().col});
-        home_pairs_.push_back(uses.front().nodes);
+        if (uses.front().kind != Use::owned) continue;
+        step.entries.push_back({static_cast<int>(owned_pairs_.size()), uses.front().row, uses.front().col});
+        owned_pairs_.push_back(uses.front().nodes);
       }
       part_.steps.push_back(std::move(step));
     }
@@ -151,11 +151,11 @@ class Dealer {
   /// The domain's last step takes the place of the one that stood for it.
   void add_domain(DomainPlan domain, Step stand_in) {
     const auto first_step = static_cast<int>(part_.steps.size());
-    const auto first_pair = static_cast<int>(home_pairs_.size());
-    const auto shift = [&](Link& link) { link = {link.step + first_step, link.input, -1, stand_in.team}; };
-    home_pairs_.insert(home_pairs_.end(), domain.pairs.begin(), domain.pairs.end());
+    const auto first_pair = static_cast<int>(owned_pairs_.size());
+    const auto shift = [&](Link& link) { link = {link.step + first_step, link.input, -1, stand_in.process_grid}; };
+    owned_pairs_.insert(owned_pairs_.end(), domain.pairs.begin(), domain.pairs.end());
     for (Step& step : domain.steps) {
-      step.team = stand_in.team;
+      step.process_grid = stand_in.process_grid;
       for (analysis::Input& input : step.inputs) shift(input.from);
       std::ranges::for_each(step.consumers, shift);
       shift(step.parent);
@@ -178,7 +178,7 @@ class Dealer {
                for (const SkeletonShare::TopNode& member :
                     std::ranges::equal_range(share_.top_nodes, vertex, {},
                                              [](const auto& top_node) { return top_node.place.vertex; })) {
-                 for (int rank = whole.team.first; whole.team.contains(rank); ++rank)
+                 for (int rank = whole.process_grid.first; whole.process_grid.contains(rank); ++rank)
                    send(rank, Named{k, first + member.place.index, member.node});
                }
                first += top_.weight[vertex];
@@ -189,31 +189,31 @@ class Dealer {
     }
   }
 
-  void add_guests(std::vector<Use>& uses) {
-    std::erase_if(uses, [](const Use& use) { return use.kind == Use::at_home; });
+  void add_ghosts(std::vector<Use>& uses) {
+    std::erase_if(uses, [](const Use& use) { return use.kind == Use::owned; });
     std::array<std::vector<Index>, 2> at;
     for (const Use& use : uses) {
       for (const int k : {0, 1}) at[k].push_back(use.nodes[k]);
     }
     const std::vector<int> slots = pattern_.slots_of({at[0], at[1]}, 0);
     analysis::PairNumbering numbering(part_, comm_.rank());
-    std::unordered_map<int, Index> guest_node;
+    std::unordered_map<int, Index> ghost_node;
     for (std::size_t k = 0; k < uses.size(); ++k) {
       Step& step = part_.steps[local_step_[uses[k].step]];
       const int pair = numbering.local(slots[k] / 2);
       (uses[k].kind == Use::output ? step.other_outputs : step.entries)
           .push_back({pair, uses[k].row, uses[k].col});
-      if (uses[k].row == uses[k].col) guest_node[pair] = uses[k].nodes[0];
+      if (uses[k].row == uses[k].col) ghost_node[pair] = uses[k].nodes[0];
     }
-    analysis::list_diagonals(part_, home_pairs_.size() + part_.guests.size(), [&](int pair) {
-      return pair < std::ssize(home_pairs_) ? home_pairs_[pair][0] : guest_node.at(pair);
+    analysis::list_diagonals(part_, owned_pairs_.size() + part_.ghosts.size(), [&](int pair) {
+      return pair < std::ssize(owned_pairs_) ? owned_pairs_[pair][0] : ghost_node.at(pair);
     });
   }
 
-  /// Those with their diagonal at home come first, in its order.
+  /// Those with their diagonal owned here come first, in its order.
   void list_nodes() {
     std::vector<std::pair<Index, int>> known;
-    for (const auto& [high, low] : home_pairs_) {
+    for (const auto& [high, low] : owned_pairs_) {
       if (high != low) continue;
       known.emplace_back(low, part_.nodes.size());
       part_.nodes.push_back({low, -1});
@@ -227,7 +227,7 @@ class Dealer {
     };
     NodeFinder place_of = sort_known();
     std::vector<Index> ghosts;
-    for (const auto& pair : home_pairs_) {
+    for (const auto& pair : owned_pairs_) {
       for (const Index node : pair) {
         if (place_of(node) < 0) ghosts.push_back(node);
       }
@@ -240,9 +240,9 @@ class Dealer {
       part_.nodes.push_back({ghosts[k], slots[k] / 2});
     }
     place_of = sort_known();
-    part_.home_pairs.reserve(home_pairs_.size());
-    for (const auto& [high, low] : home_pairs_)
-      part_.home_pairs.push_back({known[place_of(high)].second, known[place_of(low)].second});
+    part_.owned_pairs.reserve(owned_pairs_.size());
+    for (const auto& [high, low] : owned_pairs_)
+      part_.owned_pairs.push_back({known[place_of(high)].second, known[place_of(low)].second});
   }
 
   const Communicator& comm_;
@@ -250,14 +250,14 @@ class Dealer {
   SkeletonShare share_;
   const TopPlan& top_;
   std::vector<int> local_step_;  // of each step of the top
-  std::vector<std::array<Index, 2>> home_pairs_;
+  std::vector<std::array<Index, 2>> owned_pairs_;
   RankPlan part_;
 };
 
 }  // namespace
 
-RankPlan deal_out(const Communicator& comm, Pattern& pattern, SkeletonShare share) {
-  return Dealer(comm, pattern, std::move(share)).run();
+RankPlan make_rank_plan(const Communicator& comm, Pattern& pattern, SkeletonShare share) {
+  return RankPlanner(comm, pattern, std::move(share)).run();
 }
 
 }  // namespace findgf::distributed

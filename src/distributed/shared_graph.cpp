@@ -3,7 +3,7 @@
 namespace findgf::distributed {
 
 SharedGraph::SharedGraph(const Communicator& comm, const Rows& rows) : comm_(comm), own_(rows.nodes) {
-  std::vector<Index> first = comm.collect(own_.empty() ? unreached : own_.front());
+  std::vector<Index> first = comm.all_gather(own_.empty() ? unreached : own_.front());
   for (std::size_t rank = first.size() - 1; rank-- > 0;) first[rank] = std::min(first[rank], first[rank + 1]);
   first[0] = 0;
 

@@ -72,7 +72,7 @@ class Search {
     return comm_.reduced(v < graph_.size() ? graph_.node(v) : unreached, MPI_MIN);
   }
 
-  /// Deals whole components to the two sides. If one has most of the weight, returns a node of it instead.
+  /// Distributes whole components to the two sides. If one has most of the weight, returns a node of it instead.
   std::optional<Index> split_components(Sides& sides) const {
     const std::vector<int> component = graph_.components(active_);
     const auto before = [&](int node) { return count([&](int v) { return component[v] < node; }); };
@@ -229,7 +229,7 @@ class Search {
     if (comm_.is_root()) {
       std::array<std::vector<Index>, 2> edges;
       for (std::size_t k = 0; k < ends.size(); ++k) edges[k % 2].push_back(vertex_of(ends[k]));
-      analysis::Piece band{
+      analysis::Subgraph band{
           analysis::graph_of(static_cast<int>(names.size()), 0, std::array{Coordinates{edges[0], edges[1]}})};
       band.weight.assign(names.size(), 1);
       if (weights[0] > 0) band.weight.front() = static_cast<int>(weights[0]);

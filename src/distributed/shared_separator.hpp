@@ -1,6 +1,6 @@
 #pragma once
 
-#include "analysis/piece.hpp"
+#include "analysis/subgraph.hpp"
 #include "distributed/shared_graph.hpp"
 
 namespace findgf::distributed {

@@ -58,7 +58,7 @@ class SegmentNumbering {
       starts.push_back({first_vertex + found->second, weight});
       weight += static_cast<int>(at[0]);
     }
-    return comm.scatter(std::move(starts), comm.collect(keys_.size()));
+    return comm.scatter(std::move(starts), comm.all_gather(keys_.size()));
   }
 
  private:
@@ -114,7 +114,7 @@ class SkeletonBuilder {
       for (int k = 0; k < separator.rows.size(); ++k)
         joints_.push_back({separator.cluster, separator.rows.nodes[k], separator.rows.row(k), {none}});
     }
-    const std::vector<int> counts = comm_.collect(static_cast<int>(domain_roots_.size()));
+    const std::vector<int> counts = comm_.all_gather(static_cast<int>(domain_roots_.size()));
     first_domain_ = std::accumulate(counts.begin(), counts.begin() + comm_.rank(), 0);
     domains_ = std::accumulate(counts.begin(), counts.end(), 0);
     for (SkeletonReport::Cluster& cluster : report_.clusters) {

@@ -37,7 +37,7 @@ struct TopPlan {
   }
 };
 
-/// What a rank has of the analysis before the plan is dealt out.
+/// What a rank has of the analysis before the plan is distributed.
 struct SkeletonShare {
   /// A pair of two segments' nodes.
   struct TopPair {

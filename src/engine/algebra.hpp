@@ -1,7 +1,7 @@
 #pragma once
 
 #include "analysis/plan.hpp"
-#include "parallel/courier.hpp"
+#include "parallel/block_exchange.hpp"
 #include "parallel/shared_algebra.hpp"
 
 namespace findgf::engine {
@@ -9,11 +9,13 @@ namespace findgf::engine {
 using analysis::Entry;
 using dense::Form;
 using dense::Op;
-using dense::Run;
+using dense::Part;
+using dense::ExtendAddMap;
+using dense::IndexRun;
 using parallel::Block;
-using parallel::Blueprint;
+using parallel::Descriptor;
 using parallel::Layout;
-using parallel::Stored;
+using parallel::OwningMatrix;
 using parallel::View;
 namespace shared = parallel::shared;
 using shared::Mapped;
@@ -27,14 +29,14 @@ class Algebra {
   dense::Kernels& kernels() { return kernels_; }
   dense::Arena& workspace() { return kernels_.workspace(); }
 
-  Stored make(int rows, int cols, Layout layout, bool real = false) {
+  OwningMatrix make(int rows, int cols, Layout layout, bool real = false) {
     return {workspace(), {rows, cols, layout, real}};
   }
 
   /// Storage that stays until the arena is cleared.
-  static View keep(dense::Arena& arena, Blueprint blueprint) {
-    blueprint.tight();
-    return blueprint.at(arena.take(blueprint.doubles()));
+  static View keep(dense::Arena& arena, Descriptor descriptor) {
+    descriptor.tight();
+    return descriptor.at(arena.take(descriptor.doubles()));
   }
 
   void multiply(const View& c, dense::Update update, const View& a, Op op_a, const View& b, Op op_b) {
@@ -45,14 +47,14 @@ class Algebra {
     multiply(c, update, a, dense::plain, b, dense::plain);
   }
 
-  void fill_zero(const View& target, bool lower = false) {
-    if (target.is_shared()) return shared::fill_zero(kernels_, target, lower);
-    kernels_.fill_zero(target, lower);
+  void fill_zero(const View& target, Part part = Part::whole) {
+    if (target.is_shared()) return shared::fill_zero(kernels_, target, part);
+    kernels_.fill_zero(target, part);
   }
 
-  void copy(const View& target, const View& source, double sign = 1, bool lower = false) {
-    if (target.is_shared()) return shared::copy(kernels_, target, source, sign, dense::plain, lower);
-    kernels_.copy(target, source, sign, lower);
+  void copy(const View& target, const View& source, double sign = 1, Part part = Part::whole) {
+    if (target.is_shared()) return shared::copy(kernels_, target, source, sign, dense::plain, part);
+    kernels_.copy(target, source, sign, part);
   }
 
   void transpose(const View& target, const View& source, Op op) {
@@ -71,27 +73,27 @@ class Algebra {
   void assemble(const View& front, Form form, Mapped mapped, List list) {
     if (front.is_shared()) {
       std::vector<shared::MappedBlock> blocks;
-      list([&](const Block& block, std::span<const Run> runs) {
+      list([&](const Block& block, ExtendAddMap runs) {
         block.parts ? blocks.emplace_back(*block.parts, runs) : blocks.emplace_back(block.view, runs);
       });
       return shared::assemble(kernels_, front, blocks, form, mapped);
     }
     addends_.clear();
-    list([&](const Block& block, std::span<const Run> runs) { addends_.push_back({block.view, runs}); });
+    list([&](const Block& block, ExtendAddMap runs) { addends_.push_back({block.view, runs}); });
     if (mapped == Mapped::both) return kernels_.table().assemble(front, addends_, form);
-    std::fill_n(front.re, Blueprint(front.rows, front.cols, {}).doubles(), 0.0);
+    std::fill_n(front.re, Descriptor(front.rows, front.cols, {}).doubles(), 0.0);
     for (const auto& [block, runs] : addends_) {
-      for (const Run& run : runs) {
+      for (const IndexRun& run : runs) {
         for (int j = 0; j < run.length; ++j) {
           kernels_.table().scale_column(front.block(0, run.to + j, front.rows, 1),
-                                        block.block(0, run.from + j, front.rows, 1), 1, true);
+                                        block.block(0, run.from + j, front.rows, 1), 1, /*accumulate=*/true);
         }
       }
     }
   }
 
   /// block(from, from) ← front(to, to). A shared front has to be whole, and then the block is too.
-  void gather(const View& block, const View& front, std::span<const Run> runs, Form form, Mapped mapped) {
+  void gather(const View& block, const View& front, ExtendAddMap runs, Form form, Mapped mapped) {
     if (front.is_shared()) {
       if (runs.size() == 1 && runs[0].length == front.cols) return copy(block, front);
       const shared::MappedBlock target(block, runs);
@@ -99,16 +101,16 @@ class Algebra {
     }
     if (mapped == Mapped::both) return kernels_.table().gather(block, front, runs, form);
     // Both have the same padding, so a run of columns is one stretch of memory.
-    for (const Run& run : runs) {
+    for (const IndexRun& run : runs) {
       std::copy_n(front.re + run.to * front.ld, run.length * front.ld, block.re + run.from * block.ld);
       std::copy_n(front.im + run.to * front.ld, run.length * front.ld, block.im + run.from * block.ld);
     }
   }
 
-  int sweep(const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
+  int gauss_jordan(const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
             std::vector<int>& position) {
-    if (front.is_shared()) return shared::sweep(kernels_, front, candidates, rule, keep, position);
-    return dense::sweep(kernels_, front, candidates, rule, keep, position);
+    if (front.is_shared()) return shared::gauss_jordan(kernels_, front, candidates, rule, keep, position);
+    return dense::gauss_jordan(kernels_, front, candidates, rule, keep, position);
   }
 
   /// list(add) calls add(row, col, value) for the entries that this rank has to add.

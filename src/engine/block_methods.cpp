@@ -86,17 +86,17 @@ class SparseFront {
     update_by_multipliers();
   }
 
-  /// The left half is swept without the right, which it reaches only through the sparse C.
+  /// The left half is eliminated without the right, which it reaches only through the sparse C.
   void symmetric() {
     const Op reflect = dense::reflection(rule_.form);
     const Buffer first = make(m1_ + n1_, m1_ + n1_);
     kernels_.fill_zero(first);
-    kernels_.copy(first.block(0, 0, m1_, m1_), a(), 1, true);
+    kernels_.copy(first.block(0, 0, m1_, m1_), a(), 1, dense::Part::lower);
     kernels_.copy(first.block(m1_, 0, n1_, m1_), p());
-    kernels_.copy(first.block(m1_, m1_, n1_, n1_), front_.block(s_, s_, n1_, n1_), 1, true);
-    sweep_all(first, m1_, Keep::inverse);
+    kernels_.copy(first.block(m1_, m1_, n1_, n1_), front_.block(s_, s_, n1_, n1_), 1, dense::Part::lower);
+    eliminate_all(first, m1_, Keep::inverse);
     const Buffer a_inverse = make(m1_, m1_);
-    kernels_.copy(a_inverse, first.block(0, 0, m1_, m1_), -1, true);
+    kernels_.copy(a_inverse, first.block(0, 0, m1_, m1_), -1, dense::Part::lower);
     kernels_.mirror(a_inverse, rule_.form);
     const Buffer ca = sparse_times(c(), a_inverse);
     const Buffer coupling = make(m1_, m2_);
@@ -104,13 +104,13 @@ class SparseFront {
 
     const Buffer second = make(m2_ + b_, m2_ + b_);
     kernels_.fill_zero(second);
-    kernels_.copy(second, front_.block(m1_, m1_, m2_ + b_, m2_ + b_), 1, true);
-    kernels_.copy(second.block(m2_, m2_, n1_, n1_), first.block(m1_, m1_, n1_, n1_), 1, true);
+    kernels_.copy(second, front_.block(m1_, m1_, m2_ + b_, m2_ + b_), 1, dense::Part::lower);
+    kernels_.copy(second.block(m2_, m2_, n1_, n1_), first.block(m1_, m1_, n1_, n1_), 1, dense::Part::lower);
     subtract_times_sparse(second.block(0, 0, m2_, m2_), ca, coupling);
     subtract_times_sparse(second.block(m2_, 0, n1_, m2_), first.block(m1_, 0, n1_, m1_), coupling);
-    sweep_all(second, m2_, keep_);
+    eliminate_all(second, m2_, keep_);
 
-    kernels_.copy(front_.block(s_, s_, b_, b_), second.block(m2_, m2_, b_, b_), 1, true);
+    kernels_.copy(front_.block(s_, s_, b_, b_), second.block(m2_, m2_, b_, b_), 1, dense::Part::lower);
     kernels_.copy(left(0, n1_), first.block(m1_, 0, n1_, m1_));
     kernels_.copy(right(0, b_), second.block(m2_, 0, b_, m2_));
     finish_multipliers(ca);
@@ -120,7 +120,7 @@ class SparseFront {
   void layer() {
     const Buffer d = make(s_, s_);
     kernels_.copy(d, front_.block(0, 0, s_, s_));
-    sweep_all(d, s_, Keep::inverse);
+    eliminate_all(d, s_, Keep::inverse);
     kernels_.mirror(d, rule_.form);
     const Matrix f_bs = front_.block(s_, 0, b_, s_);
     const Matrix f_sb = front_.block(0, s_, s_, b_);
@@ -168,10 +168,10 @@ class SparseFront {
     }
   }
 
-  void sweep_all(const Matrix& front, int count, Keep keep) {
+  void eliminate_all(const Matrix& front, int count, Keep keep) {
     std::vector<int> position;
     try {
-      if (dense::sweep(kernels_, front, count, rule_, keep, position) < count) throw NearSingular{};
+      if (dense::gauss_jordan(kernels_, front, count, rule_, keep, position) < count) throw NearSingular{};
     } catch (const dense::SingularPivot&) {
       throw NearSingular{};
     }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "analysis/plan.hpp"
-#include "dense/sweep.hpp"
+#include "dense/gauss_jordan.hpp"
 
 namespace findgf::engine {
 
@@ -13,7 +13,7 @@ bool eliminate_by_blocks(dense::Kernels& kernels, const dense::Matrix& front, co
                          Merge merge, const dense::PivotRule& rule, dense::Keep keep);
 
 /// RGF's step, for a complex front whose F_BS and F_SB are sparse: it inverts F_SS, and leaves the front as a
-/// full sweep would. It falls back in the same way.
+/// full elimination would. It falls back in the same way.
 bool eliminate_layer(dense::Kernels& kernels, const dense::Matrix& front, const analysis::Step& step,
                      const dense::PivotRule& rule);
 

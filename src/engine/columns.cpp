@@ -2,27 +2,27 @@
 
 namespace findgf::engine {
 
-class ColumnSolve::Up final : public Walk::Forward {
+class ColumnSolve::Up final : public Traversal::Forward {
  public:
-  Up(ColumnSolve& solve, Walk& walk, const Factors& factors, std::span<const Source> sources, int first,
+  Up(ColumnSolve& solve, Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first,
      int count)
       : solve_(solve),
-        walk_(walk),
-        algebra_(walk.algebra()),
+        traversal_(traversal),
+        algebra_(traversal.algebra()),
         factors_(factors),
         sources_(sources),
         first_(first),
         count_(count),
-        is_source_(walk.plan().pair_count()) {
+        is_source_(traversal.plan().pair_count()) {
     for (const Source& source : sources) {
       if (in_batch(source)) is_source_[source.pair] = true;
     }
   }
 
-  void run(int k, Walk::Inputs inputs, Block& out) override {
-    const Step& step = walk_.plan().steps[k];
+  void run(int k, Traversal::Inputs inputs, Block& out) override {
+    const Step& step = traversal_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
-    const Layout layout = walk_.layout(step);
+    const Layout layout = traversal_.layout(step);
     bool own = std::any_of(step.entries.begin(), step.entries.end(),
                            [&](const Entry& entry) { return is_source_[entry.pair]; });
     if (layout.is_shared()) own = layout.grid->comm().any(own);
@@ -65,7 +65,7 @@ class ColumnSolve::Up final : public Walk::Forward {
   }
 
   ColumnSolve& solve_;
-  Walk& walk_;
+  Traversal& traversal_;
   Algebra& algebra_;
   const Factors& factors_;
   std::span<const Source> sources_;
@@ -75,17 +75,17 @@ class ColumnSolve::Up final : public Walk::Forward {
 };
 
 /// y_S = D b_S − X y_B.
-class ColumnSolve::Down final : public Walk::Backward {
+class ColumnSolve::Down final : public Traversal::Backward {
  public:
-  Down(ColumnSolve& solve, Walk& walk, const Factors& factors, int count, const Reader& read)
-      : solve_(solve), walk_(walk), algebra_(walk.algebra()), factors_(factors), count_(count), read_(read) {}
+  Down(ColumnSolve& solve, Traversal& traversal, const Factors& factors, int count, const Reader& read)
+      : solve_(solve), traversal_(traversal), algebra_(traversal.algebra()), factors_(factors), count_(count), read_(read) {}
 
-  void run(int k, const Walk::Above& above, Walk::Fronts& out) override {
+  void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
     const StepFactor& factor = factors_.steps[k];
-    const Step& step = walk_.plan().steps[k];
+    const Step& step = traversal_.plan().steps[k];
     const View& y = out[0].view = out[0].storage = {
         algebra_.workspace(),
-        Blueprint::aligned_at(count_, factor.size, walk_.layout(step), 0, factor.eliminated)};
+        Descriptor::aligned_at(count_, factor.size, traversal_.layout(step), 0, factor.eliminated)};
     const View y_s = y.block(0, 0, count_, factor.eliminated);
     const View y_b = y.block(0, factor.eliminated, count_, factor.kept());
     if (factor.kept() > 0)
@@ -93,7 +93,7 @@ class ColumnSolve::Down final : public Walk::Backward {
     algebra_.multiply(y_s, dense::assign_negated, y_b, dense::plain, factors_.x(factor),
                       factors_.x_op().then(dense::transposed));
     if (solve_.reduced_[k].re != nullptr) {
-      Stored room;
+      OwningMatrix room;
       algebra_.multiply(y_s, dense::add_to, solve_.reduced_[k], dense::plain,
                         factor.whole_inverse(algebra_, factors_.form, room), dense::transposed);
     }
@@ -102,35 +102,35 @@ class ColumnSolve::Down final : public Walk::Backward {
 
  private:
   /// A local copy of a shared front, in which only this rank's outputs have their columns.
-  Stored columns_of_outputs(const Step& step, const StepFactor& factor, const View& y) {
+  OwningMatrix columns_of_outputs(const Step& step, const StepFactor& factor, const View& y) {
     std::vector<bool> is_read(y.cols);
     factor.each(step.outputs(), [&](int, int row, int col) { is_read[row] = is_read[col] = true; });
     std::vector<int> cols;
     for (int j = 0; j < y.cols; ++j) {
       if (is_read[j]) cols.push_back(j);
     }
-    Stored copy = algebra_.make(y.rows, y.cols, {});
+    OwningMatrix copy = algebra_.make(y.rows, y.cols, {});
     algebra_.fill_zero(copy.block(y.rows - 1, 0, 1, y.cols));
     shared::read_columns(algebra_.kernels(), copy, y, cols);
     return copy;
   }
 
   ColumnSolve& solve_;
-  Walk& walk_;
+  Traversal& traversal_;
   Algebra& algebra_;
   const Factors& factors_;
   int count_;
   const Reader& read_;
 };
 
-void ColumnSolve::run(Walk& walk, const Factors& factors, std::span<const Source> sources, int first,
+void ColumnSolve::run(Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first,
                       int count, const std::vector<bool>& needed, const Reader& read) {
   reduced_.resize(factors.steps.size());
   arena_.clear();
-  Up up(*this, walk, factors, sources, first, count);
-  walk.forward(Mapped::columns, up);
-  Down down(*this, walk, factors, count, read);
-  walk.backward(Mapped::columns, std::array{Form::general}, factors, needed, down);
+  Up up(*this, traversal, factors, sources, first, count);
+  traversal.forward(Mapped::columns, up);
+  Down down(*this, traversal, factors, count, read);
+  traversal.backward(Mapped::columns, std::array{Form::general}, factors, needed, down);
 }
 
 }  // namespace findgf::engine

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "engine/walk.hpp"
+#include "engine/traversal.hpp"
 
 namespace findgf::engine {
 
@@ -22,7 +22,7 @@ class ColumnSolve {
   using Reader = std::function<void(int step, const dense::Matrix& y)>;
 
   /// Solves for columns [first, first + count) of `sources`, which are sorted by pair.
-  void run(Walk& walk, const Factors& factors, std::span<const Source> sources, int first, int count,
+  void run(Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first, int count,
            const std::vector<bool>& needed, const Reader& read);
 
  private:

@@ -12,7 +12,7 @@ Directory::Directory(const parallel::Communicator& comm, const analysis::RankPla
           {diagonal.node, comm.rank(), diagonal.pair, diagonal.is_output ? 1 : 0});
     }
   });
-  holders_ = comm.deal<Holder>(out);
+  holders_ = comm.all_to_all<Holder>(out);
   std::sort(holders_.begin(), holders_.end(),
             [](const Holder& a, const Holder& b) { return a.node < b.node; });
 }
@@ -31,7 +31,7 @@ std::vector<Item> Directory::forward(std::size_t count, bool to_outputs, Make ma
       out[keeper_of(item.pair)].push_back(item);
     }
   });
-  std::vector<Item> items = comm_.deal<Item>(out);
+  std::vector<Item> items = comm_.all_to_all<Item>(out);
   comm_.together([&] {
     for (std::vector<Item>& part : out) part.clear();
     auto first = holders_.end();
@@ -47,7 +47,7 @@ std::vector<Item> Directory::forward(std::size_t count, bool to_outputs, Make ma
       }
     }
   });
-  items = comm_.deal<Item>(out);
+  items = comm_.all_to_all<Item>(out);
   std::stable_sort(items.begin(), items.end(), [](const Item& a, const Item& b) { return a.pair < b.pair; });
   return items;
 }

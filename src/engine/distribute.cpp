@@ -67,7 +67,7 @@ class Gathered {
 };
 
 /// One part at a time, so that the root never holds a second copy of the plan.
-analysis::RankPlan deal_plan(const Communicator& comm, analysis::PlanSlicer* slicer) {
+analysis::RankPlan scatter_plan_parts(const Communicator& comm, analysis::PlanSlicer* slicer) {
   analysis::RankPlan part;
   std::string packed;
   std::optional<Error> error;
@@ -142,7 +142,7 @@ void analyse_on_first_rank(const Communicator& comm, const Structure& structure,
     result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
     result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
   }
-  result.plan = deal_plan(comm, slicer ? &*slicer : nullptr);
+  result.plan = scatter_plan_parts(comm, slicer ? &*slicer : nullptr);
 }
 
 void analyse_together(const Communicator& comm, const Structure& structure, const Options& options,
@@ -151,7 +151,7 @@ void analyse_together(const Communicator& comm, const Structure& structure, cons
   distributed::SkeletonShare skeleton = distributed::plan_skeleton(
       comm, pattern, distributed::dissect(comm, pattern, analysis::leaf_size_for(options)), options,
       result.has_sigma);
-  result.plan = distributed::deal_out(comm, pattern, std::move(skeleton));
+  result.plan = distributed::make_rank_plan(comm, pattern, std::move(skeleton));
   result.a_slots = pattern.slots_of(structure.a, structure.base);
   result.sigma_slots = pattern.slots_of(structure.sigma, structure.base);
   result.wanted_slots = pattern.slots_of(structure.listed, structure.base);
@@ -265,7 +265,7 @@ void pass_on(const Communicator& peers, const Structure& structure, Planned& pla
       mark = (mark * 1000003 + at.rows[k]) * 1000003 + at.cols[k];
     mark = mark * 1000003 + static_cast<int>(structure.entries) + 1;
   }
-  const std::vector<std::uint64_t> marks = peers.collect(mark);
+  const std::vector<std::uint64_t> marks = peers.all_gather(mark);
   require(std::ranges::count(marks, mark) == peers.size(),
           "the groups that share an analysis have different structures");
   std::string packed = peers.is_root() ? distributed::pack_plan(planned.plan) : "";
@@ -282,12 +282,12 @@ Analysis connect(const Communicator& comm, Planned planned) {
   std::vector<int> first_slot;
   for (const int pair : result.plan.first_pair) first_slot.push_back(2 * pair);
   require(std::ssize(first_slot) == comm.size() + 1, "the groups that share an analysis differ in size");
-  std::vector<int> guest_slots;
-  for (const int pair : result.plan.guests) guest_slots.insert(guest_slots.end(), {2 * pair, 2 * pair + 1});
+  std::vector<int> ghost_slots;
+  for (const int pair : result.plan.ghosts) ghost_slots.insert(ghost_slots.end(), {2 * pair, 2 * pair + 1});
   result.a = {comm, std::move(result.a_slots), first_slot};
   result.sigma = {comm, std::move(result.sigma_slots), first_slot};
   result.wanted = {comm, std::move(result.wanted_slots), first_slot};
-  result.guests = {comm, std::move(guest_slots), first_slot};
+  result.ghosts = {comm, std::move(ghost_slots), first_slot};
   return result;
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "analysis/rank_plan.hpp"
-#include "parallel/route.hpp"
+#include "parallel/scatter_plan.hpp"
 
 namespace findgf::engine {
 
@@ -11,7 +11,7 @@ void validate_indices(std::span<const Index> indices, Index base, Index count, c
 
 /// Whether the plan is none of the paper's variants.
 bool is_default_plan(const Options& options);
-/// Our vector kernels beat PBLAS on every team, so with them `automatic` is `own`.
+/// Our vector kernels beat PBLAS on every process grid, so with them `automatic` is `own`.
 Options resolved(Options options);
 
 /// Throws unless each rank's `need` is within its `limit`, and says what would help. Collective.
@@ -33,12 +33,12 @@ struct Planned {
   std::vector<int> wanted_slots;
 };
 
-/// The same with the routes between the caller's arrays and the slots.
+/// The same with the scatter plans between the caller's arrays and the slots.
 struct Analysis : Planned {
-  parallel::Route a;
-  parallel::Route sigma;
-  parallel::Route wanted;
-  parallel::Route guests;  ///< from the slots after the home pairs' to their homes
+  parallel::ScatterPlan a;
+  parallel::ScatterPlan sigma;
+  parallel::ScatterPlan wanted;
+  parallel::ScatterPlan ghosts;  ///< from the slots after the owned pairs' to their owners
 };
 
 // These are collective.

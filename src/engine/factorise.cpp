@@ -3,6 +3,7 @@
 #include "dense/zmatrix.hpp"
 #include "engine/block_methods.hpp"
 #include "engine/select.hpp"
+#include "engine/updates.hpp"
 #include "parallel/scalapack.hpp"
 
 namespace findgf::engine {
@@ -17,75 +18,72 @@ bool reaches_kept(const Step& step) {
   });
 }
 
-class Elimination final : public Walk::Forward {
+/// A step on A: assemble the front, eliminate S to leave 𝒰, and store the factors.
+class Elimination final : public Traversal::Forward {
  public:
-  Elimination(Walk& walk, std::span<const PairValue> a, const FactorRequest& request, Factors& factors)
-      : walk_(walk), algebra_(walk.algebra()), a_(a), request_(request), factors_(factors) {}
+  Elimination(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request, Factors& factors)
+      : traversal_(traversal), algebra_(traversal.algebra()), a_(a), request_(request), factors_(factors) {}
 
-  void run(int k, Walk::Inputs inputs, Block& out) override {
-    const Step& step = walk_.plan().steps[k];
+  void run(int k, Traversal::Inputs inputs, Block& out) override {
+    const Step& step = traversal_.plan().steps[k];
     StepFactor& factor = factors_.steps[k];
     waiting_.clear();
-    for (const Block* input : inputs)
-      waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
-    const int incoming = static_cast<int>(waiting_.size());
-    const int candidates = incoming + step.eliminated;
-    factor.size = incoming + step.size();
+    for (const Block* input : inputs) waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
+    const int candidates = static_cast<int>(waiting_.size()) + step.eliminated;
+    factor.size = candidates + step.kept;
     position_.clear();
     reorder(step, inputs, factor);
+    const EliminationRule rule = rule_for(step);
 
-    const Layout layout = walk_.layout(step);
-    const bool is_layer = request_.method == Method::rgf && step.kept > 0 && !reaches_kept(step);
-    const bool by_blocks =
-        is_layer || (!layout.is_shared() && !step.inverts && takes_block_method(step, request_.merge));
-    bool is_complex = by_blocks || !is_real(step, inputs);
-    if (layout.is_shared()) is_complex = layout.grid->comm().any(is_complex);
-    out.storage = algebra_.make(factor.size, factor.size, layout, !is_complex);
-    const View& front = out.storage;
-    assemble(step, factor, inputs, front);
-
-    if (k + 1 < std::ssize(factors_.steps)) prefetch(a_, walk_.plan().steps[k + 1].entries);
+    const View& front = out.storage = assemble(step, factor, inputs, rule);
+    if (k + 1 < std::ssize(factors_.steps)) prefetch(a_, traversal_.plan().steps[k + 1].entries);
     algebra_.kernels().readahead().follow(factors_.arena.upcoming(), dense::Readahead::forward);
-    Keep keep = request_.all_multipliers ? Keep::multipliers : Keep::schur;
-    if (step.inverts) keep = Keep::inverse;
-    try {
-      if (by_blocks && incoming == 0 &&
-          (is_layer
-               ? eliminate_layer(algebra_.kernels(), front, step, request_.rule)
-               : eliminate_by_blocks(algebra_.kernels(), front, step, request_.merge, request_.rule, keep))) {
-        factor.eliminated = candidates;
-      } else {
-        factors_.merge_fallbacks += by_blocks ? 1 : 0;
-        factor.eliminated = algebra_.sweep(front, candidates, request_.rule, keep, position_);
-      }
-    } catch (const dense::SingularPivot& singular) {
-      throw singular_error(request_.base + node_at(step, singular.index));
-    } catch (const dense::NotPositiveDefinite&) {
-      throw Error(Failure::numerical, "A is not positive definite");
-    }
+
+    factor.eliminated = eliminate(step, front, candidates, rule);
     if (!position_.empty()) reorder(step, inputs, factor);
     // The exchanges are their own inverse.
     for (int place = factor.eliminated; place < candidates; ++place) {
       out.delayed.push_back(node_at(step, position_.empty() ? place : position_[place]));
     }
+    if (step.role == analysis::Role::last && !out.delayed.empty()) return invert_rest(front, out.delayed, factor);
 
-    if (step.role == analysis::Role::last && !out.delayed.empty())
-      return invert_rest(front, out.delayed, factor);
-    store(front, keep, factor);
+    store(front, rule.keep, factor);
     out.view = front.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept());
-    if (!layout.is_shared() || layout.grid->comm().is_root()) {
-      factors_.delayed_pivots += static_cast<std::int64_t>(out.delayed.size());
-    }
+    if (!front.is_shared() || front.grid().comm().is_root()) factors_.delayed_pivots += std::ssize(out.delayed);
   }
 
  private:
   [[nodiscard]] Form form() const { return request_.rule.form; }
 
+  [[nodiscard]] EliminationRule rule_for(const Step& step) const {
+    using Way = EliminationRule::Way;
+    EliminationRule rule{request_.rule, Keep::inverse, Way::dense, request_.merge};
+    if (!step.inverts) rule.keep = request_.all_multipliers ? Keep::multipliers : Keep::schur;
+    if (request_.method == Method::rgf && step.kept > 0 && !reaches_kept(step)) {
+      rule.way = Way::as_layer;
+    } else if (!step.process_grid.is_shared() && !step.inverts && takes_block_method(step, request_.merge)) {
+      rule.way = Way::by_blocks;
+    }
+    return rule;
+  }
+
+  int eliminate(const Step& step, const View& front, int candidates, const EliminationRule& rule) {
+    try {
+      const Eliminated eliminated = update_a(algebra_, step, front, candidates, rule, position_);
+      factors_.merge_fallbacks += eliminated.fell_back ? 1 : 0;
+      return eliminated.count;
+    } catch (const dense::SingularPivot& singular) {
+      throw singular_error(request_.base + node_at(step, singular.index));
+    } catch (const dense::NotPositiveDefinite&) {
+      throw Error(Failure::numerical, "A is not positive definite");
+    }
+  }
+
   [[nodiscard]] Index node_at(const Step& step, std::size_t place) const {
     return place < waiting_.size() ? waiting_[place] : step.nodes[place - waiting_.size()];
   }
 
-  [[nodiscard]] bool is_real(const Step& step, Walk::Inputs inputs) const {
+  [[nodiscard]] bool is_real(const Step& step, Traversal::Inputs inputs) const {
     return std::all_of(inputs.begin(), inputs.end(), [](const Block* input) { return input->is_real(); }) &&
            std::all_of(step.entries.begin(), step.entries.end(), [&](const Entry& entry) {
              return a_[entry.pair].below.imag() == 0 &&
@@ -94,7 +92,7 @@ class Elimination final : public Walk::Forward {
   }
 
   /// Works out the index maps again, if delays have made the plan's wrong.
-  void reorder(const Step& step, Walk::Inputs inputs, StepFactor& factor) const {
+  void reorder(const Step& step, Traversal::Inputs inputs, StepFactor& factor) const {
     const bool active = !waiting_.empty() || !position_.empty();
     if (active && !factor.reordering) factor.reordering = std::make_unique<Reordering>();
     if (factor.reordering) factor.reordering->active = active;
@@ -105,7 +103,7 @@ class Elimination final : public Walk::Forward {
     order.runs.resize(inputs.size());
     int offset = 0;
     for (std::size_t i = 0; i < inputs.size(); ++i) {
-      std::vector<Run>& runs = order.runs[i];
+      std::vector<IndexRun>& runs = order.runs[i];
       runs.clear();
       const auto append = [&](int from, int to, int length) {
         while (length > 0) {
@@ -121,13 +119,18 @@ class Elimination final : public Walk::Forward {
       };
       const int delayed = static_cast<int>(inputs[i]->delayed.size());
       append(0, offset, delayed);
-      for (const Run& run : step.inputs[i].runs)
+      for (const IndexRun& run : step.inputs[i].runs)
         append(delayed + run.from, order.incoming + run.to, run.length);
       offset += delayed;
     }
   }
 
-  void assemble(const Step& step, const StepFactor& factor, Walk::Inputs inputs, const View& front) {
+  /// The extend-add of the inputs' Schur complements, and A's own entries.
+  OwningMatrix assemble(const Step& step, const StepFactor& factor, Traversal::Inputs inputs, const EliminationRule& rule) {
+    const Layout layout = traversal_.layout(step);
+    bool is_complex = rule.way != EliminationRule::Way::dense || !is_real(step, inputs);
+    if (layout.is_shared()) is_complex = layout.grid->comm().any(is_complex);
+    OwningMatrix front = algebra_.make(factor.size, factor.size, layout, !is_complex);
     const bool general = form() == Form::general;
     algebra_.assemble(front, form(), Mapped::both, [&](auto add) {
       for (std::size_t i = 0; i < inputs.size(); ++i) add(*inputs[i], factor.runs(step, i));
@@ -138,11 +141,12 @@ class Elimination final : public Walk::Forward {
         if (general ? row != col : row < col) add(col, row, a_[pair].above);
       });
     });
+    return front;
   }
 
-  View kept_copy(const View& source, double sign = 1, bool lower = false) {
-    const View target = Algebra::keep(factors_.arena, Blueprint::like(source));
-    algebra_.copy(target, source, sign, lower);
+  View kept_copy(const View& source, double sign = 1, Part part = Part::whole) {
+    const View target = Algebra::keep(factors_.arena, Descriptor::like(source));
+    algebra_.copy(target, source, sign, part);
     return target;
   }
 
@@ -162,7 +166,7 @@ class Elimination final : public Walk::Forward {
     if (keep == Keep::multipliers) return;
     factor.is_packed = form() != Form::general && !front.is_shared();
     factor.inverse = factor.is_packed ? packed_copy(front.block(0, 0, s, s), -1)
-                                      : kept_copy(front.block(0, 0, s, s), -1, form() != Form::general);
+                                      : kept_copy(front.block(0, 0, s, s), -1, dense::stored_part(form()));
     if (!factor.is_packed) algebra_.mirror(factor.inverse, form());
     if (form() == Form::general) factor.x = kept_copy(front.block(0, s, s, b));
   }
@@ -172,7 +176,7 @@ class Elimination final : public Walk::Forward {
     const int s = factor.eliminated;
     const int b = factor.kept();
     const View schur = front.block(s, s, b, b);
-    const Stored g = algebra_.make(factor.size, factor.size, front.layout);
+    const OwningMatrix g = algebra_.make(factor.size, factor.size, front.layout);
     algebra_.mirror(schur, form());
     try {
       invert(g.block(s, s, b, b), schur);
@@ -197,7 +201,7 @@ class Elimination final : public Walk::Forward {
     algebra_.kernels().count(std::int64_t{source.rows} * source.rows * source.rows);
   }
 
-  Walk& walk_;
+  Traversal& traversal_;
   Algebra& algebra_;
   std::span<const PairValue> a_;
   const FactorRequest& request_;
@@ -212,13 +216,13 @@ Error singular_error(Index row) {
   return {Failure::numerical, "A is singular to working precision, at row " + std::to_string(row)};
 }
 
-void factorise(Walk& walk, std::span<const PairValue> a, const FactorRequest& request, Factors& factors) {
+void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request, Factors& factors) {
   factors.form = request.rule.form;
   factors.has_all_multipliers = request.all_multipliers;
   factors.delayed_pivots = factors.merge_fallbacks = 0;
   factors.arena.clear();
-  Elimination pass(walk, a, request, factors);
-  walk.forward(Mapped::both, pass, factors.form);
+  Elimination pass(traversal, a, request, factors);
+  traversal.forward(Mapped::both, pass, factors.form);
 }
 
 }  // namespace findgf::engine

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/walk.hpp"
+#include "engine/traversal.hpp"
 
 namespace findgf::engine {
 
@@ -14,7 +14,7 @@ struct FactorRequest {
 };
 
 /// Runs every step on A: the upward pass and the complement pass.
-void factorise(Walk& walk, std::span<const PairValue> a, const FactorRequest& request, Factors& factors);
+void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request, Factors& factors);
 
 Error singular_error(Index row);
 

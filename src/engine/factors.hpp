@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "engine/algebra.hpp"
+#include "engine/pair_values.hpp"
 
 namespace findgf::engine {
 
@@ -12,8 +13,8 @@ using analysis::Step;
 struct Reordering {
   bool active = false;
   int incoming = 0;                    ///< delayed nodes of the inputs, which come first
-  std::vector<int> position;           ///< of each candidate after the sweep; empty if none has moved
-  std::vector<std::vector<Run>> runs;  ///< of each input, its delayed nodes included
+  std::vector<int> position;           ///< of each candidate after the elimination; empty if none has moved
+  std::vector<std::vector<IndexRun>> runs;  ///< of each input, its delayed nodes included
 
   [[nodiscard]] int moved(int place) const {
     return place < static_cast<int>(position.size()) ? position[place] : place;
@@ -32,22 +33,22 @@ struct StepFactor {
 
   [[nodiscard]] int kept() const { return size - eliminated; }
   [[nodiscard]] bool is_reordered() const { return reordering && reordering->active; }
-  [[nodiscard]] std::span<const Run> runs(const Step& step, std::size_t input) const {
+  [[nodiscard]] ExtendAddMap runs(const Step& step, std::size_t input) const {
     return is_reordered() ? reordering->runs[input] : step.inputs[input].runs;
   }
 
-  /// Copies D, or at least its lower triangle if `lower`.
-  void copy_inverse(Algebra& algebra, const View& target, Form form, bool lower) const {
-    if (!is_packed) return algebra.copy(target, inverse, 1, lower && !target.is_shared());
+  /// Copies D, at least in `part`.
+  void copy_inverse(Algebra& algebra, const View& target, Form form, Part part) const {
+    if (!is_packed) return algebra.copy(target, inverse, 1, target.is_shared() ? Part::whole : part);
     algebra.kernels().unpack(target, inverse);
-    if (!lower) algebra.mirror(target, form);
+    if (part == Part::whole) algebra.mirror(target, form);
   }
 
   /// D as an operand, which may be made in `room`.
-  const View& whole_inverse(Algebra& algebra, Form form, Stored& room) const {
+  const View& whole_inverse(Algebra& algebra, Form form, OwningMatrix& room) const {
     if (!is_packed) return inverse;
     room = algebra.make(eliminated, eliminated, {}, inverse.is_real());
-    copy_inverse(algebra, room, form, false);
+    copy_inverse(algebra, room, form, Part::whole);
     return room;
   }
 
@@ -80,20 +81,5 @@ struct Factors {
   }
   [[nodiscard]] Op x_op() const { return form == Form::general ? dense::plain : dense::reflection(form); }
 };
-
-/// Values by slot: 2·pair is entry (high, low), and 2·pair + 1 is entry (low, high).
-struct PairValue {
-  Complex below;
-  Complex above;
-};
-
-/// Asks for the values of some entries, whose pairs mostly follow each other. A small step would wait for
-/// them.
-[[gnu::always_inline]] inline void prefetch(std::span<const PairValue> values,
-                                            std::span<const Entry> entries) {
-  if (entries.empty()) return;
-  values = values.subspan(entries.front().pair);
-  dense::prefetch(values.data(), std::min(values.size(), entries.size()));
-}
 
 }  // namespace findgf::engine

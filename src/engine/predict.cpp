@@ -21,7 +21,7 @@ double measure_rate(dense::Kernels& kernels) {
     const std::int64_t before = kernels.multiply_adds();
     const auto start = Clock::now();
     while (kernels.multiply_adds() - before < 20'000'000) {
-      kernels.multiply(c, dense::subtract_from.lower_if(true), a, dense::plain, a, dense::transposed);
+      kernels.multiply(c, dense::subtract_from.lower_only(), a, dense::plain, a, dense::transposed);
     }
     const std::chrono::duration<double> seconds = Clock::now() - start;
     best = std::max(best, static_cast<double>(kernels.multiply_adds() - before) / seconds.count());

@@ -23,20 +23,20 @@ void finish(Algebra& algebra, const Quarters& front, Form form) {
   if (front.ss.is_shared() || form == Form::hermitian) algebra.mirror(front.ss, form);
 }
 
-class Substitution final : public Walk::Backward {
+class Substitution final : public Traversal::Backward {
  public:
-  Substitution(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser)
-      : walk_(walk), algebra_(walk.algebra()), factors_(factors), gr_(gr), lesser_(lesser) {}
+  Substitution(Traversal& traversal, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser)
+      : traversal_(traversal), algebra_(traversal.algebra()), factors_(factors), gr_(gr), lesser_(lesser) {}
 
-  void run(int k, const Walk::Above& above, Walk::Fronts& out) override {
-    const Step& step = walk_.plan().steps[k];
+  void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
+    const Step& step = traversal_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     const auto open = [&](int m, Form form) {
       const int n = factor.size;
       const int s = factor.eliminated;
-      if (step.team.is_shared()) {
+      if (step.process_grid.is_shared()) {
         out[m].view =
-            out[m].storage = {algebra_.workspace(), Blueprint::aligned_at(n, n, walk_.layout(step), s, s)};
+            out[m].storage = {algebra_.workspace(), Descriptor::aligned_at(n, n, traversal_.layout(step), s, s)};
       } else {
         // The products work on B's rows, so these begin on a 32-byte boundary.
         constexpr int aligned_rows = 32 / sizeof(double);
@@ -67,7 +67,7 @@ class Substitution final : public Walk::Backward {
 
     const View lesser = open(1, Form::hermitian);
     prefetch(lesser_->values, step.outputs());
-    substitute_lesser(factor, lesser_->noise.steps[k], g, lesser);
+    substitute_lesser(factor, lesser_->sigma_factors.steps[k], g, lesser);
     const bool turns = lesser_->phase.imag() != 0;
     const auto phased = [&](Complex value) { return turns ? Complex(-value.imag(), value.real()) : value; };
     algebra_.read_entries(lesser, Form::hermitian, [&](auto read) {
@@ -81,29 +81,29 @@ class Substitution final : public Walk::Backward {
 
  private:
   /// With V = [R_SS; T] D† and Q = G_BB V_B:  K_BS = Q − K_BB X†  and  K_SS = D V_S − X Q − K_SB X†.
-  void substitute_lesser(const StepFactor& factor, const View& noise, const View& g, const View& front) {
+  void substitute_lesser(const StepFactor& factor, const View& sigma_factors, const View& g, const View& front) {
     const int s = factor.eliminated;
     const int b = factor.kept();
     const Quarters k(front, s);
     const View& x = factors_.x(factor);
     const Op x_adjoint = factors_.x_op().then(dense::adjoint);
-    const dense::Update subtract{-1, noise.re != nullptr};
+    const dense::Update subtract{-1, sigma_factors.re != nullptr};
     if (subtract.accumulate) {
-      Stored room;
+      OwningMatrix room;
       const View& d = factor.whole_inverse(algebra_, factors_.form, room);
-      const Stored v = algebra_.make(factor.size, s, front.layout);
-      algebra_.multiply(v, dense::assign, noise, dense::plain, d, dense::adjoint);
+      const OwningMatrix v = algebra_.make(factor.size, s, front.layout);
+      algebra_.multiply(v, dense::assign, sigma_factors, dense::plain, d, dense::adjoint);
       algebra_.multiply(k.bs, dense::assign, g.block(s, s, b, b), dense::stored_as(factors_.form),
                         v.block(s, 0, b, s), dense::plain);
-      algebra_.multiply(k.ss, dense::assign.lower_if(true), d, v.block(0, 0, s, s));
-      algebra_.multiply(k.ss, subtract.lower_if(true), x, factors_.x_op(), k.bs, dense::plain);
+      algebra_.multiply(k.ss, dense::assign.lower_only(), d, v.block(0, 0, s, s));
+      algebra_.multiply(k.ss, subtract.lower_only(), x, factors_.x_op(), k.bs, dense::plain);
     }
     algebra_.multiply(k.bs, subtract, k.bb, dense::stored_as(Form::hermitian), x, x_adjoint);
-    algebra_.multiply(k.ss, subtract.lower_if(true), k.bs, dense::adjoint, x, x_adjoint);
+    algebra_.multiply(k.ss, subtract.lower_only(), k.bs, dense::adjoint, x, x_adjoint);
     finish(algebra_, k, Form::hermitian);
   }
 
-  Walk& walk_;
+  Traversal& traversal_;
   Algebra& algebra_;
   const Factors& factors_;
   std::span<PairValue> gr_;
@@ -117,30 +117,30 @@ void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFac
   const Form form = factors.form;
   const View& l = factor.multipliers;
   algebra.multiply(q.bs, dense::assign_negated, q.bb, dense::stored_as(form), l, dense::plain);
-  factor.copy_inverse(algebra, q.ss, form, form != Form::general);
+  factor.copy_inverse(algebra, q.ss, form, dense::stored_part(form));
   if (factor.kept() == 0 && g.is_shared()) return;
   if (form == Form::general) {
     algebra.multiply(q.sb, dense::assign_negated, factor.x, q.bb);
     algebra.multiply(q.ss, dense::subtract_from, q.sb, l);
   } else {
-    algebra.multiply(q.ss, dense::subtract_from.lower_if(true), q.bs, dense::reflection(form), l,
+    algebra.multiply(q.ss, dense::subtract_from.lower_only(), q.bs, dense::reflection(form), l,
                      dense::plain);
   }
   finish(algebra, q, form);
 }
 
-std::vector<bool> wanted_steps(const Walk& walk) {
+std::vector<bool> wanted_steps(const Traversal& traversal) {
   std::vector<bool> needed;
-  needed.reserve(walk.plan().steps.size());
-  for (const Step& step : walk.plan().steps) needed.push_back(step.wanted);
-  walk.close_upward(needed);
+  needed.reserve(traversal.plan().steps.size());
+  for (const Step& step : traversal.plan().steps) needed.push_back(step.wanted);
+  traversal.close_upward(needed);
   return needed;
 }
 
-void select_entries(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser) {
-  Substitution pass(walk, factors, gr, lesser);
+void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser) {
+  Substitution pass(traversal, factors, gr, lesser);
   const std::array forms{factors.form, Form::hermitian};
-  walk.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors, wanted_steps(walk),
+  traversal.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors, wanted_steps(traversal),
                 pass);
 }
 

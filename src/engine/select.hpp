@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/noise.hpp"
+#include "engine/reduce_sigma.hpp"
 
 namespace findgf::engine {
 
@@ -10,15 +10,15 @@ void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFac
 
 /// Where back-substitution puts G<, which for one Hermitian part of Σ is `phase` times a Hermitian matrix.
 struct LesserOutput {
-  const Noise& noise;
+  const SigmaFactors& sigma_factors;
   Complex phase;
   std::span<PairValue> values;
 };
 
 /// Back-substitution. Sets the pairs that this rank computes, and leaves the others.
-void select_entries(Walk& walk, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser);
+void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser);
 
 /// The steps that lead to a wanted entry.
-std::vector<bool> wanted_steps(const Walk& walk);
+std::vector<bool> wanted_steps(const Traversal& traversal);
 
 }  // namespace findgf::engine

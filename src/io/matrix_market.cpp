@@ -41,10 +41,10 @@ class Reader {
 
   MatrixShare read() && {
     std::int64_t total = 0;
-    while (deal_lines()) {
+    while (scatter_lines()) {
       const std::size_t before = share_.values.size();
       comm_.together([&] { parse(header_.entries); });
-      const std::vector<std::int64_t> counts = comm_.collect<std::int64_t>(share_.values.size() - before);
+      const std::vector<std::int64_t> counts = comm_.all_gather<std::int64_t>(share_.values.size() - before);
       const std::int64_t first = std::accumulate(counts.begin(), counts.begin() + comm_.rank(), total);
       total = std::accumulate(counts.begin(), counts.end(), total);
       // Parsing again finds the first line too many.
@@ -63,7 +63,7 @@ class Reader {
  private:
   [[nodiscard]] bool is_general() const { return header_.kind == MatrixHeader::general; }
 
-  bool deal_lines() {
+  bool scatter_lines() {
     std::vector<std::string> parts(comm_.size());
     std::vector<std::int64_t> lines_before(comm_.size());
     comm_.together([&] {
@@ -76,7 +76,7 @@ class Reader {
     line_before_ = lines_before[comm_.rank()];
     if (!comm_.any(!parts[0].empty())) return false;
     text_ = std::exchange(parts[0], {});
-    const std::vector<char> dealt = comm_.deal<char>(parts);
+    const std::vector<char> dealt = comm_.all_to_all<char>(parts);
     text_.append(dealt.data(), dealt.size());
     return true;
   }
@@ -195,7 +195,7 @@ class Reader {
       }
     });
     share_ = {share_.row_count, share_.col_count, share_.is_pattern};
-    std::vector<Folded> all = comm_.deal<Folded>(out);
+    std::vector<Folded> all = comm_.all_to_all<Folded>(out);
     std::sort(all.begin(), all.end(), [](const Folded& a, const Folded& b) {
       return std::tie(a.row, a.col, a.line) < std::tie(b.row, b.col, b.line);
     });

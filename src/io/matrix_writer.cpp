@@ -53,7 +53,7 @@ void write_matrix_market(const parallel::Communicator& comm, const std::filesyst
     }
     text.resize(longest_line * entries_per_piece);
   });
-  const std::vector<std::size_t> counts = comm.collect(pieces.size());
+  const std::vector<std::size_t> counts = comm.all_gather(pieces.size());
   for (const std::string& piece : pieces) {
     MPI_Ssend(piece.data(), static_cast<int>(piece.size()), MPI_CHAR, 0, 0, comm.get());
   }

@@ -32,7 +32,7 @@ double npy_value(std::string bytes, std::string_view type) {
   return bytes.size() == 8 ? as(std::int64_t{}) : as(std::int32_t{});
 }
 
-Table parse_npy(std::string_view bytes) {
+Table parse_npy(std::string_view bytes, TableBounds bounds) {
   const std::size_t length_bytes = bytes.size() > 6 && bytes[6] == 1 ? 2 : 4;
   std::size_t length = 0;
   for (std::size_t k = length_bytes; k-- > 0 && bytes.size() >= 12;)
@@ -68,7 +68,7 @@ Table parse_npy(std::string_view bytes) {
       place = place * table.shape[axis] + rest % table.shape[axis];
     }
     table.values[place] = npy_value(std::string(bytes.substr(k * item, item)), descr.substr(1));
-    if (!std::isfinite(table.values[place]))
+    if (!std::isfinite(table.values[place]) && !(bounds.allows_infinity && table.values[place] > 0))
       throw BadLine("value " + std::to_string(place + 1) + " is not a finite number");
   }
   return table;
@@ -119,6 +119,11 @@ std::vector<std::string> cells_of(std::string line, bool is_one_column) {
   return cells;
 }
 
+bool is_infinity(std::string_view cell) {
+  const std::string word = lower_case(cell.substr(cell.starts_with('+') ? 1 : 0));
+  return word == "inf" || word == "infinity";
+}
+
 bool is_heading(const std::string& first_cell) {
   const std::string word = lower_case(first_cell);
   return !word.empty() && word[0] >= 'a' && word[0] <= 'z' && word != "nan" && !word.starts_with("inf");
@@ -156,7 +161,8 @@ Table parse_text(TextFile& file, TableBounds bounds) {
     }
     for (const std::string& cell : cells) {
       if (cell.empty()) throw BadLine("a cell is empty");
-      table.values.push_back(parse_real(cell));
+      const bool is_wall = bounds.allows_infinity && is_infinity(cell);
+      table.values.push_back(is_wall ? std::numeric_limits<double>::infinity() : parse_real(cell));
     }
   }
   if (table.values.empty()) throw BadLine("the file has no numbers");
@@ -190,7 +196,7 @@ Table read_table(const std::filesystem::path& path, TableBounds bounds) {
     if (std::filesystem::file_size(path) > sizeof(double) * bounds.most_values + longest_header)
       throw BadLine("the file has far more numbers than the device has use for");
     bytes.append(std::istreambuf_iterator<char>(raw), {});
-    return parse_npy(bytes);
+    return parse_npy(bytes, bounds);
   } catch (const BadLine& bad) {
     throw file.error(bad.what());
   }

@@ -21,6 +21,7 @@ struct Table {
 struct TableBounds {
   std::size_t most_values = 1 << 20;  ///< a larger file is refused unread
   bool is_one_column = false;         ///< or one long row, so that a line's only comma is a decimal mark
+  bool allows_infinity = false;       ///< of positive sign
 };
 
 /// Reads what numpy.save, numpy.savetxt or a spreadsheet has written. Text has two axes.

@@ -142,7 +142,7 @@ std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) cons
   return coming;
 }
 
-void Communicator::swap(std::span<const Bytes> out, std::span<const Room> in) const {
+void Communicator::all_to_all_into(std::span<const Bytes> out, std::span<const Room> in) const {
   std::size_t messages = 0;
   for (int r = 0; r < size_; ++r)
     messages += r == rank_ ? 0 : requests_for(out[r].size()) + requests_for(in[r].size());

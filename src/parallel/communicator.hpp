@@ -117,7 +117,7 @@ class Communicator {
 
   /// Every rank's value, on every rank.
   template <class T>
-  [[nodiscard]] std::vector<T> collect(const T& value) const {
+  [[nodiscard]] std::vector<T> all_gather(const T& value) const {
     std::vector<T> all(size_);
     agree();
     waiting([&] { MPI_Allgather(&value, sizeof(T), MPI_BYTE, all.data(), sizeof(T), MPI_BYTE, comm_); });
@@ -125,18 +125,18 @@ class Communicator {
   }
 
   /// Sends out[r] to rank r and fills in[r] from it.
-  void swap(std::span<const Bytes> out, std::span<const Room> in) const;
+  void all_to_all_into(std::span<const Bytes> out, std::span<const Room> in) const;
 
   /// Sends out[r] to rank r. Returns what came, in the senders' order; `counts` says how much from each.
   template <class T, class Parts>
-  std::vector<T> deal(const Parts& out, std::vector<std::size_t>* counts = nullptr) const {
+  std::vector<T> all_to_all(const Parts& out, std::vector<std::size_t>* counts = nullptr) const {
     std::vector<Bytes> bytes;
     for (const auto& part : out) bytes.push_back(std::as_bytes(std::span<const T>(part)));
     std::vector<std::size_t> coming = announce(bytes);
     std::size_t total = 0;
     for (std::size_t& count : coming) total += count /= sizeof(T);
     std::vector<T> result(total);
-    swap(bytes, cut(std::span(result), coming));
+    all_to_all_into(bytes, cut(std::span(result), coming));
     if (counts != nullptr) *counts = std::move(coming);
     return result;
   }
@@ -146,12 +146,12 @@ class Communicator {
   std::vector<T> gather(std::span<const T> values, std::vector<std::size_t>* counts = nullptr) const {
     std::vector<std::span<const T>> out(size_);
     out[0] = values;
-    return deal<T>(out, counts);
+    return all_to_all<T>(out, counts);
   }
 
   /// The same on every rank.
   template <class T>
-  [[nodiscard]] std::vector<T> join(std::span<const T> values) const {
+  [[nodiscard]] std::vector<T> all_gather_lists(std::span<const T> values) const {
     std::vector<T> all = gather(values);
     broadcast(all);
     return all;
@@ -161,7 +161,7 @@ class Communicator {
   /// time.
   template <class T, class Visit>
   void in_turn(std::span<const T> values, Visit visit) const {
-    const std::vector<std::size_t> counts = collect(values.size());
+    const std::vector<std::size_t> counts = all_gather(values.size());
     std::vector<T> room(is_root() && size_ > 1 ? *std::max_element(counts.begin() + 1, counts.end()) : 0);
     std::vector<MPI_Request> requests;
     requests.reserve(requests_for(values.size_bytes()));
@@ -184,7 +184,7 @@ class Communicator {
 
   /// The sum of the lower ranks' counts.
   [[nodiscard]] std::int64_t sum_before(std::int64_t count) const {
-    const std::vector<std::int64_t> counts = collect(count);
+    const std::vector<std::int64_t> counts = all_gather(count);
     return std::accumulate(counts.begin(), counts.begin() + rank_, std::int64_t{0});
   }
 
@@ -195,7 +195,7 @@ class Communicator {
     std::vector<std::span<const T>> out(size_);
     const T* next = values.data();
     for (int r = 0; r < size_ && is_root(); next += counts[r++]) out[r] = {next, counts[r]};
-    return deal<T>(out);
+    return all_to_all<T>(out);
   }
 
   /// Consecutive stretches of `values`.

@@ -1,6 +1,6 @@
 #pragma once
 
-// Messages of submatrices within a team. Both ends of a message work out its rows and columns for themselves,
+// Messages of submatrices within a process grid. Both ends of a message work out its rows and columns for themselves,
 // so only numbers travel.
 
 #include <numeric>
@@ -76,17 +76,17 @@ struct Landing {
   bool accumulate = false;
 };
 
-/// The ranks first, first + stride, … of a team.
+/// The ranks first, first + stride, … of a process grid.
 struct Recipients {
   int first = 0;
   int count = 1;
   int stride = 1;
 
-  static Recipients grid_row(const Grid& grid, int row) { return {row * grid.cols(), grid.cols(), 1}; }
-  static Recipients grid_col(const Grid& grid, int col) { return {col, grid.rows(), grid.cols()}; }
+  static Recipients grid_row(const GridContext& grid, int row) { return {row * grid.cols(), grid.cols(), 1}; }
+  static Recipients grid_col(const GridContext& grid, int col) { return {col, grid.rows(), grid.cols()}; }
 };
 
-/// Buffers for rounds of messages. Only the constructor allocates, so a team agrees once after it. Between
+/// Buffers for rounds of messages. Only the constructor allocates, so a process grid agrees once after it. Between
 /// two ranks, the messages of all exchanges are received in the order in which they were sent.
 class Exchange {
  public:

@@ -7,10 +7,10 @@
 
 namespace findgf::parallel {
 
-/// Chooses the pivots of a panel whose rows are spread over a team, as one rank with all of them would.
+/// Chooses the pivots of a panel whose rows are spread over a process grid, as one rank with all of them would.
 ///
 /// Each test of a pivot needs every rank's verdict. The diagonal block, which all have, nearly always
-/// decides, so a rank runs through the panel on its own verdicts, and the team compares their lists once.
+/// decides, so a rank runs through the panel on its own verdicts, and the process grid compares their lists once.
 /// Where these first differ the least is right, and all start again with that.
 class PanelVote {
  public:
@@ -34,7 +34,7 @@ class PanelVote {
   std::optional<dense::PivotPanel> panel_;
   std::vector<int> verdicts_;
   std::vector<int> extremes_;
-  std::size_t settled_ = 0;  // verdicts that the team has agreed on
+  std::size_t settled_ = 0;  // verdicts that the process grid has agreed on
   std::size_t given_ = 0;
   bool asks_each_time_ = false;
 };

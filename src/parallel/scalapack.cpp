@@ -17,11 +17,11 @@ std::mutex& blacs_mutex() {
   return one;
 }
 
-/// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two teams that each had the turn
-/// on some of their ranks would wait for ever: a team goes on only if it has it on all, and else lets go.
+/// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two process grids that each had the turn
+/// on some of their ranks would wait for ever: a process grid goes on only if it has it on all, and else lets go.
 class Turn {
  public:
-  explicit Turn(const Grid& grid) : lock_(blacs_mutex(), std::defer_lock) {
+  explicit Turn(const GridContext& grid) : lock_(blacs_mutex(), std::defer_lock) {
     std::shared_ptr<int>& context = grid.context();
     if (!context) context.reset(new int(-1), leave);
     std::minstd_rand random(std::hash<std::thread::id>()(std::this_thread::get_id()));
@@ -125,7 +125,7 @@ void multiply(dense::Kernels& kernels, const View& c, dense::Update update, cons
   right.load(op_b.conjugate);
   if (!update.accumulate) shared::fill_zero(kernels, c);
   result.load();
-  const Grid& grid = c.grid();
+  const GridContext& grid = c.grid();
   const Turn turn(grid);
   const int depth = op_a.transpose ? a.rows : a.cols;
   const Complex alpha = update.sign;
@@ -155,7 +155,7 @@ void invert(dense::Kernels& kernels, const View& target, const View& source) {
   const Communicator& comm = source.grid().comm();
   const int n = source.rows;
   const int tile = std::clamp(n / (4 * source.grid().cols()), 2, 64);
-  const Stored blocked(kernels.workspace(), {n, n, {&source.grid(), tile}});
+  const OwningMatrix blocked(kernels.workspace(), {n, n, {&source.grid(), tile}});
   shared::copy(kernels, blocked, source);
   const Interleaved lu(kernels.workspace(), blocked);
   lu.load();

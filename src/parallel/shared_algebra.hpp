@@ -4,12 +4,13 @@
 // communicator's together().
 
 #include "dense/kernels.hpp"
-#include "dense/sweep.hpp"
+#include "dense/gauss_jordan.hpp"
 #include "parallel/view.hpp"
 
 namespace findgf::parallel::shared {
 
 using dense::Kernels;
+using dense::Part;
 
 /// By our own kernels, or by PBLAS if the layout is ScaLAPACK's. Both operands are stored whole.
 void multiply(Kernels& kernels, const View& c, dense::Update update, const View& a, dense::Op op_a,
@@ -17,23 +18,23 @@ void multiply(Kernels& kernels, const View& c, dense::Update update, const View&
 /// The update of `c`'s local part that stands for `update` of all of it.
 dense::Update local_update(const View& c, dense::Update update);
 
-/// Neither this nor a copy between matrices that are dealt out alike communicates.
-void fill_zero(Kernels& kernels, const View& target, bool lower = false);
-/// target ← sign·op(source), or at least its lower triangle if `lower`.
+/// Neither this nor a copy between matrices that are distributed alike communicates.
+void fill_zero(Kernels& kernels, const View& target, Part part = Part::whole);
+/// target ← sign·op(source), at least in `part`.
 void copy(Kernels& kernels, const View& target, const View& source, double sign = 1,
-          dense::Op op = dense::plain, bool lower = false);
+          dense::Op op = dense::plain, Part part = Part::whole);
 void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign,
-                     bool lower);
+                     Part part);
 void mirror(Kernels& kernels, const View& target, dense::Form form);
 
 /// A block with its place in a front: block(from, from) is front(to, to).
 struct MappedBlock {
-  MappedBlock(const View& block, std::span<const Run> block_runs);
-  MappedBlock(const Parts& block, std::span<const Run> block_runs);
+  MappedBlock(const View& block, ExtendAddMap block_runs);
+  MappedBlock(const Parts& block, ExtendAddMap block_runs);
 
   Distribution distribution;
   std::vector<dense::Matrix> parts;  ///< that this rank holds
-  std::span<const Run> runs;
+  ExtendAddMap runs;
   bool lower = false;  ///< for gather(): only its lower triangle is wanted
 };
 /// Whether `runs` map rows and columns, or the columns alone.
@@ -58,8 +59,8 @@ void read_entries(const View& source, std::span<Triple> entries);
 void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source,
                   std::span<const int> cols);
 
-/// As dense::sweep().
-int sweep(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
+/// As dense::gauss_jordan().
+int gauss_jordan(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
           std::vector<int>& position);
 
 }  // namespace findgf::parallel::shared

@@ -1,4 +1,4 @@
-// Single entries and columns of a shared matrix, for whichever rank of its team names them.
+// Single entries and columns of a shared matrix, for whichever rank of its process grid names them.
 
 #include <utility>
 
@@ -39,7 +39,7 @@ class ByOwner {
 
   /// Sends each entry's owner make(row, col, value), with its places there.
   template <class Item, class Make>
-  std::vector<Item> deal(const Communicator& comm, std::span<const Triple> entries, Make make,
+  std::vector<Item> send(const Communicator& comm, std::span<const Triple> entries, Make make,
                          std::vector<std::size_t>* counts = nullptr) const {
     std::vector<Item> items(entries.size());
     for (std::size_t k = 0; k < entries.size(); ++k)
@@ -47,7 +47,7 @@ class ByOwner {
     std::vector<std::span<const Item>> out;
     for (int rank = 0; rank < comm.size(); ++rank)
       out.emplace_back(items.data() + starts_[rank], items.data() + starts_[rank + 1]);
-    return comm.deal<Item>(out, counts);
+    return comm.all_to_all<Item>(out, counts);
   }
 
   [[nodiscard]] std::size_t sorted_place(std::size_t entry) const { return order_[entry]; }
@@ -76,7 +76,7 @@ IndexGroups one_group(std::span<const int> places) {
 void add_entries(const View& target, std::span<const Triple> entries) {
   const dense::Matrix local = target.local();
   const auto triple = [](int row, int col, Complex value) { return Triple{row, col, value}; };
-  for (const Triple& entry : ByOwner(target, entries).deal<Triple>(target.grid().comm(), entries, triple))
+  for (const Triple& entry : ByOwner(target, entries).send<Triple>(target.grid().comm(), entries, triple))
     local.add(entry.row, entry.col, entry.value);
 }
 
@@ -85,7 +85,7 @@ void read_entries(const View& source, std::span<Triple> entries) {
   const Communicator& comm = source.grid().comm();
   const ByOwner sorted(source, entries);
   std::vector<std::size_t> counts;
-  const std::vector<Place> asked = sorted.deal<Place>(
+  const std::vector<Place> asked = sorted.send<Place>(
       comm, entries,
       [](int row, int col, Complex) {
         return Place{row, col};
@@ -98,13 +98,13 @@ void read_entries(const View& source, std::span<Triple> entries) {
   std::vector<std::span<const Complex>> out;
   const Complex* first = values.data();
   for (const std::size_t count : counts) out.emplace_back(std::exchange(first, first + count), count);
-  const std::vector<Complex> answers = comm.deal<Complex>(out);
+  const std::vector<Complex> answers = comm.all_to_all<Complex>(out);
   for (std::size_t k = 0; k < entries.size(); ++k) entries[k].value = answers[sorted.sorted_place(k)];
 }
 
 void read_columns(Kernels& kernels, const dense::Matrix& target, const View& source,
                   std::span<const int> cols) {
-  const Grid& grid = source.grid();
+  const GridContext& grid = source.grid();
   const Communicator& comm = grid.comm();
   const AxisTable down(source.row_axis(), source.rows);
   const AxisTable across(source.col_axis(), source.cols);
@@ -119,7 +119,7 @@ void read_columns(Kernels& kernels, const dense::Matrix& target, const View& sou
   std::vector<std::span<const int>> requests;
   for (int rank = 0; rank < comm.size(); ++rank) requests.push_back(target_cols[rank % grid.cols()].from);
   std::vector<std::size_t> counts;
-  const std::vector<int> asked = comm.deal<int>(requests, &counts);
+  const std::vector<int> asked = comm.all_to_all<int>(requests, &counts);
 
   const dense::Matrix local = source.local();
   std::vector<int> all_rows(local.rows);

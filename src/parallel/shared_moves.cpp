@@ -13,7 +13,8 @@ std::size_t entries_in(const dense::Matrix& matrix) {
 
 /// Calls visit(row, col, rows, cols) for rectangles that cover a view's local part, or its lower triangle's.
 template <class Visit>
-void each_band(const View& view, bool lower, Visit visit) {
+void each_band(const View& view, Part part, Visit visit) {
+  const bool lower = part == Part::lower;
   const Axis down = view.row_axis();
   const Axis across = view.col_axis();
   const int band = lower ? 16 * across.ranks : view.cols;
@@ -25,13 +26,13 @@ void each_band(const View& view, bool lower, Visit visit) {
 }
 
 /// The indices that this rank has at one end of `runs`, grouped by who has them at the other.
-IndexGroups by_peer(std::span<const Run> runs, const Axis& here, const Axis& there, bool here_is_block) {
-  const auto start = [&](const Run& run) { return here_is_block ? run.from : run.to; };
+IndexGroups by_peer(ExtendAddMap runs, const Axis& here, const Axis& there, bool here_is_block) {
+  const auto start = [&](const IndexRun& run) { return here_is_block ? run.from : run.to; };
   int count = 0;
-  for (const Run& run : runs) count += here.place(start(run) + run.length) - here.place(start(run));
+  for (const IndexRun& run : runs) count += here.place(start(run) + run.length) - here.place(start(run));
   IndexGroups groups(there.ranks, count);
   groups.assign([&](auto add) {
-    for (const Run& run : runs) {
+    for (const IndexRun& run : runs) {
       here.each_stored(start(run), start(run) + run.length, [&](int index, int place) {
         const int from = run.from + index - start(run);
         const int to = run.to + index - start(run);
@@ -47,36 +48,36 @@ class Transfer {
  public:
   Transfer(const View& front, const MappedBlock& block, Mapped mapped, Triangle triangle, Landing landing)
       : front_(front), block_(block), triangle_(triangle), landing_(landing) {
-    const Distribution& dealt = block.distribution;
-    const Run all_rows{0, 0, dealt.rows};
-    const std::span<const Run> row_runs = mapped == Mapped::both ? block.runs : std::span(&all_rows, 1);
+    const Distribution& distributed = block.distribution;
+    const IndexRun all_rows{0, 0, distributed.rows};
+    const ExtendAddMap row_runs = mapped == Mapped::both ? block.runs : std::span(&all_rows, 1);
     const Axis rows_go_along = landing.op.transpose ? front.col_axis() : front.row_axis();
     const Axis cols_go_along = landing.op.transpose ? front.row_axis() : front.col_axis();
-    in_front_ = {by_peer(row_runs, rows_go_along, dealt.row_axis(0), false),
-                 by_peer(block.runs, cols_go_along, dealt.col_axis(0), false)};
-    const Team team = front.layout.team();
-    team.each_stood_in_for(team.first + front.grid().comm().rank(), dealt.team, [&](int part) {
-      in_parts_.push_back({by_peer(row_runs, dealt.row_axis(part), rows_go_along, true),
-                           by_peer(block.runs, dealt.col_axis(part), cols_go_along, true)});
+    in_front_ = {by_peer(row_runs, rows_go_along, distributed.row_axis(0), /*here_is_block=*/false),
+                 by_peer(block.runs, cols_go_along, distributed.col_axis(0), /*here_is_block=*/false)};
+    const ProcessGrid process_grid = front.layout.process_grid();
+    process_grid.each_stood_in_for(process_grid.first + front.grid().comm().rank(), distributed.process_grid, [&](int part) {
+      in_parts_.push_back({by_peer(row_runs, distributed.row_axis(part), rows_go_along, /*here_is_block=*/true),
+                           by_peer(block.runs, distributed.col_axis(part), cols_go_along, /*here_is_block=*/true)});
     });
   }
 
   /// Calls visit(local matrix, submatrix, peer) for the messages at the front's end.
   template <class Visit>
   void at_front(Visit visit) const {
-    const Team team = front_.layout.team();
-    const Team& owners = block_.distribution.team;
+    const ProcessGrid process_grid = front_.layout.process_grid();
+    const ProcessGrid& owners = block_.distribution.process_grid;
     for (int part = 0; part < owners.size(); ++part) {
       visit(front_.local(),
             Submatrix{in_front_.rows[part / owners.cols], in_front_.cols[part % owners.cols], triangle_},
-            team.stand_in(owners.first + part) - team.first);
+            process_grid.stand_in(owners.first + part) - process_grid.first);
     }
   }
 
   /// The same at the block's end.
   template <class Visit>
   void at_block(Visit visit) const {
-    const Grid& grid = front_.grid();
+    const GridContext& grid = front_.grid();
     for (std::size_t k = 0; k < in_parts_.size(); ++k) {
       for (int turn = 1; turn <= grid.comm().size(); ++turn) {
         const int peer = (grid.comm().rank() + turn) % grid.comm().size();
@@ -129,14 +130,14 @@ void run(Kernels& kernels, const View& front, std::span<const Transfer> transfer
   Exchange exchange(front.grid().comm(), kernels.workspace(), capacity);
   front.grid().comm().agree();
   for (const Transfer& transfer : transfers) {
-    each_end(transfer, true, [&](const dense::Matrix& source, const Submatrix& entries, int peer) {
+    each_end(transfer, /*is_source=*/true, [&](const dense::Matrix& source, const Submatrix& entries, int peer) {
       exchange.send(source, entries, {peer});
     });
   }
   meanwhile();
   for (const Transfer& transfer : transfers) {
     const bool real = direction == Direction::to_front ? transfer.block().distribution.real : front.is_real();
-    each_end(transfer, false, [&](const dense::Matrix& target, const Submatrix& entries, int peer) {
+    each_end(transfer, /*is_source=*/false, [&](const dense::Matrix& target, const Submatrix& entries, int peer) {
       exchange.receive(target, entries, peer, real, transfer.landing());
     });
   }
@@ -144,7 +145,7 @@ void run(Kernels& kernels, const View& front, std::span<const Transfer> transfer
 
 void move_whole(Kernels& kernels, const View& target, const View& source, Triangle triangle,
                 Landing landing) {
-  const Run all{0, 0, source.cols};
+  const IndexRun all{0, 0, source.cols};
   const MappedBlock block(source, {&all, 1});
   const Transfer transfer(target, block, Mapped::columns, triangle, landing);
   run(kernels, target, {&transfer, 1}, Direction::to_front, [] {});
@@ -152,29 +153,29 @@ void move_whole(Kernels& kernels, const View& target, const View& source, Triang
 
 }  // namespace
 
-MappedBlock::MappedBlock(const View& block, std::span<const Run> block_runs)
-    : distribution(Distribution::of(block, block.layout.team())), parts{block.local()}, runs(block_runs) {}
+MappedBlock::MappedBlock(const View& block, ExtendAddMap block_runs)
+    : distribution(Distribution::of(block, block.layout.process_grid())), parts{block.local()}, runs(block_runs) {}
 
-MappedBlock::MappedBlock(const Parts& block, std::span<const Run> block_runs)
+MappedBlock::MappedBlock(const Parts& block, ExtendAddMap block_runs)
     : distribution(block.distribution), parts(block.held.begin(), block.held.end()), runs(block_runs) {}
 
-void fill_zero(Kernels& kernels, const View& target, bool lower) {
-  each_band(target, lower, [&](auto... band) { kernels.fill_zero(target.local().block(band...)); });
+void fill_zero(Kernels& kernels, const View& target, Part part) {
+  each_band(target, part, [&](auto... band) { kernels.fill_zero(target.local().block(band...)); });
 }
 
-void copy(Kernels& kernels, const View& target, const View& source, double sign, dense::Op op, bool lower) {
+void copy(Kernels& kernels, const View& target, const View& source, double sign, dense::Op op, Part part) {
   if (target.empty()) return;
   if (op.transpose || target.layout.tile != source.layout.tile ||
       target.row_axis().alignment() != source.row_axis().alignment() ||
       target.col_axis().alignment() != source.col_axis().alignment()) {
-    return move_whole(kernels, target, source, lower ? Triangle::lower : Triangle::whole, {op, sign});
+    return move_whole(kernels, target, source, part == Part::lower ? Triangle::lower : Triangle::whole, {op, sign});
   }
-  copy_local_part(kernels, target.local(), source, sign, lower);
+  copy_local_part(kernels, target.local(), source, sign, part);
 }
 
 void copy_local_part(Kernels& kernels, const dense::Matrix& target, const View& source, double sign,
-                     bool lower) {
-  each_band(source, lower,
+                     Part part) {
+  each_band(source, part,
             [&](auto... band) { kernels.copy(target.block(band...), source.local().block(band...), sign); });
 }
 
@@ -194,16 +195,16 @@ void assemble(Kernels& kernels, const View& front, std::span<const MappedBlock> 
   const bool lower = form != dense::Form::general;
   std::vector<Transfer> transfers;
   for (const MappedBlock& block : blocks) {
-    const Landing added{dense::plain, 1, true};
-    if (!lower || std::ranges::is_sorted(block.runs, {}, &Run::to)) {
+    const Landing added{dense::plain, 1, /*accumulate=*/true};
+    if (!lower || std::ranges::is_sorted(block.runs, {}, &IndexRun::to)) {
       transfers.emplace_back(front, block, mapped, lower ? Triangle::lower : Triangle::whole, added);
     } else {
       transfers.emplace_back(front, block, mapped, Triangle::stays_lower, added);
       transfers.emplace_back(front, block, mapped, Triangle::turns_upper,
-                             Landing{dense::reflection(form), 1, true});
+                             Landing{dense::reflection(form), 1, /*accumulate=*/true});
     }
   }
-  run(kernels, front, transfers, Direction::to_front, [&] { fill_zero(kernels, front, lower); });
+  run(kernels, front, transfers, Direction::to_front, [&] { fill_zero(kernels, front, dense::stored_part(form)); });
 }
 
 void gather(Kernels& kernels, const View& front, std::span<const MappedBlock> blocks, Mapped mapped) {

@@ -70,7 +70,7 @@ struct Panels {
 /// Gives each rank an operand's panels, as far as they meet its part of the stationary matrix.
 class PanelGather {
  public:
-  /// The operand's dimension `matched` is dealt like the stationary matrix's `like`. The other is cut.
+  /// The operand's dimension `matched` is distributed like the stationary matrix's `like`. The other is cut.
   PanelGather(Kernels& kernels, const View& operand, Dimension matched, const View& stationary,
               Dimension like, const Panels& panels)
       : operand_(operand),
@@ -101,7 +101,7 @@ class PanelGather {
   }
 
   dense::Matrix receive(int panel) {
-    const Grid& grid = operand_.grid();
+    const GridContext& grid = operand_.grid();
     panels_.list(panel, cut_axis_, nullptr, &cut_needed_);
     for (int rank = 0; rank < grid.comm().size(); ++rank) {
       std::pair at(rank / grid.cols(), rank % grid.cols());
@@ -162,7 +162,7 @@ void with_stationary_result(Kernels& kernels, const View& c, Update update, cons
 /// For a large `a` that is not transposed. Each rank's product with it is a term of the result's panel.
 void with_stationary_operand(Kernels& kernels, const View& c, Update update, const View& a, Op op_a,
                              const View& b, Op op_b) {
-  const Grid& grid = c.grid();
+  const GridContext& grid = c.grid();
   const Panels panels(c.cols, b.row_axis());
   PanelGather right(kernels, b, op_b.transpose ? Dimension::cols : Dimension::rows, a, Dimension::cols,
                     panels);

@@ -6,12 +6,13 @@
 #include <vector>
 
 #include "dense/arena.hpp"
-#include "parallel/grid.hpp"
+#include "parallel/grid_context.hpp"
 
 namespace findgf::parallel {
 
 using dense::Complex;
-using dense::Run;
+using dense::ExtendAddMap;
+using dense::IndexRun;
 
 /// One dimension of a block-cyclic distribution, for a view that starts at `offset` in its matrix.
 struct Axis {
@@ -54,9 +55,10 @@ struct View : dense::Matrix {
   int col0 = 0;
 
   [[nodiscard]] bool is_shared() const { return layout.is_shared(); }
-  [[nodiscard]] const Grid& grid() const { return *layout.grid; }
+  [[nodiscard]] const GridContext& grid() const { return *layout.grid; }
 
   [[nodiscard]] View block(int row, int col, int row_count, int col_count) const {
+    assert(row + row_count <= rows && col + col_count <= cols);
     if (!is_shared()) return {Matrix::block(row, col, row_count, col_count)};
     return {{re, im, row_count, col_count, ld}, layout, row0 + row, col0 + col};
   }
@@ -77,10 +79,10 @@ struct View : dense::Matrix {
 };
 
 /// A view's shape and the doubles that it needs, before it has an address.
-class Blueprint {
+class Descriptor {
  public:
-  /// A shared matrix is dealt out as if it began at (row0, col0) of a larger one.
-  Blueprint(int rows, int cols, Layout layout, bool real = false, int row0 = 0, int col0 = 0)
+  /// A shared matrix is distributed as if it began at (row0, col0) of a larger one.
+  Descriptor(int rows, int cols, Layout layout, bool real = false, int row0 = 0, int col0 = 0)
       : view_{{nullptr, nullptr, rows, cols, 0}, layout}, real_(real) {
     if (layout.is_shared()) {
       view_.row0 = Axis{layout.grid->rows(), layout.tile, row0}.alignment();
@@ -93,18 +95,18 @@ class Blueprint {
   }
 
   /// For a copy of `view` that needs no messages.
-  static Blueprint like(const View& view) {
+  static Descriptor like(const View& view) {
     return {view.rows, view.cols, view.layout, view.is_real(), view.row0, view.col0};
   }
 
-  /// For a front whose block from (row, col) on is dealt out like a new matrix.
-  static Blueprint aligned_at(int rows, int cols, Layout layout, int row, int col) {
+  /// For a front whose block from (row, col) on is distributed like a new matrix.
+  static Descriptor aligned_at(int rows, int cols, Layout layout, int row, int col) {
     const int round = layout.is_shared() ? layout.tile * layout.grid->comm().size() : 1;
     return {rows, cols, layout, false, round - row % round, round - col % round};
   }
 
   /// No padding, for a matrix that is kept long and is only an operand.
-  Blueprint& tight() {
+  Descriptor& tight() {
     if (view_.is_shared() || view_.rows >= 256 || view_.rows % 64 == 0) return *this;
     view_.ld = std::max(1, view_.rows);
     plane_ = view_.ld * view_.cols;
@@ -126,11 +128,11 @@ class Blueprint {
 };
 
 /// A view with its storage. The values start undefined.
-class Stored : public View {
+class OwningMatrix : public View {
  public:
-  Stored() = default;
-  Stored(dense::Arena& arena, const Blueprint& blueprint) : lease_(arena.lease(blueprint.doubles())) {
-    static_cast<View&>(*this) = blueprint.at(lease_.data());
+  OwningMatrix() = default;
+  OwningMatrix(dense::Arena& arena, const Descriptor& descriptor) : lease_(arena.lease(descriptor.doubles())) {
+    static_cast<View&>(*this) = descriptor.at(lease_.data());
   }
 
   /// Gives the storage back, after which the view must not be used.
@@ -140,29 +142,29 @@ class Stored : public View {
   dense::Arena::Lease lease_;
 };
 
-/// How a matrix is dealt out to a team, which this rank need not be in. Rank team.first + k has part k.
+/// How a matrix is distributed to a process grid, which this rank need not be in. Rank process grid.first + k has part k.
 struct Distribution {
-  Team team;
+  ProcessGrid process_grid;
   int rows = 0;
   int cols = 0;
   int row0 = 0;
   int col0 = 0;
   bool real = false;
 
-  static Distribution of(const View& view, const Team& team) {
-    return {team, view.rows, view.cols, view.row0, view.col0, view.is_real()};
+  static Distribution of(const View& view, const ProcessGrid& process_grid) {
+    return {process_grid, view.rows, view.cols, view.row0, view.col0, view.is_real()};
   }
-  [[nodiscard]] Axis row_axis(int part) const { return {team.rows, team.block, row0, part / team.cols}; }
-  [[nodiscard]] Axis col_axis(int part) const { return {team.cols, team.block, col0, part % team.cols}; }
-  [[nodiscard]] Blueprint blueprint(int part) const {
+  [[nodiscard]] Axis row_axis(int part) const { return {process_grid.rows, process_grid.block, row0, part / process_grid.cols}; }
+  [[nodiscard]] Axis col_axis(int part) const { return {process_grid.cols, process_grid.block, col0, part % process_grid.cols}; }
+  [[nodiscard]] Descriptor descriptor(int part) const {
     return {row_axis(part).place(rows), col_axis(part).place(cols), {}, real};
   }
 };
 
-/// A matrix that is dealt out to one team, while another holds its parts: see Team::stand_in().
+/// A matrix that is distributed to one process grid, while another holds its parts: see ProcessGrid::stand_in().
 struct Parts {
   Distribution distribution;
-  std::vector<Stored> held;  ///< by this rank, in the order of their owners
+  std::vector<OwningMatrix> held;  ///< by this rank, in the order of their owners
 };
 
 }  // namespace findgf::parallel

@@ -212,8 +212,8 @@ TEST_F(KernelTest, AssembleAndGather) {
   for (const int m : edge_sizes) {
     for (const int edge : edge_sizes) {
       const int n = m == edge ? 3 * edge : edge;
-      const std::vector<dense::Run> runs{{0, n + 4, m}, {m, 1, n}, {m + n, m + n + 6, 2}};
-      const std::vector<dense::Run> other{{0, 3, m + n}};
+      const std::vector<dense::IndexRun> runs{{0, n + 4, m}, {m, 1, n}, {m + n, m + n + 6, 2}};
+      const std::vector<dense::IndexRun> other{{0, 3, m + n}};
       const int size = m + n + 2;
       const Form form = static_cast<Form>((m + n) % 3);
       compare(form != Form::general, [&](Kernels& kernels) {
@@ -242,7 +242,7 @@ TEST_F(KernelTest, PackedTriangles) {
   }
 }
 
-TEST_F(KernelTest, FusedSweep) {
+TEST_F(KernelTest, FusedElimination) {
   for (const int n : edge_sizes) {
     for (const int s : edge_sizes) {
       if (s > std::min(n, KernelTable::widest_panel)) continue;
@@ -258,16 +258,16 @@ TEST_F(KernelTest, FusedSweep) {
         if (passing < s) all.set(passing, passing, 0);
         if (passing < s) all.set(n - 1, passing, passing == n - 1 ? 0 : 1000);
         kernels.mirror(all.block(0, 0, s, s), Form::symmetric);
-        const int swept = kernels.table().sweep_columns(
+        const int eliminated_count = kernels.table().eliminate_columns(
             {all.block(0, 0, n, s), all.block(0, s, n, s), all.block(0, 2 * s, n, s), 0.1, 1e-15});
-        EXPECT_EQ(swept, passing);
-        kernels.copy(result.block(0, 0, n, 2 * s + swept), all.block(0, 0, n, 2 * s + swept), 1e-3);
+        EXPECT_EQ(eliminated_count, passing);
+        kernels.copy(result.block(0, 0, n, 2 * s + eliminated_count), all.block(0, 0, n, 2 * s + eliminated_count), 1e-3);
       });
     }
   }
 }
 
-TEST_F(KernelTest, RowSweep) {
+TEST_F(KernelTest, RowElimination) {
   for (const int n : edge_sizes) {
     for (const int w : {1, 2, 7, 24, KernelTable::widest_panel}) {
       compare(false, [&](Kernels& kernels) {
@@ -278,7 +278,7 @@ TEST_F(KernelTest, RowSweep) {
         const Matrix weights = aligned(n, 1, true);
         kernels.copy(squares, squares, 0.3);
         for (int i = 0; i < n; ++i) weights.re[i] = i % 3 == 1 ? 0 : 1;
-        kernels.table().sweep_rows({panels.block(0, 0, n, w), panels.block(0, w, n, w),
+        kernels.table().eliminate_rows({panels.block(0, 0, n, w), panels.block(0, w, n, w),
                                     squares.block(0, 0, w, w), squares.block(0, w, w, w), weights.re,
                                     result.re + n});
         kernels.copy(result.block(0, 0, n, 2 * w), panels);

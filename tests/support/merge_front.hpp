@@ -40,7 +40,7 @@ struct MergeFront {
     std::vector<int> position;
     const bool done =
         merge == Merge::dense
-            ? dense::sweep(kernels, front, step.eliminated, rule, keep, position) == step.eliminated
+            ? dense::gauss_jordan(kernels, front, step.eliminated, rule, keep, position) == step.eliminated
             : engine::eliminate_by_blocks(kernels, front, step, merge, rule, keep);
     kernels.mirror(front, form);
     return {dense::ZMatrix(front), done ? static_cast<double>(kernels.multiply_adds()) : 0};

@@ -64,12 +64,12 @@ struct Wire {
     }
     if (!contacts) return result;
     const dense::ZMatrix lead = self_energy();
-    for (const auto& [first, filling] : {std::pair(0, 1.0), std::pair(result.size - layer(), 0.2)}) {
+    for (const auto& [first, occupation] : {std::pair(0, 1.0), std::pair(result.size - layer(), 0.2)}) {
       for (int i = 0; i < layer(); ++i) {
         for (int j = 0; j < layer(); ++j) {
           const Complex value = (lead(i, j) + lead(j, i)) / 2.0;
           result.a.add(first + i, first + j, -value);
-          result.sigma.add(first + i, first + j, {0, -2 * filling * value.imag()});
+          result.sigma.add(first + i, first + j, {0, -2 * occupation * value.imag()});
         }
       }
     }

@@ -1,4 +1,4 @@
-#include "transport/leads.hpp"
+#include "transport/leads/leads.hpp"
 
 #include "support/checks.hpp"
 #include "support/devices.hpp"
@@ -13,7 +13,7 @@ Results run(const Job& job) {
 }
 
 /// Σr by doubling the lead's length, which needs a broadening.
-ZMatrix decimated(const transport::Cells& cells, Complex energy) {
+ZMatrix decimated(const transport::PrincipalLayer& cells, Complex energy) {
   ZMatrix bulk = energy * cells.s00 - cells.h00;
   ZMatrix surface = bulk;
   ZMatrix forth = cells.h01;
@@ -47,8 +47,8 @@ TEST(Leads, RandomOnesAgreeWithDecimation) {
     const transport::Embedding lead = transport::Leads(self, model).at(energy)[1];
     if (lead.is_bordered) continue;
     const ZMatrix expected = decimated(model.kinds[model.contacts[1].kind], {energy, 1e-8});
-    EXPECT_LT((lead.effect - expected).largest(), 1e-5 * expected.largest()) << "seed " << seed;
-    const ZMatrix gamma = Complex(0, 1) * (lead.effect - lead.effect.adjoint());
+    EXPECT_LT((lead.self_energy - expected).largest(), 1e-5 * expected.largest()) << "seed " << seed;
+    const ZMatrix gamma = Complex(0, 1) * (lead.self_energy - lead.self_energy.adjoint());
     EXPECT_LT((lead.source * lead.readout - gamma).largest(), 1e-11 * expected.largest()) << "seed " << seed;
   }
 }

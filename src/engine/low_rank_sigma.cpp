@@ -1,0 +1,211 @@
+#include "engine/low_rank_sigma.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <random>
+
+#include "dense/low_rank.hpp"
+#include "engine/reduce_sigma.hpp"
+
+namespace findgf::engine {
+namespace {
+
+using parallel::Communicator;
+
+constexpr double tolerance = 0x1p-44;
+constexpr std::size_t largest_block = 2048;  // one rank holds it
+constexpr int rows_per_column = 16;          // a contact with fewer open channels than this is rare
+
+struct Item {
+  int high;
+  int low;
+  PairValue value;
+  double shifted_out;  // on the diagonal, the size of what the shift has taken away
+};
+
+Item shifted(const ShiftedSigma& matrix, std::size_t pair, int high, int low) {
+  const PairValue& value = matrix.sigma[pair];
+  if (matrix.occupation == 0) return {high, low, value, 0};
+  const PairValue& a = matrix.a[pair];
+  const Complex shift = matrix.occupation * (a.below - std::conj(high == low ? a.below : a.above));
+  if (high == low) return {high, low, {value.below - shift, 0}, std::abs(shift.imag())};
+  return {high, low, {value.below - shift, value.above + std::conj(shift)}, 0};
+}
+
+/// Σ's nonzero pairs, on the rows that it touches, and the connected blocks that those form.
+class Blocks {
+ public:
+  explicit Blocks(const Communicator& comm) : comm_(comm) {}
+
+  bool find(const analysis::RankPlan& plan, const ShiftedSigma& sigma, std::size_t most_rows) {
+    std::vector<int> place;
+    comm_.together([&] {
+      place.assign(plan.nodes.size(), -1);
+      for (std::size_t p = 0; p < plan.owned_pairs.size() && rows_.size() <= most_rows; ++p) {
+        const auto [high, low] = plan.owned_pairs[p];
+        const Item item = shifted(sigma, p, high, low);
+        if (item.value.below == 0.0 && item.value.above == 0.0 && item.shifted_out == 0) continue;
+        items_.push_back(item);
+        for (const int v : {high, low}) {
+          if (std::exchange(place[v], 0) < 0) rows_.push_back(plan.nodes[v].id);
+        }
+      }
+    });
+    if (comm_.any(rows_.size() > most_rows) ||
+        comm_.reduced<std::int64_t>(std::ssize(items_), MPI_SUM) > std::int64_t(most_rows * largest_block)) {
+      return false;
+    }
+    rows_ = comm_.all_gather_lists<Index>(rows_);
+    std::sort(rows_.begin(), rows_.end());
+    rows_.erase(std::unique(rows_.begin(), rows_.end()), rows_.end());
+    if (rows_.size() > most_rows) return false;
+    for (std::size_t v = 0; v < place.size(); ++v) {
+      if (place[v] == 0)
+        place[v] =
+            static_cast<int>(std::lower_bound(rows_.begin(), rows_.end(), plan.nodes[v].id) - rows_.begin());
+    }
+    for (Item& item : items_) item = {place[item.high], place[item.low], item.value, item.shifted_out};
+    connect();
+    return std::all_of(members_.begin(), members_.end(),
+                       [](const std::vector<Index>& rows) { return rows.size() <= largest_block; });
+  }
+
+  /// Takes each block to one rank, and calls visit(rows, items) there, with places within the block.
+  template <class Visit>
+  void each_block(Visit visit) {
+    std::vector<std::vector<Item>> out(comm_.size());
+    comm_.together([&] {
+      for (const Item& item : items_) out[block_[item.low] % comm_.size()].push_back(item);
+    });
+    if (comm_.size() > 1) items_ = comm_.all_to_all<Item>(out);
+    comm_.together([&] {
+      out.assign(members_.size(), {});
+      for (const Item& item : items_)
+        out[block_[item.low]].push_back({within_[item.high], within_[item.low], item.value, item.shifted_out});
+      for (std::size_t b = comm_.rank(); b < members_.size(); b += comm_.size()) visit(members_[b], out[b]);
+    });
+  }
+
+ private:
+  /// Each rank joins what its own pairs connect, until they all agree.
+  void connect() {
+    std::vector<int> least(rows_.size());
+    std::iota(least.begin(), least.end(), 0);
+    const auto root = [&](int v) {
+      while (least[v] != v) v = least[v] = least[least[v]];
+      return v;
+    };
+    for (bool joins = true; joins; comm_.reduce(std::span(least), MPI_MIN)) {
+      joins = false;
+      for (const Item& item : items_) {
+        const int a = root(item.high);
+        const int b = root(item.low);
+        least[std::max(a, b)] = std::min(a, b);
+        joins = joins || a != b;
+      }
+      joins = comm_.any(joins);
+    }
+    for (int v = 0; v < std::ssize(rows_); ++v) {
+      if (root(v) == v) members_.emplace_back();
+      block_.push_back(root(v) == v ? static_cast<int>(members_.size()) - 1 : block_[root(v)]);
+      within_.push_back(static_cast<int>(members_[block_[v]].size()));
+      members_[block_[v]].push_back(rows_[v]);
+    }
+  }
+
+  const Communicator& comm_;
+  std::vector<Item> items_;
+  std::vector<Index> rows_;
+  std::vector<int> block_;  // of each of `rows_`, as is the next
+  std::vector<int> within_;
+  std::vector<std::vector<Index>> members_;
+};
+
+/// Adds the columns of a block's part along `phase`. The probe's entries go to column −1.
+bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<const Item> items,
+              Complex phase, int most, LowRankSigma& low_rank) {
+  const int m = static_cast<int>(rows.size());
+  const auto part = [&](const Item& item) {
+    return HermitianPart{{&item.value, 1}, phase}.below(0, item.high == item.low);
+  };
+  // Scaled to a unit diagonal, so that a small row keeps its digits beside a large one.
+  std::vector<double> scale(m);
+  bool is_real = true;
+  for (const Item& item : items) {
+    if (item.high == item.low)
+      scale[item.low] = std::sqrt(std::abs(part(item).real()) + item.shifted_out);
+    is_real = is_real && part(item).imag() == 0;
+  }
+  const dense::Buffer lower(kernels.workspace(), m, m, is_real);
+  kernels.fill_zero(lower);
+  for (const Item& item : items) {
+    const Complex value = part(item);
+    if (value == 0.0) continue;
+    const double unit = scale[item.high] * scale[item.low];
+    if (unit == 0) return false;
+    const auto [col, row] = std::minmax(item.high, item.low);
+    lower.set(row, col, (row == item.high ? value : std::conj(value)) / unit);
+  }
+  const auto first = static_cast<Index>(low_rank.weights.size());
+  const std::optional<dense::LowRank> found = dense::low_rank(kernels, lower, most - first, tolerance);
+  if (!found) return false;
+  low_rank.weights.insert(low_rank.weights.end(), found->columns.cols, found->sign * phase);
+  low_rank.dropped = std::max(low_rank.dropped, found->dropped);
+  std::minstd_rand random(rows[0] + 1);
+  for (int i = 0; i < m; ++i) {
+    for (int c = -1; c < found->columns.cols && scale[i] > 0; ++c) {
+      low_rank.rows.push_back(rows[i]);
+      low_rank.cols.push_back(c < 0 ? -1 : first + c);
+      low_rank.values.push_back(scale[i] * (c < 0 ? std::polar(std::sqrt(found->dropped), double(random() % 1000))
+                                              : found->columns(i, c)));
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+double find_occupation(const Communicator& comm, const analysis::RankPlan& plan,
+                    std::span<const PairValue> sigma, std::span<const PairValue> a) {
+  const auto each_diagonal = [&](auto visit) {
+    plan.each_owned_diagonal([&](int pair) { visit(sigma[pair].below.imag(), 2 * a[pair].below.imag()); });
+  };
+  std::array<double, 2> strongest{};
+  each_diagonal([&](double in, double loss) {
+    if (loss != 0 && std::abs(in) > strongest[0]) strongest = {std::abs(in), in / loss};
+  });
+  const auto all = comm.all_gather(strongest);
+  const double occupation = (*std::max_element(all.begin(), all.end()))[1];
+  int cleared = 0;
+  each_diagonal([&](double in, double loss) {
+    cleared += (in != 0 ? 1 : 0) - (std::abs(in - occupation * loss) > tolerance * std::abs(in) ? 1 : 0);
+  });
+  return comm.reduced(cleared, MPI_SUM) > 0 ? occupation : 0;
+}
+
+std::optional<LowRankSigma> find_low_rank_sigma(const Communicator& comm, const analysis::RankPlan& plan,
+                                         dense::Kernels& kernels, const ShiftedSigma& sigma,
+                                         const SigmaParts& parts, int most, Index base) {
+  Blocks blocks(comm);
+  if (!blocks.find(plan, sigma, std::size_t{rows_per_column} * most)) return std::nullopt;
+  LowRankSigma low_rank;
+  bool is_low_rank = true;
+  blocks.each_block([&](std::span<const Index> rows, std::span<const Item> items) {
+    is_low_rank = is_low_rank && (!parts.hermitian || add_part(kernels, rows, items, 1, most, low_rank)) &&
+              (!parts.skew || add_part(kernels, rows, items, {0, 1}, most, low_rank));
+  });
+  const std::vector<int> counts = comm.all_gather(static_cast<int>(low_rank.weights.size()));
+  const int total = std::accumulate(counts.begin(), counts.end(), 0);
+  if (comm.any(!is_low_rank) || total > most) return std::nullopt;
+
+  const int first = std::accumulate(counts.begin(), counts.begin() + comm.rank(), 0);
+  for (Index& row : low_rank.rows) row += base;
+  for (Index& col : low_rank.cols) col = base + (col < 0 ? total : first + col);
+  low_rank.weights = comm.all_gather_lists<Complex>(low_rank.weights);
+  low_rank.weights.emplace_back(0);
+  low_rank.dropped = comm.reduced(low_rank.dropped, MPI_MAX);
+  return low_rank;
+}
+
+}  // namespace findgf::engine

@@ -1,0 +1,93 @@
+#include "engine/reduce_sigma.hpp"
+
+#include "engine/updates.hpp"
+
+namespace findgf::engine {
+namespace {
+
+/// A step on Σ: assemble the front, and update it to ℛ.
+class Reduction final : public Traversal::Forward {
+ public:
+  Reduction(Traversal& traversal, const Factors& factors, const HermitianPart& part, Merge merge, SigmaFactors& sigma_factors)
+      : traversal_(traversal),
+        algebra_(traversal.algebra()),
+        factors_(factors),
+        part_(part),
+        merge_(merge),
+        sigma_factors_(sigma_factors) {}
+
+  void run(int k, Traversal::Inputs inputs, Block& out) override {
+    const Step& step = traversal_.plan().steps[k];
+    const StepFactor& factor = factors_.steps[k];
+    sigma_factors_.steps[k] = {};
+    if (!step.has_sigma) return;
+    const Layout layout = traversal_.layout(step);
+    const bool inherits =
+        std::any_of(inputs.begin(), inputs.end(), [](const Block* in) { return !in->is_zero(); });
+    const Own own = own_entries(step, layout);
+    if (!inherits && own == Own::zero) return;
+
+    const int n = factor.size;
+    const int s = factor.eliminated;
+    out.storage = algebra_.make(n, n, layout);
+    const View& front = out.storage;
+    assemble(step, factor, inputs, front);
+
+    SigmaShape shape = SigmaShape::full;
+    if (!inherits && own == Own::diagonal && !layout.is_shared()) {
+      shape = SigmaShape::diagonal;
+    } else if (merge_ != Merge::dense && step.halves.exist && !factor.is_reordered() && s == step.eliminated) {
+      shape = own == Own::full ? SigmaShape::joined_halves : SigmaShape::apart_halves;
+    }
+    // What is stored is worked out in its place.
+    const OwningMatrix passing = step.inverts ? OwningMatrix() : algebra_.make(n, s, layout);
+    if (step.inverts) sigma_factors_.steps[k] = Algebra::keep(sigma_factors_.arena, {n, s, layout});
+    update_sigma(algebra_, step, front, factor.multipliers, shape, step.inverts ? sigma_factors_.steps[k] : View(passing));
+    out.view = front.block(s, s, n - s, n - s);
+  }
+
+ private:
+  enum class Own { zero, diagonal, full };
+
+  [[nodiscard]] Own own_entries(const Step& step, Layout layout) const {
+    Own own = Own::zero;
+    for (const Entry& entry : step.entries) {
+      const bool diagonal = entry.row == entry.col;
+      if (part_.below(entry.pair, diagonal) != 0.0) own = std::max(own, diagonal ? Own::diagonal : Own::full);
+    }
+    return layout.is_shared() ? static_cast<Own>(layout.grid->comm().reduced(static_cast<int>(own), MPI_MAX))
+                              : own;
+  }
+
+  void assemble(const Step& step, const StepFactor& factor, Traversal::Inputs inputs, const View& front) {
+    algebra_.assemble(front, Form::hermitian, Mapped::both, [&](auto add) {
+      for (std::size_t i = 0; i < inputs.size(); ++i) {
+        if (!inputs[i]->is_zero()) add(*inputs[i], factor.runs(step, i));
+      }
+    });
+    algebra_.add_entries(front, [&](auto add) {
+      factor.each(step.entries, [&](int pair, int row, int col) {
+        const Complex value = part_.below(pair, row == col);
+        row >= col ? add(row, col, value) : add(col, row, std::conj(value));
+      });
+    });
+  }
+
+  Traversal& traversal_;
+  Algebra& algebra_;
+  const Factors& factors_;
+  const HermitianPart& part_;
+  Merge merge_;
+  SigmaFactors& sigma_factors_;
+};
+
+}  // namespace
+
+void reduce_sigma(Traversal& traversal, const Factors& factors, const HermitianPart& part, Merge merge,
+                  SigmaFactors& sigma_factors) {
+  sigma_factors.arena.clear();
+  Reduction pass(traversal, factors, part, merge, sigma_factors);
+  traversal.forward(Mapped::both, pass, Form::hermitian);
+}
+
+}  // namespace findgf::engine

@@ -1,0 +1,76 @@
+#pragma once
+
+#include "engine/symbolic.hpp"
+
+namespace findgf::engine {
+
+/// The largest entry in each node's row and column, among a rank's owned pairs. It uses the nodes' scratch.
+class Peaks {
+ public:
+  explicit Peaks(Symbolic& symbolic) : pairs_(symbolic.plan().owned_pairs), peaks_(symbolic.node_scratch) {
+    std::ranges::fill(peaks_, 0);
+  }
+
+  void raise(const PairValues& a, std::size_t pair) {
+    const auto [high, low] = pairs_[pair];
+    const double below = size_of(a[pair].below);
+    const double above = high == low ? below : size_of(a[pair].above);
+    peaks_[high] = {std::max(of_row(high), below), std::max(of_col(high), above)};
+    peaks_[low] = {std::max(of_row(low), above), std::max(of_col(low), below)};
+  }
+  /// Starts anew, and takes in all pairs.
+  void find(const PairValues& a) {
+    std::ranges::fill(peaks_, 0);
+    for (std::size_t pair = 0; pair < pairs_.size(); ++pair) raise(a, pair);
+  }
+  /// Takes in the other ranks' pairs too. Collective.
+  void combine(Symbolic& symbolic) { symbolic.combine_by_node(peaks_, parallel::ScatterPlan::Combine::larger_parts); }
+
+  [[nodiscard]] double of_row(std::size_t node) const { return peaks_[node].real(); }
+  [[nodiscard]] double of_col(std::size_t node) const { return peaks_[node].imag(); }
+
+ private:
+  std::span<const analysis::RankPlan::PairNodes> pairs_;
+  std::span<Complex> peaks_;
+};
+
+/// The engine works on Â = R A C, where R and C are powers of two that bring each row's and column's largest entry
+/// near 1. Then Gr = C Ĝ R, and G< = C K̂ C for Σ̂ = R Σ R.
+class Scaling {
+ public:
+  explicit Scaling(Symbolic& symbolic) : symbolic_(symbolic) {}
+
+  /// Turns A into Â, given its peaks. Collective.
+  void equilibrate(PairValues& a, Peaks& peaks, Form form);
+
+  [[nodiscard]] bool is_active() const { return is_active_; }
+  /// Whether R = C, so that Â† is the scaled A†.
+  [[nodiscard]] bool is_symmetric() const { return !is_active_ || is_symmetric_; }
+
+  void scale_sigma(PairValues& sigma) const { rescale(sigma, row_scale_, row_scale_); }
+  void unscale_retarded(PairValues& g) const;
+  void unscale_lesser(PairValues& k, double unit) const;
+
+  /// Of the node with this diagonal pair, which may be a ghost.
+  [[nodiscard]] double row_scale(int pair) const { return scale_of(pair, row_scale_, ghost_row_scale_); }
+  [[nodiscard]] double col_scale(int pair) const { return scale_of(pair, col_scale_, ghost_col_scale_); }
+
+ private:
+  void rescale(PairValues& values, std::span<const double> left, std::span<const double> right) const;
+  void tell_ghosts();
+  [[nodiscard]] double scale_of(int pair, std::span<const double> by_node, std::span<const double> by_ghost) const {
+    if (!is_active_) return 1;
+    const auto& owned = symbolic_.plan().owned_pairs;
+    return pair < std::ssize(owned) ? by_node[owned[pair].low] : by_ghost[pair - owned.size()];
+  }
+
+  Symbolic& symbolic_;
+  bool is_active_ = false;
+  bool is_symmetric_ = false;
+  std::vector<double> row_scale_;  // by node, as is the next
+  std::vector<double> col_scale_;
+  std::vector<double> ghost_row_scale_;  // by ghost pair, as is the next
+  std::vector<double> ghost_col_scale_;
+};
+
+}  // namespace findgf::engine

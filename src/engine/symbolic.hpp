@@ -1,0 +1,48 @@
+#pragma once
+
+#include "engine/distribute.hpp"
+#include "engine/traversal.hpp"
+
+namespace findgf::engine {
+
+/// What the analysis fixes for all later calls: a rank's plan, and the ways that values travel. Every call is
+/// collective.
+class Symbolic {
+ public:
+  Symbolic(std::shared_ptr<const parallel::Communicator> ranks, const Structure& structure, const Options& chosen,
+           Planned planned);
+
+  [[nodiscard]] const analysis::RankPlan& plan() const { return analysis.plan; }
+
+  void clear(PairValues& values) const;
+  /// From the caller's array to the owners.
+  void scatter(const parallel::ScatterPlan& way, std::span<const Complex> given, PairValues& values);
+  /// From the owners to the caller's array of wanted entries.
+  void gather(const PairValues& values, std::span<Complex> result);
+  void send_to_ghosts(PairValues& values);
+  void sum_at_owners(PairValues& values);
+  /// Combines the values that several ranks have for one node, and gives the result to them all.
+  void combine_by_node(std::span<Complex> values, parallel::ScatterPlan::Combine combine);
+  [[nodiscard]] double largest(const PairValues& values) const;
+
+  std::shared_ptr<const parallel::Communicator> kept_comm;
+  const parallel::Communicator& comm;
+  const Options options;
+  const Index size;
+  const Index base;
+  const Analysis analysis;
+  Algebra algebra;
+  Traversal traversal;
+  /// Room for a number on each of the plan's nodes. It holds nothing from one call to the next.
+  std::vector<Complex> node_scratch;
+
+ private:
+  std::vector<int> ghost_nodes_;  // whose diagonal is owned elsewhere
+  std::vector<Complex> ghost_values_;
+  parallel::ScatterPlan ghost_scatter_;
+};
+
+/// Throws unless one of the caller's arrays has the expected length.
+void require_length(std::size_t length, std::size_t expected, const char* name);
+
+}  // namespace findgf::engine

@@ -1,0 +1,99 @@
+#include "parallel/scatter_plan.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace findgf::parallel {
+
+namespace {
+
+/// The slots are in the tree's order, and so scattered for any caller.
+[[gnu::always_inline]] inline void ask_ahead(const std::vector<int>& places, std::size_t k,
+                                             const ScatterPlan::Complex* slots) {
+  constexpr std::size_t distance = 96;
+  if (k + distance < places.size()) __builtin_prefetch(slots + std::max(0, places[k + distance]));
+}
+
+}  // namespace
+
+ScatterPlan::ScatterPlan(const Communicator& comm, std::vector<int> slots, std::span<const int> first_slot)
+    : comm_(&comm), places_(std::move(slots)), away_counts_(comm.size()), visitor_counts_(comm.size()) {
+  if (comm.size() == 1) return;
+  const auto owner_of = [&](int slot) {
+    return static_cast<int>(std::upper_bound(first_slot.begin(), first_slot.end(), slot) -
+                            first_slot.begin()) -
+           1;
+  };
+  std::vector<std::vector<int>> away(comm.size());
+  comm.together([&] {
+    for (const int slot : places_) {
+      const int owner = owner_of(slot);
+      if (owner != comm.rank()) away[owner].push_back(slot - first_slot[owner]);
+    }
+    std::vector<int> next(comm.size());
+    for (int r = 0, total = 0; r < comm.size(); ++r) {
+      away_counts_[r] = away[r].size();
+      next[r] = total;
+      total += static_cast<int>(away[r].size());
+    }
+    for (int& slot : places_) {
+      const int owner = owner_of(slot);
+      slot = owner == comm.rank() ? slot - first_slot[owner] : ~next[owner]++;
+    }
+  });
+  visitors_ = comm.all_to_all<int>(away, &visitor_counts_);
+}
+
+struct ScatterPlan::Buffers {
+  Buffers(const ScatterPlan& scatter, dense::Arena& arena) {
+    const std::size_t away_count =
+        std::accumulate(scatter.away_counts_.begin(), scatter.away_counts_.end(), std::size_t{0});
+    lease = arena.lease(2 * (away_count + scatter.visitors_.size()));
+    away = {reinterpret_cast<Complex*>(lease.data()), away_count};
+    visiting = {away.data() + away_count, scatter.visitors_.size()};
+    away_rooms = Communicator::cut(away, scatter.away_counts_);
+    visiting_rooms = Communicator::cut(visiting, scatter.visitor_counts_);
+  }
+  dense::Arena::Lease lease;
+  std::span<Complex> away;
+  std::span<Complex> visiting;
+  std::vector<Communicator::Room> away_rooms;
+  std::vector<Communicator::Room> visiting_rooms;
+};
+
+void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
+                         Combine combine) const {
+  const Buffers buffers(*this, arena);
+  for (std::size_t k = 0; k < places_.size(); ++k) {
+    ask_ahead(places_, k, slots.data());
+    const int place = places_[k];
+    if (place >= 0) {
+      slots[place] += values[k];
+    } else {
+      buffers.away[~place] = values[k];
+    }
+  }
+  comm_->all_to_all_into(std::vector<Communicator::Bytes>(buffers.away_rooms.begin(), buffers.away_rooms.end()),
+              buffers.visiting_rooms);
+  for (std::size_t k = 0; k < visitors_.size(); ++k) {
+    Complex& slot = slots[visitors_[k]];
+    const Complex value = buffers.visiting[k];
+    slot = combine == Combine::sum
+               ? slot + value
+               : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
+  }
+}
+
+void ScatterPlan::read_slots(dense::Arena& arena, std::span<const Complex> slots, std::span<Complex> values) const {
+  const Buffers buffers(*this, arena);
+  for (std::size_t k = 0; k < visitors_.size(); ++k) buffers.visiting[k] = slots[visitors_[k]];
+  comm_->all_to_all_into(std::vector<Communicator::Bytes>(buffers.visiting_rooms.begin(), buffers.visiting_rooms.end()),
+              buffers.away_rooms);
+  for (std::size_t k = 0; k < places_.size(); ++k) {
+    ask_ahead(places_, k, slots.data());
+    const int place = places_[k];
+    values[k] = place >= 0 ? slots[place] : buffers.away[~place];
+  }
+}
+
+}  // namespace findgf::parallel

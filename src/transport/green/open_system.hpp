@@ -1,0 +1,68 @@
+#pragma once
+
+#include "transport/green/green.hpp"
+#include "transport/green/point.hpp"
+
+namespace findgf::transport {
+
+/// A = z·S − H − Σr of a model on a group of ranks, analysed once for all points. Every call is collective.
+class OpenSystem {
+ public:
+  enum class Purpose {
+    plain,
+    bordered,     ///< for a lead's pole
+    definiteness  ///< for is_below_spectrum() alone
+  };
+  /// The groups that `alike` joins, if any, share one analysis.
+  OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, Options options, Purpose purpose,
+             const Communicator* alike = nullptr);
+
+  /// A at one point, factored. It is good until the system is factored again, and while the leads live.
+  class Factors {
+   public:
+    [[nodiscard]] std::vector<Complex> retarded() const;
+    [[nodiscard]] States states() const;
+    /// G< from the leads' channels alone.
+    [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations) const;
+    /// With Σ< = i·in_scattering on the sites too.
+    [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations, std::span<const double> in_scattering);
+    /// In any of the calls so far.
+    [[nodiscard]] bool has_lost_digits() const { return !solver().statistics().warnings.empty(); }
+
+   private:
+    friend class OpenSystem;
+    Factors(OpenSystem& system, std::span<const Embedding> leads) : system_(&system), leads_(leads), serial_(system.serial_) {}
+    [[nodiscard]] Solver& solver() const;
+    /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as Σ<'s.
+    [[nodiscard]] SparseMatrix channels(std::span<const double> occupations, std::vector<Complex>& weights) const;
+
+    OpenSystem* system_;
+    std::span<const Embedding> leads_;
+    std::int64_t serial_;
+    std::vector<Complex> gamma_;  // on the leads' entries, once needed
+  };
+  /// `scattering` is a further self-energy on each of the rank's sites, or empty.
+  Factors factor(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering = {});
+
+  /// Whether −A is above `margin`, for an energy below the leads' bands.
+  bool is_below_spectrum(double energy, std::span<const Embedding> leads, double margin);
+
+  [[nodiscard]] const SystemEntries& entries() const { return entries_; }
+  [[nodiscard]] std::int64_t solve_bytes() const { return solver_->statistics().bytes_needed; }
+
+ private:
+  void assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering);
+  /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its own.
+  Solver& solver() {
+    entries_.comm.agree();
+    return *solver_;
+  }
+
+  SystemEntries entries_;
+  std::size_t result_count_ = 0;
+  std::vector<Complex> a_;
+  std::optional<Solver> solver_;
+  std::int64_t serial_ = 0;  // of the last factorisation
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "transport/model/model.hpp"
+
+namespace findgf::transport {
+
+/// The entries of A that a rank of a group has: its rows of the device, and then its columns of each lead's block.
+/// Values of A, Gr and G< are all in this order.
+class SystemEntries {
+ public:
+  /// A bordered system has room for every lead's extra unknowns.
+  SystemEntries(const Communicator& group, const Model& of, const DeviceRows& own_rows, bool bordered)
+      : comm(group), model(of), rows(own_rows), is_bordered(bordered), size(of.size), device_count(own_rows.sites.size() + 2 * own_rows.bonds.size()) {
+    for (const Contact& contact : model.contacts) {
+      std::vector<Index>& list = unknowns.emplace_back(contact.sites);
+      for (int k = 0; bordered && k < contact.layer->size(); ++k) list.push_back(size++);
+    }
+  }
+
+  /// Calls visit(element, place). An element off the diagonal has its mirror image at place + 1.
+  template <class Visit>
+  void each_element(Visit visit) const {
+    std::size_t place = 0;
+    for (const Element& element : rows.elements) {
+      visit(element, place);
+      place += element.row == element.col ? 1 : 2;
+    }
+  }
+
+  /// Calls visit(lead, i, j, place), for a lead's unknowns i and j.
+  template <class Visit>
+  void each_lead_entry(Visit visit) const {
+    std::size_t place = device_count;
+    for (std::size_t lead = 0; lead < unknowns.size(); ++lead) {
+      const auto count = static_cast<int>(unknowns[lead].size());
+      for (int j = comm.rank(); j < count; j += comm.size()) {
+        for (int i = 0; i < count; ++i) visit(lead, i, j, place++);
+      }
+    }
+  }
+
+  [[nodiscard]] std::vector<Complex> diagonal_of(std::span<const Complex> values) const {
+    std::vector<Complex> diagonal(rows.sites.size());
+    each_element([&](const Element& element, std::size_t place) {
+      if (element.row == element.col) diagonal[element.row - rows.sites.first] = values[place];
+    });
+    return diagonal;
+  }
+
+  const Communicator& comm;
+  const Model& model;
+  const DeviceRows& rows;
+  bool is_bordered;
+  Index size;                                ///< of A
+  std::size_t device_count;                  ///< of the entries before the leads'
+  std::vector<std::vector<Index>> unknowns;  ///< of each lead
+};
+
+}  // namespace findgf::transport

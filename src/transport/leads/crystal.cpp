@@ -1,0 +1,237 @@
+#include "transport/leads/crystal.hpp"
+
+#include <cmath>
+
+#include "dense/decompositions.hpp"
+#include "transport/leads/doubling.hpp"
+
+namespace findgf::transport {
+namespace {
+
+// In units of the hopping. From the first on, an on-site energy would cost the rest their digits. From the second
+// on, what tunnels into it is below them.
+constexpr double high_wall = 1e4;
+constexpr double perfect_wall = 1e11;
+constexpr double rounding = 3e-16;
+
+double hopping_of(const PrincipalLayer& layer) {
+  double largest = layer.h01.largest();
+  for (int j = 0; j < layer.size(); ++j) {
+    for (int i = 0; i < j; ++i) largest = std::max(largest, std::abs(layer.h00(i, j)));
+  }
+  return largest;
+}
+
+/// Of each orbital: its on-site energy above the lowest, in units of the hopping.
+std::vector<double> heights_of(const PrincipalLayer& layer, double hopping) {
+  std::vector<double> heights;
+  for (int i = 0; i < layer.size(); ++i) heights.push_back(layer.h00(i, i).real() / layer.s00(i, i).real());
+  const double lowest = std::min(std::ranges::min(heights), high_wall * hopping);
+  for (double& height : heights) height = (height - lowest) / hopping;
+  return heights;
+}
+
+bool is_chains(const PrincipalLayer& layer) {
+  const ZMatrix one = ZMatrix::identity(layer.size());
+  return layer.h01(0, 0) != 0.0 && (layer.h01 - layer.h01(0, 0) * one).largest() == 0 && layer.s01.largest() == 0 && (layer.s00 - one).largest() == 0;
+}
+
+void scale_rows(ZMatrix& matrix, std::span<const double> scale, double power = 1) {
+  for (int i = 0; i < matrix.rows(); ++i) {
+    for (int j = 0; j < matrix.cols() && scale[i] != 1; ++j) matrix(i, j) *= std::pow(scale[i], power);
+  }
+}
+
+void scale_both_sides(ZMatrix& matrix, std::span<const double> scale) {
+  scale_rows(matrix, scale);
+  for (int j = 0; j < matrix.cols(); ++j) {
+    if (scale[j] != 1) matrix.scale_column(j, scale[j]);
+  }
+}
+
+double squared_norm(const ZMatrix& matrix) {
+  double sum = 0;
+  for (int k = 0; k < matrix.rows() * matrix.cols(); ++k) sum += std::norm(matrix.data()[k]);
+  return sum;
+}
+
+/// Solves again a few roundings away, and compares the outgoing waves and the channels' velocities.
+double uncertainty_of(const Modes& modes, const PrincipalLayer& layer, double energy, double hopping) {
+  constexpr double roundings = 30;
+  const double unit = std::max({std::abs(energy), layer.h00.largest(), hopping});
+  const Modes other = find_modes(layer, energy + roundings * rounding * unit);
+  const auto waves = [&](const Modes& of) { return stacked(of.outgoing, (1 / unit) * of.outgoing_drive); };
+  const ZMatrix outside = dense::null_space(waves(modes).adjoint()).basis;
+  const double turn = dense::product(outside, dense::adjoint, waves(other), dense::plain).largest();
+  const bool is_at_edge = modes.incoming.cols() != other.incoming.cols();
+  const double speed = is_at_edge || modes.incoming.empty() ? 0 : std::abs(squared_norm(other.incoming) / squared_norm(modes.incoming) - 1);
+  // At an ordinary edge the waves turn by the root of the step, which is 1e-7, and on a flat band by a higher root.
+  if (turn > 1e-5 || speed > 1e-2) throw Error(Failure::numerical, "a lead is singular: its modes have no correct digits, as on a flat band");
+  return is_at_edge ? 1e-3 : std::max(turn, speed) / roundings;
+}
+
+/// The same solutions, in the form that borders A.
+Modes as_modes(Surface surface) {
+  if (surface.is_bordered) return std::move(surface.modes);
+  const int m = surface.green.rows();
+  return {std::move(surface.green), ZMatrix::identity(m), surface.states.adjoint(), surface.states, ZMatrix(m, surface.states.cols())};
+}
+
+}  // namespace
+
+Surface surface_by_modes(const PrincipalLayer& layer, double energy, double device_hopping) {
+  Surface surface{{}, {}, /*is_bordered=*/true, find_modes(layer, energy)};
+  const Modes& modes = surface.modes;
+  const double hopping = std::max((layer.h01 - energy * layer.s01).largest(), device_hopping);
+  surface.uncertainty = uncertainty_of(modes, layer, energy, hopping);
+  const dense::Lu drive(modes.outgoing_drive);
+  if (!(drive.smallest_pivot() > 0)) return surface;
+  ZMatrix green = drive.solve_right(modes.outgoing);
+  if (!(green.largest() * hopping < near_pole)) return surface;
+  ZMatrix states = modes.incoming - green * modes.incoming_drive;
+  return {std::move(green), std::move(states), false, {}, surface.uncertainty};
+}
+
+Crystal::Crystal(Products& products, std::shared_ptr<const PrincipalLayer> layer, double device_hopping)
+    : layer_(std::move(layer)), device_hopping_(device_hopping) {
+  const int m = layer_->size();
+  const std::vector<double> heights = heights_of(*layer_, std::max(hopping_of(*layer_), device_hopping));
+  if (is_chains(*layer_) && std::ranges::none_of(heights, [](double height) { return high_wall < height && height < perfect_wall; })) {
+    std::vector<int> inside;
+    for (int i = 0; i < m; ++i) {
+      if (heights[i] < perfect_wall) inside.push_back(i);
+    }
+    dense::HermitianEigen bands = dense::hermitian_eigen(layer_->h00.among(inside));
+    ZMatrix vectors(m, bands.vectors.cols());
+    for (int j = 0; j < vectors.cols(); ++j) {
+      for (int i = 0; i < vectors.cols(); ++i) vectors(inside[i], j) = bands.vectors(i, j);
+    }
+    chains_ = {std::move(bands.values), std::move(vectors)};
+    return;
+  }
+  for (const double height : heights) scale_.push_back(height > high_wall ? std::ldexp(1, -std::ilogb(height) / 2) : 1);
+  PrincipalLayer scaled = *layer_;
+  for (const auto block : PrincipalLayer::blocks) scale_both_sides(scaled.*block, scale_);
+  sectors_ = sectors_of(products, scaled);
+  if (sectors_.size() > 1) basis_ = ZMatrix(m, m);
+  for (int col = 0; const Sector& sector : sectors_) {
+    basis_.set_block(0, col, sector.basis);
+    col += sector.basis.cols();
+  }
+}
+
+Surface Crystal::solve_chains(Products& products, Complex energy) const {
+  const auto& [levels, vectors] = *chains_;  // NOLINT(bugprone-unchecked-optional-access)
+  const double hopping = std::abs(layer_->h01(0, 0));
+  ZMatrix weighted = vectors;
+  Surface surface{{}, ZMatrix(vectors.rows(), vectors.cols())};
+  int open = 0;
+  for (int k = 0; k < vectors.cols(); ++k) {
+    const Complex x = (energy - levels[k]) / (2 * hopping);
+    const Complex root = std::sqrt(x - 1.0) * std::sqrt(x + 1.0);
+    const bool is_open = x.imag() == 0 && std::abs(x.real()) < 1;
+    weighted.scale_column(k, (is_open ? x - root : 1.0 / (x + root)) / hopping);
+    if (is_open) surface.states.set_block(0, open++, std::sqrt(2 * root.imag() / hopping) * vectors.columns(k, 1));
+    surface.uncertainty = std::max(surface.uncertainty, std::min(1e-3, rounding * (1 + std::abs(levels[k]) / hopping) / std::norm(root)));
+  }
+  surface.green = products.outer(weighted, vectors);
+  surface.states = surface.states.columns(0, open);
+  return surface;
+}
+
+Surfaces Crystal::solve_sector(Products& products, const PrincipalLayer& layer, Complex energy, std::array<bool, 2> wanted) const {
+  if (energy.imag() != 0) return surfaces_above_axis(products, layer, energy);
+  if (std::optional<Surfaces> found = surfaces_by_doubling(products, layer, energy.real(), device_hopping_)) return std::move(*found);
+  Surfaces surfaces;
+  if (wanted[ahead]) surfaces[ahead] = surface_by_modes(layer, energy.real(), device_hopping_);
+  if (wanted[behind]) surfaces[behind] = surface_by_modes(layer.reversed(), energy.real(), device_hopping_);
+  return surfaces;
+}
+
+/// The sectors' surfaces as one, in the lead's own orbitals.
+Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
+  Surface whole;
+  for (const Surface& part : parts) {
+    whole.is_bordered = whole.is_bordered || part.is_bordered;
+    whole.uncertainty = std::max(whole.uncertainty, part.uncertainty);
+  }
+  // The sectors' columns side by side, with their rows in the lead's orbitals.
+  const auto in_orbitals = [&](auto columns_of) {
+    if (parts.size() == 1) return std::move(columns_of(parts[0]));
+    int count = 0;
+    for (Surface& part : parts) count += columns_of(part).cols();
+    ZMatrix result(layer_->size(), count);
+    for (std::size_t k = parts.size(); k-- > 0;) {
+      count -= columns_of(parts[k]).cols();
+      result.set_block(0, count, products(sectors_[k].basis, columns_of(parts[k])));
+    }
+    return result;
+  };
+  if (!whole.is_bordered) {
+    whole.states = in_orbitals(std::mem_fn(&Surface::states));
+    whole.green = in_orbitals(std::mem_fn(&Surface::green));
+    if (parts.size() > 1) whole.green = products.outer(whole.green, basis_);
+    scale_rows(whole.states, scale_);
+    scale_both_sides(whole.green, scale_);
+    return whole;
+  }
+  for (Surface& part : parts) part.modes = as_modes(std::move(part));
+  for (const auto member : {&Modes::outgoing, &Modes::incoming, &Modes::outgoing_drive, &Modes::incoming_drive}) {
+    whole.modes.*member = in_orbitals([&](Surface& part) -> ZMatrix& { return part.modes.*member; });
+    scale_rows(whole.modes.*member, scale_, member == &Modes::outgoing || member == &Modes::incoming ? 1 : -1);
+  }
+  whole.modes.amplitudes = ZMatrix(whole.modes.incoming.cols(), layer_->size());
+  for (int row = 0, col = 0; const Surface& part : parts) {
+    whole.modes.amplitudes.set_block(row, col, part.modes.amplitudes);
+    row += part.modes.amplitudes.rows();
+    col += part.modes.amplitudes.cols();
+  }
+  return whole;
+}
+
+Surfaces Crystal::solve(Products& products, Complex energy, std::array<bool, 2> wanted) const {
+  const dense::FlushSubnormals flush;
+  Surfaces surfaces;
+  if (chains_) {
+    surfaces[ahead] = solve_chains(products, energy);
+    if (wanted[behind]) surfaces[behind] = surfaces[ahead];
+    return surfaces;
+  }
+  std::array<std::vector<Surface>, 2> parts;
+  for (const Sector& sector : sectors_) {
+    Surfaces found = solve_sector(products, sector.layer, energy, wanted);
+    for (const End end : {ahead, behind}) parts[end].push_back(std::move(found[end]));
+  }
+  for (const End end : {ahead, behind}) {
+    if (wanted[end]) surfaces[end] = joined(products, parts[end]);
+  }
+  return surfaces;
+}
+
+Bands Crystal::bands(const Communicator& comm, Products& products, double low, double high) const {
+  Bands bands;
+  if (chains_) {
+    const double half_width = 2 * std::abs(layer_->h01(0, 0));
+    for (const double level : chains_->values) {
+      for (const double edge : bands.ranges.emplace_back(std::array{level - half_width, level + half_width})) {
+        if (low <= edge && edge <= high) bands.edges.push_back(edge);
+      }
+    }
+    return bands;
+  }
+  // An eigenvalue solver would lose all digits to the walls, so they are left out. That moves an edge a little.
+  std::vector<int> inside;
+  for (int i = 0; i < layer_->size(); ++i) {
+    if (scale_[i] > 1 / high_wall) inside.push_back(i);
+  }
+  if (std::ranges::count(scale_, 1) < layer_->size()) {
+    PrincipalLayer open;
+    for (const auto block : PrincipalLayer::blocks) open.*block = (*layer_.*block).among(inside);
+    if (!inside.empty()) add_bands(comm, products, open, low, high, bands);
+    return bands;
+  }
+  for (const Sector& sector : sectors_) add_bands(comm, products, sector.layer, low, high, bands);
+  return bands;
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "dense/kernels.hpp"
+#include "dense/zmatrix.hpp"
+
+namespace findgf::transport {
+
+/// Products on our own kernels, in real arithmetic where an operand is real.
+class Products {
+ public:
+  using ZMatrix = dense::ZMatrix;
+
+  explicit Products(const dense::KernelTable& table = dense::fastest_kernels()) : kernels_(table) {}
+
+  ZMatrix operator()(const ZMatrix& a, dense::Op op_a, const ZMatrix& b, dense::Op op_b) {
+    const int rows = op_a.transpose ? a.cols() : a.rows();
+    const int cols = op_b.transpose ? b.rows() : b.cols();
+    const dense::Buffer left = planes_of(a);
+    const dense::Buffer right = planes_of(b);
+    const dense::Buffer result(kernels_.workspace(), rows, cols, left.is_real() && right.is_real());
+    kernels_.multiply(result, dense::assign, left, op_a, right, op_b);
+    return ZMatrix(result);
+  }
+  ZMatrix operator()(const ZMatrix& a, const ZMatrix& b) { return (*this)(a, dense::plain, b, dense::plain); }
+  /// a·b†.
+  ZMatrix outer(const ZMatrix& a, const ZMatrix& b) { return (*this)(a, dense::plain, b, dense::adjoint); }
+  /// a†·b.
+  ZMatrix inner(const ZMatrix& a, const ZMatrix& b) { return (*this)(a, dense::adjoint, b, dense::plain); }
+
+  dense::Buffer planes_of(const ZMatrix& matrix) {
+    dense::Buffer planes(kernels_.workspace(), matrix.rows(), matrix.cols(), matrix.is_real());
+    matrix.copy_to(planes);
+    return planes;
+  }
+  dense::Kernels& kernels() { return kernels_; }
+
+ private:
+  dense::Kernels kernels_;
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <optional>
+
+#include "transport/leads/products.hpp"
+#include "transport/model/model.hpp"
+
+namespace findgf::transport {
+
+/// Where each orbital of `other` is in `layer`, if the two differ in nothing but their numbering.
+std::optional<std::vector<int>> find_renumbering(const PrincipalLayer& layer, const PrincipalLayer& other);
+
+/// A part of a lead that nothing joins to the rest.
+struct Sector {
+  ZMatrix basis;  ///< orthonormal columns; empty if the sector is all of the lead
+  PrincipalLayer layer;
+};
+/// A lead that repeats n times across falls into a sector for each transverse k, which is Bloch's expansion. So does
+/// one with a conserved spin or a mirror plane. All are found from the blocks, in any order of the orbitals.
+std::vector<Sector> sectors_of(Products& products, const PrincipalLayer& layer);
+
+}  // namespace findgf::transport

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "parallel/communicator.hpp"
+
+namespace findgf::transport {
+
+using parallel::Communicator;
+
+/// A rank's consecutive part of a list, such as that of the orbitals.
+struct Stretch {
+  std::int64_t first = 0;
+  std::int64_t end = 0;
+
+  /// One of `parts` even ones.
+  static Stretch of(std::int64_t total, int part, int parts) {
+    return {total * part / parts, total * (part + 1) / parts};
+  }
+  static Stretch of(std::int64_t total, const Communicator& comm) {
+    return of(total, comm.rank(), comm.size());
+  }
+  /// Which of those has an item.
+  static int part_with(std::int64_t item, std::int64_t total, int parts) {
+    return static_cast<int>(((item + 1) * parts - 1) / total);
+  }
+
+  [[nodiscard]] std::size_t size() const { return end - first; }
+  [[nodiscard]] bool contains(std::int64_t item) const { return first <= item && item < end; }
+  [[nodiscard]] Stretch within(const Stretch& other) const {
+    const std::int64_t from = std::max(first, other.first);
+    return {from, std::max(from, std::min(end, other.end))};
+  }
+};
+
+/// Adds each rank's `values`, which are for the items `have`, to the `sums` of the ranks that `want` those
+/// items. An item has `width` values. Collective.
+template <class T>
+void add_across(const Communicator& comm, Stretch have, std::span<const T> values, Stretch want,
+                std::span<T> sums, std::size_t width = 1) {
+  const auto stretches = comm.all_gather(std::array{have, want});
+  std::vector<std::span<const T>> out;
+  for (const auto& [had, wanted] : stretches) {
+    const Stretch common = have.within(wanted);
+    out.push_back(common.size() == 0
+                      ? values.first(0)
+                      : values.subspan((common.first - have.first) * width, common.size() * width));
+  }
+  const std::vector<T> arrived = comm.all_to_all<T>(out);
+  auto next = arrived.begin();
+  for (const auto& [had, wanted] : stretches) {
+    const Stretch common = had.within(want);
+    for (std::size_t k = 0; k < common.size() * width; ++k)
+      sums[(common.first - want.first) * width + k] += *next++;
+  }
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,239 @@
+#include "transport/observables/observables.hpp"
+
+#include <numbers>
+
+#include "parallel/deliver.hpp"
+
+namespace findgf::transport {
+namespace {
+
+using std::numbers::pi;
+constexpr Complex imaginary_unit{0, 1};
+
+/// Adds up terms on sites, some of which are other ranks'.
+template <class T>
+class SiteSums {
+ public:
+  explicit SiteSums(const SystemEntries& entries) : entries_(entries), sums_(entries.rows.sites.size()) {}
+
+  void add(Index site, T value) {
+    const Stretch& own = entries_.rows.sites;
+    if (own.contains(site)) {
+      sums_[site - own.first] += value;
+    } else if (!for_others_.empty() && for_others_.back().site == site) {
+      for_others_.back().value += value;
+    } else {
+      for_others_.push_back({site, value});
+    }
+  }
+
+  /// Adds term(element, place, mirror) to both ends of each element of S.
+  template <class Term>
+  void add_over_overlap(Term term) {
+    entries_.each_element([&](const Element& element, std::size_t place) {
+      if (element.s == 0.0) return;
+      const T value = term(element, place, element.row == element.col ? place : place + 1);
+      add(element.row, value);
+      if (element.row != element.col) add(element.col, value);
+    });
+  }
+
+  std::vector<T> total() && {
+    const auto send_all = [&](auto send) {
+      for (const Item& item : for_others_) send(Stretch::part_with(item.site, entries_.model.size, entries_.comm.size()), item);
+    };
+    for (const Item& item : parallel::deliver<Item>(entries_.comm, send_all)) add(item.site, item.value);
+    return std::move(sums_);
+  }
+
+ private:
+  struct Item {
+    Index site;
+    T value;
+  };
+  const SystemEntries& entries_;
+  std::vector<T> sums_;
+  std::vector<Item> for_others_;
+};
+
+SiteSums<double> electrons_within_device(const Green& green) {
+  SiteSums<double> sums(green.entries);
+  sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t) { return (green.lesser[place] * std::conj(element.s)).imag() / (2 * pi); });
+  return sums;
+}
+
+void split_parts(const std::vector<Complex>& values, std::vector<double>& real, std::vector<double>& imaginary) {
+  for (const Complex value : values) {
+    real.push_back(value.real());
+    imaginary.push_back(value.imag());
+  }
+}
+
+void observe_retarded(const Green& green, Scalars& scalars) {
+  std::array<double, 2> trace{};
+  green.entries.each_element([&](const Element& element, std::size_t place) {
+    Complex term = green.retarded[place] * std::conj(element.s);
+    if (element.row == element.col) {
+      scalars.peak_green = std::max({scalars.peak_green, std::abs(green.retarded[place].real()), std::abs(green.retarded[place].imag())});
+    } else {
+      term += green.retarded[place + 1] * element.s;
+    }
+    trace = {trace[0] + term.real(), trace[1] + term.imag()};
+  });
+  green.entries.comm.reduce(std::span<double>(trace), MPI_SUM);
+  scalars.real_trace = trace[0];
+  scalars.dos = 0 - trace[1] / pi;
+  scalars.peak_green = green.entries.comm.reduced(scalars.peak_green, MPI_MAX);
+  // Rounding A by ε changes Gr by ε Gr², in both parts alike.
+  const double scale = green.entries.model.energy_scale;
+  if (1e-16 * scale * scalars.peak_green * scalars.peak_green > 1e-5 * std::max(std::abs(scalars.dos), 1 / scale)) scalars.lost_digits = 1;
+}
+
+}  // namespace
+
+std::vector<double> transmission(const Green& green) {
+  const std::size_t count = green.leads.size();
+  std::vector<double> result(count * count);
+  for (std::size_t k = 0; k < result.size(); ++k) {
+    if (k / count == k % count) continue;
+    const ZMatrix amplitudes = green.leads[k / count].readout * green.states[k / count][k % count];
+    for (int e = 0; e < amplitudes.rows() * amplitudes.cols(); ++e) result[k] += std::norm(amplitudes.data()[e]);
+  }
+  return result;
+}
+
+std::vector<double> landauer_currents(std::span<const double> transmission, std::span<const double> occupations) {
+  const std::size_t count = occupations.size();
+  std::vector<double> currents(count);
+  for (std::size_t k = 0; k < count * count; ++k) currents[k / count] += transmission[k] * (occupations[k / count] - occupations[k % count]);
+  return currents;
+}
+
+// The flux that a lead's terms put into the device's rows: 2 Im ψ†(Σr ψ + source), over all states.
+std::vector<double> meir_wingreen_currents(const Green& green) {
+  std::vector<double> currents(green.leads.size());
+  const auto sites_of = [&](std::size_t lead) { return static_cast<int>(green.entries.model.contacts[lead].sites.size()); };
+  green.entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
+    const ZMatrix& self_energy = green.leads[lead].self_energy;
+    if (j < sites_of(lead) && i < self_energy.rows()) currents[lead] -= 2 * (self_energy(j, i) * green.lesser[place]).real();
+  });
+  green.entries.comm.reduce(std::span(currents), MPI_SUM);
+  for (std::size_t lead = 0; lead < currents.size(); ++lead) {
+    const ZMatrix& source = green.leads[lead].source;
+    Complex sum = 0;
+    for (int c = 0; c < source.cols(); ++c) {
+      for (int i = 0; i < sites_of(lead); ++i) sum += std::conj(green.states[lead][lead](i, c)) * source(i, c);
+    }
+    currents[lead] += 2 * green.occupations[lead] * sum.imag();
+  }
+  return currents;
+}
+
+std::vector<double> ldos(const Green& green) {
+  SiteSums<double> sums(green.entries);
+  sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t mirror) {
+    return (imaginary_unit * (green.retarded[place] - std::conj(green.retarded[mirror])) * std::conj(element.s)).real() / (2 * pi);
+  });
+  return std::move(sums).total();
+}
+
+std::vector<double> spectral_density(const Green& green) {
+  return electrons_within_device(green).total();
+}
+
+std::vector<double> density(const Green& green) {
+  const SystemEntries& entries = green.entries;
+  SiteSums<double> sums = electrons_within_device(green);
+  // Re ψᵢ* (s φ)ᵢ over all states: what the device's own waves leave in the lead, and then the incoming ones.
+  entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
+    const ZMatrix& overlap = green.leads[lead].overlap;
+    if (i < overlap.rows() && j < overlap.cols()) sums.add(entries.unknowns[lead][i], (overlap(i, j) * green.lesser[place]).imag() / (2 * pi));
+  });
+  for (std::size_t lead = 0; lead < green.leads.size(); ++lead) {
+    const ZMatrix& incoming = green.leads[lead].overlap_source;
+    for (int i = entries.comm.rank(); i < incoming.rows(); i += entries.comm.size()) {
+      for (int c = 0; c < incoming.cols(); ++c)
+        sums.add(entries.unknowns[lead][i], green.occupations[lead] * (incoming(i, c) * std::conj(green.states[lead][lead](i, c))).real() / (2 * pi));
+    }
+  }
+  return std::move(sums).total();
+}
+
+std::vector<double> bond_currents(const Green& green) {
+  std::vector<double> currents;
+  green.entries.each_element([&](const Element& element, std::size_t place) {
+    if (element.row != element.col) currents.push_back(-2 * (element.hopping_back(green.energy.real()) * green.lesser[place]).real());
+  });
+  return currents;
+}
+
+// i (Gr S + S Gr)ᵢᵢ / 2π, with the leads' part of S.
+std::vector<Complex> analytic_density(const Green& green) {
+  const SystemEntries& entries = green.entries;
+  constexpr Complex factor = {0, 1 / (2 * pi)};
+  SiteSums<Complex> sums(entries);
+  sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t mirror) {
+    return factor * (green.retarded[place] * std::conj(element.s) + green.retarded[mirror] * element.s);
+  });
+  entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
+    const Embedding& embedding = green.leads[lead];
+    if (!embedding.overlap.empty()) sums.add(entries.unknowns[lead][i], factor * embedding.overlap(i, j) * green.retarded[place]);
+  });
+  entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
+    const Embedding& embedding = green.leads[lead];
+    if (!embedding.overlap.empty()) sums.add(entries.unknowns[lead][i], factor * green.retarded[place] * embedding.overlap_back(j, i));
+  });
+  return std::move(sums).total();
+}
+
+std::vector<Complex> analytic_bond_currents(const Green& green) {
+  std::vector<Complex> currents;
+  green.entries.each_element([&](const Element& element, std::size_t place) {
+    if (element.row == element.col) return;
+    currents.push_back(2.0 * (element.hopping_back(green.energy) * green.retarded[place] - element.hopping(green.energy) * green.retarded[place + 1]));
+  });
+  return currents;
+}
+
+Record observe(const Green& green, const Point& point) {
+  const Model& model = green.entries.model;
+  const Needs needs(model, point.kind);
+  Record record{point};
+  Scalars& scalars = record.scalars;
+  for (const Embedding& lead : green.leads) {
+    scalars.open_channels += lead.channels();
+    scalars.lead_uncertainty = std::max(scalars.lead_uncertainty, lead.uncertainty);
+  }
+  scalars.iterations = green.iterations;
+  scalars.lost_digits = green.lost_digits ? 1 : 0;
+  scalars.shift = green.shift;
+  scalars.occupation_error = green.occupation_error;
+  scalars.response = green.response;
+  if (needs.retarded) observe_retarded(green, scalars);
+  if (point.kind == Point::spectrum && model.wanted.ldos) record.ldos = ldos(green);
+
+  if (needs.transmission) record.transmission = transmission(green);
+  if (needs.transmission && !model.is_dephased()) {
+    record.currents = landauer_currents(record.transmission, green.occupations);
+    for (std::size_t from = 1; from < green.leads.size(); ++from) scalars.response += record.transmission[from];
+  } else if (needs.currents && needs.lesser) {
+    record.currents = meir_wingreen_currents(green);
+  }
+
+  if (point.kind == Point::contour) {
+    if (needs.density || needs.bond_currents) split_parts(analytic_density(green), record.density, record.density_imaginary);
+    if (needs.bond_currents) split_parts(analytic_bond_currents(green), record.bond_currents, record.bond_currents_imaginary);
+  } else if (needs.lesser) {
+    record.spectral_density = spectral_density(green);
+    if (needs.density && model.overlaps_leads) record.density = density(green);
+    if (needs.bond_currents) record.bond_currents = bond_currents(green);
+  }
+  for (const std::vector<double>* values : {&record.spectral_density, &record.density, &record.density_imaginary}) {
+    for (const double value : *values) scalars.peak_density = std::max(scalars.peak_density, std::abs(value));
+  }
+  scalars.peak_density = green.entries.comm.reduced(scalars.peak_density, MPI_MAX);
+  if (!needs.spectral_density && (!needs.density || model.overlaps_leads)) record.spectral_density = {};
+  return record;
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "transport/green/point.hpp"
+
+namespace findgf::transport {
+
+/// The single numbers that a point gives.
+struct Scalars {
+  double open_channels = 0;
+  double iterations = 0;
+  double lost_digits = 0;  ///< 1 if they have been
+  double shift = 0;        ///< of the energy, that it took to get past a singularity
+  double dos = 0;          ///< −Im Tr(Gr S) / π
+  double real_trace = 0;   ///< Re Tr(Gr S)
+  double lead_uncertainty = 0;
+  double occupation_error = 0;
+  double response = 0;      ///< the first lead's current if it alone is filled
+  double peak_green = 0;    ///< the largest |Grᵢᵢ|
+  double peak_density = 0;  ///< the largest entry of the density's integrand
+};
+
+/// The part of the arrays over sites and bonds that a rank has.
+struct Share {
+  Stretch sites;
+  Stretch bonds;
+};
+
+/// All that one point gives, with this rank's share of the arrays over sites and bonds. What was not needed is empty.
+/// Currents are in e²/h.
+struct Record {
+  Point point;
+  Scalars scalars{};
+  std::vector<double> transmission{};  ///< to × from
+  std::vector<double> currents{};
+
+  std::vector<double> ldos{};
+  std::vector<double> spectral_density{};
+  std::vector<double> bond_currents{};
+  /// Its integrand, if that is not `spectral_density`.
+  std::vector<double> density{};
+  /// On the contour the integrands are complex, and the real part of the integral counts.
+  std::vector<double> density_imaginary{};
+  std::vector<double> bond_currents_imaginary{};
+
+  [[nodiscard]] const std::vector<double>& density_integrand() const { return density.empty() ? spectral_density : density; }
+};
+
+/// The part of many points' records that every rank gets.
+struct PointTable {
+  std::size_t leads = 0;
+  std::vector<Scalars> scalars;
+  std::vector<double> transmission;  ///< point × to × from
+  std::vector<double> currents;      ///< point × lead
+
+  [[nodiscard]] std::span<const double> currents_at(std::size_t point) const { return std::span(currents).subspan(point * leads, leads); }
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,97 @@
+#include "transport/quadrature/levels.hpp"
+
+namespace findgf::transport {
+namespace {
+
+double power_of_two_below(double value) {
+  return std::ldexp(1, std::ilogb(value));
+}
+
+/// So that rounding, which differs with the number of ranks, does not move the points.
+double rounded(double value, double unit) {
+  return unit * std::round(value / unit);
+}
+
+}  // namespace
+
+Roughness roughness_of(const Panel& panel, const Kronrod::Values& traces, std::span<const Level> bound) {
+  const Kronrod& rule = Kronrod::rule();
+  Kronrod::Values plain = traces;
+  Kronrod::Values times_t{};
+  for (int i = 0; i < Kronrod::size; ++i) {
+    const auto [energy, slope] = panel.at(rule.nodes[i]);
+    for (const Level& level : bound) plain[i] -= level.weight / (energy - level.energy.real());
+    plain[i] *= slope;
+    times_t[i] = rule.nodes[i] * plain[i];
+  }
+  plain = rule.coefficients(plain);
+  times_t = rule.coefficients(times_t);
+  // (t − pole) times the trace is smooth, and so has no high coefficients.
+  constexpr int first_high = 11;
+  double squares = 0;
+  Complex overlap = 0;
+  for (int k = first_high; k < Kronrod::size; ++k) {
+    squares += std::norm(plain[k]);
+    overlap += std::conj(plain[k]) * times_t[k];
+  }
+  const Complex pole = overlap / squares;
+  double misfit = 0;
+  for (int k = first_high; k < Kronrod::size; ++k) misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
+
+  constexpr double smooth = 0.03;
+  Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit)};
+  if (found.states < smooth) return {};
+  if (found.pole_error < 0.01 && std::abs(pole.real()) < 1.05 && std::abs(pole.imag()) < 0.05) found.pole = pole;
+  return found;
+}
+
+LevelSearch::LevelSearch(double energy, double distance, double nearest) : nearest_(nearest) {
+  aim(energy, distance);
+}
+
+void LevelSearch::aim(double energy, double distance) {
+  distance_ = power_of_two_below(std::max(distance, nearest_));
+  centre_ = rounded(energy, distance_ / 16);
+}
+
+std::array<double, 3> LevelSearch::energies() const {
+  return {centre_ - distance_, centre_ + distance_ / 2, centre_ + distance_};
+}
+
+void LevelSearch::take(const std::array<Complex, 3>& traces) {
+  const std::array<double, 3> at{-distance_, distance_ / 2, distance_};
+  const Complex ratio = (traces[0] - traces[1]) / (traces[1] - traces[2]) * (at[2] - at[1]) / (at[1] - at[0]);
+  const Complex pole = (ratio * at[0] - at[2]) / (ratio - 1.0);
+  const Complex weight = (traces[0] - traces[1]) * (at[0] - pole) * (at[1] - pole) / (at[1] - at[0]);
+  const bool agrees = !level_ || std::abs(weight - level_->weight) < 0.2 * std::abs(weight);
+  if (!(std::abs(pole.real()) < 0.4 * distance_ && std::abs(weight) > 1e-3 && agrees)) {
+    level_.reset();
+    is_over_ = true;
+    return;
+  }
+  level_ = {centre_ + pole, weight};
+  is_over_ = distance_ <= nearest_ || std::abs(pole.imag()) > distance_ / 100;
+  if (!is_over_) aim(level_->energy.real(), distance_ / 100);
+}
+
+std::vector<Panel> zoomed(const Panel& panel, Complex pole) {
+  const double width = power_of_two_below(std::abs(pole.imag()) * (panel.to - panel.from) / 2);
+  const double centre = rounded(panel.parameter(pole.real()), width / 4);
+  const Panel whole{panel.kind,
+                    [=, path = panel.path](double u) {
+                      const OnPath place = path(centre + width * std::sinh(u));
+                      return OnPath{place.energy, place.slope * width * std::cosh(u)};
+                    },
+                    std::asinh((panel.from - centre) / width), std::asinh((panel.to - centre) / width)};
+  // The resonance becomes 1/cosh u, and the background grows as cosh u.
+  std::vector<double> cuts{0};
+  for (const double end : {whole.from, whole.to}) {
+    for (const double cut : {2.0, 7.0}) {
+      if (std::abs(end) > 1.5 * cut) cuts.push_back(std::copysign(cut, end));
+    }
+    if (std::abs(end) > 14) cuts.push_back(end - std::copysign(4, end));
+  }
+  return whole.cut_at(cuts);
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cmath>
+#include <functional>
+
+#include "transport/green/point.hpp"
+
+namespace findgf::transport {
+
+/// A place on a path of energies.
+struct OnPath {
+  Complex energy;
+  Complex slope;  ///< its derivative by the path's parameter
+};
+
+/// A stretch of a path, which one rule integrates.
+struct Panel {
+  Point::Kind kind = Point::window;
+  std::function<OnPath(double)> path;
+  double from = 0;
+  double to = 1;
+  /// On the contour, the known factor of the integrand.
+  std::function<Complex(Complex)> occupation{};
+
+  /// For t from −1 to 1.
+  [[nodiscard]] OnPath at(double t) const {
+    const double half = (to - from) / 2;
+    const OnPath place = path(from + half * (1 + t));
+    return {place.energy, half * place.slope};
+  }
+  [[nodiscard]] double length() const { return std::abs(at(1).energy - at(-1).energy); }
+
+  /// The t of a real energy, for a path that rises; ±1 if it lies beyond.
+  [[nodiscard]] double t_of(double energy) const {
+    double low = -1;
+    double high = 1;
+    for (int k = 0; k < 60; ++k) (at((low + high) / 2).energy.real() < energy ? low : high) = (low + high) / 2;
+    return (low + high) / 2;
+  }
+
+  /// The pieces between those of the `cuts` in the path's parameter that lie inside.
+  [[nodiscard]] std::vector<Panel> cut_at(std::vector<double> cuts) const {
+    std::erase_if(cuts, [&](double cut) { return !(std::min(cut - from, to - cut) > 1e-13 * (to - from)); });
+    cuts.push_back(to);
+    std::ranges::sort(cuts);
+    std::vector<Panel> pieces;
+    for (double start = from; const double cut : cuts) {
+      if (cut > start) pieces.push_back({kind, path, start, cut, occupation});
+      start = cut;
+    }
+    return pieces;
+  }
+  [[nodiscard]] double parameter(double t) const { return from + (to - from) / 2 * (1 + t); }
+};
+
+}  // namespace findgf::transport

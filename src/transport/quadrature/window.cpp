@@ -1,0 +1,71 @@
+#include "transport/quadrature/window.hpp"
+
+#include <numbers>
+
+namespace findgf::transport {
+namespace {
+
+/// The middle and both ends of each occupation's step, and of the first lead's at the mean chemical potential.
+std::vector<double> marks_of(const Model& model, double tail) {
+  std::vector<double> marks;
+  const auto add = [&](double mu, double kt) {
+    marks.insert(marks.end(), {mu - tail * kt, mu + tail * kt});
+    if (model.is_biased()) marks.push_back(mu);
+  };
+  for (const Contact& contact : model.contacts) add(contact.mu, contact.kt());
+  add(model.mean_mu(), model.contacts.front().kt());
+  return marks;
+}
+
+/// E goes with the square of the distance from an end that is a band edge.
+Panel between(double low, double high, bool starts_at_edge, bool ends_at_edge) {
+  using std::numbers::pi;
+  const double width = high - low;
+  return {Point::window, [=](double u) -> OnPath {
+            if (starts_at_edge && ends_at_edge) {
+              const double near = width * std::pow(std::sin(pi / 2 * std::min(u, 1 - u)), 2);
+              return {u < 0.5 ? low + near : high - near, width * pi / 2 * std::sin(pi * u)};
+            }
+            if (starts_at_edge) return {low + width * u * u, 2 * width * u};
+            if (ends_at_edge) return {high - width * (1 - u) * (1 - u), 2 * width * (1 - u)};
+            return {low + width * u, width};
+          }};
+}
+
+}  // namespace
+
+std::array<double, 2> window_of(const Model& model, double tail) {
+  const auto [low, high] = std::ranges::minmax(marks_of(model, tail));
+  return {low, high};
+}
+
+std::vector<Panel> window_panels(const Model& model, std::span<const Bands> bands, double low, double high, double tail) {
+  const double rounding = 1e-12 * std::max({model.energy_scale, std::abs(low), std::abs(high)});
+  std::vector<double> edges;
+  for (const Bands& lead : bands) edges.insert(edges.end(), lead.edges.begin(), lead.edges.end());
+  std::ranges::sort(edges);
+  const auto is_edge = [&](double energy) {
+    return std::ranges::any_of(edges, [&](double edge) { return std::abs(edge - energy) <= rounding; });
+  };
+  std::vector<double> ends{low};
+  for (const double edge : edges) {
+    if (edge - ends.back() > rounding && high - edge > rounding) ends.push_back(edge);
+  }
+  ends.push_back(high);
+
+  std::vector<Panel> panels;
+  for (std::size_t k = 1; k < ends.size(); ++k) {
+    const double middle = (ends[k - 1] + ends[k]) / 2;
+    // In equilibrium the window serves only the conductance.
+    if (!model.is_biased() && !bands.front().is_open(middle)) continue;
+    const Panel whole = between(ends[k - 1], ends[k], is_edge(ends[k - 1]), is_edge(ends[k]));
+    std::vector<double> cuts;
+    for (const double mark : marks_of(model, tail)) {
+      if (mark - ends[k - 1] > rounding && ends[k] - mark > rounding) cuts.push_back(whole.parameter(whole.t_of(mark)));
+    }
+    for (Panel& piece : whole.cut_at(cuts)) panels.push_back(std::move(piece));
+  }
+  return panels;
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,56 @@
+#pragma once
+
+// What the first rank has read, on its way to the others.
+
+#include "parallel/archive.hpp"
+// After that one.
+#include <boost/serialization/map.hpp>
+
+#include "transport/readers/wannier90.hpp"
+
+namespace findgf::transport {
+
+using parallel::all_as_bytes;
+
+template <class Archive>
+void serialize(Archive& archive, SparseMatrix& matrix, unsigned /*version*/) {
+  all_as_bytes(archive, matrix.row_count, matrix.col_count, matrix.rows, matrix.cols, matrix.values);
+  archive& matrix.origin;
+}
+
+template <class Archive>
+void serialize(Archive& archive, Lead& lead, unsigned /*version*/) {
+  archive& lead.name& lead.h00& lead.h01& lead.coupling& lead.s00& lead.s01& lead.coupling_overlap;
+  archive& lead.mu& lead.temperature;
+}
+
+template <class Archive>
+void serialize(Archive& archive, Job& job, unsigned /*version*/) {
+  archive& job.device.hamiltonian& job.device.overlap& job.device.leads& job.notes;
+  all_as_bytes(archive, job.device.positions, job.energies, job.dephasing, job.observables,
+               job.spin_degeneracy, job.integration);
+}
+
+template <class Archive>
+void serialize(Archive& archive, WannierWire& wire, unsigned /*version*/) {
+  archive& wire.origin& wire.blocks& wire.notes;
+  all_as_bytes(archive, wire.centres, wire.period);
+}
+
+/// Calls read(alone) on the first rank, with a communicator of that rank alone, and gives the result to all.
+/// Collective.
+template <class Read>
+auto from_first_rank(const Communicator& comm, Read read) {
+  const Communicator alone = comm.split(comm.rank());
+  decltype(read(alone)) value;
+  std::string packed;
+  if (comm.is_root()) {
+    value = read(alone);
+    if (comm.size() > 1) packed = parallel::pack(value);
+  }
+  comm.broadcast(packed);
+  if (!comm.is_root()) parallel::unpack(packed, value);
+  return value;
+}
+
+}  // namespace findgf::transport

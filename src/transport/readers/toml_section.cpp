@@ -1,0 +1,203 @@
+#include "transport/readers/toml_section.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "io/fields.hpp"
+#include "io/text_file.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr const char* about_backslashes =
+    "a backslash does not separate folders here, so write a path with /";
+
+/// toml++ follows a dotted key by recursion, and so would run out of stack. Dots in texts and comments are no
+/// part of a key, and a number has only one.
+void refuse_deep_keys(const std::filesystem::path& file, std::string_view text) {
+  constexpr int most_parts = 16;
+  int parts = 1;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char c = text[at];
+    if (c == '#') {
+      at = std::min(text.size(), text.find('\n', at)) - 1;
+    } else if (c == '"' || c == '\'') {
+      const std::string quotes(text.substr(at).starts_with(std::string(3, c)) ? 3 : 1, c);
+      for (at += quotes.size(); at < text.size() && !text.substr(at).starts_with(quotes); ++at)
+        at += c == '"' && text[at] == '\\' ? 1 : 0;
+      while (quotes.size() > 1 && at + 1 < text.size() && text[at + 1] == c) ++at;
+    } else if (c == '\n' || c == '=' || c == ',') {
+      parts = 1;
+    } else if (c == '.' && ++parts > most_parts) {
+      throw io::input_error(file, 1 + std::count(text.begin(), text.begin() + at, '\n'),
+                            "a key has over 16 dotted parts; those of a device file have two at most");
+    }
+  }
+}
+
+std::size_t edit_distance(const std::string& a, const std::string& b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 0; j < b.size(); ++j) {
+      const std::size_t best = std::min({row[j] + 1, row[j + 1] + 1, diagonal + (letter == b[j] ? 0 : 1)});
+      diagonal = std::exchange(row[j + 1], best);
+    }
+  }
+  return row.back();
+}
+
+/// Keeps UTF-8, and takes any other byte for Latin-1.
+std::string as_utf8(const std::string& text) {
+  std::string result;
+  for (std::size_t at = 0; at < text.size();) {
+    const auto byte = [&](std::size_t k) {
+      return static_cast<unsigned char>(at + k < text.size() ? text[at + k] : 0);
+    };
+    const std::size_t length = byte(0) < 0xC2 ? 1 : (byte(0) < 0xE0 ? 2 : (byte(0) < 0xF0 ? 3 : 4));
+    bool valid = byte(0) < 0x80 || length > 1;
+    for (std::size_t k = 1; k < length; ++k) valid = valid && (byte(k) & 0xC0U) == 0x80;
+    if (valid) {
+      result.append(text, at, length);
+    } else {
+      result += {static_cast<char>(0xC0U | (byte(0) >> 6U)), static_cast<char>(0x80U | (byte(0) & 0x3FU))};
+    }
+    at += valid ? length : 1;
+  }
+  return result;
+}
+
+}  // namespace
+
+std::string nearest(const std::string& word, const std::vector<std::string>& known) {
+  const std::string lower = io::lower_case(word.substr(0, 100));
+  // A shortened word finds its whole.
+  const auto score = [&](const std::string& other) {
+    const bool extends = lower.size() > 2 && other.find(lower) != std::string::npos;
+    return extends ? 1 : edit_distance(lower, other) * 2;
+  };
+  return *std::min_element(known.begin(), known.end(),
+                           [&](const auto& a, const auto& b) { return score(a) < score(b); });
+}
+
+std::string read_toml_text(const std::filesystem::path& file) {
+  constexpr double most_bytes = 64e6;
+  io::TextFile text(file);
+  text.expect_at_most(most_bytes, "a device file may have");
+  return text.read_rest();
+}
+
+toml::table parse_toml(const std::filesystem::path& file, const std::string& saved,
+                       std::vector<std::string>& notes) {
+  const std::string text = as_utf8(saved);
+  if (text != saved) notes.emplace_back("the device file is not UTF-8, so its names are read as Latin-1");
+  refuse_deep_keys(file, text);
+  try {
+    return toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    std::string cause(error.description());
+    const bool is_escape =
+        cause.find("escape") != std::string::npos || cause.find("unicode scalar") != std::string::npos;
+    throw io::input_error(file, error.source().begin.line,
+                          cause + (is_escape ? std::string("; ") + about_backslashes : ""));
+  }
+}
+
+Section::Section(const std::filesystem::path& file, const toml::table& table, std::string name,
+                 const std::vector<std::string>& known)
+    : file_(file), table_(table), name_(std::move(name)) {
+  for (const auto& [key, value] : table) {
+    const std::string word(key.str());
+    if (std::find(known.begin(), known.end(), word) != known.end()) continue;
+    throw io::input_error(file, key.source().begin.line,
+                          "unknown key " + io::quoted(word) + (name_.empty() ? "" : " in [" + name_ + "]") +
+                              "; the nearest known one is '" + nearest(word, known) + "'");
+  }
+}
+
+Error Section::error(const std::string& key, const std::string& cause) const {
+  const toml::node* node = table_.get(key);
+  const std::int64_t line =
+      node != nullptr ? node->source().begin.line : (name_.empty() ? 0 : table_.source().begin.line);
+  return io::input_error(file_, line, (name_.empty() ? key : name_ + "." + key) + " " + cause);
+}
+
+const toml::node& Section::required(const std::string& key) const {
+  if (!has(key)) throw error(key, "is missing");
+  return *table_.get(key);
+}
+
+double Section::number_in(const toml::node& node, const std::string& key) const {
+  const std::optional<double> value = node.is_number() ? node.value<double>() : std::nullopt;
+  if (!value || !std::isfinite(*value)) throw error(key, "must be a finite number, without quotes");
+  return *value;
+}
+
+double Section::number(const std::string& key, std::optional<double> fallback) const {
+  return fallback && !has(key) ? *fallback : number_in(required(key), key);
+}
+
+int Section::whole(const std::string& key, int least, int most, std::optional<int> fallback) const {
+  const double value = number(key, fallback);
+  if (value == std::floor(value) && value >= least && value <= most) return static_cast<int>(value);
+  throw error(key, "must be a whole number from " + std::to_string(least) + " to " + std::to_string(most));
+}
+
+std::string Section::text(const std::string& key) const {
+  if (const auto value = required(key).value_exact<std::string>()) return *value;
+  throw error(key, "must be a text in quotes");
+}
+
+std::filesystem::path Section::path(const std::string& key) const {
+  const std::string given = text(key);
+  std::filesystem::path path = file_.parent_path() / given;
+  // Between double quotes, \t and the like have become control characters.
+  const bool had_backslash = std::ranges::any_of(given, [](unsigned char c) { return c == '\\' || c < ' '; });
+  std::error_code ignored;
+  if (had_backslash && !std::filesystem::exists(path, ignored))
+    throw error(key, "is " + io::quoted(given) + ", and there is no such file; " + about_backslashes);
+  return path;
+}
+
+/// A single value counts as a list of one.
+std::vector<const toml::node*> Section::items(const std::string& key) const {
+  const toml::node& node = required(key);
+  if (!node.is_array()) return {&node};
+  std::vector<const toml::node*> nodes;
+  for (const toml::node& item : *node.as_array()) nodes.push_back(&item);
+  return nodes;
+}
+
+std::vector<double> Section::numbers(const std::string& key) const {
+  std::vector<double> values;
+  for (const toml::node* item : items(key)) values.push_back(number_in(*item, key));
+  return values;
+}
+
+std::vector<std::string> Section::texts(const std::string& key) const {
+  std::vector<std::string> values;
+  for (const toml::node* item : items(key)) {
+    if (!item->is_string()) throw error(key, "must be a list of texts in quotes");
+    values.push_back(item->as_string()->get());
+  }
+  return values;
+}
+
+Section Section::table(const std::string& key, const std::vector<std::string>& known) const {
+  if (!required(key).is_table()) throw error(key, "must be a table, written [" + key + "]");
+  return {file_, *required(key).as_table(), key, known};
+}
+
+std::vector<Section> Section::tables(const std::string& key, const std::vector<std::string>& known) const {
+  std::vector<Section> sections;
+  for (const toml::node* item : items(key)) {
+    if (!item->is_table()) throw error(key, "must be tables, each written [[" + key + "]]");
+    sections.emplace_back(file_, *item->as_table(), key, known);
+  }
+  return sections;
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,63 @@
+#include "transport/run/groups.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "parallel/memory.hpp"
+#include "transport/model/budget.hpp"
+
+namespace findgf::transport {
+
+// Starts with the most groups, and halves them until a rank's share fits.
+Groups::Groups(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory,
+               int points, const std::function<void()>& tick)
+    : all_(all),
+      count_(options.energy_groups > 0 ? options.energy_groups : std::clamp(points, 1, all.size())) {
+  for (;; count_ /= 2) {
+    const bool is_last_try = options.energy_groups > 0 || count_ == 1;
+    try {
+      all.together([&] { set_up(model, options.solver, memory, tick); });
+      // Few energies meet a pole, so a job is not refused for want of room for one.
+      if (is_last_try || !all.any(solver().spare_bytes() < 0)) return;
+    } catch (const Error& error) {
+      if (error.failure() != Failure::memory || is_last_try) throw;
+    }
+  }
+}
+
+void Groups::update(const Model& model) {
+  rows_ = spread_over(own(), all_, model.rows, model.size);
+  own().together([&] { solver().leads().update(); });
+}
+
+void Groups::set_up(const Model& model, Options options, std::int64_t memory,
+                    const std::function<void()>& tick) {
+  solver_.reset();
+  rows_ = {};
+  const Communicator& group = own_.emplace(all_.split(number()));
+  auto room = static_cast<double>(memory);
+  for (auto contact = model.contacts.begin(); contact != model.contacts.end(); ++contact) {
+    if (std::ranges::find(model.contacts, contact->layer, &Contact::layer) != contact) continue;
+    require_lead_fits("the cell" + contact->owner, contact->layer->size(), room);
+    room -= lead_bytes(contact->layer->size());
+  }
+  require_device_fits("the device", model.size, static_cast<double>(model.size + 2 * model.bond_count),
+                      group.size(), room);
+  const double overhead = PointSolver::overhead_bytes(model, group.size());
+  if (overhead >= room) {
+    throw Error(Failure::memory,
+                fmt::format("the device's values need {} on each rank of a group of {}, which has {}; a "
+                            "group of about {:.0f} ranks would fit",
+                            parallel::bytes_text(overhead), group.size(), parallel::bytes_text(room),
+                            std::ceil(3 * overhead / room * group.size())));
+  }
+  options.memory_limit = static_cast<std::int64_t>(room - overhead) + 1;
+  rows_ = spread_over(group, all_, model.rows, model.size);
+  std::function<void()> own_tick = tick;
+  // The groups have two sizes at most, which differ by one.
+  const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
+  group.together([&] { solver_.emplace(group, alike, model, rows_, options, std::move(own_tick)); });
+}
+
+}  // namespace findgf::transport
