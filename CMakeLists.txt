@@ -5,6 +5,7 @@ option(FINDGF_TRANSPORT "Build transport and the command, which need HDF5, toml+
 option(FINDGF_TESTS "Build the tests" OFF)
 option(FINDGF_BENCHMARKS "Build the benchmark, which needs MUMPS" OFF)
 option(FINDGF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(FINDGF_FUZZ "Build the readers' fuzzer, which needs Clang" OFF)
 include(CheckLanguage)
 if(NOT DEFINED FINDGF_FORTRAN AND NOT SKBUILD)
   check_language(Fortran)

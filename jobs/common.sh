@@ -3,11 +3,16 @@
 
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-build=$root/build
+build=${FINDGF_BUILD:-$root/build}
 cores=$(getconf _NPROCESSORS_ONLN)
 
-# The system's own, which is the one that sees the packages installed below.
-python=${PYTHON:-$(command -v /usr/bin/python3 || echo python3)}
+# An active conda environment with an MPI of its own, as environment.yml makes, stands in for Debian's packages.
+if [[ -n ${CONDA_PREFIX:-} && -x $CONDA_PREFIX/bin/mpicxx ]]; then
+  conda=$CONDA_PREFIX
+  export CMAKE_PREFIX_PATH=$conda
+fi
+# The one that sees the packages installed below.
+python=${PYTHON:-$(command -v "${conda:-/usr}/bin/python3" || echo python3)}
 export PYTHONDONTWRITEBYTECODE=1
 if [[ $(id -u) == 0 ]]; then
   export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
@@ -17,6 +22,7 @@ export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy
 # Installs the Debian packages that are missing. Where it cannot, it lists them and goes on.
 need() {
   local missing=() package as_root=(env DEBIAN_FRONTEND=noninteractive)
+  [[ -z ${conda:-} ]] || return 0
   for package in "$@"; do
     [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
   done

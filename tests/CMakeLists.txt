@@ -17,11 +17,12 @@ function(findgf_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
   # MPI keeps memory to the end, so leaks are looked for by a test of their own.
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
-    "OMPI_ALLOW_RUN_AS_ROOT=1;OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1;OMPI_MCA_rmaps_base_oversubscribe=1;PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe;ASAN_OPTIONS=detect_leaks=0;PYTHONDONTWRITEBYTECODE=1;FINDGF=${PROJECT_BINARY_DIR}/findgf")
+    "OMPI_ALLOW_RUN_AS_ROOT=1;OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1;OMPI_MCA_rmaps_base_oversubscribe=1;PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe;MPIR_CVAR_ENABLE_HEAVY_YIELD=1;ASAN_OPTIONS=detect_leaks=0;PYTHONDONTWRITEBYTECODE=1;FINDGF=${PROJECT_BINARY_DIR}/findgf")
 endfunction()
 
 findgf_test_program(findgf_tests
-  analysis/plan_test.cpp analysis/regroup_test.cpp dense/decompositions_test.cpp dense/kernels_test.cpp
+  analysis/plan_test.cpp analysis/regroup_test.cpp dense/arena_test.cpp dense/decompositions_test.cpp
+  dense/kernels_test.cpp
   engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
 if(FINDGF_SANITIZE)
   findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*)  # these count work on large matrices
@@ -32,8 +33,9 @@ else()
 endif()
 
 if(FINDGF_TRANSPORT)
-  target_sources(findgf_tests PRIVATE io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp
-                                      transport/device_file_test.cpp transport/leads_test.cpp transport/wannier90_test.cpp)
+  target_sources(findgf_tests PRIVATE
+    io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp transport/crystal_test.cpp
+    transport/device_file_test.cpp transport/integration_test.cpp transport/leads_test.cpp transport/wannier90_test.cpp)
   if(NOT FINDGF_SANITIZE)
     find_package(Python REQUIRED COMPONENTS Interpreter)
     findgf_test(command "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/cli"

@@ -43,6 +43,8 @@ temperature = 4
 min = 0.0
 max = 0.02
 count = 201
+
+[integration]
 """
     )
 
@@ -73,6 +75,9 @@ temperature = 77
 min = -0.1205
 max = 0.3
 count = 421
+
+[integration]
+tolerance = 1e-4
 
 [dephasing]
 strength = 0.002
@@ -123,7 +128,7 @@ def graphene_ribbon(folder: Path) -> None:
         lattice.device(folder)
         + lattice.lead(folder, "left", cell - period, (-3 * bond, 0), 0.3, 300)
         + lattice.lead(folder, "right", cell + cells * period, (3 * bond, 0), 0.1, 300)
-        + "\n[energy]\nmin = -1.5\nmax = 1.5\ncount = 241\n"
+        + "\n[energy]\nmin = -1.5\nmax = 1.5\ncount = 241\n\n[integration]\n"
         + '\n[output]\nobservables = ["transmission", "dos", "current", "bond_current"]\n'
     )
 
@@ -147,7 +152,7 @@ def hall_bar(folder: Path) -> None:
     )
     spectrum = '\n[energy]\nmin = 0.0\nmax = 0.045\ncount = 151\n\n[output]\nobservables = ["transmission", "dos"]\n'
     (folder / "device.toml").write_text(device + spectrum)
-    (folder / "bias-window.toml").write_text(device + "\n[energy]\nmin = 0.010\nmax = 0.018\ncount = 33\n")
+    (folder / "bias-window.toml").write_text(device + "\n[integration]\ntolerance = 1e-4\n")
 
 
 def wire(folder: Path) -> None:

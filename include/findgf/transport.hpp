@@ -79,7 +79,8 @@ struct Job {
   /// whole. Its positions then follow those of the rank before, and its results are shares too. The rest is
   /// alike on all ranks.
   bool is_share = false;
-  /// With this, `energies` serve only the spectra, and may be empty. Without, integrals use the trapezoid rule.
+  /// With this, `energies` serve only the spectra, and may be empty. Without, integrals use the trapezoid
+  /// rule.
   std::optional<Integration> integration{};
 };
 
@@ -121,8 +122,8 @@ struct Results {
   std::vector<double> ldos;  ///< energy × orbital; this and the next only if there is no output folder
   std::vector<double> spectral_density;
 
-  /// From the first lead to all others at the mean chemical potential, if the energies reach it; in S. It is the
-  /// coherent part at 0 K.
+  /// From the first lead to all others at the mean chemical potential, if the energies reach it; in S. It is
+  /// the coherent part at 0 K.
   std::optional<double> conductance;
   /// The worst sum of the leads' currents at one energy, over the largest current at any.
   std::optional<double> conservation_error;
@@ -154,12 +155,12 @@ FINDGF_EXPORT Job read_job(MPI_Comm comm, const std::filesystem::path& file);
 FINDGF_EXPORT Job read_job_share(MPI_Comm comm, const std::filesystem::path& file,
                                  std::int64_t memory_limit = 0);
 
-/// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the default
-/// Integration. Collective.
+/// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the
+/// default Integration. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});
 
-/// A job that is set up once and then run many times, as in a self-consistent loop. It keeps its groups of ranks,
-/// its analysis and, as far as memory allows, the solutions of leads that stay the same.
+/// A job that is set up once and then run many times, as in a self-consistent loop. It keeps its groups of
+/// ranks, its analysis and, as far as memory allows, the solutions of leads that stay the same.
 ///
 /// Every call is collective, the destructor too. After an Error it is still usable.
 class FINDGF_EXPORT Calculator {
@@ -172,10 +173,11 @@ class FINDGF_EXPORT Calculator {
   Calculator& operator=(const Calculator&) = delete;
   ~Calculator();
 
-  /// Adds (Uᵢ + Uⱼ)/2 · Sᵢⱼ to the job's H, in place of any earlier potential. `on_orbitals` has the device's U, laid
-  /// out like Results::density; empty stands for 0. `on_leads` is empty, or has for each lead one value, or one for
-  /// each orbital of its cell.
-  void set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads = {});
+  /// Adds (Uᵢ + Uⱼ)/2 · Sᵢⱼ to the job's H, in place of any earlier potential. `on_orbitals` has the device's
+  /// U, laid out like Results::density; empty stands for 0. `on_leads` is empty, or has for each lead one
+  /// value, or one for each orbital of its cell.
+  void set_potential(std::span<const double> on_orbitals,
+                     const std::vector<std::vector<double>>& on_leads = {});
   /// One for each lead.
   void set_chemical_potentials(std::span<const double> mu);
 

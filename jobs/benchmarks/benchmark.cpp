@@ -243,18 +243,9 @@ io::Json predict_wire(const testing::Wire& wire, const std::vector<int>& ranks) 
   io::Json report = io::Json::array();
   for (const Prediction& prediction :
        predict({size, 0, {rows, cols}, diagonal, Entries::diagonal}, ranks, true)) {
-    const auto most = [&](double Prediction::Rank::*member, std::size_t first = 0) {
-      double value = 0;
-      for (std::size_t r = std::min(first, prediction.ranks.size() - 1); r < prediction.ranks.size(); ++r) {
-        value = std::max(value, prediction.ranks[r].*member);
-      }
-      return value;
-    };
-    report.push_back({{"ranks", prediction.ranks.size()},
-                      {"seconds", prediction.seconds},
-                      {"multiply_adds", most(&Prediction::Rank::multiply_adds)},
-                      {"first_peak_bytes", prediction.ranks[0].peak_bytes},
-                      {"peak_bytes", most(&Prediction::Rank::peak_bytes, 1)}});
+    const double peak = std::ranges::max(prediction.ranks, {}, &Prediction::Rank::peak_bytes).peak_bytes;
+    report.push_back(
+        {{"ranks", prediction.ranks.size()}, {"seconds", prediction.seconds}, {"peak_bytes", peak}});
   }
   return report;
 }

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-BUILD = Path(__file__).resolve().parents[2] / "build"
+BUILD = Path(os.environ.get("FINDGF_BUILD", Path(__file__).resolve().parents[2] / "build"))
 GOOD_RESIDUAL = 1e-9
 
 

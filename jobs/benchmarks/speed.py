@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from harness import BUILD, GOOD_RESIDUAL, call, compiled, findgf, matrix_files, require, solve, table
 
@@ -85,7 +86,6 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
             yield [
                 run["ranks"],
                 speed_up,
-                serial["multiply_adds"] / run["ranks"] / busiest,
                 round(run["peak_bytes"] / 1e6),
                 run["peak_bytes"] / serial["peak_bytes"],
                 prediction["busiest"]["multiply_adds"] / busiest,
@@ -95,7 +95,6 @@ def ranks(options: argparse.Namespace, folder: Path) -> None:
     headings = [
         "ranks",
         "speed-up",
-        "counted efficiency",
         "peak, MB",
         "peak / serial",
         "predicted / real work",
@@ -165,10 +164,9 @@ def sweep(options: argparse.Namespace, folder: Path) -> None:
     )
 
 
-def in_python(script: str, *arguments: object) -> dict[str, list[float]]:
+def in_python(script: str, *arguments: object) -> Any:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    times: dict[str, list[float]] = json.loads(call([sys.executable, Path(__file__).with_name(script), *arguments]))
-    return times
+    return json.loads(call([sys.executable, Path(__file__).with_name(script), *arguments]))
 
 
 def kwant(options: argparse.Namespace, _: Path) -> None:
@@ -180,6 +178,17 @@ def kwant(options: argparse.Namespace, _: Path) -> None:
     ]
     headings = ["Kwant, s", "findgf, s", "Kwant / findgf", "Kwant has MUMPS"]
     table("One ballistic energy of a 256x256 grid with its spectral density, on one core", headings, [row])
+
+
+def leads(options: argparse.Namespace, _: Path) -> None:
+    def rows() -> Rows:
+        for run in in_python("kwant_leads.py", options.repeat):
+            modes, our_leads, theirs, ours = map(list, zip(*run["times"], strict=True))
+            facts = [run[name] for name in ("name", "orbitals", "energy", "channels")]
+            yield [*facts, statistics.median(our_leads), median_ratio(modes, our_leads), statistics.median(ours), median_ratio(theirs, ours)]
+
+    headings = ["lead", "orbitals", "energy", "channels", "leads, s", "Kwant's modes / leads", "energy, s", "Kwant / findgf"]
+    table("Transmission with wide leads, on one core", headings, rows())
 
 
 def api(options: argparse.Namespace, folder: Path) -> None:
@@ -195,16 +204,15 @@ def predict(options: argparse.Namespace, _: Path) -> None:
         for shape in options.shapes.split(","):
             runs = compiled("predict", shape, "damped", 1, 16, 256, 4096)
             for run in runs:
-                efficiency = runs[0]["multiply_adds"] / run["ranks"] / run["multiply_adds"]
-                gigabytes = (run[name] / 1e9 for name in ("peak_bytes", "first_peak_bytes"))
-                yield [shape, run["ranks"], efficiency, *gigabytes, run["seconds"]]
+                efficiency = runs[0]["seconds"] / run["ranks"] / run["seconds"]
+                yield [shape, run["ranks"], run["seconds"], efficiency, run["peak_bytes"] / 1e9]
 
-    headings = ["device", "ranks", "counted efficiency", "GB on the fullest other rank", "GB on the first", "seconds"]
+    headings = ["device", "ranks", "seconds", "efficiency", "GB on the fullest rank"]
     table("Predicted, for Gr and G<", headings, rows())
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (mumps, ranks, size, sweep, kwant, api, predict)}
+    parts = {part.__name__: part for part in (mumps, ranks, size, sweep, kwant, leads, api, predict)}
     parser = argparse.ArgumentParser(prog="jobs/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", default=["mumps"], help=f"any of {', '.join(parts)} (default: mumps)")
     parser.add_argument("--repeat", type=int, default=5, help="timings to take the median of (size takes 3 at most)")

@@ -29,8 +29,9 @@ std::atomic<long> allocations_left = -1;  // before the one that fails; negative
 namespace findgf::testing {
 namespace {
 
-/// Fails each allocation of `work` on one rank in turn. All ranks have to end alike: with the error, or, where
-/// the standard library can do without the memory, with a result that passes `check`. A hang meets the timeout.
+/// Fails each allocation of `work` on one rank in turn. All ranks have to end alike: with the error, or,
+/// where the standard library can do without the memory, with a result that passes `check`. A hang meets the
+/// timeout.
 template <class Work, class Check>
 void fail_each_allocation(int victim, Work work, Check check) {
   work();
@@ -67,9 +68,10 @@ TEST(AllocationFailure, EndsAsOneErrorInEveryCallOfTheSolver) {
   std::vector<Complex> gless(gr.size());
   std::vector<Complex> outer(gr.size());
   std::vector<Complex> row(1);
-  for (const auto& [victim, options] : {std::pair(0, Options{.shared_front = 3, .use_symmetry = false}),
-                                        std::pair(size_of() - 1, Options{.shared_front = 3}),
-                                        std::pair(1, Options{.shared_front = 3, .backend = Backend::scalapack})}) {
+  for (const auto& [victim, options] :
+       {std::pair(0, Options{.shared_front = 3, .use_symmetry = false}),
+        std::pair(size_of() - 1, Options{.shared_front = 3}),
+        std::pair(1, Options{.shared_front = 3, .backend = Backend::scalapack})}) {
     const auto solve = [&, options = options] {
       Solver solver(MPI_COMM_WORLD, structure, options);
       solver.factor(mine.a.values);

@@ -14,7 +14,8 @@ constexpr Options on_scalapack{.shared_front = 3, .backend = Backend::scalapack}
 TEST(Host, KeepsItsBlacsHandleThroughManySolvers) {
   const Problem mine = share_of(Wire{.width = 5, .length = 6}.problem());
   std::vector<Solver> solvers;
-  for (int k = 0; k < 45; ++k) solvers.emplace_back(MPI_COMM_WORLD, mine.structure(), on_scalapack).factor(mine.a.values);
+  for (int k = 0; k < 45; ++k)
+    solvers.emplace_back(MPI_COMM_WORLD, mine.structure(), on_scalapack).factor(mine.a.values);
   const parallel::Communicator hosts = parallel::Communicator::duplicate(MPI_COMM_WORLD);
   const int handle = Csys2blacs_handle(hosts.get());
   ::testing::internal::CaptureStderr();
@@ -38,7 +39,8 @@ TEST(Host, SolvesInTwoThreadsAtOnce) {
     const Problem problem = Wire{.width = 7 + k, .length = 8, .energy = 4, .disorder = 0}.problem();
     const Reference reference(problem);
     for (int round = 0; round < 4; ++round)
-      expect_solved(problem, reference, round == 3 ? Options{.shared_front = 3} : on_scalapack, comms[k].get());
+      expect_solved(problem, reference, round == 3 ? Options{.shared_front = 3} : on_scalapack,
+                    comms[k].get());
   };
   std::thread other(work, 1);
   work(0);

@@ -68,7 +68,8 @@ TEST(SharedAnalysis, ServesEqualGroups) {
   EXPECT_LT(error_of(gless, solver.entries(), Reference(problem).gless), 1e-9);
   if (alike.size() == 1) return;
   const Problem other = share_of(Wire{.width = 9, .length = 12 + alike.rank()}.problem(), group.get());
-  expect_error(Failure::input, "different structures", [&] { Solver(group.get(), other.structure(), {}, alike.get()); });
+  expect_error(Failure::input, "different structures",
+               [&] { Solver(group.get(), other.structure(), {}, alike.get()); });
 }
 
 }  // namespace

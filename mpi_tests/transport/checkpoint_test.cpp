@@ -40,6 +40,19 @@ TEST(Checkpoint, ResumesAfterAStopAndDropsATornRecord) {
   expect_error(Failure::input, "the input has changed", [&] { resume(job, scratch); });
 }
 
+TEST(Checkpoint, ServesOtherEnergiesOfTheSameDevice) {
+  Scratch scratch;
+  Job job = long_sweep();
+  stop_after(7, job, scratch);
+  Job shorter = job;
+  shorter.energies = {job.energies[2], 0.123, job.energies[2], job.energies[5]};
+  transport::run(MPI_COMM_WORLD, three_terminal_job(0.2, {0.5, 0.6}), {.output = scratch.path()});
+  const Results resumed = resume(shorter, scratch);
+  EXPECT_EQ(resumed.energies_resumed, 3);
+  expect_alike(resumed, transport::run(MPI_COMM_SELF, shorter), 1e-10);
+  EXPECT_EQ(resume(job, scratch).energies_resumed, 7);
+}
+
 TEST(Checkpoint, GoesOnAfterDamageInTheMiddle) {
   const Job job = long_sweep();
   const Results whole = transport::run(MPI_COMM_SELF, job);

@@ -88,7 +88,8 @@ TEST(Sweep, TakesFewerGroupsWhenMemoryIsShort) {
 }
 
 TEST(Sweep, ABroadenedEnergyHasOneOccupationForBondsAndLeads) {
-  // An orbital that nothing touches makes A singular at 0, which is also the step of a cold lead's occupation.
+  // An orbital that nothing touches makes A singular at 0, which is also the step of a cold lead's
+  // occupation.
   Job job = chain_job(3, {-0.1, 0, 0.1});
   job.device.hamiltonian.row_count = job.device.hamiltonian.col_count = 4;
   for (Lead& lead : job.device.leads) {

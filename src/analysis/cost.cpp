@@ -126,7 +126,8 @@ Traffic shared_traffic(const Step& step, const ProcessGrid& process_grid, Worklo
           sizeof(Complex) * passes * (0.8 * n * n + s * n * (neighbours - 2)) / process_grid.size()};
 }
 
-ProcessGrid choose_process_grid(const Step& step, RankRange range, Workload workload, const Options& options) {
+ProcessGrid choose_process_grid(const Step& step, RankRange range, Workload workload,
+                                const Options& options) {
   ProcessGrid process_grid;
   if (options.shared_front == 0) {
     process_grid = fastest_grid(StepShape::of(step), range.count, workload);

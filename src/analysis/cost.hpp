@@ -50,7 +50,8 @@ inline StepTime step_time(const Step& step, Workload workload) {
   return step_time(StepShape::of(step), step.process_grid.rows, step.process_grid.cols, workload);
 }
 
-/// The same on the best process grid among so many ranks, or on a square grid of them all if that is no whole number.
+/// The same on the best process grid among so many ranks, or on a square grid of them all if that is no whole
+/// number.
 double step_seconds(const StepShape& shape, double ranks, Workload workload);
 
 /// Which ranks of a range should share a step.

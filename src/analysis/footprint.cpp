@@ -40,15 +40,17 @@ double held_of(double size, const ProcessGrid& owners, const ProcessGrid& holder
 double buffers_of(const Step& step) {
   if (!step.process_grid.is_shared()) return 0;
   const double n = step.size();
-  const double panels = std::min<double>(panel_depth, n) * n *
-                        (1.0 / step.process_grid.rows + 1.0 / step.process_grid.cols + 4.0 / step.process_grid.size());
+  const double panels =
+      std::min<double>(panel_depth, n) * n *
+      (1.0 / step.process_grid.rows + 1.0 / step.process_grid.cols + 4.0 / step.process_grid.size());
   return std::max(part_of(n, step.process_grid), panels);
 }
 
 /// A block that waits for a step on the same process grid.
 double waiting_entries(const Step& step, bool symmetric) {
   if (!step.compacts()) return part_of(step.size(), step.process_grid);
-  return part_of(step.kept, step.process_grid) / (symmetric && step.waits_long() && !step.process_grid.is_shared() ? 2 : 1);
+  return part_of(step.kept, step.process_grid) /
+         (symmetric && step.waits_long() && !step.process_grid.is_shared() ? 2 : 1);
 }
 
 void dry_run_forward(std::span<const Step> steps, std::span<const int> mine, bool symmetric, Ledger& ledger) {
@@ -94,7 +96,8 @@ void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, do
     const Step& step = steps[*k];
     if (!step.inverts) continue;
     ledger.take(matrices * part_of(step.size(), step.process_grid));
-    ledger.borrow((matrices - 1) * step.size() * step.eliminated / step.process_grid.size() + buffers_of(step));
+    ledger.borrow((matrices - 1) * step.size() * step.eliminated / step.process_grid.size() +
+                  buffers_of(step));
     if (step.parent.is_remote()) {
       ledger.give(std::exchange(sent, 0));
     } else if (step.parent.step >= 0 && --waiting[step.parent.step] == 0) {
@@ -104,8 +107,9 @@ void dry_run_backward(std::span<const Step> steps, std::span<const int> mine, do
     int children_here = 0;
     for (const Input& input : step.inputs) {
       if (!input.hands_back) continue;
-      const double block =
-          input.from.is_remote() ? matrices * held_of(input.size, input.from.process_grid, step.process_grid) : 0;
+      const double block = input.from.is_remote()
+                               ? matrices * held_of(input.size, input.from.process_grid, step.process_grid)
+                               : 0;
       ledger.take(block);
       sent += block;
       children_here += input.from.is_remote() ? 0 : 1;
@@ -129,7 +133,8 @@ Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, b
     if (step.inverts)
       factors = s * s / (symmetric && !step.process_grid.is_shared() ? 2 : 1) + (symmetric ? 1 : 2) * s * b;
     result.factors += complex_bytes * factors / step.process_grid.size();
-    if (step.inverts && step.has_sigma) result.sigma_factors += complex_bytes * s * (s + b) / step.process_grid.size();
+    if (step.inverts && step.has_sigma)
+      result.sigma_factors += complex_bytes * s * (s + b) / step.process_grid.size();
   }
   Ledger ledger;
   dry_run_forward(steps, mine, symmetric, ledger);

@@ -22,15 +22,18 @@ double square(double size) {
   return size * size;
 }
 
-/// When the last rank would finish, if each waits only for its inputs and its process grid. `slowness` is a core's
-/// time for a product over the nominal one.
+/// When the last rank would finish, if each waits only for its inputs and its process grid. `slowness` is a
+/// core's time for a product over the nominal one.
 double critical_path(const Plan& plan, Workload workload, double slowness) {
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
   const auto transfer = [&](const Link& link, const ProcessGrid& process_grid, double size) {
-    if (!link.is_remote() || (link.process_grid.is_shared() && process_grid.contains(link.process_grid.first))) return 0.0;
+    if (!link.is_remote() ||
+        (link.process_grid.is_shared() && process_grid.contains(link.process_grid.first)))
+      return 0.0;
     return seconds_per_message + (workload.lesser ? 2 : 1) * complex_bytes * size * size /
-                                     std::min(link.process_grid.size(), process_grid.size()) / bytes_per_second;
+                                     std::min(link.process_grid.size(), process_grid.size()) /
+                                     bytes_per_second;
   };
   // An inverted step spends about half of its time on the way up and half on the way down.
   const auto run = [&](std::size_t k, double ready) {
@@ -43,14 +46,17 @@ double critical_path(const Plan& plan, Workload workload, double slowness) {
   for (std::size_t k = 0; k < plan.steps.size(); ++k) {
     double ready = 0;
     for (const Input& input : plan.steps[k].inputs)
-      ready = std::max(ready, done[input.from.step] + transfer(input.from, plan.steps[k].process_grid, input.size));
+      ready = std::max(ready,
+                       done[input.from.step] + transfer(input.from, plan.steps[k].process_grid, input.size));
     run(k, ready);
   }
   std::fill(clock.begin(), clock.end(), std::ranges::max(clock));
   for (std::size_t k = plan.steps.size(); k-- > 0;) {
     const Step& step = plan.steps[k];
     if (step.inverts)
-      run(k, step.parent.step < 0 ? 0 : done[step.parent.step] + transfer(step.parent, step.process_grid, step.kept));
+      run(k, step.parent.step < 0
+                 ? 0
+                 : done[step.parent.step] + transfer(step.parent, step.process_grid, step.kept));
   }
   return std::ranges::max(clock);
 }
@@ -67,7 +73,8 @@ void add_block_traffic(const Step& step, Workload workload, Prediction& predicti
   for (const Input& input : step.inputs) {
     if (!input.from.is_remote()) continue;
     send(input.from.process_grid, step.process_grid, square(input.size), workload.lesser ? 2 : 1);
-    if (input.hands_back) send(step.process_grid, input.from.process_grid, square(input.size), workload.lesser ? 2 : 1);
+    if (input.hands_back)
+      send(step.process_grid, input.from.process_grid, square(input.size), workload.lesser ? 2 : 1);
   }
 }
 
@@ -100,9 +107,9 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
   const auto given = static_cast<double>(ordering.a_slots.size() + ordering.sigma_slots.size());
   const auto wanted = static_cast<double>(ordering.wanted_slots.size());
   const double scatter = plan.ranks > 1 ? 8 : 4;
-  const double caller_bytes =
-      (given * (complex_bytes + scatter) + wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + scatter)) /
-      plan.ranks;
+  const double caller_bytes = (given * (complex_bytes + scatter) +
+                               wanted * ((workload.lesser ? 2 : 1) * complex_bytes + 8 + scatter)) /
+                              plan.ranks;
   for (int rank = 0; rank < plan.ranks; ++rank) {
     const Footprint footprint = footprint_of(plan.steps, steps_of[rank], workload.symmetric, workload.lesser);
     prediction.ranks[rank].peak_bytes = runtime_bytes + plan_bytes[rank] + caller_bytes +

@@ -139,7 +139,9 @@ Quotient merge_alike(const Graph& graph) {
     members.adjacent.push_back(v);
     quotient.is_dense.push_back(leader[v] >= 0);
     for (const int w : graph.neighbours(v)) {
-      if (vertex_of[w] >= 0 || (leader[w] != v && (hash[w] != hash[v] || !are_indistinguishable(graph, v, w)))) continue;
+      if (vertex_of[w] >= 0 ||
+          (leader[w] != v && (hash[w] != hash[v] || !are_indistinguishable(graph, v, w))))
+        continue;
       vertex_of[w] = vertex_of[v];
       members.adjacent.push_back(w);
     }

@@ -16,10 +16,10 @@ using parallel::ProcessGrid;
 
 /// One end of a block's way from the step that makes it to a step that adds it in.
 struct Link {
-  int step = -1;     ///< at the other end
-  int input = 0;     ///< which of the consumer's inputs it is
-  int channel = -1;  ///< the messages' tag, if the two steps have different process grids
-  ProcessGrid process_grid;         ///< of the other end
+  int step = -1;             ///< at the other end
+  int input = 0;             ///< which of the consumer's inputs it is
+  int channel = -1;          ///< the messages' tag, if the two steps have different process grids
+  ProcessGrid process_grid;  ///< of the other end
 
   [[nodiscard]] bool is_remote() const { return channel >= 0; }
 };

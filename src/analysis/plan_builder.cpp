@@ -154,7 +154,8 @@ void PlanBuilder::link() {
     for (int i = 0; i < static_cast<int>(step.inputs.size()); ++i) {
       Link& from = step.inputs[i].from;
       Step& producer = plan_.steps[from.step];
-      from = {from.step, i, producer.process_grid == step.process_grid ? -1 : plan_.channels++, producer.process_grid};
+      from = {from.step, i, producer.process_grid == step.process_grid ? -1 : plan_.channels++,
+              producer.process_grid};
       producer.consumers.push_back({k, i, from.channel, step.process_grid});
       if (step.inputs[i].hands_back) producer.parent = producer.consumers.back();
     }

@@ -157,7 +157,8 @@ void assert_invariants([[maybe_unused]] const RankPlan& plan, [[maybe_unused]] i
     assert(step.process_grid.contains(rank) && std::ssize(step.nodes) == step.eliminated);
     assert(step.role != Role::last || step.kept == 0);
     for (const Input& input : step.inputs) {
-      assert(input.from.is_remote() || (input.from.step < k && plan.steps[input.from.step].kept == input.size));
+      assert(input.from.is_remote() ||
+             (input.from.step < k && plan.steps[input.from.step].kept == input.size));
       int mapped = 0;
       for (const IndexRun& run : input.runs) {
         assert(run.from == mapped && run.to >= 0 && run.to + run.length <= step.size());
@@ -167,7 +168,8 @@ void assert_invariants([[maybe_unused]] const RankPlan& plan, [[maybe_unused]] i
     }
     for (const std::span<const Entry> entries : {std::span(step.entries), step.outputs()}) {
       for (const Entry& entry : entries)
-        assert(static_cast<std::size_t>(entry.pair) < plan.pair_count() && std::max(entry.row, entry.col) < step.size());
+        assert(static_cast<std::size_t>(entry.pair) < plan.pair_count() &&
+               std::max(entry.row, entry.col) < step.size());
     }
   }
 #endif

@@ -18,7 +18,7 @@ constexpr double least_work_per_entry = 10e-9;
 class Rebalancing {
  public:
   Rebalancing(std::vector<Step>& steps, const ClusterTree& tree, const std::vector<RankRange>& ranges,
-          const StepSeconds& seconds)
+              const StepSeconds& seconds)
       : steps_(steps),
         load_(ranges.back().count),
         borrowed_(load_.size()),
@@ -125,8 +125,8 @@ class Rebalancing {
         const Subtree& subtree = clusters_[c];
         const double miss = std::abs(subtree.work - amount);
         const bool is_in_time = c == root || subtree.work_before >= subtree.work + borrowed_[idle];
-        if (miss >= best_miss || subtree.kept < 0 || subtree.idle >= 0 || subtree.has_lent ||
-            !is_in_time || subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
+        if (miss >= best_miss || subtree.kept < 0 || subtree.idle >= 0 || subtree.has_lent || !is_in_time ||
+            subtree.work < least_work_per_entry * subtree.kept * subtree.kept) {
           continue;
         }
         best = c;

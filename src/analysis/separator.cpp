@@ -17,7 +17,8 @@ class Contest {
     int chosen = -1;
     std::int64_t before = level_weight_[0];
     for (int level = 1; level + 1 < levels.depth(); before += level_weight_[level++]) {
-      if (cut_.improves({before, subgraph_.total_weight - before - level_weight_[level], level_weight_[level]}))
+      if (cut_.improves(
+              {before, subgraph_.total_weight - before - level_weight_[level], level_weight_[level]}))
         chosen = level;
     }
     if (chosen < 0) return;

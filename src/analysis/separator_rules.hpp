@@ -51,8 +51,8 @@ class BestCut {
   std::int64_t lighter_weight_ = 0;
 };
 
-// A dense block has to be eliminated whole at some time. Shorter separators only peel the subgraph off it, each
-// in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
+// A dense block has to be eliminated whole at some time. Shorter separators only peel the subgraph off it,
+// each in a front as large as the block; so once what hangs on it is thin, the block goes into the separator.
 
 inline bool may_hang_on_block(std::int64_t total_weight, std::int64_t block) {
   return 2 * total_weight <= block * block && total_weight > block;

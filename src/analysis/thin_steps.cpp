@@ -63,7 +63,8 @@ class ThinSteps {
   /// In multiply-adds on one rank, and in seconds on more.
   [[nodiscard]] double cost(double s, double b, int ranks) const {
     if (ranks > 1) return step_seconds({s, b}, ranks, builder_.workload());
-    return step_work(s, b, /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) + step_overhead(s + b, builder_.workload());
+    return step_work(s, b, /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) +
+           step_overhead(s + b, builder_.workload());
   }
 
   void find_boundaries() {

@@ -83,8 +83,9 @@ class WideSteps {
         }
       }
       kept[c] = static_cast<double>(boundary(c, /*inside=*/true).size());
-      work[c] = step_work(size - kept[c], kept[c], /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) +
-                step_overhead(size, builder_.workload());
+      work[c] =
+          step_work(size - kept[c], kept[c], /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) +
+          step_overhead(size, builder_.workload());
     }
     builder_.share_ranks({[&](int c, Duty duty, double ranks) {
                             return duty == Duty::inverted || duty == Duty::upward ? (1 + work[c]) / ranks : 0;
@@ -120,7 +121,8 @@ class WideSteps {
     visit(first);
     for (const int seed : leaf_of_) {
       for (; head < order.size(); ++head) {
-        for (const int pair : state_[order[head]].cut) visit(leaf_of_[end_of(pair, order[head], /*inside=*/false)]);
+        for (const int pair : state_[order[head]].cut)
+          visit(leaf_of_[end_of(pair, order[head], /*inside=*/false)]);
       }
       visit(seed);
     }
@@ -193,7 +195,8 @@ class WideSteps {
     for (const int child : {children[1], children[0]}) {
       const int sibling = children[0] + children[1] - child;
       std::vector<int> pairs = state_[c].cut;
-      std::erase_if(pairs, [&](int pair) { return !clusters_[sibling].contains(end_of(pair, c, /*inside=*/true)); });
+      std::erase_if(pairs,
+                    [&](int pair) { return !clusters_[sibling].contains(end_of(pair, c, /*inside=*/true)); });
       add_downward(child, builder_.add(Role::complement, child, {complement, state_[sibling].step}, pairs,
                                        boundary(child, /*inside=*/false), /*in_halves=*/true));
     }

@@ -103,7 +103,7 @@ io::Json report_of(const Communicator& comm, const Run& run) {
   };
   for (const Rank& rank :
        comm.all_gather(Rank{statistics.multiply_adds, parallel::peak_bytes(), statistics.bytes_sent,
-                         statistics.seconds_computing, statistics.seconds_waiting})) {
+                            statistics.seconds_computing, statistics.seconds_waiting})) {
     per_rank.push_back({{"multiply_adds", rank.multiply_adds},
                         {"peak_bytes", rank.peak_bytes},
                         {"bytes_sent", rank.bytes_sent},

@@ -67,20 +67,24 @@ void summarise(const transport::Job& job, const transport::Results& results, con
   for (const std::string& note : results.notes) fmt::print("note: {}\n", note);
   const std::size_t points = results.energy.size() + (results.integration ? results.integration->points : 0);
   fmt::print("{} {} ({} resumed) of {} orbitals took {:.1f} s in {} group{}; the results are in {}\n", points,
-             results.integration ? "points" : "energies", results.energies_resumed, job.device.hamiltonian.row_count, seconds,
-             results.energy_groups, results.energy_groups == 1 ? "" : "s", output);
+             results.integration ? "points" : "energies", results.energies_resumed,
+             job.device.hamiltonian.row_count, seconds, results.energy_groups,
+             results.energy_groups == 1 ? "" : "s", output);
   const auto show_conductance = [&](double value, const std::string& which) {
     fmt::print("  conductance   {:.6g} S = {:.6g} e^2/h from {}, at the mean chemical potential; {}\n", value,
                value / transport::conductance_unit, io::quoted(job.device.leads[0].name), which);
   };
   if (results.linear_conductance) {
-    show_conductance(*results.linear_conductance, fmt::format("linear, at {:g} K", job.device.leads[0].temperature));
+    show_conductance(*results.linear_conductance,
+                     fmt::format("linear, at {:g} K", job.device.leads[0].temperature));
   } else if (results.conductance) {
-    show_conductance(*results.conductance, job.dephasing.strength > 0 ? "the coherent part, at 0 K" : "at 0 K");
+    show_conductance(*results.conductance,
+                     job.dephasing.strength > 0 ? "the coherent part, at 0 K" : "at 0 K");
   } else if (!results.transmission.empty() && job.device.leads.size() > 1) {
     fmt::print("  conductance   unknown: the energies do not reach the mean chemical potential\n");
   }
-  if (results.integration) fmt::print("  integrals     are within {:.1e} of their largest entries\n", results.integration->error);
+  if (results.integration)
+    fmt::print("  integrals     are within {:.1e} of their largest entries\n", results.integration->error);
   for (std::size_t k = 0; k < results.current.size(); ++k) {
     fmt::print("  current       {:+.6e} A from {}\n", results.current[k],
                io::quoted(job.device.leads[k].name));

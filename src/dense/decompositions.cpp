@@ -49,7 +49,8 @@ Range range_of(const ZMatrix& a, double negligible) {
     ZMatrix reflectors(n, 1);
     ZMatrix work(q.cols() + 1, block_size);
     std::vector<double> real_work(std::size_t{2} * cols);
-    zgeqp3_(&n, &cols, q.data(), &n, pivots.data(), reflectors.data(), work.data(), &size, real_work.data(), &info);
+    zgeqp3_(&n, &cols, q.data(), &n, pivots.data(), reflectors.data(), work.data(), &size, real_work.data(),
+            &info);
     count_rank(q.data());
     zungqr_(&n, &n, &rank, q.data(), &n, reflectors.data(), work.data(), &size, &info);
   }
@@ -66,7 +67,8 @@ Eigen eigen(ZMatrix a) {
   if (!a.is_real()) {
     ZMatrix work(size, 1);
     std::vector<double> real_work(std::size_t{2} * n);
-    zgeev_("N", "V", &n, a.data(), &n, result.values.data(), work.data(), &one, result.vectors.data(), &n, work.data(), &size, real_work.data(), &info, 1, 1);
+    zgeev_("N", "V", &n, a.data(), &n, result.values.data(), work.data(), &one, result.vectors.data(), &n,
+           work.data(), &size, real_work.data(), &info, 1, 1);
     require_converged(info, "QR algorithm");
     return result;
   }
@@ -75,13 +77,15 @@ Eigen eigen(ZMatrix a) {
   std::vector<double> re(n);
   std::vector<double> im(n);
   std::vector<double> work(size + n);
-  dgeev_("N", "V", &n, real.data(), &n, re.data(), im.data(), work.data(), &one, vectors.data(), &n, work.data(), &size, &info, 1, 1);
+  dgeev_("N", "V", &n, real.data(), &n, re.data(), im.data(), work.data(), &one, vectors.data(), &n,
+         work.data(), &size, &info, 1, 1);
   require_converged(info, "QR algorithm");
   // A conjugate pair has its real and imaginary parts in two columns.
   for (int k = 0; k < n; ++k) {
     result.values[k] = {re[k], im[k]};
     const double* x = &vectors[static_cast<std::size_t>(im[k] < 0 ? k - 1 : k) * n];
-    for (int i = 0; i < n; ++i) result.vectors(i, k) = {x[i], im[k] == 0 ? 0 : std::copysign(1.0, im[k]) * x[n + i]};
+    for (int i = 0; i < n; ++i)
+      result.vectors(i, k) = {x[i], im[k] == 0 ? 0 : std::copysign(1.0, im[k]) * x[n + i]};
   }
   return result;
 }

@@ -31,11 +31,12 @@ void zgeqrf_(const int*, const int*, Z*, const int*, Z*, Z*, const int*, int*);
 void zungqr_(const int*, const int*, const int*, Z*, const int*, const Z*, Z*, const int*, int*);
 void zgeqp3_(const int*, const int*, Z*, const int*, int*, Z*, Z*, const int*, double*, int*);
 void dgeqp3_(const int*, const int*, double*, const int*, int*, double*, double*, const int*, int*);
-void dorgqr_(const int*, const int*, const int*, double*, const int*, const double*, double*, const int*, int*);
-void dgeev_(const char*, const char*, const int*, double*, const int*, double*, double*, double*, const int*, double*,
-            const int*, double*, const int*, int*, std::size_t, std::size_t);
-void zgeev_(const char*, const char*, const int*, Z*, const int*, Z*, Z*, const int*, Z*, const int*, Z*, const int*,
-            double*, int*, std::size_t, std::size_t);
+void dorgqr_(const int*, const int*, const int*, double*, const int*, const double*, double*, const int*,
+             int*);
+void dgeev_(const char*, const char*, const int*, double*, const int*, double*, double*, double*, const int*,
+            double*, const int*, double*, const int*, int*, std::size_t, std::size_t);
+void zgeev_(const char*, const char*, const int*, Z*, const int*, Z*, Z*, const int*, Z*, const int*, Z*,
+            const int*, double*, int*, std::size_t, std::size_t);
 void dgees_(const char*, const char*, void*, const int*, double*, const int*, int*, double*, double*, double*,
             const int*, double*, const int*, int*, int*, std::size_t, std::size_t);
 void zgees_(const char*, const char*, void*, const int*, Z*, const int*, int*, Z*, Z*, const int*, Z*,

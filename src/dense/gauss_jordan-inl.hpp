@@ -1,4 +1,5 @@
-// Gauss–Jordan elimination of pivots in their order, compiled once for each instruction set by vector_kernels.cpp.
+// Gauss–Jordan elimination of pivots in their order, compiled once for each instruction set by
+// vector_kernels.cpp.
 
 namespace findgf::dense::HWY_NAMESPACE {
 
@@ -171,7 +172,8 @@ HWY_NOINLINE void eliminate_row_strip(const RowElimination& step, int row, int e
   constexpr int wide = registers / (IsComplex ? 16 : 8);
   for (; row + (wide - 1) * lanes < end; row += wide * lanes)
     eliminate_row_tile<IsComplex, Cols, wide>(step, row, first, largest);
-  for (; wide > 1 && row < end; row += lanes) eliminate_row_tile<IsComplex, Cols, 1>(step, row, first, largest);
+  for (; wide > 1 && row < end; row += lanes)
+    eliminate_row_tile<IsComplex, Cols, 1>(step, row, first, largest);
 }
 
 /// A band of rows goes through all pivots while it is in the first-level cache.

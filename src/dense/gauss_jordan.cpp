@@ -89,20 +89,20 @@ class Updater {
   int held_ = 0;
 };
 
-/// Eliminates a small symmetric front's candidates for as long as each passes in its turn, which is nearly always
-/// to the end, and returns how many.
+/// Eliminates a small symmetric front's candidates for as long as each passes in its turn, which is nearly
+/// always to the end, and returns how many.
 int eliminate_in_order(Kernels& kernels, const Matrix& front, int candidates, double threshold) {
   const int n = front.rows;
   const int b = n - candidates;
   const Buffer held(kernels.workspace(), n, 2 * candidates, front.is_real());
   kernels.mirror(front.block(0, 0, candidates, candidates), Form::symmetric);
-  const int eliminated_count =
-      kernels.table().eliminate_columns({front.block(0, 0, n, candidates), held.block(0, 0, n, candidates),
-                                     held.block(0, candidates, n, candidates), threshold, negligible_pivot});
+  const int eliminated_count = kernels.table().eliminate_columns(
+      {front.block(0, 0, n, candidates), held.block(0, 0, n, candidates),
+       held.block(0, candidates, n, candidates), threshold, negligible_pivot});
   kernels.count(std::int64_t{n} * (candidates - 1) * eliminated_count);
   kernels.multiply(front.block(candidates, candidates, b, b), subtract_from.lower_only(),
-                   held.block(candidates, 0, b, eliminated_count), plain, held.block(candidates, candidates, b, eliminated_count),
-                   transposed);
+                   held.block(candidates, 0, b, eliminated_count), plain,
+                   held.block(candidates, candidates, b, eliminated_count), transposed);
   return eliminated_count;
 }
 
@@ -112,7 +112,8 @@ int panel_width(int rows) {
   return rows < 500 ? 24 : rows < 1200 ? 32 : KernelTable::widest_panel;
 }
 
-int eliminated_first(int candidates, const std::function<bool(int)>& is_eliminated, std::vector<int>& position) {
+int eliminated_first(int candidates, const std::function<bool(int)>& is_eliminated,
+                     std::vector<int>& position) {
   position.clear();
   int low = 0;
   int high = candidates;
@@ -129,7 +130,7 @@ int eliminated_first(int candidates, const std::function<bool(int)>& is_eliminat
 }
 
 int gauss_jordan(Kernels& kernels, const Matrix& front, int candidates, const PivotRule& rule, Keep keep,
-          std::vector<int>& position) {
+                 std::vector<int>& position) {
   position.clear();
   int first = 0;
   if (rule.form == Form::symmetric && keep == Keep::inverse &&

@@ -20,9 +20,11 @@ int panel_width(int rows);
 /// Those come first afterwards. If that took exchanges, position[i] is where candidate i went; if not,
 /// `position` is left empty.
 int gauss_jordan(Kernels& kernels, const Matrix& front, int candidates, const PivotRule& rule, Keep keep,
-          std::vector<int>& position);
+                 std::vector<int>& position);
 
-/// The exchanges that put the eliminated candidates first, as gauss_jordan() reports them; returns their number.
-int eliminated_first(int candidates, const std::function<bool(int)>& is_eliminated, std::vector<int>& position);
+/// The exchanges that put the eliminated candidates first, as gauss_jordan() reports them; returns their
+/// number.
+int eliminated_first(int candidates, const std::function<bool(int)>& is_eliminated,
+                     std::vector<int>& position);
 
 }  // namespace findgf::dense

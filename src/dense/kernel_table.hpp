@@ -31,7 +31,8 @@ struct ColumnElimination {
   double negligible;
 };
 
-/// All rows of a symmetric panel, once its pivots' own square has been eliminated. All is padded to whole vectors.
+/// All rows of a symmetric panel, once its pivots' own square has been eliminated. All is padded to whole
+/// vectors.
 struct RowElimination {
   Matrix left;  ///< n × w, as is the next, which holds the front's columns to begin with
   Matrix right;

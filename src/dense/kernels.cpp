@@ -20,7 +20,8 @@ void Kernels::multiply(const Matrix& c, Update update, const Matrix& a, Op op_a,
   assert(!c.is_real() || (a.is_real() && b.is_real()));
   const int depth = op_a.transpose ? a.rows : a.cols;
   if (depth == 0) {
-    if (!update.accumulate) fill_zero(c, update.lower && update.rise >= update.run ? Part::lower : Part::whole);
+    if (!update.accumulate)
+      fill_zero(c, update.lower && update.rise >= update.run ? Part::lower : Part::whole);
     return;
   }
   if (update.rise == update.run) {

@@ -18,6 +18,11 @@ inline Complex reflected(Complex value, Form form) {
   return form == Form::hermitian ? std::conj(value) : value;
 }
 
+/// std::complex's product checks for infinities, which keeps a loop from being vectorised.
+inline Complex times(Complex x, Complex y) {
+  return {x.real() * y.real() - x.imag() * y.imag(), x.real() * y.imag() + x.imag() * y.real()};
+}
+
 /// A column-major view with the real and imaginary parts in separate planes, so that vector code needs
 /// no shuffles and a real matrix is simply one without `im`. Kernels may read up to `overread` doubles
 /// past a column, which storage from an Arena allows.

@@ -132,7 +132,7 @@ int PivotPanel::try_run(int first, int width) {
   const int n = columns_.rows;
   const Buffer squares(kernels_.workspace(), width, 3 * width, columns_.is_real());
   const ColumnElimination own{squares.block(0, 0, width, width), squares.block(0, width, width, width),
-                        squares.block(0, 2 * width, width, width), rule_.threshold, negligible_pivot};
+                              squares.block(0, 2 * width, width, width), rule_.threshold, negligible_pivot};
   kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, Part::lower);
   kernels_.mirror(own.columns, Form::symmetric);
   const int tried = kernels_.table().eliminate_columns(own);
@@ -147,8 +147,8 @@ int PivotPanel::try_run(int first, int width) {
   kernels_.copy(right_.block(end, 0, n - end, tried), columns_.block(end, first, n - end, tried));
   std::array<double, KernelTable::widest_panel> largest{};
   kernels_.table().eliminate_rows({left_.block(first_row_, 0, height, tried),
-                               right_.block(first_row_, 0, height, tried), own.left, own.right,
-                               open_.re + first_row_, largest.data()});
+                                   right_.block(first_row_, 0, height, tried), own.left, own.right,
+                                   open_.re + first_row_, largest.data()});
   kernels_.count(std::int64_t{height} * tried * (tried - 1) / 2 + std::int64_t{width} * (width - 1) * tried);
   int passed = 0;
   while (passed < tried &&

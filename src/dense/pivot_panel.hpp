@@ -40,9 +40,9 @@ class PivotPanel {
   /// Eliminates `k`, or the candidate most strongly coupled to it, or both. Needs room for two more pivots.
   bool try_pivot(int k);
 
-  /// Eliminates up to `width` open candidates from `first` on, for as long as each passes alone in its turn, and
-  /// returns how many. The pivots are those that try_pivot() takes, but the tests come after the arithmetic,
-  /// which so stays in cache. For a symmetric front, and an empty panel.
+  /// Eliminates up to `width` open candidates from `first` on, for as long as each passes alone in its turn,
+  /// and returns how many. The pivots are those that try_pivot() takes, but the tests come after the
+  /// arithmetic, which so stays in cache. For a symmetric front, and an empty panel.
   int try_run(int first, int width);
 
   /// Leaves a row out of the pivot test: it was eliminated before.

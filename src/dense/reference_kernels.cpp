@@ -89,8 +89,7 @@ int eliminate_columns(const ColumnElimination& step) {
     }
     for (int j = 0; j < f.cols; ++j) {
       for (int i = 0; i < f.rows; ++i) {
-        f.set(i, j,
-              j == k ? step.left(i, k) : (i == k ? 0 : f(i, j)) - step.left(i, k) * step.right(j, k));
+        f.set(i, j, j == k ? step.left(i, k) : (i == k ? 0 : f(i, j)) - step.left(i, k) * step.right(j, k));
       }
     }
   }
@@ -176,9 +175,9 @@ void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form fo
 }  // namespace
 
 const KernelTable& reference_kernels() {
-  static const KernelTable kernels{"BLAS",        multiply,   update_column, scale_column, dots,
-                                   eliminate_columns, eliminate_rows, fill_zero,     copy,         transpose,
-                                   mirror,        pack,       unpack,        assemble,     gather};
+  static const KernelTable kernels{
+      "BLAS", multiply,  update_column, scale_column, dots,   eliminate_columns, eliminate_rows, fill_zero,
+      copy,   transpose, mirror,        pack,         unpack, assemble,          gather};
   return kernels;
 }
 

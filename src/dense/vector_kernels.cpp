@@ -26,10 +26,10 @@ HWY_BEFORE_NAMESPACE();
 #include "dense/vector-inl.hpp"
 // The others stand on that one.
 #include "dense/column-inl.hpp"
+#include "dense/gauss_jordan-inl.hpp"
 #include "dense/move-inl.hpp"
 #include "dense/multiply-inl.hpp"
 #include "dense/runs-inl.hpp"
-#include "dense/gauss_jordan-inl.hpp"
 
 namespace findgf::dense::HWY_NAMESPACE {
 const KernelTable* table() {

@@ -78,7 +78,7 @@ bool ZMatrix::is_real() const {
 
 ZMatrix& ZMatrix::add(Complex factor, const ZMatrix& other) {
   const std::size_t count = static_cast<std::size_t>(rows_) * cols_;
-  for (std::size_t k = 0; k < count; ++k) values_[k] += factor * other.values_[k];
+  for (std::size_t k = 0; k < count; ++k) values_[k] += times(factor, other.values_[k]);
   return *this;
 }
 
@@ -88,7 +88,7 @@ ZMatrix& ZMatrix::scale(Complex factor) {
 }
 
 void ZMatrix::scale_column(int col, Complex factor) {
-  for (int i = 0; i < rows_; ++i) (*this)(i, col) *= factor;
+  for (int i = 0; i < rows_; ++i) (*this)(i, col) = times(factor, (*this)(i, col));
 }
 
 ZMatrix product(const ZMatrix& a, Op op_a, const ZMatrix& b, Op op_b) {

@@ -152,7 +152,9 @@ class RankPlanner {
   void add_domain(DomainPlan domain, Step stand_in) {
     const auto first_step = static_cast<int>(part_.steps.size());
     const auto first_pair = static_cast<int>(owned_pairs_.size());
-    const auto shift = [&](Link& link) { link = {link.step + first_step, link.input, -1, stand_in.process_grid}; };
+    const auto shift = [&](Link& link) {
+      link = {link.step + first_step, link.input, -1, stand_in.process_grid};
+    };
     owned_pairs_.insert(owned_pairs_.end(), domain.pairs.begin(), domain.pairs.end());
     for (Step& step : domain.steps) {
       step.process_grid = stand_in.process_grid;

@@ -72,7 +72,8 @@ class Search {
     return comm_.reduced(v < graph_.size() ? graph_.node(v) : unreached, MPI_MIN);
   }
 
-  /// Distributes whole components to the two sides. If one has most of the weight, returns a node of it instead.
+  /// Distributes whole components to the two sides. If one has most of the weight, returns a node of it
+  /// instead.
   std::optional<Index> split_components(Sides& sides) const {
     const std::vector<int> component = graph_.components(active_);
     const auto before = [&](int node) { return count([&](int v) { return component[v] < node; }); };

@@ -7,11 +7,11 @@
 namespace findgf::engine {
 
 using analysis::Entry;
+using dense::ExtendAddMap;
 using dense::Form;
+using dense::IndexRun;
 using dense::Op;
 using dense::Part;
-using dense::ExtendAddMap;
-using dense::IndexRun;
 using parallel::Block;
 using parallel::Descriptor;
 using parallel::Layout;
@@ -108,7 +108,7 @@ class Algebra {
   }
 
   int gauss_jordan(const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
-            std::vector<int>& position) {
+                   std::vector<int>& position) {
     if (front.is_shared()) return shared::gauss_jordan(kernels_, front, candidates, rule, keep, position);
     return dense::gauss_jordan(kernels_, front, candidates, rule, keep, position);
   }

@@ -20,11 +20,9 @@ void each_batch(int columns, Visit visit) {
 /// Adds weight·Y Y† on a step's pairs. Those with one low node follow each other, and share its loads.
 class OuterProducts {
  public:
-  OuterProducts(const dense::KernelTable& table, std::span<PairValue> sums)
-      : table_(table), sums_(sums) {}
+  OuterProducts(const dense::KernelTable& table, std::span<PairValue> sums) : table_(table), sums_(sums) {}
 
-  void add(const StepFactor& factor, std::span<const Entry> outputs, const dense::Matrix& y,
-           Complex weight) {
+  void add(const StepFactor& factor, std::span<const Entry> outputs, const dense::Matrix& y, Complex weight) {
     const double p = weight.real();
     const double q = weight.imag();
     std::size_t count = 0;
@@ -70,12 +68,12 @@ std::vector<Source> ColumnProducts::sources_of(const Columns& b) {
   if (symbolic_.comm.reduced(b.count, MPI_MIN) != symbolic_.comm.reduced(b.count, MPI_MAX)) {
     throw Error(Failure::input, "the ranks disagree on the number of columns");
   }
-    if (b.count < 0) throw Error(Failure::input, "the number of columns is negative");
-    require_length(b.at.cols.size(), b.at.rows.size(), "the columns' list of column indices");
-    require_length(b.values.size(), b.at.rows.size(), "the block of columns");
-    validate_indices(b.at.rows, symbolic_.base, symbolic_.size, "a row index of the columns");
-    validate_indices(b.at.cols, symbolic_.base, b.count, "a column index of the columns");
-    require_finite(b.values, "the columns");
+  if (b.count < 0) throw Error(Failure::input, "the number of columns is negative");
+  require_length(b.at.cols.size(), b.at.rows.size(), "the columns' list of column indices");
+  require_length(b.values.size(), b.at.rows.size(), "the block of columns");
+  validate_indices(b.at.rows, symbolic_.base, symbolic_.size, "a row index of the columns");
+  validate_indices(b.at.cols, symbolic_.base, b.count, "a column index of the columns");
+  require_finite(b.values, "the columns");
   std::vector<Source> sources = sources_of_scaled(b);
   for (Source& source : sources) source.value *= numeric_.scaling().row_scale(source.pair);
   return sources;
@@ -102,32 +100,34 @@ void ColumnProducts::apply(const Columns& b, std::span<const Index> rows, std::s
   std::vector<std::size_t> answer_at;
   std::vector<bool> is_asked(symbolic_.plan().pair_count());
   std::vector<bool> needed;
-    for (const Request& request : requests) {
-      is_asked[request.pair] = true;
-      answer_at.push_back(width * places[request.asker].size());
-      places[request.asker].push_back(request.place);
-    }
-    for (int rank = 0; rank < symbolic_.comm.size(); ++rank) answers[rank].resize(width * places[rank].size());
-    for (const Step& step : steps) {
-      const auto outputs = step.outputs();
-      needed.push_back(
-          std::any_of(outputs.begin(), outputs.end(), [&](const auto& e) { return is_asked[e.pair]; }));
-    }
-    symbolic_.traversal.close_upward(needed);
+  for (const Request& request : requests) {
+    is_asked[request.pair] = true;
+    answer_at.push_back(width * places[request.asker].size());
+    places[request.asker].push_back(request.place);
+  }
+  for (int rank = 0; rank < symbolic_.comm.size(); ++rank) answers[rank].resize(width * places[rank].size());
+  for (const Step& step : steps) {
+    const auto outputs = step.outputs();
+    needed.push_back(
+        std::any_of(outputs.begin(), outputs.end(), [&](const auto& e) { return is_asked[e.pair]; }));
+  }
+  symbolic_.traversal.close_upward(needed);
 
   each_batch(b.count, [&](int first, int count) {
-    solve_.run(symbolic_.traversal, numeric_.factors(), sources, first, count, needed, [&](int k, const dense::Matrix& y) {
-      numeric_.factors().steps[k].each(steps[k].outputs(), [&](int pair, int place, int /*the same*/) {
-        if (!is_asked[pair]) return;
-        const double scale = numeric_.scaling().col_scale(pair);
-        auto request = std::partition_point(requests.begin(), requests.end(),
-                                            [&](const Request& r) { return r.pair < pair; });
-        for (; request != requests.end() && request->pair == pair; ++request) {
-          Complex* answer = &answers[request->asker][answer_at[request - requests.begin()] + first];
-          for (int c = 0; c < count; ++c) answer[c] = scale * y(c, place);
-        }
-      });
-    });
+    solve_.run(
+        symbolic_.traversal, numeric_.factors(), sources, first, count, needed,
+        [&](int k, const dense::Matrix& y) {
+          numeric_.factors().steps[k].each(steps[k].outputs(), [&](int pair, int place, int /*the same*/) {
+            if (!is_asked[pair]) return;
+            const double scale = numeric_.scaling().col_scale(pair);
+            auto request = std::partition_point(requests.begin(), requests.end(),
+                                                [&](const Request& r) { return r.pair < pair; });
+            for (; request != requests.end() && request->pair == pair; ++request) {
+              Complex* answer = &answers[request->asker][answer_at[request - requests.begin()] + first];
+              for (int c = 0; c < count; ++c) answer[c] = scale * y(c, place);
+            }
+          });
+        });
   });
   const std::vector<int> my_places = symbolic_.comm.all_to_all<int>(places);
   const std::vector<Complex> my_answers = symbolic_.comm.all_to_all<Complex>(answers);
@@ -137,7 +137,8 @@ void ColumnProducts::apply(const Columns& b, std::span<const Index> rows, std::s
 }
 
 /// The phases have modulus 1, and equal ones are mostly neighbours.
-double ColumnProducts::add_outer_products(std::span<const Source> sources, std::span<const Complex> phases, PairValues& k) {
+double ColumnProducts::add_outer_products(std::span<const Source> sources, std::span<const Complex> phases,
+                                          PairValues& k) {
   const std::vector<bool> needed = wanted_steps(symbolic_.traversal);
   dense::Kernels& kernels = symbolic_.algebra.kernels();
   double last_column = 0;
@@ -150,24 +151,27 @@ double ColumnProducts::add_outer_products(std::span<const Source> sources, std::
     }
     if (phases[first + count - 1] == 0.0) cuts.pop_back();
     const bool is_last = first + count == std::ssize(phases);
-    solve_.run(symbolic_.traversal, numeric_.factors(), sources, first, count, needed, [&](int step, const dense::Matrix& y) {
-      const std::span<const Entry> outputs = symbolic_.plan().steps[step].outputs();
-      prefetch(k, outputs);
-      kernels.count(count * std::ssize(outputs));
-      for (std::size_t c = 1; c < cuts.size(); ++c) {
-        products.add(numeric_.factors().steps[step], outputs, y.block(cuts[c - 1], 0, cuts[c] - cuts[c - 1], y.cols),
-                     phases[first + cuts[c - 1]]);
-      }
-      for (int j = 0; is_last && j < numeric_.factors().steps[step].eliminated; ++j) {
-        const Complex z = y(count - 1, j);
-        last_column = std::max(last_column, z.real() * z.real() + z.imag() * z.imag());
-      }
-    });
+    solve_.run(symbolic_.traversal, numeric_.factors(), sources, first, count, needed,
+               [&](int step, const dense::Matrix& y) {
+                 const std::span<const Entry> outputs = symbolic_.plan().steps[step].outputs();
+                 prefetch(k, outputs);
+                 kernels.count(count * std::ssize(outputs));
+                 for (std::size_t c = 1; c < cuts.size(); ++c) {
+                   products.add(numeric_.factors().steps[step], outputs,
+                                y.block(cuts[c - 1], 0, cuts[c] - cuts[c - 1], y.cols),
+                                phases[first + cuts[c - 1]]);
+                 }
+                 for (int j = 0; is_last && j < numeric_.factors().steps[step].eliminated; ++j) {
+                   const Complex z = y(count - 1, j);
+                   last_column = std::max(last_column, z.real() * z.real() + z.imag() * z.imag());
+                 }
+               });
   });
   return symbolic_.comm.reduced(last_column, MPI_MAX);
 }
 
-ColumnProducts::OuterSum ColumnProducts::sum_outer_products(std::vector<Source> sources, std::span<const Complex> weights, PairValues& k) {
+ColumnProducts::OuterSum ColumnProducts::sum_outer_products(std::vector<Source> sources,
+                                                            std::span<const Complex> weights, PairValues& k) {
   std::vector<Complex> phases;
   std::vector<double> roots;
   for (const Complex weight : weights) {

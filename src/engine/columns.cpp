@@ -4,8 +4,8 @@ namespace findgf::engine {
 
 class ColumnSolve::Up final : public Traversal::Forward {
  public:
-  Up(ColumnSolve& solve, Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first,
-     int count)
+  Up(ColumnSolve& solve, Traversal& traversal, const Factors& factors, std::span<const Source> sources,
+     int first, int count)
       : solve_(solve),
         traversal_(traversal),
         algebra_(traversal.algebra()),
@@ -78,7 +78,12 @@ class ColumnSolve::Up final : public Traversal::Forward {
 class ColumnSolve::Down final : public Traversal::Backward {
  public:
   Down(ColumnSolve& solve, Traversal& traversal, const Factors& factors, int count, const Reader& read)
-      : solve_(solve), traversal_(traversal), algebra_(traversal.algebra()), factors_(factors), count_(count), read_(read) {}
+      : solve_(solve),
+        traversal_(traversal),
+        algebra_(traversal.algebra()),
+        factors_(factors),
+        count_(count),
+        read_(read) {}
 
   void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
     const StepFactor& factor = factors_.steps[k];
@@ -123,8 +128,8 @@ class ColumnSolve::Down final : public Traversal::Backward {
   const Reader& read_;
 };
 
-void ColumnSolve::run(Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first,
-                      int count, const std::vector<bool>& needed, const Reader& read) {
+void ColumnSolve::run(Traversal& traversal, const Factors& factors, std::span<const Source> sources,
+                      int first, int count, const std::vector<bool>& needed, const Reader& read) {
   reduced_.resize(factors.steps.size());
   arena_.clear();
   Up up(*this, traversal, factors, sources, first, count);

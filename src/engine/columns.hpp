@@ -22,8 +22,8 @@ class ColumnSolve {
   using Reader = std::function<void(int step, const dense::Matrix& y)>;
 
   /// Solves for columns [first, first + count) of `sources`, which are sorted by pair.
-  void run(Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first, int count,
-           const std::vector<bool>& needed, const Reader& read);
+  void run(Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first,
+           int count, const std::vector<bool>& needed, const Reader& read);
 
  private:
   class Up;

@@ -21,14 +21,16 @@ bool reaches_kept(const Step& step) {
 /// A step on A: assemble the front, eliminate S to leave 𝒰, and store the factors.
 class Elimination final : public Traversal::Forward {
  public:
-  Elimination(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request, Factors& factors)
+  Elimination(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request,
+              Factors& factors)
       : traversal_(traversal), algebra_(traversal.algebra()), a_(a), request_(request), factors_(factors) {}
 
   void run(int k, Traversal::Inputs inputs, Block& out) override {
     const Step& step = traversal_.plan().steps[k];
     StepFactor& factor = factors_.steps[k];
     waiting_.clear();
-    for (const Block* input : inputs) waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
+    for (const Block* input : inputs)
+      waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
     const int candidates = static_cast<int>(waiting_.size()) + step.eliminated;
     factor.size = candidates + step.kept;
     position_.clear();
@@ -45,11 +47,13 @@ class Elimination final : public Traversal::Forward {
     for (int place = factor.eliminated; place < candidates; ++place) {
       out.delayed.push_back(node_at(step, position_.empty() ? place : position_[place]));
     }
-    if (step.role == analysis::Role::last && !out.delayed.empty()) return invert_rest(front, out.delayed, factor);
+    if (step.role == analysis::Role::last && !out.delayed.empty())
+      return invert_rest(front, out.delayed, factor);
 
     store(front, rule.keep, factor);
     out.view = front.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept());
-    if (!front.is_shared() || front.grid().comm().is_root()) factors_.delayed_pivots += std::ssize(out.delayed);
+    if (!front.is_shared() || front.grid().comm().is_root())
+      factors_.delayed_pivots += std::ssize(out.delayed);
   }
 
  private:
@@ -126,7 +130,8 @@ class Elimination final : public Traversal::Forward {
   }
 
   /// The extend-add of the inputs' Schur complements, and A's own entries.
-  OwningMatrix assemble(const Step& step, const StepFactor& factor, Traversal::Inputs inputs, const EliminationRule& rule) {
+  OwningMatrix assemble(const Step& step, const StepFactor& factor, Traversal::Inputs inputs,
+                        const EliminationRule& rule) {
     const Layout layout = traversal_.layout(step);
     bool is_complex = rule.way != EliminationRule::Way::dense || !is_real(step, inputs);
     if (layout.is_shared()) is_complex = layout.grid->comm().any(is_complex);
@@ -216,7 +221,8 @@ Error singular_error(Index row) {
   return {Failure::numerical, "A is singular to working precision, at row " + std::to_string(row)};
 }
 
-void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request, Factors& factors) {
+void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request,
+               Factors& factors) {
   factors.form = request.rule.form;
   factors.has_all_multipliers = request.all_multipliers;
   factors.delayed_pivots = factors.merge_fallbacks = 0;

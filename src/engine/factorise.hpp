@@ -14,7 +14,8 @@ struct FactorRequest {
 };
 
 /// Runs every step on A: the upward pass and the complement pass.
-void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request, Factors& factors);
+void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request,
+               Factors& factors);
 
 Error singular_error(Index row);
 

@@ -12,8 +12,8 @@ using analysis::Step;
 /// Where a step's nodes are in its front, once some have been delayed.
 struct Reordering {
   bool active = false;
-  int incoming = 0;                    ///< delayed nodes of the inputs, which come first
-  std::vector<int> position;           ///< of each candidate after the elimination; empty if none has moved
+  int incoming = 0;           ///< delayed nodes of the inputs, which come first
+  std::vector<int> position;  ///< of each candidate after the elimination; empty if none has moved
   std::vector<std::vector<IndexRun>> runs;  ///< of each input, its delayed nodes included
 
   [[nodiscard]] int moved(int place) const {

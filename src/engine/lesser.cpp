@@ -20,7 +20,8 @@ int break_even_columns(const Symbolic& symbolic) {
 }
 
 /// K += occupation·(G† − G). Returns the largest entries of K and of occupation·G.
-std::array<double, 2> add_equilibrium(const Symbolic& symbolic, PairValues& k, const PairValues& g, double occupation) {
+std::array<double, 2> add_equilibrium(const Symbolic& symbolic, PairValues& k, const PairValues& g,
+                                      double occupation) {
   if (occupation == 0) return {symbolic.largest(k), 0};
   const analysis::RankPlan& plan = symbolic.plan();
   double of_k = 0;
@@ -39,11 +40,13 @@ std::array<double, 2> add_equilibrium(const Symbolic& symbolic, PairValues& k, c
 
 Lesser::Lesser(Symbolic& symbolic, Numeric& numeric, ColumnProducts& columns)
     : symbolic_(symbolic), numeric_(numeric), columns_(columns) {
-  if (symbolic.options.use_symmetry && is_default_plan(symbolic.options)) most_columns_ = break_even_columns(symbolic);
+  if (symbolic.options.use_symmetry && is_default_plan(symbolic.options))
+    most_columns_ = break_even_columns(symbolic);
   if (symbolic.analysis.has_sigma) sigma_factors_.steps.resize(symbolic.plan().steps.size());
 }
 
-void Lesser::find(std::span<const Complex> sigma, Symmetry symmetry, PairValues& k, PairValues& g, Retarded retarded) {
+void Lesser::find(std::span<const Complex> sigma, Symmetry symmetry, PairValues& k, PairValues& g,
+                  Retarded retarded) {
   symbolic_.scatter(symbolic_.analysis.sigma, sigma, sigma_);
   const SigmaParts parts = prepare_sigma(symbolic_, sigma_, symmetry, numeric_.scaling());
   if (!find_by_columns(parts, k, g, retarded)) find_by_reduction(parts, k, g);
@@ -55,7 +58,8 @@ void Lesser::find_by_reduction(const SigmaParts& parts, PairValues& k, PairValue
   expect_bytes(sigma_factors_.arena, numeric_.footprint().sigma_factors);
   const auto run_part = [&](Complex phase, PairValues& values) {
     symbolic_.clear(values);
-    reduce_sigma(symbolic_.traversal, numeric_.factors(), {sigma_, phase}, symbolic_.options.merge, sigma_factors_);
+    reduce_sigma(symbolic_.traversal, numeric_.factors(), {sigma_, phase}, symbolic_.options.merge,
+                 sigma_factors_);
     const LesserOutput output{sigma_factors_, phase, values};
     select_entries(symbolic_.traversal, numeric_.factors(), g, &output);
   };
@@ -69,21 +73,24 @@ void Lesser::find_by_reduction(const SigmaParts& parts, PairValues& k, PairValue
     run_part(parts.skew ? Complex(0, 1) : 1, k);
     if (parts.skew && parts.hermitian) {
       run_part(1, second_part_);
-      for (std::size_t p = 0; p < k.size(); ++p) k[p] = {k[p].below + second_part_[p].below, k[p].above + second_part_[p].above};
+      for (std::size_t p = 0; p < k.size(); ++p)
+        k[p] = {k[p].below + second_part_[p].below, k[p].above + second_part_[p].above};
     }
     check = numeric_.accept_retarded(g);
   } while (!check || !numeric_.accept_lesser(residual()));
   const double norm = check->resonant_trace;
-  if (norm > 0 && 1e-15 * norm * norm * parts.largest > half_the_digits * symbolic_.largest(k)) numeric_.warn_of_lesser();
+  if (norm > 0 && 1e-15 * norm * norm * parts.largest > half_the_digits * symbolic_.largest(k))
+    numeric_.warn_of_lesser();
 }
 
 bool Lesser::find_by_columns(const SigmaParts& parts, PairValues& k, PairValues& g, Retarded retarded) {
   bool lacks_retarded = retarded == Retarded::wanted;
   const auto attempt = [&](double occupation) {
     const std::optional<LowRankSigma> low_rank =
-        parts.largest == 0 ? LowRankSigma{}
-                           : find_low_rank_sigma(symbolic_.comm, symbolic_.plan(), symbolic_.algebra.kernels(),
-                                                 {sigma_, numeric_.a(), occupation}, parts, most_columns_, symbolic_.base);
+        parts.largest == 0
+            ? LowRankSigma{}
+            : find_low_rank_sigma(symbolic_.comm, symbolic_.plan(), symbolic_.algebra.kernels(),
+                                  {sigma_, numeric_.a(), occupation}, parts, most_columns_, symbolic_.base);
     if (!low_rank) return false;
     if (std::exchange(lacks_retarded, false)) numeric_.find_retarded(g);
     const std::vector<Source> sources = columns_.sources_of_scaled(low_rank->columns());
@@ -95,7 +102,8 @@ bool Lesser::find_by_columns(const SigmaParts& parts, PairValues& k, PairValues&
       if (largest_of_equilibrium > cancellation * largest) return false;
       // Near a bound state what was dropped can matter. ℛ does better then, unless that was only rounding.
       constexpr double rounding = 1e-15;
-      if (truncation_estimate > good_residual * largest && (low_rank->dropped > rounding || occupation != 0)) return false;
+      if (truncation_estimate > good_residual * largest && (low_rank->dropped > rounding || occupation != 0))
+        return false;
       // Only a result that is kept may cost the strict threshold, or a warning.
       if (!numeric_.accept_lesser(residual)) continue;
       if (truncation_estimate > half_the_digits * largest) numeric_.warn_of_lesser();
@@ -103,8 +111,10 @@ bool Lesser::find_by_columns(const SigmaParts& parts, PairValues& k, PairValues&
     }
   };
   if (most_columns_ == 0 && parts.largest > 0) return false;
-  const bool may_shift = lacks_retarded && symbolic_.plan().complete && !parts.hermitian && numeric_.scaling().is_symmetric();
-  const double occupation = may_shift ? find_occupation(symbolic_.comm, symbolic_.plan(), sigma_, numeric_.a()) : 0;
+  const bool may_shift =
+      lacks_retarded && symbolic_.plan().complete && !parts.hermitian && numeric_.scaling().is_symmetric();
+  const double occupation =
+      may_shift ? find_occupation(symbolic_.comm, symbolic_.plan(), sigma_, numeric_.a()) : 0;
   return (occupation != 0 && attempt(occupation)) || attempt(0);
 }
 

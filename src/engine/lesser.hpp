@@ -13,7 +13,8 @@ class Lesser {
 
   enum class Retarded { wanted, as_room };
   /// Sets G< in `k`, and Ĝ in `g` if that is wanted.
-  void find(std::span<const Complex> sigma, Symmetry symmetry, PairValues& k, PairValues& g, Retarded retarded);
+  void find(std::span<const Complex> sigma, Symmetry symmetry, PairValues& k, PairValues& g,
+            Retarded retarded);
 
  private:
   /// False if Σ̂ is not of low rank, or if the result would lose digits that ℛ keeps.

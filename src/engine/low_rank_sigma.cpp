@@ -82,7 +82,8 @@ class Blocks {
     comm_.together([&] {
       out.assign(members_.size(), {});
       for (const Item& item : items_)
-        out[block_[item.low]].push_back({within_[item.high], within_[item.low], item.value, item.shifted_out});
+        out[block_[item.low]].push_back(
+            {within_[item.high], within_[item.low], item.value, item.shifted_out});
       for (std::size_t b = comm_.rank(); b < members_.size(); b += comm_.size()) visit(members_[b], out[b]);
     });
   }
@@ -133,8 +134,7 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
   std::vector<double> scale(m);
   bool is_real = true;
   for (const Item& item : items) {
-    if (item.high == item.low)
-      scale[item.low] = std::sqrt(std::abs(part(item).real()) + item.shifted_out);
+    if (item.high == item.low) scale[item.low] = std::sqrt(std::abs(part(item).real()) + item.shifted_out);
     is_real = is_real && part(item).imag() == 0;
   }
   const dense::Buffer lower(kernels.workspace(), m, m, is_real);
@@ -157,8 +157,9 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
     for (int c = -1; c < found->columns.cols && scale[i] > 0; ++c) {
       low_rank.rows.push_back(rows[i]);
       low_rank.cols.push_back(c < 0 ? -1 : first + c);
-      low_rank.values.push_back(scale[i] * (c < 0 ? std::polar(std::sqrt(found->dropped), double(random() % 1000))
-                                              : found->columns(i, c)));
+      low_rank.values.push_back(
+          scale[i] *
+          (c < 0 ? std::polar(std::sqrt(found->dropped), double(random() % 1000)) : found->columns(i, c)));
     }
   }
   return true;
@@ -167,7 +168,7 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
 }  // namespace
 
 double find_occupation(const Communicator& comm, const analysis::RankPlan& plan,
-                    std::span<const PairValue> sigma, std::span<const PairValue> a) {
+                       std::span<const PairValue> sigma, std::span<const PairValue> a) {
   const auto each_diagonal = [&](auto visit) {
     plan.each_owned_diagonal([&](int pair) { visit(sigma[pair].below.imag(), 2 * a[pair].below.imag()); });
   };
@@ -185,15 +186,15 @@ double find_occupation(const Communicator& comm, const analysis::RankPlan& plan,
 }
 
 std::optional<LowRankSigma> find_low_rank_sigma(const Communicator& comm, const analysis::RankPlan& plan,
-                                         dense::Kernels& kernels, const ShiftedSigma& sigma,
-                                         const SigmaParts& parts, int most, Index base) {
+                                                dense::Kernels& kernels, const ShiftedSigma& sigma,
+                                                const SigmaParts& parts, int most, Index base) {
   Blocks blocks(comm);
   if (!blocks.find(plan, sigma, std::size_t{rows_per_column} * most)) return std::nullopt;
   LowRankSigma low_rank;
   bool is_low_rank = true;
   blocks.each_block([&](std::span<const Index> rows, std::span<const Item> items) {
     is_low_rank = is_low_rank && (!parts.hermitian || add_part(kernels, rows, items, 1, most, low_rank)) &&
-              (!parts.skew || add_part(kernels, rows, items, {0, 1}, most, low_rank));
+                  (!parts.skew || add_part(kernels, rows, items, {0, 1}, most, low_rank));
   });
   const std::vector<int> counts = comm.all_gather(static_cast<int>(low_rank.weights.size()));
   const int total = std::accumulate(counts.begin(), counts.end(), 0);

@@ -32,12 +32,13 @@ struct ShiftedSigma {
 
 /// The occupation of the contact that Σ̂ is largest on, or 0 if that would not clear rows of Σ̂. Collective.
 double find_occupation(const parallel::Communicator& comm, const analysis::RankPlan& plan,
-                    std::span<const PairValue> sigma, std::span<const PairValue> a);
+                       std::span<const PairValue> sigma, std::span<const PairValue> a);
 
-/// Distributes Σ's connected blocks to the ranks, which factor them. Nothing unless Σ touches few rows, each part
-/// of each block is semidefinite, and `most` columns are enough. Collective.
-std::optional<LowRankSigma> find_low_rank_sigma(const parallel::Communicator& comm, const analysis::RankPlan& plan,
-                                         dense::Kernels& kernels, const ShiftedSigma& sigma,
-                                         const SigmaParts& parts, int most, Index base);
+/// Distributes Σ's connected blocks to the ranks, which factor them. Nothing unless Σ touches few rows, each
+/// part of each block is semidefinite, and `most` columns are enough. Collective.
+std::optional<LowRankSigma> find_low_rank_sigma(const parallel::Communicator& comm,
+                                                const analysis::RankPlan& plan, dense::Kernels& kernels,
+                                                const ShiftedSigma& sigma, const SigmaParts& parts, int most,
+                                                Index base);
 
 }  // namespace findgf::engine

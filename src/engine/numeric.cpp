@@ -27,7 +27,11 @@ Numeric::Numeric(Symbolic& symbolic, Statistics& statistics)
       statistics_(statistics),
       memory_limit_(parallel::memory_room(symbolic.comm, symbolic.options.memory_limit)),
       scaling_(symbolic),
-      request_{{}, symbolic.analysis.has_sigma || !symbolic.plan().complete, symbolic.options.merge, symbolic.options.method, symbolic.base} {
+      request_{{},
+               symbolic.analysis.has_sigma || !symbolic.plan().complete,
+               symbolic.options.merge,
+               symbolic.options.method,
+               symbolic.base} {
   require_memory(symbolic.options.use_symmetry ? Form::symmetric : Form::general);
   factors_.steps.resize(symbolic.plan().steps.size());
 }
@@ -43,7 +47,8 @@ void Numeric::require_memory(Form form) {
   statistics_.bytes_needed = static_cast<std::int64_t>(need);
   general_fits_ = form == Form::general;
   expect_bytes(factors_.arena, footprint_.factors);
-  expect_bytes(symbolic_.algebra.workspace(), has_sigma ? footprint_.lesser_workspace : footprint_.retarded_workspace);
+  expect_bytes(symbolic_.algebra.workspace(),
+               has_sigma ? footprint_.lesser_workspace : footprint_.retarded_workspace);
 }
 
 void Numeric::require_factors() const {
@@ -81,7 +86,8 @@ void Numeric::run_factorisation() {
   statistics_.merge_fallbacks = counts[1];
   statistics_.pivot_threshold = request_.rule.threshold;
   constexpr std::array names{"lu", "ldlt", "ldlh"};
-  statistics_.factorisation = request_.rule.definite ? "cholesky" : names[static_cast<int>(request_.rule.form)];
+  statistics_.factorisation =
+      request_.rule.definite ? "cholesky" : names[static_cast<int>(request_.rule.form)];
 }
 
 bool Numeric::tighten() {
@@ -101,9 +107,11 @@ void Numeric::warn_of_lesser() {
 }
 
 void Numeric::judge_singularity(const Check& check) {
-  if (!(check.residual < hopeless_residual) || (check.residual > poor_residual && check.trace > singular_norm))
+  if (!(check.residual < hopeless_residual) ||
+      (check.residual > poor_residual && check.trace > singular_norm))
     throw singular_error(check.worst_row);
-  if (check.residual > poor_residual) warn("A is nearly singular: the residual shows that Gr has few correct digits");
+  if (check.residual > poor_residual)
+    warn("A is nearly singular: the residual shows that Gr has few correct digits");
   state_ = State::checked;
 }
 
@@ -126,11 +134,12 @@ void Numeric::prepare_for_columns() {
   constexpr double good_backward_error = 1e-9;
   do {
     symbolic_.clear(probe_result_);
-    probe_solve_.run(symbolic_.traversal, factors_, sources, 0, 1, needed, [&](int k, const dense::Matrix& y) {
-      factors_.steps[k].each(plan.steps[k].outputs(), [&](int pair, int row, int col) {
-        if (row == col) probe_result_[pair].below = y(0, row);
-      });
-    });
+    probe_solve_.run(symbolic_.traversal, factors_, sources, 0, 1, needed,
+                     [&](int k, const dense::Matrix& y) {
+                       factors_.steps[k].each(plan.steps[k].outputs(), [&](int pair, int row, int col) {
+                         if (row == col) probe_result_[pair].below = y(0, row);
+                       });
+                     });
     symbolic_.sum_at_owners(probe_result_);
     check = check_probe(symbolic_, a_, probe_result_);
   } while (!(check.residual <= good_backward_error * std::max(1.0, check.largest_term)) && tighten());

@@ -11,8 +11,8 @@ namespace findgf::engine {
 inline constexpr double good_residual = 1e-10;
 inline constexpr double half_the_digits = 1e-8;
 
-/// One A with its factors. It judges the results that come from them, and factors again with the strict threshold
-/// if one is poor. Every call is collective.
+/// One A with its factors. It judges the results that come from them, and factors again with the strict
+/// threshold if one is poor. Every call is collective.
 class Numeric {
  public:
   /// Refuses a job that cannot fit.

@@ -23,8 +23,10 @@ inline double size_of(const PairValue& value) {
   return std::max(size_of(value.below), size_of(value.above));
 }
 
-/// Asks for the values of some entries, whose pairs mostly follow each other. A small step would wait for them.
-[[gnu::always_inline]] inline void prefetch(std::span<const PairValue> values, std::span<const analysis::Entry> entries) {
+/// Asks for the values of some entries, whose pairs mostly follow each other. A small step would wait for
+/// them.
+[[gnu::always_inline]] inline void prefetch(std::span<const PairValue> values,
+                                            std::span<const analysis::Entry> entries) {
   if (entries.empty()) return;
   values = values.subspan(entries.front().pair);
   dense::prefetch(values.data(), std::min(values.size(), entries.size()));

@@ -8,7 +8,8 @@ namespace {
 /// A step on Σ: assemble the front, and update it to ℛ.
 class Reduction final : public Traversal::Forward {
  public:
-  Reduction(Traversal& traversal, const Factors& factors, const HermitianPart& part, Merge merge, SigmaFactors& sigma_factors)
+  Reduction(Traversal& traversal, const Factors& factors, const HermitianPart& part, Merge merge,
+            SigmaFactors& sigma_factors)
       : traversal_(traversal),
         algebra_(traversal.algebra()),
         factors_(factors),
@@ -36,13 +37,15 @@ class Reduction final : public Traversal::Forward {
     SigmaShape shape = SigmaShape::full;
     if (!inherits && own == Own::diagonal && !layout.is_shared()) {
       shape = SigmaShape::diagonal;
-    } else if (merge_ != Merge::dense && step.halves.exist && !factor.is_reordered() && s == step.eliminated) {
+    } else if (merge_ != Merge::dense && step.halves.exist && !factor.is_reordered() &&
+               s == step.eliminated) {
       shape = own == Own::full ? SigmaShape::joined_halves : SigmaShape::apart_halves;
     }
     // What is stored is worked out in its place.
     const OwningMatrix passing = step.inverts ? OwningMatrix() : algebra_.make(n, s, layout);
     if (step.inverts) sigma_factors_.steps[k] = Algebra::keep(sigma_factors_.arena, {n, s, layout});
-    update_sigma(algebra_, step, front, factor.multipliers, shape, step.inverts ? sigma_factors_.steps[k] : View(passing));
+    update_sigma(algebra_, step, front, factor.multipliers, shape,
+                 step.inverts ? sigma_factors_.steps[k] : View(passing));
     out.view = front.block(s, s, n - s, n - s);
   }
 

@@ -8,10 +8,7 @@ namespace {
 
 constexpr double resonant = 1e3;
 
-// std::complex's product checks for infinities in a library call.
-Complex times(Complex x, Complex y) {
-  return {x.real() * y.real() - x.imag() * y.imag(), x.real() * y.imag() + x.imag() * y.real()};
-}
+using dense::times;
 
 /// Leaves (A G)ᵢᵢ in the nodes' scratch, and returns the largest term. Calls also(pair) on its way.
 template <class Also>
@@ -120,7 +117,8 @@ Check check_probe(Symbolic& symbolic, const PairValues& a, const PairValues& y) 
   return check;
 }
 
-double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k, const PairValues& sigma, const PairValues& g) {
+double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k, const PairValues& sigma,
+                    const PairValues& g) {
   const analysis::RankPlan& plan = symbolic.plan();
   const std::span<Complex> by_node = symbolic.node_scratch;
   const double largest_term = add_row_sums(symbolic, a, k, [&](std::size_t p) {
@@ -131,7 +129,8 @@ double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k
   return worst_row_sum(symbolic, largest_term, [](int) { return true; });
 }
 
-double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k, const std::vector<bool>& has_sigma) {
+double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k,
+                    const std::vector<bool>& has_sigma) {
   const double largest_term = add_row_sums(symbolic, a, k, [](std::size_t) {});
   return worst_row_sum(symbolic, largest_term, [&](int pair) { return !has_sigma[pair]; });
 }

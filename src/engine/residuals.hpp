@@ -6,13 +6,13 @@ namespace findgf::engine {
 
 // How well results satisfy their equations, from the owned pairs. Every check is collective.
 
-  struct Check {
-    double residual = 0;        ///< max |(A G)ᵢᵢ − 1|
-    double largest_term = 0;    ///< in those sums
-    double trace = 0;           ///< Σ |Gᵢᵢ|, which is about ‖G‖ near a singularity
-    double resonant_trace = 0;  ///< the same over the nodes where it is very large
-    Index worst_row = 0;        ///< that of the largest Gᵢᵢ
-  };
+struct Check {
+  double residual = 0;        ///< max |(A G)ᵢᵢ − 1|
+  double largest_term = 0;    ///< in those sums
+  double trace = 0;           ///< Σ |Gᵢᵢ|, which is about ‖G‖ near a singularity
+  double resonant_trace = 0;  ///< the same over the nodes where it is very large
+  Index worst_row = 0;        ///< that of the largest Gᵢᵢ
+};
 Check check_retarded(Symbolic& symbolic, const PairValues& a, const PairValues& g);
 
 /// A node's entry in a fixed column b of modulus 1, which is random for all that a matrix knows.
@@ -21,8 +21,10 @@ Complex probe(Index node);
 Check check_probe(Symbolic& symbolic, const PairValues& a, const PairValues& y);
 
 /// max |(A K − Σ G†)ᵢᵢ| over the largest term.
-double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k, const PairValues& sigma, const PairValues& g);
+double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k, const PairValues& sigma,
+                    const PairValues& g);
 /// The same without G, and so only in the rows where Σ is zero. `has_sigma` tells the others' diagonal pairs.
-double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k, const std::vector<bool>& has_sigma);
+double check_lesser(Symbolic& symbolic, const PairValues& a, const PairValues& k,
+                    const std::vector<bool>& has_sigma);
 
 }  // namespace findgf::engine

@@ -36,7 +36,8 @@ void Scaling::equilibrate(PairValues& a, Peaks& peaks, Form form) {
     }
     empty = symbolic_.comm.reduced(empty, MPI_MIN);
     if (empty != std::numeric_limits<int>::max()) {
-      throw Error(Failure::numerical, "A is singular: row or column " + std::to_string(symbolic_.base + empty) + " is empty");
+      throw Error(Failure::numerical,
+                  "A is singular: row or column " + std::to_string(symbolic_.base + empty) + " is empty");
     }
     if (!symbolic_.comm.any(off)) break;
     if (!is_active_) {

@@ -24,7 +24,9 @@ class Peaks {
     for (std::size_t pair = 0; pair < pairs_.size(); ++pair) raise(a, pair);
   }
   /// Takes in the other ranks' pairs too. Collective.
-  void combine(Symbolic& symbolic) { symbolic.combine_by_node(peaks_, parallel::ScatterPlan::Combine::larger_parts); }
+  void combine(Symbolic& symbolic) {
+    symbolic.combine_by_node(peaks_, parallel::ScatterPlan::Combine::larger_parts);
+  }
 
   [[nodiscard]] double of_row(std::size_t node) const { return peaks_[node].real(); }
   [[nodiscard]] double of_col(std::size_t node) const { return peaks_[node].imag(); }
@@ -34,8 +36,8 @@ class Peaks {
   std::span<Complex> peaks_;
 };
 
-/// The engine works on Â = R A C, where R and C are powers of two that bring each row's and column's largest entry
-/// near 1. Then Gr = C Ĝ R, and G< = C K̂ C for Σ̂ = R Σ R.
+/// The engine works on Â = R A C, where R and C are powers of two that bring each row's and column's largest
+/// entry near 1. Then Gr = C Ĝ R, and G< = C K̂ C for Σ̂ = R Σ R.
 class Scaling {
  public:
   explicit Scaling(Symbolic& symbolic) : symbolic_(symbolic) {}
@@ -58,7 +60,8 @@ class Scaling {
  private:
   void rescale(PairValues& values, std::span<const double> left, std::span<const double> right) const;
   void tell_ghosts();
-  [[nodiscard]] double scale_of(int pair, std::span<const double> by_node, std::span<const double> by_ghost) const {
+  [[nodiscard]] double scale_of(int pair, std::span<const double> by_node,
+                                std::span<const double> by_ghost) const {
     if (!is_active_) return 1;
     const auto& owned = symbolic_.plan().owned_pairs;
     return pair < std::ssize(owned) ? by_node[owned[pair].low] : by_ghost[pair - owned.size()];

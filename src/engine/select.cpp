@@ -25,7 +25,8 @@ void finish(Algebra& algebra, const Quarters& front, Form form) {
 
 class Substitution final : public Traversal::Backward {
  public:
-  Substitution(Traversal& traversal, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser)
+  Substitution(Traversal& traversal, const Factors& factors, std::span<PairValue> gr,
+               const LesserOutput* lesser)
       : traversal_(traversal), algebra_(traversal.algebra()), factors_(factors), gr_(gr), lesser_(lesser) {}
 
   void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
@@ -35,8 +36,8 @@ class Substitution final : public Traversal::Backward {
       const int n = factor.size;
       const int s = factor.eliminated;
       if (step.process_grid.is_shared()) {
-        out[m].view =
-            out[m].storage = {algebra_.workspace(), Descriptor::aligned_at(n, n, traversal_.layout(step), s, s)};
+        out[m].view = out[m].storage = {algebra_.workspace(),
+                                        Descriptor::aligned_at(n, n, traversal_.layout(step), s, s)};
       } else {
         // The products work on B's rows, so these begin on a 32-byte boundary.
         constexpr int aligned_rows = 32 / sizeof(double);
@@ -81,7 +82,8 @@ class Substitution final : public Traversal::Backward {
 
  private:
   /// With V = [R_SS; T] D† and Q = G_BB V_B:  K_BS = Q − K_BB X†  and  K_SS = D V_S − X Q − K_SB X†.
-  void substitute_lesser(const StepFactor& factor, const View& sigma_factors, const View& g, const View& front) {
+  void substitute_lesser(const StepFactor& factor, const View& sigma_factors, const View& g,
+                         const View& front) {
     const int s = factor.eliminated;
     const int b = factor.kept();
     const Quarters k(front, s);
@@ -123,8 +125,7 @@ void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFac
     algebra.multiply(q.sb, dense::assign_negated, factor.x, q.bb);
     algebra.multiply(q.ss, dense::subtract_from, q.sb, l);
   } else {
-    algebra.multiply(q.ss, dense::subtract_from.lower_only(), q.bs, dense::reflection(form), l,
-                     dense::plain);
+    algebra.multiply(q.ss, dense::subtract_from.lower_only(), q.bs, dense::reflection(form), l, dense::plain);
   }
   finish(algebra, q, form);
 }
@@ -137,11 +138,12 @@ std::vector<bool> wanted_steps(const Traversal& traversal) {
   return needed;
 }
 
-void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser) {
+void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr,
+                    const LesserOutput* lesser) {
   Substitution pass(traversal, factors, gr, lesser);
   const std::array forms{factors.form, Form::hermitian};
-  traversal.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors, wanted_steps(traversal),
-                pass);
+  traversal.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors,
+                     wanted_steps(traversal), pass);
 }
 
 }  // namespace findgf::engine

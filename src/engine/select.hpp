@@ -16,7 +16,8 @@ struct LesserOutput {
 };
 
 /// Back-substitution. Sets the pairs that this rank computes, and leaves the others.
-void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr, const LesserOutput* lesser);
+void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr,
+                    const LesserOutput* lesser);
 
 /// The steps that lead to a wanted entry.
 std::vector<bool> wanted_steps(const Traversal& traversal);

@@ -8,8 +8,8 @@ using engine::require_length;
 /// The engine's parts, with room for the scaled results Ĝ and K̂. Every call is collective.
 class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
-  Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure, const Options& options,
-                 engine::Planned planned)
+  Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
+                 const Options& options, engine::Planned planned)
       : symbolic(std::move(comm), structure, options, std::move(planned)) {
     statistics.shared_fronts = symbolic.plan().shared_fronts;
     statistics.last_steps = symbolic.plan().last_steps;
@@ -37,7 +37,8 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
     require_length(array.size(), symbolic.analysis.wanted.size(), name);
   }
 
-  void find_lesser(std::span<const Complex> sigma, Symmetry symmetry, std::span<Complex> gless, engine::Lesser::Retarded retarded) {
+  void find_lesser(std::span<const Complex> sigma, Symmetry symmetry, std::span<Complex> gless,
+                   engine::Lesser::Retarded retarded) {
     require_results(gless, "the array for G<");
     require_length(sigma.size(), symbolic.analysis.sigma.size(), "Sigma");
     lesser.find(sigma, symmetry, k, g, retarded);
@@ -120,10 +121,13 @@ void Solver::retarded(std::span<Complex> gr) {
 }
 
 void Solver::lesser(std::span<const Complex> sigma, std::span<Complex> gless, Symmetry symmetry) {
-  implementation_->run([&](Implementation& self) { self.find_lesser(sigma, symmetry, gless, engine::Lesser::Retarded::as_room); });
+  implementation_->run([&](Implementation& self) {
+    self.find_lesser(sigma, symmetry, gless, engine::Lesser::Retarded::as_room);
+  });
 }
 
-void Solver::retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr, std::span<Complex> gless, Symmetry symmetry) {
+void Solver::retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr,
+                                 std::span<Complex> gless, Symmetry symmetry) {
   implementation_->run([&](Implementation& self) {
     self.require_results(gr, "the array for Gr");
     self.find_lesser(sigma, symmetry, gless, engine::Lesser::Retarded::wanted);
@@ -139,13 +143,15 @@ void Solver::apply(const Columns& b, std::span<const Index> rows, std::span<Comp
   });
 }
 
-void Solver::lesser_from_columns(const Columns& b, std::span<const Complex> weights, std::span<Complex> gless) {
+void Solver::lesser_from_columns(const Columns& b, std::span<const Complex> weights,
+                                 std::span<Complex> gless) {
   implementation_->run([&](Implementation& self) {
     self.require_results(gless, "the array for G<");
     const std::vector<engine::Source> sources = self.columns.sources_of(b);
     require_length(weights.size(), b.count, "the list of weights");
     engine::require_finite(weights, "the weights");
-    while (!self.numeric.accept_lesser(self.columns.sum_outer_products(sources, weights, self.k).residual)) continue;
+    while (!self.numeric.accept_lesser(self.columns.sum_outer_products(sources, weights, self.k).residual))
+      continue;
     self.numeric.scaling().unscale_lesser(self.k, 1);
     self.symbolic.gather(self.k, gless);
   });

@@ -42,7 +42,8 @@ void Symbolic::scatter(const parallel::ScatterPlan& way, std::span<const Complex
 }
 
 void Symbolic::gather(const PairValues& values, std::span<Complex> result) {
-  analysis.wanted.read_slots(algebra.workspace(), {reinterpret_cast<const Complex*>(values.data()), 2 * values.size()}, result);
+  analysis.wanted.read_slots(algebra.workspace(),
+                             {reinterpret_cast<const Complex*>(values.data()), 2 * values.size()}, result);
 }
 
 void Symbolic::send_to_ghosts(PairValues& values) {
@@ -65,7 +66,8 @@ void Symbolic::combine_by_node(std::span<Complex> values, parallel::ScatterPlan:
 
 double Symbolic::largest(const PairValues& values) const {
   double found = 0;
-  for (const PairValue& value : std::span(values).first(plan().owned_pairs.size())) found = std::max(found, size_of(value));
+  for (const PairValue& value : std::span(values).first(plan().owned_pairs.size()))
+    found = std::max(found, size_of(value));
   return comm.reduced(found, MPI_MAX);
 }
 

@@ -9,8 +9,8 @@ namespace findgf::engine {
 /// collective.
 class Symbolic {
  public:
-  Symbolic(std::shared_ptr<const parallel::Communicator> ranks, const Structure& structure, const Options& chosen,
-           Planned planned);
+  Symbolic(std::shared_ptr<const parallel::Communicator> ranks, const Structure& structure,
+           const Options& chosen, Planned planned);
 
   [[nodiscard]] const analysis::RankPlan& plan() const { return analysis.plan; }
 

@@ -54,7 +54,8 @@ Survey survey(const Symbolic& symbolic, const PairValues& values, const char* na
     also(p);
   }
   symbolic.comm.agree(error);
-  symbolic.comm.reduce(std::span(reinterpret_cast<double*>(&found), sizeof(Survey) / sizeof(double)), MPI_MAX);
+  symbolic.comm.reduce(std::span(reinterpret_cast<double*>(&found), sizeof(Survey) / sizeof(double)),
+                       MPI_MAX);
   return found;
 }
 
@@ -73,7 +74,8 @@ void impose(const analysis::RankPlan& plan, PairValues& values, Survey::Kind kin
 }  // namespace
 
 SymmetryOfA prepare_a(Symbolic& symbolic, PairValues& a, Symmetry declared, Scaling& scaling) {
-  if (declared == Symmetry::skew_hermitian) throw Error(Failure::input, "A cannot be declared skew-Hermitian");
+  if (declared == Symmetry::skew_hermitian)
+    throw Error(Failure::input, "A cannot be declared skew-Hermitian");
   Peaks peaks(symbolic);
   const Survey found = survey(symbolic, a, "A", [&](std::size_t pair) { peaks.raise(a, pair); });
   bool symmetric = found.is(Survey::symmetric);
@@ -97,14 +99,15 @@ SymmetryOfA prepare_a(Symbolic& symbolic, PairValues& a, Symmetry declared, Scal
   return result;
 }
 
-SigmaParts prepare_sigma(const Symbolic& symbolic, PairValues& sigma, Symmetry declared, const Scaling& scaling) {
+SigmaParts prepare_sigma(const Symbolic& symbolic, PairValues& sigma, Symmetry declared,
+                         const Scaling& scaling) {
   const bool use_symmetry = symbolic.options.use_symmetry;
   if (declared == Symmetry::symmetric) {
     throw Error(Failure::input, "Sigma can be declared Hermitian or skew-Hermitian, but not symmetric");
   }
   const Survey found = survey(symbolic, sigma, "Sigma", [](std::size_t) {});
   SigmaParts parts{!use_symmetry || !found.is(Survey::skew), !use_symmetry || !found.is(Survey::hermitian),
-              found.largest};
+                   found.largest};
   if (declared != Symmetry::detect) {
     found.require(declared == Symmetry::hermitian ? Survey::hermitian : Survey::skew, "Sigma");
     parts.hermitian = declared == Symmetry::hermitian;

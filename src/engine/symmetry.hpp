@@ -19,6 +19,7 @@ struct SigmaParts {
   double largest = 0;  ///< of Σ̂
   double unit = 1;     ///< that Σ̂ is given in, if it would be out of range otherwise
 };
-SigmaParts prepare_sigma(const Symbolic& symbolic, PairValues& sigma, Symmetry declared, const Scaling& scaling);
+SigmaParts prepare_sigma(const Symbolic& symbolic, PairValues& sigma, Symmetry declared,
+                         const Scaling& scaling);
 
 }  // namespace findgf::engine

@@ -95,8 +95,9 @@ void Traversal::compact(Held& held, const Step& step, Form form) {
   if (block.is_zero()) return;
   const int size = block.view.rows;
   OwningMatrix compact(algebra_.workspace(), packs ? Descriptor(size, size / 2 + 1, {}, block.view.is_real())
-                                             : Descriptor::like(block.view));
-  packs ? algebra_.kernels().pack(compact, block.view) : algebra_.copy(compact, block.view, 1, dense::stored_part(form));
+                                                   : Descriptor::like(block.view));
+  packs ? algebra_.kernels().pack(compact, block.view)
+        : algebra_.copy(compact, block.view, 1, dense::stored_part(form));
   block.view = block.storage = std::move(compact);
   held.is_packed = packs;
 }
@@ -130,7 +131,8 @@ void Traversal::forward(Mapped mapped, Forward& pass, Form form) {
       Block& arrived = received_[inputs_.size()];
       const Held* made = input.from.is_remote() ? nullptr : held_[input.from.step];
       if (made == nullptr)
-        note(exchange_.receive(failed_ ? nullptr : &arrived, input.from.process_grid, step.process_grid, input.from.channel));
+        note(exchange_.receive(failed_ ? nullptr : &arrived, input.from.process_grid, step.process_grid,
+                               input.from.channel));
       if (made != nullptr && made->is_packed) attempt(step, [&] { unpack(made->blocks[0], arrived); });
       inputs_.push_back(made == nullptr || made->is_packed ? &arrived : made->blocks.data());
     }
@@ -145,8 +147,8 @@ void Traversal::forward(Mapped mapped, Forward& pass, Form form) {
 
     for (const Link& consumer : step.consumers) {
       if (consumer.is_remote())
-        note(exchange_.send(failed_ ? nullptr : &out, dense::stored_part(form), step.process_grid, consumer.process_grid,
-                           consumer.channel));
+        note(exchange_.send(failed_ ? nullptr : &out, dense::stored_part(form), step.process_grid,
+                            consumer.process_grid, consumer.channel));
       held.waiting += consumer.is_remote() ? 0 : 1;
     }
     if (held.waiting == 0) {
@@ -168,7 +170,7 @@ bool is_handed_back_remotely(const analysis::Input& input) {
 }  // namespace
 
 std::vector<parallel::Parts> Traversal::gather_for_inputs(Mapped mapped, Form form, const View& front,
-                                                     const Step& step, const StepFactor& factor) {
+                                                          const Step& step, const StepFactor& factor) {
   std::vector<parallel::Parts> gathered(step.inputs.size());
   std::vector<shared::MappedBlock> targets;
   for (std::size_t i = 0; i < step.inputs.size(); ++i) {
@@ -196,14 +198,15 @@ std::vector<parallel::Parts> Traversal::gather_for_inputs(Mapped mapped, Form fo
 }
 
 void Traversal::hand_back(Mapped mapped, Form form, const View& front, const Step& step,
-                     const StepFactor& factor) {
+                          const StepFactor& factor) {
   if (std::ranges::none_of(step.inputs, is_handed_back_remotely)) return;
   std::vector<parallel::Parts> gathered;
   attempt(step, [&] { gathered = gather_for_inputs(mapped, form, front, step, factor); });
   for (std::size_t i = 0; i < step.inputs.size(); ++i) {
     const Link& from = step.inputs[i].from;
     if (is_handed_back_remotely(step.inputs[i]))
-      note(exchange_.send_back(failed_ ? nullptr : &gathered[i], step.process_grid, from.process_grid, from.channel));
+      note(exchange_.send_back(failed_ ? nullptr : &gathered[i], step.process_grid, from.process_grid,
+                               from.channel));
   }
 }
 
@@ -218,7 +221,7 @@ void Traversal::close_upward(std::vector<bool>& needed) const {
 }
 
 void Traversal::backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
-                    const std::vector<bool>& needed, Backward& pass) {
+                         const std::vector<bool>& needed, Backward& pass) {
   constexpr int factors_ahead = 3;
   comm_.agree();
   const dense::FlushSubnormals flush;
@@ -234,7 +237,7 @@ void Traversal::backward(Mapped mapped, std::span<const Form> forms, const Facto
     if (parent.is_remote()) {
       for (std::size_t m = 0; m < forms.size(); ++m)
         note(exchange_.receive_back(failed_ ? nullptr : &received[m], parent.process_grid, layout(step),
-                                   parent.channel));
+                                    parent.channel));
       above = {&received, {&whole, 1}};
     } else if (parent.step >= 0) {
       above = {&held_[parent.step]->blocks,

@@ -10,8 +10,8 @@ namespace findgf::engine {
 
 /// Takes a rank through its steps and carries their blocks, whatever the pass computes.
 ///
-/// A pass begins only if no rank has failed. After a failure the rank computes no more, but still sends and receives, so that all reach the end of the
-/// pass. There they throw the same Error.
+/// A pass begins only if no rank has failed. After a failure the rank computes no more, but still sends and
+/// receives, so that all reach the end of the pass. There they throw the same Error.
 class Traversal {
  public:
   using Inputs = std::span<const Block* const>;

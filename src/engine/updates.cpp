@@ -4,20 +4,21 @@
 
 namespace findgf::engine {
 
-Eliminated update_a(Algebra& algebra, const Step& step, const View& front, int candidates, const EliminationRule& rule,
-                    std::vector<int>& position) {
+Eliminated update_a(Algebra& algebra, const Step& step, const View& front, int candidates,
+                    const EliminationRule& rule, std::vector<int>& position) {
   using Way = EliminationRule::Way;
   // Delayed nodes spoil the blocks' structure.
   if (rule.way != Way::dense && candidates == step.eliminated &&
-      (rule.way == Way::as_layer ? eliminate_layer(algebra.kernels(), front, step, rule.pivots)
-                                 : eliminate_by_blocks(algebra.kernels(), front, step, rule.merge, rule.pivots, rule.keep))) {
+      (rule.way == Way::as_layer
+           ? eliminate_layer(algebra.kernels(), front, step, rule.pivots)
+           : eliminate_by_blocks(algebra.kernels(), front, step, rule.merge, rule.pivots, rule.keep))) {
     return {candidates};
   }
   return {algebra.gauss_jordan(front, candidates, rule.pivots, rule.keep, position), rule.way != Way::dense};
 }
 
-void update_sigma(Algebra& algebra, const Step& step, const View& front, const View& multipliers, SigmaShape shape,
-                  const View& columns) {
+void update_sigma(Algebra& algebra, const Step& step, const View& front, const View& multipliers,
+                  SigmaShape shape, const View& columns) {
   const View& l = multipliers;
   const int s = l.cols;
   const int b = l.rows;
@@ -40,10 +41,11 @@ void update_sigma(Algebra& algebra, const Step& step, const View& front, const V
     if (shape == SigmaShape::joined_halves) algebra.multiply(t, dense::subtract_from, l, r_ss);
     const auto half = [&](int col, int cols, int row, int rows) {
       if (shape == SigmaShape::apart_halves) {
-        algebra.multiply(t.block(0, col, b, cols), dense::subtract_from, l.block(0, col, b, cols), r_ss.block(col, col, cols, cols));
+        algebra.multiply(t.block(0, col, b, cols), dense::subtract_from, l.block(0, col, b, cols),
+                         r_ss.block(col, col, cols, cols));
       }
-      algebra.multiply(r_bb.block(row, row, b - row, rows), subtract_lower, l.block(row, col, b - row, cols), dense::plain,
-                       r_bs.block(row, col, rows, cols), dense::adjoint);
+      algebra.multiply(r_bb.block(row, row, b - row, rows), subtract_lower, l.block(row, col, b - row, cols),
+                       dense::plain, r_bs.block(row, col, rows, cols), dense::adjoint);
     };
     const analysis::Halves& halves = step.halves;
     half(0, halves.left_eliminated, 0, halves.left_kept + halves.corners);

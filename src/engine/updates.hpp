@@ -1,7 +1,7 @@
 #pragma once
 
-// The two updates of a step, which are Li and Darve's update rules for A and for Σ<. A front has the nodes S that
-// the step eliminates, and then the nodes B that it keeps.
+// The two updates of a step, which are Li and Darve's update rules for A and for Σ<. A front has the nodes S
+// that the step eliminates, and then the nodes B that it keeps.
 
 #include "engine/factors.hpp"
 
@@ -25,16 +25,16 @@ struct Eliminated {
 ///
 ///     𝓛 = F_BS F_SS⁻¹        𝒰 = F_BB − 𝓛 F_SB
 ///
-/// As far as `rule.keep` asks, 𝓛 takes the place of F_BS, −F_SS⁻¹ that of F_SS, and F_SS⁻¹ F_SB that of F_SB. S is
-/// those of the first `candidates` nodes that find a pivot; `position` is as for dense::gauss_jordan().
-Eliminated update_a(Algebra& algebra, const Step& step, const View& front, int candidates, const EliminationRule& rule,
-                    std::vector<int>& position);
+/// As far as `rule.keep` asks, 𝓛 takes the place of F_BS, −F_SS⁻¹ that of F_SS, and F_SS⁻¹ F_SB that of F_SB.
+/// S is those of the first `candidates` nodes that find a pivot; `position` is as for dense::gauss_jordan().
+Eliminated update_a(Algebra& algebra, const Step& step, const View& front, int candidates,
+                    const EliminationRule& rule, std::vector<int>& position);
 
 /// Which entries of Σ's front can be other than zero.
 enum class SigmaShape {
-  diagonal,        ///< those on the diagonal of R_SS, and R_BB
-  apart_halves,    ///< as in the step's Halves
-  joined_halves,   ///< the same, but all of R_SS
+  diagonal,       ///< those on the diagonal of R_SS, and R_BB
+  apart_halves,   ///< as in the step's Halves
+  joined_halves,  ///< the same, but all of R_SS
   full,
 };
 
@@ -43,7 +43,7 @@ enum class SigmaShape {
 ///     T = R_BS − 𝓛 R_SS      ℛ = R_BB − 𝓛 R_BS† − T 𝓛†
 ///
 /// `columns` gets [R_SS; T], which back-substitution needs.
-void update_sigma(Algebra& algebra, const Step& step, const View& front, const View& multipliers, SigmaShape shape,
-                  const View& columns);
+void update_sigma(Algebra& algebra, const Step& step, const View& front, const View& multipliers,
+                  SigmaShape shape, const View& columns);
 
 }  // namespace findgf::engine

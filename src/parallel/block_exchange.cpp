@@ -48,8 +48,8 @@ bool holds_no_part(int rank, const ProcessGrid& from, const ProcessGrid& to) {
 Parts cut_into_parts(dense::Arena& arena, const dense::Matrix& whole, const ProcessGrid& process_grid) {
   Parts parts{{process_grid, whole.rows, whole.cols, 0, 0, whole.is_real()}};
   for (int k = 0; k < process_grid.size(); ++k) {
-    each_number(whole, parts.held.emplace_back(arena, parts.distribution.descriptor(k)), parts.distribution, k,
-                [](double from, double& to) { to = from; });
+    each_number(whole, parts.held.emplace_back(arena, parts.distribution.descriptor(k)), parts.distribution,
+                k, [](double from, double& to) { to = from; });
   }
   return parts;
 }
@@ -134,8 +134,8 @@ void BlockExchange::collect(int rank, int channel, bool has_failed, Outcome& out
   }
 }
 
-BlockExchange::Outcome BlockExchange::send(const Block* block, dense::Part stored, const ProcessGrid& from, const ProcessGrid& to,
-                               int channel) {
+BlockExchange::Outcome BlockExchange::send(const Block* block, dense::Part stored, const ProcessGrid& from,
+                                           const ProcessGrid& to, int channel) {
   Outcome outcome;
   const int me = comm_.rank();
   for (int rank = to.first; to.contains(rank); ++rank) {
@@ -147,14 +147,16 @@ BlockExchange::Outcome BlockExchange::send(const Block* block, dense::Part store
       parcel.label = {false, false, Distribution::of(view, from), gets_part ? me - from.first : -1};
       parcel.delayed = block->delayed;
       if (!gets_part) return;
-      parcel.part = OwningMatrix(kernels_.workspace(), parcel.label.distribution.descriptor(parcel.label.part));
+      parcel.part =
+          OwningMatrix(kernels_.workspace(), parcel.label.distribution.descriptor(parcel.label.part));
       shared::copy_local_part(kernels_, parcel.part, view, 1, stored);
     });
   }
   return outcome;
 }
 
-BlockExchange::Outcome BlockExchange::receive(Block* block, const ProcessGrid& from, const ProcessGrid& to, int channel) {
+BlockExchange::Outcome BlockExchange::receive(Block* block, const ProcessGrid& from, const ProcessGrid& to,
+                                              int channel) {
   Outcome outcome;
   const auto take = [&](Parcel& parcel) {
     const Distribution& distributed = parcel.label.distribution;
@@ -166,7 +168,8 @@ BlockExchange::Outcome BlockExchange::receive(Block* block, const ProcessGrid& f
       block->view = block->storage = std::move(parcel.part);
     } else {
       if (block->is_zero())
-        block->view = block->storage = OwningMatrix(kernels_.workspace(), {distributed.rows, distributed.cols, {}, distributed.real});
+        block->view = block->storage =
+            OwningMatrix(kernels_.workspace(), {distributed.rows, distributed.cols, {}, distributed.real});
       each_number(block->view, parcel.part, distributed, parcel.label.part,
                   [](double& whole, double part) { whole = part; });
     }
@@ -178,7 +181,8 @@ BlockExchange::Outcome BlockExchange::receive(Block* block, const ProcessGrid& f
   return outcome;
 }
 
-BlockExchange::Outcome BlockExchange::send_back(Parts* parts, const ProcessGrid& from, const ProcessGrid& to, int channel) {
+BlockExchange::Outcome BlockExchange::send_back(Parts* parts, const ProcessGrid& from, const ProcessGrid& to,
+                                                int channel) {
   Outcome outcome;
   std::size_t next = 0;
   from.each_stood_in_for(comm_.rank(), to, [&](int k) {
@@ -190,12 +194,15 @@ BlockExchange::Outcome BlockExchange::send_back(Parts* parts, const ProcessGrid&
   return outcome;
 }
 
-BlockExchange::Outcome BlockExchange::receive_back(Block* block, const ProcessGrid& from, Layout layout, int channel) {
+BlockExchange::Outcome BlockExchange::receive_back(Block* block, const ProcessGrid& from, Layout layout,
+                                                   int channel) {
   Outcome outcome;
   collect(from.stand_in(comm_.rank()), channel, block == nullptr, outcome, [&](Parcel& parcel) {
     const Distribution& distributed = parcel.label.distribution;
     block->storage = std::move(parcel.part);
-    block->view = {{block->storage.re, block->storage.im, distributed.rows, distributed.cols, block->storage.ld}, layout};
+    block->view = {
+        {block->storage.re, block->storage.im, distributed.rows, distributed.cols, block->storage.ld},
+        layout};
   });
   return outcome;
 }

@@ -25,8 +25,9 @@ struct Block {
   }
 };
 
-/// Carries blocks from process grid to process grid. A rank's part travels as it lies, to or from the rank that stands in for
-/// it in the other process grid, so between nested process grids most parts stay where they are. Senders go on at once.
+/// Carries blocks from process grid to process grid. A rank's part travels as it lies, to or from the rank
+/// that stands in for it in the other process grid, so between nested process grids most parts stay where
+/// they are. Senders go on at once.
 ///
 /// Nothing here throws. A rank that has failed passes a null block: it still sends, but only the news, and
 /// drops what it receives, so that nobody waits in vain.
@@ -41,7 +42,8 @@ class BlockExchange {
   BlockExchange(const Communicator& comm, dense::Kernels& kernels);
 
   /// Towards the step that adds the block in. Only the `stored` part is copied.
-  Outcome send(const Block* block, dense::Part stored, const ProcessGrid& from, const ProcessGrid& to, int channel);
+  Outcome send(const Block* block, dense::Part stored, const ProcessGrid& from, const ProcessGrid& to,
+               int channel);
   Outcome receive(Block* block, const ProcessGrid& from, const ProcessGrid& to, int channel);
 
   /// Back again: the parts are distributed for `to` already, and are used up.

@@ -1,7 +1,7 @@
 #pragma once
 
-// Messages of submatrices within a process grid. Both ends of a message work out its rows and columns for themselves,
-// so only numbers travel.
+// Messages of submatrices within a process grid. Both ends of a message work out its rows and columns for
+// themselves, so only numbers travel.
 
 #include <numeric>
 
@@ -86,8 +86,8 @@ struct Recipients {
   static Recipients grid_col(const GridContext& grid, int col) { return {col, grid.rows(), grid.cols()}; }
 };
 
-/// Buffers for rounds of messages. Only the constructor allocates, so a process grid agrees once after it. Between
-/// two ranks, the messages of all exchanges are received in the order in which they were sent.
+/// Buffers for rounds of messages. Only the constructor allocates, so a process grid agrees once after it.
+/// Between two ranks, the messages of all exchanges are received in the order in which they were sent.
 class Exchange {
  public:
   /// Bounds for one round.

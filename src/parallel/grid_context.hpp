@@ -12,7 +12,8 @@ namespace findgf::parallel {
 /// A process grid's process grid: its communicator and, once ScaLAPACK needs one, its BLACS context.
 class GridContext {
  public:
-  GridContext(const Communicator& all, const ProcessGrid& process_grid) : process_grid_(process_grid), comm_(all.range(process_grid.first, process_grid.size())) {}
+  GridContext(const Communicator& all, const ProcessGrid& process_grid)
+      : process_grid_(process_grid), comm_(all.range(process_grid.first, process_grid.size())) {}
 
   [[nodiscard]] const Communicator& comm() const { return comm_; }
   [[nodiscard]] int first() const { return process_grid_.first; }
@@ -58,12 +59,15 @@ class GridContexts {
 
   [[nodiscard]] Layout layout(const ProcessGrid& process_grid) const {
     if (!process_grid.is_shared()) return {};
-    return {&*grids_.at(key_of(process_grid)), process_grid.block};  // NOLINT(bugprone-unchecked-optional-access)
+    return {&*grids_.at(key_of(process_grid)),
+            process_grid.block};  // NOLINT(bugprone-unchecked-optional-access)
   }
 
  private:
   using Key = std::tuple<int, int, int>;
-  static Key key_of(const ProcessGrid& process_grid) { return {process_grid.first, process_grid.rows, process_grid.cols}; }
+  static Key key_of(const ProcessGrid& process_grid) {
+    return {process_grid.first, process_grid.rows, process_grid.cols};
+  }
 
   std::map<Key, std::optional<GridContext>> grids_;
 };

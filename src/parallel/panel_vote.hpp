@@ -7,11 +7,12 @@
 
 namespace findgf::parallel {
 
-/// Chooses the pivots of a panel whose rows are spread over a process grid, as one rank with all of them would.
+/// Chooses the pivots of a panel whose rows are spread over a process grid, as one rank with all of them
+/// would.
 ///
 /// Each test of a pivot needs every rank's verdict. The diagonal block, which all have, nearly always
-/// decides, so a rank runs through the panel on its own verdicts, and the process grid compares their lists once.
-/// Where these first differ the least is right, and all start again with that.
+/// decides, so a rank runs through the panel on its own verdicts, and the process grid compares their lists
+/// once. Where these first differ the least is right, and all start again with that.
 class PanelVote {
  public:
   PanelVote(dense::Kernels& kernels, const Communicator& comm, const dense::PivotRule& rule, int width);

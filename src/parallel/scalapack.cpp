@@ -17,8 +17,9 @@ std::mutex& blacs_mutex() {
   return one;
 }
 
-/// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two process grids that each had the turn
-/// on some of their ranks would wait for ever: a process grid goes on only if it has it on all, and else lets go.
+/// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two process grids that each had
+/// the turn on some of their ranks would wait for ever: a process grid goes on only if it has it on all, and
+/// else lets go.
 class Turn {
  public:
   explicit Turn(const GridContext& grid) : lock_(blacs_mutex(), std::defer_lock) {

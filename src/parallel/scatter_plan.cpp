@@ -62,7 +62,7 @@ struct ScatterPlan::Buffers {
 };
 
 void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
-                         Combine combine) const {
+                               Combine combine) const {
   const Buffers buffers(*this, arena);
   for (std::size_t k = 0; k < places_.size(); ++k) {
     ask_ahead(places_, k, slots.data());
@@ -73,8 +73,9 @@ void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> val
       buffers.away[~place] = values[k];
     }
   }
-  comm_->all_to_all_into(std::vector<Communicator::Bytes>(buffers.away_rooms.begin(), buffers.away_rooms.end()),
-              buffers.visiting_rooms);
+  comm_->all_to_all_into(
+      std::vector<Communicator::Bytes>(buffers.away_rooms.begin(), buffers.away_rooms.end()),
+      buffers.visiting_rooms);
   for (std::size_t k = 0; k < visitors_.size(); ++k) {
     Complex& slot = slots[visitors_[k]];
     const Complex value = buffers.visiting[k];
@@ -84,11 +85,13 @@ void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> val
   }
 }
 
-void ScatterPlan::read_slots(dense::Arena& arena, std::span<const Complex> slots, std::span<Complex> values) const {
+void ScatterPlan::read_slots(dense::Arena& arena, std::span<const Complex> slots,
+                             std::span<Complex> values) const {
   const Buffers buffers(*this, arena);
   for (std::size_t k = 0; k < visitors_.size(); ++k) buffers.visiting[k] = slots[visitors_[k]];
-  comm_->all_to_all_into(std::vector<Communicator::Bytes>(buffers.visiting_rooms.begin(), buffers.visiting_rooms.end()),
-              buffers.away_rooms);
+  comm_->all_to_all_into(
+      std::vector<Communicator::Bytes>(buffers.visiting_rooms.begin(), buffers.visiting_rooms.end()),
+      buffers.away_rooms);
   for (std::size_t k = 0; k < places_.size(); ++k) {
     ask_ahead(places_, k, slots.data());
     const int place = places_[k];

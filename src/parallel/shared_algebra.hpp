@@ -3,8 +3,8 @@
 // Operations on shared matrices. Each is collective over their grid, and is to be called inside its
 // communicator's together().
 
-#include "dense/kernels.hpp"
 #include "dense/gauss_jordan.hpp"
+#include "dense/kernels.hpp"
 #include "parallel/view.hpp"
 
 namespace findgf::parallel::shared {
@@ -60,7 +60,7 @@ void read_columns(Kernels& kernels, const dense::Matrix& target, const View& sou
                   std::span<const int> cols);
 
 /// As dense::gauss_jordan().
-int gauss_jordan(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, dense::Keep keep,
-          std::vector<int>& position);
+int gauss_jordan(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule,
+                 dense::Keep keep, std::vector<int>& position);
 
 }  // namespace findgf::parallel::shared

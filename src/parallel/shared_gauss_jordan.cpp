@@ -1,7 +1,7 @@
-// ScaLAPACK has no symmetric indefinite factorisation and no threshold pivoting, so a shared front is eliminated a
-// panel at a time. The panel is cut into a slice of rows for each rank of the process grid. All ranks choose its
-// pivots side by side, each on its slice and a copy of the diagonal block, and then hand their slices of the
-// update to the grid's rows and columns.
+// ScaLAPACK has no symmetric indefinite factorisation and no threshold pivoting, so a shared front is
+// eliminated a panel at a time. The panel is cut into a slice of rows for each rank of the process grid. All
+// ranks choose its pivots side by side, each on its slice and a copy of the diagonal block, and then hand
+// their slices of the update to the grid's rows and columns.
 
 #include <utility>
 
@@ -57,7 +57,9 @@ class Candidates {
     is_eliminated_[node] = has_progressed_ = true;
     while (is_eliminated(first_open_)) ++first_open_;
   }
-  [[nodiscard]] bool is_eliminated(int node) const { return node < std::ssize(is_eliminated_) && is_eliminated_[node]; }
+  [[nodiscard]] bool is_eliminated(int node) const {
+    return node < std::ssize(is_eliminated_) && is_eliminated_[node];
+  }
   [[nodiscard]] int first_open() const { return first_open_; }
 
  private:
@@ -133,7 +135,8 @@ class Slices {
 
 class SharedElimination {
  public:
-  SharedElimination(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, Keep keep)
+  SharedElimination(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule,
+                    Keep keep)
       : kernels_(kernels),
         front_(front),
         local_(front.local()),
@@ -371,9 +374,9 @@ class SharedElimination {
       return kernels_.multiply(part, local_update(target, update), left, dense::plain, right,
                                dense::transposed);
     const OwningMatrix x(kernels_.workspace(),
-                   {target.rows, depth, target.layout, target.is_real(), target.row0, 0});
+                         {target.rows, depth, target.layout, target.is_real(), target.row0, 0});
     const OwningMatrix y(kernels_.workspace(),
-                   {depth, target.cols, target.layout, target.is_real(), 0, target.col0});
+                         {depth, target.cols, target.layout, target.is_real(), 0, target.col0});
     x.col_axis().each_stored(0, depth, [&](int k, int place) {
       kernels_.copy(x.local().block(0, place, part.rows, 1), left.block(0, k, part.rows, 1));
     });
@@ -411,7 +414,7 @@ class SharedElimination {
 }  // namespace
 
 int gauss_jordan(Kernels& kernels, const View& front, int candidates, const dense::PivotRule& rule, Keep keep,
-          std::vector<int>& position) {
+                 std::vector<int>& position) {
   position.clear();
   if (candidates == 0) return 0;
   int eliminated_count = 0;

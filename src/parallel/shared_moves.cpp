@@ -56,10 +56,12 @@ class Transfer {
     in_front_ = {by_peer(row_runs, rows_go_along, distributed.row_axis(0), /*here_is_block=*/false),
                  by_peer(block.runs, cols_go_along, distributed.col_axis(0), /*here_is_block=*/false)};
     const ProcessGrid process_grid = front.layout.process_grid();
-    process_grid.each_stood_in_for(process_grid.first + front.grid().comm().rank(), distributed.process_grid, [&](int part) {
-      in_parts_.push_back({by_peer(row_runs, distributed.row_axis(part), rows_go_along, /*here_is_block=*/true),
-                           by_peer(block.runs, distributed.col_axis(part), cols_go_along, /*here_is_block=*/true)});
-    });
+    process_grid.each_stood_in_for(
+        process_grid.first + front.grid().comm().rank(), distributed.process_grid, [&](int part) {
+          in_parts_.push_back(
+              {by_peer(row_runs, distributed.row_axis(part), rows_go_along, /*here_is_block=*/true),
+               by_peer(block.runs, distributed.col_axis(part), cols_go_along, /*here_is_block=*/true)});
+        });
   }
 
   /// Calls visit(local matrix, submatrix, peer) for the messages at the front's end.
@@ -130,16 +132,18 @@ void run(Kernels& kernels, const View& front, std::span<const Transfer> transfer
   Exchange exchange(front.grid().comm(), kernels.workspace(), capacity);
   front.grid().comm().agree();
   for (const Transfer& transfer : transfers) {
-    each_end(transfer, /*is_source=*/true, [&](const dense::Matrix& source, const Submatrix& entries, int peer) {
-      exchange.send(source, entries, {peer});
-    });
+    each_end(transfer, /*is_source=*/true,
+             [&](const dense::Matrix& source, const Submatrix& entries, int peer) {
+               exchange.send(source, entries, {peer});
+             });
   }
   meanwhile();
   for (const Transfer& transfer : transfers) {
     const bool real = direction == Direction::to_front ? transfer.block().distribution.real : front.is_real();
-    each_end(transfer, /*is_source=*/false, [&](const dense::Matrix& target, const Submatrix& entries, int peer) {
-      exchange.receive(target, entries, peer, real, transfer.landing());
-    });
+    each_end(transfer, /*is_source=*/false,
+             [&](const dense::Matrix& target, const Submatrix& entries, int peer) {
+               exchange.receive(target, entries, peer, real, transfer.landing());
+             });
   }
 }
 
@@ -154,7 +158,9 @@ void move_whole(Kernels& kernels, const View& target, const View& source, Triang
 }  // namespace
 
 MappedBlock::MappedBlock(const View& block, ExtendAddMap block_runs)
-    : distribution(Distribution::of(block, block.layout.process_grid())), parts{block.local()}, runs(block_runs) {}
+    : distribution(Distribution::of(block, block.layout.process_grid())),
+      parts{block.local()},
+      runs(block_runs) {}
 
 MappedBlock::MappedBlock(const Parts& block, ExtendAddMap block_runs)
     : distribution(block.distribution), parts(block.held.begin(), block.held.end()), runs(block_runs) {}
@@ -168,7 +174,8 @@ void copy(Kernels& kernels, const View& target, const View& source, double sign,
   if (op.transpose || target.layout.tile != source.layout.tile ||
       target.row_axis().alignment() != source.row_axis().alignment() ||
       target.col_axis().alignment() != source.col_axis().alignment()) {
-    return move_whole(kernels, target, source, part == Part::lower ? Triangle::lower : Triangle::whole, {op, sign});
+    return move_whole(kernels, target, source, part == Part::lower ? Triangle::lower : Triangle::whole,
+                      {op, sign});
   }
   copy_local_part(kernels, target.local(), source, sign, part);
 }
@@ -204,7 +211,8 @@ void assemble(Kernels& kernels, const View& front, std::span<const MappedBlock> 
                              Landing{dense::reflection(form), 1, /*accumulate=*/true});
     }
   }
-  run(kernels, front, transfers, Direction::to_front, [&] { fill_zero(kernels, front, dense::stored_part(form)); });
+  run(kernels, front, transfers, Direction::to_front,
+      [&] { fill_zero(kernels, front, dense::stored_part(form)); });
 }
 
 void gather(Kernels& kernels, const View& front, std::span<const MappedBlock> blocks, Mapped mapped) {

@@ -131,7 +131,8 @@ class Descriptor {
 class OwningMatrix : public View {
  public:
   OwningMatrix() = default;
-  OwningMatrix(dense::Arena& arena, const Descriptor& descriptor) : lease_(arena.lease(descriptor.doubles())) {
+  OwningMatrix(dense::Arena& arena, const Descriptor& descriptor)
+      : lease_(arena.lease(descriptor.doubles())) {
     static_cast<View&>(*this) = descriptor.at(lease_.data());
   }
 
@@ -142,7 +143,8 @@ class OwningMatrix : public View {
   dense::Arena::Lease lease_;
 };
 
-/// How a matrix is distributed to a process grid, which this rank need not be in. Rank process grid.first + k has part k.
+/// How a matrix is distributed to a process grid, which this rank need not be in. Rank process grid.first + k
+/// has part k.
 struct Distribution {
   ProcessGrid process_grid;
   int rows = 0;
@@ -154,14 +156,19 @@ struct Distribution {
   static Distribution of(const View& view, const ProcessGrid& process_grid) {
     return {process_grid, view.rows, view.cols, view.row0, view.col0, view.is_real()};
   }
-  [[nodiscard]] Axis row_axis(int part) const { return {process_grid.rows, process_grid.block, row0, part / process_grid.cols}; }
-  [[nodiscard]] Axis col_axis(int part) const { return {process_grid.cols, process_grid.block, col0, part % process_grid.cols}; }
+  [[nodiscard]] Axis row_axis(int part) const {
+    return {process_grid.rows, process_grid.block, row0, part / process_grid.cols};
+  }
+  [[nodiscard]] Axis col_axis(int part) const {
+    return {process_grid.cols, process_grid.block, col0, part % process_grid.cols};
+  }
   [[nodiscard]] Descriptor descriptor(int part) const {
     return {row_axis(part).place(rows), col_axis(part).place(cols), {}, real};
   }
 };
 
-/// A matrix that is distributed to one process grid, while another holds its parts: see ProcessGrid::stand_in().
+/// A matrix that is distributed to one process grid, while another holds its parts: see
+/// ProcessGrid::stand_in().
 struct Parts {
   Distribution distribution;
   std::vector<OwningMatrix> held;  ///< by this rank, in the order of their owners

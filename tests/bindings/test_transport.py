@@ -21,6 +21,24 @@ def test_arrays_give_the_closed_form():
     assert results.spectral_density is None
 
 
+def test_a_calculator_finds_a_self_consistent_level():
+    with findgf.Calculator(impurity(0.0), integration=1e-8) as calculator:
+        calculator.set_chemical_potentials([0.0, 0.0])
+        potential = 0.0
+        for _ in range(30):
+            calculator.set_potential([potential])
+            results = calculator.evaluate()
+            potential = 0.5 * results.density[0]
+    anew = findgf.transport(findgf.Device([[potential]], [findgf.Lead([[0]], [[-1]], [[-1]])] * 2))
+    assert anew.density[0] == pytest.approx(2 * potential, rel=1e-5)
+    # Friedel's rule, which 300 K hardly changes.
+    assert anew.density[0] == pytest.approx(1 - 2 / np.pi * np.arctan(potential / 2), rel=1e-3)
+    assert results.integration.error < 1e-8
+    assert results.integration.current_spectrum.shape == (len(results.integration.energy), 2)
+    with pytest.raises(findgf.InputError, match="closed"):
+        calculator.evaluate()
+
+
 def test_errors_name_the_cause():
     with pytest.raises(findgf.InputError, match="not Hermitian"):
         findgf.transport(impurity(1j), [0])

@@ -90,8 +90,9 @@ def test_a_full_disk_loses_nothing(findgf, tmp_path):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
-def test_a_checkpoint_of_format_1_still_opens(findgf, tmp_path):
-    shutil.copytree(ROOT / "tests/data/checkpoint-1", tmp_path / "out")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_still_opens(findgf, tmp_path, version):
+    shutil.copytree(ROOT / f"tests/data/checkpoint-{version}", tmp_path / "out")
     findgf("transport", "out/device.toml", "--output", "out", "--resume")
     findgf("transport", "out/device.toml", "--output", "whole")
     assert resumed(tmp_path / "out") == 3
@@ -118,6 +119,23 @@ def test_names_stay_text_in_the_table_and_the_pictures(findgf, tmp_path):
     assert np.array_equal(np.array(rows, dtype=float)[:, 2], datasets(tmp_path / "out")[0][:, 1, 0])
     subprocess.run([sys.executable, ROOT / "src/bindings/python/findgf/plot.py", tmp_path / "out"], check=True)
     assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {"spectrum", "density", "current", "ldos"}
+
+
+def test_a_killed_integration_resumes_and_is_drawn(findgf, tmp_path):
+    (tmp_path / "device.toml").write_text("[grid]\nshape = [60, 12]\nspacing = 1\neffective_mass = 0.067\n" + LEADS)
+    checkpoint = tmp_path / "out/checkpoint/1-0.energies"
+    with subprocess.Popen(findgf.words("transport", "device.toml", "--output", "out"), cwd=tmp_path) as process:
+        while process.poll() is None and not (checkpoint.exists() and checkpoint.stat().st_size > 300_000):
+            time.sleep(0.002)
+        process.kill()
+    assert "linear, at 300 K" in findgf("transport", "device.toml", "--output", "out", "--resume", ranks=3).stdout
+    findgf("transport", "device.toml", "--output", "whole")
+    again, whole = (json.loads((tmp_path / name / "report.json").read_text()) for name in ("out", "whole"))
+    assert 3 < again["energies_resumed"] < again["integration"]["points"] == whole["integration"]["points"]
+    assert again["current"] == pytest.approx(whole["current"], rel=1e-11)
+    assert again["integration"]["error"] < 1e-5
+    subprocess.run([sys.executable, ROOT / "src/bindings/python/findgf/plot.py", tmp_path / "out"], check=True)
+    assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {"integration", "density", "current"}
 
 
 def test_the_example_devices_conserve_current(findgf, tmp_path):

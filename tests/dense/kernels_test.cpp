@@ -191,10 +191,11 @@ TEST_F(KernelTest, Moves) {
   for (const int m : edge_sizes) {
     for (const int n : edge_sizes) {
       const bool odd = (m + n) % 2 == 1;
-      compare(odd, [&](Kernels& kernels) { kernels.fill_zero(random(m, n), odd); });
+      compare(odd,
+              [&](Kernels& kernels) { kernels.fill_zero(random(m, n), odd ? Part::lower : Part::whole); });
       compare(odd, [&](Kernels& kernels) {
         const Matrix target = random(m, n);
-        kernels.copy(target, random(m, n, n % 3 == 0), -1, odd);
+        kernels.copy(target, random(m, n, n % 3 == 0), -1, odd ? Part::lower : Part::whole);
       });
       compare(false, [&](Kernels& kernels) {
         const Matrix target = random(m, n);
@@ -261,7 +262,8 @@ TEST_F(KernelTest, FusedElimination) {
         const int eliminated_count = kernels.table().eliminate_columns(
             {all.block(0, 0, n, s), all.block(0, s, n, s), all.block(0, 2 * s, n, s), 0.1, 1e-15});
         EXPECT_EQ(eliminated_count, passing);
-        kernels.copy(result.block(0, 0, n, 2 * s + eliminated_count), all.block(0, 0, n, 2 * s + eliminated_count), 1e-3);
+        kernels.copy(result.block(0, 0, n, 2 * s + eliminated_count),
+                     all.block(0, 0, n, 2 * s + eliminated_count), 1e-3);
       });
     }
   }
@@ -279,8 +281,8 @@ TEST_F(KernelTest, RowElimination) {
         kernels.copy(squares, squares, 0.3);
         for (int i = 0; i < n; ++i) weights.re[i] = i % 3 == 1 ? 0 : 1;
         kernels.table().eliminate_rows({panels.block(0, 0, n, w), panels.block(0, w, n, w),
-                                    squares.block(0, 0, w, w), squares.block(0, w, w, w), weights.re,
-                                    result.re + n});
+                                        squares.block(0, 0, w, w), squares.block(0, w, w, w), weights.re,
+                                        result.re + n});
         kernels.copy(result.block(0, 0, n, 2 * w), panels);
       });
     }

@@ -71,6 +71,15 @@ inline Job armchair_job(int lines, int cells, std::vector<double> energies) {
   return periodic_job(h00, h01, cells, std::move(energies));
 }
 
+/// Graphene, with `chains` zigzag chains. Its edge band is flat at 0.
+inline Job zigzag_job(int chains, int cells, std::vector<double> energies) {
+  SparseMatrix h00{2 * chains, 2 * chains};
+  SparseMatrix h01 = h00;
+  for (int i = 0; i + 1 < 2 * chains; ++i) hop(h00, i, i + 1, -1);
+  for (int y = 0; y < chains; ++y) h01.add(2 * y + y % 2, 2 * y + 1 - y % 2, -1);
+  return periodic_job(h00, h01, cells, std::move(energies));
+}
+
 inline void add_disorder(Job& job, double strength, unsigned seed) {
   std::mt19937 random(seed);
   SparseMatrix& h = job.device.hamiltonian;
@@ -84,7 +93,8 @@ inline double transmission(const transport::Results& results, std::size_t energy
 }
 
 inline bool mentions(const std::vector<std::string>& lines, const std::string& words) {
-  return std::ranges::any_of(lines, [&](const std::string& line) { return line.find(words) != std::string::npos; });
+  return std::ranges::any_of(lines,
+                             [&](const std::string& line) { return line.find(words) != std::string::npos; });
 }
 
 inline bool warns_of(const transport::Results& results, const std::string& words) {

@@ -17,7 +17,8 @@ inline Job three_terminal_job(double flux, std::vector<double> energies) {
 }
 
 /// The errors add up to less than `tolerance` of the largest entry.
-inline void expect_alike(const std::vector<double>& got, const std::vector<double>& expected, double tolerance) {
+inline void expect_alike(const std::vector<double>& got, const std::vector<double>& expected,
+                         double tolerance) {
   ASSERT_EQ(got.size(), expected.size());
   double largest = 0;
   double off = 0;
@@ -28,10 +29,11 @@ inline void expect_alike(const std::vector<double>& got, const std::vector<doubl
   EXPECT_LT(off, tolerance * largest);
 }
 
-inline void expect_alike(const transport::Results& got, const transport::Results& expected, double tolerance) {
+inline void expect_alike(const transport::Results& got, const transport::Results& expected,
+                         double tolerance) {
   using transport::Results;
-  for (const auto member :
-       {&Results::transmission, &Results::dos, &Results::density, &Results::current, &Results::bond_current}) {
+  for (const auto member : {&Results::transmission, &Results::dos, &Results::density, &Results::current,
+                            &Results::bond_current}) {
     expect_alike(got.*member, expected.*member, tolerance);
   }
 }

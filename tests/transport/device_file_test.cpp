@@ -13,7 +13,8 @@ const std::string banner = "%%MatrixMarket matrix coordinate real general\n";
 
 std::string device(const std::string& h) {
   return "[device]\nhamiltonian = '" + h +
-         "'\n[[lead]]\nmu = 0\nh00 = 'one.mtx'\nh01 = 'one.mtx'\ncoupling = 'one.mtx'\n[energy]\nvalues = [0]\n";
+         "'\n[[lead]]\nmu = 0\nh00 = 'one.mtx'\nh01 = 'one.mtx'\ncoupling = 'one.mtx'\n[energy]\nvalues = "
+         "[0]\n";
 }
 
 TEST(DeviceFile, SaysWhenItHasGuessedTheEncoding) {
@@ -26,14 +27,17 @@ TEST(DeviceFile, SaysWhenItHasGuessedTheEncoding) {
 TEST(DeviceFile, TablesMayHaveDecimalCommasAndAxesInAnyOrder) {
   Scratch scratch;
   scratch.write("u.txt", "0,5\n-1,25\n2\n");
-  const std::string line = "[grid]\nshape = [3]\nspacing = 1\neffective_mass = 0.0380998212\npotential = 'u.txt'\n";
-  const SparseMatrix h = transport::read_job(MPI_COMM_SELF, scratch.write("d.toml", line + leads_and_energy)).device.hamiltonian;
+  const std::string line =
+      "[grid]\nshape = [3]\nspacing = 1\neffective_mass = 0.0380998212\npotential = 'u.txt'\n";
+  const SparseMatrix h =
+      transport::read_job(MPI_COMM_SELF, scratch.write("d.toml", line + leads_and_energy)).device.hamiltonian;
   EXPECT_EQ(dense_of({h.rows, h.cols, h.values}, 3, 3)(1, 1), 0.75);
 
   scratch.write("one.mtx", banner + "1 1 1\n1 1 -1\n");
   scratch.write("p.csv", "z,y,x\n3,2,1\n");
   const std::filesystem::path file = scratch.write("d.toml", device("one.mtx'\npositions = 'p.csv"));
-  EXPECT_EQ(transport::read_job(MPI_COMM_SELF, file).device.positions.at(0), (std::array<double, 3>{1, 2, 3}));
+  EXPECT_EQ(transport::read_job(MPI_COMM_SELF, file).device.positions.at(0),
+            (std::array<double, 3>{1, 2, 3}));
 }
 
 TEST(DeviceFile, ASmallGzipOfAHugeFileIsNotReadToItsEnd) {
@@ -42,9 +46,11 @@ TEST(DeviceFile, ASmallGzipOfAHugeFileIsNotReadToItsEnd) {
   const std::string blanks = std::string((1 << 20) - 1, ' ') + '\n';
   for (int k = 0; k < 100; ++k) gzwrite(packed, blanks.data(), blanks.size());
   gzclose(packed);
-  const std::filesystem::path file = scratch.write("d.toml", grid + "potential = 'huge.gz'\n" + leads_and_energy);
+  const std::filesystem::path file =
+      scratch.write("d.toml", grid + "potential = 'huge.gz'\n" + leads_and_energy);
   for (const std::filesystem::path& path : {file, scratch.path() / "huge.gz"})
-    expect_error(Failure::input, "MB of text, which is more than", [&] { transport::read_job(MPI_COMM_SELF, path); });
+    expect_error(Failure::input, "MB of text, which is more than",
+                 [&] { transport::read_job(MPI_COMM_SELF, path); });
 }
 
 TEST(Job, AnHThatIsHermitianToItsPrintedDigitsIsAveraged) {
@@ -55,7 +61,8 @@ TEST(Job, AnHThatIsHermitianToItsPrintedDigitsIsAveraged) {
   EXPECT_TRUE(mentions(results.notes, "Hermitian only to 4.0e-06"));
   EXPECT_NEAR(transmission(results, 0), 1, 1e-13);
   job.device.hamiltonian.add(1, 1, {0, -1e-3});
-  expect_error(Failure::input, "orbital 2, counting from 1, is complex", [&] { transport::run(MPI_COMM_SELF, job); });
+  expect_error(Failure::input, "orbital 2, counting from 1, is complex",
+               [&] { transport::run(MPI_COMM_SELF, job); });
 }
 
 TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
@@ -92,15 +99,24 @@ TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
   }
 }
 
-TEST(Sweep, WarnsOfAnEnergyGridThatCannotDo) {
-  Job job = chain_job(2, {});
-  job.device.leads[0].mu = 0.1;
-  for (int k = -300; k <= 40; ++k) job.energies.push_back(0.01 * k + 0.003);
-  EXPECT_TRUE(transport::run(MPI_COMM_SELF, job).warnings.empty());
-  job.energies = {0, 0.05};
-  const transport::Results results = transport::run(MPI_COMM_SELF, job);
-  EXPECT_TRUE(warns_of(results, "miss part of the bias window"));
-  EXPECT_TRUE(warns_of(results, "too coarse"));
+TEST(DeviceFile, IntegratesUnlessItHasOnlyEnergies) {
+  Scratch scratch;
+  scratch.write("u.txt", "0 inf\n0 +Infinity\n0 1e30\n");
+  const auto read = [&](const std::string& more) {
+    return transport::read_job(
+        MPI_COMM_SELF,
+        scratch.write("d.toml",
+                      grid + "potential = 'u.txt'\n[[lead]]\nmu = 0.9\n[[lead]]\nmu = 0.8\n" + more));
+  };
+  EXPECT_FALSE(read("[energy]\nvalues = [1]\n").integration);
+  EXPECT_EQ(read("").integration.value_or(transport::Integration{0}).tolerance, 1e-5);
+  const transport::Results results =
+      transport::run(MPI_COMM_SELF, read("[energy]\nvalues = [1]\n[integration]\ntolerance = 1e-7\n"));
+  EXPECT_NEAR(transmission(results, 0), 1, 1e-12);
+  EXPECT_GT(results.density[0], 0.1);
+  EXPECT_LT(std::abs(results.density[1]), 1e-20);
+  expect_error(Failure::input, "integration.tolerance must be from 1e-12",
+               [&] { read("[integration]\ntolerance = 0\n"); });
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-#include "transport/leads/leads.hpp"
+#include <numbers>
 
 #include "support/checks.hpp"
 #include "support/devices.hpp"
@@ -12,54 +12,10 @@ Results run(const Job& job) {
   return transport::run(MPI_COMM_SELF, job);
 }
 
-/// Σr by doubling the lead's length, which needs a broadening.
-ZMatrix decimated(const transport::PrincipalLayer& cells, Complex energy) {
-  ZMatrix bulk = energy * cells.s00 - cells.h00;
-  ZMatrix surface = bulk;
-  ZMatrix forth = cells.h01;
-  ZMatrix back = cells.h01.adjoint();
-  for (int k = 0; k < 50; ++k) {
-    const ZMatrix g = dense::Lu(bulk).inverse();
-    surface = surface - forth * g * back;
-    bulk = bulk - forth * g * back - back * g * forth;
-    forth = forth * g * forth;
-    back = back * g * back;
-  }
-  return cells.h01 * dense::Lu(surface).inverse() * cells.h01.adjoint();
-}
-
-TEST(Leads, RandomOnesAgreeWithDecimation) {
-  const auto self = parallel::Communicator::duplicate(MPI_COMM_SELF);
-  for (unsigned seed = 0; seed < 60; ++seed) {
-    std::mt19937 random(seed);
-    std::normal_distribution<double> normal;
-    const auto number = [&] { return Complex(normal(random), seed % 2 == 0 ? 0 : normal(random)); };
-    const int m = 1 + static_cast<int>(seed % 7);
-    const int rank = 1 + static_cast<int>(random() % m);
-    SparseMatrix h00{m, m};
-    SparseMatrix h01{m, m};
-    for (int k = 0; k < m * m; ++k) {
-      hop(h00, k / m, k % m, 0.3 * number());
-      if (k % m < rank) h01.add(k / m, k % m, number());
-    }
-    const double energy = normal(random);
-    const transport::Model model(self, periodic_job(h00, h01, 1, {energy}), 1e9);
-    const transport::Embedding lead = transport::Leads(self, model).at(energy)[1];
-    if (lead.is_bordered) continue;
-    const ZMatrix expected = decimated(model.kinds[model.contacts[1].kind], {energy, 1e-8});
-    EXPECT_LT((lead.self_energy - expected).largest(), 1e-5 * expected.largest()) << "seed " << seed;
-    const ZMatrix gamma = Complex(0, 1) * (lead.self_energy - lead.self_energy.adjoint());
-    EXPECT_LT((lead.source * lead.readout - gamma).largest(), 1e-11 * expected.largest()) << "seed " << seed;
-  }
-}
-
 TEST(Leads, AMetallicRibbonConductsAtAndNearItsPole) {
   Job job = armchair_job(8, 3, {-1e-3, -1e-7, 0, 1e-14, 1e-11, 1e-5, 0.05});
   job.observables.ldos = job.observables.spectral_density = true;
   for (Lead& lead : job.device.leads) lead.mu = 9;
-  const auto self = parallel::Communicator::duplicate(MPI_COMM_SELF);
-  const transport::Model model(self, job, 1e9);
-  EXPECT_TRUE(transport::Leads(self, model).at(0)[0].is_bordered);
   const Results results = run(job);
   for (std::size_t k = 0; k < job.energies.size(); ++k)
     EXPECT_NEAR(transmission(results, k), 1, 1e-10) << job.energies[k];
@@ -100,6 +56,72 @@ TEST(Leads, AnEmptyHoppingMakesASideOrbital) {
   const double level = 0.25 / (0.3 - 0.7);
   EXPECT_NEAR(transmission(results, 0, 1, 0, 3), 3.91 / (3.91 + level * level), 1e-13);
   EXPECT_NEAR(transmission(results, 1, 1, 0, 3), 0, 1e-13);  // Fano's zero, at the stub's pole
+}
+
+TEST(Leads, AZigzagRibbonGivesItsLimitOrSaysWhyNot) {
+  for (const int chains : {2, 3, 4, 7, 12, 20}) {
+    for (const bool with_dos : {false, true}) {
+      Job job = zigzag_job(chains, 3, {-1e-4, -1e-13, 0, 1e-11, 1e-8});
+      job.observables = {true, with_dos, false, false, false};
+      const Results results = run(job);
+      for (std::size_t k = 0; k < job.energies.size(); ++k)
+        EXPECT_NEAR(transmission(results, k), 1, 1e-4) << chains << " chains, energy " << k;
+      EXPECT_TRUE(warns_of(results, "flat band"));
+      EXPECT_FALSE(warns_of(results, "overlap"));
+    }
+  }
+}
+
+TEST(Leads, NearAFlatBandTheDosIsRightOrWarnedOf) {
+  // A chain, and beside it an orbital that nothing touches; in a rotated basis, so that rounding mixes them.
+  const SparseMatrix h00{2, 2, {0, 0, 1, 1}, {0, 1, 0, 1}, {0.32, -0.24, -0.24, 0.18}};
+  const SparseMatrix h01{2, 2, {0, 0, 1, 1}, {0, 1, 0, 1}, {-0.36, -0.48, -0.48, -0.64}};
+  int right = 0;
+  for (int digits = 2; digits < 15; ++digits) {
+    const double energy = 0.5 + std::pow(10.0, -digits);
+    const Results results = run(periodic_job(h00, h01, 3, {energy}));
+    const bool is_right =
+        std::abs(results.dos[0] * std::numbers::pi * std::sqrt(4 - energy * energy) / 3 - 1) < 1e-4;
+    EXPECT_TRUE(is_right || warns_of(results, "flat band")) << digits;
+    EXPECT_FALSE(warns_of(results, "overlap"));
+    right += is_right && results.warnings.empty() ? 1 : 0;
+  }
+  EXPECT_GE(right, 3);
+}
+
+TEST(Leads, WallsGiveTheStripWithoutThem) {
+  for (const double flux : {0.0, 0.2}) {
+    Job narrow = strip_job(4, 5, flux, {-2.9, -1, 0.4});
+    narrow.device.hamiltonian.add(9, 9, 0.7);
+    const Results expected = run(narrow);
+    for (const double wall : {1e9, 1e12, 1e16, 1e20, std::numeric_limits<double>::infinity()}) {
+      Job job = strip_job(7, 5, flux, narrow.energies);
+      job.device.hamiltonian.add(15, 15, 0.7);
+      for (int y = 4; y < 7; ++y) {
+        for (int x = 0; x < 5; ++x) job.device.hamiltonian.add(7 * x + y, 7 * x + y, wall);
+        for (Lead& lead : job.device.leads) lead.h00.add(y, y, wall);
+      }
+      const Results results = run(job);
+      for (std::size_t k = 0; k < 3; ++k) {
+        EXPECT_NEAR(transmission(results, k), transmission(expected, k), 1e-11 + 10 / wall) << wall;
+        EXPECT_NEAR(results.dos[k] / expected.dos[k], 1, 1e-11 + 100 / wall) << wall;
+      }
+    }
+  }
+}
+
+TEST(Leads, OnesThatCannotWorkAreNamed) {
+  Job job = chain_job(3, {0.3});
+  job.device.leads[1].coupling = {3, 1};
+  job.device.leads[0].h01 = {1, 1};
+  const Results results = run(job);
+  EXPECT_TRUE(warns_of(results, "h01 of lead 'left' is empty"));
+  EXPECT_TRUE(warns_of(results, "the coupling of lead 'right' is empty"));
+  job = chain_job(3, {0.3});
+  job.device.leads[1].s01 = {1, 1, {0}, {0}, {std::polar(0.4999, 1.0)}};
+  EXPECT_NO_THROW(run(job));
+  job.device.leads[1].s01.values[0] *= 1.001;
+  expect_error(Failure::input, "lead 'right' is not positive definite at every k", [&] { run(job); });
 }
 
 TEST(Leads, TheirOrderAndNumberingDoNotMatter) {

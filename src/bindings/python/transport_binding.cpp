@@ -37,50 +37,108 @@ Job make_job(const py::object& hamiltonian, const py::object& overlap, const py:
   return job;
 }
 
-py::dict dict_of(const Job& job, const transport::Results& results) {
-  std::vector<std::string> names;
-  for (const transport::Lead& lead : job.device.leads) names.push_back(lead.name);
-  std::vector<std::string> notes = job.notes;
-  notes.insert(notes.end(), results.notes.begin(), results.notes.end());
-  const auto numbers = array_of<double>;
-  return py::dict(
-      "lead_names"_a = names, "energy"_a = numbers(results.energy),
-      "transmission"_a = numbers(results.transmission), "dos"_a = numbers(results.dos),
-      "density"_a = numbers(results.density), "current"_a = numbers(results.current),
-      "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
-      "bond_current"_a = numbers(results.bond_current), "ldos"_a = numbers(results.ldos),
-      "spectral_density"_a = numbers(results.spectral_density), "conductance"_a = results.conductance,
-      "conservation_error"_a = results.conservation_error, "energies_resumed"_a = results.energies_resumed,
-      "warnings"_a = results.warnings, "notes"_a = notes, "first_orbital"_a = results.first_orbital);
+py::object dict_of(const std::optional<transport::IntegrationReport>& report) {
+  if (!report) return py::none();
+  return py::dict("points"_a = report->points, "error"_a = report->error,
+                  "contour"_a = array_of<Complex>(report->contour),
+                  "energy"_a = array_of<double>(report->energy),
+                  "current_spectrum"_a = array_of<double>(report->current_spectrum));
 }
+
+/// Lets Python report progress and stop a run, while the GIL is released for the work.
+class Runner {
+ public:
+  Runner(const Job& job, const std::string& output, bool resume, int energy_groups, py::object progress)
+      : options{output, resume, energy_groups}, notes_(job.notes), progress_(std::move(progress)) {
+    for (const transport::Lead& lead : job.device.leads) names_.push_back(lead.name);
+    options.progress = [this](const transport::Progress& state) { return report(state); };
+  }
+  Runner(const Runner&) = delete;
+  Runner& operator=(const Runner&) = delete;
+  ~Runner() = default;
+
+  template <class Work>
+  py::dict results_of(Work work) {
+    raised_ = nullptr;
+    reported_ = -1;
+    transport::Results results;
+    try {
+      const py::gil_scoped_release release;
+      results = work();
+    } catch (const Error&) {
+      if (raised_) std::rethrow_exception(raised_);
+      throw;
+    }
+    results.notes.insert(results.notes.begin(), notes_.begin(), notes_.end());
+    const auto numbers = array_of<double>;
+    return py::dict(
+        "lead_names"_a = names_, "energy"_a = numbers(results.energy),
+        "transmission"_a = numbers(results.transmission), "dos"_a = numbers(results.dos),
+        "density"_a = numbers(results.density), "current"_a = numbers(results.current),
+        "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
+        "bond_current"_a = numbers(results.bond_current), "ldos"_a = numbers(results.ldos),
+        "spectral_density"_a = numbers(results.spectral_density), "conductance"_a = results.conductance,
+        "conservation_error"_a = results.conservation_error, "energies_resumed"_a = results.energies_resumed,
+        "warnings"_a = results.warnings, "notes"_a = results.notes, "first_orbital"_a = results.first_orbital,
+        "linear_conductance"_a = results.linear_conductance, "integration"_a = dict_of(results.integration));
+  }
+
+  transport::RunOptions options;
+
+ private:
+  bool report(const transport::Progress& state) {
+    const py::gil_scoped_acquire acquire;
+    try {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (state.done != reported_ && !progress_.is_none()) progress_(state.done, state.total);
+      reported_ = state.done;
+    } catch (const py::error_already_set&) {
+      raised_ = std::current_exception();
+    }
+    return !raised_;
+  }
+
+  std::vector<std::string> names_;
+  std::vector<std::string> notes_;
+  py::object progress_;
+  std::exception_ptr raised_;  // Ctrl-C, or whatever the callback throws
+  int reported_ = -1;
+};
 
 py::dict run(const Job& job, std::optional<int> comm, const std::string& output, bool resume,
              int energy_groups, const py::object& progress) {
   MPI_Comm ranks = communicator(comm);
-  std::exception_ptr raised;  // Ctrl-C, or whatever the callback throws
-  int reported = -1;
-  transport::RunOptions options{output, resume, energy_groups};
-  options.progress = [&](const transport::Progress& state) {
-    const py::gil_scoped_acquire acquire;
-    try {
-      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-      if (state.done != reported && !progress.is_none()) progress(state.done, state.total);
-      reported = state.done;
-    } catch (const py::error_already_set&) {
-      raised = std::current_exception();
-    }
-    return !raised;
-  };
-  transport::Results results;
-  try {
-    const py::gil_scoped_release release;
-    results = transport::run(ranks, job, options);
-  } catch (const Error&) {
-    if (raised) std::rethrow_exception(raised);
-    throw;
-  }
-  return dict_of(job, results);
+  Runner runner(job, output, resume, energy_groups, progress);
+  return runner.results_of([&] { return transport::run(ranks, job, runner.options); });
 }
+
+class Calculator {
+ public:
+  Calculator(const Job& job, std::optional<int> comm, const std::string& output, bool resume,
+             int energy_groups, const py::object& progress)
+      : runner_(job, output, resume, energy_groups, progress), calculator_(set_up(communicator(comm), job)) {}
+
+  void set_potential(const Array<double>& on_orbitals, const std::vector<std::vector<double>>& on_leads) {
+    const py::gil_scoped_release release;
+    calculator_.set_potential(span_of(on_orbitals), on_leads);
+  }
+  void set_chemical_potentials(const std::vector<double>& mu) {
+    const py::gil_scoped_release release;
+    calculator_.set_chemical_potentials(mu);
+  }
+  py::dict evaluate(const std::vector<double>& energies) {
+    return runner_.results_of([&] { return calculator_.evaluate(energies); });
+  }
+
+ private:
+  transport::Calculator set_up(MPI_Comm ranks, const Job& job) const {
+    const py::gil_scoped_release release;
+    return {ranks, job, runner_.options};
+  }
+
+  Runner runner_;
+  transport::Calculator calculator_;
+};
 
 }  // namespace
 
@@ -97,6 +155,10 @@ void bind_transport(py::module_& module) {
       .def_readwrite("strength", &transport::Dephasing::strength)
       .def_readwrite("tolerance", &transport::Dephasing::tolerance)
       .def_readwrite("max_iterations", &transport::Dephasing::max_iterations);
+  py::class_<transport::Integration>(module, "Integration")
+      .def(py::init())
+      .def_readwrite("tolerance", &transport::Integration::tolerance)
+      .def_readwrite("max_points", &transport::Integration::max_points);
   py::class_<Job>(module, "Job")
       .def(py::init(&make_job))
       .def_readwrite("energies", &Job::energies)
@@ -104,7 +166,15 @@ void bind_transport(py::module_& module) {
       .def_readwrite("observables", &Job::observables)
       .def_readwrite("spin_degeneracy", &Job::spin_degeneracy)
       .def_readwrite("is_share", &Job::is_share)
+      .def_property(
+          "integration", [](const Job& job) { return job.integration; },
+          [](Job& job, std::optional<transport::Integration> value) { job.integration = value; })
       .def("run", run);
+  py::class_<Calculator>(module, "Calculator")
+      .def(py::init<const Job&, std::optional<int>, const std::string&, bool, int, const py::object&>())
+      .def("set_potential", &Calculator::set_potential)
+      .def("set_chemical_potentials", &Calculator::set_chemical_potentials)
+      .def("evaluate", &Calculator::evaluate);
   module.def("read_job", [](std::optional<int> comm, const std::string& file) {
     MPI_Comm ranks = communicator(comm);
     const py::gil_scoped_release release;

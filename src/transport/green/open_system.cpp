@@ -7,7 +7,8 @@ namespace findgf::transport {
 std::vector<double> deviations_at(const Model& model, double energy) {
   const double sign = energy < model.mean_mu() ? -1 : 1;  // below, by the holes
   std::vector<double> values;
-  for (const Contact& contact : model.contacts) values.push_back(sign * fermi(sign * (energy - contact.mu), contact.kt()));
+  for (const Contact& contact : model.contacts)
+    values.push_back(sign * fermi(sign * (energy - contact.mu), contact.kt()));
   const double first = values.front();
   double mean = 0;
   for (double& value : values) mean += (value -= first) / static_cast<double>(values.size());
@@ -20,9 +21,11 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
     : entries_(comm, model, rows, purpose == Purpose::bordered) {
   const Observables& wanted = model.wanted;
   const bool solves = purpose != Purpose::definiteness;
-  const bool has_sigma = solves && model.is_dephased() && (model.wants_integrals() || wanted.spectral_density);
-  const bool has_entries = solves && (model.is_dephased() || wanted.dos || wanted.ldos || wanted.spectral_density || wanted.density ||
-                                      wanted.bond_current || (model.integration && wanted.current));
+  const bool has_sigma =
+      solves && model.is_dephased() && (model.wants_integrals() || wanted.spectral_density);
+  const bool has_entries =
+      solves && (model.is_dephased() || wanted.dos || wanted.ldos || wanted.spectral_density ||
+                 wanted.density || wanted.bond_current || (model.integration && wanted.current));
   std::array<std::vector<Index>, 2> a;
   std::array<std::vector<Index>, 2> sigma;
   const auto add = [](std::array<std::vector<Index>, 2>& pattern, Index row, Index col) {
@@ -39,7 +42,10 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
     if (has_sigma) add(sigma, a[0].back(), a[1].back());
   });
   a_.resize(a[0].size());
-  if (has_entries) result_count_ = model.is_dephased() || entries_.is_bordered || model.overlaps_leads ? a_.size() : entries_.device_count;
+  if (has_entries)
+    result_count_ = model.is_dephased() || entries_.is_bordered || model.overlaps_leads
+                        ? a_.size()
+                        : entries_.device_count;
   // Knowing that A is general lets the solver refuse now what would not fit later.
   options.use_symmetry = !solves || (options.use_symmetry && model.is_real && !entries_.is_bordered);
   const Coordinates listed{std::span(a[0]).first(result_count_), std::span(a[1]).first(result_count_)};
@@ -50,7 +56,8 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
   solver_.emplace(comm.get(), structure, options, alike != nullptr ? alike->get() : MPI_COMM_NULL);
 }
 
-void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering) {
+void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
+                          std::span<const Complex> scattering) {
   ++serial_;
   entries_.each_element([&](const Element& element, std::size_t place) {
     a_[place] = -element.hopping(energy);
@@ -62,14 +69,17 @@ void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads, std:
   });
   entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const ZMatrix& self_energy = leads[lead].self_energy;
-    const double unused = i == j ? entries_.model.energy_scale : 0;  // keeps a border that is not needed regular
+    const double unused =
+        i == j ? entries_.model.energy_scale : 0;  // keeps a border that is not needed regular
     a_[place] = std::max(i, j) < self_energy.rows() ? -self_energy(i, j) : unused;
   });
 }
 
-OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering) {
+OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding> leads,
+                                       std::span<const Complex> scattering) {
   assemble(energy, leads, scattering);
-  solver().factor(a_, entries_.model.is_real && !entries_.is_bordered ? Symmetry::symmetric : Symmetry::detect);
+  solver().factor(a_,
+                  entries_.model.is_real && !entries_.is_bordered ? Symmetry::symmetric : Symmetry::detect);
   return {*this, leads};
 }
 
@@ -87,7 +97,8 @@ bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> lea
 }
 
 Solver& OpenSystem::Factors::solver() const {
-  if (serial_ != system_->serial_) throw std::logic_error("the system has been factored at another point since");
+  if (serial_ != system_->serial_)
+    throw std::logic_error("the system has been factored at another point since");
   return system_->solver();
 }
 
@@ -97,13 +108,15 @@ std::vector<Complex> OpenSystem::Factors::retarded() const {
   return gr;
 }
 
-SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations, std::vector<Complex>& weights) const {
+SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
+                                           std::vector<Complex>& weights) const {
   const SystemEntries& entries = system_->entries_;
   SparseMatrix columns{entries.size};
   for (std::size_t lead = 0; lead < leads_.size(); ++lead) {
     const ZMatrix& source = leads_[lead].source;
     for (int c = 0; c < source.cols() && occupations[lead] != 0; ++c, ++columns.col_count) {
-      for (int i = entries.comm.rank(); i < source.rows(); i += entries.comm.size()) columns.add(entries.unknowns[lead][i], columns.col_count, source(i, c));
+      for (int i = entries.comm.rank(); i < source.rows(); i += entries.comm.size())
+        columns.add(entries.unknowns[lead][i], columns.col_count, source(i, c));
       weights.emplace_back(0, occupations[lead]);
     }
   }
@@ -116,7 +129,8 @@ States OpenSystem::Factors::states() const {
   const SparseMatrix b = channels(std::vector<double>(leads_.size(), 1), weights);
   std::vector<Index> rows;
   for (std::size_t lead = 0; lead < leads_.size(); ++lead)
-    rows.insert(rows.end(), entries.unknowns[lead].begin(), entries.unknowns[lead].begin() + leads_[lead].source.rows());
+    rows.insert(rows.end(), entries.unknowns[lead].begin(),
+                entries.unknowns[lead].begin() + leads_[lead].source.rows());
   if (!entries.comm.is_root()) rows.clear();
   std::vector<Complex> values(rows.size() * weights.size());
   solver().apply({b.col_count, {b.rows, b.cols}, b.values}, rows, values);
@@ -143,11 +157,13 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
   return gless;
 }
 
-std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations, std::span<const double> in_scattering) {
+std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations,
+                                                 std::span<const double> in_scattering) {
   const SystemEntries& entries = system_->entries_;
   if (gamma_.empty()) {
     std::vector<ZMatrix> blocks;
-    for (const Embedding& lead : leads_) blocks.push_back(dense::product(lead.source, dense::plain, lead.source, dense::adjoint));
+    for (const Embedding& lead : leads_)
+      blocks.push_back(dense::product(lead.source, dense::plain, lead.source, dense::adjoint));
     entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t) {
       gamma_.push_back(std::max(i, j) < blocks[lead].rows() ? blocks[lead](i, j) : 0);
     });

@@ -14,8 +14,8 @@ class OpenSystem {
     definiteness  ///< for is_below_spectrum() alone
   };
   /// The groups that `alike` joins, if any, share one analysis.
-  OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, Options options, Purpose purpose,
-             const Communicator* alike = nullptr);
+  OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, Options options,
+             Purpose purpose, const Communicator* alike = nullptr);
 
   /// A at one point, factored. It is good until the system is factored again, and while the leads live.
   class Factors {
@@ -25,16 +25,20 @@ class OpenSystem {
     /// G< from the leads' channels alone.
     [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations) const;
     /// With Σ< = i·in_scattering on the sites too.
-    [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations, std::span<const double> in_scattering);
+    [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations,
+                                              std::span<const double> in_scattering);
     /// In any of the calls so far.
     [[nodiscard]] bool has_lost_digits() const { return !solver().statistics().warnings.empty(); }
 
    private:
     friend class OpenSystem;
-    Factors(OpenSystem& system, std::span<const Embedding> leads) : system_(&system), leads_(leads), serial_(system.serial_) {}
+    Factors(OpenSystem& system, std::span<const Embedding> leads)
+        : system_(&system), leads_(leads), serial_(system.serial_) {}
     [[nodiscard]] Solver& solver() const;
-    /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as Σ<'s.
-    [[nodiscard]] SparseMatrix channels(std::span<const double> occupations, std::vector<Complex>& weights) const;
+    /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as
+    /// Σ<'s.
+    [[nodiscard]] SparseMatrix channels(std::span<const double> occupations,
+                                        std::vector<Complex>& weights) const;
 
     OpenSystem* system_;
     std::span<const Embedding> leads_;
@@ -52,7 +56,8 @@ class OpenSystem {
 
  private:
   void assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering);
-  /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its own.
+  /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its
+  /// own.
   Solver& solver() {
     entries_.comm.agree();
     return *solver_;

@@ -32,9 +32,11 @@ struct Needs {
     bond_currents = has_sites && wanted.bond_current && (kind != Point::contour || !model.is_real);
     currents = integrates && kind != Point::contour && wanted.current;
     transmission = currents || (kind == Point::spectrum && wanted.transmission);
-    retarded = kind != Point::spectrum || wanted.dos || wanted.ldos;
+    // Its trace shows the levels that an integral would miss.
+    retarded = kind != Point::spectrum || wanted.dos || wanted.ldos || density;
     spectral_density = kind == Point::spectrum && wanted.spectral_density;
-    lesser = kind != Point::contour && (density || bond_currents || spectral_density || (has_sites && currents && model.is_dephased()));
+    lesser = kind != Point::contour &&
+             (density || bond_currents || spectral_density || (has_sites && currents && model.is_dephased()));
     states = transmission || (density && lesser && model.overlaps_leads);
     response = currents && kind == Point::window;
   }

@@ -16,26 +16,33 @@ constexpr int bordered_over_plain = 2;
 std::vector<double> occupations_for(const Model& model, const Point& point) {
   if (point.kind != Point::spectrum) return deviations_at(model, point.energy.real());
   std::vector<double> occupations;
-  for (const Contact& contact : model.contacts) occupations.push_back(contact.occupation(point.energy.real()));
+  for (const Contact& contact : model.contacts)
+    occupations.push_back(contact.occupation(point.energy.real()));
   return occupations;
 }
 
 }  // namespace
 
-PointSolver::PointSolver(const Communicator& comm, const Communicator& alike, const Model& model, const DeviceRows& rows,
-                         const Options& options, std::function<void()> tick)
+PointSolver::PointSolver(const Communicator& comm, const Communicator& alike, const Model& model,
+                         const DeviceRows& rows, const Options& options, std::function<void()> tick)
     : comm_(comm), model_(model), rows_(rows), options_(options), tick_(std::move(tick)) {
-  alike.together([&] { comm.together([&] { plain_bytes_ = plain_.emplace(comm, model, rows, options, Purpose::plain, &alike).solve_bytes(); }); });
+  alike.together([&] {
+    comm.together([&] {
+      plain_bytes_ = plain_.emplace(comm, model, rows, options, Purpose::plain, &alike).solve_bytes();
+    });
+  });
   leads_ = std::make_unique<Leads>(comm, model, options);
 }
 
 double PointSolver::overhead_bytes(const Model& model, int group_size) {
   const double iterations = model.is_dephased() ? sizeof(double) * dephasing_doubles_per_site : 0;
-  return (170.0 * static_cast<double>(model.size + model.bond_count) + (100 + iterations) * model.size) / group_size;
+  return (170.0 * static_cast<double>(model.size + model.bond_count) + (100 + iterations) * model.size) /
+         group_size;
 }
 
 double PointSolver::spare_bytes() const {
-  return static_cast<double>(options_.memory_limit - (leads_->may_have_poles() ? bordered_over_plain : 1) * plain_bytes_);
+  return static_cast<double>(options_.memory_limit -
+                             (leads_->may_have_poles() ? bordered_over_plain : 1) * plain_bytes_);
 }
 
 /// Where the two do not fit side by side, each is made anew when its turn comes.
@@ -43,12 +50,13 @@ OpenSystem& PointSolver::system_for(Purpose purpose) {
   std::optional<OpenSystem>& system = purpose == Purpose::bordered ? bordered_ : plain_;
   if (system) return *system;
   const auto values = static_cast<std::int64_t>(overhead_bytes(model_, comm_.size()));
-  if (comm_.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit)) (purpose == Purpose::bordered ? plain_ : bordered_).reset();
+  if (comm_.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit))
+    (purpose == Purpose::bordered ? plain_ : bordered_).reset();
   return system.emplace(comm_, model_, rows_, options_, purpose);
 }
 
-/// At a singularity the energy steps aside along the real axis, so that the leads stay exact. Unless the singularity
-/// is a lead's own, the device also gets as much broadening.
+/// At a singularity the energy steps aside along the real axis, so that the leads stay exact. Unless the
+/// singularity is a lead's own, the device also gets as much broadening.
 Green PointSolver::solve(const Point& point) {
   const Needs needs(model_, point.kind);
   std::string cause;
@@ -60,9 +68,12 @@ Green PointSolver::solve(const Point& point) {
     try {
       comm_.together([&] {
         std::vector<Embedding> leads = leads_->at(point.energy + shift);
-        OpenSystem& system = system_for(std::ranges::any_of(leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
-        const Complex energy = point.energy + Complex(shift, std::exchange(device_was_singular, true) ? shift : 0);
-        green.emplace(Green{system.entries(), energy, std::move(leads), occupations_for(model_, point)}).shift = shift;
+        OpenSystem& system = system_for(
+            std::ranges::any_of(leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
+        const Complex energy =
+            point.energy + Complex(shift, std::exchange(device_was_singular, true) ? shift : 0);
+        green.emplace(Green{system.entries(), energy, std::move(leads), occupations_for(model_, point)})
+            .shift = shift;
         tick_();
         if (model_.is_dephased()) {
           failure = solve_dephased(system, needs, *green, tick_);

@@ -11,8 +11,8 @@ namespace findgf::transport {
 class PointSolver {
  public:
   /// `tick` is called between the stages of the work. The groups that `alike` joins share one analysis.
-  PointSolver(const Communicator& comm, const Communicator& alike, const Model& model, const DeviceRows& rows, const Options& options,
-              std::function<void()> tick);
+  PointSolver(const Communicator& comm, const Communicator& alike, const Model& model, const DeviceRows& rows,
+              const Options& options, std::function<void()> tick);
 
   /// What a rank holds besides the solver and the leads.
   static double overhead_bytes(const Model& model, int group_size);

@@ -32,7 +32,8 @@ SpectrumFloor::Bound SpectrumFloor::find() {
   if (!is_below_spectrum(below)) {
     above = below;
     for (double step = model_.energy_scale; !is_below_spectrum(below = above - step); step *= 4) {
-      if (!(step < 1e200)) throw Error(Failure::numerical, "the spectrum has no lower end; is the overlap nearly singular?");
+      if (!(step < 1e200))
+        throw Error(Failure::numerical, "the spectrum has no lower end; is the overlap nearly singular?");
     }
     return {below, factorisations_};
   }
@@ -45,8 +46,7 @@ SpectrumFloor::Bound SpectrumFloor::find() {
   return {below, factorisations_};
 }
 
-void require_definite_overlap(const Communicator& comm, const Model& model,
-                              std::int64_t memory) {
+void require_definite_overlap(const Communicator& comm, const Model& model, std::int64_t memory) {
   SparseMatrix overlap;
   for (const Element& element : model.rows.elements) {
     if (element.s != 0.0) overlap.add(element.row, element.col, element.s);

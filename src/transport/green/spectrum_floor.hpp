@@ -5,12 +5,16 @@
 
 namespace findgf::transport {
 
-/// Tells where a device's states begin, by asking whether H − E·S is positive definite, leads and all. Every call
-/// is collective over all ranks.
+/// Tells where a device's states begin, by asking whether H − E·S is positive definite, leads and all. Every
+/// call is collective over all ranks.
 class SpectrumFloor {
  public:
   SpectrumFloor(const Communicator& comm, const Model& model, const Options& options)
-      : comm_(comm), model_(model), leads_(comm, model, options), system_(comm, model, model.rows, {.memory_limit = options.memory_limit}, OpenSystem::Purpose::definiteness) {}
+      : comm_(comm),
+        model_(model),
+        leads_(comm, model, options),
+        system_(comm, model, model.rows, {.memory_limit = options.memory_limit},
+                OpenSystem::Purpose::definiteness) {}
 
   /// After the model's potential has changed.
   void update() { leads_.update(); }
@@ -21,8 +25,8 @@ class SpectrumFloor {
     double energy;
     int factorisations;  ///< that it took
   };
-  /// An energy with no state below it. If the leads' occupations have fallen off where the states begin, it is within
-  /// a few kT of that, so that a small density keeps its digits.
+  /// An energy with no state below it. If the leads' occupations have fallen off where the states begin, it
+  /// is within a few kT of that, so that a small density keeps its digits.
   Bound find();
 
  private:

@@ -4,13 +4,18 @@
 
 namespace findgf::transport {
 
-/// The entries of A that a rank of a group has: its rows of the device, and then its columns of each lead's block.
-/// Values of A, Gr and G< are all in this order.
+/// The entries of A that a rank of a group has: its rows of the device, and then its columns of each lead's
+/// block. Values of A, Gr and G< are all in this order.
 class SystemEntries {
  public:
   /// A bordered system has room for every lead's extra unknowns.
   SystemEntries(const Communicator& group, const Model& of, const DeviceRows& own_rows, bool bordered)
-      : comm(group), model(of), rows(own_rows), is_bordered(bordered), size(of.size), device_count(own_rows.sites.size() + 2 * own_rows.bonds.size()) {
+      : comm(group),
+        model(of),
+        rows(own_rows),
+        is_bordered(bordered),
+        size(of.size),
+        device_count(own_rows.sites.size() + 2 * own_rows.bonds.size()) {
     for (const Contact& contact : model.contacts) {
       std::vector<Index>& list = unknowns.emplace_back(contact.sites);
       for (int k = 0; bordered && k < contact.layer->size(); ++k) list.push_back(size++);

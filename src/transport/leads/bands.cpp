@@ -17,8 +17,10 @@ struct Level {
 /// In ascending order.
 std::vector<Level> levels_at(Products& products, const PrincipalLayer& layer, double k) {
   const int m = layer.size();
-  const Complex phase = k == 0 || k == pi ? std::cos(k) : std::polar(1.0, k);
-  const auto bloch = [&](const ZMatrix& own, const ZMatrix& next) { return own + phase * next + (phase * next).adjoint(); };
+  const Complex phase = std::polar(1.0, k);
+  const auto bloch = [&](const ZMatrix& own, const ZMatrix& next) {
+    return own + phase * next + (phase * next).adjoint();
+  };
   ZMatrix h = bloch(layer.h00, layer.h01);
   const ZMatrix s = bloch(layer.s00, layer.s01);
   ZMatrix orthonormal;
@@ -35,21 +37,25 @@ std::vector<Level> levels_at(Products& products, const PrincipalLayer& layer, do
   std::vector<Level> levels;
   for (int j = 0; j < m; ++j) {
     Complex sum = 0;
-    for (int i = 0; i < m; ++i) sum += std::conj(waves(i, j)) * (hopped(i, j) - eigen.values[j] * overlapped(i, j));
+    for (int i = 0; i < m; ++i)
+      sum += std::conj(waves(i, j)) * (hopped(i, j) - eigen.values[j] * overlapped(i, j));
     levels.push_back({k, eigen.values[j], -2 * (phase * sum).imag()});
   }
   return levels;
 }
 
-/// The turning point of a band between two levels of opposite velocity. Its velocity is 0 at a band edge, and not
-/// where two bands cross. The secant finds the one, and the tangents' meeting point the other.
-Level turning_point(Products& products, const PrincipalLayer& layer, int band, Level left, Level right, double rounding) {
+/// The turning point of a band between two levels of opposite velocity. Its velocity is 0 at a band edge, and
+/// not where two bands cross. The secant finds the one, and the tangents' meeting point the other.
+Level turning_point(Products& products, const PrincipalLayer& layer, int band, Level left, Level right,
+                    double rounding) {
   constexpr int most_steps = 30;
   for (int step = 0; step < most_steps; ++step) {
     const double width = right.k - left.k;
     if (std::min(std::abs(left.velocity), std::abs(right.velocity)) * width < rounding) break;
-    const double along = step % 2 == 0 ? left.velocity * width : right.energy - left.energy - right.velocity * width;
-    const double k = left.k + std::clamp(along / (left.velocity - right.velocity), 1e-9 * width, (1 - 1e-9) * width);
+    const double along =
+        step % 2 == 0 ? left.velocity * width : right.energy - left.energy - right.velocity * width;
+    const double k =
+        left.k + std::clamp(along / (left.velocity - right.velocity), 1e-9 * width, (1 - 1e-9) * width);
     const Level next = levels_at(products, layer, k)[band];
     (next.velocity * left.velocity > 0 ? left : right) = next;
   }
@@ -58,7 +64,8 @@ Level turning_point(Products& products, const PrincipalLayer& layer, int band, L
 
 }  // namespace
 
-void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low, double high, Bands& bands) {
+void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low,
+               double high, Bands& bands) {
   // A real layer's bands are even in k.
   constexpr int steps_in_pi = 12;
   const int steps = layer.is_real() ? steps_in_pi : 2 * steps_in_pi;
@@ -66,12 +73,17 @@ void add_bands(const Communicator& comm, Products& products, const PrincipalLaye
   std::vector<Level> mesh;
   const Stretch own = Stretch::of(steps + 1, comm);
   for (std::int64_t step = own.first; step < own.end; ++step) {
-    for (const Level& level : levels_at(products, layer, pi * (static_cast<double>(step) / steps_in_pi))) mesh.push_back(level);
+    // A little aside, since bands often cross right at 0 and π, where their velocities would mix.
+    const double aside = step == steps && layer.is_real() ? -3e-8 : 3e-8;
+    for (const Level& level :
+         levels_at(products, layer, pi * static_cast<double>(step) / steps_in_pi + aside))
+      mesh.push_back(level);
   }
   mesh = comm.all_gather_lists<Level>(mesh);
 
-  const double scale = std::max(layer.h01.largest(), layer.s01.largest() * std::max(std::abs(low), std::abs(high)));
-  const double standing = 1e-10 * scale;
+  const double scale =
+      std::max(layer.h01.largest(), layer.s01.largest() * std::max(std::abs(low), std::abs(high)));
+  const double standing = 1e-6 * scale;
   struct Turn {
     int band;
     Level level;
@@ -84,11 +96,13 @@ void add_bands(const Communicator& comm, Products& products, const PrincipalLaye
       const Level& here = mesh[step * m + band];
       least = std::min(least, here.energy);
       most = std::max(most, here.energy);
-      if (std::abs(here.velocity) <= standing && low <= here.energy && here.energy <= high) bands.edges.push_back(here.energy);
+      if (std::abs(here.velocity) <= standing && low <= here.energy && here.energy <= high)
+        bands.edges.push_back(here.energy);
       if (step == steps) continue;
       const Level& next = mesh[(step + 1) * m + band];
       const double reach = (next.k - here.k) * std::max(std::abs(here.velocity), std::abs(next.velocity));
-      if (here.velocity * next.velocity >= 0 || std::min(std::abs(here.velocity), std::abs(next.velocity)) <= standing ||
+      const bool has_just_turned = !layer.is_real() && std::abs(next.velocity) <= standing;
+      if (here.velocity * next.velocity >= 0 || has_just_turned || reach < 1e-12 * scale ||
           here.energy + reach < low || here.energy - reach > high || task++ % comm.size() != comm.rank()) {
         continue;
       }
@@ -99,7 +113,8 @@ void add_bands(const Communicator& comm, Products& products, const PrincipalLaye
     auto& [least, most] = bands.ranges[first + band];
     least = std::min(least, level.energy);
     most = std::max(most, level.energy);
-    if (std::abs(level.velocity) < 1e-4 * scale && low <= level.energy && level.energy <= high) bands.edges.push_back(level.energy);
+    if (std::abs(level.velocity) < 1e-4 * scale && low <= level.energy && level.energy <= high)
+      bands.edges.push_back(level.energy);
   }
 }
 

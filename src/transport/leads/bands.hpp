@@ -10,12 +10,14 @@ struct Bands {
   std::vector<double> edges;                  ///< where one stands still
 
   [[nodiscard]] bool is_open(double energy) const {
-    return std::ranges::any_of(ranges, [=](const auto& range) { return range[0] < energy && energy < range[1]; });
+    return std::ranges::any_of(ranges,
+                               [=](const auto& range) { return range[0] < energy && energy < range[1]; });
   }
 };
 
-/// Adds a layer's bands, from its H(k) on a mesh. Edges between `low` and `high` are found to all digits, and the
-/// others are left out. Collective.
-void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low, double high, Bands& bands);
+/// Adds a layer's bands, from its H(k) on a mesh. Edges between `low` and `high` are found to all digits, and
+/// the others are left out. Collective.
+void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low,
+               double high, Bands& bands);
 
 }  // namespace findgf::transport

@@ -8,8 +8,8 @@
 namespace findgf::transport {
 namespace {
 
-// In units of the hopping. From the first on, an on-site energy would cost the rest their digits. From the second
-// on, what tunnels into it is below them.
+// In units of the hopping. From the first on, an on-site energy would cost the rest their digits. From the
+// second on, what tunnels into it is below them.
 constexpr double high_wall = 1e4;
 constexpr double perfect_wall = 1e11;
 constexpr double rounding = 3e-16;
@@ -33,7 +33,8 @@ std::vector<double> heights_of(const PrincipalLayer& layer, double hopping) {
 
 bool is_chains(const PrincipalLayer& layer) {
   const ZMatrix one = ZMatrix::identity(layer.size());
-  return layer.h01(0, 0) != 0.0 && (layer.h01 - layer.h01(0, 0) * one).largest() == 0 && layer.s01.largest() == 0 && (layer.s00 - one).largest() == 0;
+  return layer.h01(0, 0) != 0.0 && (layer.h01 - layer.h01(0, 0) * one).largest() == 0 &&
+         layer.s01.largest() == 0 && (layer.s00 - one).largest() == 0;
 }
 
 void scale_rows(ZMatrix& matrix, std::span<const double> scale, double power = 1) {
@@ -64,9 +65,14 @@ double uncertainty_of(const Modes& modes, const PrincipalLayer& layer, double en
   const ZMatrix outside = dense::null_space(waves(modes).adjoint()).basis;
   const double turn = dense::product(outside, dense::adjoint, waves(other), dense::plain).largest();
   const bool is_at_edge = modes.incoming.cols() != other.incoming.cols();
-  const double speed = is_at_edge || modes.incoming.empty() ? 0 : std::abs(squared_norm(other.incoming) / squared_norm(modes.incoming) - 1);
-  // At an ordinary edge the waves turn by the root of the step, which is 1e-7, and on a flat band by a higher root.
-  if (turn > 1e-5 || speed > 1e-2) throw Error(Failure::numerical, "a lead is singular: its modes have no correct digits, as on a flat band");
+  const double speed = is_at_edge || modes.incoming.empty()
+                           ? 0
+                           : std::abs(squared_norm(other.incoming) / squared_norm(modes.incoming) - 1);
+  // At an ordinary edge the waves turn by the root of the step, which is 1e-7, and on a flat band by a higher
+  // root.
+  if (turn > 1e-5 || speed > 1e-2)
+    throw Error(Failure::numerical,
+                "a lead is singular: its modes have no correct digits, as on a flat band");
   return is_at_edge ? 1e-3 : std::max(turn, speed) / roundings;
 }
 
@@ -74,7 +80,8 @@ double uncertainty_of(const Modes& modes, const PrincipalLayer& layer, double en
 Modes as_modes(Surface surface) {
   if (surface.is_bordered) return std::move(surface.modes);
   const int m = surface.green.rows();
-  return {std::move(surface.green), ZMatrix::identity(m), surface.states.adjoint(), surface.states, ZMatrix(m, surface.states.cols())};
+  return {std::move(surface.green), ZMatrix::identity(m), surface.states.adjoint(), surface.states,
+          ZMatrix(m, surface.states.cols())};
 }
 
 }  // namespace
@@ -96,7 +103,9 @@ Crystal::Crystal(Products& products, std::shared_ptr<const PrincipalLayer> layer
     : layer_(std::move(layer)), device_hopping_(device_hopping) {
   const int m = layer_->size();
   const std::vector<double> heights = heights_of(*layer_, std::max(hopping_of(*layer_), device_hopping));
-  if (is_chains(*layer_) && std::ranges::none_of(heights, [](double height) { return high_wall < height && height < perfect_wall; })) {
+  if (is_chains(*layer_) && std::ranges::none_of(heights, [](double height) {
+        return high_wall < height && height < perfect_wall;
+      })) {
     std::vector<int> inside;
     for (int i = 0; i < m; ++i) {
       if (heights[i] < perfect_wall) inside.push_back(i);
@@ -109,7 +118,8 @@ Crystal::Crystal(Products& products, std::shared_ptr<const PrincipalLayer> layer
     chains_ = {std::move(bands.values), std::move(vectors)};
     return;
   }
-  for (const double height : heights) scale_.push_back(height > high_wall ? std::ldexp(1, -std::ilogb(height) / 2) : 1);
+  for (const double height : heights)
+    scale_.push_back(height > high_wall ? std::ldexp(1, -std::ilogb(height) / 2) : 1);
   PrincipalLayer scaled = *layer_;
   for (const auto block : PrincipalLayer::blocks) scale_both_sides(scaled.*block, scale_);
   sectors_ = sectors_of(products, scaled);
@@ -131,17 +141,22 @@ Surface Crystal::solve_chains(Products& products, Complex energy) const {
     const Complex root = std::sqrt(x - 1.0) * std::sqrt(x + 1.0);
     const bool is_open = x.imag() == 0 && std::abs(x.real()) < 1;
     weighted.scale_column(k, (is_open ? x - root : 1.0 / (x + root)) / hopping);
-    if (is_open) surface.states.set_block(0, open++, std::sqrt(2 * root.imag() / hopping) * vectors.columns(k, 1));
-    surface.uncertainty = std::max(surface.uncertainty, std::min(1e-3, rounding * (1 + std::abs(levels[k]) / hopping) / std::norm(root)));
+    if (is_open)
+      surface.states.set_block(0, open++, std::sqrt(2 * root.imag() / hopping) * vectors.columns(k, 1));
+    surface.uncertainty =
+        std::max(surface.uncertainty,
+                 std::min(1e-3, rounding * (1 + std::abs(levels[k]) / hopping) / std::norm(root)));
   }
   surface.green = products.outer(weighted, vectors);
   surface.states = surface.states.columns(0, open);
   return surface;
 }
 
-Surfaces Crystal::solve_sector(Products& products, const PrincipalLayer& layer, Complex energy, std::array<bool, 2> wanted) const {
+Surfaces Crystal::solve_sector(Products& products, const PrincipalLayer& layer, Complex energy,
+                               std::array<bool, 2> wanted) const {
   if (energy.imag() != 0) return surfaces_above_axis(products, layer, energy);
-  if (std::optional<Surfaces> found = surfaces_by_doubling(products, layer, energy.real(), device_hopping_)) return std::move(*found);
+  if (std::optional<Surfaces> found = surfaces_by_doubling(products, layer, energy.real(), device_hopping_))
+    return std::move(*found);
   Surfaces surfaces;
   if (wanted[ahead]) surfaces[ahead] = surface_by_modes(layer, energy.real(), device_hopping_);
   if (wanted[behind]) surfaces[behind] = surface_by_modes(layer.reversed(), energy.real(), device_hopping_);
@@ -176,9 +191,11 @@ Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
     return whole;
   }
   for (Surface& part : parts) part.modes = as_modes(std::move(part));
-  for (const auto member : {&Modes::outgoing, &Modes::incoming, &Modes::outgoing_drive, &Modes::incoming_drive}) {
+  for (const auto member :
+       {&Modes::outgoing, &Modes::incoming, &Modes::outgoing_drive, &Modes::incoming_drive}) {
     whole.modes.*member = in_orbitals([&](Surface& part) -> ZMatrix& { return part.modes.*member; });
-    scale_rows(whole.modes.*member, scale_, member == &Modes::outgoing || member == &Modes::incoming ? 1 : -1);
+    scale_rows(whole.modes.*member, scale_,
+               member == &Modes::outgoing || member == &Modes::incoming ? 1 : -1);
   }
   whole.modes.amplitudes = ZMatrix(whole.modes.incoming.cols(), layer_->size());
   for (int row = 0, col = 0; const Surface& part : parts) {
@@ -213,13 +230,15 @@ Bands Crystal::bands(const Communicator& comm, Products& products, double low, d
   if (chains_) {
     const double half_width = 2 * std::abs(layer_->h01(0, 0));
     for (const double level : chains_->values) {
-      for (const double edge : bands.ranges.emplace_back(std::array{level - half_width, level + half_width})) {
+      for (const double edge :
+           bands.ranges.emplace_back(std::array{level - half_width, level + half_width})) {
         if (low <= edge && edge <= high) bands.edges.push_back(edge);
       }
     }
     return bands;
   }
-  // An eigenvalue solver would lose all digits to the walls, so they are left out. That moves an edge a little.
+  // An eigenvalue solver would lose all digits to the walls, so they are left out. That moves an edge a
+  // little.
   std::vector<int> inside;
   for (int i = 0; i < layer_->size(); ++i) {
     if (scale_[i] > 1 / high_wall) inside.push_back(i);

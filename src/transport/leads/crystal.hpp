@@ -25,18 +25,23 @@ class Crystal {
     return chains_->values.front() - 2 * std::abs(layer_->h01(0, 0));
   }
   [[nodiscard]] bool may_have_poles() const { return !chains_; }
-  [[nodiscard]] std::size_t sector_count() const { return chains_ ? chains_->values.size() : sectors_.size(); }
+  [[nodiscard]] std::size_t sector_count() const {
+    return chains_ ? chains_->values.size() : sectors_.size();
+  }
 
  private:
   [[nodiscard]] Surface solve_chains(Products& products, Complex energy) const;
-  [[nodiscard]] Surfaces solve_sector(Products& products, const PrincipalLayer& layer, Complex energy, std::array<bool, 2> wanted) const;
+  [[nodiscard]] Surfaces solve_sector(Products& products, const PrincipalLayer& layer, Complex energy,
+                                      std::array<bool, 2> wanted) const;
   [[nodiscard]] Surface joined(Products& products, std::span<Surface> parts) const;
 
   std::shared_ptr<const PrincipalLayer> layer_;
   double device_hopping_;
-  /// Of h00 without its walls, where h01 is a multiple of the identity: the bands are then independent chains.
+  /// Of h00 without its walls, where h01 is a multiple of the identity: the bands are then independent
+  /// chains.
   std::optional<dense::HermitianEigen> chains_;
-  /// Else the sectors, in which orbital i is scaled by `scale_[i]`, so that a wall is as large as the hopping.
+  /// Else the sectors, in which orbital i is scaled by `scale_[i]`, so that a wall is as large as the
+  /// hopping.
   std::vector<Sector> sectors_;
   ZMatrix basis_;  // theirs, side by side
   std::vector<double> scale_;

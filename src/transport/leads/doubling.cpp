@@ -1,5 +1,6 @@
-// Doubling the cell is López Sancho's step, and all matrix products. After a few, the waves that decay fast have left
-// the coupling, which is then compressed to its rank. Only the small chain that remains needs an eigenvalue problem.
+// Doubling the cell is López Sancho's step, and all matrix products. After a few, the waves that decay fast
+// have left the coupling, which is then compressed to its rank. Only the small chain that remains needs an
+// eigenvalue problem.
 
 #include "transport/leads/doubling.hpp"
 
@@ -14,8 +15,8 @@ namespace {
 using dense::Lu;
 
 constexpr double pivot_threshold = 0.25;
-constexpr double negligible_coupling = 3e-14;
-constexpr double good_residual = 2e-12;
+constexpr double negligible_coupling = 1e-13;
+constexpr double good_residual = 3e-11;
 
 /// What all the segments on one side of a cell add to its block of A. On the real axis,
 /// (block − block†) / i = channels · channels†.
@@ -40,8 +41,8 @@ std::optional<ZMatrix> cholesky(ZMatrix a, double least) {
   return a;
 }
 
-/// A chain's Bloch waves, as columns (x, y): x is the wave on a cell, and y what the segment ahead adds to that
-/// cell's equation. The next cell has λ times both.
+/// A chain's Bloch waves, as columns (x, y): x is the wave on a cell, and y what the segment ahead adds to
+/// that cell's equation. The next cell has λ times both.
 dense::Eigen bloch_waves(const Segment& segment) {
   const int d = segment.interior();
   const int w = segment.width();
@@ -66,7 +67,7 @@ std::optional<Sides> sides_from_waves(Products& products, const Segment& segment
   const int w = segment.width();
   if (w == 0) return Sides{};
   const auto [factors, waves] = bloch_waves(segment);
-  constexpr double slow = 3e-4;  // as flux, or as decay in a segment
+  constexpr double slow = 1e-5;  // as flux, or as decay in a segment
   std::array<std::vector<int>, 2> open;
   std::array<std::vector<int>, 2> closed;
   for (int k = 0; k < 2 * w; ++k) {
@@ -83,7 +84,9 @@ std::optional<Sides> sides_from_waves(Products& products, const Segment& segment
   }
   // Where waves of both directions have one λ, only their velocities tell which mixtures leave.
   for (const int i : open[ahead]) {
-    if (std::ranges::any_of(open[behind], [&, &at = factors](int j) { return std::norm(at[i] - at[j]) < 1e-12; })) return std::nullopt;
+    if (std::ranges::any_of(open[behind],
+                            [&, &at = factors](int j) { return std::norm(at[i] - at[j]) < 1e-12; }))
+      return std::nullopt;
   }
   Sides sides;
   for (const End end : {ahead, behind}) {
@@ -102,7 +105,8 @@ std::optional<Sides> sides_from_waves(Products& products, const Segment& segment
   return sides;
 }
 
-/// A segment in a basis where only `rank` of a cell's orbitals reach back, so that the rest can be eliminated.
+/// A segment in a basis where only `rank` of a cell's orbitals reach back, so that the rest can be
+/// eliminated.
 class Compression {
  public:
   Compression(Products& products, const Segment& segment)
@@ -121,9 +125,11 @@ class Compression {
     ZMatrix whole(d_ + w_ + r, d_ + w_ + r);
     whole.set_block(0, 0, whole_.block(0, 0, d_, d_));
     whole.set_block(d_, 0, products_.inner(basis, whole_.block(d_, 0, w_, d_)));
-    whole.set_block(d_, d_, products_.inner(basis, products_(whole_.block(d_, d_, w_, w_) + right_block(), basis)));
+    whole.set_block(d_, d_,
+                    products_.inner(basis, products_(whole_.block(d_, d_, w_, w_) + right_block(), basis)));
     for (int i = 0; i < d_ + w_; ++i) whole(i, i).imag(0);
-    whole.set_block(d_ + w_, 0, side_by_side(reach_.columns(0, d_), products_(reach_.columns(d_, w_), basis)));
+    whole.set_block(d_ + w_, 0,
+                    side_by_side(reach_.columns(0, d_), products_(reach_.columns(d_, w_), basis)));
     return {products_, rule, whole, r};
   }
 
@@ -136,10 +142,12 @@ class Compression {
     beyond.set_block(0, d_, reach_.columns(0, d_).adjoint());
     beyond.set_block(d_, d_, narrow[ahead].block);
     const ZMatrix coupling = stacked(whole_.block(0, d_, d_, w_), reach_.columns(d_, w_));
-    const ZMatrix response = products_.inner(coupling, Lu(std::move(beyond)).inverse());
+    const ZMatrix response = products_.inner(coupling, products_.inverse(beyond));
     const ZMatrix kept = range_.basis.columns(0, r);
-    return {Side{whole_.block(d_, d_, w_, w_) - products_(response, coupling), products_(response.columns(d_, r), narrow[ahead].channels)},
-            Side{right_block() + products_.outer(products_(kept, narrow[behind].block), kept), products_(kept, narrow[behind].channels)}};
+    return {Side{whole_.block(d_, d_, w_, w_) - products_(response, coupling),
+                 products_(response.columns(d_, r), narrow[ahead].channels)},
+            Side{right_block() + products_.outer(products_(kept, narrow[behind].block), kept),
+                 products_(kept, narrow[behind].channels)}};
   }
 
  private:
@@ -153,19 +161,20 @@ class Compression {
   ZMatrix reach_;  // the kept orbitals' rows, towards the interior and the left cell
 };
 
-/// Doubles and compresses in stages. Each wave that decays has left the coupling once the segment is long enough.
-std::optional<Sides> sides_of(Products& products, const dense::PivotRule& rule, Segment segment, std::span<const int> doublings) {
+/// Doubles and compresses in stages. Each wave that decays has left the coupling once the segment is long
+/// enough.
+std::optional<Sides> sides_of(Products& products, const dense::PivotRule& rule, Segment segment,
+                              std::span<const int> doublings) {
   if (doublings.empty() || segment.width() == 0) return sides_from_waves(products, segment);
   for (int k = 0; k < doublings.front(); ++k) {
     segment.double_length();
-    if (segment.interior() > 8 + segment.width() / 2) return std::nullopt;  // as at a flat band
+    if (segment.interior() > 24 + 2 * segment.width()) return std::nullopt;  // as at a flat band
   }
   const Compression compression(products, segment);
-  if (compression.rank() == segment.width()) return sides_from_waves(products, segment);
-  // A stage pays if the eigenvalue problem shrinks by more than the stage costs.
-  const bool is_worth_more = compression.rank() < 0.9 * segment.width();
+  if (compression.rank() == segment.width())
+    return sides_of(products, rule, std::move(segment), doublings.subspan(1));
   segment = compression.narrowed(rule);
-  const std::optional<Sides> narrow = sides_of(products, rule, std::move(segment), doublings.subspan(is_worth_more ? 1 : doublings.size()));
+  const std::optional<Sides> narrow = sides_of(products, rule, std::move(segment), doublings.subspan(1));
   return narrow ? std::optional(compression.widened(*narrow)) : std::nullopt;
 }
 
@@ -191,10 +200,13 @@ struct Blocks {
   }
 
   /// g from its inverse, and how far it is from satisfying g⁻¹ = onsite − forth · g · back.
-  std::pair<ZMatrix, double> checked_green(Products& products, const ZMatrix& inverse, End end) const {
-    ZMatrix green = Lu(inverse).inverse();
-    const ZMatrix rest = end == ahead ? products(products(forth, green), back) : products(products(back, green), forth);
-    const double residual = (inverse + rest - onsite).largest() / std::max({1.0, onsite.largest(), rest.largest()});
+  std::pair<ZMatrix, double> checked_green(Products& products, const ZMatrix& inverse, End end,
+                                           dense::Form form) const {
+    ZMatrix green = products.inverse(inverse, form);
+    const ZMatrix rest =
+        end == ahead ? products(products(forth, green), back) : products(products(back, green), forth);
+    const double residual =
+        (inverse + rest - onsite).largest() / std::max({1.0, onsite.largest(), rest.largest()});
     return {std::move(green), residual};
   }
 
@@ -210,35 +222,38 @@ ZMatrix between_cells(Products& products, const Segment& segment) {
   const int n = 2 * segment.width();
   ZMatrix whole = segment.whole();
   if (d == 0) return whole;
-  return whole.block(d, d, n, n) - products(whole.block(d, 0, n, d), Lu(whole.block(0, 0, d, d)).solve(whole.block(0, d, d, n)));
+  return whole.block(d, d, n, n) -
+         products(whole.block(d, 0, n, d), Lu(whole.block(0, 0, d, d)).solve(whole.block(0, d, d, n)));
 }
 
 }  // namespace
 
-std::optional<Surfaces> surfaces_by_doubling(Products& products, const PrincipalLayer& layer, double energy, double hopping) {
+std::optional<Surfaces> surfaces_by_doubling(Products& products, const PrincipalLayer& layer, double energy,
+                                             double hopping) try {
   const Blocks a(layer, energy);
   if (!(a.unit > 0)) return std::nullopt;
-  const dense::PivotRule rule{layer.is_real() ? dense::Form::symmetric : dense::Form::hermitian, pivot_threshold};
-  constexpr std::array stages{0, 5, 3};
-  std::optional<Sides> sides;
-  try {
-    sides = sides_of(products, rule, Segment(products, rule, a.onsite, a.forth, a.back), std::span(stages).subspan(has_inner_orbitals(a.forth) ? 0 : 1));
-  } catch (const dense::SingularPivot&) {
-    return std::nullopt;
-  }
+  const dense::PivotRule rule{layer.is_real() ? dense::Form::symmetric : dense::Form::hermitian,
+                              pivot_threshold};
+  constexpr std::array stages{0, 6, 2};
+  std::optional<Sides> sides = sides_of(products, rule, Segment(products, rule, a.onsite, a.forth, a.back),
+                                        std::span(stages).subspan(has_inner_orbitals(a.forth) ? 0 : 1));
   if (!sides) return std::nullopt;
   (*sides)[behind].block.add(1, a.onsite);
   Surfaces surfaces;
   for (const End end : {ahead, behind}) {
     // The channels alone give the part that is not Hermitian, so that flux is conserved to rounding.
     const auto& [block, channels] = (*sides)[end];
-    const ZMatrix inverse = 0.5 * (block + block.adjoint()) + Complex(0, 0.5) * products.outer(channels, channels);
-    auto [green, residual] = a.checked_green(products, inverse, end);
-    if (!(residual < good_residual && green.largest() * std::max(1.0, hopping / a.unit) < near_pole)) return std::nullopt;
+    const ZMatrix inverse =
+        0.5 * (block + block.adjoint()) + Complex(0, 0.5) * products.outer(channels, channels);
+    auto [green, residual] = a.checked_green(products, inverse, end, dense::Form::general);
+    if (!(residual < good_residual && green.largest() * std::max(1.0, hopping / a.unit) < near_pole))
+      return std::nullopt;
     surfaces[end].states = (1 / std::sqrt(a.unit)) * products(green, channels);
     surfaces[end].green = (1 / a.unit) * std::move(green);
   }
   return surfaces;
+} catch (const dense::SingularPivot&) {
+  return std::nullopt;
 }
 
 Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Complex energy) {
@@ -248,14 +263,16 @@ Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Co
   constexpr double gone = 1e-9;
   constexpr int most_doublings = 64;
   try {
-    Segment segment(products, {layer.is_real() ? dense::Form::symmetric : dense::Form::general, pivot_threshold}, a.onsite, a.forth, a.back);
+    const dense::Form form = layer.is_real() ? dense::Form::symmetric : dense::Form::general;
+    Segment segment(products, {form, pivot_threshold}, a.onsite, a.forth, a.back);
     for (int k = 0; k < most_doublings && segment.interior() <= 8 + 4 * m; ++k, segment.double_length()) {
       if (segment.interior() == 0 && segment.largest_coupling() > gone) continue;
       const ZMatrix cells = between_cells(products, segment);
       if (std::max(cells.block(m, 0, m, m).largest(), cells.block(0, m, m, m).largest()) > gone) continue;
       Surfaces surfaces;
       for (const End end : {ahead, behind}) {
-        auto [green, residual] = a.checked_green(products, end == ahead ? cells.block(0, 0, m, m) : a.onsite + cells.block(m, m, m, m), end);
+        auto [green, residual] = a.checked_green(
+            products, end == ahead ? cells.block(0, 0, m, m) : a.onsite + cells.block(m, m, m, m), end, form);
         if (!(residual < 1e-3)) throw dense::SingularPivot{};
         surfaces[end] = {(1 / a.unit) * std::move(green), ZMatrix(m, 0), false, {}, residual};
       }

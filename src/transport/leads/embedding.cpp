@@ -2,7 +2,8 @@
 
 namespace findgf::transport {
 
-Embedding embed(const Model& model, const Contact& contact, const Surface& surface, std::span<const int> place, Complex energy) {
+Embedding embed(const Model& model, const Contact& contact, const Surface& surface,
+                std::span<const int> place, Complex energy) {
   const auto c = static_cast<int>(contact.sites.size());
   // (h·coupling + s·its overlap)·x.
   const auto times = [&](Complex h, Complex s, const ZMatrix& x) {
@@ -14,7 +15,9 @@ Embedding embed(const Model& model, const Contact& contact, const Surface& surfa
     return result;
   };
   const auto coupled = [&](const ZMatrix& x) { return times(1, -energy, x); };
-  const auto coupled_back = [&](const ZMatrix& x) { return times(1, -std::conj(energy), x.adjoint()).adjoint(); };
+  const auto coupled_back = [&](const ZMatrix& x) {
+    return times(1, -std::conj(energy), x.adjoint()).adjoint();
+  };
   const auto overlapped = [&](const ZMatrix& x) { return times(0, 1, x); };
   const bool overlaps = model.overlaps_leads && model.wanted.density;
 
@@ -35,7 +38,8 @@ Embedding embed(const Model& model, const Contact& contact, const Surface& surfa
   const Modes& modes = surface.modes;
   const int m = modes.outgoing.rows();
   const int channels = modes.incoming.cols();
-  Embedding embedding{true, ZMatrix(c + m, c + m), stacked(coupled(modes.incoming), -1.0 * modes.incoming_drive),
+  Embedding embedding{true, ZMatrix(c + m, c + m),
+                      stacked(coupled(modes.incoming), -1.0 * modes.incoming_drive),
                       side_by_side(ZMatrix(channels, c), modes.amplitudes), surface.uncertainty};
   embedding.self_energy.set_block(0, c, coupled(modes.outgoing));
   embedding.self_energy.set_block(c, 0, coupled(ZMatrix::identity(m)).adjoint());

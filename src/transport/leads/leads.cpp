@@ -13,14 +13,18 @@ std::pair<double, double> key_of(Complex energy) {
 }  // namespace
 
 Leads::Leads(const Communicator& comm, const Model& model, const Options& options)
-    : comm_(comm), model_(model), products_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()) {
+    : comm_(comm),
+      model_(model),
+      products_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()) {
   update();
 }
 
 std::optional<Leads::Use> Leads::find_use(std::list<Kind>& kinds, const PrincipalLayer& layer) {
   for (Kind& kind : kinds) {
-    if (auto place = find_renumbering(kind.crystal.layer(), layer)) return Use{&kind, ahead, std::move(*place)};
-    if (auto place = find_renumbering(kind.crystal.layer(), layer.reversed())) return Use{&kind, behind, std::move(*place)};
+    if (auto place = find_renumbering(kind.crystal.layer(), layer))
+      return Use{&kind, ahead, std::move(*place)};
+    if (auto place = find_renumbering(kind.crystal.layer(), layer.reversed()))
+      return Use{&kind, behind, std::move(*place)};
   }
   return std::nullopt;
 }
@@ -30,14 +34,16 @@ void Leads::update() {
   for (const Contact& contact : model_.contacts) {
     std::optional<Use> use = find_use(kinds_, *contact.layer);
     if (!use) {
-      use = Use{&kinds_.emplace_back(Kind{{products_, contact.layer, model_.energy_scale}}), ahead, std::vector<int>(contact.layer->size())};
+      use = Use{&kinds_.emplace_back(Kind{{products_, contact.layer, model_.energy_scale}}), ahead,
+                std::vector<int>(contact.layer->size())};
       std::iota(use->place.begin(), use->place.end(), 0);
     }
     if (!std::exchange(use->kind->ends[use->end], true)) use->kind->solutions.clear();
     uses.push_back(std::move(*use));
   }
   uses_ = std::move(uses);
-  kinds_.remove_if([&](const Kind& kind) { return std::ranges::find(uses_, &kind, &Use::kind) == uses_.end(); });
+  kinds_.remove_if(
+      [&](const Kind& kind) { return std::ranges::find(uses_, &kind, &Use::kind) == uses_.end(); });
   held_bytes_ = 0;
   for (const Kind& kind : kinds_) {
     for (const auto& [energy, solution] : kind.solutions) held_bytes_ += solution.bytes();
@@ -46,7 +52,8 @@ void Leads::update() {
 
 int Leads::energies_at_once() const {
   constexpr int large = 32;
-  const bool is_worth_it = std::ranges::any_of(kinds_, [](const Kind& kind) { return kind.crystal.layer().size() >= large; });
+  const bool is_worth_it =
+      std::ranges::any_of(kinds_, [](const Kind& kind) { return kind.crystal.layer().size() >= large; });
   return is_worth_it ? std::max(1, comm_.size() / static_cast<int>(kinds_.size())) : 1;
 }
 
@@ -95,7 +102,9 @@ std::vector<Embedding> Leads::at(Complex energy) {
     if (failure.empty()) failure = solution.failure;
     for (std::size_t lead = 0; lead < uses_.size() && failure.empty(); ++lead) {
       const Use& use = uses_[lead];
-      if (use.kind == &kind) embeddings[lead] = embed(model_, model_.contacts[lead], solution.surfaces[use.end], use.place, energy);
+      if (use.kind == &kind)
+        embeddings[lead] =
+            embed(model_, model_.contacts[lead], solution.surfaces[use.end], use.place, energy);
     }
     if (!is_here || held_bytes_ <= budget_) continue;
     held_bytes_ -= solution.bytes();
@@ -133,8 +142,9 @@ void require_definite_leads(const Model& model) {
     if (contact.layer->s01.largest() == 0) continue;
     Products products;
     require(is_definite_chain(products, contact.layer->s00, contact.layer->s01),
-            "the overlap" + contact.owner + " is not positive definite at every k: s01 is too large for s00. "
-            "A cell must be thick enough to overlap only its neighbours");
+            "the overlap" + contact.owner +
+                " is not positive definite at every k: s01 is too large for s00. "
+                "A cell must be thick enough to overlap only its neighbours");
   }
 }
 

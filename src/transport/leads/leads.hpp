@@ -8,8 +8,8 @@
 
 namespace findgf::transport {
 
-/// A model's leads on a group of ranks. Each crystal is solved on one rank, which gives the result to all. Every call
-/// is collective.
+/// A model's leads on a group of ranks. Each crystal is solved on one rank, which gives the result to all.
+/// Every call is collective.
 class Leads {
  public:
   Leads(const Communicator& comm, const Model& model, const Options& options = {});
@@ -45,7 +45,7 @@ class Leads {
   };
   struct Kind {
     Crystal crystal;
-    std::array<bool, 2> ends{};  // that are leads
+    std::array<bool, 2> ends{};                                 // that are leads
     std::map<std::pair<double, double>, Solution> solutions{};  // on this rank, by energy
   };
   /// How a lead is an end of a crystal.

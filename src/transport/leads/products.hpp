@@ -1,6 +1,6 @@
 #pragma once
 
-#include "dense/kernels.hpp"
+#include "dense/gauss_jordan.hpp"
 #include "dense/zmatrix.hpp"
 
 namespace findgf::transport {
@@ -26,6 +26,20 @@ class Products {
   ZMatrix outer(const ZMatrix& a, const ZMatrix& b) { return (*this)(a, dense::plain, b, dense::adjoint); }
   /// a†·b.
   ZMatrix inner(const ZMatrix& a, const ZMatrix& b) { return (*this)(a, dense::adjoint, b, dense::plain); }
+
+  /// For a matrix with entries near 1. A singular one gives entries that are not finite, or throws
+  /// SingularPivot.
+  ZMatrix inverse(const ZMatrix& a, dense::Form form = dense::Form::general) {
+    constexpr double threshold = 0.3;
+    const dense::Buffer planes = planes_of(a);
+    std::vector<int> position;
+    if (a.empty() || dense::gauss_jordan(kernels_, planes, a.rows(), {form, threshold}, dense::Keep::inverse,
+                                         position) < a.rows())
+      return dense::Lu(a).inverse();
+    kernels_.mirror(planes, form);
+    kernels_.copy(planes, planes, -1);
+    return ZMatrix(planes);
+  }
 
   dense::Buffer planes_of(const ZMatrix& matrix) {
     dense::Buffer planes(kernels_.workspace(), matrix.rows(), matrix.cols(), matrix.is_real());

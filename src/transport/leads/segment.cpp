@@ -18,7 +18,8 @@ ZMatrix one_step(const ZMatrix& onsite, const ZMatrix& forth, const ZMatrix& bac
 
 }  // namespace
 
-Segment::Segment(Products& products, const dense::PivotRule& rule, const ZMatrix& onsite, const ZMatrix& forth, const ZMatrix& back)
+Segment::Segment(Products& products, const dense::PivotRule& rule, const ZMatrix& onsite,
+                 const ZMatrix& forth, const ZMatrix& back)
     : Segment(products, rule, one_step(onsite, forth, back), onsite.rows()) {}
 
 Segment::Segment(Products& products, const dense::PivotRule& rule, const ZMatrix& whole, int width)
@@ -29,7 +30,9 @@ Segment::Segment(Products& products, const dense::PivotRule& rule, const ZMatrix
 void Segment::eliminate(dense::Buffer front) {
   const int candidates = front.rows - 2 * width_;
   std::vector<int> position;
-  const int done = candidates == 0 ? 0 : dense::gauss_jordan(*kernels_, front, candidates, rule_, dense::Keep::schur, position);
+  const int done = candidates == 0 ? 0
+                                   : dense::gauss_jordan(*kernels_, front, candidates, rule_,
+                                                         dense::Keep::schur, position);
   matrix_ = front.block(done, done, front.rows - done, front.rows - done);
   kernels_->mirror(matrix_, rule_.form);
   storage_ = std::move(front);
@@ -42,7 +45,8 @@ void Segment::double_length() {
   const std::array<dense::IndexRun, 3> first{{{0, 0, d}, {d, 2 * d + w, w}, {d + w, 2 * d, w}}};
   const std::array<dense::IndexRun, 3> second{{{0, d, d}, {d, 2 * d, w}, {d + w, 2 * d + 2 * w, w}}};
   const std::size_t skip = d == 0 ? 1 : 0;
-  const std::array<dense::Addend, 2> addends{{{matrix_, std::span(first).subspan(skip)}, {matrix_, std::span(second).subspan(skip)}}};
+  const std::array<dense::Addend, 2> addends{
+      {{matrix_, std::span(first).subspan(skip)}, {matrix_, std::span(second).subspan(skip)}}};
   dense::Buffer front(kernels_->workspace(), 2 * d + 3 * w, 2 * d + 3 * w, matrix_.is_real());
   kernels_->table().assemble(front, addends, rule_.form);
   eliminate(std::move(front));
@@ -54,7 +58,8 @@ ZMatrix Segment::whole() const {
 
 double Segment::largest_coupling() const {
   const int d = interior();
-  return std::max(ZMatrix(matrix_.block(d + width_, d, width_, width_)).largest(), ZMatrix(matrix_.block(d, d + width_, width_, width_)).largest());
+  return std::max(ZMatrix(matrix_.block(d + width_, d, width_, width_)).largest(),
+                  ZMatrix(matrix_.block(d, d + width_, width_, width_)).largest());
 }
 
 bool is_definite_chain(Products& products, ZMatrix onsite, ZMatrix forth) {
@@ -67,7 +72,8 @@ bool is_definite_chain(Products& products, ZMatrix onsite, ZMatrix forth) {
   for (int k = 0; k < m * m; ++k) {
     for (ZMatrix* block : {&onsite, &forth}) block->data()[k] *= scale[k % m] * scale[k / m];
   }
-  // Cholesky's pivots are all positive, and the coupling falls the faster the further the bands are from zero.
+  // Cholesky's pivots are all positive, and the coupling falls the faster the further the bands are from
+  // zero.
   constexpr int most_doublings = 24;
   try {
     Segment segment(products, {dense::Form::hermitian, 0, /*definite=*/true}, onsite, forth, forth.adjoint());

@@ -6,14 +6,15 @@
 
 namespace findgf::transport {
 
-/// A stretch of a lead's matrix between two cells, which it shares with its neighbours. The lead is the sum of
-/// these. What lies between is eliminated, but for the nodes that found no pivot: a stretch is a closed box, and
-/// near one of its levels they are delayed, as in the solver.
+/// A stretch of a lead's matrix between two cells, which it shares with its neighbours. The lead is the sum
+/// of these. What lies between is eliminated, but for the nodes that found no pivot: a stretch is a closed
+/// box, and near one of its levels they are delayed, as in the solver.
 class Segment {
  public:
-  /// One step, with `onsite` on its left cell and `forth` from there to the right one. `back` is read only if the
-  /// rule's form is general.
-  Segment(Products& products, const dense::PivotRule& rule, const ZMatrix& onsite, const ZMatrix& forth, const ZMatrix& back);
+  /// One step, with `onsite` on its left cell and `forth` from there to the right one. `back` is read only if
+  /// the rule's form is general.
+  Segment(Products& products, const dense::PivotRule& rule, const ZMatrix& onsite, const ZMatrix& forth,
+          const ZMatrix& back);
   /// From the whole matrix over [interior, left, right].
   Segment(Products& products, const dense::PivotRule& rule, const ZMatrix& whole, int width);
 

@@ -14,7 +14,8 @@ struct Surface {
   /// The relative change that rounding the energy makes. It grows near a band edge or a flat band.
   double uncertainty = 0;
 
-  static constexpr std::array parts{&Modes::outgoing, &Modes::outgoing_drive, &Modes::amplitudes, &Modes::incoming, &Modes::incoming_drive};
+  static constexpr std::array parts{&Modes::outgoing, &Modes::outgoing_drive, &Modes::amplitudes,
+                                    &Modes::incoming, &Modes::incoming_drive};
 
   [[nodiscard]] double bytes() const {
     const double m = std::max(green.rows(), modes.outgoing.rows());

@@ -15,7 +15,8 @@ Colour mixed(Colour colour, Colour more) {
   return colour ^ (colour >> 32U);
 }
 
-/// Tells orbitals apart by their entries, and then by their neighbours' colours, in a way that no numbering changes.
+/// Tells orbitals apart by their entries, and then by their neighbours' colours, in a way that no numbering
+/// changes.
 class Colouring {
  public:
   explicit Colouring(const PrincipalLayer& layer) : colours(layer.size()) {
@@ -27,7 +28,8 @@ class Colouring {
           const Complex value = (layer.*block)(i, j);
           is_edge = is_edge || value != 0.0;
           // Adding zero gives −0 the bits of 0.
-          for (const double part : {value.real(), value.imag()}) label = mixed(label, std::bit_cast<Colour>(part + 0.0));
+          for (const double part : {value.real(), value.imag()})
+            label = mixed(label, std::bit_cast<Colour>(part + 0.0));
         }
         if (is_edge) edges_.push_back({i, j, label});
       }
@@ -64,7 +66,8 @@ class Colouring {
 /// A Hermitian matrix that has all the layer's symmetries, and by its arbitrary factors no others.
 ZMatrix generic_mixture(Products& products, const PrincipalLayer& layer, double unit, double turn) {
   const auto factor = [&](int k) { return layer.is_real() ? std::cos(turn * k) : std::polar(1.0, turn * k); };
-  const ZMatrix sum = (factor(1) / unit) * layer.h00 + (factor(2) / unit) * layer.h01 + factor(3) * layer.s00 + factor(4) * layer.s01;
+  const ZMatrix sum = (factor(1) / unit) * layer.h00 + (factor(2) / unit) * layer.h01 +
+                      factor(3) * layer.s00 + factor(4) * layer.s01;
   const ZMatrix half = sum + (factor(5) / (unit + layer.h01.largest())) * products.outer(sum, layer.h01);
   return half + half.adjoint();
 }
@@ -80,7 +83,9 @@ PrincipalLayer in_basis(Products& products, const PrincipalLayer& layer, const Z
 }
 
 double link_between(const PrincipalLayer& layer, double unit, int i, int j) {
-  const auto size = [&](const ZMatrix& block) { return std::abs(block(i, j).real()) + std::abs(block(i, j).imag()); };
+  const auto size = [&](const ZMatrix& block) {
+    return std::abs(block(i, j).real()) + std::abs(block(i, j).imag());
+  };
   return std::max({size(layer.h00) / unit, size(layer.h01) / unit, size(layer.s00), size(layer.s01)});
 }
 
@@ -102,8 +107,8 @@ std::vector<int> components_of(const PrincipalLayer& layer, double unit, double 
   return least;
 }
 
-/// Rounding mixes two eigenvectors of different sectors the more, the closer their eigenvalues are. The entries that
-/// this leaves between the sectors in a second matrix tell by how much.
+/// Rounding mixes two eigenvectors of different sectors the more, the closer their eigenvalues are. The
+/// entries that this leaves between the sectors in a second matrix tell by how much.
 void unmix(dense::HermitianEigen& eigen, const ZMatrix& second, std::span<const int> sector) {
   const int m = second.rows();
   const double close = 2e-3 * (eigen.values.back() - eigen.values.front());
@@ -140,14 +145,17 @@ std::optional<std::vector<int>> find_renumbering(const PrincipalLayer& layer, co
   if (layer == other) return place;
   Colouring ours(layer);
   Colouring theirs(other);
-  const auto first_with = [](const Colouring& colouring, Colour colour) { return std::ranges::find(colouring.colours, colour) - colouring.colours.begin(); };
+  const auto first_with = [](const Colouring& colouring, Colour colour) {
+    return std::ranges::find(colouring.colours, colour) - colouring.colours.begin();
+  };
   while (true) {
     const std::vector<Colour> sorted = ours.refine();
     if (theirs.refine() != sorted) return std::nullopt;
     // Orbitals that a symmetry makes alike can be paired in any way.
     const auto alike = std::ranges::adjacent_find(sorted);
     if (alike == sorted.end()) break;
-    for (Colouring* colouring : {&ours, &theirs}) colouring->colours[first_with(*colouring, *alike)] = mixed(*alike, 3);
+    for (Colouring* colouring : {&ours, &theirs})
+      colouring->colours[first_with(*colouring, *alike)] = mixed(*alike, 3);
   }
   for (int i = 0; i < m; ++i) place[i] = static_cast<int>(first_with(ours, theirs.colours[i]));
   for (const auto block : PrincipalLayer::blocks) {

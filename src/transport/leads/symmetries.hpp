@@ -15,8 +15,9 @@ struct Sector {
   ZMatrix basis;  ///< orthonormal columns; empty if the sector is all of the lead
   PrincipalLayer layer;
 };
-/// A lead that repeats n times across falls into a sector for each transverse k, which is Bloch's expansion. So does
-/// one with a conserved spin or a mirror plane. All are found from the blocks, in any order of the orbitals.
+/// A lead that repeats n times across falls into a sector for each transverse k, which is Bloch's expansion.
+/// So does one with a conserved spin or a mirror plane. All are found from the blocks, in any order of the
+/// orbitals.
 std::vector<Sector> sectors_of(Products& products, const PrincipalLayer& layer);
 
 }  // namespace findgf::transport

@@ -127,7 +127,8 @@ void check(const SparseMatrix& matrix, const std::string& name, Index rows, Inde
       throw Error(Failure::input, fmt::format("{} has an index out of range: ({}, {})", what, matrix.rows[k],
                                               matrix.cols[k]));
     }
-    const bool may_be_wall = matrix.rows[k] == matrix.cols[k] && (name == "the Hamiltonian" || name.starts_with("h00"));
+    const bool may_be_wall =
+        matrix.rows[k] == matrix.cols[k] && (name == "the Hamiltonian" || name.starts_with("h00"));
     const double real = matrix.values[k].real();
     if (!std::isfinite(may_be_wall ? finite_wall(real) : real) || !std::isfinite(matrix.values[k].imag())) {
       throw Error(Failure::input, what + " has a value that is not finite (NaN or infinity)");

@@ -3,7 +3,8 @@
 namespace findgf::transport {
 
 void require_same_on_all(const Communicator& comm, const Hash& hash) {
-  require(std::ranges::count(comm.all_gather(hash.value()), hash.value()) == comm.size(), "the ranks have not been given the same job");
+  require(std::ranges::count(comm.all_gather(hash.value()), hash.value()) == comm.size(),
+          "the ranks have not been given the same job");
 }
 
 Fingerprints fingerprints_of(const Communicator& comm, const Model& model, std::span<const double> energies) {
@@ -13,11 +14,13 @@ Fingerprints fingerprints_of(const Communicator& comm, const Model& model, std::
       hash.add<Element>(contact.coupling);
       hash.add({contact.mu, contact.temperature});
       const auto m = static_cast<std::size_t>(contact.layer->size());
-      for (const auto block : PrincipalLayer::blocks) hash.add<Complex>({(*contact.layer.*block).data(), m * m});
+      for (const auto block : PrincipalLayer::blocks)
+        hash.add<Complex>({(*contact.layer.*block).data(), m * m});
     }
     hash.add({model.dephasing.strength, model.dephasing.tolerance});
     const Observables& wanted = model.wanted;
-    hash.add<bool>(std::array{wanted.transmission, wanted.dos, wanted.density, wanted.current, wanted.bond_current, wanted.ldos, wanted.spectral_density});
+    hash.add<bool>(std::array{wanted.transmission, wanted.dos, wanted.density, wanted.current,
+                              wanted.bond_current, wanted.ldos, wanted.spectral_density});
     return hash;
   };
   Hash device;

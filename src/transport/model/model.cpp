@@ -37,9 +37,10 @@ ZMatrix dense_general(const SparseMatrix& matrix, const std::string& name, Index
 PrincipalLayer layer_of(const Lead& lead, const std::string& owner, std::vector<std::string>& notes) {
   const Index m = lead.h00.row_count;
   require(m > 0, "h00" + owner + " is empty");
-  PrincipalLayer layer{dense_hermitian(lead.h00, "h00" + owner, m, notes), dense_general(lead.h01, "h01" + owner, m),
-              is_given(lead.s00) ? dense_hermitian(lead.s00, "s00" + owner, m, notes) : ZMatrix::identity(m),
-              dense_general(lead.s01, "s01" + owner, m)};
+  PrincipalLayer layer{
+      dense_hermitian(lead.h00, "h00" + owner, m, notes), dense_general(lead.h01, "h01" + owner, m),
+      is_given(lead.s00) ? dense_hermitian(lead.s00, "s00" + owner, m, notes) : ZMatrix::identity(m),
+      dense_general(lead.s01, "s01" + owner, m)};
   if (is_given(lead.s00)) {
     require(dense::hermitian_eigen(layer.s00).values.front() > 0,
             describe(lead.s00, "s00" + owner) + " is not positive definite");
@@ -82,12 +83,13 @@ void require_room(const Communicator& comm, const Job& job, double memory) {
   }
   const auto entries = static_cast<double>(entries_of(comm, job, device.hamiltonian).size());
   require_device_fits(describe(device.hamiltonian, "the Hamiltonian"), device.hamiltonian.row_count,
-  comm.reduced(entries, MPI_SUM), comm.size(), memory);
+                      comm.reduced(entries, MPI_SUM), comm.size(), memory);
 }
 
 void require_same_matrices(const Communicator& comm, const Job& job) {
   Hash given;
-  given.add({static_cast<double>(job.device.hamiltonian.row_count), job.is_share ? 1.0 : 0.0, static_cast<double>(job.device.leads.size())});
+  given.add({static_cast<double>(job.device.hamiltonian.row_count), job.is_share ? 1.0 : 0.0,
+             static_cast<double>(job.device.leads.size())});
   for (const SparseMatrix* matrix : {&job.device.hamiltonian, &job.device.overlap}) {
     if (job.is_share || comm.size() == 1) continue;
     given.add<Index>(matrix->rows);
@@ -99,11 +101,15 @@ void require_same_matrices(const Communicator& comm, const Job& job) {
 
 void require_sound_settings(const Job& job) {
   const Dephasing& dephasing = job.dephasing;
-  require(dephasing.strength >= 0 && std::isfinite(dephasing.strength), "the dephasing strength must be 0 or more");
-  require(dephasing.tolerance > 0 && dephasing.max_iterations > 0, "the dephasing tolerance and iterations must be above 0");
-  require(job.spin_degeneracy > 0 && std::isfinite(job.spin_degeneracy), "the spin degeneracy must be above 0");
+  require(dephasing.strength >= 0 && std::isfinite(dephasing.strength),
+          "the dephasing strength must be 0 or more");
+  require(dephasing.tolerance > 0 && dephasing.max_iterations > 0,
+          "the dephasing tolerance and iterations must be above 0");
+  require(job.spin_degeneracy > 0 && std::isfinite(job.spin_degeneracy),
+          "the spin degeneracy must be above 0");
   const Integration integration = job.integration.value_or(Integration());
-  require(integration.tolerance >= 1e-12 && integration.tolerance < 1, "the integration's tolerance must be from 1e-12 to below 1");
+  require(integration.tolerance >= 1e-12 && integration.tolerance < 1,
+          "the integration's tolerance must be from 1e-12 to below 1");
   require(integration.max_points > 0, "the integration's max_points must be above 0");
   require(!job.device.leads.empty(), "the device has no lead");
 }
@@ -130,8 +136,10 @@ void add_contact(Model& model, const Lead& lead) {
   } else if (layer.h01.largest() == 0 && layer.s01.largest() == 0) {
     model.warnings.push_back("h01" + owner + " is empty, so that lead can carry nothing");
   }
-  const auto equal = std::ranges::find_if(model.contacts, [&](const Contact& other) { return *other.layer == layer; });
-  contact.layer = equal != model.contacts.end() ? equal->layer : std::make_shared<PrincipalLayer>(std::move(layer));
+  const auto equal =
+      std::ranges::find_if(model.contacts, [&](const Contact& other) { return *other.layer == layer; });
+  contact.layer =
+      equal != model.contacts.end() ? equal->layer : std::make_shared<PrincipalLayer>(std::move(layer));
   model.contacts.push_back(std::move(contact));
 }
 
@@ -144,8 +152,8 @@ void require(bool condition, const std::string& message) {
 bool PrincipalLayer::operator==(const PrincipalLayer& other) const {
   const std::ptrdiff_t count = std::ptrdiff_t{size()} * size();
   return size() == other.size() && std::ranges::all_of(blocks, [&](ZMatrix PrincipalLayer::*block) {
-    return std::equal((this->*block).data(), (this->*block).data() + count, (other.*block).data());
-  });
+           return std::equal((this->*block).data(), (this->*block).data() + count, (other.*block).data());
+         });
 }
 
 double fermi(double excess, double kt) {
@@ -189,7 +197,8 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   energy_scale = comm.reduced(energy_scale, MPI_MAX);
   std::set<std::string> names;
   for (const Lead& lead : job.device.leads) {
-    require(lead.name.empty() || names.insert(lead.name).second, "two leads have the name " + io::quoted(lead.name));
+    require(lead.name.empty() || names.insert(lead.name).second,
+            "two leads have the name " + io::quoted(lead.name));
     add_contact(*this, lead);
   }
   if (energy_scale == 0) energy_scale = 1;
@@ -204,7 +213,8 @@ bool Model::is_biased() const {
 double Model::mean_mu() const {
   // As a shift from the first, so that equal ones give themselves.
   double shift = 0;
-  for (const Contact& contact : contacts) shift += (contact.mu - contacts.front().mu) / static_cast<double>(contacts.size());
+  for (const Contact& contact : contacts)
+    shift += (contact.mu - contacts.front().mu) / static_cast<double>(contacts.size());
   return contacts.front().mu + shift;
 }
 

@@ -16,10 +16,13 @@ struct PrincipalLayer {
   ZMatrix s00;
   ZMatrix s01;
 
-  static constexpr std::array blocks{&PrincipalLayer::h00, &PrincipalLayer::h01, &PrincipalLayer::s00, &PrincipalLayer::s01};
+  static constexpr std::array blocks{&PrincipalLayer::h00, &PrincipalLayer::h01, &PrincipalLayer::s00,
+                                     &PrincipalLayer::s01};
 
   [[nodiscard]] int size() const { return h00.rows(); }
-  [[nodiscard]] bool is_real() const { return h00.is_real() && h01.is_real() && s00.is_real() && s01.is_real(); }
+  [[nodiscard]] bool is_real() const {
+    return h00.is_real() && h01.is_real() && s00.is_real() && s01.is_real();
+  }
   /// The same crystal, going the other way.
   [[nodiscard]] PrincipalLayer reversed() const { return {h00, h01.adjoint(), s00, s01.adjoint()}; }
   bool operator==(const PrincipalLayer& other) const;
@@ -70,7 +73,9 @@ struct Model {
   std::vector<std::string> warnings;
 
   [[nodiscard]] bool is_dephased() const { return dephasing.strength > 0; }
-  [[nodiscard]] bool wants_integrals() const { return wanted.density || wanted.current || wanted.bond_current; }
+  [[nodiscard]] bool wants_integrals() const {
+    return wanted.density || wanted.current || wanted.bond_current;
+  }
   /// Whether the leads' occupations differ.
   [[nodiscard]] bool is_biased() const;
   [[nodiscard]] double mean_mu() const;

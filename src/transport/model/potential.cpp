@@ -41,18 +41,22 @@ void Potential::apply(const Communicator& comm, Model& model, std::span<const do
                       const std::vector<std::vector<double>>& on_leads) const {
   const Stretch given = model.results_part(comm, model.size);
   const bool has_device = comm.any(!on_orbitals.empty());
-  require(!has_device || on_orbitals.size() == given.size(),
-          fmt::format("the potential has {} values, where {} are expected", on_orbitals.size(), given.size()));
+  require(
+      !has_device || on_orbitals.size() == given.size(),
+      fmt::format("the potential has {} values, where {} are expected", on_orbitals.size(), given.size()));
   require_values(on_orbitals, "the potential");
   require(on_leads.empty() || on_leads.size() == model.contacts.size(),
-          fmt::format("there are potentials for {} leads, but the device has {}", on_leads.size(), model.contacts.size()));
+          fmt::format("there are potentials for {} leads, but the device has {}", on_leads.size(),
+                      model.contacts.size()));
   Hash alike;
   if (!model.is_share) alike.add(on_orbitals);
   for (const std::vector<double>& values : on_leads) alike.add<double>(values);
   require_same_on_all(comm, alike);
 
   const auto own = [&](Index site) { return has_device ? on_orbitals[site - given.first] : 0; };
-  const auto is_far = [&](const Element& element) { return element.s != 0.0 && !model.rows.sites.contains(element.col); };
+  const auto is_far = [&](const Element& element) {
+    return element.s != 0.0 && !model.rows.sites.contains(element.col);
+  };
   const std::vector<double> answers = parallel::inquire<Index>(
       comm,
       [&](auto ask) {
@@ -71,12 +75,14 @@ void Potential::apply(const Communicator& comm, Model& model, std::span<const do
     const Contact& bare = bare_contacts_[lead];
     const std::size_t m = bare.layer->size();
     std::vector<double> u = on_leads.empty() ? std::vector{0.0} : on_leads[lead];
-    require(u.size() == 1 || u.size() == m, fmt::format("the potential{} has {} values, but must have 1 or {}", bare.owner, u.size(), m));
+    require(u.size() == 1 || u.size() == m,
+            fmt::format("the potential{} has {} values, but must have 1 or {}", bare.owner, u.size(), m));
     require_values(u, "the potential" + bare.owner);
     u.resize(m, u.front());
     contact.layer = std::make_shared<PrincipalLayer>(shifted(*bare.layer, u));
     contact.coupling = bare.coupling;
-    for (Element& element : contact.coupling) element.h += between(answer[element.row], u[element.col], /*is_onsite=*/false) * element.s;
+    for (Element& element : contact.coupling)
+      element.h += between(answer[element.row], u[element.col], /*is_onsite=*/false) * element.s;
     answer += std::ssize(contact.sites);
   }
   comm.agree();

@@ -40,7 +40,8 @@ class SiteSums {
 
   std::vector<T> total() && {
     const auto send_all = [&](auto send) {
-      for (const Item& item : for_others_) send(Stretch::part_with(item.site, entries_.model.size, entries_.comm.size()), item);
+      for (const Item& item : for_others_)
+        send(Stretch::part_with(item.site, entries_.model.size, entries_.comm.size()), item);
     };
     for (const Item& item : parallel::deliver<Item>(entries_.comm, send_all)) add(item.site, item.value);
     return std::move(sums_);
@@ -58,11 +59,14 @@ class SiteSums {
 
 SiteSums<double> electrons_within_device(const Green& green) {
   SiteSums<double> sums(green.entries);
-  sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t) { return (green.lesser[place] * std::conj(element.s)).imag() / (2 * pi); });
+  sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t) {
+    return (green.lesser[place] * std::conj(element.s)).imag() / (2 * pi);
+  });
   return sums;
 }
 
-void split_parts(const std::vector<Complex>& values, std::vector<double>& real, std::vector<double>& imaginary) {
+void split_parts(const std::vector<Complex>& values, std::vector<double>& real,
+                 std::vector<double>& imaginary) {
   for (const Complex value : values) {
     real.push_back(value.real());
     imaginary.push_back(value.imag());
@@ -74,7 +78,8 @@ void observe_retarded(const Green& green, Scalars& scalars) {
   green.entries.each_element([&](const Element& element, std::size_t place) {
     Complex term = green.retarded[place] * std::conj(element.s);
     if (element.row == element.col) {
-      scalars.peak_green = std::max({scalars.peak_green, std::abs(green.retarded[place].real()), std::abs(green.retarded[place].imag())});
+      scalars.peak_green = std::max({scalars.peak_green, std::abs(green.retarded[place].real()),
+                                     std::abs(green.retarded[place].imag())});
     } else {
       term += green.retarded[place + 1] * element.s;
     }
@@ -86,7 +91,9 @@ void observe_retarded(const Green& green, Scalars& scalars) {
   scalars.peak_green = green.entries.comm.reduced(scalars.peak_green, MPI_MAX);
   // Rounding A by ε changes Gr by ε Gr², in both parts alike.
   const double scale = green.entries.model.energy_scale;
-  if (1e-16 * scale * scalars.peak_green * scalars.peak_green > 1e-5 * std::max(std::abs(scalars.dos), 1 / scale)) scalars.lost_digits = 1;
+  if (1e-16 * scale * scalars.peak_green * scalars.peak_green >
+      1e-5 * std::max(std::abs(scalars.dos), 1 / scale))
+    scalars.lost_digits = 1;
 }
 
 }  // namespace
@@ -97,32 +104,39 @@ std::vector<double> transmission(const Green& green) {
   for (std::size_t k = 0; k < result.size(); ++k) {
     if (k / count == k % count) continue;
     const ZMatrix amplitudes = green.leads[k / count].readout * green.states[k / count][k % count];
-    for (int e = 0; e < amplitudes.rows() * amplitudes.cols(); ++e) result[k] += std::norm(amplitudes.data()[e]);
+    for (int e = 0; e < amplitudes.rows() * amplitudes.cols(); ++e)
+      result[k] += std::norm(amplitudes.data()[e]);
   }
   return result;
 }
 
-std::vector<double> landauer_currents(std::span<const double> transmission, std::span<const double> occupations) {
+std::vector<double> landauer_currents(std::span<const double> transmission,
+                                      std::span<const double> occupations) {
   const std::size_t count = occupations.size();
   std::vector<double> currents(count);
-  for (std::size_t k = 0; k < count * count; ++k) currents[k / count] += transmission[k] * (occupations[k / count] - occupations[k % count]);
+  for (std::size_t k = 0; k < count * count; ++k)
+    currents[k / count] += transmission[k] * (occupations[k / count] - occupations[k % count]);
   return currents;
 }
 
 // The flux that a lead's terms put into the device's rows: 2 Im ψ†(Σr ψ + source), over all states.
 std::vector<double> meir_wingreen_currents(const Green& green) {
   std::vector<double> currents(green.leads.size());
-  const auto sites_of = [&](std::size_t lead) { return static_cast<int>(green.entries.model.contacts[lead].sites.size()); };
+  const auto sites_of = [&](std::size_t lead) {
+    return static_cast<int>(green.entries.model.contacts[lead].sites.size());
+  };
   green.entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const ZMatrix& self_energy = green.leads[lead].self_energy;
-    if (j < sites_of(lead) && i < self_energy.rows()) currents[lead] -= 2 * (self_energy(j, i) * green.lesser[place]).real();
+    if (j < sites_of(lead) && i < self_energy.rows())
+      currents[lead] -= 2 * (self_energy(j, i) * green.lesser[place]).real();
   });
   green.entries.comm.reduce(std::span(currents), MPI_SUM);
   for (std::size_t lead = 0; lead < currents.size(); ++lead) {
     const ZMatrix& source = green.leads[lead].source;
     Complex sum = 0;
     for (int c = 0; c < source.cols(); ++c) {
-      for (int i = 0; i < sites_of(lead); ++i) sum += std::conj(green.states[lead][lead](i, c)) * source(i, c);
+      for (int i = 0; i < sites_of(lead); ++i)
+        sum += std::conj(green.states[lead][lead](i, c)) * source(i, c);
     }
     currents[lead] += 2 * green.occupations[lead] * sum.imag();
   }
@@ -132,7 +146,10 @@ std::vector<double> meir_wingreen_currents(const Green& green) {
 std::vector<double> ldos(const Green& green) {
   SiteSums<double> sums(green.entries);
   sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t mirror) {
-    return (imaginary_unit * (green.retarded[place] - std::conj(green.retarded[mirror])) * std::conj(element.s)).real() / (2 * pi);
+    return (imaginary_unit * (green.retarded[place] - std::conj(green.retarded[mirror])) *
+            std::conj(element.s))
+               .real() /
+           (2 * pi);
   });
   return std::move(sums).total();
 }
@@ -147,13 +164,16 @@ std::vector<double> density(const Green& green) {
   // Re ψᵢ* (s φ)ᵢ over all states: what the device's own waves leave in the lead, and then the incoming ones.
   entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
     const ZMatrix& overlap = green.leads[lead].overlap;
-    if (i < overlap.rows() && j < overlap.cols()) sums.add(entries.unknowns[lead][i], (overlap(i, j) * green.lesser[place]).imag() / (2 * pi));
+    if (i < overlap.rows() && j < overlap.cols())
+      sums.add(entries.unknowns[lead][i], (overlap(i, j) * green.lesser[place]).imag() / (2 * pi));
   });
   for (std::size_t lead = 0; lead < green.leads.size(); ++lead) {
     const ZMatrix& incoming = green.leads[lead].overlap_source;
     for (int i = entries.comm.rank(); i < incoming.rows(); i += entries.comm.size()) {
       for (int c = 0; c < incoming.cols(); ++c)
-        sums.add(entries.unknowns[lead][i], green.occupations[lead] * (incoming(i, c) * std::conj(green.states[lead][lead](i, c))).real() / (2 * pi));
+        sums.add(entries.unknowns[lead][i],
+                 green.occupations[lead] *
+                     (incoming(i, c) * std::conj(green.states[lead][lead](i, c))).real() / (2 * pi));
     }
   }
   return std::move(sums).total();
@@ -162,7 +182,8 @@ std::vector<double> density(const Green& green) {
 std::vector<double> bond_currents(const Green& green) {
   std::vector<double> currents;
   green.entries.each_element([&](const Element& element, std::size_t place) {
-    if (element.row != element.col) currents.push_back(-2 * (element.hopping_back(green.energy.real()) * green.lesser[place]).real());
+    if (element.row != element.col)
+      currents.push_back(-2 * (element.hopping_back(green.energy.real()) * green.lesser[place]).real());
   });
   return currents;
 }
@@ -177,11 +198,13 @@ std::vector<Complex> analytic_density(const Green& green) {
   });
   entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
     const Embedding& embedding = green.leads[lead];
-    if (!embedding.overlap.empty()) sums.add(entries.unknowns[lead][i], factor * embedding.overlap(i, j) * green.retarded[place]);
+    if (!embedding.overlap.empty())
+      sums.add(entries.unknowns[lead][i], factor * embedding.overlap(i, j) * green.retarded[place]);
   });
   entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const Embedding& embedding = green.leads[lead];
-    if (!embedding.overlap.empty()) sums.add(entries.unknowns[lead][i], factor * green.retarded[place] * embedding.overlap_back(j, i));
+    if (!embedding.overlap.empty())
+      sums.add(entries.unknowns[lead][i], factor * green.retarded[place] * embedding.overlap_back(j, i));
   });
   return std::move(sums).total();
 }
@@ -190,7 +213,8 @@ std::vector<Complex> analytic_bond_currents(const Green& green) {
   std::vector<Complex> currents;
   green.entries.each_element([&](const Element& element, std::size_t place) {
     if (element.row == element.col) return;
-    currents.push_back(2.0 * (element.hopping_back(green.energy) * green.retarded[place] - element.hopping(green.energy) * green.retarded[place + 1]));
+    currents.push_back(2.0 * (element.hopping_back(green.energy) * green.retarded[place] -
+                              element.hopping(green.energy) * green.retarded[place + 1]));
   });
   return currents;
 }
@@ -215,20 +239,24 @@ Record observe(const Green& green, const Point& point) {
   if (needs.transmission) record.transmission = transmission(green);
   if (needs.transmission && !model.is_dephased()) {
     record.currents = landauer_currents(record.transmission, green.occupations);
-    for (std::size_t from = 1; from < green.leads.size(); ++from) scalars.response += record.transmission[from];
+    for (std::size_t from = 1; from < green.leads.size(); ++from)
+      scalars.response += record.transmission[from];
   } else if (needs.currents && needs.lesser) {
     record.currents = meir_wingreen_currents(green);
   }
 
   if (point.kind == Point::contour) {
-    if (needs.density || needs.bond_currents) split_parts(analytic_density(green), record.density, record.density_imaginary);
-    if (needs.bond_currents) split_parts(analytic_bond_currents(green), record.bond_currents, record.bond_currents_imaginary);
+    if (needs.density || needs.bond_currents)
+      split_parts(analytic_density(green), record.density, record.density_imaginary);
+    if (needs.bond_currents)
+      split_parts(analytic_bond_currents(green), record.bond_currents, record.bond_currents_imaginary);
   } else if (needs.lesser) {
     record.spectral_density = spectral_density(green);
     if (needs.density && model.overlaps_leads) record.density = density(green);
     if (needs.bond_currents) record.bond_currents = bond_currents(green);
   }
-  for (const std::vector<double>* values : {&record.spectral_density, &record.density, &record.density_imaginary}) {
+  for (const std::vector<double>* values :
+       {&record.spectral_density, &record.density, &record.density_imaginary}) {
     for (const double value : *values) scalars.peak_density = std::max(scalars.peak_density, std::abs(value));
   }
   scalars.peak_density = green.entries.comm.reduced(scalars.peak_density, MPI_MAX);

@@ -10,7 +10,8 @@ namespace findgf::transport {
 /// Tr(Γ_to Gr Γ_from Gr†), as to × from.
 std::vector<double> transmission(const Green& green);
 /// Without scattering.
-std::vector<double> landauer_currents(std::span<const double> transmission, std::span<const double> occupations);
+std::vector<double> landauer_currents(std::span<const double> transmission,
+                                      std::span<const double> occupations);
 /// With it, from G< and the states.
 std::vector<double> meir_wingreen_currents(const Green& green);
 
@@ -22,8 +23,8 @@ std::vector<double> spectral_density(const Green& green);
 std::vector<double> density(const Green& green);
 std::vector<double> bond_currents(const Green& green);
 
-/// Functions of Gr that are analytic above the real axis. On it, their real parts are the density and the bond
-/// currents of full leads.
+/// Functions of Gr that are analytic above the real axis. On it, their real parts are the density and the
+/// bond currents of full leads.
 std::vector<Complex> analytic_density(const Green& green);
 std::vector<Complex> analytic_bond_currents(const Green& green);
 

@@ -25,8 +25,8 @@ struct Share {
   Stretch bonds;
 };
 
-/// All that one point gives, with this rank's share of the arrays over sites and bonds. What was not needed is empty.
-/// Currents are in e²/h.
+/// All that one point gives, with this rank's share of the arrays over sites and bonds. What was not needed
+/// is empty. Currents are in e²/h.
 struct Record {
   Point point;
   Scalars scalars{};
@@ -42,7 +42,9 @@ struct Record {
   std::vector<double> density_imaginary{};
   std::vector<double> bond_currents_imaginary{};
 
-  [[nodiscard]] const std::vector<double>& density_integrand() const { return density.empty() ? spectral_density : density; }
+  [[nodiscard]] const std::vector<double>& density_integrand() const {
+    return density.empty() ? spectral_density : density;
+  }
 };
 
 /// The part of many points' records that every rank gets.
@@ -52,7 +54,9 @@ struct PointTable {
   std::vector<double> transmission;  ///< point × to × from
   std::vector<double> currents;      ///< point × lead
 
-  [[nodiscard]] std::span<const double> currents_at(std::size_t point) const { return std::span(currents).subspan(point * leads, leads); }
+  [[nodiscard]] std::span<const double> currents_at(std::size_t point) const {
+    return std::span(currents).subspan(point * leads, leads);
+  }
 };
 
 }  // namespace findgf::transport

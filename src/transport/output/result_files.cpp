@@ -16,33 +16,41 @@ std::vector<std::string> lead_names(const Model& model) {
   return names;
 }
 
-void write_per_energy(Hdf5File& file, const Model& model, std::span<const double> energies, const Checkpoints& checkpoints) {
+void write_per_energy(Hdf5File& file, const Model& model, std::span<const double> energies,
+                      const Checkpoints& checkpoints) {
   std::vector<std::pair<const char*, std::vector<double> Record::*>> tables;
   if (model.wanted.ldos) tables.emplace_back("ldos", &Record::ldos);
   if (model.wanted.spectral_density) tables.emplace_back("spectral_density", &Record::spectral_density);
   if (tables.empty() || energies.empty()) return;
-  for (const auto& [name, member] : tables) file.reserve<double>(name, {energies.size(), hsize_t(model.size)}, "1/eV");
+  for (const auto& [name, member] : tables)
+    file.reserve<double>(name, {energies.size(), hsize_t(model.size)}, "1/eV");
   std::vector<bool> written(energies.size());
   checkpoints.each_record([&](const Point& point, RecordReader& reader, std::uint64_t offset) {
     if (point.kind != Point::spectrum) return;
-    for (hsize_t row = std::ranges::lower_bound(energies, point.energy.real()) - energies.begin(); row < energies.size() && energies[row] == point.energy.real(); ++row) {
+    for (hsize_t row = std::ranges::lower_bound(energies, point.energy.real()) - energies.begin();
+         row < energies.size() && energies[row] == point.energy.real(); ++row) {
       constexpr std::int64_t sites_at_once = 1 << 18;
       for (std::int64_t first = 0; first < model.size && !written[row]; first += sites_at_once) {
         const Stretch sites = Stretch{first, first + sites_at_once}.within({0, model.size});
         const Record record = reader.read(offset, {sites, {}});
-        for (const auto& [name, member] : tables) file.write_part<double>(name, {row, hsize_t(first)}, {1, sites.size()}, record.*member);
+        for (const auto& [name, member] : tables)
+          file.write_part<double>(name, {row, hsize_t(first)}, {1, sites.size()}, record.*member);
       }
       written[row] = true;
     }
   });
   if (std::ranges::find(written, false) == written.end()) return;
-  throw Error(Failure::system, "some checkpoints cannot be read back: the output folder must be one that all ranks see");
+  throw Error(Failure::system,
+              "some checkpoints cannot be read back: the output folder must be one that all ranks see");
 }
 
 void write_integration(Hdf5File& file, const IntegrationReport& report, hsize_t leads) {
-  file.write("integration/contour", {report.contour.size(), 2}, "eV", {reinterpret_cast<const double*>(report.contour.data()), 2 * report.contour.size()});
+  file.write("integration/contour", {report.contour.size(), 2}, "eV",
+             {reinterpret_cast<const double*>(report.contour.data()), 2 * report.contour.size()});
   file.write("integration/energy", {report.energy.size()}, "eV", report.energy);
-  if (!report.current_spectrum.empty()) file.write("integration/current_spectrum", {report.energy.size(), leads}, "A/eV", report.current_spectrum);
+  if (!report.current_spectrum.empty())
+    file.write("integration/current_spectrum", {report.energy.size(), leads}, "A/eV",
+               report.current_spectrum);
 }
 
 /// Writes the datasets over sites or bonds. Collective; only the first rank has a file.
@@ -73,7 +81,8 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Model&
                 const Results& results, const Checkpoints& checkpoints) {
   Observables wanted = model.wanted;
   if (results.energy.empty()) wanted.transmission = wanted.dos = false;
-  if (results.energy.size() < 2 && !results.integration) wanted.density = wanted.current = wanted.bond_current = false;
+  if (results.energy.size() < 2 && !results.integration)
+    wanted.density = wanted.current = wanted.bond_current = false;
   const hsize_t energies = results.energy.size();
   const hsize_t leads = model.contacts.size();
   const hsize_t sites = model.size;
@@ -151,7 +160,9 @@ io::Json report_of(const Model& model, const Results& results, const RunFacts& f
           {"seconds", {{"setup", facts.setup_seconds}, {"sweep", facts.sweep_seconds}}},
           {"conductance", or_null(results.conductance)},
           {"linear_conductance", or_null(results.linear_conductance)},
-          {"integration", results.integration ? io::Json{{"points", results.integration->points}, {"error", results.integration->error}} : io::Json()},
+          {"integration", results.integration ? io::Json{{"points", results.integration->points},
+                                                         {"error", results.integration->error}}
+                                              : io::Json()},
           {"current", results.current},
           {"conservation_error", or_null(results.conservation_error)},
           {"notes", notes},

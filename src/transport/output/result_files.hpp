@@ -1,7 +1,7 @@
 #pragma once
 
-#include "transport/run/checkpoints.hpp"
 #include "transport/model/model.hpp"
+#include "transport/run/checkpoints.hpp"
 
 namespace findgf::transport {
 

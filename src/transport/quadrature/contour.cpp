@@ -35,30 +35,42 @@ void add_fermi(Contour& contour, double mu, double kt, double share, double floo
   const double corner = mu - tail * kt;
   const double height = 2 * pi * kt * poles_passed;
   const double radius = std::max(height, 4 * (corner - floor));
-  add([=](double u) {
+  add(
+      [=](double u) {
         const Complex offset = std::polar(radius, pi * (1 - u / 2));
         return OnPath{corner + offset, Complex(0, -pi / 2) * offset};
       },
       constant);
   if (kt == 0) {
-    add([=](double u) { return OnPath{{corner, radius * std::pow(1 - u, 4)}, {0, -4 * radius * std::pow(1 - u, 3)}}; }, constant);
+    add(
+        [=](double u) {
+          return OnPath{{corner, radius * std::pow(1 - u, 4)}, {0, -4 * radius * std::pow(1 - u, 3)}};
+        },
+        constant);
     return;
   }
   if (radius > height) {
     const double fall = std::log(height / radius);
-    add([=](double u) { return OnPath{{corner, radius * std::exp(fall * u)}, {0, fall * radius * std::exp(fall * u)}}; }, constant);
+    add(
+        [=](double u) {
+          return OnPath{{corner, radius * std::exp(fall * u)}, {0, fall * radius * std::exp(fall * u)}};
+        },
+        constant);
   }
   add([=](double u) { return OnPath{{corner + 2 * tail * kt * u, height}, 2 * tail * kt}; }, occupation);
-  for (int n = 0; n < poles_passed; ++n) contour.poles.push_back({{mu, pi * kt * (2 * n + 1)}, {0, -2 * pi * kt * share}});
+  for (int n = 0; n < poles_passed; ++n)
+    contour.poles.push_back({{mu, pi * kt * (2 * n + 1)}, {0, -2 * pi * kt * share}});
 }
 
 }  // namespace
 
 Contour contour_for(const Model& model, double floor) {
   std::map<std::pair<double, double>, double> shares;
-  for (const Contact& contact : model.contacts) shares[{contact.mu, contact.kt()}] += 1 / static_cast<double>(model.contacts.size());
+  for (const Contact& contact : model.contacts)
+    shares[{contact.mu, contact.kt()}] += 1 / static_cast<double>(model.contacts.size());
   Contour contour;
-  for (const auto& [reservoir, share] : shares) add_fermi(contour, reservoir.first, reservoir.second, share, floor);
+  for (const auto& [reservoir, share] : shares)
+    add_fermi(contour, reservoir.first, reservoir.second, share, floor);
   return contour;
 }
 

@@ -4,8 +4,8 @@
 
 namespace findgf::transport {
 
-/// ∫ f̄(E) g(E) dE over the real axis, as a path above it and the poles of f̄ that lie between. f̄ is the mean of the
-/// leads' Fermi functions, and g is analytic above the axis and below `floor`.
+/// ∫ f̄(E) g(E) dE over the real axis, as a path above it and the poles of f̄ that lie between. f̄ is the mean
+/// of the leads' Fermi functions, and g is analytic above the axis and below `floor`.
 struct Contour {
   struct Pole {
     Complex energy;

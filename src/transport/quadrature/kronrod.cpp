@@ -9,7 +9,8 @@ namespace {
 
 std::array<double, Kronrod::size> legendre_at(double t) {
   std::array<double, Kronrod::size> values{1, t};
-  for (int k = 1; k + 1 < Kronrod::size; ++k) values[k + 1] = ((2 * k + 1) * t * values[k] - k * values[k - 1]) / (k + 1);
+  for (int k = 1; k + 1 < Kronrod::size; ++k)
+    values[k + 1] = ((2 * k + 1) * t * values[k] - k * values[k - 1]) / (k + 1);
   return values;
 }
 
@@ -37,7 +38,8 @@ const Kronrod& Kronrod::rule() {
 
 Kronrod::Values Kronrod::coefficients(const Values& values) const {
   Values result{};
-  for (int k = 0; k < size * size; ++k) result[k / size] += to_coefficients[k / size][k % size] * values[k % size];
+  for (int k = 0; k < size * size; ++k)
+    result[k / size] += to_coefficients[k / size][k % size] * values[k % size];
   return result;
 }
 
@@ -55,7 +57,8 @@ Kronrod::Weights Kronrod::weights(const std::function<Complex(double)>& factor) 
   constexpr double gauss_on_last = 0.4541;  // what his rule gives for the polynomial of degree 14
   Weights result{};
   for (int i = 0; i < size; ++i) {
-    for (int degree = 0; degree < size; ++degree) result.of_integral[i] += moments[degree] * to_coefficients[degree][i];
+    for (int degree = 0; degree < size; ++degree)
+      result.of_integral[i] += moments[degree] * to_coefficients[degree][i];
     // The one before only guards against a last coefficient that is small by chance.
     result.of_error[0][i] = mean_size * gauss_on_last * to_coefficients[size - 1][i];
     result.of_error[1][i] = mean_size * gauss_on_last / 4 * to_coefficients[size - 2][i];

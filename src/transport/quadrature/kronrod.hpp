@@ -19,11 +19,12 @@ struct Kronrod {
 
   struct Weights {
     Values of_integral;
-    /// Two sums whose sizes add up to an estimate of the error, which is that of Gauss's 7 nodes: they are the last
-    /// two coefficients.
+    /// Two sums whose sizes add up to an estimate of the error, which is that of Gauss's 7 nodes: they are
+    /// the last two coefficients.
     std::array<std::array<double, size>, 2> of_error;
   };
-  /// For the integral of factor(t) times a smooth function. The factor need not be smooth on the scale of the nodes.
+  /// For the integral of factor(t) times a smooth function. The factor need not be smooth on the scale of the
+  /// nodes.
   [[nodiscard]] Weights weights(const std::function<Complex(double)>& factor) const;
 
   std::array<double, size> nodes{};  ///< ascending

@@ -36,12 +36,14 @@ Roughness roughness_of(const Panel& panel, const Kronrod::Values& traces, std::s
   }
   const Complex pole = overlap / squares;
   double misfit = 0;
-  for (int k = first_high; k < Kronrod::size; ++k) misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
+  for (int k = first_high; k < Kronrod::size; ++k)
+    misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
 
   constexpr double smooth = 0.03;
   Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit)};
   if (found.states < smooth) return {};
-  if (found.pole_error < 0.01 && std::abs(pole.real()) < 1.05 && std::abs(pole.imag()) < 0.05) found.pole = pole;
+  if (found.pole_error < 0.01 && std::abs(pole.real()) < 1.05 && std::abs(pole.imag()) < 0.05)
+    found.pole = pole;
   return found;
 }
 

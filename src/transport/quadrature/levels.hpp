@@ -1,8 +1,8 @@
 #pragma once
 
-// A narrow resonance hides between the nodes of any rule, because its Lorentzian falls with its width. But by Cauchy's
-// formula each state adds 1/(E − level) to the real part of Tr(Gr S), however narrow it is. So a panel on which that
-// trace is smooth holds no state that its nodes have not seen.
+// A narrow resonance hides between the nodes of any rule, because its Lorentzian falls with its width. But by
+// Cauchy's formula each state adds 1/(E − level) to the real part of Tr(Gr S), however narrow it is. So a
+// panel on which that trace is smooth holds no state that its nodes have not seen.
 
 #include <optional>
 
@@ -19,7 +19,8 @@ struct Level {
 
 /// What Tr(Gr S) at a panel's nodes shows.
 struct Roughness {
-  /// In states, what a polynomial leaves unexplained: about 1 or more for each level that the nodes have missed.
+  /// In states, what a polynomial leaves unexplained: about 1 or more for each level that the nodes have
+  /// missed.
   double states = 0;
   /// If one pole explains it: its place in the panel's t, and how well that is known.
   std::optional<Complex> pole;

@@ -34,7 +34,8 @@ struct Panel {
   [[nodiscard]] double t_of(double energy) const {
     double low = -1;
     double high = 1;
-    for (int k = 0; k < 60; ++k) (at((low + high) / 2).energy.real() < energy ? low : high) = (low + high) / 2;
+    for (int k = 0; k < 60; ++k)
+      (at((low + high) / 2).energy.real() < energy ? low : high) = (low + high) / 2;
     return (low + high) / 2;
   }
 

@@ -5,7 +5,8 @@
 namespace findgf::transport {
 namespace {
 
-/// The middle and both ends of each occupation's step, and of the first lead's at the mean chemical potential.
+/// The middle and both ends of each occupation's step, and of the first lead's at the mean chemical
+/// potential.
 std::vector<double> marks_of(const Model& model, double tail) {
   std::vector<double> marks;
   const auto add = [&](double mu, double kt) {
@@ -39,7 +40,8 @@ std::array<double, 2> window_of(const Model& model, double tail) {
   return {low, high};
 }
 
-std::vector<Panel> window_panels(const Model& model, std::span<const Bands> bands, double low, double high, double tail) {
+std::vector<Panel> window_panels(const Model& model, std::span<const Bands> bands, double low, double high,
+                                 double tail) {
   const double rounding = 1e-12 * std::max({model.energy_scale, std::abs(low), std::abs(high)});
   std::vector<double> edges;
   for (const Bands& lead : bands) edges.insert(edges.end(), lead.edges.begin(), lead.edges.end());
@@ -61,7 +63,8 @@ std::vector<Panel> window_panels(const Model& model, std::span<const Bands> band
     const Panel whole = between(ends[k - 1], ends[k], is_edge(ends[k - 1]), is_edge(ends[k]));
     std::vector<double> cuts;
     for (const double mark : marks_of(model, tail)) {
-      if (mark - ends[k - 1] > rounding && ends[k] - mark > rounding) cuts.push_back(whole.parameter(whole.t_of(mark)));
+      if (mark - ends[k - 1] > rounding && ends[k] - mark > rounding)
+        cuts.push_back(whole.parameter(whole.t_of(mark)));
     }
     for (Panel& piece : whole.cut_at(cuts)) panels.push_back(std::move(piece));
   }

@@ -26,8 +26,8 @@ class JobReader {
                              from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); }),
                              job_.notes)),
         top_(file, document_, "",
-             {"device", "wannier90", "grid", "lead", "energy", "integration", "dephasing", "output", "spin_degeneracy",
-              "format"}) {}
+             {"device", "wannier90", "grid", "lead", "energy", "integration", "dephasing", "output",
+              "spin_degeneracy", "format"}) {}
 
   Job read() && {
     if (top_.number("format", device_format) != device_format) {
@@ -72,7 +72,8 @@ class JobReader {
   void read_integration(const Section& section) {
     const Integration usual;
     const double tolerance = section.number("tolerance", usual.tolerance);
-    if (tolerance < 1e-12 || tolerance >= 1) throw section.error("tolerance", "must be from 1e-12 to below 1");
+    if (tolerance < 1e-12 || tolerance >= 1)
+      throw section.error("tolerance", "must be from 1e-12 to below 1");
     job_.integration = {tolerance, section.whole("max_points", 1, most_energies, usual.max_points)};
   }
 

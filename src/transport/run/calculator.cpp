@@ -9,10 +9,12 @@ namespace findgf::transport {
 
 namespace {
 
-/// A model with its evaluator, which is made when first needed. Every call is collective, inside all.together().
+/// A model with its evaluator, which is made when first needed. Every call is collective, inside
+/// all.together().
 class Calculation {
  public:
-  Calculation(std::shared_ptr<const Communicator> comm, const Job& job, RunOptions options, Evaluator::Use use)
+  Calculation(std::shared_ptr<const Communicator> comm, const Job& job, RunOptions options,
+              Evaluator::Use use)
       : kept_comm(std::move(comm)),
         all(*kept_comm),
         start_(MPI_Wtime()),
@@ -20,14 +22,16 @@ class Calculation {
         use_(use),
         memory_(parallel::memory_room(all, options_.solver.memory_limit)),
         model_(all, job, static_cast<double>(memory_)) {
-    if (use == Evaluator::Use::once && job.energies.empty() && !model_.integration) model_.integration.emplace();
+    if (use == Evaluator::Use::once && job.energies.empty() && !model_.integration)
+      model_.integration.emplace();
     if (use == Evaluator::Use::once && job.energies.size() == 1 && !model_.integration) {
       model_.wanted.density = model_.wanted.current = model_.wanted.bond_current = false;
     }
     check_options();
     require_definite_leads(model_);
     if (model_.has_overlap) require_definite_overlap(all, model_, memory_);
-    if (use == Evaluator::Use::repeatedly) set_up(job.energies.empty() ? all.size() : static_cast<int>(job.energies.size()));
+    if (use == Evaluator::Use::repeatedly)
+      set_up(job.energies.empty() ? all.size() : static_cast<int>(job.energies.size()));
   }
 
   void set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads) {
@@ -38,8 +42,11 @@ class Calculation {
   }
 
   void set_chemical_potentials(std::span<const double> mu) {
-    require(mu.size() == model_.contacts.size(), fmt::format("there are {} chemical potentials, but the device has {} leads", mu.size(), model_.contacts.size()));
-    require(std::ranges::all_of(mu, [](double value) { return std::isfinite(value); }), "a chemical potential is not finite");
+    require(mu.size() == model_.contacts.size(),
+            fmt::format("there are {} chemical potentials, but the device has {} leads", mu.size(),
+                        model_.contacts.size()));
+    require(std::ranges::all_of(mu, [](double value) { return std::isfinite(value); }),
+            "a chemical potential is not finite");
     all.agree();
     for (std::size_t lead = 0; lead < mu.size(); ++lead) model_.contacts[lead].mu = mu[lead];
   }
@@ -47,8 +54,10 @@ class Calculation {
   Results evaluate(std::span<const double> given) {
     if (evaluator_) start_ = MPI_Wtime();
     std::vector<double> energies(given.begin(), given.end());
-    require(!energies.empty() || model_.integration, "there are no energies");
-    require(std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); }), "an energy is not finite");
+    require(!energies.empty() || model_.integration,
+            "there are no energies: give some, or set the job's integration");
+    require(std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); }),
+            "an energy is not finite");
     std::ranges::sort(energies);
     const Fingerprints fingerprints = fingerprints_of(all, model_, energies);
     Results results = blank_results(energies);
@@ -60,11 +69,17 @@ class Calculation {
     }
 
     const bool integrates = model_.integration && model_.wants_integrals();
-    const auto floor = integrates && needs_contour(model_) ? std::optional(spectrum_floor().find()) : std::nullopt;
+    const auto floor =
+        integrates && needs_contour(model_) ? std::optional(spectrum_floor().find()) : std::nullopt;
     const bool sums_density = !model_.integration && model_.wanted.density && energies.size() > 1;
     const bool starts_below_spectrum = sums_density && spectrum_floor().is_below_spectrum(energies.front());
     if (use_ == Evaluator::Use::once) floor_.reset();
-    Stage stage{all, model_, set_up(unsolved(energies, checkpoints)), checkpoints ? &*checkpoints : nullptr, {}, std::move(results)};
+    Stage stage{all,
+                model_,
+                set_up(unsolved(energies, checkpoints)),
+                checkpoints ? &*checkpoints : nullptr,
+                {},
+                std::move(results)};
     RunFacts facts{all.size(), MPI_Wtime() - start_};
 
     if (!energies.empty()) sweep_energies(stage, energies, starts_below_spectrum);
@@ -85,10 +100,12 @@ class Calculation {
 
  private:
   void check_options() const {
-    require(options_.energy_groups >= 0 && options_.energy_groups <= all.size(), fmt::format("there cannot be {} energy groups on {} ranks", options_.energy_groups, all.size()));
+    require(options_.energy_groups >= 0 && options_.energy_groups <= all.size(),
+            fmt::format("there cannot be {} energy groups on {} ranks", options_.energy_groups, all.size()));
     require(!options_.resume || !options_.output.empty(), "resuming needs an output folder");
     Hash hash;
-    hash.add({1.0 * options_.energy_groups, options_.output.empty() ? 0.0 : 1.0, options_.resume ? 1.0 : 0.0, model_.integration ? 1.0 : 0.0});
+    hash.add({1.0 * options_.energy_groups, options_.output.empty() ? 0.0 : 1.0, options_.resume ? 1.0 : 0.0,
+              model_.integration ? 1.0 : 0.0});
     require_same_on_all(all, hash);
   }
 
@@ -96,10 +113,12 @@ class Calculation {
   Evaluator& set_up(int energies) {
     constexpr int points_in_a_round = 120;
     if (evaluator_) return *evaluator_;
-    return evaluator_.emplace(all, model_, options_, memory_, std::max(energies, model_.integration ? points_in_a_round : 1), use_);
+    return evaluator_.emplace(all, model_, options_, memory_,
+                              std::max(energies, model_.integration ? points_in_a_round : 1), use_);
   }
 
-  [[nodiscard]] int unsolved(std::span<const double> energies, const std::optional<Checkpoints>& checkpoints) const {
+  [[nodiscard]] int unsolved(std::span<const double> energies,
+                             const std::optional<Checkpoints>& checkpoints) const {
     if (!checkpoints) return static_cast<int>(energies.size());
     std::vector<Point> points;
     for (const double energy : energies) points.push_back({energy});
@@ -120,7 +139,8 @@ class Calculation {
     results.first_orbital = static_cast<Index>(model_.results_part(all, model_.size).first);
     if (!model_.wanted.bond_current) return results;
     const Stretch bonds = model_.results_part(all, model_.bond_count);
-    for (const auto& [list, end] : {std::pair(&results.bond_from, &Element::row), std::pair(&results.bond_to, &Element::col)}) {
+    for (const auto& [list, end] :
+         {std::pair(&results.bond_from, &Element::row), std::pair(&results.bond_to, &Element::col)}) {
       std::vector<Index> ends;
       for (const Element& element : model_.rows.elements) {
         if (element.row != element.col) ends.push_back(element.*end);
@@ -150,7 +170,8 @@ class [[gnu::visibility("hidden")]] Calculator::Implementation : public Calculat
 Calculator::Calculator(MPI_Comm comm, const Job& job, const RunOptions& options) {
   const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
   std::unique_ptr<Implementation> made;
-  all->together([&] { made = std::make_unique<Implementation>(all, job, options, Evaluator::Use::repeatedly); });
+  all->together(
+      [&] { made = std::make_unique<Implementation>(all, job, options, Evaluator::Use::repeatedly); });
   implementation_ = std::move(made);
 }
 
@@ -158,7 +179,8 @@ Calculator::Calculator(Calculator&&) noexcept = default;
 Calculator& Calculator::operator=(Calculator&&) noexcept = default;
 Calculator::~Calculator() = default;
 
-void Calculator::set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads) {
+void Calculator::set_potential(std::span<const double> on_orbitals,
+                               const std::vector<std::vector<double>>& on_leads) {
   implementation_->all.together([&] { implementation_->set_potential(on_orbitals, on_leads); });
 }
 
@@ -175,7 +197,8 @@ Results Calculator::evaluate(std::span<const double> energies) {
 Results run(MPI_Comm comm, const Job& job, const RunOptions& options) {
   const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
   Results results;
-  all->together([&] { results = Calculation(all, job, options, Evaluator::Use::once).evaluate(job.energies); });
+  all->together(
+      [&] { results = Calculation(all, job, options, Evaluator::Use::once).evaluate(job.energies); });
   return results;
 }
 

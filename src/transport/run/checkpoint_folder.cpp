@@ -15,11 +15,14 @@ CheckpointFolder::CheckpointFolder(const fs::path& output, Fingerprints fingerpr
     : folder_(output / "checkpoint"), fingerprints_(fingerprints), resumes_(resume) {
   std::error_code failure;
   fs::create_directories(folder_, failure);
-  if (failure) throw Error(Failure::system, "cannot make the folder " + folder_.string() + ": " + failure.message());
+  if (failure)
+    throw Error(Failure::system, "cannot make the folder " + folder_.string() + ": " + failure.message());
   const std::vector<File> files = list();
   if (resume && std::ranges::any_of(files, [](const File& file) { return file.of.job != 0; }) &&
       std::ranges::none_of(files, [&](const File& file) { return is_ours(file); })) {
-    throw io::input_error(folder_, 0, "cannot resume: the input has changed since these checkpoints were written; restore it, or leave out --resume");
+    throw io::input_error(folder_, 0,
+                          "cannot resume: the input has changed since these checkpoints were written; "
+                          "restore it, or leave out --resume");
   }
   for (const File& file : files) run_ = std::max(run_, file.run + 1);
   fs::remove(finished_mark(fingerprints_.job), failure);
@@ -34,10 +37,13 @@ std::vector<CheckpointFolder::File> CheckpointFolder::list() const {
   for (const fs::directory_entry& entry : fs::directory_iterator(folder_)) {
     const std::string name = entry.path().filename().string();
     int run = 0;
-    if (!name.ends_with(".energies") || std::from_chars(name.data(), name.data() + name.size(), run).ec != std::errc()) continue;
+    if (!name.ends_with(".energies") ||
+        std::from_chars(name.data(), name.data() + name.size(), run).ec != std::errc())
+      continue;
     const RecordReader reader(entry.path());
     if (!reader.is_of_known_format() && resumes_) {
-      throw io::input_error(entry.path(), 0, "the checkpoint is from a later release, or from a machine of another byte order");
+      throw io::input_error(
+          entry.path(), 0, "the checkpoint is from a later release, or from a machine of another byte order");
     }
     files.push_back({entry.path(), run, reader.fingerprints()});
   }
@@ -46,7 +52,8 @@ std::vector<CheckpointFolder::File> CheckpointFolder::list() const {
 }
 
 bool CheckpointFolder::is_ours(const File& file) const {
-  return (file.of.job == fingerprints_.job || file.of.device == fingerprints_.device) && (resumes_ || file.run == run_);
+  return (file.of.job == fingerprints_.job || file.of.device == fingerprints_.device) &&
+         (resumes_ || file.run == run_);
 }
 
 std::vector<fs::path> CheckpointFolder::files() const {
@@ -66,7 +73,9 @@ bool CheckpointFolder::is_unfinished_other(const File& file) const {
 }
 
 std::optional<std::string> CheckpointFolder::note_on_others() const {
-  if (std::ranges::none_of(list(), [&](const File& file) { return is_unfinished_other(file) && !is_ours(file); })) return std::nullopt;
+  if (std::ranges::none_of(list(),
+                           [&](const File& file) { return is_unfinished_other(file) && !is_ours(file); }))
+    return std::nullopt;
   return folder_.string() + " also has an unfinished sweep of another input, which is kept for --resume";
 }
 

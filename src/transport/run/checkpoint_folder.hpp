@@ -4,11 +4,12 @@
 
 namespace findgf::transport {
 
-/// The checkpoint files in an output folder: one for each group of each run, only ever appended to. For one process.
+/// The checkpoint files in an output folder: one for each group of each run, only ever appended to. For one
+/// process.
 class CheckpointFolder {
  public:
-  /// Looks at what earlier runs have left. With `resume` it takes over their files for this device, and refuses if
-  /// all are of another.
+  /// Looks at what earlier runs have left. With `resume` it takes over their files for this device, and
+  /// refuses if all are of another.
   CheckpointFolder(const std::filesystem::path& output, Fingerprints fingerprints, bool resume);
 
   static std::filesystem::path file_of(const std::filesystem::path& output, int run, int group);
@@ -19,8 +20,8 @@ class CheckpointFolder {
   [[nodiscard]] std::vector<std::filesystem::path> files() const;
   /// Says so if the folder has another job's unfinished sweep, which stays as it is.
   [[nodiscard]] std::optional<std::string> note_on_others() const;
-  /// Marks this job as finished, and removes the files that nobody can need: those of its earlier attempts, and of
-  /// other jobs that have finished.
+  /// Marks this job as finished, and removes the files that nobody can need: those of its earlier attempts,
+  /// and of other jobs that have finished.
   void finish() const;
 
  private:

@@ -6,8 +6,9 @@
 
 namespace findgf::transport {
 
-Checkpoints::Checkpoints(const Communicator& all, const Model& model, const RunOptions& options, Fingerprints fingerprints,
-                         std::span<const double> energies, std::vector<std::string>& notes)
+Checkpoints::Checkpoints(const Communicator& all, const Model& model, const RunOptions& options,
+                         Fingerprints fingerprints, std::span<const double> energies,
+                         std::vector<std::string>& notes)
     : all_(all), model_(model), output_(options.output), fingerprints_(fingerprints), energies_(energies) {
   std::vector<std::vector<std::string>> files_and_notes(2);
   if (all.is_root()) {
@@ -19,10 +20,13 @@ Checkpoints::Checkpoints(const Communicator& all, const Model& model, const RunO
       if (!can_use(reader)) continue;
       const std::int64_t file = std::ssize(files_and_notes[0]);
       files_and_notes[0].push_back(path.string());
-      const int damaged = reader.each_record([&](const Point& point, std::uint64_t offset) { places_.try_emplace(point, Place{file, offset}); });
+      const int damaged = reader.each_record([&](const Point& point, std::uint64_t offset) {
+        places_.try_emplace(point, Place{file, offset});
+      });
       if (damaged == 0) continue;
-      files_and_notes[1].push_back(fmt::format("{} is damaged in {} place{}; the energies there are computed again, and the rest is used",
-                                               path.string(), damaged, damaged == 1 ? "" : "s"));
+      files_and_notes[1].push_back(fmt::format(
+          "{} is damaged in {} place{}; the energies there are computed again, and the rest is used",
+          path.string(), damaged, damaged == 1 ? "" : "s"));
     }
   }
   std::string packed = parallel::pack(files_and_notes);
@@ -63,7 +67,8 @@ void Checkpoints::sync() {
   if (writer_) writer_->sync();
 }
 
-void Checkpoints::each_record(const std::function<void(const Point&, RecordReader&, std::uint64_t)>& visit) const {
+void Checkpoints::each_record(
+    const std::function<void(const Point&, RecordReader&, std::uint64_t)>& visit) const {
   if (!folder_) return;
   for (const std::filesystem::path& path : folder_->files()) {
     RecordReader reader(path, energies_);

@@ -9,10 +9,10 @@ namespace findgf::transport {
 /// A run's finished points, by the point.
 class Checkpoints {
  public:
-  /// With `resume`, finds the records of earlier runs, and adds `notes` on what it finds. The folder must be locked.
-  /// Collective.
-  Checkpoints(const Communicator& all, const Model& model, const RunOptions& options, Fingerprints fingerprints,
-              std::span<const double> energies, std::vector<std::string>& notes);
+  /// With `resume`, finds the records of earlier runs, and adds `notes` on what it finds. The folder must be
+  /// locked. Collective.
+  Checkpoints(const Communicator& all, const Model& model, const RunOptions& options,
+              Fingerprints fingerprints, std::span<const double> energies, std::vector<std::string>& notes);
 
   struct Place {
     std::int64_t file = -1;  ///< none if the point is still to be solved

@@ -9,9 +9,15 @@ constexpr int tag = 1;
 
 }  // namespace
 
-Dispatcher::Dispatcher(const parallel::Communicator& leaders, std::span<const int> owners, Progress progress, std::function<bool(const Progress&)> report)
-    : leaders_(leaders), queues_(leaders.size() + 1), progress_(progress), report_(std::move(report)), present_(leaders.size() - 1) {
-  for (auto task = static_cast<int>(owners.size()); task-- > 0;) queues_[owners[task] == anyone ? leaders.size() : owners[task]].push_back(task);
+Dispatcher::Dispatcher(const parallel::Communicator& leaders, std::span<const int> owners, Progress progress,
+                       std::function<bool(const Progress&)> report)
+    : leaders_(leaders),
+      queues_(leaders.size() + 1),
+      progress_(progress),
+      report_(std::move(report)),
+      present_(leaders.size() - 1) {
+  for (auto task = static_cast<int>(owners.size()); task-- > 0;)
+    queues_[owners[task] == anyone ? leaders.size() : owners[task]].push_back(task);
   // Each leader's first task needs no message.
   for (int leader = 0; leader < leaders.size(); ++leader) {
     const int task = draw(leader);

@@ -8,15 +8,16 @@ namespace findgf::transport {
 
 /// Hands tasks to the groups' leaders as they become free.
 ///
-/// The first leader keeps the list, and answers between the stages of its own work. The others ask one task ahead, so
-/// that they seldom wait for it. One-sided MPI is not used: over TCP it needs the same attention from its target, and
-/// some installations have it switched off.
+/// The first leader keeps the list, and answers between the stages of its own work. The others ask one task
+/// ahead, so that they seldom wait for it. One-sided MPI is not used: over TCP it needs the same attention
+/// from its target, and some installations have it switched off.
 class Dispatcher {
  public:
   static constexpr int anyone = -1;
 
   /// `owners` has for each task the leader that is to do it, or `anyone`. It is the same on all.
-  Dispatcher(const parallel::Communicator& leaders, std::span<const int> owners, Progress progress, std::function<bool(const Progress&)> report);
+  Dispatcher(const parallel::Communicator& leaders, std::span<const int> owners, Progress progress,
+             std::function<bool(const Progress&)> report);
 
   /// The next task, or −1.
   int next();

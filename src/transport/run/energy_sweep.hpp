@@ -14,8 +14,8 @@ struct Stage {
   Results results{};
 };
 
-/// The spectra at the job's sorted energies. Unless it has an Integration, also the integrals, by the trapezoid rule.
-/// Collective.
+/// The spectra at the job's sorted energies. Unless it has an Integration, also the integrals, by the
+/// trapezoid rule. Collective.
 void sweep_energies(Stage& stage, std::span<const double> energies, bool starts_below_spectrum);
 
 }  // namespace findgf::transport

@@ -10,14 +10,16 @@ constexpr std::size_t most_remembered = 1 << 17;
 
 }  // namespace
 
-Evaluator::Evaluator(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory, int points, Use use)
+Evaluator::Evaluator(const Communicator& all, const Model& model, const RunOptions& options,
+                     std::int64_t memory, int points, Use use)
     : all_(all),
       model_(model),
       report_(options.progress),
       use_(use),
-      groups_(all, model, options, memory, points, [this] {
-        if (dispatcher_) dispatcher_->tick();
-      }),
+      groups_(all, model, options, memory, points,
+              [this] {
+                if (dispatcher_) dispatcher_->tick();
+              }),
       leaders_(all.split(groups_.own().is_root() ? 0 : 1)),
       spare_bytes_(std::max(0.0, all.reduced(groups_.solver().spare_bytes(), MPI_MIN))),
       points_in_a_task_(all.reduced(groups_.solver().leads().energies_at_once(), MPI_MIN)) {
@@ -26,11 +28,13 @@ Evaluator::Evaluator(const Communicator& all, const Model& model, const RunOptio
   spare_bytes_ *= 1 - share_for_leads;
 }
 
-Evaluator::Tasks Evaluator::tasks_for(std::span<const Point> points, std::span<const Checkpoints::Place> places) const {
+Evaluator::Tasks Evaluator::tasks_for(std::span<const Point> points,
+                                      std::span<const Checkpoints::Place> places) const {
   std::map<int, std::vector<std::size_t>> by_owner;
   for (std::size_t k = 0; k < points.size(); ++k) {
     const auto known = group_of_.find(points[k]);
-    if (places[k].file < 0) by_owner[known != group_of_.end() ? known->second : Dispatcher::anyone].push_back(k);
+    if (places[k].file < 0)
+      by_owner[known != group_of_.end() ? known->second : Dispatcher::anyone].push_back(k);
   }
   Tasks tasks;
   for (const auto& [owner, list] : by_owner) {
@@ -45,7 +49,8 @@ Evaluator::Tasks Evaluator::tasks_for(std::span<const Point> points, std::span<c
   return tasks;
 }
 
-void Evaluator::work(std::span<const Point> points, const Tasks& tasks, Checkpoints* checkpoints, const Visit& take) {
+void Evaluator::work(std::span<const Point> points, const Tasks& tasks, Checkpoints* checkpoints,
+                     const Visit& take) {
   const Communicator& group = groups_.own();
   PointSolver& solver = groups_.solver();
   for (int task = 0; (task = group.reduced(dispatcher_ ? dispatcher_->next() : -1, MPI_MAX)) >= 0;) {
@@ -61,27 +66,34 @@ void Evaluator::work(std::span<const Point> points, const Tasks& tasks, Checkpoi
   }
 }
 
-PointTable Evaluator::evaluate(std::span<const Point> points, Checkpoints* checkpoints, Progress& progress, const Visit& visit) {
+PointTable Evaluator::evaluate(std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
+                               const Visit& visit) {
   const Communicator& group = groups_.own();
   const std::size_t leads = model_.contacts.size();
-  PointTable table{leads, std::vector<Scalars>(points.size()), std::vector<double>(points.size() * leads * leads), std::vector<double>(points.size() * leads)};
+  PointTable table{leads, std::vector<Scalars>(points.size()),
+                   std::vector<double>(points.size() * leads * leads),
+                   std::vector<double>(points.size() * leads)};
   std::vector<int> solved_by(points.size());
   const Visit take = [&](std::size_t k, const Record& record) {
     visit(k, record);
     if (!group.is_root()) return;
-    if (record.transmission.size() > leads * leads || record.currents.size() > leads) throw Error(Failure::input, "a checkpoint is of another device");
+    if (record.transmission.size() > leads * leads || record.currents.size() > leads)
+      throw Error(Failure::input, "a checkpoint is of another device");
     table.scalars[k] = record.scalars;
     std::ranges::copy(record.transmission, &table.transmission[k * leads * leads]);
     std::ranges::copy(record.currents, &table.currents[k * leads]);
     solved_by[k] = groups_.number();
   };
 
-  const std::vector<Checkpoints::Place> places = checkpoints != nullptr ? checkpoints->locate(points) : std::vector<Checkpoints::Place>(points.size());
+  const std::vector<Checkpoints::Place> places =
+      checkpoints != nullptr ? checkpoints->locate(points) : std::vector<Checkpoints::Place>(points.size());
   int stored = 0;
   for (std::size_t k = 0; k < points.size(); ++k) {
-    if (places[k].file >= 0 && stored++ % groups_.count() == groups_.number()) take(k, checkpoints->read(places[k], share()));
+    if (places[k].file >= 0 && stored++ % groups_.count() == groups_.number())
+      take(k, checkpoints->read(places[k], share()));
   }
-  progress = {progress.done + stored, progress.resumed + stored, progress.total + static_cast<int>(points.size())};
+  progress = {progress.done + stored, progress.resumed + stored,
+              progress.total + static_cast<int>(points.size())};
 
   const Tasks tasks = tasks_for(points, places);
   if (group.is_root()) dispatcher_.emplace(leaders_, tasks.owners, progress, report_);
@@ -96,12 +108,15 @@ PointTable Evaluator::evaluate(std::span<const Point> points, Checkpoints* check
   if (failure) std::rethrow_exception(failure);
   progress.done = progress.total;
 
-  all_.reduce(std::span(reinterpret_cast<double*>(table.scalars.data()), points.size() * sizeof(Scalars) / sizeof(double)), MPI_SUM);
+  all_.reduce(std::span(reinterpret_cast<double*>(table.scalars.data()),
+                        points.size() * sizeof(Scalars) / sizeof(double)),
+              MPI_SUM);
   all_.reduce(std::span(table.transmission), MPI_SUM);
   all_.reduce(std::span(table.currents), MPI_SUM);
   if (use_ == Use::once || groups_.count() == 1) return table;
   all_.reduce(std::span(solved_by), MPI_SUM);
-  for (std::size_t k = 0; k < points.size() && group_of_.size() < most_remembered; ++k) group_of_[points[k]] = solved_by[k];
+  for (std::size_t k = 0; k < points.size() && group_of_.size() < most_remembered; ++k)
+    group_of_[points[k]] = solved_by[k];
   return table;
 }
 

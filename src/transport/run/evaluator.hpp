@@ -6,8 +6,8 @@
 
 namespace findgf::transport {
 
-/// The centre of transport: groups of ranks with their analysis and solvers, set up once, which solve any batch of
-/// points. Every call is collective over all ranks.
+/// The centre of transport: groups of ranks with their analysis and solvers, set up once, which solve any
+/// batch of points. Every call is collective over all ranks.
 class Evaluator {
  public:
   enum class Use {
@@ -15,7 +15,8 @@ class Evaluator {
     repeatedly  ///< so that leads' solutions are kept, and a point goes to the group that has had it before
   };
   /// `memory` is a rank's. No more groups are made than there are `points` in a batch.
-  Evaluator(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory, int points, Use use);
+  Evaluator(const Communicator& all, const Model& model, const RunOptions& options, std::int64_t memory,
+            int points, Use use);
 
   /// After the model's potential has changed.
   void update() { groups_.update(model_); }
@@ -23,7 +24,8 @@ class Evaluator {
   /// Is called on the ranks of the group that has a point, with their shares of its record.
   using Visit = std::function<void(std::size_t point, const Record&)>;
   /// Takes the records that `checkpoints` has, if any are given, and adds the others. `progress` counts on.
-  PointTable evaluate(std::span<const Point> points, Checkpoints* checkpoints, Progress& progress, const Visit& visit);
+  PointTable evaluate(std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
+                      const Visit& visit);
 
   /// Of each lead.
   std::vector<Bands> bands(double low, double high);
@@ -39,7 +41,8 @@ class Evaluator {
     std::vector<std::vector<std::size_t>> points;
     std::vector<int> owners;
   };
-  [[nodiscard]] Tasks tasks_for(std::span<const Point> points, std::span<const Checkpoints::Place> places) const;
+  [[nodiscard]] Tasks tasks_for(std::span<const Point> points,
+                                std::span<const Checkpoints::Place> places) const;
   void work(std::span<const Point> points, const Tasks& tasks, Checkpoints* checkpoints, const Visit& take);
 
   const Communicator& all_;

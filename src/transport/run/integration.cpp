@@ -26,7 +26,11 @@ struct Piece : PanelSum {
 class Integrator {
  public:
   Integrator(Stage& stage, const std::optional<SpectrumFloor::Bound>& floor)
-      : stage_(stage), model_(stage.model), settings_(model_.integration.value_or(Integration())), floor_(floor), solver_(stage) {}
+      : stage_(stage),
+        model_(stage.model),
+        settings_(model_.integration.value_or(Integration())),
+        floor_(floor),
+        solver_(stage) {}
 
   void run() {
     std::vector<Panel> panels = begin();
@@ -43,10 +47,13 @@ class Integrator {
  private:
   [[nodiscard]] bool has_window() const { return model_.wanted.current || model_.is_biased(); }
   [[nodiscard]] int points() const { return solver_.point_count() + (floor_ ? floor_->factorisations : 0); }
-  [[nodiscard]] double rounding(double energy) const { return 2e-16 * std::max(model_.energy_scale, std::abs(energy)); }
+  [[nodiscard]] double rounding(double energy) const {
+    return 2e-16 * std::max(model_.energy_scale, std::abs(energy));
+  }
   [[nodiscard]] bool is_wanted(Integral integral) const {
     const Observables& wanted = model_.wanted;
-    return std::array{wanted.density, wanted.bond_current, wanted.current && model_.is_biased(), wanted.current && model_.contacts.size() > 1}[integral];
+    return std::array{wanted.density, wanted.bond_current, wanted.current && model_.is_biased(),
+                      wanted.current && model_.contacts.size() > 1}[integral];
   }
 
   /// Solves the single points, and returns the first panels.
@@ -70,16 +77,22 @@ class Integrator {
   void add_window(std::array<double, 2> range, std::vector<Panel>& panels) {
     const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
     if (low >= range[1]) return;
-    for (Panel& panel : window_panels(model_, stage_.evaluator.bands(low, range[1]), low, range[1], tail_)) panels.push_back(std::move(panel));
+    for (Panel& panel : window_panels(model_, stage_.evaluator.bands(low, range[1]), low, range[1], tail_))
+      panels.push_back(std::move(panel));
   }
 
   void require_room(std::size_t more) const {
-    const double each = sizeof(double) * (static_cast<double>(model_.size + model_.bond_count) / stage_.all.size());
+    const double each =
+        sizeof(double) * (static_cast<double>(model_.size + model_.bond_count) / stage_.all.size());
     const double bytes = each * static_cast<double>(pieces_.size() + more);
     // A little fits in what the solver's own figure leaves over.
-    if (bytes <= stage_.evaluator.spare_bytes() + 8 * each || !(model_.wanted.density || model_.wanted.bond_current)) return;
-    throw Error(Failure::memory, fmt::format("the integration's {} panels need {} on each rank beside the solver; ask for fewer energy groups or observables, "
-                                             "or use more ranks, and resume", pieces_.size() + more, parallel::bytes_text(bytes)));
+    if (bytes <= stage_.evaluator.spare_bytes() + 8 * each ||
+        !(model_.wanted.density || model_.wanted.bond_current))
+      return;
+    throw Error(Failure::memory, fmt::format("the integration's {} panels need {} on each rank beside the "
+                                             "solver; ask for fewer energy groups or observables, "
+                                             "or use more ranks, and resume",
+                                             pieces_.size() + more, parallel::bytes_text(bytes)));
   }
 
   [[nodiscard]] double deviation_at(double energy) const {
@@ -93,10 +106,12 @@ class Integrator {
     const auto energy = [&](int i) { return piece.panel.at(Kronrod::rule().nodes[i]).energy.real(); };
     piece.roughness = roughness_of(piece.panel, piece.traces, bound_);
     if (!piece.is_closed) return;
-    // With no channel nothing is missed, and only the warning is at stake. Between bound states the trace falls.
+    // With no channel nothing is missed, and only the warning is at stake. Between bound states the trace
+    // falls.
     for (int i = 0; i < Kronrod::size; ++i) {
       const bool has_states = model_.is_dephased() ? -piece.traces[i].imag() * piece.panel.length() > 0.1
-                                                   : i > 0 && piece.roughness.states > 0 && piece.traces[i].real() > piece.traces[i - 1].real();
+                                                   : i > 0 && piece.roughness.states > 0 &&
+                                                         piece.traces[i].real() > piece.traces[i - 1].real();
       if (!has_states) continue;
       unfed_.push_back(energy(i));
       piece.roughness = {};
@@ -122,10 +137,12 @@ class Integrator {
   }
 
   void add_up() {
-    total_.emplace(PanelSum{{}, {model_, pieces_.front().sites.share, 1}, std::vector<double>(model_.contacts.size())});
+    total_.emplace(
+        PanelSum{{}, {model_, pieces_.front().sites.share, 1}, std::vector<double>(model_.contacts.size())});
     for (const Piece& piece : pieces_) {
       total_->sites.add(piece.sites);
-      for (std::size_t lead = 0; lead < piece.currents.size(); ++lead) total_->currents[lead] += piece.currents[lead];
+      for (std::size_t lead = 0; lead < piece.currents.size(); ++lead)
+        total_->currents[lead] += piece.currents[lead];
       total_->conductance += piece.conductance;
       for (const Integral integral : integrals) total_->noise[integral] += piece.noise[integral];
     }
@@ -145,11 +162,14 @@ class Integrator {
       double sum = 0;
       for (std::size_t k = 1; k < pieces_.size() && is_wanted(integral); ++k) {
         const Piece& piece = pieces_[k];
-        if (errors[k][integral] <= 5 * piece.noise[integral] || piece.panel.length() < 500 * rounding(std::abs(piece.panel.at(0).energy))) continue;
+        if (errors[k][integral] <= 5 * piece.noise[integral] ||
+            piece.panel.length() < 500 * rounding(std::abs(piece.panel.at(0).energy)))
+          continue;
         order.push_back(k);
         sum += errors[k][integral];
       }
-      const double allowed = std::max(0.8 * settings_.tolerance * sizes_[integral] - noise_[integral], 0.3 * noise_[integral]);
+      const double allowed =
+          std::max(0.8 * settings_.tolerance * sizes_[integral] - noise_[integral], 0.3 * noise_[integral]);
       if (sum <= allowed) continue;
       std::ranges::stable_sort(order, std::greater(), [&](std::size_t k) { return errors[k][integral]; });
       for (const std::size_t k : order) {
@@ -175,7 +195,8 @@ class Integrator {
       if (!pole || std::abs(pole->imag()) > 10 * error || std::exchange(piece.was_searched, true)) continue;
       const auto [energy, slope] = piece.panel.at(pole->real());
       const double nearest = std::min(1e-7 * model_.energy_scale, piece.panel.length() / 100);
-      searches.emplace_back(k, LevelSearch(energy.real(), 20 * error * std::abs(slope), std::exp2(std::ilogb(nearest))));
+      searches.emplace_back(
+          k, LevelSearch(energy.real(), 20 * error * std::abs(slope), std::exp2(std::ilogb(nearest))));
     }
     for (std::vector<double> energies;; energies.clear()) {
       for (const auto& [k, search] : searches) {
@@ -193,7 +214,9 @@ class Integrator {
     const std::size_t known = bound_.size();
     for (const auto& [k, search] : searches) take_level(pieces_[k], search.level());
     for (Piece& piece : pieces_) {
-      if (bound_.size() == known || piece.roughness.states == 0 || (piece.roughness.pole && piece.roughness.pole_error == 0)) continue;
+      if (bound_.size() == known || piece.roughness.states == 0 ||
+          (piece.roughness.pole && piece.roughness.pole_error == 0))
+        continue;
       const double before = piece.roughness.states;
       judge(piece);
       // With a state taken out, it may show the next.
@@ -210,10 +233,13 @@ class Integrator {
     if (std::abs(level->energy.imag()) > 100 * rounding(energy)) {
       // The path goes on beyond the panel, where t_of() does not.
       double t = guess;
-      for (int step = 0; step < 5; ++step) t -= ((piece.panel.at(t).energy - energy) / piece.panel.at(t).slope).real();
+      for (int step = 0; step < 5; ++step)
+        t -= ((piece.panel.at(t).energy - energy) / piece.panel.at(t).slope).real();
       piece.roughness.pole = Complex(t, level->energy.imag() / std::abs(piece.panel.at(t).slope));
       piece.roughness.pole_error = 0;
-    } else if (std::ranges::none_of(bound_, [&](const Level& other) { return std::abs(other.energy - energy) < 1e3 * rounding(energy); })) {
+    } else if (std::ranges::none_of(bound_, [&](const Level& other) {
+                 return std::abs(other.energy - energy) < 1e3 * rounding(energy);
+               })) {
       bound_.push_back(*level);
       unfed_.push_back(energy);
     }
@@ -231,7 +257,10 @@ class Integrator {
       const bool zooms = pole && std::abs(pole->imag()) > 10 * error;
       std::vector<Panel> parts = zooms ? zoomed(panel, *pole) : std::vector<Panel>();
       if (parts.size() < 2) parts = panel.cut_at({panel.parameter(0)});
-      if (parts.size() < 2 || points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) > settings_.max_points) continue;
+      if (parts.size() < 2 ||
+          points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) >
+              settings_.max_points)
+        continue;
       panels.insert(panels.end(), parts.begin(), parts.end());
       is_cut[k] = true;
     }
@@ -243,7 +272,8 @@ class Integrator {
     return panels;
   }
 
-  /// The most that lies beyond the window: one state on an orbital, and every channel that a lead has room for.
+  /// The most that lies beyond the window: one state on an orbital, and every channel that a lead has room
+  /// for.
   [[nodiscard]] ByIntegral beyond_tails() const {
     double channels = 0;
     double warmest = 0;
@@ -253,7 +283,8 @@ class Integrator {
     }
     const double left = std::exp(-tail_);
     const double unequal = model_.is_biased() && warmest > 0 ? left : 0;
-    return {unequal, 2 * unequal * warmest * channels, 2 * unequal * warmest * channels, model_.contacts.front().kt() > 0 ? 2 * left * channels : 0};
+    return {unequal, 2 * unequal * warmest * channels, 2 * unequal * warmest * channels,
+            model_.contacts.front().kt() > 0 ? 2 * left * channels : 0};
   }
 
   std::vector<Panel> lengthen_tails() {
@@ -262,7 +293,8 @@ class Integrator {
       double excess = 0;
       for (const Integral integral : integrals) {
         const double allowed = 0.1 * std::max(settings_.tolerance * sizes_[integral], noise_[integral]);
-        if (is_wanted(integral) && beyond_tails()[integral] > allowed) excess = std::max(excess, beyond_tails()[integral] / allowed);
+        if (is_wanted(integral) && beyond_tails()[integral] > allowed)
+          excess = std::max(excess, beyond_tails()[integral] / allowed);
       }
       if (excess == 0) break;
       const auto [low, high] = window_of(model_, tail_);
@@ -285,18 +317,25 @@ class Integrator {
       if (own + piece.noise[integral] > most && piece.panel.path) worst = &piece;
       if (worst == &piece) most = own + piece.noise[integral];
     }
-    // What is zero to rounding has no error of its own size: bond currents in equilibrium, or a current with no channel.
-    if (sizes_[integral] == 0 || (integral == of_bond_currents && !model_.is_biased() && sizes_[integral] < 10 * error && error < 1e-10 * model_.energy_scale)) return 0;
+    // What is zero to rounding has no error of its own size: bond currents in equilibrium, or a current with
+    // no channel.
+    if (sizes_[integral] == 0 || (integral == of_bond_currents && !model_.is_biased() &&
+                                  sizes_[integral] < 10 * error && error < 1e-10 * model_.energy_scale))
+      return 0;
     error = (error + beyond_tails()[integral]) / sizes_[integral];
     if (error <= settings_.tolerance || !worst->panel.path) return error;
     const Complex from = worst->panel.at(-1).energy;
     const Complex to = worst->panel.at(1).energy;
     const bool is_rounding = error * sizes_[integral] < 8 * noise_[integral];
     stage_.results.warnings.push_back(fmt::format(
-        "the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that comes from {}{:.12g} to {:.12g} eV, and {}",
-        integral_names[integral], error, settings_.tolerance, worst->panel.kind == Point::contour ? "the contour above " : "", from.real(), to.real(),
+        "the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that comes "
+        "from {}{:.12g} to {:.12g} eV, and {}",
+        integral_names[integral], error, settings_.tolerance,
+        worst->panel.kind == Point::contour ? "the contour above " : "", from.real(), to.real(),
         is_rounding || points() + 8 * Kronrod::size < settings_.max_points
-            ? (model_.is_dephased() ? "is rounding or the dephasing's own tolerance, which more points would not help" : "is rounding, which more points would not help")
+            ? (model_.is_dephased()
+                   ? "is rounding or the dephasing's own tolerance, which more points would not help"
+                   : "is rounding, which more points would not help")
             : "more points would help: raise integration.max_points, and resume"));
     return error;
   }
@@ -308,7 +347,8 @@ class Integrator {
     const PanelSum& total = *total_;  // NOLINT(bugprone-unchecked-optional-access)
     total.sites.summed_for(stage_.all, model_, results_share(stage_.all, model_)).write_to(model_, results);
     const double unit = model_.spin_degeneracy * conductance_unit;
-    for (std::size_t lead = 0; lead < total.currents.size() && model_.wanted.current; ++lead) results.current.push_back(unit * total.currents[lead]);
+    for (std::size_t lead = 0; lead < total.currents.size() && model_.wanted.current; ++lead)
+      results.current.push_back(unit * total.currents[lead]);
     if (is_wanted(of_conductance)) results.linear_conductance = unit * total.conductance;
     for (const Integral integral : integrals) {
       if (is_wanted(integral)) report.error = std::max(report.error, judge_error(integral));
@@ -318,7 +358,8 @@ class Integrator {
     if (unfed_.empty() || !model_.wanted.density) return;
     std::ranges::sort(unfed_);
     results.warnings.push_back("near or " + at_energies(unfed_) +
-                               ", the bias window has a bound state, which no lead feeds; it gets the mean of the leads' occupations");
+                               ", the bias window has a bound state, which no lead feeds; it gets the mean "
+                               "of the leads' occupations");
   }
 
   Stage& stage_;

@@ -4,16 +4,17 @@
 //
 //     −i G< = f̄ · i(Gr − Gr†) + Σₗ (fₗ − f̄) Aₗ
 //
-// The first term is analytic above the real axis, and goes by a contour. The second lives in the bias window. Both are
-// cut into panels, of which the worst are cut again in rounds, so that the points do not depend on the ranks.
+// The first term is analytic above the real axis, and goes by a contour. The second lives in the bias window.
+// Both are cut into panels, of which the worst are cut again in rounds, so that the points do not depend on
+// the ranks.
 
 #include "transport/green/spectrum_floor.hpp"
 #include "transport/run/energy_sweep.hpp"
 
 namespace findgf::transport {
 
-/// The density, the currents and the linear conductance, to the model's tolerance. `floor` is needed for the density
-/// and the bond currents. Collective.
+/// The density, the currents and the linear conductance, to the model's tolerance. `floor` is needed for the
+/// density and the bond currents. Collective.
 void integrate(Stage& stage, const std::optional<SpectrumFloor::Bound>& floor);
 
 /// Whether that has a contour, which begins at the floor.

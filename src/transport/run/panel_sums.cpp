@@ -23,9 +23,12 @@ double thermal_window(const Model& model, double energy) {
 
 void PanelSolver::add_nodes(const Panel& panel, std::size_t sum, std::vector<Node>& nodes) const {
   const Kronrod& rule = Kronrod::rule();
-  const Kronrod::Weights weights = rule.weights([&](double t) { return panel.occupation ? panel.occupation(panel.at(t).energy) : 1; });
+  const Kronrod::Weights weights =
+      rule.weights([&](double t) { return panel.occupation ? panel.occupation(panel.at(t).energy) : 1; });
   const Kronrod::Weights thermal =
-      panel.kind == Point::window ? rule.weights([&](double t) { return thermal_window(stage_.model, panel.at(t).energy.real()); }) : Kronrod::Weights{};
+      panel.kind == Point::window
+          ? rule.weights([&](double t) { return thermal_window(stage_.model, panel.at(t).energy.real()); })
+          : Kronrod::Weights{};
   for (int i = 0; i < Kronrod::size; ++i) {
     const auto [energy, slope] = panel.at(rule.nodes[i]);
     nodes.push_back({{energy, panel.kind},
@@ -40,20 +43,23 @@ void PanelSolver::add_nodes(const Panel& panel, std::size_t sum, std::vector<Nod
 /// Rounding A by ε changes a result by ε·Gr of itself.
 double PanelSolver::relative_noise(const Scalars& scalars) const {
   const Model& model = stage_.model;
-  return 1e-14 + 1e-16 * model.energy_scale * scalars.peak_green + scalars.lead_uncertainty + scalars.occupation_error +
-         (model.is_dephased() ? 0.1 * model.dephasing.tolerance : 0);
+  return 1e-14 + 1e-16 * model.energy_scale * scalars.peak_green + scalars.lead_uncertainty +
+         scalars.occupation_error + (model.is_dephased() ? 0.1 * model.dephasing.tolerance : 0);
 }
 
-void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel> panels, std::vector<PanelSum>& sums) {
+void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel> panels,
+                              std::vector<PanelSum>& sums) {
   const Model& model = stage_.model;
   std::vector<Point> points;
   for (const Node& node : nodes) points.push_back(node.point);
   SiteIntegrals in_group(model, stage_.evaluator.share(), sums_in_a_panel * panels.size());
-  const PointTable table = stage_.evaluator.evaluate(points, stage_.checkpoints, stage_.progress, [&](std::size_t k, const Record& record) {
-    const Node& node = nodes[k];
-    in_group.add(sums_in_a_panel * node.sum, node.weight, record);
-    for (std::size_t e = 0; e < 2; ++e) in_group.add(sums_in_a_panel * node.sum + 1 + e, node.error_weights[e], record);
-  });
+  const PointTable table = stage_.evaluator.evaluate(
+      points, stage_.checkpoints, stage_.progress, [&](std::size_t k, const Record& record) {
+        const Node& node = nodes[k];
+        in_group.add(sums_in_a_panel * node.sum, node.weight, record);
+        for (std::size_t e = 0; e < 2; ++e)
+          in_group.add(sums_in_a_panel * node.sum + 1 + e, node.error_weights[e], record);
+      });
   point_count_ += static_cast<int>(points.size());
   const Share even{Stretch::of(model.size, stage_.all), Stretch::of(model.bond_count, stage_.all)};
   const SiteIntegrals totals = in_group.summed_for(stage_.all, model, even);
@@ -69,7 +75,9 @@ void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel
       const Scalars& scalars = table.scalars[k];
       const double noise = relative_noise(scalars);
       sum.noise[of_density] += noise * std::abs(node.weight) * scalars.peak_density;
-      if (Needs(model, node.point.kind).bond_currents) sum.noise[of_bond_currents] += noise * std::abs(node.weight) * scalars.peak_density * model.energy_scale;
+      if (Needs(model, node.point.kind).bond_currents)
+        sum.noise[of_bond_currents] +=
+            noise * std::abs(node.weight) * scalars.peak_density * model.energy_scale;
       if (node.point.kind == Point::contour) {
         contour_.push_back(node.point.energy);
         continue;
@@ -82,14 +90,17 @@ void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel
       }
       sum.conductance += node.conductance_weight * scalars.response;
       sum.noise[of_conductance] += noise * std::abs(node.conductance_weight * scalars.response);
-      for (std::size_t e = 0; e < 2; ++e) errors[leads][e] += node.conductance_error_weights[e] * scalars.response;
+      for (std::size_t e = 0; e < 2; ++e)
+        errors[leads][e] += node.conductance_error_weights[e] * scalars.response;
       sum.traces[i] = {scalars.real_trace, -pi * scalars.dos};
       sum.is_closed = sum.is_closed && scalars.open_channels == 0;
       energies_.push_back(node.point.energy.real());
       table_.scalars.push_back(scalars);
       table_.currents.insert(table_.currents.end(), table.currents_at(k).begin(), table.currents_at(k).end());
     }
-    for (const Integral integral : {of_density, of_bond_currents}) sum.error[integral] = largest[sums_in_a_panel * p + 1][integral] + largest[sums_in_a_panel * p + 2][integral];
+    for (const Integral integral : {of_density, of_bond_currents})
+      sum.error[integral] =
+          largest[sums_in_a_panel * p + 1][integral] + largest[sums_in_a_panel * p + 2][integral];
     for (std::size_t lead = 0; lead <= leads; ++lead) {
       double& error = sum.error[lead < leads ? of_currents : of_conductance];
       error = std::max(error, std::abs(errors[lead][0]) + std::abs(errors[lead][1]));
@@ -100,7 +111,8 @@ void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel
 std::vector<PanelSum> PanelSolver::solve(std::span<const Panel> panels) {
   // As many at once as keep the groups busy, and as their sums have room.
   const Share share = stage_.evaluator.share();
-  const double bytes = 2.0 * sums_in_a_panel * sizeof(double) * static_cast<double>(share.sites.size() + share.bonds.size() + 1);
+  const double bytes = 2.0 * sums_in_a_panel * sizeof(double) *
+                       static_cast<double>(share.sites.size() + share.bonds.size() + 1);
   const double room = stage_.evaluator.spare_bytes() / 2 / stage_.all.reduced(bytes, MPI_MAX);
   const auto at_once = static_cast<std::size_t>(std::clamp(room, 1.0, 2.0 * stage_.evaluator.group_count()));
   std::vector<PanelSum> sums;
@@ -130,7 +142,10 @@ std::vector<Complex> PanelSolver::probe(std::span<const double> energies) {
   for (const double energy : energies) points.push_back({energy, Point::probe});
   point_count_ += static_cast<int>(points.size());
   std::vector<Complex> traces;
-  for (const Scalars& scalars : stage_.evaluator.evaluate(points, stage_.checkpoints, stage_.progress, [](std::size_t, const Record&) {}).scalars)
+  for (const Scalars& scalars :
+       stage_.evaluator
+           .evaluate(points, stage_.checkpoints, stage_.progress, [](std::size_t, const Record&) {})
+           .scalars)
     traces.emplace_back(scalars.real_trace, -pi * scalars.dos);
   return traces;
 }
@@ -144,13 +159,17 @@ void PanelSolver::report(IntegrationReport& report) const {
   std::vector<double> unsettled;
   for (const std::size_t k : order) {
     report.energy.push_back(energies_[k]);
-    if (table_.scalars[k].occupation_error > model.integration.value_or(Integration()).tolerance) unsettled.push_back(energies_[k]);
+    if (table_.scalars[k].occupation_error > model.integration.value_or(Integration()).tolerance)
+      unsettled.push_back(energies_[k]);
     if (!model.wanted.current) continue;
-    for (const double current : table_.currents_at(k)) report.current_spectrum.push_back(model.spin_degeneracy * conductance_unit * current);
+    for (const double current : table_.currents_at(k))
+      report.current_spectrum.push_back(model.spin_degeneracy * conductance_unit * current);
   }
   if (model.wanted.current) report_conservation(model, table_, stage_.results);
   if (unsettled.empty()) return;
-  stage_.results.warnings.push_back(at_energies(unsettled) + ", some states touch the leads too weakly for the dephasing to settle their occupation");
+  stage_.results.warnings.push_back(
+      at_energies(unsettled) +
+      ", some states touch the leads too weakly for the dephasing to settle their occupation");
 }
 
 }  // namespace findgf::transport

@@ -41,8 +41,9 @@ struct HeadOfFormat1 {
   double dos;
 };
 constexpr std::array lead_arrays{&Record::transmission, &Record::currents};
-constexpr std::array site_arrays{&Record::ldos, &Record::spectral_density, &Record::bond_currents,
-                                 &Record::density, &Record::density_imaginary, &Record::bond_currents_imaginary};
+constexpr std::array site_arrays{
+    &Record::ldos,    &Record::spectral_density,  &Record::bond_currents,
+    &Record::density, &Record::density_imaginary, &Record::bond_currents_imaginary};
 constexpr std::size_t arrays_of_format_1 = 5;
 constexpr std::size_t shortest_payload = sizeof(HeadOfFormat1) + word * arrays_of_format_1;
 
@@ -83,7 +84,9 @@ RecordReader::RecordReader(std::filesystem::path path, std::span<const double> e
   size_ = std::filesystem::file_size(path_);
   Header header{};
   std::uint64_t device = 0;
-  if (!read_at(0, room_of(header)) || header.magic != magic || (header.format == 2 && !read_at(sizeof header, room_of(device)))) return;
+  if (!read_at(0, room_of(header)) || header.magic != magic ||
+      (header.format == 2 && !read_at(sizeof header, room_of(device))))
+    return;
   format_ = header.format;
   fingerprints_ = {device, header.job};
 }
@@ -112,7 +115,8 @@ bool RecordReader::read_head(std::uint64_t offset, Record& record) {
   }
   HeadOfFormat1 head{};
   if (!read_at(offset, room_of(head)) || head.index < 0 || head.index >= std::ssize(energies_)) return false;
-  record = {{energies_[head.index]}, {1.0 * head.open_channels, 1.0 * head.iterations, 1.0 * head.lost_digits, head.shift, head.dos}};
+  record = {{energies_[head.index]},
+            {1.0 * head.open_channels, 1.0 * head.iterations, 1.0 * head.lost_digits, head.shift, head.dos}};
   return true;
 }
 
@@ -120,14 +124,17 @@ std::optional<RecordReader::Outline> RecordReader::outline_at(std::uint64_t offs
   Frame frame{};
   Outline outline;
   std::uint64_t at = offset + sizeof(Frame);
-  if (!read_at(offset, room_of(frame)) || !is_likely_length(frame.length, offset) || !read_head(at, outline.record)) return std::nullopt;
+  if (!read_at(offset, room_of(frame)) || !is_likely_length(frame.length, offset) ||
+      !read_head(at, outline.record))
+    return std::nullopt;
   const std::uint64_t end = outline.end = at + frame.length;
   outline.checksum = frame.checksum;
   outline.arrays.resize(format_ == 1 ? arrays_of_format_1 : lead_arrays.size() + site_arrays.size());
   at += format_ == 1 ? sizeof(HeadOfFormat1) : sizeof(Head);
   for (Array& array : outline.arrays) {
     array.offset = at + word;
-    if (array.offset > end || !read_at(at, room_of(array.count)) || array.count > (end - array.offset) / word) return std::nullopt;
+    if (array.offset > end || !read_at(at, room_of(array.count)) || array.count > (end - array.offset) / word)
+      return std::nullopt;
     at = array.offset + word * array.count;
   }
   return at == end ? std::optional(std::move(outline)) : std::nullopt;
@@ -176,23 +183,34 @@ int RecordReader::each_record(const std::function<void(const Point&, std::uint64
 }
 
 Record RecordReader::read(std::uint64_t offset, const Share& share) {
-  const auto changed = [&] { return Error(Failure::system, "cannot read " + path_.string() + ": it has changed, or a rank sees only a part of it"); };
+  const auto changed = [&] {
+    return Error(Failure::system,
+                 "cannot read " + path_.string() + ": it has changed, or a rank sees only a part of it");
+  };
   std::optional<Outline> outline = outline_at(offset);
   if (!outline) throw changed();
   for (std::size_t k = 0; k < outline->arrays.size(); ++k) {
     const auto [start, count] = outline->arrays[k];
     const auto member = k < lead_arrays.size() ? lead_arrays[k] : site_arrays[k - lead_arrays.size()];
-    Stretch part = member == &Record::bond_currents || member == &Record::bond_currents_imaginary ? share.bonds : share.sites;
+    Stretch part = member == &Record::bond_currents || member == &Record::bond_currents_imaginary
+                       ? share.bonds
+                       : share.sites;
     if (k < lead_arrays.size() || count == 0) part = {0, static_cast<std::int64_t>(count)};
     std::vector<double>& values = outline->record.*member;
     values.resize(part.size());
-    if (static_cast<std::uint64_t>(part.end) > count || !read_at(start + word * part.first, std::as_writable_bytes(std::span(values)))) throw changed();
+    if (static_cast<std::uint64_t>(part.end) > count ||
+        !read_at(start + word * part.first, std::as_writable_bytes(std::span(values))))
+      throw changed();
   }
   return std::move(outline->record);
 }
 
-RecordWriter::RecordWriter(const Communicator& group, const std::filesystem::path& path, Fingerprints fingerprints) : group_(group) {
-  if (group.is_root()) file_.emplace(path).write(std::string(text_of(Header{magic, present_format, fingerprints.job})).append(text_of(fingerprints.device)));
+RecordWriter::RecordWriter(const Communicator& group, const std::filesystem::path& path,
+                           Fingerprints fingerprints)
+    : group_(group) {
+  if (group.is_root())
+    file_.emplace(path).write(std::string(text_of(Header{magic, present_format, fingerprints.job}))
+                                  .append(text_of(fingerprints.device)));
 }
 
 void RecordWriter::append(const Record& record) {

@@ -23,8 +23,8 @@ class RecordReader {
   [[nodiscard]] std::uint64_t format() const { return format_; }
   [[nodiscard]] bool is_of_known_format() const;
 
-  /// Visits the whole records' points and offsets. Returns how many damaged stretches it has passed over; a torn end
-  /// is none.
+  /// Visits the whole records' points and offsets. Returns how many damaged stretches it has passed over; a
+  /// torn end is none.
   int each_record(const std::function<void(const Point&, std::uint64_t)>& visit);
   Record read(std::uint64_t offset, const Share& share);
 

@@ -11,14 +11,18 @@ namespace {
 
 constexpr std::size_t anderson_depth = 8;
 constexpr int gmres_depth = 100;
-// The iterations go on beyond the tolerance while that is cheap, because the current's conservation adds up the
-// errors of all sites.
+// The iterations go on beyond the tolerance while that is cheap, because the current's conservation adds up
+// the errors of all sites.
 constexpr double beyond = 1e-3;
 
 class Iteration {
  public:
   Iteration(OpenSystem& system, Green& green, const std::function<void()>& tick)
-      : system_(system), comm_(green.entries.comm), settings_(green.entries.model.dephasing), green_(green), tick_(tick) {}
+      : system_(system),
+        comm_(green.entries.comm),
+        settings_(green.entries.model.dephasing),
+        green_(green),
+        tick_(tick) {}
 
   /// Σr = D · diag(Gr). Returns the factors for it.
   std::optional<OpenSystem::Factors> converge_retarded() {
@@ -34,8 +38,10 @@ class Iteration {
       count_iteration();
       std::vector<Complex> image = green_.entries.diagonal_of(green_.retarded);
       for (Complex& value : image) value *= settings_.strength;
-      const double size = largest(sigma.size(), [&](std::size_t i) { return std::max(std::abs(image[i]), std::abs(sigma[i])); });
-      const double change = largest(sigma.size(), [&](std::size_t i) { return std::abs(image[i] - sigma[i]); }) / size;
+      const double size = largest(
+          sigma.size(), [&](std::size_t i) { return std::max(std::abs(image[i]), std::abs(sigma[i])); });
+      const double change =
+          largest(sigma.size(), [&](std::size_t i) { return std::abs(image[i] - sigma[i]); }) / size;
       stalled = change < best ? 0 : stalled + 1;
       best = std::min(best, change);
       const bool is_last = iteration == settings_.max_iterations;
@@ -48,26 +54,32 @@ class Iteration {
         return std::nullopt;
       }
       sigma = mixer.next(sigma, image);
-      for (std::size_t i = 0; i < sigma.size(); ++i) sigma[i].imag(std::min(sigma[i].imag(), -0.1 * std::abs(image[i].imag())));
+      for (std::size_t i = 0; i < sigma.size(); ++i)
+        sigma[i].imag(std::min(sigma[i].imag(), -0.1 * std::abs(image[i].imag())));
     }
   }
 
   /// Σ< = D · diag(G<), which is linear in the leads' occupations. Sets G<.
   ///
-  /// A well that hardly touches the leads keeps any occupation that it is given, with a change too small to see. So
-  /// the sites start from one below all the leads', which no solution has, and go on until none is left there.
+  /// A well that hardly touches the leads keeps any occupation that it is given, with a change too small to
+  /// see. So the sites start from one below all the leads', which no solution has, and go on until none is
+  /// left there.
   bool converge_lesser(OpenSystem::Factors& factors) {
     const std::vector<double>& occupations = green_.occupations;
     const auto [least, most] = std::ranges::minmax(occupations);
-    const double mean = std::accumulate(occupations.begin(), occupations.end(), 0.0) / static_cast<double>(occupations.size());
+    const double mean = std::accumulate(occupations.begin(), occupations.end(), 0.0) /
+                        static_cast<double>(occupations.size());
     // With no channel, any occupation would be self-consistent.
-    if (most - least <= 1e-15 * std::abs(mean) || std::ranges::all_of(green_.leads, [](const Embedding& lead) { return lead.channels() == 0; })) {
+    if (most - least <= 1e-15 * std::abs(mean) ||
+        std::ranges::all_of(green_.leads, [](const Embedding& lead) { return lead.channels() == 0; })) {
       residual_of(factors, filled_to(mean));
       return true;
     }
-    const std::optional<double> error = solve_lesser(factors, 2 * least - most, least, most, /*sees_slow_modes=*/true);
+    const std::optional<double> error =
+        solve_lesser(factors, 2 * least - most, least, most, /*sees_slow_modes=*/true);
     if (!error) return false;
-    if (*error > 100 * settings_.tolerance) green_.occupation_error = std::max(green_.occupation_error, std::min(1.0, *error));
+    if (*error > 100 * settings_.tolerance)
+      green_.occupation_error = std::max(green_.occupation_error, std::min(1.0, *error));
     constexpr double hopeless = 0.1;
     return *error < hopeless || solve_lesser(factors, mean, least, most, /*sees_slow_modes=*/false);
   }
@@ -94,8 +106,8 @@ class Iteration {
         name, change, settings_.max_iterations);
   }
 
-  /// In place of D, each site takes the ratio of the Γ that it has been given to its spectral function. That is D to
-  /// the tolerance, and makes it give back exactly what it takes.
+  /// In place of D, each site takes the ratio of the Γ that it has been given to its spectral function. That
+  /// is D to the tolerance, and makes it give back exactly what it takes.
   void set_rates(std::span<const Complex> sigma, std::span<const Complex> image) {
     for (std::size_t i = 0; i < sigma.size(); ++i) {
       const double ratio = sigma[i].imag() / image[i].imag();
@@ -113,7 +125,8 @@ class Iteration {
   std::vector<double> image_of(std::span<const Complex> lesser) {
     count_iteration();
     std::vector<double> image = rates_;
-    for (std::size_t i = 0; const Complex value : green_.entries.diagonal_of(lesser)) image[i++] *= value.imag();
+    for (std::size_t i = 0; const Complex value : green_.entries.diagonal_of(lesser))
+      image[i++] *= value.imag();
     return image;
   }
 
@@ -126,11 +139,14 @@ class Iteration {
     return residual;
   }
 
-  /// Returns the error that is left, relative to the largest in-scattering; nothing if the iterations have run out.
-  std::optional<double> solve_lesser(OpenSystem::Factors& factors, double start, double least, double most, bool sees_slow_modes) {
+  /// Returns the error that is left, relative to the largest in-scattering; nothing if the iterations have
+  /// run out.
+  std::optional<double> solve_lesser(OpenSystem::Factors& factors, double start, double least, double most,
+                                     bool sees_slow_modes) {
     const std::size_t n = widths_.size();
     const std::vector<double> empty_leads(green_.leads.size());
-    const double size = std::max(std::abs(least), std::abs(most)) * largest(n, [&](std::size_t i) { return widths_[i]; });
+    const double size =
+        std::max(std::abs(least), std::abs(most)) * largest(n, [&](std::size_t i) { return widths_[i]; });
     const int last = green_.iterations + settings_.max_iterations;
     constexpr double rounding = 1e-15;
     Gmres gmres(comm_);
@@ -139,25 +155,36 @@ class Iteration {
     for (double best = std::numeric_limits<double>::infinity(), stalled = 0;;) {
       std::vector<double> residual = residual_of(factors, x);
       const double change = largest(n, [&](std::size_t i) { return std::abs(residual[i]); }) / size;
-      const double outside = largest(n, [&](std::size_t i) { return std::max(least * widths_[i] - x[i], x[i] - most * widths_[i]); }) / size;
-      const double error = std::max(std::max(change, rounding) * amplification(), sees_slow_modes ? outside : 0);
+      const double outside = largest(n,
+                                     [&](std::size_t i) {
+                                       return std::max(least * widths_[i] - x[i], x[i] - most * widths_[i]);
+                                     }) /
+                             size;
+      const double error =
+          std::max(std::max(change, rounding) * amplification(), sees_slow_modes ? outside : 0);
       stalled = error < best / 2 ? 0 : stalled + 1;
       best = std::min(best, error);
       const bool is_last = green_.iterations >= last;
-      if (change <= settings_.tolerance && (error <= settings_.tolerance || stalled >= 2 || is_last)) return error;
+      if (change <= settings_.tolerance && (error <= settings_.tolerance || stalled >= 2 || is_last))
+        return error;
       if (is_last) {
         give_up("Sigma<", change);
         return std::nullopt;
       }
-      // Once the fast modes are gone, what is left of the residual is a slow one, which has to fall far to show.
+      // Once the fast modes are gone, what is left of the residual is a slow one, which has to fall far to
+      // show.
       const auto reduction = [&] {
-        const double goal = std::min(settings_.tolerance * beyond, 0.1 * settings_.tolerance / amplification());
+        const double goal =
+            std::min(settings_.tolerance * beyond, 0.1 * settings_.tolerance / amplification());
         return std::min(change <= settings_.tolerance ? 1e-7 : 0.1, std::max(goal, rounding) / change);
       };
       green_.lesser = std::vector<Complex>();
       const std::vector<double> step = gmres.solve(
           std::move(residual), std::min(gmres_depth, last - green_.iterations - 1),
-          [&](const std::vector<double>& direction) { return image_of(factors.lesser(empty_leads, direction)); }, reduction);
+          [&](const std::vector<double>& direction) {
+            return image_of(factors.lesser(empty_leads, direction));
+          },
+          reduction);
       for (std::size_t i = 0; i < n; ++i) x[i] += step[i];
     }
   }
@@ -173,13 +200,15 @@ class Iteration {
 
 }  // namespace
 
-std::optional<std::string> solve_dephased(OpenSystem& system, const Needs& needs, Green& green, const std::function<void()>& tick) {
+std::optional<std::string> solve_dephased(OpenSystem& system, const Needs& needs, Green& green,
+                                          const std::function<void()>& tick) {
   Iteration iteration(system, green, tick);
   std::optional<OpenSystem::Factors> factors = iteration.converge_retarded();
   if (!factors) return iteration.failure;
   if (needs.states) green.states = factors->states();
   // Between two leads the current is the response times the difference of their occupations.
-  const bool gives_response = needs.lesser && green.leads.size() == 2 && green.occupations[0] != green.occupations[1];
+  const bool gives_response =
+      needs.lesser && green.leads.size() == 2 && green.occupations[0] != green.occupations[1];
   if (needs.response && !gives_response) {
     std::vector<double> occupations(green.leads.size());
     occupations[0] = 1;
@@ -190,7 +219,8 @@ std::optional<std::string> solve_dephased(OpenSystem& system, const Needs& needs
     green.lesser = std::vector<Complex>();
   }
   if (needs.lesser && !iteration.converge_lesser(*factors)) return iteration.failure;
-  if (needs.response && gives_response) green.response = meir_wingreen_currents(green)[0] / (green.occupations[0] - green.occupations[1]);
+  if (needs.response && gives_response)
+    green.response = meir_wingreen_currents(green)[0] / (green.occupations[0] - green.occupations[1]);
   green.lost_digits = factors->has_lost_digits();
   return std::nullopt;
 }

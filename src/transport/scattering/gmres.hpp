@@ -15,8 +15,8 @@ class Gmres {
 
   explicit Gmres(const parallel::Communicator& comm) : comm_(comm) {}
 
-  /// Takes up to `most` steps, each with one call of k_times(v), until the residual's norm has fallen by the factor
-  /// that reduction() then gives. Collective.
+  /// Takes up to `most` steps, each with one call of k_times(v), until the residual's norm has fallen by the
+  /// factor that reduction() then gives. Collective.
   template <class Apply, class Reduction>
   Vector solve(Vector b, int most, Apply k_times, Reduction reduction) {
     const double norm = std::sqrt(dot(b, b));
@@ -42,7 +42,8 @@ class Gmres {
       rotate(rotations.back(), right[step], right[step + 1]);
       Vector unit(step + 1);
       unit[step] = 1;
-      for (const double value : back_substitute(triangle, unit)) amplification_ = std::max(amplification_, std::abs(value));
+      for (const double value : back_substitute(triangle, unit))
+        amplification_ = std::max(amplification_, std::abs(value));
       if (rest == 0) break;
       for (double& value : next) value /= rest;
       basis.push_back(std::move(next));
@@ -64,7 +65,8 @@ class Gmres {
   }
   void project_out(const std::vector<Vector>& basis, Vector& vector, Vector& sums) const {
     Vector shares;
-    for (const Vector& direction : basis) shares.push_back(std::inner_product(vector.begin(), vector.end(), direction.begin(), 0.0));
+    for (const Vector& direction : basis)
+      shares.push_back(std::inner_product(vector.begin(), vector.end(), direction.begin(), 0.0));
     comm_.reduce(std::span(shares), MPI_SUM);
     for (std::size_t k = 0; k < basis.size(); ++k) {
       sums[k] += shares[k];

@@ -4,13 +4,15 @@ from ._core import version as _version
 from ._errors import Error, InputError, NumericalError
 from ._kwant import from_kwant
 from ._solver import Solution, Solver, solve
-from ._transport import Device, Lead, TransportResults, transport
+from ._transport import Calculator, Device, IntegrationReport, Lead, TransportResults, transport
 
 __version__: str = _version()
 __all__ = [
+    "Calculator",
     "Device",
     "Error",
     "InputError",
+    "IntegrationReport",
     "Lead",
     "NumericalError",
     "Solution",

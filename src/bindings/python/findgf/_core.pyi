@@ -41,12 +41,25 @@ class Dephasing:
     tolerance: float
     max_iterations: int
 
+class Integration:
+    tolerance: float
+    max_points: int
+
+class Calculator:
+    def __init__(
+        self, job: Job, comm: int | None, output: bytes, resume: bool, groups: int, progress: Callable[[int, int], object] | None, /
+    ) -> None: ...
+    def set_potential(self, on_orbitals: NDArray[np.float64], on_leads: list[list[float]], /) -> None: ...
+    def set_chemical_potentials(self, mu: list[float], /) -> None: ...
+    def evaluate(self, energies: list[float], /) -> dict[str, Any]: ...
+
 class Job:
     energies: list[float]
     dephasing: Dephasing
     observables: Observables
     spin_degeneracy: float
     is_share: bool
+    integration: Integration | None
     def __init__(self, hamiltonian: Any, overlap: Any, leads: list[Any], positions: NDArray[np.float64], /) -> None: ...
     def run(
         self,

@@ -53,6 +53,31 @@ def _spectrum(results: Any) -> Any:
     return figure
 
 
+def _integration(results: Any) -> Any:
+    """The points that were chosen, under the current's spectrum."""
+    if "integration" not in results:
+        return None
+    group = results["integration"]
+    energy, contour = group["energy"][:], group["contour"][:]
+    has_current = "current_spectrum" in group and bool(np.any(group["current_spectrum"]))
+    figure = Figure(figsize=(7, 2.8 * (1 + has_current)), layout="constrained")
+    panels = figure.subplots(1 + has_current, squeeze=False)[:, 0]
+    if has_current:
+        names = results["lead_names"].asstr(errors="replace")[:]
+        for name, values in list(zip(names, group["current_spectrum"][:].T, strict=True))[:_MOST_CURVES]:
+            panels[0].plot(energy, values, ".-", markersize=3, linewidth=1, label=f"from {name}")
+        for label in panels[0].legend(fontsize="small").get_texts():
+            label.set_parse_math(False)
+        panels[0].set(xlabel="energy (eV)", ylabel="current (A/eV)")
+    panels[-1].plot(*contour.T, ".", markersize=4, label=f"{len(contour)} on the contour")
+    panels[-1].plot(energy, 0 * energy, "|", markersize=8, label=f"{len(energy)} on the real axis")
+    panels[-1].set(xlabel="Re z (eV)", ylabel="Im z (eV)")
+    panels[-1].legend(fontsize="small")
+    for panel in panels:
+        panel.grid(alpha=0.3)
+    return figure
+
+
 class _Plane:
     """The orbitals seen along the device's thinnest axis. Those that fall on one point add up."""
 
@@ -129,6 +154,7 @@ def plot_folder(folder: str | os.PathLike[str]) -> list[Path]:
     """Draws what the folder's results.h5 allows, as PNG files beside it, and returns their paths."""
     with h5py.File(Path(folder) / "results.h5") as results:
         figures = {"spectrum": _spectrum(results), "density": None, "current": None, "ldos": None}
+        figures["integration"] = _integration(results)
         if "positions" in results:
             plane = _Plane(results["positions"][:])
             if "density" in results:
