@@ -46,9 +46,7 @@ def matrix_files(folder: Path, lesser: bool) -> list[object]:
     return [folder / "A.mtx", *(["--sigma-lesser", folder / "sigma.mtx"] if lesser else [])]
 
 
-def solve(
-    folder: Path, ranks: int, lesser: bool, *options: object, into: str = "out", **start: Any
-) -> dict[str, Any]:
+def solve(folder: Path, ranks: int, lesser: bool, *options: object, into: str = "out", **start: Any) -> dict[str, Any]:
     """Solves the folder's matrices into a subfolder, and checks the residual."""
     report = findgf(ranks, folder / into, "solve", *matrix_files(folder, lesser), *options, **start)
     require(report["residual"] < GOOD_RESIDUAL and not report["warnings"], f"the residual is {report['residual']}")

@@ -128,4 +128,6 @@ def draw_timeline(axes: Axes, shares: NDArray[np.float64], seconds: float) -> No
     extent = (0, seconds, ranks - 0.5, -0.5)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent)
     axes.set_yticks(range(0, ranks, max(1, ranks // 4)))
-    axes.set(ylabel="rank", title=f"{ranks} rank{'s' * (ranks > 1)}: computing (blue) for {shares.mean():.0%} of the time")
+    axes.set(
+        ylabel="rank", title=f"{ranks} rank{'s' * (ranks > 1)}: computing (blue) for {shares.mean():.0%} of the time"
+    )

@@ -185,9 +185,24 @@ def leads(options: argparse.Namespace, _: Path) -> None:
         for run in in_python("kwant_leads.py", options.repeat):
             modes, our_leads, theirs, ours = map(list, zip(*run["times"], strict=True))
             facts = [run[name] for name in ("name", "orbitals", "energy", "channels")]
-            yield [*facts, statistics.median(our_leads), median_ratio(modes, our_leads), statistics.median(ours), median_ratio(theirs, ours)]
+            yield [
+                *facts,
+                statistics.median(our_leads),
+                median_ratio(modes, our_leads),
+                statistics.median(ours),
+                median_ratio(theirs, ours),
+            ]
 
-    headings = ["lead", "orbitals", "energy", "channels", "leads, s", "Kwant's modes / leads", "energy, s", "Kwant / findgf"]
+    headings = [
+        "lead",
+        "orbitals",
+        "energy",
+        "channels",
+        "leads, s",
+        "Kwant's modes / leads",
+        "energy, s",
+        "Kwant / findgf",
+    ]
     table("Transmission with wide leads, on one core", headings, rows())
 
 

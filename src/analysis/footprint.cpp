@@ -8,7 +8,7 @@ namespace findgf::analysis {
 namespace {
 
 constexpr double complex_bytes = sizeof(Complex);
-// The arena's gaps.
+// An arena has gaps between its blocks.
 constexpr double fragmentation = 1.15;
 // Of the panels that a shared product or elimination brings to a rank.
 constexpr double panel_depth = 256;

@@ -178,7 +178,7 @@ class Mapper {
         if (rest.empty()) break;
         together += costs_.seconds(take_root(rest), Duty::inverted, range.count);
       }
-      if (std::isinf(best.seconds)) roots = most_roots_taken;  // a chain
+      if (std::isinf(best.seconds)) roots = most_roots_taken;  // no split was found: the tree is a chain
       for (int k = 0; k < roots; ++k) mapping_.ranges[take_root(forest)] = range;
       if (best.first_ranks == 0) continue;
       map_forest(std::move(best.second), {range.first + best.first_ranks, range.count - best.first_ranks});

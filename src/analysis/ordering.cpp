@@ -103,7 +103,7 @@ Ordering Dissection::order(int ranks) const {
   flags.resize(pairs.size());
   for (const int slot : ordering.sigma_slots) flags[slot / 2] |= Ordering::in_sigma;
   for (const int slot : ordering.wanted_slots) flags[slot / 2] |= Ordering::computed;
-  // With the whole diagonal every front is inverted anyway, and the other pairs come for a copy.
+  // With the whole diagonal every front is inverted anyway, so the other pairs cost only a copy.
   ordering.complete = std::all_of(pairs.first.begin(), pairs.first.end() - 1,
                                   [&](int diagonal) { return (flags[diagonal] & Ordering::computed) != 0; });
   if (ordering.complete) {

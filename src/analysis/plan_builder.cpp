@@ -95,7 +95,7 @@ int PlanBuilder::add(Role role, int cluster, std::vector<int> inputs, std::span<
 void PlanBuilder::order_in_halves(Step& step, int left_input, std::span<const int> pairs,
                                   std::vector<int>& kept) {
   enum Group { left_half, corner, right_half };
-  std::vector<int>& group = position_;  // free until the positions are known
+  std::vector<int>& group = position_;  // borrowed, until the positions are known
   for (const int node : front_) group[node] = right_half;
   for (const int node : kept) group[node] = right_half;
   for (const int node : kept_[left_input]) group[node] = left_half;

@@ -53,7 +53,7 @@ struct RankPlan {
 /// Checks that the steps fit together, unless NDEBUG is defined.
 void assert_invariants(const RankPlan& plan, int rank);
 
-/// Gives pairs their local numbers, and adds those that are new to a plan's ghost.
+/// Gives pairs their local numbers, and adds those that are new to a plan's ghosts.
 class PairNumbering {
  public:
   PairNumbering(RankPlan& part, int rank)

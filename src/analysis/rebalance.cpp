@@ -12,7 +12,7 @@ namespace {
 
 constexpr double tolerated_excess = 0.005;
 constexpr int loans_per_rank = 6;
-// A loan costs messages, so it has to be worth so many seconds for each entry sent.
+// Moving a subtree costs messages, so it has to be worth so many seconds for each entry sent.
 constexpr double least_work_per_entry = 10e-9;
 
 class Rebalancing {

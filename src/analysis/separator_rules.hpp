@@ -28,7 +28,7 @@ class BestCut {
     double score =
         static_cast<double>(weights[separator]) /
         std::pow(static_cast<double>(weights[left]) * static_cast<double>(weights[right]), balance_exponent);
-    if (lighter * 8 < total_weight_) score *= 4;  // no peeling
+    if (lighter * 8 < total_weight_) score *= 4;  // or the tree would be a chain of thin slices
     if (score >= score_) return false;
     score_ = score;
     separator_weight_ = weights[separator];

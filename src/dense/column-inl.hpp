@@ -112,7 +112,8 @@ inline void dots(const Matrix& y, int col, std::span<const int> others, Complex*
   const Matrix local = y;
   for (std::size_t k = 0; k < others.size();) {
     const std::size_t rest = others.size() - k;
-    const std::size_t count = rest == 4 ? 2 : std::min<std::size_t>(rest, 3);  // one alone waits for its sums
+    const std::size_t count =
+        rest == 4 ? 2 : std::min<std::size_t>(rest, 3);  // a single sum would wait for itself
     if (count == 3) some_dots<3>(local, col, &others[k], results + k);
     if (count == 2) some_dots<2>(local, col, &others[k], results + k);
     if (count == 1) some_dots<1>(local, col, &others[k], results + k);

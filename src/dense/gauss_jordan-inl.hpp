@@ -5,11 +5,11 @@ namespace findgf::dense::HWY_NAMESPACE {
 
 /// Applies pivot k to `Vectors` vectors of rows, whose multipliers stay in registers.
 template <bool IsComplex, int Vectors>
-HWY_INLINE void apply_pivot(const ColumnElimination& step, int k, Complex inverse, std::uint64_t coupled,
+HWY_INLINE void apply_pivot(const ColumnElimination& pivots, int k, Complex inverse, std::uint64_t coupled,
                             int row) {
-  const Matrix f = step.columns;
-  const Matrix cross = step.right.block(0, k, f.rows, 1);
-  const Matrix left = step.left.block(0, k, f.rows, 1);
+  const Matrix f = pivots.columns;
+  const Matrix cross = pivots.right.block(0, k, f.rows, 1);
+  const Matrix left = pivots.left.block(0, k, f.rows, 1);
   const Vec p = hn::Set(tag, inverse.real());
   const Vec q = hn::Set(tag, inverse.imag());
   hn::Mask<hn::ScalableTag<double>> others[Vectors];
@@ -53,9 +53,9 @@ HWY_INLINE void apply_pivot(const ColumnElimination& step, int k, Complex invers
 }
 
 template <bool IsComplex>
-int eliminate_planes(const ColumnElimination step) {
-  const Matrix& f = step.columns;
-  const Matrix& right = step.right;
+int eliminate_planes(const ColumnElimination pivots) {
+  const Matrix& f = pivots.columns;
+  const Matrix& right = pivots.right;
   const Vec end = hn::Set(tag, f.rows);
   for (int k = 0; k < f.cols; ++k) {
     const Complex pivot{f.re[k + k * f.ld], IsComplex ? f.im[k + k * f.ld] : 0};
@@ -81,34 +81,35 @@ int eliminate_planes(const ColumnElimination step) {
       }
       largest = hn::Max(largest, hn::IfThenElseZero(hn::And(index > hn::Set(tag, k), index < end), square));
     }
-    const Vec least = largest * hn::Set(tag, step.threshold * step.threshold);
-    if (!(size > step.negligible * step.negligible) || !hn::AllTrue(tag, least <= hn::Set(tag, size)))
+    const Vec least = largest * hn::Set(tag, pivots.threshold * pivots.threshold);
+    if (!(size > pivots.negligible * pivots.negligible) || !hn::AllTrue(tag, least <= hn::Set(tag, size)))
       return k;
 
     const Complex inverse = std::conj(pivot) * (1 / size);
     coupled &= ((std::uint64_t{1} << f.cols) - 1) ^ (std::uint64_t{1} << k);
     int row = 0;
     for (; row + 2 * lanes < f.rows; row += 3 * lanes)
-      apply_pivot<IsComplex, 3>(step, k, inverse, coupled, row);
+      apply_pivot<IsComplex, 3>(pivots, k, inverse, coupled, row);
     if (row + lanes < f.rows) {
-      apply_pivot<IsComplex, 2>(step, k, inverse, coupled, row);
+      apply_pivot<IsComplex, 2>(pivots, k, inverse, coupled, row);
     } else if (row < f.rows) {
-      apply_pivot<IsComplex, 1>(step, k, inverse, coupled, row);
+      apply_pivot<IsComplex, 1>(pivots, k, inverse, coupled, row);
     }
   }
   return f.cols;
 }
 
-inline int eliminate_columns(const ColumnElimination& step) {
-  return step.columns.is_real() ? eliminate_planes<false>(step) : eliminate_planes<true>(step);
+inline int eliminate_columns(const ColumnElimination& pivots) {
+  return pivots.columns.is_real() ? eliminate_planes<false>(pivots) : eliminate_planes<true>(pivots);
 }
 
 /// Takes `Vectors` vectors of rows through the pivots [first, first + Cols), in registers.
 template <bool IsComplex, int Cols, int Vectors>
-HWY_INLINE void eliminate_row_tile(const RowElimination& step, int row, std::ptrdiff_t first, Vec* largest) {
-  const Matrix left = step.left;
-  const Matrix right = step.right;
-  const Matrix coefficients = step.square_right;
+HWY_INLINE void eliminate_row_tile(const RowElimination& pivots, int row, std::ptrdiff_t first,
+                                   Vec* largest) {
+  const Matrix left = pivots.left;
+  const Matrix right = pivots.right;
+  const Matrix coefficients = pivots.square_right;
   Vec re[Cols][Vectors];
   Vec im[Cols][Vectors];
   FINDGF_UNROLL for (int j = 0; j < Cols; ++j) {
@@ -145,15 +146,15 @@ HWY_INLINE void eliminate_row_tile(const RowElimination& step, int row, std::ptr
   }
   FINDGF_UNROLL for (int j = 0; j < Cols; ++j) {
     const std::ptrdiff_t k = first + j;
-    const std::ptrdiff_t diagonal = k + k * step.square_left.ld;
-    const Vec p = hn::Neg(hn::Set(tag, step.square_left.re[diagonal]));
+    const std::ptrdiff_t diagonal = k + k * pivots.square_left.ld;
+    const Vec p = hn::Neg(hn::Set(tag, pivots.square_left.re[diagonal]));
     FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
       const int at = row + v * lanes;
       hn::StoreU(re[j][v], tag, right.re + at + k * right.ld);
       x[v] = re[j][v] * p;
       Vec square = re[j][v] * re[j][v];
       if constexpr (IsComplex) {
-        const Vec minus_q = hn::Set(tag, step.square_left.im[diagonal]);
+        const Vec minus_q = hn::Set(tag, pivots.square_left.im[diagonal]);
         hn::StoreU(im[j][v], tag, right.im + at + k * right.ld);
         x[v] = hn::MulAdd(im[j][v], minus_q, x[v]);
         y[v] = hn::NegMulAdd(re[j][v], minus_q, im[j][v] * p);
@@ -161,41 +162,42 @@ HWY_INLINE void eliminate_row_tile(const RowElimination& step, int row, std::ptr
         square = hn::MulAdd(im[j][v], im[j][v], square);
       }
       hn::StoreU(x[v], tag, left.re + at + k * left.ld);
-      largest[k] = weighted_max(largest[k], square, step.weights + at, right.rows - at);
+      largest[k] = weighted_max(largest[k], square, pivots.weights + at, right.rows - at);
     }
     subtract(k, j + 1);
   }
 }
 
 template <bool IsComplex, int Cols>
-HWY_NOINLINE void eliminate_row_strip(const RowElimination& step, int row, int end, int first, Vec* largest) {
+HWY_NOINLINE void eliminate_row_strip(const RowElimination& pivots, int row, int end, int first,
+                                      Vec* largest) {
   constexpr int wide = registers / (IsComplex ? 16 : 8);
   for (; row + (wide - 1) * lanes < end; row += wide * lanes)
-    eliminate_row_tile<IsComplex, Cols, wide>(step, row, first, largest);
+    eliminate_row_tile<IsComplex, Cols, wide>(pivots, row, first, largest);
   for (; wide > 1 && row < end; row += lanes)
-    eliminate_row_tile<IsComplex, Cols, 1>(step, row, first, largest);
+    eliminate_row_tile<IsComplex, Cols, 1>(pivots, row, first, largest);
 }
 
 /// A band of rows goes through all pivots while it is in the first-level cache.
 template <bool IsComplex>
-void eliminate_row_blocks(const RowElimination step) {
+void eliminate_row_blocks(const RowElimination pivots) {
   constexpr int band = 32;
   static constexpr std::array strips{eliminate_row_strip<IsComplex, 1>, eliminate_row_strip<IsComplex, 2>,
                                      eliminate_row_strip<IsComplex, 3>, eliminate_row_strip<IsComplex, 4>};
   constexpr int widest = strips.size();
-  const int width = step.right.cols;
+  const int width = pivots.right.cols;
   Vec largest[KernelTable::widest_panel];
   for (int k = 0; k < width; ++k) largest[k] = hn::Zero(tag);
-  for (int row = 0; row < step.right.rows; row += band) {
+  for (int row = 0; row < pivots.right.rows; row += band) {
     // The narrow strip comes first, where it has least to do.
     for (int first = 0, cols = (width - 1) % widest + 1; first < width; first += cols, cols = widest)
-      strips[cols - 1](step, row, std::min(step.right.rows, row + band), first, largest);
+      strips[cols - 1](pivots, row, std::min(pivots.right.rows, row + band), first, largest);
   }
-  for (int k = 0; k < width; ++k) step.largest[k] = hn::GetLane(hn::MaxOfLanes(tag, largest[k]));
+  for (int k = 0; k < width; ++k) pivots.largest[k] = hn::GetLane(hn::MaxOfLanes(tag, largest[k]));
 }
 
-inline void eliminate_rows(const RowElimination& step) {
-  step.right.is_real() ? eliminate_row_blocks<false>(step) : eliminate_row_blocks<true>(step);
+inline void eliminate_rows(const RowElimination& pivots) {
+  pivots.right.is_real() ? eliminate_row_blocks<false>(pivots) : eliminate_row_blocks<true>(pivots);
 }
 
 }  // namespace findgf::dense::HWY_NAMESPACE

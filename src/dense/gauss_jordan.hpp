@@ -6,7 +6,7 @@
 
 namespace findgf::dense {
 
-/// How much of a eliminated front is wanted. Each level includes those before it, and costs more.
+/// How much of an eliminated front is wanted. Each level includes those before it, and costs more.
 enum class Keep {
   schur,        ///< 𝒰
   multipliers,  ///< and 𝓛

@@ -25,9 +25,9 @@ struct NotPositiveDefinite {};
 
 /// Chooses pivots and holds their updates back, so that they can be applied as one product.
 ///
-/// A pivot is *eliminated*: with its row and column cleared in the front F, the up-to-date matrix is
-/// F − left·rightᵀ. Eliminating a set S turns F_SS into −F_SS⁻¹, F_BS into 𝓛, F_SB into F_SS⁻¹ F_SB and F_BB
-/// into 𝒰. Nothing is exchanged, so a node that finds no pivot simply stays as it is.
+/// The elimination is Gauss–Jordan. With a pivot's row and column cleared in the front F, the up-to-date
+/// matrix is F − left·rightᵀ. Eliminating a set S turns F_SS into −F_SS⁻¹, F_BS into 𝓛, F_SB into F_SS⁻¹ F_SB
+/// and F_BB into 𝒰. Nothing is exchanged, so a node that finds no pivot simply stays as it is.
 class PivotPanel {
  public:
   /// Returns the least of its argument over all who hold rows of the front.

@@ -74,35 +74,37 @@ void dots(const Matrix& y, int col, std::span<const int> others, Complex* result
   }
 }
 
-int eliminate_columns(const ColumnElimination& step) {
-  const Matrix& f = step.columns;
+int eliminate_columns(const ColumnElimination& pivots) {
+  const Matrix& f = pivots.columns;
   for (int k = 0; k < f.cols; ++k) {
     double largest = 0;
     for (int i = k + 1; i < f.rows; ++i) largest = std::max(largest, std::norm(f(i, k)));
     const double size = std::norm(f(k, k));
-    if (!(size > step.negligible * step.negligible && size >= largest * step.threshold * step.threshold))
+    if (!(size > pivots.negligible * pivots.negligible &&
+          size >= largest * pivots.threshold * pivots.threshold))
       return k;
     const Complex inverse = 1.0 / f(k, k);
     for (int i = 0; i < f.rows; ++i) {
-      step.right.set(i, k, f(i, k));
-      step.left.set(i, k, i == k ? -inverse : f(i, k) * inverse);
+      pivots.right.set(i, k, f(i, k));
+      pivots.left.set(i, k, i == k ? -inverse : f(i, k) * inverse);
     }
     for (int j = 0; j < f.cols; ++j) {
       for (int i = 0; i < f.rows; ++i) {
-        f.set(i, j, j == k ? step.left(i, k) : (i == k ? 0 : f(i, j)) - step.left(i, k) * step.right(j, k));
+        f.set(i, j,
+              j == k ? pivots.left(i, k) : (i == k ? 0 : f(i, j)) - pivots.left(i, k) * pivots.right(j, k));
       }
     }
   }
   return f.cols;
 }
 
-void eliminate_rows(const RowElimination& step) {
-  const int n = step.right.rows;
-  for (int k = 0; k < step.right.cols; ++k) {
-    const Matrix column = step.right.block(0, k, n, 1);
-    step.largest[k] = update_column(
-        {column, step.left.block(0, 0, n, k), step.square_right.block(k, 0, 1, k), step.weights});
-    scale_column(step.left.block(0, k, n, 1), column, -step.square_left(k, k), /*accumulate=*/false);
+void eliminate_rows(const RowElimination& pivots) {
+  const int n = pivots.right.rows;
+  for (int k = 0; k < pivots.right.cols; ++k) {
+    const Matrix column = pivots.right.block(0, k, n, 1);
+    pivots.largest[k] = update_column(
+        {column, pivots.left.block(0, 0, n, k), pivots.square_right.block(k, 0, 1, k), pivots.weights});
+    scale_column(pivots.left.block(0, k, n, 1), column, -pivots.square_left(k, k), /*accumulate=*/false);
   }
 }
 

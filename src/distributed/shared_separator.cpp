@@ -237,7 +237,7 @@ class Search {
       if (weights[1] > 0) band.weight.back() = static_cast<int>(weights[1]);
       band_sides = analysis::metis_separator(band);
     }
-    // The two outsides are asked for once each, and come first.
+    // The two vertices that stand for all outside the band come first.
     const auto each_asked = [&](auto visit) {
       for (const int k : {0, 1}) visit(weights[k] > 0 ? outside[k] : unreached);
       for (int v = 0; v < graph_.size(); ++v) {

@@ -48,19 +48,19 @@ class Transfer {
  public:
   Transfer(const View& front, const MappedBlock& block, Mapped mapped, Triangle triangle, Landing landing)
       : front_(front), block_(block), triangle_(triangle), landing_(landing) {
-    const Distribution& distributed = block.distribution;
-    const IndexRun all_rows{0, 0, distributed.rows};
+    const Distribution& spread = block.distribution;
+    const IndexRun all_rows{0, 0, spread.rows};
     const ExtendAddMap row_runs = mapped == Mapped::both ? block.runs : std::span(&all_rows, 1);
     const Axis rows_go_along = landing.op.transpose ? front.col_axis() : front.row_axis();
     const Axis cols_go_along = landing.op.transpose ? front.row_axis() : front.col_axis();
-    in_front_ = {by_peer(row_runs, rows_go_along, distributed.row_axis(0), /*here_is_block=*/false),
-                 by_peer(block.runs, cols_go_along, distributed.col_axis(0), /*here_is_block=*/false)};
+    in_front_ = {by_peer(row_runs, rows_go_along, spread.row_axis(0), /*here_is_block=*/false),
+                 by_peer(block.runs, cols_go_along, spread.col_axis(0), /*here_is_block=*/false)};
     const ProcessGrid process_grid = front.layout.process_grid();
     process_grid.each_stood_in_for(
-        process_grid.first + front.grid().comm().rank(), distributed.process_grid, [&](int part) {
+        process_grid.first + front.grid().comm().rank(), spread.process_grid, [&](int part) {
           in_parts_.push_back(
-              {by_peer(row_runs, distributed.row_axis(part), rows_go_along, /*here_is_block=*/true),
-               by_peer(block.runs, distributed.col_axis(part), cols_go_along, /*here_is_block=*/true)});
+              {by_peer(row_runs, spread.row_axis(part), rows_go_along, /*here_is_block=*/true),
+               by_peer(block.runs, spread.col_axis(part), cols_go_along, /*here_is_block=*/true)});
         });
   }
 

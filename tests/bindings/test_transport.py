@@ -31,8 +31,8 @@ def test_a_calculator_finds_a_self_consistent_level():
             potential = 0.5 * results.density[0]
     anew = findgf.transport(findgf.Device([[potential]], [findgf.Lead([[0]], [[-1]], [[-1]])] * 2))
     assert anew.density[0] == pytest.approx(2 * potential, rel=1e-5)
-    # Friedel's rule, which 300 K hardly changes.
-    assert anew.density[0] == pytest.approx(1 - 2 / np.pi * np.arctan(potential / 2), rel=1e-3)
+    # The closed form at 0 K, which 300 K hardly changes.
+    assert anew.density[0] == pytest.approx(1 - potential / np.hypot(2, potential), rel=1e-3)
     assert results.integration.error < 1e-8
     assert results.integration.current_spectrum.shape == (len(results.integration.energy), 2)
     with pytest.raises(findgf.InputError, match="closed"):

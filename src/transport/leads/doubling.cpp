@@ -226,17 +226,12 @@ ZMatrix between_cells(Products& products, const Segment& segment) {
          products(whole.block(d, 0, n, d), Lu(whole.block(0, 0, d, d)).solve(whole.block(0, d, d, n)));
 }
 
-}  // namespace
-
-std::optional<Surfaces> surfaces_by_doubling(Products& products, const PrincipalLayer& layer, double energy,
-                                             double hopping) try {
-  const Blocks a(layer, energy);
-  if (!(a.unit > 0)) return std::nullopt;
-  const dense::PivotRule rule{layer.is_real() ? dense::Form::symmetric : dense::Form::hermitian,
-                              pivot_threshold};
-  constexpr std::array stages{0, 6, 2};
+/// Nothing unless the residual is good.
+std::optional<Surfaces> surfaces_from(Products& products, const Blocks& a, dense::Form form,
+                                      std::span<const int> stages) try {
+  const dense::PivotRule rule{form, pivot_threshold};
   std::optional<Sides> sides = sides_of(products, rule, Segment(products, rule, a.onsite, a.forth, a.back),
-                                        std::span(stages).subspan(has_inner_orbitals(a.forth) ? 0 : 1));
+                                        stages.subspan(has_inner_orbitals(a.forth) ? 0 : 1));
   if (!sides) return std::nullopt;
   (*sides)[behind].block.add(1, a.onsite);
   Surfaces surfaces;
@@ -246,14 +241,30 @@ std::optional<Surfaces> surfaces_by_doubling(Products& products, const Principal
     const ZMatrix inverse =
         0.5 * (block + block.adjoint()) + Complex(0, 0.5) * products.outer(channels, channels);
     auto [green, residual] = a.checked_green(products, inverse, end, dense::Form::general);
-    if (!(residual < good_residual && green.largest() * std::max(1.0, hopping / a.unit) < near_pole))
-      return std::nullopt;
+    if (!(residual < good_residual)) return std::nullopt;
     surfaces[end].states = (1 / std::sqrt(a.unit)) * products(green, channels);
     surfaces[end].green = (1 / a.unit) * std::move(green);
   }
   return surfaces;
 } catch (const dense::SingularPivot&) {
   return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<Surfaces> surfaces_by_doubling(Products& products, const PrincipalLayer& layer, double energy,
+                                             double hopping) {
+  const Blocks a(layer, energy);
+  if (!(a.unit > 0)) return std::nullopt;
+  const dense::Form form = layer.is_real() ? dense::Form::symmetric : dense::Form::hermitian;
+  // The doublings before each compression. The first is for a cell with inner orbitals.
+  std::optional<Surfaces> surfaces = surfaces_from(products, a, form, std::array{0, 6, 2});
+  // Doubling folds the bands, and among many channels two may then come too near each other.
+  if (!surfaces) surfaces = surfaces_from(products, a, form, std::array{0});
+  const auto is_near_pole = [&](const Surface& surface) {
+    return !(surface.green.largest() * std::max(a.unit, hopping) < near_pole);
+  };
+  return surfaces && std::ranges::none_of(*surfaces, is_near_pole) ? std::move(surfaces) : std::nullopt;
 }
 
 Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Complex energy) {

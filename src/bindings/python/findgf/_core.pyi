@@ -47,7 +47,14 @@ class Integration:
 
 class Calculator:
     def __init__(
-        self, job: Job, comm: int | None, output: bytes, resume: bool, groups: int, progress: Callable[[int, int], object] | None, /
+        self,
+        job: Job,
+        comm: int | None,
+        output: bytes,
+        resume: bool,
+        groups: int,
+        progress: Callable[[int, int], object] | None,
+        /,
     ) -> None: ...
     def set_potential(self, on_orbitals: NDArray[np.float64], on_leads: list[list[float]], /) -> None: ...
     def set_chemical_potentials(self, mu: list[float], /) -> None: ...
