@@ -8,9 +8,7 @@ target_link_libraries(findgf_test_main PUBLIC findgf_base GTest::gtest ${CMAKE_D
 function(findgf_test_program name)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE findgf_test_main findgf_engine $<TARGET_NAME_IF_EXISTS:findgf_physics>)
-  if(NOT FINDGF_SANITIZE)
-    target_compile_options(${name} PRIVATE -O1)  # halves the time to compile
-  endif()
+  target_compile_options(${name} PRIVATE $<IF:$<BOOL:${FINDGF_SANITIZE}>,-O0,-O1>)  # halves the time to compile
 endfunction()
 
 function(findgf_test name)
@@ -25,7 +23,8 @@ findgf_test_program(findgf_tests
   dense/kernels_test.cpp
   engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
 if(FINDGF_SANITIZE)
-  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*)  # these count work on large matrices
+  # These work on large matrices.
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices)
 else()
   findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new

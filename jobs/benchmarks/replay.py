@@ -119,7 +119,7 @@ def load(folder: Path, ranks: int) -> list[list[Event]]:
 
 def computing_shares(timelines: Sequence[Timeline], start: float, end: float, bins: int) -> NDArray[np.float64]:
     """For each rank and each of `bins` equal stretches of time, the share in which it computes."""
-    edges = np.linspace(start, end, bins + 1)
+    edges = np.linspace(start, end, bins + 1, dtype=np.float64)
     return np.array([1 - np.diff(timeline.waited_until(edges)) / np.diff(edges) for timeline in timelines])
 
 

@@ -234,7 +234,7 @@ def main() -> None:
     parser.add_argument(
         "--problems", default=PROBLEMS, help="for mumps: SHAPE:KIND, or folders with A.mtx and sigma.mtx"
     )
-    parser.add_argument("--shapes", default="4096x4096,128x128x128", help="for predict, which takes 11 GB for these")
+    parser.add_argument("--shapes", default="3072x3072,80x80x80", help="for predict")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {sorted(unknown)}")

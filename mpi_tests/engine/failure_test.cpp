@@ -110,21 +110,6 @@ TEST(Failure, ANearlySingularMatrixIsWarnedOf) {
   }
 }
 
-TEST(Failure, APoorResidualIsMendedAtTheStrictThreshold) {
-  // Wilkinson's matrix, with multipliers that the usual threshold just allows: each step makes the last
-  // column ten times larger.
-  Problem problem{12};
-  for (int i = 0; i < 12; ++i) {
-    problem.sigma.add(i, i, {0, 1});
-    for (int j = 0; j < 12; ++j)
-      problem.a.add(i, j, j == 11 ? 0.7 + 0.01 * i : (i == j ? 0.11 : (j < i ? -0.93 : 0)));
-  }
-  const Statistics statistics = expect_solved(problem, Reference(problem));
-  EXPECT_EQ(statistics.pivot_threshold, 0.5);
-  EXPECT_LT(statistics.residual.value_or(1), 1e-10);
-  EXPECT_TRUE(statistics.warnings.empty());
-}
-
 TEST(Failure, AJobThatCannotFitIsRefusedBeforeItStarts) {
   const Problem mine = share_of(Wire{.width = 30, .length = 30}.problem());
   expect_error(Failure::memory, "ranks with that much each would fit",
@@ -164,6 +149,8 @@ TEST(Failure, ABoundStateThatNothingFeedsIsExactByColumnsAndWarnedOfOtherwise) {
     solver.factor(mine.a.values);
     solver.lesser(mine.sigma.values, gless);
     EXPECT_EQ(solver.statistics().warnings.size(), by_columns ? 0 : 1);
+    // A poor residual is first tried again at the strict threshold.
+    EXPECT_EQ(solver.statistics().pivot_threshold, by_columns ? 0.1 : 0.5);
     // The warning stands for an error of up to 1e-15 ‖Gr‖² ‖Σ<‖.
     EXPECT_LT(error_of(gless, solver.entries(), Reference(problem).gless), by_columns ? 1e-10 : 2e-5);
   }

@@ -177,11 +177,12 @@ class RankPlanner {
              const Step& whole = top_.plan.steps[k];
              int first = 0;
              for (const int vertex : whole.nodes) {
-               for (const SkeletonShare::TopNode& member :
-                    std::ranges::equal_range(share_.top_nodes, vertex, {},
-                                             [](const auto& top_node) { return top_node.place.vertex; })) {
+               const auto& nodes = share_.top_nodes;
+               auto member = std::ranges::lower_bound(
+                   nodes, vertex, {}, [](const auto& top_node) { return top_node.place.vertex; });
+               for (; member != nodes.end() && member->place.vertex == vertex; ++member) {
                  for (int rank = whole.process_grid.first; whole.process_grid.contains(rank); ++rank)
-                   send(rank, Named{k, first + member.place.index, member.node});
+                   send(rank, Named{k, first + member->place.index, member->node});
                }
                first += top_.weight[vertex];
              }

@@ -14,7 +14,7 @@ struct Place {
   int vertex = 0;  ///< domains come first
   int index = 0;   ///< within a segment
 
-  friend auto operator<=>(const Place&, const Place&) = default;
+  friend auto operator<=>(const Place&, const Place&) = default;  // NOLINT(modernize-use-nullptr)
 };
 
 /// A domain's steps. Their pairs are numbered within it.

@@ -76,12 +76,12 @@ double uncertainty_of(const Modes& modes, const PrincipalLayer& layer, double en
   return is_at_edge ? 1e-3 : std::max(turn, speed) / roundings;
 }
 
-/// The same solutions, in the form that borders A.
-Modes as_modes(Surface surface) {
-  if (surface.is_bordered) return std::move(surface.modes);
+/// Gives a surface its solutions in the form that borders A, if it lacks them.
+void add_modes(Surface& surface) {
+  if (surface.is_bordered) return;
   const int m = surface.green.rows();
-  return {std::move(surface.green), ZMatrix::identity(m), surface.states.adjoint(), surface.states,
-          ZMatrix(m, surface.states.cols())};
+  surface.modes = {surface.green, ZMatrix::identity(m), surface.states.adjoint(), surface.states,
+                   ZMatrix(m, surface.states.cols())};
 }
 
 }  // namespace
@@ -190,7 +190,7 @@ Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
     scale_both_sides(whole.green, scale_);
     return whole;
   }
-  for (Surface& part : parts) part.modes = as_modes(std::move(part));
+  for (Surface& part : parts) add_modes(part);
   for (const auto member :
        {&Modes::outgoing, &Modes::incoming, &Modes::outgoing_drive, &Modes::incoming_drive}) {
     whole.modes.*member = in_orbitals([&](Surface& part) -> ZMatrix& { return part.modes.*member; });

@@ -66,14 +66,14 @@ std::string at_energies(std::span<const double> energies) {
                      energies.size() > named ? fmt::format(" and {} more", energies.size() - named) : "");
 }
 
-void report_conservation(const Model& model, const PointTable& table, Results& results) {
-  double largest = 1e-4;  // of one channel: in equilibrium there is only rounding to compare with
+void report_conservation(const Model& model, std::span<const double> currents, double least,
+                         Results& results) {
+  const auto leads = std::ssize(model.contacts);
+  double largest = std::max(least, std::numeric_limits<double>::min());
   double worst = 0;
-  for (const double current : table.currents) largest = std::max(largest, std::abs(current));
-  for (std::size_t k = 0; k < table.scalars.size(); ++k) {
-    const std::span<const double> currents = table.currents_at(k);
-    worst = std::max(worst, std::abs(std::accumulate(currents.begin(), currents.end(), 0.0)));
-  }
+  for (const double current : currents) largest = std::max(largest, std::abs(current));
+  for (auto row = currents.begin(); row != currents.end(); row += leads)
+    worst = std::max(worst, std::abs(std::accumulate(row, row + leads, 0.0)));
   results.conservation_error = std::max(worst / largest, results.conservation_error.value_or(0));
   if (worst > std::max(1e-6, model.is_dephased() ? model.dephasing.tolerance : 0) * largest) {
     results.warnings.push_back(fmt::format("current is conserved only to {:.1e}", worst / largest));

@@ -15,9 +15,10 @@ void warn_of_grid(const Model& model, std::span<const double> energies, const Po
                   std::array<double, 3> errors, bool starts_below_spectrum,
                   std::vector<std::string>& warnings);
 
-/// Sets the worst sum of the leads' currents at one energy, over the largest at any, and warns if it is
-/// large.
-void report_conservation(const Model& model, const PointTable& table, Results& results);
+/// Sets the worst sum of the leads' currents in a row of `currents`, over the largest of them all or else
+/// over `least`, and warns if it is large.
+void report_conservation(const Model& model, std::span<const double> currents, double least,
+                         Results& results);
 
 /// As "at E = 0.1, 0.2 eV and 7 more".
 std::string at_energies(std::span<const double> energies);

@@ -105,10 +105,12 @@ void sweep_energies(Stage& stage, std::span<const double> energies, bool starts_
   results.spectral_density = spectral.summed_for(stage.all, own.sites);
   if (wanted.transmission) results.transmission = table.transmission;
   for (std::size_t k = 0; k < energies.size() && wanted.dos; ++k) results.dos.push_back(table.scalars[k].dos);
+  constexpr double least_current =
+      1e-4;  // of one channel: in equilibrium there is only rounding to compare with
   const Needs needs(model, Point::spectrum);
   if (needs.transmission) results.conductance = coherent_conductance(model, energies, table);
   if (needs.currents || (needs.transmission && !model.is_dephased()))
-    report_conservation(model, table, results);
+    report_conservation(model, table.currents, least_current, results);
   warn_of_energies(model, energies, table, results.warnings);
   if (!integrates) return;
 

@@ -354,6 +354,9 @@ class Integrator {
       if (is_wanted(integral)) report.error = std::max(report.error, judge_error(integral));
     }
     solver_.report(report);
+    // The tolerance is for the sums. A single point near a flat band may be far worse, and weigh nothing.
+    if (model_.wanted.current)
+      report_conservation(model_, total.currents, noise_[of_currents] / settings_.tolerance, results);
     std::erase_if(unfed_, [&](double energy) { return deviation_at(energy) < settings_.tolerance; });
     if (unfed_.empty() || !model_.wanted.density) return;
     std::ranges::sort(unfed_);

@@ -165,7 +165,6 @@ void PanelSolver::report(IntegrationReport& report) const {
     for (const double current : table_.currents_at(k))
       report.current_spectrum.push_back(model.spin_degeneracy * conductance_unit * current);
   }
-  if (model.wanted.current) report_conservation(model, table_, stage_.results);
   if (unsettled.empty()) return;
   stage_.results.warnings.push_back(
       at_energies(unsettled) +

@@ -37,7 +37,7 @@ class PanelSolver {
   std::vector<Complex> probe(std::span<const double> energies);
 
   [[nodiscard]] int point_count() const { return point_count_; }
-  /// Adds the points, the current's spectrum and its conservation to the results, with their warnings.
+  /// Adds the points and the current's spectrum to the report, and their warnings to the results.
   void report(IntegrationReport& report) const;
 
  private:
