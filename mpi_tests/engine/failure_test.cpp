@@ -110,6 +110,32 @@ TEST(Failure, ANearlySingularMatrixIsWarnedOf) {
   }
 }
 
+TEST(Failure, APoorResidualIsTriedAgainAtTheStrictThreshold) {
+  // Diagonal matrices, turned by a reflection. A has one level near 0, which Σ< does not feed.
+  constexpr int n = 12;
+  ZMatrix normal(n, 1);
+  for (int i = 0; i < n; ++i) normal(i, 0) = std::sqrt(2.0 * (i + 1) / (n * (n + 1)));
+  const ZMatrix turn = ZMatrix::identity(n) - 2.0 * normal * normal.adjoint();
+  for (const double level : {0.3, 1e-8}) {
+    Problem problem{n};
+    for (int k = 0; k < n * n; ++k) {
+      for (int m = 0; m < n; ++m) {
+        const Complex share = turn(k / n, m) * turn(k % n, m);
+        problem.a.add(k / n, k % n, share * (m == 0 ? level : Complex(0.17 * m - 1, 0.3)));
+        problem.sigma.add(k / n, k % n, share * Complex(0, m == 0 ? 0 : 1));
+      }
+    }
+    const Problem mine = share_of(problem);
+    Solver solver(MPI_COMM_WORLD, mine.structure(), {.use_symmetry = false});
+    std::vector<Complex> gless(solver.entries().rows.size());
+    solver.factor(mine.a.values);
+    solver.lesser(mine.sigma.values, gless);
+    EXPECT_EQ(solver.statistics().pivot_threshold, level > 0.1 ? 0.1 : 0.5);
+    solver.factor(mine.a.values);
+    EXPECT_EQ(solver.statistics().pivot_threshold, 0.1);
+  }
+}
+
 TEST(Failure, AJobThatCannotFitIsRefusedBeforeItStarts) {
   const Problem mine = share_of(Wire{.width = 30, .length = 30}.problem());
   expect_error(Failure::memory, "ranks with that much each would fit",
@@ -149,8 +175,6 @@ TEST(Failure, ABoundStateThatNothingFeedsIsExactByColumnsAndWarnedOfOtherwise) {
     solver.factor(mine.a.values);
     solver.lesser(mine.sigma.values, gless);
     EXPECT_EQ(solver.statistics().warnings.size(), by_columns ? 0 : 1);
-    // A poor residual is first tried again at the strict threshold.
-    EXPECT_EQ(solver.statistics().pivot_threshold, by_columns ? 0.1 : 0.5);
     // The warning stands for an error of up to 1e-15 ‖Gr‖² ‖Σ<‖.
     EXPECT_LT(error_of(gless, solver.entries(), Reference(problem).gless), by_columns ? 1e-10 : 2e-5);
   }

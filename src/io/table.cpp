@@ -124,6 +124,15 @@ bool is_infinity(std::string_view cell) {
   return word == "inf" || word == "infinity";
 }
 
+/// A spreadsheet's would pass for comments.
+void refuse_error_cells(std::string_view line) {
+  for (const char* error : {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"}) {
+    const std::size_t at = line.find('#');
+    if (at != std::string_view::npos && line.substr(at).starts_with(error))
+      throw BadLine(quoted(error) + " is a spreadsheet's error, not a number");
+  }
+}
+
 bool is_heading(const std::string& first_cell) {
   const std::string word = lower_case(first_cell);
   return !word.empty() && word[0] >= 'a' && word[0] <= 'z' && word != "nan" && !word.starts_with("inf");
@@ -135,13 +144,17 @@ Table parse_text(TextFile& file, TableBounds bounds) {
                       "the device has use for");
   Table table{{0, 0}};
   std::vector<std::string> heading;
+  std::vector<int> axes;
   for (std::string_view line; file.read_line(line);) {
     const std::vector<std::string> cells = cells_of(std::string(line), bounds.is_one_column);
+    refuse_error_cells(line);
     // numpy.savetxt makes its header a comment.
     if (table.values.empty() && line.starts_with('#'))
       table.heading = cells_of(std::string(line.substr(1)), false);
     if (cells.empty()) continue;
-    if (table.values.empty() &&
+    const bool is_named_row = heading.size() == cells.size() && std::ranges::all_of(heading, is_heading) &&
+                              !std::ranges::all_of(cells, is_heading);
+    if (table.values.empty() && !is_named_row &&
         (is_heading(cells[0]) ||
          (cells[0].empty() && std::all_of(cells.begin() + 1, cells.end(), is_heading)))) {
       table.heading = heading = cells;
@@ -159,10 +172,17 @@ Table parse_text(TextFile& file, TableBounds bounds) {
       throw BadLine("the line has " + std::to_string(cells.size()) + " numbers, where those before it have " +
                     std::to_string(table.shape[1]));
     }
-    for (const std::string& cell : cells) {
-      if (cell.empty()) throw BadLine("a cell is empty");
-      const bool is_wall = bounds.allows_infinity && is_infinity(cell);
-      table.values.push_back(is_wall ? std::numeric_limits<double>::infinity() : parse_real(cell));
+    // Beside columns called x and y there may be others, such as the atoms' names.
+    if (table.values.empty()) axes = table.axes_of_columns();
+    const bool has_positions = std::ranges::count(axes, 0) + std::ranges::count(axes, 1) == 2;
+    for (std::size_t k = 0; k < cells.size(); ++k) {
+      if (has_positions && axes[k] < 0) {
+        table.values.push_back(std::numeric_limits<double>::quiet_NaN());
+        continue;
+      }
+      if (cells[k].empty()) throw BadLine("a cell is empty");
+      const bool is_wall = bounds.allows_infinity && is_infinity(cells[k]);
+      table.values.push_back(is_wall ? std::numeric_limits<double>::infinity() : parse_real(cells[k]));
     }
   }
   if (table.values.empty()) throw BadLine("the file has no numbers");

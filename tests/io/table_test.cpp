@@ -24,6 +24,7 @@ TEST(Table, NamesTheLineAndTheCause) {
                                     {"1 2\nx 4\n", "u.txt:2: 'x' is not a number"},
                                     {"NA,2\n3,4\n", "'NA' is not a number"},
                                     {"", "no numbers"},
+                                    {"#N/A,2\n3,4\n", "u.txt:1: '#N/A' is a spreadsheet's error"},
                                     {"\x93NUMPY\x01", "cut short"}}) {
     const std::filesystem::path file = scratch.write("u.txt", text);
     expect_error(Failure::input, words, [&] { io::read_table(file); });

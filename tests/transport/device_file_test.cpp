@@ -34,7 +34,7 @@ TEST(DeviceFile, TablesMayHaveDecimalCommasAndAxesInAnyOrder) {
   EXPECT_EQ(dense_of({h.rows, h.cols, h.values}, 3, 3)(1, 1), 0.75);
 
   scratch.write("one.mtx", banner + "1 1 1\n1 1 -1\n");
-  scratch.write("p.csv", "z,y,x\n3,2,1\n");
+  scratch.write("p.csv", "atom,z,y,x\nC,3,2,1\n");
   const std::filesystem::path file = scratch.write("d.toml", device("one.mtx'\npositions = 'p.csv"));
   EXPECT_EQ(transport::read_job(MPI_COMM_SELF, file).device.positions.at(0),
             (std::array<double, 3>{1, 2, 3}));

@@ -15,8 +15,11 @@ bool SpectrumFloor::is_below_spectrum(double energy) {
   }
   if (std::ranges::any_of(leads, &Embedding::is_bordered)) return false;
   ++factorisations_;
+  if (!system_)
+    system_.emplace(comm_, model_, model_.rows, Options{.memory_limit = memory_},
+                    OpenSystem::Purpose::definiteness);
   // Dephasing spreads a level into a semicircle of this radius.
-  return system_.is_below_spectrum(energy, leads, 2 * std::sqrt(model_.dephasing.strength));
+  return system_->is_below_spectrum(energy, leads, 2 * std::sqrt(model_.dephasing.strength));
 }
 
 SpectrumFloor::Bound SpectrumFloor::find() {

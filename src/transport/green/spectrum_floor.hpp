@@ -10,11 +10,7 @@ namespace findgf::transport {
 class SpectrumFloor {
  public:
   SpectrumFloor(const Communicator& comm, const Model& model, const Options& options)
-      : comm_(comm),
-        model_(model),
-        leads_(comm, model, options),
-        system_(comm, model, model.rows, {.memory_limit = options.memory_limit},
-                OpenSystem::Purpose::definiteness) {}
+      : comm_(comm), model_(model), memory_(options.memory_limit), leads_(comm, model, options) {}
 
   /// After the model's potential has changed.
   void update() { leads_.update(); }
@@ -32,8 +28,9 @@ class SpectrumFloor {
  private:
   const Communicator& comm_;
   const Model& model_;
+  std::int64_t memory_;
   Leads leads_;
-  OpenSystem system_;
+  std::optional<OpenSystem> system_;  // often the leads alone give the answer
   int factorisations_ = 0;
 };
 

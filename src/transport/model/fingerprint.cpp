@@ -32,7 +32,6 @@ Fingerprints fingerprints_of(const Communicator& comm, const Model& model, std::
     job.add({model.integration->tolerance, static_cast<double>(model.integration->max_points)});
     device.add({1.0});
   }
-  require_same_on_all(comm, job);
   return {completed(device).value(), job.value()};
 }
 

@@ -15,6 +15,9 @@ Fingerprints fingerprints_of(const Communicator& comm, const Model& model, std::
 /// FNV-1a.
 class Hash {
  public:
+  Hash() = default;
+  explicit Hash(std::uint64_t state) : state_(state) {}
+
   template <class T>
   void add(std::span<const T> values) {
     add_bytes(std::as_bytes(values));

@@ -5,6 +5,7 @@
 
 #include <cmath>
 
+#include "io/fields.hpp"
 #include "io/matrix_header.hpp"
 #include "io/table.hpp"
 #include "transport/model/budget.hpp"
@@ -35,16 +36,24 @@ std::vector<T> spread(const Communicator& comm, std::vector<T> whole, std::int64
   return comm.scatter(std::move(whole), comm.all_gather(Stretch::of(total, comm).size()));
 }
 
+/// Its shape, and what was not counted in that.
+std::string described(const io::Table& table) {
+  const std::string heading =
+      table.heading.empty()
+          ? ""
+          : " under the heading " + io::quoted(fmt::format("{}", fmt::join(table.heading, " ")));
+  return fmt::format("{} numbers{}", fmt::join(table.shape, " x "), heading);
+}
+
 std::vector<Position> read_positions(const fs::path& path, std::size_t size) {
   constexpr std::size_t most_columns = 8;
   const io::Table table = io::read_table(path, {most_columns * size});
   const std::size_t columns = table.values.size() / size;
   const std::vector<int> axes = table.axes_of_columns();
   if (table.shape.empty() || table.shape[0] != size || columns < 1 || (axes.empty() && columns > 3)) {
-    throw io::input_error(
-        path, 0,
-        fmt::format("it has {} numbers, but needs x, y and perhaps z for each of {} orbitals",
-                    fmt::join(table.shape, " x "), size));
+    throw io::input_error(path, 0,
+                          fmt::format("it has {}, but needs x, y and perhaps z for each of {} orbitals",
+                                      described(table), size));
   }
   std::vector<Position> positions(size);
   for (std::size_t k = 0; k < table.values.size(); ++k) {
@@ -61,8 +70,8 @@ std::vector<double> read_potential(const fs::path& path, const Grid& grid, std::
   const bool is_one_row = slice == 1 && table.shape == std::vector<std::size_t>{1, whole[0]};
   if (table.shape != whole && table.shape != std::vector{whole[0], slice} && !is_one_row) {
     throw io::input_error(path, 0,
-                          fmt::format("it has {} numbers, but the grid needs {} lines of {}, one for each x",
-                                      fmt::join(table.shape, " x "), whole[0], slice));
+                          fmt::format("it has {}, but the grid needs {} lines of {}, one for each x",
+                                      described(table), whole[0], slice));
   }
   return std::move(table.values);
 }

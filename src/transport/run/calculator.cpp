@@ -28,6 +28,7 @@ class Calculation {
       model_.wanted.density = model_.wanted.current = model_.wanted.bond_current = false;
     }
     check_options();
+    if (all.size() > 1) require_same_on_all(all, Hash(fingerprints_of(all, model_, {}).job));
     require_definite_leads(model_);
     if (model_.has_overlap) require_definite_overlap(all, model_, memory_);
     if (use == Evaluator::Use::repeatedly)
@@ -59,13 +60,17 @@ class Calculation {
     require(std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); }),
             "an energy is not finite");
     std::ranges::sort(energies);
-    const Fingerprints fingerprints = fingerprints_of(all, model_, energies);
+    Hash asked;
+    asked.add<double>(energies);
+    for (const Contact& contact : model_.contacts) asked.add({contact.mu});
+    require_same_on_all(all, asked);
     Results results = blank_results(energies);
     std::optional<io::OutputFolder> folder;  // on the first rank
     std::optional<Checkpoints> checkpoints;
     if (!options_.output.empty()) {
       if (all.is_root()) folder.emplace(options_.output);
-      checkpoints.emplace(all, model_, options_, fingerprints, energies, results.notes);
+      checkpoints.emplace(all, model_, options_, fingerprints_of(all, model_, energies), energies,
+                          results.notes);
     }
 
     const bool integrates = model_.integration && model_.wants_integrals();
@@ -91,6 +96,7 @@ class Calculation {
     if (!checkpoints) return std::move(stage.results);
     checkpoints->sync();
     facts.peak_bytes = all.all_gather(parallel::peak_bytes());
+    options_.resume = false;  // what follows is new work
     write_results(all, folder ? &*folder : nullptr, model_, stage.results, *checkpoints, facts);
     return std::move(stage.results);
   }
