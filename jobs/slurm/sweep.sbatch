@@ -15,7 +15,7 @@ read -ra launcher <<<"${LAUNCHER:-mpirun}"
 
 # Empty checkpoint files do not count.
 finished_bytes() {
-  { find "$output/checkpoint" -name '*.energies' -size +24c -printf '%s\n' 2>/dev/null || true; } |
+  { find "$output/checkpoint" -name '*.energies' -size +32c -printf '%s\n' 2>/dev/null || true; } |
     awk '{ sum += $1 } END { printf "%.0f\n", sum }'
 }
 before=$(finished_bytes)
