@@ -235,6 +235,28 @@ TEST(Integration, SaysByHowMuchAndWhereItFallsShort) {
   EXPECT_TRUE(warns_of(results, "raise integration.max_points"));
 }
 
+TEST(Integration, TellsAFaintCurrentFromRounding) {
+  const auto double_barrier = [](int thickness) {
+    std::vector<double> potential(2 * thickness + 24);
+    std::fill_n(potential.begin() + 3, thickness, 0.3);
+    std::fill_n(potential.begin() + 13 + thickness, thickness + 8, 0.3);
+    Job job{transport::make_device({{2 * thickness + 24}, 1, 0.067, potential})};
+    job.device.leads[0].mu = 0.12;
+    for (Lead& lead : job.device.leads) lead.temperature = 30;
+    return job;
+  };
+  const Results faint = integrate(double_barrier(8), 1e-5);
+  EXPECT_LT(faint.current[0], 1e-13);
+  EXPECT_LT(relative_error(faint.bond_current, std::vector<double>(39, faint.current[0])), 1e-5);
+  EXPECT_TRUE(faint.warnings.empty()) << faint.warnings.front();
+
+  Job job = double_barrier(20);
+  job.dephasing.strength = 1e-3;
+  const Results lost = integrate(job, 1e-5);
+  EXPECT_TRUE(warns_of(lost, "more points would not help"));
+  EXPECT_LT(lost.integration.value_or(transport::IntegrationReport{99999}).points, 10000);
+}
+
 TEST(Integration, WithDephasingItAgreesWithAFineGridAndOhmsLaw) {
   // The leads are wide beside the levels, and a third one is cold.
   Job job = chain_job(5, {});

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <numeric>
+#include <utility>
 
 #include "parallel/memory.hpp"
 #include "transport/output/warnings.hpp"
@@ -20,8 +21,33 @@ constexpr double longest_tail = 300;  // in kT
 /// A panel that is part of the sum as it stands.
 struct Piece : PanelSum {
   Roughness roughness{};
-  bool was_searched = false;  ///< for a level
+  bool was_searched = false;           ///< for a level
+  std::array<int, 4> vain_halvings{};  ///< in a row, for each integral
 };
+
+/// A piece that was halved.
+struct Parent {
+  std::size_t first_half;  ///< among the new panels
+  ByIntegral error;
+  std::array<int, 4> vain_halvings;
+};
+
+/// Halving leaves a smooth integrand next to no error, and a singular one its error in one half. Noise stays
+/// in both.
+void look_for_noise(const Parent& parent, std::span<Piece> halves) {
+  constexpr int patience = 3;
+  for (const Integral integral : integrals) {
+    const auto stays = [&](const Piece& half) {
+      return half.roughness.states == 0 && half.error[integral] > parent.error[integral] / 10;
+    };
+    if (!std::ranges::all_of(halves, stays)) continue;
+    for (Piece& half : halves) {
+      half.vain_halvings[integral] = parent.vain_halvings[integral] + 1;
+      if (half.vain_halvings[integral] >= patience)
+        half.noise[integral] = std::max(half.noise[integral], half.error[integral]);
+    }
+  }
+}
 
 class Integrator {
  public:
@@ -37,6 +63,8 @@ class Integrator {
     do {
       require_room(panels.size());
       for (PanelSum& sum : solver_.solve(panels)) judge(pieces_.emplace_back(Piece{std::move(sum)}));
+      for (const Parent& parent : std::exchange(parents_, {}))
+        look_for_noise(parent, std::span(pieces_).last(panels.size()).subspan(parent.first_half, 2));
       add_up();
       panels = refine();
       if (panels.empty()) panels = lengthen_tails();
@@ -261,6 +289,7 @@ class Integrator {
           points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) >
               settings_.max_points)
         continue;
+      if (!zooms) parents_.push_back({panels.size(), pieces_[k].error, pieces_[k].vain_halvings});
       panels.insert(panels.end(), parts.begin(), parts.end());
       is_cut[k] = true;
     }
@@ -372,7 +401,8 @@ class Integrator {
   PanelSolver solver_;
   double tail_ = std::ceil(7 - std::log(settings_.tolerance));  // in kT
 
-  std::vector<Piece> pieces_;  // the single points first
+  std::vector<Piece> pieces_;    // the single points first
+  std::vector<Parent> parents_;  // of the panels that are being solved
   std::vector<Level> bound_;
   std::vector<double> unfed_;  // the energies of states that no lead feeds
   std::optional<PanelSum> total_;

@@ -70,14 +70,17 @@ void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel
     PanelSum& sum = sums.emplace_back(PanelSum{panels[p], {model, even, 1}, std::vector<double>(leads)});
     sum.sites.add(totals, sums_in_a_panel * p);
     std::vector<std::array<double, 2>> errors(leads + 1);  // the currents', and the conductance's
+    double worst_noise = 0;
     for (std::size_t i = 0; k < nodes.size() && nodes[k].sum == p; ++k, ++i) {
       const Node& node = nodes[k];
       const Scalars& scalars = table.scalars[k];
       const double noise = relative_noise(scalars);
       sum.noise[of_density] += noise * std::abs(node.weight) * scalars.peak_density;
+      worst_noise = std::max(worst_noise, noise);
+      // A bond current is the small part of G< that is out of phase, and has the rounding of the whole.
       if (Needs(model, node.point.kind).bond_currents)
         sum.noise[of_bond_currents] +=
-            noise * std::abs(node.weight) * scalars.peak_density * model.energy_scale;
+            1e-15 * std::abs(node.weight) * scalars.peak_density * model.energy_scale;
       if (node.point.kind == Point::contour) {
         contour_.push_back(node.point.energy);
         continue;
@@ -98,6 +101,7 @@ void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel
       table_.scalars.push_back(scalars);
       table_.currents.insert(table_.currents.end(), table.currents_at(k).begin(), table.currents_at(k).end());
     }
+    sum.noise[of_bond_currents] += worst_noise * largest[sums_in_a_panel * p][of_bond_currents];
     for (const Integral integral : {of_density, of_bond_currents})
       sum.error[integral] =
           largest[sums_in_a_panel * p + 1][integral] + largest[sums_in_a_panel * p + 2][integral];
