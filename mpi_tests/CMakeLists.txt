@@ -3,7 +3,8 @@ findgf_test_program(findgf_mpi_tests
   engine/lifetime_test.cpp engine/shared_analysis_test.cpp parallel/block_exchange_test.cpp)
 if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
-    transport/checkpoint_test.cpp transport/mixers_test.cpp transport/sweep_test.cpp)
+    transport/checkpoint_test.cpp transport/kpoints_test.cpp transport/mixers_test.cpp transport/phonons_test.cpp
+    transport/poisson_test.cpp transport/sweep_test.cpp)
 endif()
 
 function(findgf_mpi_test name ranks program)

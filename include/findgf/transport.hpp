@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <findgf/solver.hpp>
 #include <functional>
+#include <limits>
 
 /// From a device to transmission, density and current. Energies are in eV, temperatures in K.
 namespace findgf::transport {
@@ -16,6 +17,11 @@ struct SparseMatrix {
   std::vector<Index> cols{};
   std::vector<Complex> values{};
   std::string origin{};  ///< a file's name, for messages
+  /// If the model is periodic across the current: for each entry, the lattice vector R of its column, in
+  /// H(k) = Σ H(R) exp(2πi k·R). Both R and −R are given.
+  std::vector<std::array<int, 2>> cells{};
+  /// If the device has flavours: for each entry, the one that it belongs to, or −1 for all.
+  std::vector<int> flavours{};
 
   void add(Index row, Index col, Complex value) {
     rows.push_back(row);
@@ -35,6 +41,13 @@ struct Lead {
   SparseMatrix coupling_overlap{};
   double mu = 0;
   double temperature = 300;
+  std::vector<double> mu_sweep{};  ///< if any, each takes the place of `mu` in turn
+};
+
+/// A spin or a valley: electrons with an H of their own, which do not turn into the others.
+struct Flavour {
+  double weight = 1;     ///< in all sums: ½ for a spin, and a valley's degeneracy
+  double free_mass = 1;  ///< along the device's free directions, in electron masses; their geometric mean
 };
 
 struct Device {
@@ -42,6 +55,32 @@ struct Device {
   SparseMatrix overlap{};  ///< the identity by default
   std::vector<Lead> leads{};
   std::vector<std::array<double, 3>> positions{};  ///< of the orbitals, for pictures; may be empty
+  std::vector<Flavour> flavours{};                 ///< none stands for one
+  bool is_spin_polarised = false;  ///< the flavours are spin up and down, and need not be given
+  /// Directions of free motion that H lacks. The density and the currents are for each nm of each.
+  int free_dimensions = 0;
+  double free_spacing = 1;  ///< a site's extent along those, in nm, over which a phonon's coupling is local
+};
+
+/// In units of the two reciprocal lattice vectors across the current.
+struct KPoint {
+  std::array<double, 2> k{};
+  double weight = 1;  ///< relative to the others'
+};
+/// k = (j + ½)/n − ½ in each direction, with the second fastest.
+FINDGF_EXPORT std::vector<KPoint> kpoint_mesh(int first, int second = 1);
+
+/// A mode with local coupling.
+struct Phonon {
+  double energy = 0;    ///< ħω
+  double strength = 0;  ///< D, in eV²
+  double temperature = 300;
+};
+
+/// The self-consistent Born iteration over all energies, which phonons need, and dephasing with k-points.
+struct Born {
+  double tolerance = 1e-6;  ///< on the relative change of G, and on the conservation of current
+  int max_iterations = 500;
 };
 
 /// Elastic dephasing: Σr = strength · diag(Gr) and Σ< = strength · diag(G<).
@@ -59,6 +98,12 @@ struct Observables {
   bool bond_current = true;
   bool ldos = false;  ///< this and the next hold a number for each energy and orbital
   bool spectral_density = false;
+  bool shot_noise = false;
+  bool transmission_k = false;
+  bool reflection = false;
+  bool bulk_transmission = false;
+  bool lead_dos = false;
+  int eigenvalues = 0;  ///< how many of each transmission
 };
 
 /// Has findgf choose its own energies for the density and the currents.
@@ -66,6 +111,77 @@ struct Integration {
   double tolerance = 1e-5;  ///< of each integral, relative to its own largest entry
   int max_points = 50000;
 };
+
+/// A band minimum with its masses along the grid's axes, and then along its free directions.
+struct Valley {
+  std::array<double, 3> mass{1, 1, 1};
+  double degeneracy = 1;
+};
+
+/// An effective-mass device with hard walls, and a lead at each end of the first axis.
+struct Grid {
+  std::vector<int> shape{};
+  double spacing = 1;  ///< nm
+  double effective_mass = 1;
+  std::vector<double> potential{};  ///< the last axis fastest; empty for none; infinity is a wall
+  int free_dimensions = 0;
+  std::vector<Valley> valleys{};  ///< if any, in place of `effective_mass`
+};
+FINDGF_EXPORT Device make_device(const Grid& grid);
+
+/// From and to along each axis, in nm, with both ends. Node i is at i · spacing.
+struct Box {
+  static constexpr std::array whole{-std::numeric_limits<double>::infinity(),
+                                    std::numeric_limits<double>::infinity()};
+  std::array<std::array<double, 2>, 3> axes{whole, whole, whole};
+};
+
+/// What it sets overrides the regions before it.
+struct Region {
+  Box box{};
+  std::optional<double> doping{};  ///< in cm⁻³, donors positive
+  std::optional<double> permittivity{};
+  std::optional<bool> insulator{};  ///< a hard wall with no doping
+};
+
+/// Boxes with no electrons, where U = offset − voltage.
+struct Gate {
+  struct Part {
+    Box box{};
+    double offset = 0;
+  };
+  std::string name{};
+  std::vector<Part> parts{};
+  double voltage = 0;
+  std::vector<double> voltage_sweep{};  ///< if any, each takes the place of `voltage` in turn
+};
+
+/// The voltages at which a device is solved.
+struct Bias {
+  std::vector<double> voltages{};  ///< of the gates
+  std::vector<double> mu{};        ///< of the leads
+};
+
+/// Makes the electrons' electrostatic energy U, which adds to H, consistent with their density.
+struct Poisson {
+  /// Its tables, and the two here, have a value for each node, or for each of a share's even stretch of them.
+  /// The two here may also have one for all.
+  Grid grid{};
+  std::vector<double> permittivity{1.0};
+  std::vector<double> doping{0.0};
+  std::vector<Region> regions{};
+  std::vector<Gate> gates{};
+  double tolerance = 1e-5;  ///< on the change of U, in eV
+  int max_iterations = 40;  ///< of one attempt at a bias
+  /// If set, this takes the place of the grid's Poisson equation, for any device. It gives the next U for the
+  /// density that the present one has led to; all three are laid out like Results::density. Each lead takes
+  /// the mean U of the orbitals that it touches. It is called on all ranks.
+  std::function<std::vector<double>(std::span<const double> density, std::span<const double> potential,
+                                    const Bias& bias)>
+      electrostatics{};
+};
+/// The grid's device, without electrons in its insulators and gates.
+FINDGF_EXPORT Device make_device(const Poisson& poisson);
 
 /// What a device file says.
 struct Job {
@@ -82,12 +198,21 @@ struct Job {
   /// With this, `energies` serve only the spectra, and may be empty. Without, integrals use the trapezoid
   /// rule.
   std::optional<Integration> integration{};
+  std::vector<KPoint> kpoints{};  ///< none stands for k = 0
+  std::vector<Phonon> phonons{};
+  Born born{};
+  std::optional<Poisson> poisson{};
 };
 
 struct Progress {
   int done = 0;  ///< points, the resumed ones included
   int resumed = 0;
   int total = 0;  ///< so far: an integration adds to it as it goes
+  // The loops around those points. Each counts from 1, and is 0 if the job has no such loop.
+  int bias_point = 0;
+  int bias_points = 0;
+  int poisson_iteration = 0;
+  int born_iteration = 0;
 };
 
 struct RunOptions {
@@ -109,6 +234,22 @@ struct IntegrationReport {
   std::vector<double> current_spectrum;  ///< energy × lead, in A/eV
 };
 
+/// How a self-consistent loop has ended.
+struct Convergence {
+  int iterations = 0;
+  int resumed = 0;   ///< of those
+  double error = 0;  ///< the last change: in eV for U, and else relative
+  bool is_reached = true;
+};
+
+/// The current of the first lead against the first swept gate, with all other voltages fixed.
+struct TransferCurve {
+  std::vector<int> points;  ///< its converged ones, among Results::bias_points
+  double on_current = 0;    ///< the largest size; this and the next in A
+  double off_current = 0;
+  std::optional<double> swing;  ///< the steepest between two points, in mV a decade
+};
+
 /// As in results.h5, row-major. What was not asked for is empty, and so are integrals over one energy.
 struct Results {
   std::vector<double> energy;
@@ -119,7 +260,7 @@ struct Results {
   std::vector<Index> bond_from;
   std::vector<Index> bond_to;
   std::vector<double> bond_current;
-  std::vector<double> ldos;  ///< energy × orbital; this and the next only if there is no output folder
+  std::vector<double> ldos;  ///< energy × orbital; this and the next may be left to the output folder
   std::vector<double> spectral_density;
 
   /// From the first lead to all others at the mean chemical potential, if the energies reach it; in S. It is
@@ -137,16 +278,32 @@ struct Results {
   std::optional<IntegrationReport> integration;
   /// With an Integration and the current: the same at the first lead's temperature, and with scattering.
   std::optional<double> linear_conductance;
-};
 
-/// An effective-mass device with hard walls, and a lead at each end of the first axis.
-struct Grid {
-  std::vector<int> shape{};
-  double spacing = 1;  ///< nm
-  double effective_mass = 1;
-  std::vector<double> potential{};  ///< the last axis fastest; empty for none; infinity is a wall
+  std::vector<double> transmission_spin;         ///< spin × energy × to × from
+  std::vector<double> dos_spin;                  ///< spin × energy
+  std::vector<double> transmission_k;            ///< k-point × energy × to × from
+  std::vector<double> transmission_eigenvalues;  ///< energy × to × from × count
+  std::vector<double> shot_noise;                ///< energy × to × from
+  std::vector<double> reflection;                ///< energy × lead, as are the next two
+  std::vector<double> bulk_transmission;
+  std::vector<double> lead_dos;
+
+  // With phonons:
+  std::optional<Convergence> born;
+  std::vector<double> heat_current;     ///< from each lead into the device, in W
+  std::vector<double> lattice_power;    ///< given to the lattice at each orbital, in W
+  std::vector<double> planes;           ///< places along the device
+  std::vector<double> current_profile;  ///< energy × plane, in A/eV
+
+  // With a Poisson, or a sweep:
+  Bias bias;
+  std::optional<Convergence> poisson;
+  std::vector<double> potential;
+  /// With a sweep, the results of each combination: the gates' voltages in order and then the leads' mu, the
+  /// last fastest. Only what they have in common is then set here.
+  std::vector<Results> bias_points;
+  std::vector<TransferCurve> transfer_curves;
 };
-FINDGF_EXPORT Device make_device(const Grid& grid);
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.
 FINDGF_EXPORT Job read_job(MPI_Comm comm, const std::filesystem::path& file);
@@ -156,7 +313,8 @@ FINDGF_EXPORT Job read_job_share(MPI_Comm comm, const std::filesystem::path& fil
                                  std::int64_t memory_limit = 0);
 
 /// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the
-/// default Integration. Collective.
+/// default Integration, or with phonons an even grid. A bias point at which Poisson's loop does not converge
+/// is no Error: see Results::poisson. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});
 
 /// A job that is set up once and then run many times, as in a self-consistent loop. It keeps its groups of
@@ -173,9 +331,9 @@ class FINDGF_EXPORT Calculator {
   Calculator& operator=(const Calculator&) = delete;
   ~Calculator();
 
-  /// Adds (Uᵢ + Uⱼ)/2 · Sᵢⱼ to the job's H, in place of any earlier potential. `on_orbitals` has the device's
-  /// U, laid out like Results::density; empty stands for 0. `on_leads` is empty, or has for each lead one
-  /// value, or one for each orbital of its cell.
+  /// For a job without a Poisson. Adds (Uᵢ + Uⱼ)/2 · Sᵢⱼ to the job's H, in place of any earlier potential.
+  /// `on_orbitals` has the device's U, laid out like Results::density; empty stands for 0. `on_leads` is
+  /// empty, or has for each lead one value, or one for each orbital of its cell.
   void set_potential(std::span<const double> on_orbitals,
                      const std::vector<std::vector<double>>& on_leads = {});
   /// One for each lead.

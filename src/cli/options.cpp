@@ -70,6 +70,12 @@ bool parse(const parallel::Communicator& comm, const Arguments& arguments, const
   return true;
 }
 
+void add_method_option(po::options_description& group, Options& options) {
+  group.add_options()(
+      "method", choice<Method>("method", options.method, {{"find", Method::find}, {"rgf", Method::rgf}}),
+      "rgf is the recursive Green's function baseline; one rank does its work");
+}
+
 void add_tuning_options(po::options_description& group, Options& options) {
   const auto limit = [&options](double gigabytes) {
     if (!(gigabytes >= 1e-9 && gigabytes < 1e9))
@@ -108,8 +114,7 @@ po::options_description research_options(Options& options) {
                      {"naive-lu", Merge::naive_lu}}),
       "with wide separators: dense, parallel-inverse, sequential-inverse, block-lu or naive-lu "
       "(default: the cheapest for each step)");
-  add("method", choice<Method>("method", options.method, {{"find", Method::find}, {"rgf", Method::rgf}}),
-      "rgf is the recursive Green's function baseline; one rank does its work");
+  add_method_option(group, options);
   add("no-symmetry", turns_off(options.use_symmetry), "treat A and Sigma< as general matrices");
   add("no-tiling", turns_off(options.tiling), "with wide separators: take the last step on every leaf");
   add("leaf-size", positive("leaf-size", options.leaf_size), "most nodes in a leaf of the cluster tree");

@@ -19,6 +19,7 @@ bool parse(const parallel::Communicator& comm, const Arguments& arguments, const
 po::typed_value<int>* positive(const std::string& name, int& target);
 
 /// --shared-front, --memory-limit and --kernels.
+void add_method_option(po::options_description& group, Options& options);
 void add_tuning_options(po::options_description& group, Options& options);
 po::options_description research_options(Options& options);
 

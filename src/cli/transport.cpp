@@ -5,7 +5,7 @@
 #include <findgf/transport.hpp>
 
 #include "cli/options.hpp"
-#include "io/fields.hpp"
+#include "cli/transport_summary.hpp"
 
 namespace findgf::cli {
 namespace {
@@ -28,13 +28,20 @@ class ProgressDisplay {
     const double interval = is_terminal_ ? 0.1 : std::clamp((now - start_) / 3, 5.0, 300.0);
     if (now - shown_ < interval) return;
     shown_ = now;
-    std::string text = fmt::format("{} of {} points", progress.done, progress.total);
-    if (progress.done > progress.resumed) {
+    std::string text;
+    if (progress.bias_points > 1)
+      text += fmt::format("bias {} of {}, ", progress.bias_point, progress.bias_points);
+    if (progress.poisson_iteration > 0)
+      text += fmt::format("Poisson iteration {}, ", progress.poisson_iteration);
+    if (progress.born_iteration > 0) text += fmt::format("Born iteration {}, ", progress.born_iteration);
+    const bool is_in_loop = !text.empty();
+    text += fmt::format("{} of {} points", progress.done, progress.total);
+    if (!is_in_loop && progress.done > progress.resumed) {
       const double each = (now - start_) / (progress.done - progress.resumed);
       text += ", " + duration_text(each * (progress.total - progress.done)) + " left";
     }
     constexpr std::int64_t width = 30;
-    const std::string bar(width * progress.done / progress.total, '#');
+    const std::string bar(width * progress.done / std::max(1, progress.total), '#');
     is_terminal_ ? fmt::print("\r[{:<{}}] {}\033[K", bar, width, text) : fmt::print("{}\n", text);
     has_bar_ = is_terminal_;
     std::fflush(stdout);  // NOLINT(cert-err33-c)
@@ -62,39 +69,6 @@ class ProgressDisplay {
   double shown_ = 0;
 };
 
-void summarise(const transport::Job& job, const transport::Results& results, const std::string& output,
-               double seconds) {
-  for (const std::string& note : results.notes) fmt::print("note: {}\n", note);
-  const std::size_t points = results.energy.size() + (results.integration ? results.integration->points : 0);
-  fmt::print("{} {} ({} resumed) of {} orbitals took {:.1f} s in {} group{}; the results are in {}\n", points,
-             results.integration ? "points" : "energies", results.energies_resumed,
-             job.device.hamiltonian.row_count, seconds, results.energy_groups,
-             results.energy_groups == 1 ? "" : "s", output);
-  const auto show_conductance = [&](double value, const std::string& which) {
-    fmt::print("  conductance   {:.6g} S = {:.6g} e^2/h from {}, at the mean chemical potential; {}\n", value,
-               value / transport::conductance_unit, io::quoted(job.device.leads[0].name), which);
-  };
-  if (results.linear_conductance) {
-    show_conductance(*results.linear_conductance,
-                     fmt::format("linear, at {:g} K", job.device.leads[0].temperature));
-  } else if (results.conductance) {
-    show_conductance(*results.conductance,
-                     job.dephasing.strength > 0 ? "the coherent part, at 0 K" : "at 0 K");
-  } else if (!results.transmission.empty() && job.device.leads.size() > 1) {
-    fmt::print("  conductance   unknown: the energies do not reach the mean chemical potential\n");
-  }
-  if (results.integration)
-    fmt::print("  integrals     are within {:.1e} of their largest entries\n", results.integration->error);
-  for (std::size_t k = 0; k < results.current.size(); ++k) {
-    fmt::print("  current       {:+.6e} A from {}\n", results.current[k],
-               io::quoted(job.device.leads[k].name));
-  }
-  if (results.conservation_error)
-    fmt::print("  conservation  current is conserved to {:.1e}\n", *results.conservation_error);
-  std::fflush(stdout);  // NOLINT(cert-err33-c)
-  for (const std::string& warning : results.warnings) fmt::print(stderr, "findgf: warning: {}\n", warning);
-}
-
 }  // namespace
 
 void run_transport(const parallel::Communicator& comm, const Arguments& arguments) {
@@ -104,14 +78,15 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
   po::options_description group("Options", help_width);
   auto add = group.add_options();
   add("output,o", po::value(&output)->value_name("DIR")->required(),
-      "the folder for results.h5, transmission.csv, report.json and checkpoints");
-  add("resume", po::bool_switch(&options.resume), "go on from the energies that earlier runs have finished");
+      "the folder for results.h5, the CSV files, report.json and checkpoints");
+  add("resume", po::bool_switch(&options.resume), "go on from the work that earlier runs have finished");
   add("energy-groups", positive("energy-groups", options.energy_groups),
       "groups of ranks that take one energy each (default: as many as memory allows)");
   add_tuning_options(group, options.solver);
+  add_method_option(group, options.solver);
   if (!parse(comm, arguments,
              "findgf transport device.toml --output DIR\n\n"
-             "Computes a device's transmission, density of states, density and currents.\n",
+             "Computes a device's transmission, density of states, density and currents, or its I-V curve.\n",
              group, "device file", file)) {
     return;
   }
@@ -135,6 +110,7 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
     results = transport::run(comm.get(), job, options);
   }
   if (comm.is_root()) summarise(job, results, output, MPI_Wtime() - start);
+  require_convergence(results);
 }
 
 }  // namespace findgf::cli

@@ -55,3 +55,29 @@ def test_transmission_and_density_of_states_are_kwants(make):
 def test_a_builder_is_refused():
     with pytest.raises(findgf.InputError, match="finalised"):
         findgf.from_kwant(graphene_dot())
+
+
+def test_andreev_reflection_between_blocks_is_kwants():
+    lattice, gap = kwant.lattice.square(norbs=2), 0.1
+
+    def fill(builder, sites, onsite):
+        builder[(lattice(*site) for site in sites)] = onsite
+        builder[lattice.neighbors()] = -SPIN[3]
+        return builder
+
+    system = fill(kwant.Builder(), np.ndindex(4, 4), lambda site: (2.6 + (site.pos[0] == 1)) * SPIN[3])
+    across = [(0, y) for y in range(4)]
+    normal = kwant.Builder(kwant.TranslationalSymmetry((-1, 0)), conservation_law=-SPIN[3])
+    system.attach_lead(fill(normal, across, 2.6 * SPIN[3]))
+    system.attach_lead(fill(kwant.Builder(kwant.TranslationalSymmetry((1, 0))), across, 2.6 * SPIN[3] + gap * SPIN[1]))
+    system = system.finalized()
+    device = findgf.from_kwant(system, blocks=True)
+    results = findgf.transport(device, [0.03, 0.17], observables=["transmission", "reflection"])
+    assert results.lead_names == ["lead0.0", "lead0.1", "lead1"] and "spin_degeneracy = 1" in results.notes[0]
+    for energy, transmission, reflection in zip(results.energy, results.transmission, results.reflection, strict=True):
+        matrix = kwant.smatrix(system, energy)
+        assert transmission[1, 0] == pytest.approx(matrix.transmission((0, 1), (0, 0)), abs=1e-9)
+        assert reflection[0] == pytest.approx(matrix.transmission((0, 0), (0, 0)), abs=1e-9)
+        assert min(transmission[1, 0], reflection[0]) > 0.01
+    with pytest.raises(findgf.InputError, match="joins its blocks"):
+        findgf.split_lead(device.leads[2], [np.eye(8)[:, 0::2], np.eye(8)[:, 1::2]])

@@ -75,3 +75,45 @@ def test_ctrl_c_stops_a_sweep_that_then_resumes(tmp_path):
     assert 0 < results.energies_resumed == reported[0] < reported[-1] == 200
     assert np.allclose(results.transmission, np.round(results.transmission), atol=1e-9)
     assert len(plot_folder(tmp_path)) == 3
+
+
+def test_a_saved_device_gives_the_same(tmp_path):
+    def sheet(onsite):
+        return {0: onsite, 1: [[-0.4j]], (-1, 0): [[0.4j]]}
+
+    leads = [
+        findgf.Lead(sheet([[0]]), [[-1]], [[-1]], mu, name=name) for mu, name in ((0.1, 'a"\\\n'), ([0, 0.2], "µ"))
+    ]
+    device = findgf.Device(findgf.Spin(sheet([[0.5]]), sheet([[0]])), leads, positions=[[0, 1]])
+    settings = {"kpoints": findgf.KPoints([0.1, 0.3], [1, 3]), "eigenvalues": 1, "integration": 1e-4}
+    direct = findgf.transport(device, [0.2], **settings)
+    speeds = 4 - (0.2 - 0.8 * np.sin(2 * np.pi * np.array([0.1, 0.3]))) ** 2
+    assert direct.transmission_spin[1, :, 0, 1, 0] == pytest.approx([(speeds / (speeds + 0.25)) @ [0.25, 0.75], 1])
+    saved = findgf.transport(findgf.save_device(device, tmp_path, [0.2], **settings))
+    assert saved.lead_names == direct.lead_names and saved.mu.tolist() == [[0.1, 0], [0.1, 0.2]]
+    for name in ("transmission_spin", "transmission_eigenvalues", "density", "current"):
+        assert np.allclose(getattr(saved, name), getattr(direct, name), rtol=1e-12, atol=0)
+
+
+def test_a_grid_with_electrostatics_and_phonons(tmp_path):
+    grid = findgf.Grid([16], 1, free_dimensions=2, valleys=[findgf.Valley([0.3, 0.2, 0.2], 2)], mu=(0, -0.02))
+    poisson = findgf.Poisson(11.7, np.full(16, 3e19), [findgf.Region(x=(7, 8), doping=0)], tolerance=1e-4)
+    ballistic = findgf.transport(grid, poisson=poisson)
+    settings = {"poisson": poisson, "phonons": [findgf.Phonon(0.04, 2e-2)], "born_tolerance": 1e-4}
+    scattered = findgf.transport(findgf.save_device(grid, tmp_path, **settings))
+    for results in (ballistic, scattered):
+        assert results.poisson.converged and results.density.sum() == pytest.approx(14 * 0.03, rel=5e-3)
+    assert 0.5 < scattered.current[0] / ballistic.current[0] < 0.97 and scattered.lattice_power.sum() > 0
+
+
+def test_electrostatics_of_ones_own():
+    device = findgf.Device([[0.0]], [findgf.Lead([[0]], [[-1]], [[-0.5]])])
+
+    def pinned(density, potential, voltages, mu):
+        return potential + density - voltages["filling"]
+
+    # The lead moves with the one orbital, so that the whole band is filled as the gate says.
+    poisson = findgf.Poisson(gates=[findgf.Gate("filling", [1.0, 1.3])], electrostatics=pinned)
+    assert findgf.transport(device, poisson=poisson).density[:, 0] == pytest.approx([1.0, 1.3], abs=1e-5)
+    with pytest.raises(KeyError, match="filling"):
+        findgf.transport(device, poisson=findgf.Poisson(electrostatics=pinned))

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -31,6 +32,12 @@ def datasets(folder):
 def assert_same(folder, other):
     for found, expected in zip(datasets(folder), datasets(other), strict=True):
         assert abs(found - expected).max() < 1e-10 * abs(expected).max()
+
+
+def plot(folder):
+    search = {"PYTHONPATH": str(ROOT / "src/bindings/python/findgf")}
+    subprocess.run([sys.executable, "-m", "plot", folder], env=os.environ | search, check=True)
+    return {path.stem for path in folder.glob("*.png")}
 
 
 def resumed(folder):
@@ -117,7 +124,7 @@ def test_names_stay_text_in_the_table_and_the_pictures(findgf, tmp_path):
     heading, *rows = csv.reader((tmp_path / "out/transmission.csv").read_text().splitlines())
     assert heading == ["energy_eV", 'T lead1 -> =1+1, "in" $x', 'T =1+1, "in" $x -> lead1']
     assert np.array_equal(np.array(rows, dtype=float)[:, 2], datasets(tmp_path / "out")[0][:, 1, 0])
-    subprocess.run([sys.executable, ROOT / "src/bindings/python/findgf/plot.py", tmp_path / "out"], check=True)
+    plot(tmp_path / "out")
     assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {"spectrum", "density", "current", "ldos"}
 
 
@@ -134,7 +141,7 @@ def test_a_killed_integration_resumes_and_is_drawn(findgf, tmp_path):
     assert 3 < again["energies_resumed"] < again["integration"]["points"] == whole["integration"]["points"]
     assert again["current"] == pytest.approx(whole["current"], rel=1e-11)
     assert again["integration"]["error"] < 1e-5
-    subprocess.run([sys.executable, ROOT / "src/bindings/python/findgf/plot.py", tmp_path / "out"], check=True)
+    plot(tmp_path / "out")
     assert {path.stem for path in (tmp_path / "out").glob("*.png")} == {"integration", "density", "current"}
 
 
@@ -143,3 +150,91 @@ def test_the_example_devices_conserve_current(findgf, tmp_path):
     for name in ("graphene-ribbon", "hall-bar", "resonant-diode"):
         findgf("transport", f"{name}/device.toml", "--output", name, ranks=2)
         assert json.loads((tmp_path / name / "report.json").read_text())["conservation_error"] < 1e-8
+
+
+SHEET = """one orbital on a square lattice
+1
+5
+1 1 1 1 1
+""" + "".join(f"{x} 0 {z} 1 1 {-abs(x) - 0.5 * abs(z)} 0\n" for x, z in ((-1, 0), (0, -1), (0, 0), (0, 1), (1, 0)))
+
+
+def test_a_wannier_sheet_is_repeated_across_and_holds_a_barrier(findgf, tmp_path):
+    (tmp_path / "sheet_hr.dat").write_text(SHEET)
+    (tmp_path / "u.txt").write_text("0\n0.7\n0\n")
+    wire = "[wannier90]\nfile = 'sheet_hr.dat'\ndirection = 1\ncells = 3\npotential = 'u.txt'\n"
+    rest = LEADS + "[energy]\nvalues = [-1.6, 0.3]\n[output]\nobservables = ['transmission', 'transmission_k']\n"
+    (tmp_path / "device.toml").write_text(wire + rest)
+    assert "k = (0, 0) alone" in findgf("transport", "device.toml", "--output", "out").stdout
+    (tmp_path / "device.toml").write_text(
+        wire + "repeat = [1, 3]\n[kpoints]\nmesh = [1, 4]\n" + rest + "eigenvalues = 2\n"
+    )
+    findgf("transport", "device.toml", "--output", "out", ranks=2)
+    along = np.array([[-1.6], [0.3]]) + np.cos(2 * np.pi * (np.arange(12) + 0.5) / 12)
+    speeds = np.maximum(4 - along**2, 0)
+    with h5py.File(tmp_path / "out/results.h5") as file:
+        assert np.allclose(file["transmission"][:, 1, 0], (speeds / (speeds + 0.49)).sum(axis=1) / 4, rtol=1e-10)
+    assert {"channels", "kpoints"} <= plot(tmp_path / "out")
+
+
+TRANSISTOR = """[grid]
+shape = [30, 3]
+spacing = 1
+effective_mass = 0.3
+free_dimensions = 1
+[poisson]
+permittivity = 11.7
+doping = 'doping.txt'
+max_iterations = {}
+[[gate]]
+name = '=g, "1" $'
+x = [10, 19]
+y = [0, 0]
+voltage = [-0.2, 0.0, 0.1]
+[[lead]]
+mu = 0
+[[lead]]
+mu = [-0.05, -0.1]
+[integration]
+tolerance = 1e-3
+"""
+
+
+def test_a_killed_transistor_resumes_and_gives_its_curve(findgf, tmp_path):
+    np.savetxt(tmp_path / "doping.txt", np.outer(abs(np.arange(30) - 14.5) > 5, [5e19] * 3))
+    (tmp_path / "device.toml").write_text(TRANSISTOR.format(40))
+    with subprocess.Popen(findgf.words("transport", "device.toml", "--output", "out"), cwd=tmp_path) as process:
+        while process.poll() is None and len(list(tmp_path.glob("out/checkpoint/*-potential.state"))) < 3:
+            time.sleep(0.002)
+        process.kill()
+    assert "subthreshold swing" in findgf("transport", "device.toml", "--output", "out", "--resume", ranks=3).stdout
+    findgf("transport", "device.toml", "--output", "whole")
+    points = json.loads((tmp_path / "out/report.json").read_text())["bias_points"]
+    assert points[1]["poisson"]["iterations_resumed"] == points[1]["poisson"]["iterations"]
+    assert points[2]["poisson"]["iterations_resumed"] > 0
+    (heading, *rows), (_, *whole) = (
+        csv.reader((tmp_path / n / "iv.csv").read_text().splitlines()) for n in ("out", "whole")
+    )
+    assert heading[0] == 'voltage =g, "1" $ (V)' and heading[3] == "current lead0 (A/nm)"
+    assert np.allclose(np.array(rows, float)[:, :5], np.array(whole, float)[:, :5], rtol=3e-3, atol=0)
+    with h5py.File(tmp_path / "out/results.h5") as file, h5py.File(tmp_path / "whole/results.h5") as other:
+        assert file["potential"].shape == (6, 90) and file["converged"][:].all()
+        assert abs(file["potential"][:] - other["potential"][:]).max() < 1e-4
+    assert {"iv", "bands", "potential", "density"} <= plot(tmp_path / "out")
+
+    (tmp_path / "device.toml").write_text(TRANSISTOR.format("1\ntolerance = 1e-9"))
+    done = subprocess.run(findgf.words("transport", "device.toml", "-o", "few"), cwd=tmp_path, capture_output=True)
+    assert done.returncode == 3 and b"raise poisson.max_iterations" in done.stderr
+    assert (tmp_path / "few/iv.csv").read_text().splitlines()[1].endswith(",0")
+
+
+def test_phonons_under_a_swept_bias_share_one_grid(findgf, tmp_path):
+    grid = "[grid]\nshape = [6]\nspacing = 1\neffective_mass = 0.2\n[[phonon]]\nenergy = 0.03\nstrength = 2e-4\n"
+    for name, mu in (("out", "[0.3, 0.0]"), ("one", "0.0")):
+        (tmp_path / "device.toml").write_text(grid + f"[[lead]]\nmu = 0.1\n[[lead]]\nmu = {mu}\n")
+        assert "the energies are" in findgf("transport", "device.toml", "--output", name, ranks=2).stdout
+    with h5py.File(tmp_path / "out/results.h5") as swept, h5py.File(tmp_path / "one/results.h5") as one:
+        shared = np.isin(swept["energy"][:], one["energy"][:])
+        assert 0 < shared.sum() < len(shared)
+        assert np.allclose(swept["current_profile"][1][shared], one["current_profile"][:], rtol=1e-9, atol=0)
+    assert {"iv", "bands", "lattice_power"} <= plot(tmp_path / "out")

@@ -27,6 +27,7 @@ Array<T> array_of(std::span<const T> values) {
 MPI_Comm communicator(std::optional<int> handle);
 
 void bind_solver(py::module_& module);
+void bind_job(py::module_& module);
 void bind_transport(py::module_& module);
 
 }  // namespace findgf::python

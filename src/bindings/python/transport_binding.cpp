@@ -7,35 +7,7 @@ namespace {
 
 using namespace pybind11::literals;
 using transport::Job;
-
-template <class T>
-std::vector<T> vector_of(const py::handle& object) {
-  const auto array = object.cast<Array<T>>();
-  return {array.data(), array.data() + array.size()};
-}
-
-/// From None, or (rows, columns, row indices, column indices, values).
-transport::SparseMatrix matrix_of(const py::handle& object) {
-  if (object.is_none()) return {};
-  const auto parts = object.cast<py::tuple>();
-  return {parts[0].cast<Index>(), parts[1].cast<Index>(), vector_of<Index>(parts[2]),
-          vector_of<Index>(parts[3]), vector_of<Complex>(parts[4])};
-}
-
-Job make_job(const py::object& hamiltonian, const py::object& overlap, const py::list& leads,
-             const Array<double>& positions) {
-  Job job{{matrix_of(hamiltonian), matrix_of(overlap)}};
-  for (const py::handle& item : leads) {
-    const auto lead = item.cast<py::tuple>();
-    job.device.leads.push_back({lead[0].cast<std::string>(), matrix_of(lead[1]), matrix_of(lead[2]),
-                                matrix_of(lead[3]), matrix_of(lead[4]), matrix_of(lead[5]),
-                                matrix_of(lead[6]), lead[7].cast<double>(), lead[8].cast<double>()});
-  }
-  job.device.positions.resize(positions.size() / 3);
-  for (py::ssize_t k = 0; k < positions.size(); ++k)
-    job.device.positions.at(k / 3)[k % 3] = positions.data()[k];
-  return job;
-}
+using transport::Results;
 
 py::object dict_of(const std::optional<transport::IntegrationReport>& report) {
   if (!report) return py::none();
@@ -43,6 +15,53 @@ py::object dict_of(const std::optional<transport::IntegrationReport>& report) {
                   "contour"_a = array_of<Complex>(report->contour),
                   "energy"_a = array_of<double>(report->energy),
                   "current_spectrum"_a = array_of<double>(report->current_spectrum));
+}
+
+py::object dict_of(const std::optional<transport::Convergence>& loop) {
+  if (!loop) return py::none();
+  return py::dict("iterations"_a = loop->iterations, "resumed"_a = loop->resumed, "error"_a = loop->error,
+                  "converged"_a = loop->is_reached);
+}
+
+py::dict dict_of(const Results& results) {
+  py::list points;
+  for (const Results& point : results.bias_points) points.append(dict_of(point));
+  py::list curves;
+  for (const auto& [members, on, off, swing] : results.transfer_curves)
+    curves.append(
+        py::dict("points"_a = members, "on_current"_a = on, "off_current"_a = off, "swing"_a = swing));
+  py::dict found(
+      "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
+      "conductance"_a = results.conductance, "conservation_error"_a = results.conservation_error,
+      "energies_resumed"_a = results.energies_resumed, "warnings"_a = results.warnings,
+      "notes"_a = results.notes, "first_orbital"_a = results.first_orbital,
+      "linear_conductance"_a = results.linear_conductance, "integration"_a = dict_of(results.integration),
+      "born"_a = dict_of(results.born), "poisson"_a = dict_of(results.poisson),
+      "gate_voltage"_a = array_of<double>(results.bias.voltages), "mu"_a = array_of<double>(results.bias.mu),
+      "bias_points"_a = points, "transfer_curves"_a = curves);
+  for (const auto& [name, member] : {std::pair("energy", &Results::energy),
+                                     {"transmission", &Results::transmission},
+                                     {"dos", &Results::dos},
+                                     {"density", &Results::density},
+                                     {"current", &Results::current},
+                                     {"bond_current", &Results::bond_current},
+                                     {"ldos", &Results::ldos},
+                                     {"spectral_density", &Results::spectral_density},
+                                     {"transmission_spin", &Results::transmission_spin},
+                                     {"dos_spin", &Results::dos_spin},
+                                     {"transmission_k", &Results::transmission_k},
+                                     {"transmission_eigenvalues", &Results::transmission_eigenvalues},
+                                     {"shot_noise", &Results::shot_noise},
+                                     {"reflection", &Results::reflection},
+                                     {"bulk_transmission", &Results::bulk_transmission},
+                                     {"lead_dos", &Results::lead_dos},
+                                     {"heat_current", &Results::heat_current},
+                                     {"lattice_power", &Results::lattice_power},
+                                     {"planes", &Results::planes},
+                                     {"current_profile", &Results::current_profile},
+                                     {"potential", &Results::potential}})
+    found[name] = array_of<double>(results.*member);
+  return found;
 }
 
 /// Lets Python report progress and stop a run, while the GIL is released for the work.
@@ -70,17 +89,9 @@ class Runner {
       throw;
     }
     results.notes.insert(results.notes.begin(), notes_.begin(), notes_.end());
-    const auto numbers = array_of<double>;
-    return py::dict(
-        "lead_names"_a = names_, "energy"_a = numbers(results.energy),
-        "transmission"_a = numbers(results.transmission), "dos"_a = numbers(results.dos),
-        "density"_a = numbers(results.density), "current"_a = numbers(results.current),
-        "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
-        "bond_current"_a = numbers(results.bond_current), "ldos"_a = numbers(results.ldos),
-        "spectral_density"_a = numbers(results.spectral_density), "conductance"_a = results.conductance,
-        "conservation_error"_a = results.conservation_error, "energies_resumed"_a = results.energies_resumed,
-        "warnings"_a = results.warnings, "notes"_a = results.notes, "first_orbital"_a = results.first_orbital,
-        "linear_conductance"_a = results.linear_conductance, "integration"_a = dict_of(results.integration));
+    py::dict found = dict_of(results);
+    found["lead_names"] = names_;
+    return found;
   }
 
   transport::RunOptions options;
@@ -143,33 +154,7 @@ class Calculator {
 }  // namespace
 
 void bind_transport(py::module_& module) {
-  py::class_<transport::Observables>(module, "Observables")
-      .def_readwrite("transmission", &transport::Observables::transmission)
-      .def_readwrite("dos", &transport::Observables::dos)
-      .def_readwrite("density", &transport::Observables::density)
-      .def_readwrite("current", &transport::Observables::current)
-      .def_readwrite("bond_current", &transport::Observables::bond_current)
-      .def_readwrite("ldos", &transport::Observables::ldos)
-      .def_readwrite("spectral_density", &transport::Observables::spectral_density);
-  py::class_<transport::Dephasing>(module, "Dephasing")
-      .def_readwrite("strength", &transport::Dephasing::strength)
-      .def_readwrite("tolerance", &transport::Dephasing::tolerance)
-      .def_readwrite("max_iterations", &transport::Dephasing::max_iterations);
-  py::class_<transport::Integration>(module, "Integration")
-      .def(py::init())
-      .def_readwrite("tolerance", &transport::Integration::tolerance)
-      .def_readwrite("max_points", &transport::Integration::max_points);
-  py::class_<Job>(module, "Job")
-      .def(py::init(&make_job))
-      .def_readwrite("energies", &Job::energies)
-      .def_readwrite("dephasing", &Job::dephasing)
-      .def_readwrite("observables", &Job::observables)
-      .def_readwrite("spin_degeneracy", &Job::spin_degeneracy)
-      .def_readwrite("is_share", &Job::is_share)
-      .def_property(
-          "integration", [](const Job& job) { return job.integration; },
-          [](Job& job, std::optional<transport::Integration> value) { job.integration = value; })
-      .def("run", run);
+  module.def("run", run);
   py::class_<Calculator>(module, "Calculator")
       .def(py::init<const Job&, std::optional<int>, const std::string&, bool, int, const py::object&>())
       .def("set_potential", &Calculator::set_potential)

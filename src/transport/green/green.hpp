@@ -8,6 +8,12 @@ namespace findgf::transport {
 /// The states that each lead's channels feed, on every lead's unknowns: [on][from].
 using States = std::vector<std::vector<ZMatrix>>;
 
+/// The self-energies of scattering, on a rank's sites.
+struct Scattering {
+  std::vector<Complex> retarded;
+  std::vector<double> in;  ///< Σ< / i
+};
+
 /// A device solved at one point. What was not needed is empty.
 struct Green {
   const SystemEntries& entries;
@@ -18,6 +24,7 @@ struct Green {
   std::vector<Complex> retarded{};
   std::vector<Complex> lesser{};
   States states{};
+  std::vector<double> lead_dos{};
 
   double shift = 0;  ///< of the energy
   bool lost_digits = false;

@@ -1,14 +1,16 @@
 #include "transport/green/open_system.hpp"
 
+#include <numbers>
 #include <stdexcept>
 
 namespace findgf::transport {
 
 std::vector<double> deviations_at(const Model& model, double energy) {
-  const double sign = energy < model.mean_mu() ? -1 : 1;  // below, by the holes
+  const int dimensions = model.supply_dimensions();
+  const double sign = energy < model.mean_mu() && dimensions == 0 ? -1 : 1;  // below, by the holes
   std::vector<double> values;
   for (const Contact& contact : model.contacts)
-    values.push_back(sign * fermi(sign * (energy - contact.mu), contact.kt()));
+    values.push_back(sign * supply(dimensions, sign * (energy - contact.mu), contact.kt()));
   const double first = values.front();
   double mean = 0;
   for (double& value : values) mean += (value -= first) / static_cast<double>(values.size());
@@ -22,10 +24,11 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
   const Observables& wanted = model.wanted;
   const bool solves = purpose != Purpose::definiteness;
   const bool has_sigma =
-      solves && model.is_dephased() && (model.wants_integrals() || wanted.spectral_density);
-  const bool has_entries =
-      solves && (model.is_dephased() || wanted.dos || wanted.ldos || wanted.spectral_density ||
-                 wanted.density || wanted.bond_current || (model.integration && wanted.current));
+      solves &&
+      (model.is_coupled() || (model.is_dephased() && (model.wants_integrals() || wanted.spectral_density)));
+  const bool has_entries = solves && (model.has_scattering() || wanted.dos || wanted.lead_dos ||
+                                      wanted.ldos || wanted.spectral_density || wanted.density ||
+                                      wanted.bond_current || (model.integration && wanted.current));
   std::array<std::vector<Index>, 2> a;
   std::array<std::vector<Index>, 2> sigma;
   const auto add = [](std::array<std::vector<Index>, 2>& pattern, Index row, Index col) {
@@ -43,7 +46,7 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
   });
   a_.resize(a[0].size());
   if (has_entries)
-    result_count_ = model.is_dephased() || entries_.is_bordered || model.overlaps_leads
+    result_count_ = model.has_scattering() || entries_.is_bordered || model.overlaps_leads
                         ? a_.size()
                         : entries_.device_count;
   // Knowing that A is general lets the solver refuse now what would not fit later.
@@ -149,6 +152,22 @@ States OpenSystem::Factors::states() const {
   return states;
 }
 
+std::vector<double> OpenSystem::Factors::lead_dos() const {
+  const SystemEntries& entries = system_->entries_;
+  std::vector<double> dos(leads_.size());
+  for (std::size_t lead = 0; lead < dos.size(); ++lead) {
+    std::vector<double> occupations(dos.size());
+    occupations[lead] = 1;
+    const std::vector<Complex> fed = lesser(occupations);
+    entries.each_element([&](const Element& element, std::size_t place) {
+      dos[lead] += (element.row == element.col ? 0.5 : 1) * (fed[place] * std::conj(element.s)).imag() /
+                   std::numbers::pi;
+    });
+  }
+  entries.comm.reduce(std::span(dos), MPI_SUM);
+  return dos;
+}
+
 std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations) const {
   std::vector<Complex> weights;
   const SparseMatrix b = channels(occupations, weights);
@@ -158,7 +177,8 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
 }
 
 std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations,
-                                                 std::span<const double> in_scattering) {
+                                                 std::span<const double> in_scattering,
+                                                 std::vector<Complex>* retarded) {
   const SystemEntries& entries = system_->entries_;
   if (gamma_.empty()) {
     std::vector<ZMatrix> blocks;
@@ -175,7 +195,12 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
     sigma.push_back(Complex(0, occupations[lead]) * gamma_[place - entries.device_count]);
   });
   std::vector<Complex> gless(system_->result_count_);
-  solver().lesser(sigma, gless, Symmetry::skew_hermitian);
+  if (retarded == nullptr) {
+    solver().lesser(sigma, gless, Symmetry::skew_hermitian);
+  } else {
+    retarded->resize(gless.size());
+    solver().retarded_and_lesser(sigma, *retarded, gless, Symmetry::skew_hermitian);
+  }
   return gless;
 }
 

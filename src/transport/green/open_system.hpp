@@ -22,11 +22,14 @@ class OpenSystem {
    public:
     [[nodiscard]] std::vector<Complex> retarded() const;
     [[nodiscard]] States states() const;
+    /// Tr(Gr Γ Gr† S) / 2π for each lead.
+    [[nodiscard]] std::vector<double> lead_dos() const;
     /// G< from the leads' channels alone.
     [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations) const;
-    /// With Σ< = i·in_scattering on the sites too.
+    /// With Σ< = i·in_scattering on the sites too. Gr comes at no further cost, if there is a place for it.
     [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations,
-                                              std::span<const double> in_scattering);
+                                              std::span<const double> in_scattering,
+                                              std::vector<Complex>* retarded = nullptr);
     /// In any of the calls so far.
     [[nodiscard]] bool has_lost_digits() const { return !solver().statistics().warnings.empty(); }
 

@@ -12,9 +12,10 @@ std::pair<double, double> key_of(Complex energy) {
 
 }  // namespace
 
-Leads::Leads(const Communicator& comm, const Model& model, const Options& options)
+Leads::Leads(const Communicator& comm, const Model& model, const Options& options, int subsystem)
     : comm_(comm),
       model_(model),
+      subsystem_(model.subsystems[subsystem]),
       products_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()) {
   update();
 }
@@ -31,7 +32,8 @@ std::optional<Leads::Use> Leads::find_use(std::list<Kind>& kinds, const Principa
 
 void Leads::update() {
   std::vector<Use> uses;
-  for (const Contact& contact : model_.contacts) {
+  contacts_ = model_.contacts_in(subsystem_);
+  for (const Contact& contact : contacts_) {
     std::optional<Use> use = find_use(kinds_, *contact.layer);
     if (!use) {
       use = Use{&kinds_.emplace_back(Kind{{products_, contact.layer, model_.energy_scale}}), ahead,
@@ -103,8 +105,7 @@ std::vector<Embedding> Leads::at(Complex energy) {
     for (std::size_t lead = 0; lead < uses_.size() && failure.empty(); ++lead) {
       const Use& use = uses_[lead];
       if (use.kind == &kind)
-        embeddings[lead] =
-            embed(model_, model_.contacts[lead], solution.surfaces[use.end], use.place, energy);
+        embeddings[lead] = embed(model_, contacts_[lead], solution.surfaces[use.end], use.place, energy);
     }
     if (!is_here || held_bytes_ <= budget_) continue;
     held_bytes_ -= solution.bytes();
@@ -137,15 +138,24 @@ bool Leads::may_have_poles() const {
   return std::ranges::any_of(kinds_, [](const Kind& kind) { return kind.crystal.may_have_poles(); });
 }
 
-void require_definite_leads(const Model& model) {
-  for (const Contact& contact : model.contacts) {
-    if (contact.layer->s01.largest() == 0) continue;
-    Products products;
-    require(is_definite_chain(products, contact.layer->s00, contact.layer->s01),
-            "the overlap" + contact.owner +
-                " is not positive definite at every k: s01 is too large for s00. "
-                "A cell must be thick enough to overlap only its neighbours");
+void require_definite_leads(const Communicator& comm, const Model& model) {
+  Products products;
+  for (Contact contact : model.contacts) {
+    const auto count = [](const std::vector<Term>& terms) {
+      return std::ranges::count_if(terms, [](const Term& term) { return term.s != 0.0; });
+    };
+    if (count(contact.terms->onward) == 0 &&
+        (!model.has_terms || count(contact.terms->within) <= contact.terms->size))
+      continue;
+    for (std::size_t k = comm.rank(); k < model.subsystems.size(); k += comm.size()) {
+      contact.select(model.subsystems[k]);
+      require(is_definite_chain(products, contact.layer->s00, contact.layer->s01),
+              "the overlap" + contact.owner +
+                  " is not positive definite at every k: s01 is too large for s00. "
+                  "A cell must be thick enough to overlap only its neighbours");
+    }
   }
+  comm.agree();
 }
 
 }  // namespace findgf::transport

@@ -8,11 +8,11 @@
 
 namespace findgf::transport {
 
-/// A model's leads on a group of ranks. Each crystal is solved on one rank, which gives the result to all.
-/// Every call is collective.
+/// A subsystem's leads on a group of ranks. Each crystal is solved on one rank, which gives the result to
+/// all. Every call but the first two is collective.
 class Leads {
  public:
-  Leads(const Communicator& comm, const Model& model, const Options& options = {});
+  Leads(const Communicator& comm, const Model& model, const Options& options = {}, int subsystem = 0);
 
   /// After the model's leads have changed. What is known of the crystals that remain is kept.
   void update();
@@ -58,6 +58,8 @@ class Leads {
 
   const Communicator& comm_;
   const Model& model_;
+  Subsystem subsystem_;
+  std::vector<Contact> contacts_;
   Products products_;
   std::list<Kind> kinds_;
   std::vector<Use> uses_;
@@ -67,7 +69,7 @@ class Leads {
   std::int64_t solves_ = 0;
 };
 
-/// Throws unless each lead's S(k) is positive definite.
-void require_definite_leads(const Model& model);
+/// Throws unless each lead's S(k) is positive definite. Collective.
+void require_definite_leads(const Communicator& comm, const Model& model);
 
 }  // namespace findgf::transport

@@ -69,16 +69,23 @@ bool is_definite_chain(Products& products, ZMatrix onsite, ZMatrix forth) {
     if (!(onsite(i, i).real() > 0)) return false;
     scale[i] = 1 / std::sqrt(onsite(i, i).real());
   }
-  for (int k = 0; k < m * m; ++k) {
-    for (ZMatrix* block : {&onsite, &forth}) block->data()[k] *= scale[k % m] * scale[k / m];
+  std::vector<double> row_sums(m);
+  for (int j = 0; j < m; ++j) {
+    for (int i = 0; i < m; ++i) {
+      for (ZMatrix* block : {&onsite, &forth}) (*block)(i, j) *= scale[i] * scale[j];
+      const double onward = std::sqrt(std::norm(forth(i, j)));
+      row_sums[i] += onward + (i == j ? 0 : std::sqrt(std::norm(onsite(i, j))));
+      row_sums[j] += onward;
+    }
   }
+  if (std::ranges::all_of(row_sums, [](double sum) { return sum < 0.999; })) return true;  // by Gershgorin
   // Cholesky's pivots are all positive, and the coupling falls the faster the further the bands are from
   // zero.
   constexpr int most_doublings = 24;
   try {
     Segment segment(products, {dense::Form::hermitian, 0, /*definite=*/true}, onsite, forth, forth.adjoint());
     for (int k = 0; k < most_doublings; ++k) {
-      const bool is_last = segment.largest_coupling() < 1e-15;
+      const bool is_last = segment.largest_coupling() < 1e-10;
       segment.double_length();
       if (is_last) return true;
     }

@@ -72,12 +72,29 @@ ZMatrix generic_mixture(Products& products, const PrincipalLayer& layer, double 
   return half + half.adjoint();
 }
 
+/// block · basis. A tight-binding block is mostly zeros.
+ZMatrix applied(Products& products, const ZMatrix& block, const ZMatrix& basis) {
+  const int m = block.rows();
+  std::vector<Element> entries;
+  for (int j = 0; j < m; ++j) {
+    for (int i = 0; i < m; ++i) {
+      if (block(i, j) != 0.0) entries.push_back({i, j, block(i, j), 0});
+    }
+    if (std::ssize(entries) > m * m / 16) return products(block, basis);
+  }
+  ZMatrix result(m, basis.cols());
+  for (int j = 0; j < basis.cols(); ++j) {
+    for (const Element& entry : entries) result(entry.row, j) += entry.h * basis(entry.col, j);
+  }
+  return result;
+}
+
 PrincipalLayer in_basis(Products& products, const PrincipalLayer& layer, const ZMatrix& basis) {
   PrincipalLayer result;
   const ZMatrix one = ZMatrix::identity(layer.size());
   for (const auto block : PrincipalLayer::blocks) {
     const bool stays = (layer.*block).largest() == 0 || (layer.*block - one).largest() == 0;
-    result.*block = stays ? layer.*block : products.inner(basis, products(layer.*block, basis));
+    result.*block = stays ? layer.*block : products.inner(basis, applied(products, layer.*block, basis));
   }
   return result;
 }

@@ -15,19 +15,49 @@ namespace {
 constexpr double unremarkable_asymmetry = 1e-7;
 constexpr double largest_asymmetry = 2e-4;
 
+auto key_of(const Element& element) {
+  return std::tie(element.row, element.col);
+}
+auto key_of(const Term& term) {
+  return std::tie(term.row, term.col, term.cell, term.flavour);
+}
+
+constexpr std::array<std::int16_t, 2> home_cell{};
+
+bool is_onsite(const Element& element) {
+  return element.row == element.col;
+}
+bool is_onsite(const Term& term) {
+  return term.row == term.col && term.cell == home_cell;
+}
+
+/// With no value yet.
+Term term_at(const SparseMatrix& matrix, std::size_t k) {
+  Term term{{matrix.rows[k], matrix.cols[k], 0, 0}};
+  for (std::size_t axis = 0; axis < 2 && !matrix.cells.empty(); ++axis)
+    term.cell[axis] = static_cast<std::int16_t>(matrix.cells[k][axis]);
+  if (!matrix.flavours.empty()) term.flavour = matrix.flavours[k];
+  return term;
+}
+
 /// An entry in the upper triangle: h is what stands above the diagonal, and s the conjugate of what stands
 /// below.
-Element folded(const SparseMatrix& matrix, std::size_t k) {
-  const Index i = matrix.rows[k];
-  const Index j = matrix.cols[k];
+Term folded(const SparseMatrix& matrix, std::size_t k) {
+  Term term = term_at(matrix, k);
   const Complex value{finite_wall(matrix.values[k].real()), matrix.values[k].imag()};
-  return {std::min(i, j), std::max(i, j), i <= j ? value : 0, i >= j ? std::conj(value) : 0};
+  const bool is_below = term.row > term.col || (term.row == term.col && term.cell < home_cell);
+  if (!is_below) term.h = value;
+  if (is_below || is_onsite(term)) term.s = std::conj(value);
+  if (!is_below) return term;
+  std::swap(term.row, term.col);
+  for (std::int16_t& steps : term.cell) steps = static_cast<std::int16_t>(-steps);
+  return term;
 }
 
 double largest_hopping(const SparseMatrix& matrix, Stretch entries) {
   double largest = 0;
   for (std::int64_t k = entries.first; k < entries.end; ++k) {
-    const Complex value = matrix.rows[k] == matrix.cols[k] ? 0 : matrix.values[k];
+    const Complex value = is_onsite(term_at(matrix, k)) ? 0 : matrix.values[k];
     largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
   }
   return largest;
@@ -51,20 +81,29 @@ Error not_hermitian(const std::string& what, const Element& entry) {
           0 - entry.s.imag())};
 }
 
+Error not_hermitian(const std::string& what, const Term& term) {
+  if (term.cell == home_cell) return not_hermitian(what, static_cast<const Element&>(term));
+  return {Failure::input,
+          fmt::format("{0} is not Hermitian: counting from 1, entry ({1}, {2}) of the cell ({3}, {4}) is "
+                      "{5:g}{6:+g}i and entry ({2}, {1}) of the opposite cell is {7:g}{8:+g}i",
+                      what, term.row + 1, term.col + 1, term.cell[0], term.cell[1], term.h.real(),
+                      term.h.imag(), term.s.real(), 0 - term.s.imag())};
+}
+
 /// Turns folded entries into the mean of each and its mirror image, as `part`. Returns their largest
 /// difference.
-double symmetrise(std::vector<Element>& entries, Complex Element::*part, double largest,
+template <class Entry>
+double symmetrise(std::vector<Entry>& entries, Complex Element::*part, double largest,
                   const std::string& what) {
   merge(entries);
   double asymmetry = 0;
-  for (Element& entry : entries) {
+  for (Entry& entry : entries) {
     const double off = entry.h == entry.s ? 0 : std::abs(entry.h - entry.s);
     // A zero is printed as one, so an imaginary part on the diagonal was meant.
-    const bool is_onsite = entry.row == entry.col;
-    if (off > (is_onsite ? unremarkable_asymmetry * std::max(largest, std::abs(entry.h.real()))
-                         : largest_asymmetry * largest))
+    if (off > (is_onsite(entry) ? unremarkable_asymmetry * std::max(largest, std::abs(entry.h.real()))
+                                : largest_asymmetry * largest))
       throw not_hermitian(what, entry);
-    asymmetry = std::max(asymmetry, is_onsite ? 0 : off);
+    asymmetry = std::max(asymmetry, is_onsite(entry) ? 0 : off);
     const Complex mean = (entry.h + entry.s) / 2.0;
     entry.h = entry.s = 0;
     entry.*part = mean;
@@ -80,15 +119,16 @@ void note_asymmetry(double asymmetry, double largest, const std::string& what,
       fmt::format("{} is Hermitian only to {:.1e}, so it is averaged with its adjoint", what, asymmetry));
 }
 
-std::vector<Element> hermitian_rows(const Communicator& comm, const Job& job, const SparseMatrix& matrix,
-                                    const std::string& name, Complex Element::*part,
-                                    std::vector<std::string>& notes) {
+template <class Entry>
+std::vector<Entry> hermitian_rows(const Communicator& comm, const Job& job, const SparseMatrix& matrix,
+                                  const std::string& name, Complex Element::*part,
+                                  std::vector<std::string>& notes) {
   const Index size = job.device.hamiltonian.row_count;
   check(matrix, name, size, size);
   const Stretch mine = entries_of(comm, job, matrix);
-  std::vector<Element> entries = parallel::deliver<Element>(comm, [&](auto send) {
+  std::vector<Entry> entries = parallel::deliver<Entry>(comm, [&](auto send) {
     for (std::int64_t k = mine.first; k < mine.end; ++k) {
-      const Element entry = folded(matrix, k);
+      const Entry entry = folded(matrix, k);
       send(Stretch::part_with(entry.row, size, comm.size()), entry);
     }
   });
@@ -98,11 +138,42 @@ std::vector<Element> hermitian_rows(const Communicator& comm, const Job& job, co
   return entries;
 }
 
-DeviceRows numbered(const Communicator& comm, Index size, std::vector<Element> elements) {
+/// H and S, with the whole diagonal.
+template <class Entry>
+std::vector<Entry> own_rows(const Communicator& comm, const Job& job, std::vector<std::string>& notes) {
+  const Device& device = job.device;
+  std::vector<Entry> entries =
+      hermitian_rows<Entry>(comm, job, device.hamiltonian, "the Hamiltonian", &Element::h, notes);
+  const bool has_overlap = comm.any(is_given(device.overlap));
+  if (has_overlap) {
+    const std::vector<Entry> overlap =
+        hermitian_rows<Entry>(comm, job, device.overlap, "the overlap", &Element::s, notes);
+    entries.insert(entries.end(), overlap.begin(), overlap.end());
+  }
+  const Stretch sites = Stretch::of(device.hamiltonian.row_count, comm);
+  for (auto i = static_cast<Index>(sites.first); i < sites.end; ++i)
+    entries.push_back(Term{{i, i, 0, has_overlap ? 0.0 : 1.0}});
+  merge(entries);
+  entries.shrink_to_fit();
+  return entries;
+}
+
+DeviceRows numbered(const Communicator& comm, Index size, std::vector<Element> elements,
+                    std::vector<Term> terms) {
   const Stretch sites = Stretch::of(size, comm);
   const auto bonds = static_cast<std::int64_t>(elements.size() - sites.size());
   const std::int64_t before = comm.sum_before(bonds);
-  return {sites, {before, before + bonds}, std::move(elements)};
+  return {sites, {before, before + bonds}, std::move(elements), std::move(terms)};
+}
+
+/// Gives each rank the rows that it wants.
+template <class Entry>
+std::vector<Entry> rows_for(const Communicator& all, std::span<const Stretch> wanted,
+                            const std::vector<Entry>& entries) {
+  const auto from = [&](std::int64_t row) { return std::ranges::lower_bound(entries, row, {}, &Entry::row); };
+  std::vector<std::span<const Entry>> out;
+  for (const Stretch rows : wanted) out.emplace_back(from(rows.first), from(rows.end));
+  return all.all_to_all<Entry>(out);
 }
 
 }  // namespace
@@ -120,15 +191,22 @@ void check(const SparseMatrix& matrix, const std::string& name, Index rows, Inde
   require(matrix.row_count == rows && matrix.col_count == cols,
           fmt::format("{} is {} x {}, but must be {} x {}", what, matrix.row_count, matrix.col_count, rows,
                       cols));
-  require(matrix.rows.size() == matrix.values.size() && matrix.cols.size() == matrix.values.size(),
+  require(matrix.rows.size() == matrix.values.size() && matrix.cols.size() == matrix.values.size() &&
+              (matrix.cells.empty() || matrix.cells.size() == matrix.values.size()) &&
+              (matrix.flavours.empty() || matrix.flavours.size() == matrix.values.size()),
           what + " has lists of different lengths");
+  constexpr int farthest = 10000;
+  for (const auto& [first, second] : matrix.cells) {
+    if (std::min(first, second) < -farthest || std::max(first, second) > farthest)
+      throw Error(Failure::input, what + " reaches over 10000 cells across, which is the limit");
+  }
   for (std::size_t k = 0; k < matrix.values.size(); ++k) {
     if (matrix.rows[k] < 0 || matrix.rows[k] >= rows || matrix.cols[k] < 0 || matrix.cols[k] >= cols) {
       throw Error(Failure::input, fmt::format("{} has an index out of range: ({}, {})", what, matrix.rows[k],
                                               matrix.cols[k]));
     }
     const bool may_be_wall =
-        matrix.rows[k] == matrix.cols[k] && (name == "the Hamiltonian" || name.starts_with("h00"));
+        is_onsite(term_at(matrix, k)) && (name == "the Hamiltonian" || name.starts_with("h00"));
     const double real = matrix.values[k].real();
     if (!std::isfinite(may_be_wall ? finite_wall(real) : real) || !std::isfinite(matrix.values[k].imag())) {
       throw Error(Failure::input, what + " has a value that is not finite (NaN or infinity)");
@@ -136,30 +214,50 @@ void check(const SparseMatrix& matrix, const std::string& name, Index rows, Inde
   }
 }
 
-void merge(std::vector<Element>& elements) {
-  std::stable_sort(elements.begin(), elements.end(), [](const Element& a, const Element& b) {
-    return std::tie(a.row, a.col) < std::tie(b.row, b.col);
-  });
-  std::size_t kept = 0;
-  for (const Element& element : elements) {
-    if (kept > 0 && elements[kept - 1].row == element.row && elements[kept - 1].col == element.col) {
-      elements[kept - 1].h += element.h;
-      elements[kept - 1].s += element.s;
-    } else {
-      elements[kept++] = element;
-    }
-  }
-  elements.resize(kept);
+bool has_terms(const Device& device) {
+  const auto has = [](const SparseMatrix& matrix) {
+    return !matrix.cells.empty() || !matrix.flavours.empty();
+  };
+  return has(device.hamiltonian) || has(device.overlap) ||
+         std::ranges::any_of(device.leads, [&](const Lead& lead) {
+           return has(lead.h00) || has(lead.h01) || has(lead.coupling) || has(lead.s00) || has(lead.s01) ||
+                  has(lead.coupling_overlap);
+         });
 }
 
-std::vector<Element> hermitian_elements(const SparseMatrix& matrix, const std::string& name,
-                                        std::vector<std::string>& notes) {
-  std::vector<Element> entries;
-  for (std::size_t k = 0; k < matrix.values.size(); ++k) entries.push_back(folded(matrix, k));
+template <class Entry>
+void merge(std::vector<Entry>& entries) {
+  std::stable_sort(entries.begin(), entries.end(),
+                   [](const Entry& a, const Entry& b) { return key_of(a) < key_of(b); });
+  std::size_t kept = 0;
+  for (const Entry& entry : entries) {
+    if (kept > 0 && key_of(entries[kept - 1]) == key_of(entry)) {
+      entries[kept - 1].h += entry.h;
+      entries[kept - 1].s += entry.s;
+    } else {
+      entries[kept++] = entry;
+    }
+  }
+  entries.resize(kept);
+}
+template void merge(std::vector<Term>&);
+
+std::vector<Term> terms_of(const SparseMatrix& matrix, Complex Element::*part) {
+  std::vector<Term> terms;
+  for (std::size_t k = 0; k < matrix.values.size(); ++k) {
+    if (matrix.values[k] != 0.0) terms.emplace_back(term_at(matrix, k)).*part = matrix.values[k];
+  }
+  return terms;
+}
+
+std::vector<Term> hermitian_terms(const SparseMatrix& matrix, const std::string& name, Complex Element::*part,
+                                  std::vector<std::string>& notes) {
+  std::vector<Term> terms;
+  for (std::size_t k = 0; k < matrix.values.size(); ++k) terms.push_back(folded(matrix, k));
   const double largest = largest_hopping(matrix, {0, std::ssize(matrix.values)});
   const std::string what = describe(matrix, name);
-  note_asymmetry(symmetrise(entries, &Element::h, largest, what), largest, what, notes);
-  return entries;
+  note_asymmetry(symmetrise(terms, part, largest, what), largest, what, notes);
+  return terms;
 }
 
 Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix& matrix) {
@@ -167,36 +265,25 @@ Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix&
 }
 
 DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::string>& notes) {
-  const Device& device = job.device;
-  std::vector<Element> elements =
-      hermitian_rows(comm, job, device.hamiltonian, "the Hamiltonian", &Element::h, notes);
-  const bool has_overlap = comm.any(is_given(device.overlap));
-  if (has_overlap) {
-    const std::vector<Element> overlap =
-        hermitian_rows(comm, job, device.overlap, "the overlap", &Element::s, notes);
-    elements.insert(elements.end(), overlap.begin(), overlap.end());
+  const Index size = job.device.hamiltonian.row_count;
+  if (!comm.any(has_terms(job.device))) return numbered(comm, size, own_rows<Element>(comm, job, notes), {});
+  std::vector<Term> terms = own_rows<Term>(comm, job, notes);
+  std::vector<Element> elements;
+  for (const Element& term : terms) {
+    if (elements.empty() || key_of(elements.back()) != key_of(term))
+      elements.push_back({term.row, term.col, 0, 0});
   }
-  const Stretch sites = Stretch::of(device.hamiltonian.row_count, comm);
-  for (auto i = static_cast<Index>(sites.first); i < sites.end; ++i)
-    elements.push_back({i, i, 0, has_overlap ? 0.0 : 1.0});
-  merge(elements);
-  elements.shrink_to_fit();
-  return numbered(comm, device.hamiltonian.row_count, std::move(elements));
+  return numbered(comm, size, std::move(elements), std::move(terms));
 }
 
 DeviceRows spread_over(const Communicator& group, const Communicator& all, const DeviceRows& rows,
                        Index size) {
-  std::vector<std::span<const Element>> out;
-  for (const Stretch wanted : all.all_gather(Stretch::of(size, group))) {
-    const auto from = [&](std::int64_t row) {
-      return std::ranges::lower_bound(rows.elements, row, {}, &Element::row);
-    };
-    out.emplace_back(from(wanted.first), from(wanted.end));
-  }
-  std::vector<Element> elements = all.all_to_all<Element>(out);
+  const std::vector<Stretch> wanted = all.all_gather(Stretch::of(size, group));
+  std::vector<Element> elements = rows_for(all, wanted, rows.elements);
+  std::vector<Term> terms = rows_for(all, wanted, rows.terms);
   all.agree();
   DeviceRows result;
-  group.together([&] { result = numbered(group, size, std::move(elements)); });
+  group.together([&] { result = numbered(group, size, std::move(elements), std::move(terms)); });
   return result;
 }
 

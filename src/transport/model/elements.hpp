@@ -18,6 +18,14 @@ struct Element {
   [[nodiscard]] Complex hopping_back(Complex energy) const { return std::conj(h) - energy * std::conj(s); }
 };
 
+/// A part of an element: that of one lattice vector across the current, and of one flavour.
+struct Term : Element {
+  static constexpr int every_flavour = -1;
+
+  std::array<std::int16_t, 2> cell{};
+  std::int32_t flavour = every_flavour;
+};
+
 /// An on-site energy of +infinity is a wall. One of 1e30 eV does the same to all digits.
 inline double finite_wall(double energy) {
   return std::min(energy, 1e30);
@@ -28,6 +36,9 @@ struct DeviceRows {
   Stretch sites;
   Stretch bonds;                  ///< the elements off the diagonal, numbered over all ranks
   std::vector<Element> elements;  ///< the whole diagonal and the upper triangle, sorted
+  /// If H depends on k or the flavour, what the elements are made of; sorted. The elements' values are then
+  /// those of the subsystem that was last selected.
+  std::vector<Term> terms{};
 };
 
 /// Checks H and S, and gives each rank an even stretch of their rows. Collective.
@@ -44,10 +55,15 @@ std::string describe(const SparseMatrix& matrix, const std::string& name);
 bool is_given(const SparseMatrix& matrix);
 /// Throws unless the matrix has this shape, and its entries make sense.
 void check(const SparseMatrix& matrix, const std::string& name, Index rows, Index cols);
-/// Sorts, and adds up the elements at one position.
-void merge(std::vector<Element>& elements);
-/// The upper triangle of a Hermitian matrix, as the elements' `h`, for a rank that has all of it.
-std::vector<Element> hermitian_elements(const SparseMatrix& matrix, const std::string& name,
-                                        std::vector<std::string>& notes);
+/// Whether the device's H or S, or a lead's, has entries for some lattice vectors or flavours alone.
+bool has_terms(const Device& device);
+/// Sorts, and adds up those at one position.
+template <class Entry>
+void merge(std::vector<Entry>& entries);
+/// The entries as `part` of terms, for a rank that has all of the matrix.
+std::vector<Term> terms_of(const SparseMatrix& matrix, Complex Element::*part);
+/// The same for the upper triangle of a Hermitian matrix. On the diagonal, R stands for −R too.
+std::vector<Term> hermitian_terms(const SparseMatrix& matrix, const std::string& name, Complex Element::*part,
+                                  std::vector<std::string>& notes);
 
 }  // namespace findgf::transport

@@ -16,7 +16,15 @@ struct PotentialShare {
   std::span<const double> last_slice;
 };
 
-/// Some rows of H with their positions, and the whole leads. `grid.potential` is not used.
-Device make_device_share(const Grid& grid, Stretch nodes, const PotentialShare& potential);
+/// Some rows of H with their positions, and the whole leads. `grid.potential` is not used. A node that
+/// is_wall() has no hoppings in the device.
+Device make_device_share(const Grid& grid, Stretch nodes, const PotentialShare& potential,
+                         const std::function<bool(Index)>& is_wall = {});
+Device make_whole_device(const Grid& grid, const std::function<bool(Index)>& is_wall);
+
+/// The grid's valleys, or the one of its effective mass.
+std::vector<Valley> valleys_of(const Grid& grid);
+/// A node's index along each axis.
+std::array<int, 3> indices_of(std::span<const int> shape, std::int64_t node);
 
 }  // namespace findgf::transport

@@ -3,7 +3,8 @@
 #include <memory>
 
 #include "dense/zmatrix.hpp"
-#include "transport/model/elements.hpp"
+#include "transport/model/occupation.hpp"
+#include "transport/model/subsystem.hpp"
 
 namespace findgf::transport {
 
@@ -28,6 +29,14 @@ struct PrincipalLayer {
   bool operator==(const PrincipalLayer& other) const;
 };
 
+/// What a lead's blocks of H and S are made of; sorted.
+struct LeadTerms {
+  int size = 0;
+  std::vector<Term> within;    ///< a cell's upper triangle
+  std::vector<Term> onward;    ///< to the next cell
+  std::vector<Term> coupling;  ///< from a place among the contact's sites
+};
+
 /// A lead where it meets the device.
 struct Contact {
   std::string name;
@@ -37,13 +46,12 @@ struct Contact {
   std::vector<Element> coupling;                ///< from a place in `sites` to an orbital of the first cell
   double mu = 0;
   double temperature = 0;
+  std::shared_ptr<const LeadTerms> terms{};
 
-  [[nodiscard]] double kt() const;
-  [[nodiscard]] double occupation(double energy) const;
+  [[nodiscard]] double kt() const { return boltzmann * temperature; }
+  /// Sets the layer and the coupling from the terms.
+  void select(const Subsystem& subsystem);
 };
-
-/// 1 / (1 + exp(excess / kT)), also for kT = 0.
-double fermi(double excess, double kt);
 
 /// A job, checked and in one canonical order.
 struct Model {
@@ -52,14 +60,25 @@ struct Model {
 
   Index size = 0;
   std::int64_t bond_count = 0;
-  DeviceRows rows;  ///< spread over all ranks
-  std::vector<Contact> contacts;
+  std::int64_t term_count = 0;
+  DeviceRows rows;                ///< spread over all ranks
+  std::vector<Contact> contacts;  ///< as the first subsystem has them
+  std::vector<KPoint> kpoints;    ///< at least one, with weights that add up to 1
+  std::vector<Flavour> flavours;  ///< at least one
+  std::vector<Subsystem> subsystems;
+  bool is_spin_polarised = false;
+  int free_dimensions = 0;
+  double free_spacing = 1;
+  std::vector<Phonon> phonons;
+  Born born;
   Dephasing dephasing;
   Observables wanted;
   std::optional<Integration> integration;
   double spin_degeneracy = 2;
 
-  bool is_real = true;
+  bool has_terms = false;          ///< so that the subsystems differ
+  bool is_real = true;             ///< in every subsystem
+  bool has_time_reversal = false;  ///< H(R) is real, and each k has its −k
   bool has_overlap = false;
   bool overlaps_leads = false;  ///< so that an orbital's electrons have a share in them
   double energy_scale = 0;      ///< the largest hopping
@@ -73,12 +92,23 @@ struct Model {
   std::vector<std::string> warnings;
 
   [[nodiscard]] bool is_dephased() const { return dephasing.strength > 0; }
+  [[nodiscard]] bool has_scattering() const { return is_dephased() || !phonons.empty(); }
+  /// Whether scattering joins the points, so that they are iterated together.
+  [[nodiscard]] bool is_coupled() const { return !phonons.empty() || (is_dephased() && kpoints.size() > 1); }
+  /// The free directions that the occupations sum over. Scattering between their states needs subsystems for
+  /// them instead.
+  [[nodiscard]] int supply_dimensions() const { return is_coupled() ? 0 : free_dimensions; }
+  [[nodiscard]] double occupation(const Contact& contact, double energy) const {
+    return supply(supply_dimensions(), energy - contact.mu, contact.kt());
+  }
+  [[nodiscard]] std::vector<Contact> contacts_in(const Subsystem& subsystem) const;
   [[nodiscard]] bool wants_integrals() const {
     return wanted.density || wanted.current || wanted.bond_current;
   }
   /// Whether the leads' occupations differ.
   [[nodiscard]] bool is_biased() const;
   [[nodiscard]] double mean_mu() const;
+  [[nodiscard]] std::vector<std::string> lead_names() const;
   /// Of a list over orbitals or bonds, what this rank's results have.
   [[nodiscard]] Stretch results_part(const Communicator& comm, std::int64_t total) const {
     return is_share ? Stretch::of(total, comm) : Stretch{0, total};

@@ -21,20 +21,25 @@ double between(double u, double v, bool is_onsite) {
   return std::isinf(u) || std::isinf(v) ? 0 : (u + v) / 2;
 }
 
-PrincipalLayer shifted(PrincipalLayer layer, std::span<const double> u) {
-  for (int j = 0; j < layer.size(); ++j) {
-    for (int i = 0; i < layer.size(); ++i) {
-      layer.h00(i, j) += between(u[i], u[j], i == j) * layer.s00(i, j);
-      layer.h01(i, j) += between(u[i], u[j], /*is_onsite=*/false) * layer.s01(i, j);
-    }
+/// Adds U to terms that join orbitals with the potentials `of_rows` and `of_cols`.
+void shift(std::vector<Term>& terms, const double* of_rows, std::span<const double> of_cols, bool is_within) {
+  for (Term& term : terms) {
+    if (term.s != 0.0)
+      term.h += between(of_rows[term.row], of_cols[term.col], is_within && term.row == term.col) * term.s;
   }
-  return layer;
+}
+
+/// Visits what holds the device's values.
+template <class Rows, class Visit>
+void each_entry(Rows& rows, Visit visit) {
+  if (rows.terms.empty()) std::ranges::for_each(rows.elements, visit);
+  std::ranges::for_each(rows.terms, visit);
 }
 
 }  // namespace
 
 Potential::Potential(const Model& model) : bare_contacts_(model.contacts) {
-  for (const Element& element : model.rows.elements) bare_h_.push_back(element.h);
+  each_entry(model.rows, [&](const Element& entry) { bare_h_.push_back(entry.h); });
 }
 
 void Potential::apply(const Communicator& comm, Model& model, std::span<const double> on_orbitals,
@@ -62,13 +67,13 @@ void Potential::apply(const Communicator& comm, Model& model, std::span<const do
       [&](auto ask) {
         const auto about = [&](Index site) { ask(Stretch::part_with(site, model.size, comm.size()), site); };
         for (const Contact& contact : model.contacts) std::ranges::for_each(contact.sites, about);
-        for (const Element& element : model.rows.elements) {
-          if (is_far(element)) about(element.col);
-        }
+        each_entry(model.rows, [&](const Element& entry) {
+          if (is_far(entry)) about(entry.col);
+        });
       },
       own);
 
-  auto answer = answers.begin();
+  const double* answer = answers.data();
   std::vector<Contact> contacts = model.contacts;
   for (std::size_t lead = 0; lead < contacts.size(); ++lead) {
     Contact& contact = contacts[lead];
@@ -79,20 +84,23 @@ void Potential::apply(const Communicator& comm, Model& model, std::span<const do
             fmt::format("the potential{} has {} values, but must have 1 or {}", bare.owner, u.size(), m));
     require_values(u, "the potential" + bare.owner);
     u.resize(m, u.front());
-    contact.layer = std::make_shared<PrincipalLayer>(shifted(*bare.layer, u));
-    contact.coupling = bare.coupling;
-    for (Element& element : contact.coupling)
-      element.h += between(answer[element.row], u[element.col], /*is_onsite=*/false) * element.s;
+    auto terms = std::make_shared<LeadTerms>(*bare.terms);
+    shift(terms->within, u.data(), u, /*is_within=*/true);
+    shift(terms->onward, u.data(), u, /*is_within=*/false);
+    shift(terms->coupling, answer, u, /*is_within=*/false);
+    contact.terms = std::move(terms);
+    contact.select(model.subsystems.front());
     answer += std::ssize(contact.sites);
   }
   comm.agree();
   model.contacts = std::move(contacts);
-  for (std::size_t k = 0; k < bare_h_.size(); ++k) {
-    Element& element = model.rows.elements[k];
-    if (element.s == 0.0) continue;
-    const double at_col = is_far(element) ? *answer++ : own(element.col);
-    element.h = bare_h_[k] + between(own(element.row), at_col, element.row == element.col) * element.s;
-  }
+  auto bare = bare_h_.begin();
+  each_entry(model.rows, [&](Element& entry) {
+    entry.h = *bare++;
+    if (entry.s == 0.0) return;
+    const double at_col = is_far(entry) ? *answer++ : own(entry.col);
+    entry.h += between(own(entry.row), at_col, entry.row == entry.col) * entry.s;
+  });
 }
 
 }  // namespace findgf::transport

@@ -14,7 +14,7 @@ class Potential {
              const std::vector<std::vector<double>>& on_leads) const;
 
  private:
-  std::vector<Complex> bare_h_;  // of the model's elements
+  std::vector<Complex> bare_h_;  // of the model's terms, or else its elements
   std::vector<Contact> bare_contacts_;
 };
 

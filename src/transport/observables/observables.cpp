@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "parallel/deliver.hpp"
+#include "transport/observables/resolved.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -127,19 +128,15 @@ std::vector<double> meir_wingreen_currents(const Green& green) {
   };
   green.entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const ZMatrix& self_energy = green.leads[lead].self_energy;
-    if (j < sites_of(lead) && i < self_energy.rows())
-      currents[lead] -= 2 * (self_energy(j, i) * green.lesser[place]).real();
+    const ZMatrix& source = green.leads[lead].source;
+    if (std::max(i, j) >= self_energy.rows()) return;
+    if (j < sites_of(lead)) currents[lead] -= 2 * (self_energy(j, i) * green.lesser[place]).real();
+    Complex gamma = 0;
+    for (int c = 0; c < source.cols() && i < sites_of(lead); ++c)
+      gamma += source(i, c) * std::conj(source(j, c));
+    currents[lead] += 2 * green.occupations[lead] * (std::conj(green.retarded[place]) * gamma).imag();
   });
   green.entries.comm.reduce(std::span(currents), MPI_SUM);
-  for (std::size_t lead = 0; lead < currents.size(); ++lead) {
-    const ZMatrix& source = green.leads[lead].source;
-    Complex sum = 0;
-    for (int c = 0; c < source.cols(); ++c) {
-      for (int i = 0; i < sites_of(lead); ++i)
-        sum += std::conj(green.states[lead][lead](i, c)) * source(i, c);
-    }
-    currents[lead] += 2 * green.occupations[lead] * sum.imag();
-  }
   return currents;
 }
 
@@ -237,7 +234,8 @@ Record observe(const Green& green, const Point& point) {
   if (point.kind == Point::spectrum && model.wanted.ldos) record.ldos = ldos(green);
 
   if (needs.transmission) record.transmission = transmission(green);
-  if (needs.transmission && !model.is_dephased()) {
+  if (point.kind == Point::spectrum) record.resolved = observe_resolved(green, record.transmission);
+  if (needs.transmission && !model.has_scattering()) {
     record.currents = landauer_currents(record.transmission, green.occupations);
     for (std::size_t from = 1; from < green.leads.size(); ++from)
       scalars.response += record.transmission[from];
@@ -245,7 +243,11 @@ Record observe(const Green& green, const Point& point) {
     record.currents = meir_wingreen_currents(green);
   }
 
-  if (point.kind == Point::contour) {
+  if (point.kind == Point::born) {
+    record.retarded_diagonal = green.entries.diagonal_of(green.retarded);
+    for (const Complex value : green.entries.diagonal_of(green.lesser))
+      record.electron_diagonal.push_back(value.imag());
+  } else if (point.kind == Point::contour) {
     if (needs.density || needs.bond_currents)
       split_parts(analytic_density(green), record.density, record.density_imaginary);
     if (needs.bond_currents)

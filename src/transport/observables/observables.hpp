@@ -12,7 +12,7 @@ std::vector<double> transmission(const Green& green);
 /// Without scattering.
 std::vector<double> landauer_currents(std::span<const double> transmission,
                                       std::span<const double> occupations);
-/// With it, from G< and the states.
+/// With it, from Gr and G<.
 std::vector<double> meir_wingreen_currents(const Green& green);
 
 /// Re(i(Gr − Gr†) S)ᵢᵢ / 2π.

@@ -32,6 +32,7 @@ struct Record {
   Scalars scalars{};
   std::vector<double> transmission{};  ///< to × from
   std::vector<double> currents{};
+  std::vector<double> resolved{};  ///< see resolved_spectra()
 
   std::vector<double> ldos{};
   std::vector<double> spectral_density{};
@@ -41,6 +42,10 @@ struct Record {
   /// On the contour the integrands are complex, and the real part of the integral counts.
   std::vector<double> density_imaginary{};
   std::vector<double> bond_currents_imaginary{};
+
+  /// Of a Born point, which is never stored: Gr, and G< / i.
+  std::vector<Complex> retarded_diagonal{};
+  std::vector<double> electron_diagonal{};
 
   [[nodiscard]] const std::vector<double>& density_integrand() const {
     return density.empty() ? spectral_density : density;
@@ -53,6 +58,12 @@ struct PointTable {
   std::vector<Scalars> scalars;
   std::vector<double> transmission;  ///< point × to × from
   std::vector<double> currents;      ///< point × lead
+  std::vector<double> resolved;      ///< for the points of a spectrum
+
+  /// The arrays that have a row for each point, and where a record has that.
+  static constexpr std::array rows{std::pair(&PointTable::transmission, &Record::transmission),
+                                   std::pair(&PointTable::currents, &Record::currents),
+                                   std::pair(&PointTable::resolved, &Record::resolved)};
 
   [[nodiscard]] std::span<const double> currents_at(std::size_t point) const {
     return std::span(currents).subspan(point * leads, leads);

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include "io/report.hpp"
+#include "transport/output/csv_files.hpp"
+#include "transport/output/datasets.hpp"
 #include "transport/output/hdf5_file.hpp"
 
 namespace findgf::transport {
@@ -10,20 +12,12 @@ namespace {
 
 constexpr int results_format = 1;
 
-std::vector<std::string> lead_names(const Model& model) {
-  std::vector<std::string> names;
-  for (const Contact& contact : model.contacts) names.push_back(contact.name);
-  return names;
-}
-
 void write_per_energy(Hdf5File& file, const Model& model, std::span<const double> energies,
                       const Checkpoints& checkpoints) {
   std::vector<std::pair<const char*, std::vector<double> Record::*>> tables;
   if (model.wanted.ldos) tables.emplace_back("ldos", &Record::ldos);
   if (model.wanted.spectral_density) tables.emplace_back("spectral_density", &Record::spectral_density);
   if (tables.empty() || energies.empty()) return;
-  for (const auto& [name, member] : tables)
-    file.reserve<double>(name, {energies.size(), hsize_t(model.size)}, "1/eV");
   std::vector<bool> written(energies.size());
   checkpoints.each_record([&](const Point& point, RecordReader& reader, std::uint64_t offset) {
     if (point.kind != Point::spectrum) return;
@@ -44,31 +38,60 @@ void write_per_energy(Hdf5File& file, const Model& model, std::span<const double
               "some checkpoints cannot be read back: the output folder must be one that all ranks see");
 }
 
-void write_integration(Hdf5File& file, const IntegrationReport& report, hsize_t leads) {
-  file.write("integration/contour", {report.contour.size(), 2}, "eV",
+void write_integration(Hdf5File& file, const std::string& group, const IntegrationReport& report,
+                       hsize_t leads) {
+  file.write(group + "/contour", {report.contour.size(), 2}, "eV",
              {reinterpret_cast<const double*>(report.contour.data()), 2 * report.contour.size()});
-  file.write("integration/energy", {report.energy.size()}, "eV", report.energy);
+  file.write(group + "/energy", {report.energy.size()}, "eV", report.energy);
   if (!report.current_spectrum.empty())
-    file.write("integration/current_spectrum", {report.energy.size(), leads}, "A/eV",
-               report.current_spectrum);
+    file.write(group + "/current_spectrum", {report.energy.size(), leads}, "A/eV", report.current_spectrum);
 }
 
-/// Writes the datasets over sites or bonds. Collective; only the first rank has a file.
+/// Collective; only the first rank has a file.
 class ShareWriter {
  public:
   ShareWriter(const Communicator& comm, Hdf5File* file, bool in_shares)
       : comm_(comm), file_(file), in_shares_(in_shares) {}
 
+  /// Fills the box of `counts` from `first` on, which the ranks' shares divide along `axis`, if any.
   template <class T>
-  void write(const std::string& name, std::vector<hsize_t> shape, const std::string& units,
+  void write_part(const std::string& name, std::vector<hsize_t> first, std::vector<hsize_t> counts,
+                  std::optional<std::size_t> axis, std::span<const T> mine) const {
+    if (!axis) {
+      if (file_ != nullptr) file_->write_part(name, first, counts, mine);
+      return;
+    }
+    counts[*axis] = 1;
+    const hsize_t each = std::accumulate(counts.begin(), counts.end(), hsize_t{1}, std::multiplies());
+    comm_.in_turn(in_shares_ || comm_.is_root() ? mine : mine.first(0), [&](std::span<const T> values) {
+      counts[*axis] = values.size() / each;
+      file_->write_part(name, first, counts, values);
+      first[*axis] += counts[*axis];
+    });
+  }
+
+  /// A dataset that the shares divide along its first axis.
+  template <class T>
+  void write(const std::string& name, const std::vector<hsize_t>& shape, const std::string& units,
              std::span<const T> mine) const {
     if (file_ != nullptr) file_->reserve<T>(name, shape, units);
+    write_part(name, std::vector<hsize_t>(shape.size()), shape, 0, mine);
+  }
+
+  /// With a first axis for the bias points, if there are any.
+  void write(const Dataset& dataset, const Results& results) const {
+    std::vector<hsize_t> shape(dataset.shape.begin(), dataset.shape.end());
+    const bool is_swept = !results.bias_points.empty();
+    if (is_swept) shape.insert(shape.begin(), results.bias_points.size());
+    if (file_ != nullptr) file_->reserve<double>(dataset.name, shape, dataset.units);
     std::vector<hsize_t> first(shape.size());
-    comm_.in_turn(in_shares_ || comm_.is_root() ? mine : mine.first(0), [&](std::span<const T> values) {
-      shape[0] = values.size() / (shape.size() > 1 ? shape[1] : 1);
-      file_->write_part(name, first, shape, values);
-      first[0] += shape[0];
-    });
+    if (is_swept) shape[0] = 1;
+    for (const Results& point : points_of(results)) {
+      write_part<double>(dataset.name, first, shape,
+                         dataset.is_spread ? std::optional(shape.size() - 1) : std::nullopt,
+                         point.*dataset.member);
+      ++first[0];
+    }
   }
 
  private:
@@ -77,110 +100,114 @@ class ShareWriter {
   bool in_shares_;
 };
 
-void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Model& model,
-                const Results& results, const Checkpoints& checkpoints) {
-  Observables wanted = model.wanted;
-  if (results.energy.empty()) wanted.transmission = wanted.dos = false;
-  if (results.energy.size() < 2 && !results.integration)
-    wanted.density = wanted.current = wanted.bond_current = false;
-  const hsize_t energies = results.energy.size();
+/// What tells the datasets' axes apart.
+void write_axes(Hdf5File& file, const Model& model, const Results& results, const RunFacts& facts) {
+  const std::span<const Results> points = points_of(results);
   const hsize_t leads = model.contacts.size();
-  const hsize_t sites = model.size;
-  const hsize_t bonds = wanted.bond_current ? model.bond_count : 0;
-  const hsize_t tables = (wanted.ldos ? 1 : 0) + (wanted.spectral_density ? 1 : 0);
+  file.label("format", results_format);
+  file.label("version", version());
+  file.label("free_dimensions", model.free_dimensions);
+  file.write("energy", {results.energy.size()}, "eV", results.energy);
+  file.write("lead_names", model.lead_names());
+  if (!results.planes.empty())
+    file.write("planes", {results.planes.size()}, "as the positions", results.planes);
+  std::vector<double> values;
+  if (model.kpoints.size() > 1 || model.wanted.transmission_k) {
+    for (const auto& [k, weight] : model.kpoints) values.insert(values.end(), {k[0], k[1], weight});
+    file.write("kpoints", {model.kpoints.size(), 3}, "reciprocal lattice vectors; then the weight", values);
+  }
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    if (const std::optional<IntegrationReport>& report = points[k].integration)
+      write_integration(file, results.bias_points.empty() ? "integration" : fmt::format("integration/{}", k),
+                        *report, leads);
+  }
+  if (points.front().bias.mu.empty()) return;
+  const auto write_each = [&](const char* name, const char* units, auto row_of) {
+    values.clear();
+    for (const Results& point : points) std::ranges::copy(row_of(point), std::back_inserter(values));
+    std::vector<hsize_t> shape{values.size() / points.size()};
+    if (!results.bias_points.empty()) shape.insert(shape.begin(), points.size());
+    file.write(name, shape, units, values);
+  };
+  write_each("mu", "eV", [](const Results& point) { return point.bias.mu; });
+  if (!points.front().poisson) return;
+  file.write("gate_names", facts.gate_names);
+  write_each("gate_voltage", "V", [](const Results& point) { return point.bias.voltages; });
+  values.clear();
+  for (const Results& point : points) values.push_back(has_converged(point) ? 1 : 0);
+  file.write("converged", {points.size()}, "1", values);
+}
+
+void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Model& model,
+                const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
+  const std::vector<Dataset> datasets = datasets_of(model, points_of(results).front());
+  std::size_t numbers = 4 * model.size + model.bond_count;
+  for (const Dataset& dataset : datasets) numbers += dataset.size() * points_of(results).size();
   std::optional<Hdf5File> opened;
   Hdf5File* file = nullptr;
   if (folder != nullptr) {
-    file = &opened.emplace(
-        folder->stage("results.h5"),
-        sizeof(double) * (energies * (2 + leads * leads + tables * sites) + 4 * sites + 2 * bonds));
-    file->label("format", results_format);
-    file->label("version", version());
-    file->write("energy", {energies}, "eV", results.energy);
-    file->write("lead_names", lead_names(model));
-    if (wanted.transmission) file->write("transmission", {energies, leads, leads}, "1", results.transmission);
-    if (wanted.dos) file->write("dos", {energies}, "1/eV", results.dos);
-    if (wanted.current) file->write("current", {leads}, "A", results.current);
-    if (results.integration) write_integration(*file, *results.integration, leads);
-    write_per_energy(*file, model, results.energy, checkpoints);
+    file = &opened.emplace(folder->stage("results.h5"), sizeof(double) * numbers);
+    write_axes(*file, model, results, facts);
   }
   const ShareWriter shares(comm, file, model.is_share);
-  if (wanted.density) shares.write<double>("density", {sites}, "electrons", results.density);
-  if (wanted.bond_current) {
-    shares.write<Index>("bond_current/from", {bonds}, "1", results.bond_from);
-    shares.write<Index>("bond_current/to", {bonds}, "1", results.bond_to);
-    shares.write<double>("bond_current/value", {bonds}, "A", results.bond_current);
+  for (const Dataset& dataset : datasets) {
+    shares.write(dataset, results);
+    if (dataset.member != &Results::bond_current) continue;
+    shares.write<Index>("bond_current/from", {dataset.size()}, "1", results.bond_from);
+    shares.write<Index>("bond_current/to", {dataset.size()}, "1", results.bond_to);
   }
+  if (file != nullptr && checkpoints != nullptr) write_per_energy(*file, model, results.energy, *checkpoints);
   if (model.has_positions) {
     const auto& positions = model.positions;
-    shares.write<double>("positions", {sites, 3}, "as given; nm for a grid",
+    shares.write<double>("positions", {hsize_t(model.size), 3}, "as given; nm for a grid",
                          {reinterpret_cast<const double*>(positions.data()), 3 * positions.size()});
   }
   if (file != nullptr) file->close();
 }
 
-/// A heading starts with a letter and is quoted, so that no name becomes a formula or a column.
-std::string transmission_csv(const Model& model, const Results& results) {
-  const std::vector<std::string> names = lead_names(model);
-  const std::size_t leads = names.size();
-  std::string text = "energy_eV";
-  for (std::size_t k = 0; k < leads * leads; ++k) {
-    if (k / leads == k % leads) continue;
-    text += ",\"";
-    for (const char c : fmt::format("T {} -> {}", names[k % leads], names[k / leads])) {
-      text.append(c == '"' ? 2 : 1, c == '\n' || c == '\r' ? ' ' : c);
-    }
-    text += '"';
-  }
-  for (std::size_t e = 0; e < results.energy.size(); ++e) {
-    text += fmt::format("\n{}", results.energy[e]);
-    for (std::size_t k = 0; k < leads * leads; ++k) {
-      if (k / leads != k % leads) text += fmt::format(",{}", results.transmission[e * leads * leads + k]);
-    }
-  }
-  return text + "\n";
-}
-
 io::Json report_of(const Model& model, const Results& results, const RunFacts& facts) {
-  const auto or_null = [](const std::optional<double>& value) {
-    return value ? io::Json(*value) : io::Json();
-  };
   std::vector<std::string> notes = model.file_notes;
   notes.insert(notes.end(), results.notes.begin(), results.notes.end());
   io::Json per_rank = io::Json::array();
   for (const std::int64_t bytes : facts.peak_bytes) per_rank.push_back({{"peak_bytes", bytes}});
-  return {{"format", results_format},
-          {"version", version()},
-          {"orbitals", model.size},
-          {"leads", lead_names(model)},
-          {"energies", results.energy.size()},
-          {"energies_resumed", results.energies_resumed},
-          {"ranks", facts.ranks},
-          {"energy_groups", results.energy_groups},
-          {"seconds", {{"setup", facts.setup_seconds}, {"sweep", facts.sweep_seconds}}},
-          {"conductance", or_null(results.conductance)},
-          {"linear_conductance", or_null(results.linear_conductance)},
-          {"integration", results.integration ? io::Json{{"points", results.integration->points},
-                                                         {"error", results.integration->error}}
-                                              : io::Json()},
-          {"current", results.current},
-          {"conservation_error", or_null(results.conservation_error)},
-          {"notes", notes},
-          {"warnings", results.warnings},
-          {"per_rank", per_rank}};
+  io::Json report{{"format", results_format},
+                  {"version", version()},
+                  {"orbitals", model.size},
+                  {"leads", model.lead_names()},
+                  {"energies", results.energy.size()},
+                  {"kpoints", model.kpoints.size()},
+                  {"subsystems", model.subsystems.size()},
+                  {"energies_resumed", results.energies_resumed},
+                  {"ranks", facts.ranks},
+                  {"energy_groups", results.energy_groups},
+                  {"seconds", {{"setup", facts.setup_seconds}, {"sweep", facts.sweep_seconds}}},
+                  {"notes", notes},
+                  {"per_rank", per_rank}};
+  report.update(summary_of(results));
+  if (results.bias_points.empty()) return report;
+  report["gates"] = facts.gate_names;
+  for (const Results& point : results.bias_points) report["bias_points"].push_back(summary_of(point));
+  report["transfer_curves"] = io::Json::array();
+  for (const auto& [points, on, off, swing] : results.transfer_curves) {
+    report["transfer_curves"].push_back({{"points", points},
+                                         {"on_current", on},
+                                         {"off_current", off},
+                                         {"swing", swing ? io::Json(*swing) : io::Json()}});
+  }
+  return report;
 }
 
 }  // namespace
 
 void write_results(const Communicator& comm, io::OutputFolder* folder, const Model& model,
-                   const Results& results, const Checkpoints& checkpoints, const RunFacts& facts) {
-  write_hdf5(comm, folder, model, results, checkpoints);
+                   const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
+  write_hdf5(comm, folder, model, results, checkpoints, facts);
   comm.agree();
   if (folder == nullptr) return;
   if (!results.transmission.empty()) folder->stage_text("transmission.csv", transmission_csv(model, results));
+  if (!results.bias_points.empty()) folder->stage_text("iv.csv", iv_csv(model, facts.gate_names, results));
   folder->stage_text("report.json", io::json_text(report_of(model, results, facts)));
-  folder->commit({"transmission.csv"});
-  checkpoints.finish();
+  folder->commit({"transmission.csv", "iv.csv"});
 }
 
 }  // namespace findgf::transport

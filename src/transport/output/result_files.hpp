@@ -9,12 +9,14 @@ struct RunFacts {
   int ranks = 1;
   double setup_seconds = 0;
   double sweep_seconds = 0;
-  std::vector<std::int64_t> peak_bytes;  ///< of each rank
+  std::vector<std::int64_t> peak_bytes{};  ///< of each rank
+  std::vector<std::string> gate_names{};
 };
 
-/// Writes results.h5, transmission.csv and report.json. The first rank, which alone has the `folder`, takes
-/// the others' shares one at a time, and the arrays for each energy from the checkpoints. Collective.
+/// Writes results.h5, the CSV files and report.json. The first rank, which alone has the `folder`, takes
+/// the others' shares one at a time, and the arrays for each energy from the `checkpoints` if they are left
+/// there. Collective.
 void write_results(const Communicator& comm, io::OutputFolder* folder, const Model& model,
-                   const Results& results, const Checkpoints& checkpoints, const RunFacts& facts);
+                   const Results& results, const Checkpoints* checkpoints, const RunFacts& facts);
 
 }  // namespace findgf::transport

@@ -42,10 +42,10 @@ double error_for_open_channel(const Model& model, std::span<const double> energi
   const Contact& first = model.contacts.front();
   const Contact& other = *std::ranges::max_element(
       model.contacts, {}, [&](const Contact& contact) { return std::abs(contact.mu - first.mu); });
-  if (other.mu == first.mu) return 0;
+  if (other.mu == first.mu || model.supply_dimensions() > 0) return 0;
   double sum = 0;
   for (std::size_t k = 0; const double weight : trapezoid_weights(energies)) {
-    sum += weight * (first.occupation(energies[k]) - other.occupation(energies[k]));
+    sum += weight * (model.occupation(first, energies[k]) - model.occupation(other, energies[k]));
     ++k;
   }
   // ∫ f dE from E on.
@@ -75,7 +75,9 @@ void report_conservation(const Model& model, std::span<const double> currents, d
   for (auto row = currents.begin(); row != currents.end(); row += leads)
     worst = std::max(worst, std::abs(std::accumulate(row, row + leads, 0.0)));
   results.conservation_error = std::max(worst / largest, results.conservation_error.value_or(0));
-  if (worst > std::max(1e-6, model.is_dephased() ? model.dephasing.tolerance : 0) * largest) {
+  if (worst > std::max({1e-6, model.is_dephased() ? model.dephasing.tolerance : 0,
+                        model.is_coupled() ? 10 * model.born.tolerance : 0}) *
+                  largest) {
     results.warnings.push_back(fmt::format("current is conserved only to {:.1e}", worst / largest));
   }
 }
@@ -97,7 +99,7 @@ void warn_of_energies(const Model& model, std::span<const double> energies, cons
        "the system is close to a bound state or a flat band, and the results have lost digits");
   warn([](const Scalars& at) { return at.shift == 0 && at.lead_uncertainty > 1e-7; },
        "a lead is on a band edge or close to a flat band, and its modes have lost digits");
-  if (model.is_dephased() && Needs(model, Point::spectrum).lesser) {
+  if (model.is_dephased() && !model.is_coupled() && Needs(model, Point::spectrum).lesser) {
     warn([](const Scalars& at) { return at.open_channels == 0; },
          "no lead has an open channel, so the states are filled with the mean of the leads' Fermi functions");
     warn([](const Scalars& at) { return at.occupation_error > 0; },
@@ -117,7 +119,8 @@ void warn_of_grid(const Model& model, std::span<const double> energies, const Po
                   std::array<double, 3> errors, bool starts_below_spectrum,
                   std::vector<std::string>& warnings) {
   const auto warn = [&](const std::string& what) {
-    warnings.push_back(what + "; [integration] chooses its own energies");
+    warnings.push_back(what + (model.is_coupled() ? "; give a wider or a finer grid in [energy]"
+                                                  : "; [integration] chooses its own energies"));
   };
   constexpr double tail = 5;  // in kT; it leaves out under 1 %
   const auto [low, high] = window_of(model, tail);
@@ -157,6 +160,8 @@ void warn_of_grid(const Model& model, std::span<const double> energies, const Po
   if (!levels.empty() && (wanted.density || model.is_biased()))
     warn(at_energies(levels) +
          ", a level or a band edge is narrower than the step, so the integrals miss its share");
+  if (!wanted.density && !starts_below_spectrum && model.supply_dimensions() > 0)
+    warn(fmt::format("the currents leave out the states below {:g} eV", energies.front()));
   if (!wanted.density) return;
   const std::vector<double> edges =
       where(energies, table, [](const Scalars& at) { return at.shift > 0 || at.lead_uncertainty > 1e-9; });
@@ -165,7 +170,8 @@ void warn_of_grid(const Model& model, std::span<const double> energies, const Po
          ", a point lies on a band edge or a level, where the density's integrand has no bound");
   if (!starts_below_spectrum) {
     warn(fmt::format(
-        "the density leaves out the states below {:g} eV{}", energies.front(),
+        "the density{} out the states below {:g} eV{}",
+        model.supply_dimensions() > 0 ? " and the currents leave" : " leaves", energies.front(),
         table.scalars.front().open_channels > 0 ? ", where the leads still have open channels" : ""));
   }
 }

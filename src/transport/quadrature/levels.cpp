@@ -84,7 +84,10 @@ std::vector<Panel> zoomed(const Panel& panel, Complex pole) {
                       const OnPath place = path(centre + width * std::sinh(u));
                       return OnPath{place.energy, place.slope * width * std::cosh(u)};
                     },
-                    std::asinh((panel.from - centre) / width), std::asinh((panel.to - centre) / width)};
+                    std::asinh((panel.from - centre) / width),
+                    std::asinh((panel.to - centre) / width),
+                    {},
+                    panel.subsystem};
   // The resonance becomes 1/cosh u, and the background grows as cosh u.
   std::vector<double> cuts{0};
   for (const double end : {whole.from, whole.to}) {

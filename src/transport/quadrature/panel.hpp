@@ -21,6 +21,7 @@ struct Panel {
   double to = 1;
   /// On the contour, the known factor of the integrand.
   std::function<Complex(Complex)> occupation{};
+  int subsystem = 0;
 
   /// For t from −1 to 1.
   [[nodiscard]] OnPath at(double t) const {
@@ -46,7 +47,7 @@ struct Panel {
     std::ranges::sort(cuts);
     std::vector<Panel> pieces;
     for (double start = from; const double cut : cuts) {
-      if (cut > start) pieces.push_back({kind, path, start, cut, occupation});
+      if (cut > start) pieces.push_back({kind, path, start, cut, occupation, subsystem});
       start = cut;
     }
     return pieces;

@@ -8,6 +8,7 @@
 #include "io/text_file.hpp"
 #include "parallel/memory.hpp"
 #include "transport/readers/device_readers.hpp"
+#include "transport/readers/grid_tables.hpp"
 #include "transport/readers/job_archive.hpp"
 
 namespace findgf::transport {
@@ -27,7 +28,8 @@ class JobReader {
                              job_.notes)),
         top_(file, document_, "",
              {"device", "wannier90", "grid", "lead", "energy", "integration", "dephasing", "output",
-              "spin_degeneracy", "format"}) {}
+              "spin_degeneracy", "format", "kpoints", "valley", "poisson", "region", "gate", "phonon",
+              "born"}) {}
 
   Job read() && {
     if (top_.number("format", device_format) != device_format) {
@@ -38,13 +40,21 @@ class JobReader {
     if (top_.has("energy")) read_energies(top_.table("energy", {"values", "min", "max", "count"}));
     if (top_.has("integration")) {
       read_integration(top_.table("integration", {"tolerance", "max_points"}));
-    } else if (!top_.has("energy")) {
+    } else if (!top_.has("energy") && !top_.has("phonon")) {
       job_.integration.emplace();
     }
     if (top_.has("dephasing"))
       read_dephasing(top_.table("dephasing", {"strength", "tolerance", "max_iterations"}));
-    if (top_.has("output")) read_output(top_.table("output", {"observables", "per_energy"}));
+    if (top_.has("output")) read_output(top_.table("output", {"observables", "per_energy", "eigenvalues"}));
+    if (top_.has("kpoints")) read_kpoints(top_.table("kpoints", {"mesh", "values", "weights"}));
+    read_phonons();
     read_device();
+    if (!top_.has("spin_degeneracy") && !top_.has("grid") && !job_.device.is_spin_polarised &&
+        (job_.observables.density || job_.observables.current || job_.observables.bond_current)) {
+      job_.notes.emplace_back(
+          "each orbital counts for two spins; a model that has spin among its orbitals needs spin_degeneracy "
+          "= 1");
+    }
     return std::move(job_);
   }
 
@@ -86,6 +96,43 @@ class JobReader {
       throw section.error("tolerance", "must be between 0 and 1");
   }
 
+  void read_kpoints(const Section& section) {
+    if (section.has("mesh") == section.has("values") || (section.has("mesh") && section.has("weights")))
+      throw section.error("mesh", "or else values, perhaps with weights, must be given");
+    if (section.has("mesh")) {
+      const std::vector<int> mesh = section.wholes("mesh", 1, 1'000'000);
+      if (mesh.empty() || mesh.size() > 2)
+        throw section.error("mesh",
+                            "must have one number for each of the two lattice vectors across the current");
+      job_.kpoints = kpoint_mesh(mesh[0], mesh.size() > 1 ? mesh[1] : 1);
+      return;
+    }
+    for (const std::array<double, 2>& k : section.pairs("values")) job_.kpoints.push_back({k});
+    if (!section.has("weights")) return;
+    const std::vector<double> weights = section.numbers("weights");
+    if (weights.size() != job_.kpoints.size() || std::ranges::min(weights) <= 0)
+      throw section.error("weights", "must have one number above 0 for each of the values");
+    for (std::size_t k = 0; k < weights.size(); ++k) job_.kpoints[k].weight = weights[k];
+  }
+
+  void read_phonons() {
+    for (const Section& section : top_.tables("phonon", {"energy", "strength", "temperature"})) {
+      const Phonon& phonon =
+          job_.phonons.emplace_back(Phonon{section.number("energy"), section.number("strength"),
+                                           section.number("temperature", Phonon().temperature)});
+      if (phonon.energy <= 0)
+        throw section.error("energy", "must be above 0; [dephasing] is for elastic scattering");
+      if (phonon.strength < 0) throw section.error("strength", "cannot be negative");
+      if (phonon.temperature < 0) throw section.error("temperature", "cannot be negative");
+    }
+    if (!top_.has("born")) return;
+    const Section born = top_.table("born", {"tolerance", "max_iterations"});
+    job_.born = {born.number("tolerance", job_.born.tolerance),
+                 born.whole("max_iterations", 1, 1'000'000, job_.born.max_iterations)};
+    if (job_.born.tolerance <= 0 || job_.born.tolerance >= 1)
+      throw born.error("tolerance", "must be between 0 and 1");
+  }
+
   void read_output(const Section& output) {
     const auto choose = [&](const std::string& key, const std::map<std::string, bool*>& flags) {
       if (!output.has(key)) return;
@@ -107,7 +154,13 @@ class JobReader {
                            {"dos", &wanted.dos},
                            {"density", &wanted.density},
                            {"current", &wanted.current},
-                           {"bond_current", &wanted.bond_current}});
+                           {"bond_current", &wanted.bond_current},
+                           {"shot_noise", &wanted.shot_noise},
+                           {"transmission_k", &wanted.transmission_k},
+                           {"reflection", &wanted.reflection},
+                           {"bulk_transmission", &wanted.bulk_transmission},
+                           {"lead_dos", &wanted.lead_dos}});
+    wanted.eigenvalues = output.whole("eigenvalues", 0, 10000, 0);
     choose("per_energy", {{"ldos", &wanted.ldos}, {"spectral_density", &wanted.spectral_density}});
   }
 
@@ -121,21 +174,30 @@ class JobReader {
     if (top_.has("device"))
       keys.insert(keys.end(), {"h00", "h01", "coupling", "s00", "s01", "coupling_overlap"});
     const std::vector<Section> leads = top_.tables("lead", keys);
+    if (leads.empty()) throw top_.error("lead", "is missing");
+    for (const char* key : {"valley", "poisson", "region", "gate"}) {
+      if (top_.has(key) && !top_.has("grid")) throw top_.error(key, "is only for a [grid]");
+    }
+    if (top_.has("kpoints") && top_.has("grid"))
+      throw top_.error("kpoints", "is not for a [grid], which has grid.free_dimensions instead");
     if (!top_.has("device") && leads.size() != 2) {
       throw top_.error("lead",
                        fmt::format("stands {} times, but this kind of device has two leads", leads.size()));
     }
     if (top_.has("device")) {
-      job_.device = reader_.matrices(top_.table("device", {"hamiltonian", "overlap", "positions"}), leads);
+      job_.device =
+          reader_.matrices(top_.table("device", {"hamiltonian", "overlap", "positions", "cells"}), leads);
     } else if (top_.has("grid")) {
-      job_.device = reader_.grid(top_.table("grid", {"shape", "spacing", "effective_mass", "potential"}));
+      reader_.grid(top_, job_);
     } else {
-      job_.device = reader_.wannier90(top_.table("wannier90", {"file", "direction", "cells"}), job_.notes);
+      job_.device =
+          reader_.wannier90(top_.table("wannier90", {"file", "direction", "cells", "repeat", "potential"}),
+                            top_.has("kpoints"), job_.notes);
     }
     for (std::size_t k = 0; k < leads.size(); ++k) {
       Lead& lead = job_.device.leads[k];
       lead.name = leads[k].has("name") ? leads[k].text("name") : fmt::format("lead{}", k);
-      lead.mu = leads[k].number("mu");
+      std::tie(lead.mu, lead.mu_sweep) = read_sweep(leads[k], "mu");
       lead.temperature = leads[k].number("temperature", lead.temperature);
       if (lead.temperature < 0) throw leads[k].error("temperature", "cannot be negative");
     }

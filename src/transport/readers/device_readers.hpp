@@ -14,8 +14,9 @@ struct DeviceReader {
   double memory;  ///< of a rank
 
   [[nodiscard]] Device matrices(const Section& section, const std::vector<Section>& leads) const;
-  [[nodiscard]] Device grid(const Section& section) const;
-  Device wannier90(const Section& section, std::vector<std::string>& notes) const;
+  /// `top` is the whole file, which may have the tables for a Poisson too.
+  void grid(const Section& top, Job& job) const;
+  Device wannier90(const Section& section, bool has_kpoints, std::vector<std::string>& notes) const;
 };
 
 }  // namespace findgf::transport

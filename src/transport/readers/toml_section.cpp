@@ -151,8 +151,23 @@ std::string Section::text(const std::string& key) const {
   throw error(key, "must be a text in quotes");
 }
 
+bool Section::flag(const std::string& key) const {
+  if (const auto value = required(key).value_exact<bool>()) return *value;
+  throw error(key, "must be true or false, without quotes");
+}
+
 std::filesystem::path Section::path(const std::string& key) const {
-  const std::string given = text(key);
+  return resolved(key, text(key));
+}
+
+std::vector<std::filesystem::path> Section::paths(const std::string& key) const {
+  if (!is_list(key)) return {path(key)};
+  std::vector<std::filesystem::path> found;
+  for (const std::string& given : texts(key)) found.push_back(resolved(key, given));
+  return found;
+}
+
+std::filesystem::path Section::resolved(const std::string& key, const std::string& given) const {
   std::filesystem::path path = file_.parent_path() / given;
   // Between double quotes, \t and the like have become control characters.
   const bool had_backslash = std::ranges::any_of(given, [](unsigned char c) { return c == '\\' || c < ' '; });
@@ -177,6 +192,30 @@ std::vector<double> Section::numbers(const std::string& key) const {
   return values;
 }
 
+std::vector<int> Section::wholes(const std::string& key, int least, int most) const {
+  std::vector<int> values;
+  for (const double value : numbers(key)) {
+    if (value != std::floor(value) || value < least || value > most)
+      throw error(key,
+                  "must hold whole numbers from " + std::to_string(least) + " to " + std::to_string(most));
+    values.push_back(static_cast<int>(value));
+  }
+  return values;
+}
+
+std::vector<std::array<double, 2>> Section::pairs(const std::string& key) const {
+  std::vector<std::array<double, 2>> values;
+  for (const toml::node* item : items(key)) {
+    const toml::array* pair = item->as_array();
+    if (pair == nullptr || pair->empty() || pair->size() > 2)
+      throw error(key,
+                  "must be a list of pairs, one number for each lattice vector across, as [[0, 0], [1, 0]]");
+    values.push_back({number_in((*pair)[0], key), pair->size() > 1 ? number_in((*pair)[1], key) : 0});
+  }
+  if (values.empty()) throw error(key, "is empty");
+  return values;
+}
+
 std::vector<std::string> Section::texts(const std::string& key) const {
   std::vector<std::string> values;
   for (const toml::node* item : items(key)) {
@@ -193,6 +232,7 @@ Section Section::table(const std::string& key, const std::vector<std::string>& k
 
 std::vector<Section> Section::tables(const std::string& key, const std::vector<std::string>& known) const {
   std::vector<Section> sections;
+  if (!has(key)) return sections;
   for (const toml::node* item : items(key)) {
     if (!item->is_table()) throw error(key, "must be tables, each written [[" + key + "]]");
     sections.emplace_back(file_, *item->as_table(), key, known);

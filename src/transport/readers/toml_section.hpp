@@ -2,6 +2,7 @@
 
 #include <toml++/toml.h>
 
+#include <array>
 #include <filesystem>
 #include <findgf/error.hpp>
 #include <optional>
@@ -22,6 +23,8 @@ class Section {
 
   [[nodiscard]] const std::filesystem::path& file() const { return file_; }
   [[nodiscard]] bool has(const std::string& key) const { return table_.contains(key); }
+  [[nodiscard]] bool is_list(const std::string& key) const { return required(key).is_array(); }
+  [[nodiscard]] bool is_text(const std::string& key) const { return required(key).is_string(); }
   [[nodiscard]] Error error(const std::string& key, const std::string& cause) const;
 
   [[nodiscard]] double number(const std::string& key, std::optional<double> fallback = {}) const;
@@ -30,16 +33,23 @@ class Section {
   [[nodiscard]] std::string text(const std::string& key) const;
   /// Relative to the file.
   [[nodiscard]] std::filesystem::path path(const std::string& key) const;
+  [[nodiscard]] std::vector<std::filesystem::path> paths(const std::string& key) const;
+  [[nodiscard]] bool flag(const std::string& key) const;
   [[nodiscard]] std::vector<double> numbers(const std::string& key) const;
+  [[nodiscard]] std::vector<int> wholes(const std::string& key, int least, int most) const;
+  /// A list of lists of one or two numbers, of which the second is 0 if left out.
+  [[nodiscard]] std::vector<std::array<double, 2>> pairs(const std::string& key) const;
   [[nodiscard]] std::vector<std::string> texts(const std::string& key) const;
 
   [[nodiscard]] Section table(const std::string& key, const std::vector<std::string>& known) const;
+  /// None if the key is not there.
   [[nodiscard]] std::vector<Section> tables(const std::string& key,
                                             const std::vector<std::string>& known) const;
 
  private:
   [[nodiscard]] const toml::node& required(const std::string& key) const;
   [[nodiscard]] std::vector<const toml::node*> items(const std::string& key) const;
+  [[nodiscard]] std::filesystem::path resolved(const std::string& key, const std::string& given) const;
   [[nodiscard]] double number_in(const toml::node& node, const std::string& key) const;
 
   const std::filesystem::path& file_;

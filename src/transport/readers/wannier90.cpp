@@ -5,6 +5,8 @@
 #include <algorithm>
 
 #include "io/text_file.hpp"
+#include "transport/model/mesh.hpp"
+#include "transport/model/subsystem.hpp"
 #include "transport/readers/wannier90_files.hpp"
 
 namespace findgf::transport {
@@ -29,19 +31,29 @@ fs::path beside(const fs::path& path, const std::string& ending) {
   return {};
 }
 
-using Blocks = std::map<int, ZMatrix>;
+using wannier90::Cell;
+using Blocks = std::map<Cell, ZMatrix>;
 
-Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis,
+/// The lattice vectors in the wire's order.
+Cell axes_from(int along) {
+  return {along, along == 0 ? 1 : 0, along == 2 ? 1 : 2};
+}
+
+Cell opposite(const Cell& cell) {
+  return {-cell[0], -cell[1], -cell[2]};
+}
+
+Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, bool keeps_across,
                     std::vector<std::string>& notes) {
   const int m = hoppings.orbitals;
   const fs::path wsvec = beside(path, "_wsvec.dat");
-  const auto shifts = wsvec.empty() ? std::nullopt : wannier90::read_wsvec(wsvec, hoppings, axis);
+  const auto shifts = wsvec.empty() ? std::nullopt : wannier90::read_wsvec(wsvec, hoppings);
   if (!wsvec.empty())
     notes.push_back(wsvec.filename().string() +
                     (shifts ? " is applied"
                             : " is not applied again: its heading says that the hoppings have it already"));
   Blocks blocks;
-  const auto block_at = [&](int distance) -> ZMatrix& {
+  const auto block_at = [&](const Cell& distance) -> ZMatrix& {
     if (!blocks.contains(distance) && static_cast<double>(blocks.size() + 1) * m * m > most_block_entries) {
       throw io::input_error(
           path, 0,
@@ -51,7 +63,8 @@ Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis,
     }
     return blocks.try_emplace(distance, m, m).first->second;
   };
-  block_at(0);
+  block_at({});
+  bool is_periodic = false;
   for (const auto& [key, value] : hoppings.entries) {
     if (shifts && !shifts->contains(key)) {
       throw io::input_error(wsvec, 0,
@@ -59,23 +72,28 @@ Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis,
                                         key[0], key[1], key[2], key[3], key[4], path.filename().string()));
     }
     if (value == 0.0) continue;
-    const std::vector<int> spread = shifts ? shifts->at(key) : std::vector{0};
-    for (const int shift : spread) {
-      block_at(-key[axis] - shift);
-      block_at(key[axis] + shift)(key[3] - 1, key[4] - 1) += value / static_cast<double>(spread.size());
+    const std::vector<Cell> spread = shifts ? shifts->at(key) : std::vector{Cell{}};
+    for (const Cell& shift : spread) {
+      Cell distance = axes_from(axis);
+      for (int& steps : distance) steps = key[steps] + shift[steps];
+      is_periodic = is_periodic || distance[1] != 0 || distance[2] != 0;
+      if (!keeps_across) distance = {distance[0]};
+      block_at(opposite(distance));
+      block_at(distance)(key[3] - 1, key[4] - 1) += value / static_cast<double>(spread.size());
     }
   }
+  if (is_periodic && !keeps_across) notes.push_back(one_kpoint_note({}));
   for (auto& [distance, block] : blocks) {
-    if (distance < 0) continue;
-    const ZMatrix mirrored = blocks.at(-distance).adjoint();
+    if (distance < Cell{}) continue;
+    const ZMatrix mirrored = blocks.at(opposite(distance)).adjoint();
     if (const double off = (block - mirrored).largest(); off > printed_precision) {
       throw io::input_error(
           path, 0,
           fmt::format("H is not Hermitian: the hoppings over {} cells differ from those back by {:.2g} eV",
-                      distance, off));
+                      distance[0], off));
     }
     block = 0.5 * (block + mirrored);
-    blocks.at(-distance) = block.adjoint();
+    blocks.at(opposite(distance)) = block.adjoint();
   }
   return blocks;
 }
@@ -87,15 +105,28 @@ struct Cells {
   int count;
 };
 
-SparseMatrix between(const Blocks& blocks, Cells from, Cells to, const std::string& origin, Stretch own) {
-  const int m = blocks.at(0).rows();
-  SparseMatrix matrix{from.count * m, to.count * m, {}, {}, {}, origin};
-  for (auto a = static_cast<int>(own.first); a < own.end; ++a) {
-    for (const auto& [distance, block] : blocks) {
-      const int b = (from.first + a * from.step + distance - to.first) * to.step;
-      for (int k = 0; k < m * m && b >= 0 && b < to.count; ++k) {
-        if (block.data()[k] != 0.0) matrix.add(a * m + k % m, b * m + k / m, block.data()[k]);
+SparseMatrix between(const WannierWire& wire, std::array<int, 2> repeat, Cells from, Cells to, Stretch own) {
+  const int m = wire.orbitals();
+  const int copies = repeat[0] * repeat[1];
+  const bool is_periodic =
+      std::ranges::any_of(wire.blocks, [](const auto& at) { return at.first != Cell{at.first[0]}; });
+  SparseMatrix matrix{from.count * copies * m, to.count * copies * m, {}, {}, {}, wire.origin};
+  for (auto row = static_cast<int>(own.first * copies); row < own.end * copies; ++row) {
+    const std::array<int, 2> place{row % copies / repeat[1], row % repeat[1]};
+    for (const auto& [distance, block] : wire.blocks) {
+      int col = (from.first + row / copies * from.step + distance[0] - to.first) * to.step;
+      if (col < 0 || col >= to.count) continue;
+      std::array<int, 2> cell{};
+      for (int axis = 0; axis < 2; ++axis) {
+        const int reached = place[axis] + distance[axis + 1];
+        const int within = (reached % repeat[axis] + repeat[axis]) % repeat[axis];
+        cell[axis] = (reached - within) / repeat[axis];
+        col = col * repeat[axis] + within;
       }
+      for (int k = 0; k < m * m; ++k) {
+        if (block.data()[k] != 0.0) matrix.add(row * m + k % m, col * m + k / m, block.data()[k]);
+      }
+      if (is_periodic) matrix.cells.resize(matrix.values.size(), cell);
     }
   }
   return matrix;
@@ -113,17 +144,18 @@ void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierW
     wire.notes.push_back(std::string("the pictures get no positions: ") + error.what());
     return;
   }
-  if (hoppings.lattice) {
-    wire.period = (*hoppings.lattice)[axis];
-  } else {
+  for (std::size_t k = 0; const int along : axes_from(axis)) {
     const auto [least, most] =
-        std::ranges::minmax(hoppings.centres, {}, [&](const auto& point) { return point[axis]; });
-    wire.period[axis] = most[axis] - least[axis] + 1;
+        std::ranges::minmax(hoppings.centres, {}, [&](const auto& point) { return point[along]; });
+    wire.lattice[k][along] = most[along] - least[along] + 1;
+    if (hoppings.lattice) wire.lattice[k] = (*hoppings.lattice)[along];
+    for (double& length : wire.lattice[k++]) length *= nm_in_an_angstrom;
+  }
+  if (!hoppings.lattice) {
     wire.notes.emplace_back(
         "there is no .win file with the lattice vectors, so the pictures set the cells side by side");
   }
   wire.centres = std::move(hoppings.centres);
-  for (double& length : wire.period) length *= nm_in_an_angstrom;
   for (auto& centre : wire.centres) {
     for (double& coordinate : centre) coordinate *= nm_in_an_angstrom;
   }
@@ -139,10 +171,10 @@ double WannierWire::hoppings_in_a_cell() const {
   return static_cast<double>(count);
 }
 
-WannierWire read_wannier90(const fs::path& file, int direction, int cells) {
+WannierWire read_wannier90(const fs::path& file, int direction, int cells, bool keeps_across) {
   Hoppings hoppings = wannier90::read_hoppings(file);
   WannierWire wire{file.string()};
-  wire.blocks = blocks_along(file, hoppings, direction - 1, wire.notes);
+  wire.blocks = blocks_along(file, hoppings, direction - 1, keeps_across, wire.notes);
   const int m = wire.orbitals();
   const int reach = wire.reach();
   if (reach == 0) {
@@ -163,22 +195,30 @@ WannierWire read_wannier90(const fs::path& file, int direction, int cells) {
   return wire;
 }
 
-Device make_device_share(const WannierWire& wire, int cells, Stretch own) {
+Device make_device_share(const WannierWire& wire, int cells, std::array<int, 2> repeat, Stretch own,
+                         std::span<const double> potential) {
   const int reach = wire.reach();
-  const auto rows = [&](Cells from, Cells to, Stretch some) {
-    return between(wire.blocks, from, to, wire.origin, some);
-  };
+  const auto rows = [&](Cells from, Cells to, Stretch some) { return between(wire, repeat, from, to, some); };
   const Cells inside{0, 1, cells};
   Device device{rows(inside, inside, own)};
+  SparseMatrix& h = device.hamiltonian;
+  const std::array shape{cells, repeat[0], repeat[1]};
+  const std::int64_t copies = repeat[0] * repeat[1];
+  for (auto row = static_cast<Index>(own.first * copies * wire.orbitals()); const double value : potential) {
+    h.add(row, row, value);
+    ++row;
+  }
+  if (!h.cells.empty()) h.cells.resize(h.values.size());
   for (const Cells layer : {Cells{-1, -1, reach}, Cells{cells, 1, reach}}) {
     const Cells next{layer.first + reach * layer.step, layer.step, reach};
     const Stretch touching = layer.step < 0 ? Stretch{0, reach} : Stretch{cells - reach, cells};
     device.leads.push_back(
         {"", rows(layer, layer, {0, reach}), rows(layer, next, {0, reach}), rows(inside, layer, touching)});
   }
-  for (std::int64_t cell = own.first; cell < own.end; ++cell) {
+  for (std::int64_t cell = own.first * copies; cell < own.end * copies; ++cell) {
+    const std::array<int, 3> steps = indices_of(shape, cell);
     for (std::array<double, 3> position : wire.centres) {
-      for (int axis = 0; axis < 3; ++axis) position[axis] += static_cast<double>(cell) * wire.period[axis];
+      for (int k = 0; k < 9; ++k) position[k % 3] += steps[k / 3] * wire.lattice[k / 3][k % 3];
       device.positions.push_back(position);
     }
   }

@@ -255,23 +255,23 @@ Hoppings read_hoppings(const std::filesystem::path& path) {
   return hoppings;
 }
 
-std::optional<std::map<Key, std::vector<int>>> read_wsvec(const std::filesystem::path& path,
-                                                          const Hoppings& hoppings, int axis) {
+std::optional<std::map<Key, std::vector<Cell>>> read_wsvec(const std::filesystem::path& path,
+                                                           const Hoppings& hoppings) {
   Records records(path);
-  return records.guarded([&]() -> std::optional<std::map<Key, std::vector<int>>> {
+  return records.guarded([&]() -> std::optional<std::map<Key, std::vector<Cell>>> {
     std::string heading = records.heading();
     std::erase_if(heading, [](char c) { return c == ' ' || c == '.'; });
     if (heading.find("write_ndegen_applied=t") != std::string::npos) return std::nullopt;
     records.expect_lines(10 * static_cast<double>(hoppings.entries.size()));
-    std::map<Key, std::vector<int>> shifts;
+    std::map<Key, std::vector<Cell>> shifts;
     while (!records.ahead().empty()) {
       Fields fields = records.next("a hopping", 5, 0);
-      std::vector<int>& list = shifts[read_key(fields, hoppings.orbitals)];
+      std::vector<Cell>& list = shifts[read_key(fields, hoppings.orbitals)];
       for (int count = read_count(records, "the number of shifts", 1000); count > 0; --count) {
         fields = records.next("a shift", 3, 0);
         Key shift{};
         read_cell(fields, shift);
-        list.push_back(shift[axis]);
+        list.push_back({shift[0], shift[1], shift[2]});
       }
     }
     return shifts;

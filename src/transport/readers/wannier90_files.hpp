@@ -13,6 +13,7 @@ namespace findgf::transport::wannier90 {
 
 /// R, then the two orbitals from 1.
 using Key = std::array<int, 5>;
+using Cell = std::array<int, 3>;
 /// In ångströms.
 using Point = std::array<double, 3>;
 using Lattice = std::array<Point, 3>;
@@ -27,10 +28,10 @@ struct Hoppings {
 /// A _hr.dat, dense or in WannierTools' sparse layout, or a _tb.dat. The content says which.
 Hoppings read_hoppings(const std::filesystem::path& path);
 
-/// The shifts along `axis` over which each hopping is spread. Nothing if the heading says that the hoppings
+/// The lattice vectors over which each hopping is spread. Nothing if the heading says that the hoppings
 /// have been spread already.
-std::optional<std::map<Key, std::vector<int>>> read_wsvec(const std::filesystem::path& path,
-                                                          const Hoppings& hoppings, int axis);
+std::optional<std::map<Key, std::vector<Cell>>> read_wsvec(const std::filesystem::path& path,
+                                                           const Hoppings& hoppings);
 
 /// From a _centres.xyz.
 std::vector<Point> read_centres(const std::filesystem::path& path, int orbitals);

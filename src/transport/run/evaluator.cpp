@@ -1,6 +1,7 @@
 #include "transport/run/evaluator.hpp"
 
 #include "transport/observables/observables.hpp"
+#include "transport/observables/resolved.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -22,66 +23,83 @@ Evaluator::Evaluator(const Communicator& all, const Model& model, const RunOptio
               }),
       leaders_(all.split(groups_.own().is_root() ? 0 : 1)),
       spare_bytes_(std::max(0.0, all.reduced(groups_.solver().spare_bytes(), MPI_MIN))),
-      points_in_a_task_(all.reduced(groups_.solver().leads().energies_at_once(), MPI_MIN)) {
-  if (use == Use::once) return;
-  groups_.solver().leads().keep_up_to(share_for_leads * spare_bytes_);
+      leads_at_once_(all.reduced(groups_.solver().leads().energies_at_once(), MPI_MIN)) {
+  if (use == Use::once && model.subsystems.size() == 1) return;
+  groups_.solver().keep_leads_up_to(share_for_leads * spare_bytes_, use == Use::repeatedly);
   spare_bytes_ *= 1 - share_for_leads;
 }
 
 Evaluator::Tasks Evaluator::tasks_for(std::span<const Point> points,
-                                      std::span<const Checkpoints::Place> places) const {
-  std::map<int, std::vector<std::size_t>> by_owner;
+                                      std::span<const Checkpoints::Place> places,
+                                      const Coupling* coupling) const {
+  std::map<std::pair<int, int>, std::vector<std::size_t>> lists;  // by owner and subsystem
   for (std::size_t k = 0; k < points.size(); ++k) {
     const auto known = group_of_.find(points[k]);
+    const int had_it = known != group_of_.end() ? known->second : Dispatcher::anyone;
     if (places[k].file < 0)
-      by_owner[known != group_of_.end() ? known->second : Dispatcher::anyone].push_back(k);
+      lists[{coupling != nullptr ? coupling->group_of(points[k]) : had_it, points[k].subsystem}].push_back(k);
   }
+  // Turning to another subsystem takes work, so a group stays with one while many points are left.
+  std::size_t left = model_.subsystems.size() > 1 ? points.size() : 0;
   Tasks tasks;
-  for (const auto& [owner, list] : by_owner) {
+  for (const auto& [key, list] : lists) {
+    const int owner = key.first;
     // Several tasks for each group keep them level.
     const std::size_t parts = owner == Dispatcher::anyone ? 2 * groups_.count() - 1 : 1;
-    const std::size_t size = std::clamp<std::size_t>(list.size() / parts, 1, points_in_a_task_);
     for (auto first = list.begin(); first != list.end(); first += std::ssize(tasks.points.back())) {
+      constexpr std::size_t longest = 32;  // for the progress and a stop
+      const std::size_t stay = coupling != nullptr ? longest : std::min(longest, left / 4 / groups_.count());
+      const std::size_t size =
+          std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
       tasks.points.emplace_back(first, first + std::min<std::ptrdiff_t>(size, list.end() - first));
       tasks.owners.push_back(owner);
+      left -= std::min(left, tasks.points.back().size());
     }
   }
   return tasks;
 }
 
 void Evaluator::work(std::span<const Point> points, const Tasks& tasks, Checkpoints* checkpoints,
-                     const Visit& take) {
+                     const Visit& take, const Coupling* coupling) {
   const Communicator& group = groups_.own();
   PointSolver& solver = groups_.solver();
   for (int task = 0; (task = group.reduced(dispatcher_ ? dispatcher_->next() : -1, MPI_MAX)) >= 0;) {
-    std::vector<Complex> energies;
-    for (const std::size_t k : tasks.points[task]) energies.push_back(points[k].energy);
-    solver.leads().solve_ahead(energies);
-    for (const std::size_t k : tasks.points[task]) {
-      const Record record = observe(solver.solve(points[k]), points[k]);
+    const std::vector<std::size_t>& list = tasks.points[task];
+    for (std::size_t at = 0; at < list.size(); ++at) {
+      const Point& point = points[list[at]];
+      std::vector<Complex> ahead;
+      for (std::size_t k = at; at % leads_at_once_ == 0 && k < std::min(list.size(), at + leads_at_once_);
+           ++k)
+        ahead.push_back(points[list[k]].energy - model_.subsystems[point.subsystem].kinetic);
+      if (ahead.size() > 1) solver.leads(point.subsystem).solve_ahead(ahead);
+      const Record record = observe(
+          solver.solve(point, coupling != nullptr ? coupling->scattering_at(point) : Scattering()), point);
       if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
-      take(k, record);
+      take(list[at], record);
       if (dispatcher_) dispatcher_->count_point();
     }
   }
 }
 
 PointTable Evaluator::evaluate(std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
-                               const Visit& visit) {
+                               const Visit& visit, const Coupling* coupling) {
   const Communicator& group = groups_.own();
   const std::size_t leads = model_.contacts.size();
+  const bool is_spectrum = !points.empty() && points.front().kind == Point::spectrum;
   PointTable table{leads, std::vector<Scalars>(points.size()),
                    std::vector<double>(points.size() * leads * leads),
-                   std::vector<double>(points.size() * leads)};
+                   std::vector<double>(points.size() * leads),
+                   std::vector<double>(is_spectrum ? points.size() * resolved_width(model_) : 0)};
   std::vector<int> solved_by(points.size());
   const Visit take = [&](std::size_t k, const Record& record) {
     visit(k, record);
     if (!group.is_root()) return;
-    if (record.transmission.size() > leads * leads || record.currents.size() > leads)
-      throw Error(Failure::input, "a checkpoint is of another device");
     table.scalars[k] = record.scalars;
-    std::ranges::copy(record.transmission, &table.transmission[k * leads * leads]);
-    std::ranges::copy(record.currents, &table.currents[k * leads]);
+    for (const auto& [all, row] : PointTable::rows) {
+      const std::size_t width = (table.*all).size() / points.size();
+      require((record.*row).size() <= width, "a checkpoint is of another device");
+      std::ranges::copy(record.*row, (table.*all).data() + k * width);
+    }
     solved_by[k] = groups_.number();
   };
 
@@ -92,15 +110,16 @@ PointTable Evaluator::evaluate(std::span<const Point> points, Checkpoints* check
     if (places[k].file >= 0 && stored++ % groups_.count() == groups_.number())
       take(k, checkpoints->read(places[k], share()));
   }
-  progress = {progress.done + stored, progress.resumed + stored,
-              progress.total + static_cast<int>(points.size())};
+  progress.done += stored;
+  progress.resumed += stored;
+  progress.total += static_cast<int>(points.size());
 
-  const Tasks tasks = tasks_for(points, places);
+  const Tasks tasks = tasks_for(points, places, coupling);
   if (group.is_root()) dispatcher_.emplace(leaders_, tasks.owners, progress, report_);
   all_.agree();
   std::exception_ptr failure;
   try {
-    group.together([&] { work(points, tasks, checkpoints, take); });
+    group.together([&] { work(points, tasks, checkpoints, take, coupling); });
   } catch (...) {
     failure = std::current_exception();
   }
@@ -111,17 +130,16 @@ PointTable Evaluator::evaluate(std::span<const Point> points, Checkpoints* check
   all_.reduce(std::span(reinterpret_cast<double*>(table.scalars.data()),
                         points.size() * sizeof(Scalars) / sizeof(double)),
               MPI_SUM);
-  all_.reduce(std::span(table.transmission), MPI_SUM);
-  all_.reduce(std::span(table.currents), MPI_SUM);
-  if (use_ == Use::once || groups_.count() == 1) return table;
+  for (const auto& [all, row] : PointTable::rows) all_.reduce(std::span(table.*all), MPI_SUM);
+  if (use_ == Use::once || coupling != nullptr || groups_.count() == 1) return table;
   all_.reduce(std::span(solved_by), MPI_SUM);
   for (std::size_t k = 0; k < points.size() && group_of_.size() < most_remembered; ++k)
     group_of_[points[k]] = solved_by[k];
   return table;
 }
 
-std::vector<Bands> Evaluator::bands(double low, double high) {
-  return groups_.solver().leads().bands(all_, low, high);
+std::vector<Bands> Evaluator::bands(int subsystem, double low, double high) {
+  return groups_.solver().leads(subsystem).bands(all_, low, high);
 }
 
 }  // namespace findgf::transport

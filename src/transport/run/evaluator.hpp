@@ -6,6 +6,17 @@
 
 namespace findgf::transport {
 
+/// Scattering that joins the points. Each has its place with one group.
+class Coupling {
+ public:
+  [[nodiscard]] virtual int group_of(const Point& point) const = 0;
+  /// On the ranks of that group.
+  [[nodiscard]] virtual Scattering scattering_at(const Point& point) const = 0;
+
+ protected:
+  ~Coupling() = default;
+};
+
 /// The centre of transport: groups of ranks with their analysis and solvers, set up once, which solve any
 /// batch of points. Every call is collective over all ranks.
 class Evaluator {
@@ -25,25 +36,28 @@ class Evaluator {
   using Visit = std::function<void(std::size_t point, const Record&)>;
   /// Takes the records that `checkpoints` has, if any are given, and adds the others. `progress` counts on.
   PointTable evaluate(std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
-                      const Visit& visit);
+                      const Visit& visit, const Coupling* coupling = nullptr);
 
   /// Of each lead.
-  std::vector<Bands> bands(double low, double high);
+  std::vector<Bands> bands(int subsystem, double low, double high);
 
   [[nodiscard]] Share share() const { return {groups_.rows().sites, groups_.rows().bonds}; }
   [[nodiscard]] int group_count() const { return groups_.count(); }
+  [[nodiscard]] int group_number() const { return groups_.number(); }
+  [[nodiscard]] const DeviceRows& rows() const { return groups_.rows(); }
   /// What every rank has left.
   [[nodiscard]] double spare_bytes() const { return spare_bytes_; }
 
  private:
-  /// A few points that one group solves in turn, and whose leads its ranks solve side by side.
+  /// Points of one subsystem that one group solves in turn.
   struct Tasks {
     std::vector<std::vector<std::size_t>> points;
     std::vector<int> owners;
   };
-  [[nodiscard]] Tasks tasks_for(std::span<const Point> points,
-                                std::span<const Checkpoints::Place> places) const;
-  void work(std::span<const Point> points, const Tasks& tasks, Checkpoints* checkpoints, const Visit& take);
+  [[nodiscard]] Tasks tasks_for(std::span<const Point> points, std::span<const Checkpoints::Place> places,
+                                const Coupling* coupling) const;
+  void work(std::span<const Point> points, const Tasks& tasks, Checkpoints* checkpoints, const Visit& take,
+            const Coupling* coupling);
 
   const Communicator& all_;
   const Model& model_;
@@ -53,7 +67,7 @@ class Evaluator {
   Groups groups_;
   Communicator leaders_;
   double spare_bytes_;
-  int points_in_a_task_;
+  std::size_t leads_at_once_;  // the points whose leads a group's ranks solve side by side
   std::map<Point, int> group_of_;
 };
 

@@ -28,7 +28,7 @@ Groups::Groups(const Communicator& all, const Model& model, const RunOptions& op
 
 void Groups::update(const Model& model) {
   rows_ = spread_over(own(), all_, model.rows, model.size);
-  own().together([&] { solver().leads().update(); });
+  own().together([&] { solver().update(); });
 }
 
 void Groups::set_up(const Model& model, Options options, std::int64_t memory,

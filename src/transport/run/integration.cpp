@@ -18,6 +18,10 @@ constexpr std::array integrals{of_density, of_bond_currents, of_currents, of_con
 constexpr std::array integral_names{"density", "bond currents", "current", "linear conductance"};
 constexpr double longest_tail = 300;  // in kT
 
+bool needs_contour(const Model& model) {
+  return model.wanted.density || (model.wanted.bond_current && !model.has_time_reversal);
+}
+
 /// A panel that is part of the sum as it stands.
 struct Piece : PanelSum {
   Roughness roughness{};
@@ -56,7 +60,9 @@ class Integrator {
         model_(stage.model),
         settings_(model_.integration.value_or(Integration())),
         floor_(floor),
-        solver_(stage) {}
+        solver_(stage),
+        most_points_(settings_.max_points * std::ssize(model_.subsystems)),
+        bound_(model_.subsystems.size()) {}
 
   void run() {
     std::vector<Panel> panels = begin();
@@ -81,32 +87,46 @@ class Integrator {
   [[nodiscard]] bool is_wanted(Integral integral) const {
     const Observables& wanted = model_.wanted;
     return std::array{wanted.density, wanted.bond_current, wanted.current && model_.is_biased(),
-                      wanted.current && model_.contacts.size() > 1}[integral];
+                      wanted.current && model_.contacts.size() > 1 &&
+                          (model_.supply_dimensions() == 0 || model_.contacts.front().kt() > 0)}[integral];
   }
 
   /// Solves the single points, and returns the first panels.
   std::vector<Panel> begin() {
-    Contour contour = floor_ ? contour_for(model_, floor_->energy) : Contour();
+    const Contour contour = needs_contour(model_) && floor_ ? contour_for(model_, floor_->energy) : Contour();
     std::vector<Point> points;
     std::vector<Complex> weights;
-    for (const auto& [energy, weight] : contour.poles) {
-      points.push_back({energy, Point::contour});
-      weights.push_back(weight);
-    }
-    if (is_wanted(of_conductance) && model_.contacts.front().kt() == 0) {
-      points.insert(points.begin(), {model_.mean_mu(), Point::window});
-      weights.insert(weights.begin(), 1);
+    std::vector<Panel> panels;
+    for (int subsystem = 0; subsystem < std::ssize(model_.subsystems); ++subsystem) {
+      if (is_wanted(of_conductance) && model_.contacts.front().kt() == 0) {
+        points.push_back({model_.mean_mu(), Point::window, subsystem});
+        weights.emplace_back(1);
+      }
+      for (const auto& [energy, weight] : contour.poles) {
+        points.push_back({energy, Point::contour, subsystem});
+        weights.push_back(weight);
+      }
+      for (const Panel& panel : contour.panels) panels.emplace_back(panel).subsystem = subsystem;
+      if (has_window()) add_window(subsystem, window(), panels);
     }
     pieces_.push_back({solver_.solve(points, weights)});
-    if (has_window()) add_window(window_of(model_, tail_), contour.panels);
-    return std::move(contour.panels);
+    return panels;
   }
 
-  void add_window(std::array<double, 2> range, std::vector<Panel>& panels) {
+  /// Supply functions differ at every energy below their chemical potentials.
+  [[nodiscard]] std::array<double, 2> window() const {
+    std::array<double, 2> range = window_of(model_, tail_);
+    if (floor_)
+      range[0] = model_.supply_dimensions() > 0 ? floor_->energy : std::max(range[0], floor_->energy);
+    return range;
+  }
+
+  void add_window(int subsystem, std::array<double, 2> range, std::vector<Panel>& panels) {
     const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
     if (low >= range[1]) return;
-    for (Panel& panel : window_panels(model_, stage_.evaluator.bands(low, range[1]), low, range[1], tail_))
-      panels.push_back(std::move(panel));
+    for (Panel& panel :
+         window_panels(model_, stage_.evaluator.bands(subsystem, low, range[1]), low, range[1], tail_))
+      panels.emplace_back(std::move(panel)).subsystem = subsystem;
   }
 
   void require_room(std::size_t more) const {
@@ -132,7 +152,7 @@ class Integrator {
   void judge(Piece& piece) {
     if (piece.panel.kind != Point::window) return;
     const auto energy = [&](int i) { return piece.panel.at(Kronrod::rule().nodes[i]).energy.real(); };
-    piece.roughness = roughness_of(piece.panel, piece.traces, bound_);
+    piece.roughness = roughness_of(piece.panel, piece.traces, bound_[piece.panel.subsystem]);
     if (!piece.is_closed) return;
     // With no channel nothing is missed, and only the warning is at stake. Between bound states the trace
     // falls.
@@ -157,7 +177,8 @@ class Integrator {
       deviation = std::max(deviation, deviation_at(piece.panel.at(t).energy.real()));
       thermal = std::max(thermal, thermal_window(model_, piece.panel.at(t).energy.real()));
     }
-    const double states = std::min(piece.roughness.states, 10.0);
+    const double states =
+        std::min(piece.roughness.states, 10.0) * model_.subsystems[piece.panel.subsystem].filled_weight;
     const double width = piece.is_closed ? 0 : piece.panel.length();
     const ByIntegral hidden{deviation, deviation * width, deviation * width, thermal * width};
     for (const Integral integral : integrals) error[integral] += states * hidden[integral];
@@ -226,12 +247,14 @@ class Integrator {
       searches.emplace_back(
           k, LevelSearch(energy.real(), 20 * error * std::abs(slope), std::exp2(std::ilogb(nearest))));
     }
-    for (std::vector<double> energies;; energies.clear()) {
+    for (std::vector<Point> probes;; probes.clear()) {
       for (const auto& [k, search] : searches) {
-        if (!search.is_over()) std::ranges::copy(search.energies(), std::back_inserter(energies));
+        if (search.is_over()) continue;
+        for (const double energy : search.energies())
+          probes.push_back({energy, Point::probe, pieces_[k].panel.subsystem});
       }
-      if (energies.empty()) break;
-      const std::vector<Complex> traces = solver_.probe(energies);
+      if (probes.empty()) break;
+      const std::vector<Complex> traces = solver_.probe(probes);
       auto next = traces.begin();
       for (auto& [k, search] : searches) {
         if (search.is_over()) continue;
@@ -239,10 +262,11 @@ class Integrator {
         next += 3;
       }
     }
-    const std::size_t known = bound_.size();
+    const std::size_t known = unfed_.size();
     for (const auto& [k, search] : searches) take_level(pieces_[k], search.level());
+    const bool has_new = unfed_.size() > known;
     for (Piece& piece : pieces_) {
-      if (bound_.size() == known || piece.roughness.states == 0 ||
+      if (!has_new || piece.roughness.states == 0 ||
           (piece.roughness.pole && piece.roughness.pole_error == 0))
         continue;
       const double before = piece.roughness.states;
@@ -265,10 +289,10 @@ class Integrator {
         t -= ((piece.panel.at(t).energy - energy) / piece.panel.at(t).slope).real();
       piece.roughness.pole = Complex(t, level->energy.imag() / std::abs(piece.panel.at(t).slope));
       piece.roughness.pole_error = 0;
-    } else if (std::ranges::none_of(bound_, [&](const Level& other) {
+    } else if (std::ranges::none_of(bound_[piece.panel.subsystem], [&](const Level& other) {
                  return std::abs(other.energy - energy) < 1e3 * rounding(energy);
                })) {
-      bound_.push_back(*level);
+      bound_[piece.panel.subsystem].push_back(*level);
       unfed_.push_back(energy);
     }
   }
@@ -276,7 +300,8 @@ class Integrator {
   /// Takes the worst pieces out of the sum, and returns the panels that are to stand for them.
   std::vector<Panel> refine() {
     std::vector<std::size_t> chosen = worst_pieces();
-    while (points() < settings_.max_points && search_levels(chosen)) chosen = worst_pieces();
+    while (points() < most_points_ && search_levels(chosen)) chosen = worst_pieces();
+    std::ranges::stable_sort(chosen, {}, [&](std::size_t k) { return pieces_[k].panel.subsystem; });
     std::vector<Panel> panels;
     std::vector<bool> is_cut(pieces_.size());
     for (const std::size_t k : chosen) {
@@ -286,8 +311,7 @@ class Integrator {
       std::vector<Panel> parts = zooms ? zoomed(panel, *pole) : std::vector<Panel>();
       if (parts.size() < 2) parts = panel.cut_at({panel.parameter(0)});
       if (parts.size() < 2 ||
-          points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) >
-              settings_.max_points)
+          points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) > most_points_)
         continue;
       if (!zooms) parents_.push_back({panels.size(), pieces_[k].error, pieces_[k].vain_halvings});
       panels.insert(panels.end(), parts.begin(), parts.end());
@@ -310,7 +334,10 @@ class Integrator {
       channels = std::max<double>(channels, contact.layer->size());
       warmest = std::max(warmest, contact.kt());
     }
-    const double left = std::exp(-tail_);
+    double left = 0;
+    for (const Subsystem& subsystem : model_.subsystems)
+      left +=
+          subsystem.filled_weight * std::pow(warmest, model_.supply_dimensions() / 2.0) * std::exp(-tail_);
     const double unequal = model_.is_biased() && warmest > 0 ? left : 0;
     return {unequal, 2 * unequal * warmest * channels, 2 * unequal * warmest * channels,
             model_.contacts.front().kt() > 0 ? 2 * left * channels : 0};
@@ -318,7 +345,7 @@ class Integrator {
 
   std::vector<Panel> lengthen_tails() {
     std::vector<Panel> panels;
-    while (panels.empty() && has_window() && tail_ < longest_tail && points() < settings_.max_points) {
+    while (panels.empty() && has_window() && tail_ < longest_tail && points() < most_points_) {
       double excess = 0;
       for (const Integral integral : integrals) {
         const double allowed = 0.1 * std::max(settings_.tolerance * sizes_[integral], noise_[integral]);
@@ -326,11 +353,13 @@ class Integrator {
           excess = std::max(excess, beyond_tails()[integral] / allowed);
       }
       if (excess == 0) break;
-      const auto [low, high] = window_of(model_, tail_);
+      const auto [low, high] = window();
       tail_ += std::ceil(std::clamp(std::log(excess), 4.0, tail_));
-      const auto [lower, higher] = window_of(model_, tail_);
-      add_window({lower, low}, panels);
-      add_window({high, higher}, panels);
+      const auto [lower, higher] = window();
+      for (int subsystem = 0; subsystem < std::ssize(model_.subsystems); ++subsystem) {
+        add_window(subsystem, {lower, low}, panels);
+        add_window(subsystem, {high, higher}, panels);
+      }
     }
     return panels;
   }
@@ -361,7 +390,7 @@ class Integrator {
         "from {}{:.12g} to {:.12g} eV, and {}",
         integral_names[integral], error, settings_.tolerance,
         worst->panel.kind == Point::contour ? "the contour above " : "", from.real(), to.real(),
-        is_rounding || points() + 8 * Kronrod::size < settings_.max_points
+        is_rounding || points() + 8 * Kronrod::size < most_points_
             ? (model_.is_dephased()
                    ? "is rounding or the dephasing's own tolerance, which more points would not help"
                    : "is rounding, which more points would not help")
@@ -399,12 +428,13 @@ class Integrator {
   Integration settings_;
   std::optional<SpectrumFloor::Bound> floor_;
   PanelSolver solver_;
+  std::int64_t most_points_;
   double tail_ = std::ceil(7 - std::log(settings_.tolerance));  // in kT
 
-  std::vector<Piece> pieces_;    // the single points first
-  std::vector<Parent> parents_;  // of the panels that are being solved
-  std::vector<Level> bound_;
-  std::vector<double> unfed_;  // the energies of states that no lead feeds
+  std::vector<Piece> pieces_;              // the single points first
+  std::vector<Parent> parents_;            // of the panels that are being solved
+  std::vector<std::vector<Level>> bound_;  // of each subsystem
+  std::vector<double> unfed_;              // the energies of states that no lead feeds
   std::optional<PanelSum> total_;
   ByIntegral sizes_{};
   ByIntegral noise_{};
@@ -412,8 +442,8 @@ class Integrator {
 
 }  // namespace
 
-bool needs_contour(const Model& model) {
-  return model.wanted.density || (model.wanted.bond_current && !model.is_real);
+bool needs_floor(const Model& model) {
+  return needs_contour(model) || model.supply_dimensions() > 0;
 }
 
 void integrate(Stage& stage, const std::optional<SpectrumFloor::Bound>& floor) {

@@ -13,11 +13,9 @@
 
 namespace findgf::transport {
 
-/// The density, the currents and the linear conductance, to the model's tolerance. `floor` is needed for the
-/// density and the bond currents. Collective.
+/// The density, the currents and the linear conductance, to the model's tolerance. Collective.
 void integrate(Stage& stage, const std::optional<SpectrumFloor::Bound>& floor);
 
-/// Whether that has a contour, which begins at the floor.
-bool needs_contour(const Model& model);
+bool needs_floor(const Model& model);
 
 }  // namespace findgf::transport

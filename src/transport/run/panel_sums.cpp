@@ -18,7 +18,7 @@ constexpr std::size_t sums_in_a_panel = 3;  // the value, and two for its error
 double thermal_window(const Model& model, double energy) {
   const double kt = model.contacts.front().kt();
   const double excess = energy - model.mean_mu();
-  return kt > 0 ? fermi(excess, kt) * fermi(-excess, kt) / kt : 0;
+  return kt > 0 ? supply(model.supply_dimensions() - 2, excess, kt) : 0;
 }
 
 void PanelSolver::add_nodes(const Panel& panel, std::size_t sum, std::vector<Node>& nodes) const {
@@ -26,12 +26,13 @@ void PanelSolver::add_nodes(const Panel& panel, std::size_t sum, std::vector<Nod
   const Kronrod::Weights weights =
       rule.weights([&](double t) { return panel.occupation ? panel.occupation(panel.at(t).energy) : 1; });
   const Kronrod::Weights thermal =
-      panel.kind == Point::window
+      panel.kind == Point::window && stage_.model.wanted.current
           ? rule.weights([&](double t) { return thermal_window(stage_.model, panel.at(t).energy.real()); })
           : Kronrod::Weights{};
   for (int i = 0; i < Kronrod::size; ++i) {
-    const auto [energy, slope] = panel.at(rule.nodes[i]);
-    nodes.push_back({{energy, panel.kind},
+    auto [energy, slope] = panel.at(rule.nodes[i]);
+    slope *= stage_.model.subsystems[panel.subsystem].filled_weight;
+    nodes.push_back({{energy, panel.kind, panel.subsystem},
                      sum,
                      slope * weights.of_integral[i],
                      {slope * weights.of_error[0][i], slope * weights.of_error[1][i]},
@@ -97,7 +98,7 @@ void PanelSolver::solve_nodes(std::span<const Node> nodes, std::span<const Panel
         errors[leads][e] += node.conductance_error_weights[e] * scalars.response;
       sum.traces[i] = {scalars.real_trace, -pi * scalars.dos};
       sum.is_closed = sum.is_closed && scalars.open_channels == 0;
-      energies_.push_back(node.point.energy.real());
+      window_.push_back(node.point);
       table_.scalars.push_back(scalars);
       table_.currents.insert(table_.currents.end(), table.currents_at(k).begin(), table.currents_at(k).end());
     }
@@ -134,16 +135,15 @@ PanelSum PanelSolver::solve(std::span<const Point> points, std::span<const Compl
   for (std::size_t k = 0; k < points.size(); ++k) {
     // A single point on the real axis is the thermal window of 0 K.
     const bool is_real = points[k].kind == Point::window;
-    nodes.push_back({points[k], 0, is_real ? Complex() : weights[k], {}, is_real ? weights[k].real() : 0});
+    const Complex weight = weights[k] * stage_.model.subsystems[points[k].subsystem].filled_weight;
+    nodes.push_back({points[k], 0, is_real ? Complex() : weight, {}, is_real ? weight.real() : 0});
   }
   std::vector<PanelSum> sums;
   solve_nodes(nodes, std::array{Panel{Point::contour}}, sums);
   return std::move(sums.front());
 }
 
-std::vector<Complex> PanelSolver::probe(std::span<const double> energies) {
-  std::vector<Point> points;
-  for (const double energy : energies) points.push_back({energy, Point::probe});
+std::vector<Complex> PanelSolver::probe(std::span<const Point> points) {
   point_count_ += static_cast<int>(points.size());
   std::vector<Complex> traces;
   for (const Scalars& scalars :
@@ -154,21 +154,42 @@ std::vector<Complex> PanelSolver::probe(std::span<const double> energies) {
   return traces;
 }
 
+std::vector<double> PanelSolver::current_spectrum(std::span<const std::size_t> order) const {
+  const Model& model = stage_.model;
+  const std::size_t leads = table_.leads;
+  const auto energy = [&](std::size_t place) { return window_[order[place]].energy.real(); };
+  std::vector<double> spectrum(order.size() * leads);
+  std::vector<std::optional<std::size_t>> last(model.subsystems.size());  // the place of each one's point
+  for (std::size_t end = 0; end < order.size(); ++end) {
+    const int subsystem = window_[order[end]].subsystem;
+    const double unit = model.spin_degeneracy * conductance_unit * model.subsystems[subsystem].filled_weight;
+    const std::size_t start = last[subsystem].value_or(end);
+    for (std::size_t at = std::min(start + 1, end); at <= end; ++at) {
+      const double share =
+          energy(end) > energy(start) ? (energy(at) - energy(start)) / (energy(end) - energy(start)) : 1;
+      for (std::size_t lead = 0; lead < leads; ++lead) {
+        spectrum[at * leads + lead] += unit * (share * table_.currents_at(order[end])[lead] +
+                                               (1 - share) * table_.currents_at(order[start])[lead]);
+      }
+    }
+    last[subsystem] = end;
+  }
+  return spectrum;
+}
+
 void PanelSolver::report(IntegrationReport& report) const {
   const Model& model = stage_.model;
   report.contour = contour_;
-  std::vector<std::size_t> order(energies_.size());
+  std::vector<std::size_t> order(window_.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](std::size_t k) { return energies_[k]; });
+  std::ranges::stable_sort(order, {}, [&](std::size_t k) { return window_[k].energy.real(); });
   std::vector<double> unsettled;
   for (const std::size_t k : order) {
-    report.energy.push_back(energies_[k]);
+    report.energy.push_back(window_[k].energy.real());
     if (table_.scalars[k].occupation_error > model.integration.value_or(Integration()).tolerance)
-      unsettled.push_back(energies_[k]);
-    if (!model.wanted.current) continue;
-    for (const double current : table_.currents_at(k))
-      report.current_spectrum.push_back(model.spin_degeneracy * conductance_unit * current);
+      unsettled.push_back(report.energy.back());
   }
+  if (model.wanted.current) report.current_spectrum = current_spectrum(order);
   if (unsettled.empty()) return;
   stage_.results.warnings.push_back(
       at_energies(unsettled) +

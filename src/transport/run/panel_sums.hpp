@@ -34,7 +34,7 @@ class PanelSolver {
   /// The sum over single points, with no error.
   PanelSum solve(std::span<const Point> points, std::span<const Complex> weights);
   /// Tr(Gr S) at each.
-  std::vector<Complex> probe(std::span<const double> energies);
+  std::vector<Complex> probe(std::span<const Point> points);
 
   [[nodiscard]] int point_count() const { return point_count_; }
   /// Adds the points and the current's spectrum to the report, and their warnings to the results.
@@ -52,12 +52,14 @@ class PanelSolver {
   };
   void add_nodes(const Panel& panel, std::size_t sum, std::vector<Node>& nodes) const;
   void solve_nodes(std::span<const Node> nodes, std::span<const Panel> panels, std::vector<PanelSum>& sums);
+  /// The subsystems have points of their own, between which their spectra are taken to be straight.
+  [[nodiscard]] std::vector<double> current_spectrum(std::span<const std::size_t> order) const;
   [[nodiscard]] double relative_noise(const Scalars& scalars) const;
 
   Stage& stage_;
   int point_count_ = 0;
   std::vector<Complex> contour_;
-  std::vector<double> energies_;  // of the window's points, which the table has
+  std::vector<Point> window_;  // which the table has
   PointTable table_;
 };
 

@@ -40,11 +40,12 @@ struct HeadOfFormat1 {
   double shift;
   double dos;
 };
-constexpr std::array lead_arrays{&Record::transmission, &Record::currents};
+constexpr std::array lead_arrays{&Record::transmission, &Record::currents, &Record::resolved};
 constexpr std::array site_arrays{
     &Record::ldos,    &Record::spectral_density,  &Record::bond_currents,
     &Record::density, &Record::density_imaginary, &Record::bond_currents_imaginary};
 constexpr std::size_t arrays_of_format_1 = 5;
+constexpr std::size_t lead_arrays_of_format_1 = 2;
 constexpr std::size_t shortest_payload = sizeof(HeadOfFormat1) + word * arrays_of_format_1;
 
 template <class T>
@@ -189,13 +190,14 @@ Record RecordReader::read(std::uint64_t offset, const Share& share) {
   };
   std::optional<Outline> outline = outline_at(offset);
   if (!outline) throw changed();
+  const std::size_t whole = format_ == 1 ? lead_arrays_of_format_1 : lead_arrays.size();
   for (std::size_t k = 0; k < outline->arrays.size(); ++k) {
     const auto [start, count] = outline->arrays[k];
-    const auto member = k < lead_arrays.size() ? lead_arrays[k] : site_arrays[k - lead_arrays.size()];
+    const auto member = k < whole ? lead_arrays[k] : site_arrays[k - whole];
     Stretch part = member == &Record::bond_currents || member == &Record::bond_currents_imaginary
                        ? share.bonds
                        : share.sites;
-    if (k < lead_arrays.size() || count == 0) part = {0, static_cast<std::int64_t>(count)};
+    if (k < whole || count == 0) part = {0, static_cast<std::int64_t>(count)};
     std::vector<double>& values = outline->record.*member;
     values.resize(part.size());
     if (static_cast<std::uint64_t>(part.end) > count ||

@@ -33,6 +33,11 @@ class Anderson {
     return guess;
   }
 
+  void forget() {
+    history_.clear();
+    has_last_ = false;
+  }
+
  private:
   struct Pair {
     Vector residual;

@@ -206,6 +206,7 @@ std::optional<std::string> solve_dephased(OpenSystem& system, const Needs& needs
   std::optional<OpenSystem::Factors> factors = iteration.converge_retarded();
   if (!factors) return iteration.failure;
   if (needs.states) green.states = factors->states();
+  if (needs.lead_dos) green.lead_dos = factors->lead_dos();
   // Between two leads the current is the response times the difference of their occupations.
   const bool gives_response =
       needs.lesser && green.leads.size() == 2 && green.occupations[0] != green.occupations[1];

@@ -1,24 +1,43 @@
 """Selected entries of Gr = inv(A) and G< = Gr Sigma< Gr^H, and quantum transport on top of them."""
 
+from ._blocks import split_lead
 from ._core import version as _version
+from ._device import Device, Gate, Grid, KPoints, Lead, Phonon, Poisson, Region, Spin, Valley
 from ._errors import Error, InputError, NumericalError
 from ._kwant import from_kwant
+from ._results import Convergence, IntegrationReport, TransferCurve, TransportResults
+from ._save import save_device
+from ._sisl import Electrode, from_sisl
 from ._solver import Solution, Solver, solve
-from ._transport import Calculator, Device, IntegrationReport, Lead, TransportResults, transport
+from ._transport import Calculator, transport
 
 __version__: str = _version()
 __all__ = [
     "Calculator",
+    "Convergence",
     "Device",
+    "Electrode",
     "Error",
+    "Gate",
+    "Grid",
     "InputError",
     "IntegrationReport",
+    "KPoints",
     "Lead",
     "NumericalError",
+    "Phonon",
+    "Poisson",
+    "Region",
     "Solution",
     "Solver",
+    "Spin",
+    "TransferCurve",
     "TransportResults",
+    "Valley",
     "from_kwant",
+    "from_sisl",
+    "save_device",
     "solve",
+    "split_lead",
     "transport",
 ]

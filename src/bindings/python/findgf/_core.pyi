@@ -34,7 +34,12 @@ class Solver:
     def apply(self, count: int, at: _Positions, values: _Values, rows: _Indices, /) -> _Values: ...
     def lesser_from_columns(self, count: int, at: _Positions, values: _Values, weights: _Values, /) -> _Values: ...
 
-class Observables: ...
+class Observables:
+    eigenvalues: int
+
+class Born:
+    tolerance: float
+    max_iterations: int
 
 class Dephasing:
     strength: float
@@ -67,13 +72,24 @@ class Job:
     spin_degeneracy: float
     is_share: bool
     integration: Integration | None
-    def __init__(self, hamiltonian: Any, overlap: Any, leads: list[Any], positions: NDArray[np.float64], /) -> None: ...
-    def run(
-        self,
-        comm: int | None,
-        output: bytes,
-        resume: bool,
-        groups: int,
-        progress: Callable[[int, int], object] | None,
-        /,
-    ) -> dict[str, Any]: ...
+    born: Born
+    notes: list[str]
+    def set_kpoints(self, points: list[tuple[float, float, float]], /) -> None: ...
+    def set_phonons(self, phonons: list[tuple[float, float, float]], /) -> None: ...
+    def set_reservoirs(self, reservoirs: list[tuple[str, float, list[float], float]], /) -> None: ...
+    def set_poisson(self, poisson: dict[str, Any], /) -> None: ...
+
+def job_of_matrices(
+    hamiltonian: Any, overlap: Any, leads: list[Any], positions: NDArray[np.float64], has_spins: bool, /
+) -> Job: ...
+def job_of_grid(grid: dict[str, Any], poisson: dict[str, Any] | None, /) -> Job: ...
+def kpoint_mesh(first: int, second: int, /) -> list[tuple[float, float]]: ...
+def run(
+    job: Job,
+    comm: int | None,
+    output: bytes,
+    resume: bool,
+    groups: int,
+    progress: Callable[[int, int], object] | None,
+    /,
+) -> dict[str, Any]: ...

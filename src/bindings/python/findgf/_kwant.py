@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ._blocks import split_lead
+from ._device import SPIN_NOTE, Device, Lead
 from ._errors import InputError
-from ._transport import Device, Lead
 
 
 def _for_each_lead(value: float | Sequence[float], count: int, name: str) -> list[float]:
@@ -23,8 +24,12 @@ def from_kwant(
     *,
     mu: float | Sequence[float] = 0.0,
     temperature: float | Sequence[float] = 300.0,
+    blocks: bool = False,
 ) -> Device:
-    """The Device of a finalised Kwant system with leads. Orbitals and leads keep Kwant's order."""
+    """The Device of a finalised Kwant system with leads. Orbitals and leads keep Kwant's order.
+
+    With `blocks`, each block of a lead's conservation law is a lead of its own: "lead0.0", "lead0.1" and so on.
+    """
     if not hasattr(system, "hamiltonian_submatrix") or not hasattr(system, "lead_interfaces"):
         raise InputError("system must be a finalised, finite Kwant system: call .finalized() on the Builder")
     hamiltonian, orbitals, _ = system.hamiltonian_submatrix(params=params, sparse=True, return_norb=True)
@@ -44,9 +49,12 @@ def from_kwant(
         coupling = sp.coo_array(
             (back.data, (interface[back.row], back.col)), shape=(hamiltonian.shape[0], h00.shape[0])
         )
-        leads.append(Lead(h00, h01, coupling, potential, kelvin, f"lead{k}"))
+        whole = Lead(h00, h01, coupling, potential, kelvin, f"lead{k}")
+        bases = lead.discrete_symmetry(params=params).projectors if blocks else None
+        leads += [whole] if bases is None else split_lead(whole, bases)
+    notes = [SPIN_NOTE] if np.any(np.asarray(orbitals) % 2 == 0) else []
     try:
         positions = np.repeat(np.array([site.pos for site in system.sites], dtype=float), orbitals, axis=0)[:, :3]
     except (AttributeError, ValueError):
-        return Device(hamiltonian, leads)
-    return Device(hamiltonian, leads, positions=positions)
+        positions = None
+    return Device(hamiltonian, leads, positions=positions, notes=notes)

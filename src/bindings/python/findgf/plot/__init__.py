@@ -1,6 +1,5 @@
 """Pictures of a transport run's folder: python -m findgf.plot DIR. It needs h5py and matplotlib, and no more."""
 
-import argparse
 import itertools
 import os
 from pathlib import Path
@@ -10,29 +9,24 @@ import h5py
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
+
+from . import _bias, _channels
+from ._figures import MOST_CURVES, Point, Reals, add_legend, panels_of
 
 __all__ = ["plot_folder"]
 
-_Reals = NDArray[np.float64]
-_MOST_CURVES = 12
 _ARROWS_ALONG = 36
 _SPIKE = 30  # a bound state this far above the median would flatten the rest
 
 
-def _panels(count: int, height: float = 2.8) -> tuple[Any, Any]:
-    figure = Figure(figsize=(7, height * count), layout="constrained")
-    return figure, figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
-
-
-def _spectrum(results: Any) -> Any:
+def _spectrum(results: Point) -> Any:
     names = results["lead_names"].asstr(errors="replace")[:]
     shown = [name for name in ("transmission", "dos") if name in results and (name == "dos" or len(names) > 1)]
     if not shown:
         return None
     energy = results["energy"][:]
     marker = "o" if len(energy) < 30 else ""
-    figure, panels = _panels(len(shown))
+    figure, panels = panels_of(len(shown))
     for name, panel in zip(shown, panels, strict=True):
         values = results[name][:]
         panel.grid(alpha=0.3)
@@ -43,17 +37,15 @@ def _spectrum(results: Any) -> Any:
                 panel.set_yscale("symlog", linthresh=np.median(values))
             continue
         pairs = list(itertools.permutations(range(len(names)), 2))
-        for source, target in pairs if 2 < len(pairs) <= _MOST_CURVES else pairs[: len(names) - 1]:
+        for source, target in pairs if 2 < len(pairs) <= MOST_CURVES else pairs[: len(names) - 1]:
             panel.plot(energy, values[:, target, source], marker=marker, label=f"T: {names[source]} → {names[target]}")
-        legend = panel.legend(fontsize="small", ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
-        for label in legend.get_texts():
-            label.set_parse_math(False)
+        add_legend(panel, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
         panel.set_ylabel("transmission")
     panels[-1].set_xlabel("energy (eV)")
     return figure
 
 
-def _integration(results: Any) -> Any:
+def _integration(results: Point) -> Any:
     """The points that were chosen, under the current's spectrum."""
     if "integration" not in results:
         return None
@@ -64,11 +56,10 @@ def _integration(results: Any) -> Any:
     panels = figure.subplots(1 + has_current, squeeze=False)[:, 0]
     if has_current:
         names = results["lead_names"].asstr(errors="replace")[:]
-        for name, values in list(zip(names, group["current_spectrum"][:].T, strict=True))[:_MOST_CURVES]:
+        for name, values in list(zip(names, group["current_spectrum"][:].T, strict=True))[:MOST_CURVES]:
             panels[0].plot(energy, values, ".-", markersize=3, linewidth=1, label=f"from {name}")
-        for label in panels[0].legend(fontsize="small").get_texts():
-            label.set_parse_math(False)
-        panels[0].set(xlabel="energy (eV)", ylabel="current (A/eV)")
+        add_legend(panels[0])
+        panels[0].set(xlabel="energy (eV)", ylabel=f"current (A{results.per_length}/eV)")
     panels[-1].plot(*contour.T, ".", markersize=4, label=f"{len(contour)} on the contour")
     panels[-1].plot(energy, 0 * energy, "|", markersize=8, label=f"{len(energy)} on the real axis")
     panels[-1].set(xlabel="Re z (eV)", ylabel="Im z (eV)")
@@ -81,35 +72,36 @@ def _integration(results: Any) -> Any:
 class _Plane:
     """The orbitals seen along the device's thinnest axis. Those that fall on one point add up."""
 
-    def __init__(self, positions: _Reals) -> None:
+    def __init__(self, positions: Reals) -> None:
         self.axes = np.sort(np.argsort(-np.ptp(positions, axis=0), kind="stable")[:2])
         self.orbitals = positions[:, self.axes]
         self.points, where = np.unique(self.orbitals, axis=0, return_inverse=True)
         self.where = where.reshape(-1)
         self.extent = np.ptp(self.points, axis=0)
 
-    def draw(self, values: _Reals, label: str, colours: str) -> tuple[Any, Any]:
-        sums = np.bincount(self.where, values, len(self.points))
+    def draw(self, values: Reals, label: str, colours: str, is_mean: bool = False) -> tuple[Any, Any]:
+        sums = np.bincount(self.where, values, len(self.points)) / (np.bincount(self.where) if is_mean else 1)
+        least = None if is_mean or sums.min() < -1e-3 * sums.max() else 0
         x, y = self.points.T
         if self.extent.min() == 0:
-            figure, (panel,) = _panels(1)
+            figure, (panel,) = panels_of(1)
             along = int(self.extent.argmax())
             panel.plot(self.points[:, along], sums)
-            panel.set(xlabel="xyz"[self.axes[along]], ylabel=label, ylim=(0, 1.1 * sums.max() or None))
+            panel.set(xlabel="xyz"[self.axes[along]], ylabel=label, ylim=(least, None))
             return figure, None
-        figure, (panel,) = _panels(1, float(np.clip(5.5 * self.extent[1] / self.extent[0] + 0.8, 2, 8)))
+        figure, (panel,) = panels_of(1, float(np.clip(5.5 * self.extent[1] / self.extent[0] + 0.8, 2, 8)))
         columns, rows = np.unique(x), np.unique(y)
         if len(columns) * len(rows) == len(sums):
-            image = panel.pcolormesh(columns, rows, sums.reshape(len(columns), len(rows)).T, cmap=colours, vmin=0)
+            image = panel.pcolormesh(columns, rows, sums.reshape(len(columns), len(rows)).T, cmap=colours, vmin=least)
         else:
             area = 1.1e5 * min(self.extent[1] / self.extent[0], 1.4) / len(sums)
-            image = panel.scatter(x, y, c=sums, s=min(0.6 * area, 200), cmap=colours, vmin=0, linewidths=0)
+            image = panel.scatter(x, y, c=sums, s=min(0.6 * area, 200), cmap=colours, vmin=least, linewidths=0)
         panel.set(xlabel="xyz"[self.axes[0]], ylabel="xyz"[self.axes[1]], aspect="equal")
         figure.colorbar(image, label=label)
         return figure, panel
 
 
-def _current(results: Any, plane: _Plane) -> Any:
+def _current(results: Point, plane: _Plane) -> Any:
     start, end, value = (results[f"bond_current/{name}"][:] for name in ("from", "to", "value"))
     step = plane.orbitals[end] - plane.orbitals[start]
     direction = step / np.maximum(np.hypot(*step.T), 1e-300)[:, None]
@@ -120,7 +112,7 @@ def _current(results: Any, plane: _Plane) -> Any:
         np.add.at(at_orbital, ends, flow)
         np.add.at(weight, ends, direction**2)
     at_orbital /= np.maximum(weight, 1)
-    figure, panel = plane.draw(np.hypot(*at_orbital.T), "electron flow (A)", "YlOrRd")
+    figure, panel = plane.draw(np.hypot(*at_orbital.T), f"electron flow (A{results.per_length})", "YlOrRd")
     if panel is None or not flow.any():
         return figure
     middle = plane.orbitals[start] + step / 2
@@ -133,14 +125,14 @@ def _current(results: Any, plane: _Plane) -> Any:
     return figure
 
 
-def _ldos(results: Any, plane: _Plane) -> Any:
+def _ldos(results: Point, plane: _Plane) -> Any:
     """Against energy and the longest axis, read one energy at a time."""
     along = int(plane.extent.argmax())
     places, where = np.unique(plane.orbitals[:, along], return_inverse=True)
     table = np.array([np.bincount(where, row) for row in results["ldos"]])
     if min(table.shape) < 2 or table.max() <= 0:
         return None
-    figure, (panel,) = _panels(1, 4)
+    figure, (panel,) = panels_of(1, 4)
     norm = LogNorm(1e-4 * table.max(), table.max(), clip=True)
     image = panel.pcolormesh(
         places, results["energy"][:], np.maximum(table, 1e-5 * table.max()), norm=norm, cmap="magma"
@@ -152,13 +144,25 @@ def _ldos(results: Any, plane: _Plane) -> Any:
 
 def plot_folder(folder: str | os.PathLike[str]) -> list[Path]:
     """Draws what the folder's results.h5 allows, as PNG files beside it, and returns their paths."""
-    with h5py.File(Path(folder) / "results.h5") as results:
-        figures = {"spectrum": _spectrum(results), "density": None, "current": None, "ldos": None}
-        figures["integration"] = _integration(results)
+    with h5py.File(Path(folder) / "results.h5") as file:
+        results = Point(file)
+        figures = {
+            "spectrum": _spectrum(results),
+            "integration": _integration(results),
+            "channels": _channels.channels(results),
+            "kpoints": _channels.by_kpoint(results),
+            "iv": _bias.curves(file, results),
+            "bands": _bias.bands(results),
+        }
         if "positions" in results:
             plane = _Plane(results["positions"][:])
-            if "density" in results:
-                figures["density"] = plane.draw(results["density"][:], "electrons", "viridis")[0]
+            for name, label, colours in (
+                ("density", "electrons" + results.per_length, "viridis"),
+                ("potential", "U (eV)", "coolwarm"),
+                ("lattice_power", f"power to the lattice (W{results.per_length})", "inferno"),
+            ):
+                if name in results:
+                    figures[name] = plane.draw(results[name][:], label, colours, is_mean=name == "potential")[0]
             if "bond_current" in results and len(results["bond_current/value"]):
                 figures["current"] = _current(results, plane)
             if "ldos" in results:
@@ -169,22 +173,3 @@ def plot_folder(folder: str | os.PathLike[str]) -> list[Path]:
             paths.append(Path(folder) / f"{name}.png")
             figure.savefig(paths[-1], dpi=110)
     return paths
-
-
-def _main() -> None:
-    parser = argparse.ArgumentParser(
-        description="Draws transmission, DOS, density and current flow of a transport run."
-    )
-    parser.add_argument("folder", help="the run's --output")
-    folder = parser.parse_args().folder
-    if not (Path(folder) / "results.h5").is_file():
-        parser.error(f"{folder} has no results.h5")
-    try:
-        paths = plot_folder(folder)
-    except (OSError, KeyError) as error:
-        parser.error(f"cannot draw {folder}: {error}")
-    print("\n".join(map(str, paths)) or "there is nothing to draw: the run has no transmission, DOS or positions")
-
-
-if __name__ == "__main__":
-    _main()

@@ -1,0 +1,117 @@
+"""What a run of transport gives."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._device import Reals
+from ._patterns import Indices
+
+
+@dataclass(frozen=True)
+class IntegrationReport:
+    """How the integrals came about. `error` is the worst one's, relative to its largest entry."""
+
+    points: int
+    error: float
+    contour: NDArray[np.complex128]
+    energy: Reals
+    current_spectrum: Reals
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How a self-consistent loop has ended. `error` is its last change."""
+
+    iterations: int
+    resumed: int
+    error: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class TransferCurve:
+    """The first lead's current against the first swept gate. `swing` is in mV a decade."""
+
+    points: list[int]
+    on_current: float
+    off_current: float
+    swing: float | None
+
+
+@dataclass(frozen=True)
+class TransportResults:
+    """The datasets of results.h5, and the report. What was not computed is None.
+
+    With a sweep, the datasets have a first axis for its points, and `bias_points` has each one's own results.
+    """
+
+    lead_names: list[str]
+    energy: Reals
+    transmission: Reals | None
+    dos: Reals | None
+    density: Reals | None
+    current: Reals | None
+    bond_from: Indices | None
+    bond_to: Indices | None
+    bond_current: Reals | None
+    ldos: Reals | None
+    spectral_density: Reals | None
+    conductance: float | None
+    conservation_error: float | None
+    energies_resumed: int
+    warnings: list[str]
+    notes: list[str]
+    first_orbital: int = 0
+    linear_conductance: float | None = None
+    integration: IntegrationReport | None = None
+    transmission_spin: Reals | None = None
+    dos_spin: Reals | None = None
+    transmission_k: Reals | None = None
+    transmission_eigenvalues: Reals | None = None
+    shot_noise: Reals | None = None
+    reflection: Reals | None = None
+    bulk_transmission: Reals | None = None
+    lead_dos: Reals | None = None
+    born: Convergence | None = None
+    heat_current: Reals | None = None
+    lattice_power: Reals | None = None
+    planes: Reals | None = None
+    current_profile: Reals | None = None
+    poisson: Convergence | None = None
+    potential: Reals | None = None
+    gate_voltage: Reals | None = None
+    mu: Reals | None = None
+    bias_points: list["TransportResults"] = field(default_factory=list)
+    transfer_curves: list[TransferCurve] = field(default_factory=list)
+
+
+def results_of(found: dict[str, Any]) -> TransportResults:
+    count, leads = len(found["energy"]), len(found["lead_names"])
+    shapes = {
+        **dict.fromkeys(("transmission", "shot_noise"), (count, leads, leads)),
+        **dict.fromkeys(("transmission_spin", "transmission_k"), (-1, count, leads, leads)),
+        **dict.fromkeys(("ldos", "spectral_density", "current_profile"), (count, -1)),
+        **dict.fromkeys(("reflection", "bulk_transmission", "lead_dos"), (count, leads)),
+        "transmission_eigenvalues": (count, leads, leads, -1),
+        "dos_spin": (2, count),
+    }
+    points = [results_of(point | {"lead_names": found["lead_names"]}) for point in found["bias_points"]]
+    for name, value in found.items():
+        if not isinstance(value, np.ndarray) or name == "energy":
+            continue
+        if value.size:
+            found[name] = value.reshape(shapes.get(name, (-1,)))
+        elif points and getattr(points[0], name) is not None:
+            found[name] = np.stack([getattr(point, name) for point in points])
+        else:
+            found[name] = None
+    if report := found["integration"]:
+        report["current_spectrum"] = report["current_spectrum"].reshape(-1, leads)
+        found["integration"] = IntegrationReport(**report)
+    for loop in ("born", "poisson"):
+        found[loop] = found[loop] and Convergence(**found[loop])
+    found |= {"bias_points": points, "transfer_curves": [TransferCurve(**curve) for curve in found["transfer_curves"]]}
+    return TransportResults(**found)

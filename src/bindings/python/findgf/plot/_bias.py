@@ -1,0 +1,80 @@
+"""A device under bias: its I-V curves, its band edge, and where its current flows in energy."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ._figures import MOST_CURVES, Point, Reals, add_legend, panels_of
+
+
+def curves(file: Any, results: Point) -> Any:
+    """Against the first voltage that is swept, with a curve for each setting of the others."""
+    if results.index is None or "current" not in file:
+        return None
+    leads = file["lead_names"].asstr(errors="replace")[:]
+    names, biases = [(f"mu of {name}", "eV") for name in leads], file["mu"][:]
+    if "gate_names" in file and len(file["gate_names"]):
+        names = [(f"voltage of {name}", "V") for name in file["gate_names"].asstr(errors="replace")[:]] + names
+        biases = np.column_stack([file["gate_voltage"][:], biases])
+    along, *others = np.flatnonzero(np.ptp(biases, axis=0)).tolist() or [0]
+    current = file["current"][:, 0]
+    is_good = file["converged"][:] > 0 if "converged" in file else np.ones(len(current), bool)
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    linear, logarithmic = figure.subplots(1, 2)
+    for setting in list(dict.fromkeys(map(tuple, biases[:, others])))[:MOST_CURVES]:
+        points = np.flatnonzero((biases[:, others] == setting).all(axis=1))
+        points = points[np.argsort(biases[points, along])]
+        label = ", ".join(f"{names[k][0]} {value:g} {names[k][1]}" for k, value in zip(others, setting, strict=True))
+        for panel, values in ((linear, current), (logarithmic, np.where(current == 0, np.nan, abs(current)))):
+            good, bad = points[is_good[points]], points[~is_good[points]]
+            (line,) = panel.plot(biases[good, along], values[good], "o-", label=label)
+            panel.plot(biases[bad, along], values[bad], "x", color=line.get_color())
+    if np.any(abs(current) > 0):
+        logarithmic.set_yscale("log")
+    for panel in (linear, logarithmic):
+        panel.set_xlabel("{} ({})".format(*names[along]), parse_math=False)
+        panel.grid(alpha=0.3)
+    linear.set_ylabel(f"current from {leads[0]} (A{results.per_length})", parse_math=False)
+    if others:
+        add_legend(linear)
+    return figure
+
+
+def _band_edge(results: Point) -> tuple[Reals, Reals]:
+    """U along x, as the electrons see it across."""
+    places, where = np.unique(results["positions"][:, 0], return_inverse=True)
+    weights = np.maximum(results["density"][:], 1e-300)
+    return places, np.bincount(where, weights * results["potential"][:]) / np.bincount(where, weights)
+
+
+def bands(results: Point) -> Any:
+    has_edge = "potential" in results and "positions" in results
+    if "current_profile" in results:
+        places, energy, flow = (results[name][:] for name in ("planes", "energy", "current_profile"))
+    elif has_edge and "integration" in results and "current_spectrum" in results["integration"]:
+        # Without phonons the spectrum is the same all along.
+        group = results["integration"]
+        energy = np.linspace(group["energy"][0], group["energy"][-1], 400)
+        places = np.quantile(results["positions"][:, 0], [0.25, 0.75])
+        flow = np.tile(np.interp(energy, group["energy"][:], group["current_spectrum"][:, 0])[:, None], 2)
+    else:
+        return None
+    figure, (panel,) = panels_of(1, 4)
+    flow = flow * (np.sign(flow.sum()) or 1)
+    image = panel.pcolormesh(places, energy, flow, cmap="YlOrRd", vmin=0, shading="nearest")
+    figure.colorbar(image, label=f"electron flow (A{results.per_length}/eV)")
+    shown = list(energy[flow.max(axis=1) > 1e-3 * flow.max()])
+    if has_edge:
+        along, edge = _band_edge(results)
+        panel.plot(along, edge, "k", label="U, the band edge")
+        for mu, ends in zip(
+            results["mu"][:], (along[: len(along) // 8 + 2], along[-len(along) // 8 - 1 :]), strict=False
+        ):
+            panel.plot(ends, mu + 0 * ends, "b--")
+        add_legend(panel)
+        shown += [*edge, *results["mu"][:]]
+    if shown and np.ptp(shown) > 0:
+        panel.set_ylim(min(shown) - 0.05 * np.ptp(shown), max(shown) + 0.05 * np.ptp(shown))
+    panel.set(xlabel="along the device", ylabel="energy (eV)")
+    return figure

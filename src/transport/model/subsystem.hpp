@@ -1,0 +1,39 @@
+#pragma once
+
+#include "transport/model/elements.hpp"
+
+namespace findgf::transport {
+
+/// One flavour at one transverse momentum. Without scattering it is a device by itself, and all of a model's
+/// have one pattern.
+struct Subsystem {
+  std::array<double, 2> k{};
+  int flavour = 0;
+  int hamiltonian = 0;  ///< those of one number differ only in the next
+  double kinetic = 0;   ///< the energy of its free motion, which H lacks
+
+  double weight = 1;           ///< in the spectra
+  double filled_weight = 1;    ///< in what goes with the occupations
+  double local_weight = 1;     ///< in its flavour's Gᵢᵢ
+  std::vector<int> kpoints{};  ///< that it stands for: its own, and by time reversal that at −k
+};
+
+struct Model;
+/// With phonons, free directions are sampled up to the kinetic energy `most_kinetic`.
+std::vector<Subsystem> subsystems_of(const Model& model, double most_kinetic = 0);
+
+/// Throw if they make no sense, and fill in the defaults.
+std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints);
+std::vector<Flavour> checked_flavours(const Device& device);
+bool is_its_own_mirror(const KPoint& point);
+/// Whether each k has its −k, with the same weight.
+bool is_symmetric_mesh(std::span<const KPoint> kpoints);
+std::string one_kpoint_note(std::array<double, 2> k);
+
+enum class Triangle { upper, both };
+/// Sums sorted terms, with one element for each position that any has.
+std::vector<Element> elements_in(const Subsystem& subsystem, std::span<const Term> terms, Triangle triangle);
+/// Sets the elements' values.
+void select(DeviceRows& rows, const Subsystem& subsystem);
+
+}  // namespace findgf::transport

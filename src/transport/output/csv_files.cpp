@@ -1,0 +1,54 @@
+#include "transport/output/csv_files.hpp"
+
+#include <fmt/format.h>
+
+#include "transport/output/datasets.hpp"
+
+namespace findgf::transport {
+namespace {
+
+/// A heading starts with a letter of ours and is quoted, so that no name becomes a formula or a column.
+std::string heading(const std::string& words) {
+  std::string text = "\"";
+  for (const char c : words) text.append(c == '"' ? 2 : 1, c == '\n' || c == '\r' ? ' ' : c);
+  return text + '"';
+}
+
+}  // namespace
+
+std::string transmission_csv(const Model& model, const Results& results) {
+  const std::vector<std::string> names = model.lead_names();
+  const std::size_t leads = names.size();
+  std::string text = "energy_eV";
+  for (std::size_t k = 0; k < leads * leads; ++k) {
+    if (k / leads != k % leads)
+      text += ',' + heading(fmt::format("T {} -> {}", names[k % leads], names[k / leads]));
+  }
+  for (std::size_t e = 0; e < results.energy.size(); ++e) {
+    text += fmt::format("\n{}", results.energy[e]);
+    for (std::size_t k = 0; k < leads * leads; ++k) {
+      if (k / leads != k % leads) text += fmt::format(",{}", results.transmission[e * leads * leads + k]);
+    }
+  }
+  return text + "\n";
+}
+
+std::string iv_csv(const Model& model, std::span<const std::string> gate_names, const Results& results) {
+  std::string text;
+  for (const std::string& name : gate_names) text += heading("voltage " + name + " (V)") + ',';
+  for (const std::string& name : model.lead_names()) text += heading("mu " + name + " (eV)") + ',';
+  for (const std::string& name : model.lead_names()) {
+    if (!results.bias_points.front().current.empty())
+      text += heading(fmt::format("current {} ({})", name, per_free_length(model, "A"))) + ',';
+  }
+  text += "iterations,converged\n";
+  for (const Results& point : results.bias_points) {
+    for (const std::vector<double>* values : {&point.bias.voltages, &point.bias.mu, &point.current}) {
+      for (const double value : *values) text += fmt::format("{},", value);
+    }
+    text += fmt::format("{},{:d}\n", point.poisson ? point.poisson->iterations : 0, has_converged(point));
+  }
+  return text;
+}
+
+}  // namespace findgf::transport

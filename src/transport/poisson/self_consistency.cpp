@@ -1,0 +1,157 @@
+#include "transport/poisson/self_consistency.hpp"
+
+#include <fmt/format.h>
+
+#include "transport/scattering/anderson.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr const char* state_name = "potential";
+constexpr std::size_t anderson_depth = 12;
+constexpr double loosest = 1e-2;  // of the density
+constexpr double far_off = 1;     // eV
+
+Bias between(const Bias& from, Bias to, double share) {
+  for (const auto list : {&Bias::voltages, &Bias::mu}) {
+    for (std::size_t k = 0; k < (to.*list).size(); ++k)
+      (to.*list)[k] = std::lerp((from.*list)[k], (to.*list)[k], share);
+  }
+  return to;
+}
+
+}  // namespace
+
+SelfConsistency::SelfConsistency(Calculation& calculation, Poisson poisson)
+    : calculation_(calculation),
+      all_(calculation.all),
+      model_(calculation.model()),
+      poisson_(std::move(poisson)) {
+  require(poisson_.tolerance >= 1e-10 && poisson_.tolerance < 1 && poisson_.max_iterations > 0,
+          "Poisson's loop needs a tolerance from 1e-10 to below 1 eV, and at least one iteration");
+  electrostatics_ = make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()});
+}
+
+void SelfConsistency::identify(Hash& hash) const {
+  electrostatics_->identify(hash);
+  hash.add({model_.spin_degeneracy});
+}
+
+void SelfConsistency::save(const State& state, const StateStore& states) const {
+  states.save(
+      state_name, {{"iterations", convergence_.iterations}, {"error", convergence_.error}},
+      std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
+}
+
+Results SelfConsistency::evaluate(State& state, const Calculation::Request& request,
+                                  std::optional<double> rough_tolerance) {
+  Calculation::Request counted = request;
+  counted.progress.poisson_iteration = convergence_.iterations + 1;
+  calculation_.set_chemical_potentials(state.bias.mu);
+  std::vector<double> potential = to_results(all_, model_, state.potential);
+  calculation_.set_potential(potential, electrostatics_->on_leads(state.potential));
+  Results results =
+      rough_tolerance ? calculation_.solve_roughly(counted, *rough_tolerance) : calculation_.solve(counted);
+  ++convergence_.iterations;
+  state.density = to_even(all_, model_, results.density);
+  results.potential = std::move(potential);
+  return results;
+}
+
+std::optional<Results> SelfConsistency::attempt(State& state, const Attempt& settings,
+                                                const Calculation::Request& request) {
+  Anderson<double> mixer(all_, anderson_depth);
+  double before = far_off;
+  for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
+    // A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
+    // Once this step is likely to be the last, it is taken in full.
+    const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
+    const bool is_full =
+        settings.is_last_step && (expected < settings.tolerance || iteration == poisson_.max_iterations);
+    const double rough = std::clamp(convergence_.error, std::min(loosest, settings.tolerance), loosest);
+    Results results;
+    std::vector<double> image;
+    try {
+      all_.together([&] {
+        results = evaluate(state, request, is_full ? std::nullopt : std::optional(rough));
+        image = electrostatics_->next(state);
+      });
+    } catch (const Error& error) {
+      if (error.failure() != Failure::numerical) throw;
+      failure_ = error.what();
+      return std::nullopt;
+    }
+    double change = 0;
+    for (std::size_t k = 0; k < image.size(); ++k) {
+      change = std::max(change, std::abs(image[k] - state.potential[k]));
+      image[k] = std::lerp(state.potential[k], image[k], settings.damping);
+    }
+    before = std::exchange(convergence_.error, all_.reduced(change, MPI_MAX));
+    convergence_.is_reached = convergence_.error <= settings.tolerance;
+    if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
+    // A step that has made things much worse says that the mixer's memory is of another regime.
+    if (convergence_.error > 3 * before) mixer.forget();
+    state.potential = mixer.next(state.potential, image);
+    if (settings.is_last_step) save(state, request.states);
+    if (iteration == poisson_.max_iterations) return results;
+  }
+  return std::nullopt;
+}
+
+std::optional<Results> SelfConsistency::approach(State& state, const State* near,
+                                                 const Calculation::Request& request) {
+  constexpr int steps = 4;
+  constexpr double damping = 0.5;
+  const Bias goal = state.bias;
+  const Bias start =
+      near != nullptr ? near->bias : Bias{goal.voltages, std::vector(goal.mu.size(), goal.mu.front())};
+  std::optional<State> reached = near != nullptr ? std::optional(*near) : std::nullopt;
+  std::optional<Results> results;
+  for (int step = near != nullptr ? 1 : 0; step <= steps; ++step) {
+    const bool is_last = step == steps;
+    state.bias = is_last ? goal : between(start, goal, 1.0 * step / steps);
+    state.potential = electrostatics_->first_guess(state.bias, reached ? &*reached : nullptr);
+    convergence_.error = far_off;
+    results =
+        attempt(state, {is_last ? poisson_.tolerance : std::max(poisson_.tolerance, 1e-3), damping, is_last},
+                request);
+    if (results && convergence_.is_reached) reached = state;
+  }
+  return results;
+}
+
+Results SelfConsistency::solve(const Bias& bias, const State* near, const Calculation::Request& request) {
+  State state{bias};
+  std::vector<std::string> notes;
+  convergence_ = {.error = far_off};
+  if (const std::optional<io::Json> facts = request.states.find(state_name, notes)) {
+    const Stretch own = Stretch::of(model_.size, all_);
+    state.potential.resize(own.size());
+    request.states.load(state_name, std::array{StateStore::Block<double>{{0, 1}, own, state.potential}});
+    convergence_ = {facts->at("iterations"), facts->at("iterations"), facts->at("error")};
+  } else {
+    state.potential = electrostatics_->first_guess(bias, near);
+  }
+  std::optional<Results> found = attempt(state, {poisson_.tolerance, 1, /*is_last_step=*/true}, request);
+  if (!found || !convergence_.is_reached) {
+    notes.emplace_back("a bias point was tried again in smaller steps");
+    found = approach(state, near, request);
+  }
+  if (!found) throw Error(Failure::numerical, failure_);
+  Results& results = *found;
+  results.poisson = convergence_;
+  results.notes.insert(results.notes.end(), notes.begin(), notes.end());
+  if (convergence_.is_reached) {
+    electrostatics_->warn(state, results.warnings);
+    save(state, request.states);
+  } else {
+    results.warnings.push_back(
+        fmt::format("the potential has not converged, also in smaller steps: it still changes by {:.1e} eV "
+                    "after {} iterations; "
+                    "raise poisson.max_iterations and resume, or tighten the integration",
+                    convergence_.error, convergence_.iterations));
+  }
+  return std::move(results);
+}
+
+}  // namespace findgf::transport
