@@ -79,3 +79,19 @@ install_kwant() {
   "$environment/bin/pip" install --quiet --no-build-isolation "$source"
   rm -rf "$source"
 }
+
+# It keeps the NumPy that the system's SciPy and h5py were built for.
+install_sisl() {
+  "$1/bin/pip" install --quiet sisl "numpy==$("$1/bin/python" -c 'import numpy; print(numpy.__version__)')"
+}
+
+conda_manager() {
+  command -v micromamba || command -v mamba || command -v conda || { echo "This needs micromamba, mamba or conda." >&2 && false; }
+}
+
+# Takes a folder and packages.
+from_conda_forge() {
+  local manager
+  manager=$(conda_manager)
+  [[ -d $1/conda-meta ]] || "$manager" create --quiet --yes --prefix "$1" --channel conda-forge "${@:2}" >/dev/null
+}

@@ -3,14 +3,17 @@
 import json
 import os
 import shlex
+import statistics
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 BUILD = Path(os.environ.get("FINDGF_BUILD", Path(__file__).resolve().parents[2] / "build"))
 GOOD_RESIDUAL = 1e-9
+
+Rows = Iterator[list[object]]
 
 
 def call(command: Sequence[object]) -> str:
@@ -66,3 +69,12 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]])
         lines.append("| " + " | ".join(cells) + " |")
         print(lines[-1], flush=True)
     return "\n".join(lines) + "\n"
+
+
+def median_ratio(ours: list[float], theirs: list[float]) -> float:
+    return statistics.median(a / b for a, b in zip(ours, theirs, strict=True))
+
+
+def in_python(script: str, *arguments: object) -> Any:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    return json.loads(call([sys.executable, Path(__file__).with_name(script), *arguments]))

@@ -5,23 +5,28 @@ import json
 import math
 import os
 import statistics
-import sys
 import tempfile
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
-from harness import BUILD, GOOD_RESIDUAL, call, compiled, findgf, matrix_files, require, solve, table
+from harness import (
+    BUILD,
+    GOOD_RESIDUAL,
+    Rows,
+    call,
+    compiled,
+    in_python,
+    matrix_files,
+    median_ratio,
+    require,
+    solve,
+    table,
+)
+from transport_speed import kwant, leads, phonons, sweep, tbtrans, transistor
 
-Rows = Iterator[list[object]]
 PROBLEMS = (
     "256x256:damped,512x512:damped,100x1000:damped,24x24x64:damped,512x512:ballistic,512x512:magnetic,256x256:centre"
 )
-
-
-def median_ratio(ours: list[float], theirs: list[float]) -> float:
-    return statistics.median(a / b for a, b in zip(ours, theirs, strict=True))
 
 
 def mumps(options: argparse.Namespace, _: Path) -> None:
@@ -144,68 +149,6 @@ def size(options: argparse.Namespace, folder: Path) -> None:
     table("N x N damped, Gr, on one core", headings, rows())
 
 
-def sweep(options: argparse.Namespace, folder: Path) -> None:
-    def run(count: int, energies: int) -> tuple[float, int]:
-        grid = (
-            "[grid]\nshape = [128, 128]\nspacing = 1\neffective_mass = 0.067\n[[lead]]\nmu = 0.2\n[[lead]]\nmu = 0.1\n"
-        )
-        wanted = f"[energy]\nmin = 0.05\nmax = 0.3\ncount = {energies}\n"
-        wanted += "[output]\nper_energy = ['ldos', 'spectral_density']\n"
-        (folder / "device.toml").write_text(grid + wanted)
-        report = findgf(count, folder / "out", "transport", folder / "device.toml")
-        require(report["conservation_error"] < GOOD_RESIDUAL, "current is not conserved")
-        return sum(report["seconds"].values()), report["peak_bytes"]
-
-    pairs = [(run(1, 100), run(2, 100)) for _ in range(options.repeat)]
-    speed_up = statistics.median(one[0] / two[0] for one, two in pairs)
-    row = [statistics.median(one[0] for one, _ in pairs), speed_up, run(2, 400)[1] / pairs[0][1][1]]
-    table(
-        "100 energies of a 128x128 grid", ["one rank, s", "speed-up on two", "peak with 400 energies / with 100"], [row]
-    )
-
-
-def in_python(script: str, *arguments: object) -> Any:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    return json.loads(call([sys.executable, Path(__file__).with_name(script), *arguments]))
-
-
-def kwant(options: argparse.Namespace, _: Path) -> None:
-    times = in_python("kwant_peer.py", options.repeat)
-    row = [
-        *(statistics.median(times[name]) for name in ("kwant", "findgf")),
-        median_ratio(times["kwant"], times["findgf"]),
-        bool(times["mumps"]),
-    ]
-    headings = ["Kwant, s", "findgf, s", "Kwant / findgf", "Kwant has MUMPS"]
-    table("One ballistic energy of a 256x256 grid with its spectral density, on one core", headings, [row])
-
-
-def leads(options: argparse.Namespace, _: Path) -> None:
-    def rows() -> Rows:
-        for run in in_python("kwant_leads.py", options.repeat):
-            modes, our_leads, theirs, ours = map(list, zip(*run["times"], strict=True))
-            facts = [run[name] for name in ("name", "orbitals", "energy", "channels")]
-            yield [
-                *facts,
-                statistics.median(our_leads),
-                median_ratio(modes, our_leads),
-                statistics.median(ours),
-                median_ratio(theirs, ours),
-            ]
-
-    headings = [
-        "lead",
-        "orbitals",
-        "energy",
-        "channels",
-        "leads, s",
-        "Kwant's modes / leads",
-        "energy, s",
-        "Kwant / findgf",
-    ]
-    table("Transmission with wide leads, on one core", headings, rows())
-
-
 def api(options: argparse.Namespace, folder: Path) -> None:
     c = compiled("api", "256x256", "damped", 10 * options.repeat)
     compiled("write", "256x256", "damped", folder)
@@ -227,7 +170,10 @@ def predict(options: argparse.Namespace, _: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (mumps, ranks, size, sweep, kwant, leads, api, predict)}
+    parts = {
+        part.__name__: part
+        for part in (mumps, ranks, size, sweep, kwant, leads, tbtrans, transistor, phonons, api, predict)
+    }
     parser = argparse.ArgumentParser(prog="jobs/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", default=["mumps"], help=f"any of {', '.join(parts)} (default: mumps)")
     parser.add_argument("--repeat", type=int, default=5, help="timings to take the median of (size takes 3 at most)")

@@ -13,9 +13,8 @@ import h5py
 import numpy as np
 import scipy.sparse as sp
 import sisl
-from harness import BUILD, require
-
 from findgf.convert import convert
+from harness import BUILD, require
 
 INPUT = """SystemLabel peer
 TBT.HS device.TSHS

@@ -103,7 +103,7 @@ void Communicator::agree(const std::optional<Error>& error) const {
   if (teller == size_) return;
   // On the stack, since the error may be that memory has run out.
   struct {
-    Failure failure;
+    Failure failure = Failure::system;
     std::array<char, 4000> text;
   } told{};
   if (error) {

@@ -27,7 +27,7 @@ std::vector<Item> deliver(const Communicator& comm, List list, std::vector<std::
 /// Has the rank that list(ask) names in ask(rank, question) work out answer(question). The answers are in the
 /// questions' order.
 template <class Question, class List, class Respond>
-auto inquire(const Communicator& comm, List list, Respond answer) {
+auto inquire(const Communicator& comm, List list, const Respond& answer) {
   using Answer = decltype(answer(Question{}));
   std::vector<std::size_t> counts;
   std::vector<Answer> answers;

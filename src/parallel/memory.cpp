@@ -84,7 +84,8 @@ std::int64_t node_memory(const std::string& root) {
 int launched_on_node() {
   for (const char* name :
        {"OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "PALS_LOCAL_SIZE"}) {
-    if (const char* count = std::getenv(name)) return std::max(1, std::atoi(count));  // NOLINT(cert-err34-c)
+    if (const char* count = std::getenv(name))
+      return std::max(1, static_cast<int>(std::strtol(count, nullptr, 10)));
   }
   // Slurm lists the step's nodes, as in 2(x3),1.
   const char* list = std::getenv("SLURM_STEP_TASKS_PER_NODE");

@@ -121,7 +121,7 @@ TBT.k [1 4 1]
     wide = cell.repeat(3, 1)
     ends = [(wide, "-A", range(6, 12), 0.15, is_bulk), (wide, "+A", range(30, 36), -0.15, is_bulk)]
     for energy, found in zip(results.energy, results.transmission, strict=True):
-        expected = np.mean([dense(device, ends, [0, k, 0], energy, range(6)) for k in np.arange(4) / 4 - 0.375], axis=0)
+        expected = np.mean([dense(device, ends, [0, k, 0], energy, range(6)) for k in np.arange(4) / 4], axis=0)
         assert found == pytest.approx(expected, abs=1e-6) and found.max() > 1
     assert results.current[0] > 0
     assert {"TBT.COOP.Gf", "Gf of the electrode out"} <= set(ignored)

@@ -211,7 +211,8 @@ void DeviceReader::grid(const Section& top, Job& job) const {
     grid.potential = spread(comm, std::move(whole), size);
   }
   std::optional<Materials> materials;
-  if ((job.poisson = read_poisson(top, grid))) {
+  job.poisson = read_poisson(top, grid);
+  if (job.poisson) {
     const Section tables = poisson_section(top);
     for (const auto& [key, values] :
          {std::pair("permittivity", &job.poisson->permittivity), std::pair("doping", &job.poisson->doping)}) {

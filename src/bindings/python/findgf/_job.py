@@ -157,7 +157,7 @@ def _parts(matrix: Any, name: str) -> tuple[Any, ...] | None:
             labels = np.broadcast_to(np.array([*cell, flavour], dtype=np.int32), (csr.nnz, 3))
             pieces.append((*positions_of(csr), as_values(csr.data), labels))
     rows, cols, values, labels = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
-    cells = labels[:, :2] if labels[:, :2].any() else []
+    cells: Any = labels[:, :2] if labels[:, :2].any() else []
     return (*(shape or ()), rows, cols, values, cells, labels[:, 2] if isinstance(matrix, Spin) else [])
 
 

@@ -145,8 +145,8 @@ class _Attached:
         self.atoms = first + places
         if distances.max() > _MISPLACED or len(set(places)) < len(atoms):
             raise InputError(
-                f"{name} does not match the device's atoms {first + 1} to {first + len(atoms)}, counting from 1: one is "
-                f"{distances.max():.2g} Å off; check its position and its Bloch factors"
+                f"{name} does not match the device's atoms {first + 1} to {first + len(atoms)}, counting from 1: "
+                f"one is {distances.max():.2g} Å off; check its position and its Bloch factors"
             )
         if np.any(own.geometry.orbitals[atoms] != device.geometry.orbitals[self.atoms]):
             raise InputError(f"{name} has other numbers of orbitals than the device's atoms at its position")
@@ -165,8 +165,8 @@ class _Attached:
             step = cell[self.axis] * self.sign
             if step > 1 and abs(block).max() > _NEGLIGIBLE and not self.electrode.neglect_principal:
                 raise InputError(
-                    f"electrode {self.electrode.name!r} reaches {step} cells, by up to {abs(block).max():.2g}; make its "
-                    "cell longer, or neglect that with TBT.Elecs.Neglect.Principal"
+                    f"electrode {self.electrode.name!r} reaches {step} cells, by up to {abs(block).max():.2g}; "
+                    "make its cell longer, or neglect that with TBT.Elecs.Neglect.Principal"
                 )
             if step in steps:
                 steps[step] = _added(steps[step], 1, {tuple(map(int, self._across @ cell)): block})

@@ -174,7 +174,9 @@ class TbtransInput:
         """Points from 0 to 1, and their weights."""
         if plain(method) in ("glegendre", "gausslegendre") and count <= 2000:
             points, weights = np.polynomial.legendre.leggauss(count)
-            return (points + 1) / 2, weights / 2
+            return np.asarray((points + 1) / 2, float), np.asarray(weights / 2, float)
+        if plain(method) in ("boole", "boolemix") and label != "TBT.k":
+            return np.linspace(0, 1, count), np.full(count, 1 / count)
         if plain(method) not in ("mid", "midrule", "mp", "monkhorstpack"):
             self.ignored.append(f"the method {method} of {label}: it gets as many even points")
         return (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
@@ -189,7 +191,7 @@ class TbtransInput:
             if np.any(matrix[:, :3] != np.diag(np.diag(matrix))):
                 raise ValueError("a mesh that is not diagonal is not supported; give its points as a list")
             counts, shifts = np.diag(matrix), matrix[:, 3]
-            lines = [["diag", *(str(int(count)) for count in counts)], ["displ", *map(str, shifts / counts)]]
+            lines = [["diag", *(str(int(count)) for count in counts)], ["displ", *map(str, shifts)]]
         keys = {plain(line[0])[:4]: line[1:] for line in lines}
         if "path" in keys:
             raise ValueError("a path is not supported; give its points as a list")
@@ -201,11 +203,17 @@ class TbtransInput:
         counts = np.array([int(word) for word in keys.get("diag", ["1"] * 3)])
         if counts.min() < 1 or np.prod(counts, dtype=float) > _MOST_POINTS:
             raise ValueError(f"the mesh must have from 1 to {_MOST_POINTS} points")
-        values, weights = np.zeros((1, 0)), np.ones(1)
+        method = keys.get("meth", ["mp"])[0]
+        values: Reals = np.zeros((1, 0))
+        weights: Any = np.ones(1)
         for axis in axes:
-            points, shares = self._rule(keys.get("meth", ["mp"])[0], counts[axis], "TBT.k")
+            points, shares = self._rule(method, counts[axis], "TBT.k")
             size, shift = (number(keys.get(key, [usual] * 3)[axis]) for key, usual in (("size", "1"), ("disp", "0")))
-            points = (points - 0.5) * size + shift
+            if "legendre" not in method.lower():  # TBtrans's even mesh holds k = 0, and is displaced in its own steps
+                points = 0.5 + (np.arange(counts[axis]) - (counts[axis] - 1) // 2 + shift) / counts[axis]
+            else:
+                self.ignored.append("TBtrans's weights for a Gauss-Legendre mesh, which do not add up to 1")
+            points = (points - 0.5) * size
             values = np.column_stack([np.repeat(values, len(points), axis=0), np.tile(points, len(values))])
             weights = np.outer(weights, shares).ravel()
             if size != 1:

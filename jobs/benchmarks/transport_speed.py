@@ -1,0 +1,127 @@
+"""The parts of speed.py that time transport."""
+
+import argparse
+import re
+import statistics
+from pathlib import Path
+
+from harness import GOOD_RESIDUAL, Rows, compiled, findgf, in_python, median_ratio, require, solve, table
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples/devices"
+
+
+def sweep(options: argparse.Namespace, folder: Path) -> None:
+    def run(count: int, energies: int) -> tuple[float, int]:
+        grid = (
+            "[grid]\nshape = [128, 128]\nspacing = 1\neffective_mass = 0.067\n[[lead]]\nmu = 0.2\n[[lead]]\nmu = 0.1\n"
+        )
+        wanted = f"[energy]\nmin = 0.05\nmax = 0.3\ncount = {energies}\n"
+        wanted += "[output]\nper_energy = ['ldos', 'spectral_density']\n"
+        (folder / "device.toml").write_text(grid + wanted)
+        report = findgf(count, folder / "out", "transport", folder / "device.toml")
+        require(report["conservation_error"] < GOOD_RESIDUAL, "current is not conserved")
+        return sum(report["seconds"].values()), report["peak_bytes"]
+
+    pairs = [(run(1, 100), run(2, 100)) for _ in range(options.repeat)]
+    speed_up = statistics.median(one[0] / two[0] for one, two in pairs)
+    row = [statistics.median(one[0] for one, _ in pairs), speed_up, run(2, 400)[1] / pairs[0][1][1]]
+    table(
+        "100 energies of a 128x128 grid", ["one rank, s", "speed-up on two", "peak with 400 energies / with 100"], [row]
+    )
+
+
+def kwant(options: argparse.Namespace, _: Path) -> None:
+    times = in_python("kwant_peer.py", options.repeat)
+    row = [
+        *(statistics.median(times[name]) for name in ("kwant", "findgf")),
+        median_ratio(times["kwant"], times["findgf"]),
+        bool(times["mumps"]),
+    ]
+    headings = ["Kwant, s", "findgf, s", "Kwant / findgf", "Kwant has MUMPS"]
+    table("One ballistic energy of a 256x256 grid with its spectral density, on one core", headings, [row])
+
+
+def leads(options: argparse.Namespace, _: Path) -> None:
+    def rows() -> Rows:
+        for run in in_python("kwant_leads.py", options.repeat):
+            modes, our_leads, theirs, ours = map(list, zip(*run["times"], strict=True))
+            facts = [run[name] for name in ("name", "orbitals", "energy", "channels")]
+            yield [
+                *facts,
+                statistics.median(our_leads),
+                median_ratio(modes, our_leads),
+                statistics.median(ours),
+                median_ratio(theirs, ours),
+            ]
+
+    headings = [
+        "lead",
+        "orbitals",
+        "energy",
+        "channels",
+        "leads, s",
+        "Kwant's modes / leads",
+        "energy, s",
+        "Kwant / findgf",
+    ]
+    table("Transmission with wide leads, on one core", headings, rows())
+
+
+def tbtrans(options: argparse.Namespace, _: Path) -> None:
+    def rows() -> Rows:
+        for run in in_python("tbtrans_peer.py", options.repeat):
+            theirs, ours = map(list, zip(*run["times"], strict=True))
+            seconds = statistics.median(theirs), statistics.median(ours)
+            facts = [run[name] for name in ("name", "what", "energies")]
+            yield [*facts, *seconds, median_ratio(theirs, ours), run["converting"], f"{run['off']:.0e}"]
+
+    headings = ["device", "results", "energies", "TBtrans, s", "findgf, s", "TBtrans / findgf", "convert, s", "apart"]
+    table("Whole commands, on one core", headings, rows())
+
+
+def transistor(options: argparse.Namespace, folder: Path) -> None:
+    text = re.sub(r"voltage = \[.*", "voltage = 0.6", (EXAMPLES / "transistor.toml").read_text())
+    (folder / "device.toml").write_text(re.sub(r"mu = \[.*", "mu = -0.5", text))
+    command = "transport", folder / "device.toml", "--method"
+    pairs = [[findgf(1, folder / name, *command, name) for name in ("find", "rgf")] for _ in range(options.repeat)]
+    require(abs(pairs[0][0]["current"][0] / pairs[0][1]["current"][0] - 1) < 1e-3, "FIND and RGF differ")
+    find, rgf = ([sum(pair[k]["seconds"].values()) for pair in pairs] for k in (0, 1))
+    row = [
+        pairs[0][0]["poisson"]["iterations"],
+        statistics.median(find),
+        statistics.median(rgf),
+        median_ratio(rgf, find),
+    ]
+    table(
+        "One bias point of the double-gate transistor, on one core",
+        ["iterations", "FIND, s", "RGF, s", "RGF / FIND"],
+        [row],
+    )
+
+
+def phonons(options: argparse.Namespace, folder: Path) -> None:
+    """A run's whole sweep over its passes, against as many plain solves of the same pattern."""
+    energies = 200
+    (folder / "device.toml").write_text(
+        "[grid]\nshape = [200, 50]\nspacing = 1\neffective_mass = 0.067\n[[lead]]\nmu = 0.15\n[[lead]]\nmu = 0.05\n"
+        f"[energy]\nmin = -0.098\nmax = 0.499\ncount = {energies}\n[[phonon]]\nenergy = 0.036\nstrength = 1e-3\n"
+        "[born]\ntolerance = 1e-3\n"
+    )
+    compiled("write", "50x200", "damped", folder)
+
+    def iteration(ranks: int) -> float:
+        report = findgf(ranks, folder / "born", "transport", folder / "device.toml")
+        require(report["conservation_error"] < 1e-3, "current is not conserved")
+        return float(report["seconds"]["sweep"] / (report["born"]["iterations"] + 1))
+
+    one, two, alone = [], [], []
+    for _ in range(options.repeat):
+        one.append(iteration(1))
+        alone.append(energies * solve(folder, 1, True, "--repeat", 100)["seconds"]["solve"])
+        two.append(iteration(2))
+    row = [statistics.median(one), median_ratio(one, alone), median_ratio(one, two)]
+    table(
+        "A Born iteration of a 200x50 grid with 200 energies",
+        ["one rank, s", "over its solves", "speed-up on two"],
+        [row],
+    )
