@@ -17,6 +17,32 @@ std::mutex& blacs_mutex() {
   return one;
 }
 
+/// Contexts that wait for a turn to be left. Their thread must not wait with them: the one that has the turn
+/// may be making a communicator, which MPI can hold up until the first has reached a call of its own.
+class Retired {
+ public:
+  static Retired& contexts() {
+    static Retired one;
+    return one;
+  }
+  void add(int context) {
+    const std::lock_guard lock(mutex_);
+    contexts_.push_back(context);
+  }
+  void leave_if_free() {
+    const std::lock_guard lock(mutex_);
+    if (contexts_.empty()) return;
+    const std::unique_lock turn(blacs_mutex(), std::try_to_lock);
+    if (!turn) return;
+    for (const int context : contexts_) Cblacs_gridexit(context);
+    contexts_.clear();
+  }
+
+ private:
+  std::mutex mutex_;
+  std::vector<int> contexts_;
+};
+
 /// BLACS and PBLAS keep global buffers, so a process's threads take turns. Two process grids that each had
 /// the turn on some of their ranks would wait for ever: a process grid goes on only if it has it on all, and
 /// else lets go.
@@ -39,13 +65,19 @@ class Turn {
     }
     context_ = *context;
   }
+  Turn(const Turn&) = delete;
+  Turn& operator=(const Turn&) = delete;
+  ~Turn() {
+    lock_.unlock();
+    Retired::contexts().leave_if_free();
+  }
   [[nodiscard]] int context() const { return context_; }
 
  private:
   static void leave(const int* context) {
     if (*context >= 0 && mpi_is_running()) {
-      const std::lock_guard lock(blacs_mutex());
-      Cblacs_gridexit(*context);
+      Retired::contexts().add(*context);
+      Retired::contexts().leave_if_free();
     }
     delete context;
   }

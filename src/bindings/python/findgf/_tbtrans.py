@@ -170,11 +170,11 @@ class TbtransInput:
             energies.append(energy([words[0], unit]))
         return np.array(energies)
 
-    def _rule(self, method: str, count: int, label: str) -> tuple[Reals, Reals]:
+    def _rule(self, method: str, count: int, label: str) -> tuple[Any, Any]:
         """Points from 0 to 1, and their weights."""
         if plain(method) in ("glegendre", "gausslegendre") and count <= 2000:
             points, weights = np.polynomial.legendre.leggauss(count)
-            return np.asarray((points + 1) / 2, float), np.asarray(weights / 2, float)
+            return (points + 1) / 2, weights / 2
         if plain(method) in ("boole", "boolemix") and label != "TBT.k":
             return np.linspace(0, 1, count), np.full(count, 1 / count)
         if plain(method) not in ("mid", "midrule", "mp", "monkhorstpack"):
