@@ -106,6 +106,17 @@ def test_a_checkpoint_of_each_format_still_opens(findgf, tmp_path, version):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
+def test_the_loops_states_of_format_1_still_open(findgf, tmp_path):
+    shutil.copytree(ROOT / "tests/data/state-1", tmp_path / "out")
+    findgf("transport", "out/device.toml", "--output", "out", "--resume")
+    findgf("transport", "out/device.toml", "--output", "whole")
+    reports = [json.loads((tmp_path / name / "report.json").read_text()) for name in ("out", "whole")]
+    # The first point had finished, and the second has only its potential and its diagonals.
+    for stored, fresh in zip(*(report["bias_points"] for report in reports), strict=True):
+        assert stored["poisson"]["iterations_resumed"] > 0 and stored["born"]["iterations_resumed"] > 0
+        assert stored["current"] == pytest.approx(fresh["current"], rel=1e-4)
+
+
 def test_potentials_from_numpy(findgf, tmp_path):
     potential = np.random.default_rng(1).integers(0, 64, (4, 3, 2)) / 256
     np.savetxt(tmp_path / "u.csv", potential.reshape(4, 6), delimiter=",")
