@@ -2,10 +2,9 @@
 
 import sys
 
+import findgf
 import numpy as np
 from matplotlib.figure import Figure
-
-import findgf
 
 FERMI, KELVIN = 0.012, 20
 OPTICAL = findgf.Phonon(energy=0.036, strength=2e-3, temperature=KELVIN)

@@ -80,7 +80,8 @@ def test_bloch_buffer_and_bias(tmp_path, is_bulk):
     device.set_nsc(a=1)
     cell.write(tmp_path / "cell.TSHS")
     device.write(tmp_path / "sheet.TSHS")
-    (tmp_path / "more.fdf").write_text("TS.Voltage 0.3 eV  # the bias\nTBT.Atoms.Buffer [1 -- 6]\nTBT.COOP.Gf\n")
+    more = "TS.Voltage 0.3 eV  # over 12 Å\nTBT.Atoms.Buffer [1 -- 6]\nTBT.COOP.Gf\n"
+    (tmp_path / "more.fdf").write_text(more, encoding="latin-1")
     results, ignored = converted(
         tmp_path,
         f"""SystemLabel sheet

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -115,6 +116,20 @@ def test_the_loops_states_of_format_1_still_open(findgf, tmp_path):
     for stored, fresh in zip(*(report["bias_points"] for report in reports), strict=True):
         assert stored["poisson"]["iterations_resumed"] > 0 and stored["born"]["iterations_resumed"] > 0
         assert stored["current"] == pytest.approx(fresh["current"], rel=1e-4)
+
+
+def test_a_transistor_with_phonons_converges_and_loses_current(findgf, tmp_path):
+    text = re.sub(r"voltage = .*", "voltage = 0.4", (ROOT / "examples/devices/small-transistor.toml").read_text())
+    text = text.replace("[poisson]", "[poisson]\ntolerance = 1e-4")
+    phonons = "[[phonon]]\nenergy = 0.06\nstrength = 0.02\n[born]\ntolerance = 1e-4\n"
+    reports = []
+    for more in ("", phonons):
+        (tmp_path / "device.toml").write_text(text + more)
+        findgf("transport", "device.toml", "--output", "out")
+        reports.append(json.loads((tmp_path / "out/report.json").read_text()))
+    ballistic, scattered = reports
+    assert scattered["poisson"]["iterations"] <= 15
+    assert 0.8 < scattered["current"][0] / ballistic["current"][0] < 0.99
 
 
 def test_potentials_from_numpy(findgf, tmp_path):

@@ -43,13 +43,13 @@ void SelfConsistency::save(const State& state, const StateStore& states) const {
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
 }
 
-Results SelfConsistency::evaluate(State& state, const Calculation::Request& request,
+Results SelfConsistency::evaluate(State& state, LeadPotentials& leads, const Calculation::Request& request,
                                   std::optional<double> rough_tolerance) {
   Calculation::Request counted = request;
   counted.progress.poisson_iteration = convergence_.iterations + 1;
   calculation_.set_chemical_potentials(state.bias.mu);
   std::vector<double> potential = to_results(all_, model_, state.potential);
-  calculation_.set_potential(potential, electrostatics_->on_leads(state.potential));
+  calculation_.set_potential(potential, leads.follow(electrostatics_->on_leads(state.potential)));
   Results results =
       rough_tolerance ? calculation_.solve_roughly(counted, *rough_tolerance) : calculation_.solve(counted);
   ++convergence_.iterations;
@@ -61,6 +61,7 @@ Results SelfConsistency::evaluate(State& state, const Calculation::Request& requ
 std::optional<Results> SelfConsistency::attempt(State& state, const Attempt& settings,
                                                 const Calculation::Request& request) {
   Anderson<double> mixer(all_, anderson_depth);
+  LeadPotentials leads;
   double before = far_off;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
     // A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
@@ -73,7 +74,7 @@ std::optional<Results> SelfConsistency::attempt(State& state, const Attempt& set
     std::vector<double> image;
     try {
       all_.together([&] {
-        results = evaluate(state, request, is_full ? std::nullopt : std::optional(rough));
+        results = evaluate(state, leads, request, is_full ? std::nullopt : std::optional(rough));
         image = electrostatics_->next(state);
       });
     } catch (const Error& error) {
@@ -88,9 +89,15 @@ std::optional<Results> SelfConsistency::attempt(State& state, const Attempt& set
     }
     before = std::exchange(convergence_.error, all_.reduced(change, MPI_MAX));
     convergence_.is_reached = convergence_.error <= settings.tolerance;
+    if (leads.gap() > settings.tolerance) {
+      results.notes.emplace_back(
+          "the leads' U has been held near their end slices', at most two steps of the energies away");
+    }
     if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
+    const bool has_new_map =
+        model_.is_coupled() && leads.watch(convergence_.error, results.energy[1] - results.energy[0]);
     // A step that has made things much worse says that the mixer's memory is of another regime.
-    if (convergence_.error > 3 * before) mixer.forget();
+    if (has_new_map || convergence_.error > 3 * before) mixer.forget();
     state.potential = mixer.next(state.potential, image);
     if (settings.is_last_step) save(state, request.states);
     if (iteration == poisson_.max_iterations) return results;
@@ -148,8 +155,9 @@ Results SelfConsistency::solve(const Bias& bias, const State* near, const Calcul
     results.warnings.push_back(
         fmt::format("the potential has not converged, also in smaller steps: it still changes by {:.1e} eV "
                     "after {} iterations; "
-                    "raise poisson.max_iterations and resume, or tighten the integration",
-                    convergence_.error, convergence_.iterations));
+                    "raise poisson.max_iterations and resume, or {}",
+                    convergence_.error, convergence_.iterations,
+                    model_.is_coupled() ? "give a finer grid in [energy]" : "tighten the integration"));
   }
   return std::move(results);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "transport/poisson/electrostatics.hpp"
+#include "transport/poisson/lead_potentials.hpp"
 #include "transport/run/calculation.hpp"
 
 namespace findgf::transport {
@@ -27,7 +28,8 @@ class SelfConsistency {
   /// Leaves its last state, and sets the error.
   std::optional<Results> attempt(State& state, const Attempt& settings, const Calculation::Request& request);
   void save(const State& state, const StateStore& states) const;
-  Results evaluate(State& state, const Calculation::Request& request, std::optional<double> rough_tolerance);
+  Results evaluate(State& state, LeadPotentials& leads, const Calculation::Request& request,
+                   std::optional<double> rough_tolerance);
   std::optional<Results> approach(State& state, const State* near, const Calculation::Request& request);
 
   Calculation& calculation_;

@@ -1,6 +1,8 @@
 """The values of an fdf file, through sisl, with a record of which have been asked for."""
 
 import re
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,12 @@ def plain(label: str) -> str:
     return re.sub(r"[-_.]", "", label.lower())
 
 
+def _without_comment(line: str) -> str:
+    return re.split(r"[#!;]", line)[0]
+
+
 def words_of(line: str) -> list[str]:
-    line = re.split(r"[#!;]", line)[0]
-    return [word.strip("\"'") for word in re.findall(r"\"[^\"]*\"|'[^']*'|\S+", line)]
+    return [word.strip("\"'") for word in re.findall(r"\"[^\"]*\"|'[^']*'|\S+", _without_comment(line))]
 
 
 def number(word: str) -> float:
@@ -82,28 +87,35 @@ class Fdf:
         self.last = ""  # the label being read, for messages
         self._labels: dict[str, str] = {}
         self._asked: set[str] = set()
-        self._list_labels(path, ())
-        self._file: Any = sisl.io.siesta.fdfSileSiesta(path)
+        # sisl reads in the locale's encoding, so it gets a copy without the comments, which may be in any.
+        self._scratch = tempfile.TemporaryDirectory()
+        copy = Path(self._scratch.name) / "input.fdf"
+        copy.write_text("".join(self._flattened(path, ())), errors="replace")
+        self._file: Any = sisl.io.siesta.fdfSileSiesta(copy, base=path.parent.resolve())
 
-    def _list_labels(self, path: Path, within: tuple[Path, ...]) -> None:
-        """Also refuses what sisl would pass over, or never return from."""
+    def _flattened(self, path: Path, within: tuple[Path, ...]) -> Iterator[str]:
+        """The lines, with the included ones. It notes the labels, and refuses what sisl would pass over."""
         if path.resolve() in within:
             raise InputError(f"{path} includes itself")
         if not path.is_file():
             raise InputError(f"there is no file {path}")
         block = None
-        for words in filter(None, map(words_of, path.read_text(encoding="utf-8-sig", errors="replace").splitlines())):
+        for line in path.read_text(encoding="utf-8-sig", errors="replace").splitlines():
+            if not (words := words_of(line)):
+                continue
             first = words[0].lower()
             if block:
                 block = None if first.startswith("%endblock") else block
             elif first == "%include" and len(words) > 1:
-                self._list_labels(self.path.parent / words[1], (*within, path.resolve()))
+                yield from self._flattened(self.path.parent / words[1], (*within, path.resolve()))
+                continue
             elif first == "%block" and len(words) > 1:
                 self._labels.setdefault(plain(words[1]), words[1])
                 block = None if "<" in words else words[1]
             else:
                 for label in words[: words.index("<")] if "<" in words else words[:1]:
                     self._labels.setdefault(plain(label), label)
+            yield _without_comment(line) + "\n"
         if block:
             raise InputError(f"{path}: the block {block} has no %endblock")
 

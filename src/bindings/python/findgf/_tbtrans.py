@@ -159,7 +159,8 @@ class TbtransInput:
         count = int(keys["points"][0]) if "points" in keys else round(abs(high - low) / self._energy(keys["delta"]))
         if not 1 <= count <= _MOST_POINTS:
             raise ValueError(f"{count} points are not from 1 to {_MOST_POINTS}")
-        return low + (high - low) * self._rule(keys.get("method", ["mid"])[0], count, f"TBT.{label}")[0]
+        points: Reals = self._rule(keys.get("method", ["mid"])[0], count, f"TBT.{label}")[0]
+        return low + (high - low) * points
 
     def _energies_in(self, path: Path) -> Reals:
         if not path.is_file():
