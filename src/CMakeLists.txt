@@ -109,6 +109,9 @@ add_library(findgf_physics OBJECT
   transport/run/stored_results.cpp
   transport/scattering/dephasing.cpp transport/scattering/diagonals.cpp transport/scattering/phonons.cpp)
 target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
+if(FINDGF_SANITIZE)
+  target_compile_options(findgf_physics PRIVATE -O0)  # it compiles in half the time, and its work is in the kernels
+endif()
 add_library(findgf_transport ${library_kind})
 target_link_libraries(findgf_transport PUBLIC findgf PRIVATE findgf_physics)
 findgf_public_library(findgf_transport transport)
