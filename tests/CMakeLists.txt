@@ -34,7 +34,8 @@ endif()
 if(FINDGF_TRANSPORT)
   target_sources(findgf_tests PRIVATE
     io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp transport/crystal_test.cpp
-    transport/device_file_test.cpp transport/integration_test.cpp transport/leads_test.cpp transport/wannier90_test.cpp)
+    transport/device_file_test.cpp transport/grid_jitter_test.cpp transport/integration_test.cpp transport/leads_test.cpp
+    transport/wannier90_test.cpp)
   if(NOT FINDGF_SANITIZE)
     find_package(Python REQUIRED COMPONENTS Interpreter)
     findgf_test(command "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/cli"

@@ -105,8 +105,8 @@ void require_convergence(const Results& results) {
   const auto failed = std::ranges::count_if(results.bias_points, has_failed) + (has_failed(results) ? 1 : 0);
   if (failed == 0) return;
   throw Error(Failure::numerical,
-              fmt::format("{} of {} bias points did not converge, and the results mark them; raise "
-                          "poisson.max_iterations and resume",
+              fmt::format("{} of {} bias points did not converge, and the results mark them; their "
+                          "warnings say what would help",
                           failed, std::max<std::size_t>(1, results.bias_points.size())));
 }
 

@@ -43,13 +43,13 @@ void SelfConsistency::save(const State& state, const StateStore& states) const {
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
 }
 
-Results SelfConsistency::evaluate(State& state, LeadPotentials& leads, const Calculation::Request& request,
+Results SelfConsistency::evaluate(State& state, const Calculation::Request& request,
                                   std::optional<double> rough_tolerance) {
   Calculation::Request counted = request;
   counted.progress.poisson_iteration = convergence_.iterations + 1;
   calculation_.set_chemical_potentials(state.bias.mu);
   std::vector<double> potential = to_results(all_, model_, state.potential);
-  calculation_.set_potential(potential, leads.follow(electrostatics_->on_leads(state.potential)));
+  calculation_.set_potential(potential, jitter_.follow(electrostatics_->on_leads(state.potential)));
   Results results =
       rough_tolerance ? calculation_.solve_roughly(counted, *rough_tolerance) : calculation_.solve(counted);
   ++convergence_.iterations;
@@ -61,20 +61,20 @@ Results SelfConsistency::evaluate(State& state, LeadPotentials& leads, const Cal
 std::optional<Results> SelfConsistency::attempt(State& state, const Attempt& settings,
                                                 const Calculation::Request& request) {
   Anderson<double> mixer(all_, anderson_depth);
-  LeadPotentials leads;
+  jitter_ = {};
   double before = far_off;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
     // A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
     // Once this step is likely to be the last, it is taken in full.
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
-    const bool is_full =
-        settings.is_last_step && (expected < settings.tolerance || iteration == poisson_.max_iterations);
+    const bool is_last = iteration == poisson_.max_iterations || jitter_.is_hopeless();
+    const bool is_full = settings.is_last_step && (expected < settings.tolerance || is_last);
     const double rough = std::clamp(convergence_.error, std::min(loosest, settings.tolerance), loosest);
     Results results;
     std::vector<double> image;
     try {
       all_.together([&] {
-        results = evaluate(state, leads, request, is_full ? std::nullopt : std::optional(rough));
+        results = evaluate(state, request, is_full ? std::nullopt : std::optional(rough));
         image = electrostatics_->next(state);
       });
     } catch (const Error& error) {
@@ -89,18 +89,18 @@ std::optional<Results> SelfConsistency::attempt(State& state, const Attempt& set
     }
     before = std::exchange(convergence_.error, all_.reduced(change, MPI_MAX));
     convergence_.is_reached = convergence_.error <= settings.tolerance;
-    if (leads.gap() > settings.tolerance) {
+    if (jitter_.gap() > settings.tolerance) {
       results.notes.emplace_back(
           "the leads' U has been held near their end slices', at most two steps of the energies away");
     }
     if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
     const bool has_new_map =
-        model_.is_coupled() && leads.watch(convergence_.error, results.energy[1] - results.energy[0]);
+        model_.is_coupled() && jitter_.watch(convergence_.error, results.energy[1] - results.energy[0]);
     // A step that has made things much worse says that the mixer's memory is of another regime.
     if (has_new_map || convergence_.error > 3 * before) mixer.forget();
     state.potential = mixer.next(state.potential, image);
     if (settings.is_last_step) save(state, request.states);
-    if (iteration == poisson_.max_iterations) return results;
+    if (is_last) return results;
   }
   return std::nullopt;
 }
@@ -140,7 +140,8 @@ Results SelfConsistency::solve(const Bias& bias, const State* near, const Calcul
     state.potential = electrostatics_->first_guess(bias, near);
   }
   std::optional<Results> found = attempt(state, {poisson_.tolerance, 1, /*is_last_step=*/true}, request);
-  if (!found || !convergence_.is_reached) {
+  const bool jitters = found && jitter_.is_hopeless();
+  if (!found || (!convergence_.is_reached && !jitters)) {
     notes.emplace_back("a bias point was tried again in smaller steps");
     found = approach(state, near, request);
   }
@@ -151,13 +152,17 @@ Results SelfConsistency::solve(const Bias& bias, const State* near, const Calcul
   if (convergence_.is_reached) {
     electrostatics_->warn(state, results.warnings);
     save(state, request.states);
+  } else if (jitters) {
+    results.warnings.push_back(
+        fmt::format("the potential has not converged: it jitters by {:.1e} eV, since the energies' step does "
+                    "not resolve the levels; give a finer grid in [energy], or raise poisson.tolerance",
+                    convergence_.error));
   } else {
     results.warnings.push_back(
         fmt::format("the potential has not converged, also in smaller steps: it still changes by {:.1e} eV "
                     "after {} iterations; "
-                    "raise poisson.max_iterations and resume, or {}",
-                    convergence_.error, convergence_.iterations,
-                    model_.is_coupled() ? "give a finer grid in [energy]" : "tighten the integration"));
+                    "raise poisson.max_iterations and resume, or tighten the integration",
+                    convergence_.error, convergence_.iterations));
   }
   return std::move(results);
 }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "transport/poisson/electrostatics.hpp"
-#include "transport/poisson/lead_potentials.hpp"
+#include "transport/poisson/grid_jitter.hpp"
 #include "transport/run/calculation.hpp"
 
 namespace findgf::transport {
@@ -28,8 +28,7 @@ class SelfConsistency {
   /// Leaves its last state, and sets the error.
   std::optional<Results> attempt(State& state, const Attempt& settings, const Calculation::Request& request);
   void save(const State& state, const StateStore& states) const;
-  Results evaluate(State& state, LeadPotentials& leads, const Calculation::Request& request,
-                   std::optional<double> rough_tolerance);
+  Results evaluate(State& state, const Calculation::Request& request, std::optional<double> rough_tolerance);
   std::optional<Results> approach(State& state, const State* near, const Calculation::Request& request);
 
   Calculation& calculation_;
@@ -38,6 +37,7 @@ class SelfConsistency {
   Poisson poisson_;
   std::unique_ptr<Electrostatics> electrostatics_;
   Convergence convergence_;  // of the bias in hand
+  GridJitter jitter_;        // of its last attempt
   std::string failure_;      // of its last solve, if numerical
 };
 

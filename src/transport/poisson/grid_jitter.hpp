@@ -7,15 +7,14 @@
 
 namespace findgf::transport {
 
-/// Has the leads follow the device's ends through Poisson's loop.
-///
-/// On an even grid of energies the density has a cusp wherever a lead's band edge crosses a point, and the
-/// loop can wander among those for ever. So once it stalls there, the leads stay as they are until the ends
-/// have moved by more than the grid resolves.
-class LeadPotentials {
+/// On an even grid of energies, the density jitters as band edges and narrow levels cross the points, and
+/// Poisson's loop can wander on that for ever. Mostly the leads' edges are the cause. So once the loop
+/// stalls, the leads stay as they are until the device's ends have moved by more than the grid resolves.
+class GridJitter {
  public:
   using Values = std::vector<std::vector<double>>;
 
+  /// The leads' U for that of the ends. Until the loop has stalled, they are the same.
   const Values& follow(Values ends) {
     gap_ = 0;
     for (std::size_t lead = 0; lead < held_.size(); ++lead) {
@@ -33,12 +32,15 @@ class LeadPotentials {
   /// Takes an iteration's change of U, and the step of its energies. True if the loop's map is now another.
   bool watch(double change, double step) {
     const bool has_stalled = change > 0.7 * least_change_ && least_change_ < 3 * step;
+    stalls_ = has_stalled ? stalls_ + 1 : 0;
     least_change_ = std::min(least_change_, change);
     const bool widens = has_stalled && (slack_ == 0 || has_jumped_);
     if (widens) slack_ = std::clamp(2 * slack_, step / 2, 2 * step);
     return widens || has_jumped_;
   }
 
+  /// Holding the leads has not helped either.
+  [[nodiscard]] bool is_hopeless() const { return stalls_ >= 8; }
   /// How far the leads are from the ends, in eV.
   [[nodiscard]] double gap() const { return gap_; }
 
@@ -47,6 +49,7 @@ class LeadPotentials {
   double slack_ = 0;
   double gap_ = 0;
   double least_change_ = std::numeric_limits<double>::infinity();
+  int stalls_ = 0;  // in a row
   bool has_jumped_ = false;
 };
 
