@@ -13,12 +13,17 @@ function(findgf_mpi_test name ranks program)
   set_tests_properties(${name} PROPERTIES PROCESSORS ${ranks})
 endfunction()
 
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Phonons.ThatAreFaint*)
 foreach(ranks 1 2 3 4 6 7)
-  findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests)
+  set(filter *)
+  if(ranks GREATER 4 OR (FINDGF_SANITIZE AND ranks GREATER 1))
+    set(filter -${long_loops})
+  endif()
+  findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
 endforeach()
 
 # Small messages that are buffered hide deadlocks.
-findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*)
+findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*:${long_loops})
 set_property(TEST ranks_3_over_tcp APPEND PROPERTY ENVIRONMENT
   OMPI_MCA_pml=ob1 OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_btl_tcp_eager_limit=80
   OMPI_MCA_btl_tcp_rndv_eager_limit=80 OMPI_MCA_btl_self_eager_limit=80)

@@ -110,7 +110,9 @@ add_library(findgf_physics OBJECT
   transport/scattering/dephasing.cpp transport/scattering/diagonals.cpp transport/scattering/phonons.cpp)
 target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
 if(FINDGF_SANITIZE)
-  target_compile_options(findgf_physics PRIVATE -O0)  # it compiles in half the time, and its work is in the kernels
+  # Sanitized code is slow to compile. Joining files saves most of that, but their private names must differ.
+  set_target_properties(findgf_engine findgf_io findgf_physics PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
+  target_compile_options(findgf_physics PRIVATE -O0)  # its work is in the kernels
 endif()
 add_library(findgf_transport ${library_kind})
 target_link_libraries(findgf_transport PUBLIC findgf PRIVATE findgf_physics)

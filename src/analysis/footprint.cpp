@@ -7,7 +7,6 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr double complex_bytes = sizeof(Complex);
 // An arena has gaps between its blocks.
 constexpr double fragmentation = 1.15;
 // Of the panels that a shared product or elimination brings to a rank.

@@ -4,6 +4,8 @@
 
 namespace findgf::analysis {
 
+inline constexpr double complex_bytes = sizeof(Complex);
+
 /// The bytes that a rank needs, beyond its plan and its values.
 struct Footprint {
   double factors = 0;

@@ -7,7 +7,6 @@
 namespace findgf::analysis {
 namespace {
 
-constexpr double complex_bytes = 16;
 // A fresh process with MPI, the BLAS and the command's libraries loaded.
 constexpr double runtime_bytes = 30e6;
 // For taking a matrix's values in, checking the result and handing it out.

@@ -14,9 +14,9 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::uint64_t state_format = 1;
-constexpr std::array<char, 8> magic{'f', 'i', 'n', 'd', 'g', 'f', 's', 't'};
+constexpr std::array<char, 8> state_magic{'f', 'i', 'n', 'd', 'g', 'f', 's', 't'};
 
-struct Header {
+struct StateHeader {
   std::array<char, 8> magic;
   std::uint64_t format;
   std::uint64_t facts_length;
@@ -34,7 +34,7 @@ bool read(std::istream& stream, std::span<T> values) {
 bool is_sound(const fs::path& path) {
   std::ifstream stream(path, std::ios::binary);
   std::uint64_t left = fs::file_size(path);
-  if (left < sizeof(Header) + sizeof left) return false;
+  if (left < sizeof(StateHeader) + sizeof left) return false;
   left -= sizeof left;
   std::uint64_t crc = 0;
   for (std::vector<Bytef> chunk; left > 0; left -= chunk.size()) {
@@ -46,10 +46,10 @@ bool is_sound(const fs::path& path) {
   return read(stream, std::span(&stored, 1)) && stored == crc;
 }
 
-Header header_of(std::istream& stream, const fs::path& path) {
-  Header header{};
+StateHeader header_of(std::istream& stream, const fs::path& path) {
+  StateHeader header{};
   if (!read(stream, std::span(&header, 1))) throw io::system_error("read", path);
-  if (header.magic != magic || header.format != state_format)
+  if (header.magic != state_magic || header.format != state_format)
     throw io::input_error(path, 0,
                           "the checkpoint is from a later release, or from a machine of another byte order");
   return header;
@@ -105,7 +105,7 @@ void StateStore::save(const std::string& name, const io::Json& facts,
   };
   if (all_.is_root()) file.emplace(partial);
   const std::vector<std::uint8_t> packed = io::Json::to_cbor(facts);
-  const Header header{magic, state_format, packed.size(), static_cast<std::uint64_t>(all_.size())};
+  const StateHeader header{state_magic, state_format, packed.size(), static_cast<std::uint64_t>(all_.size())};
   write(std::span(&header, 1));
   write(std::span(packed));
   for (const auto& [rows, columns, values] : tables) {
@@ -140,7 +140,7 @@ std::optional<io::Json> StateStore::find(const std::string& name, std::vector<st
 void StateStore::load(const std::string& name, std::span<const Block<double>> tables) const {
   const fs::path path = path_of(name);
   std::ifstream stream(path, std::ios::binary);
-  const Header header = header_of(stream, path);
+  const StateHeader header = header_of(stream, path);
   std::uint64_t offset = sizeof header + header.facts_length;
   const auto read_at = [&](std::uint64_t at, auto values) {
     if (!read(stream.seekg(static_cast<std::streamoff>(at)), values))
