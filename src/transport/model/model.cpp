@@ -168,10 +168,6 @@ void note_on_kpoints(const Communicator& comm, Model& model) {
 
 }  // namespace
 
-void require(bool condition, const std::string& message) {
-  if (!condition) throw Error(Failure::input, message);
-}
-
 bool PrincipalLayer::operator==(const PrincipalLayer& other) const {
   const std::ptrdiff_t count = std::ptrdiff_t{size()} * size();
   return size() == other.size() && std::ranges::all_of(blocks, [&](ZMatrix PrincipalLayer::*block) {

@@ -116,6 +116,8 @@ struct Model {
 };
 
 /// Throws an Error about the input unless the condition holds.
-void require(bool condition, const std::string& message);
+inline void require(bool condition, const std::string& message) {
+  if (!condition) throw Error(Failure::input, message);
+}
 
 }  // namespace findgf::transport
