@@ -159,7 +159,7 @@ def plot_folder(folder: str | os.PathLike[str]) -> list[Path]:
             for name, label, colours in (
                 ("density", "electrons" + results.per_length, "viridis"),
                 ("potential", "U (eV)", "coolwarm"),
-                ("lattice_power", f"power to the lattice (W{results.per_length})", "inferno"),
+                ("lattice_power", f"to the lattice (W{results.per_length})", "inferno"),
             ):
                 if name in results:
                     figures[name] = plane.draw(results[name][:], label, colours, is_mean=name == "potential")[0]
