@@ -9,7 +9,7 @@ namespace findgf::io {
 namespace {
 
 constexpr std::size_t entries_per_piece = 1 << 15;
-constexpr std::size_t longest_line = 80;
+constexpr std::size_t longest_entry = 80;
 
 /// The shortest digits that read back exactly.
 char* append(char* at, double value) {
@@ -19,7 +19,7 @@ char* append(char* at, double value) {
 
 void format(const Coordinates& at, std::span<const Complex> values, std::size_t first, std::string& text) {
   const std::size_t last = std::min(values.size(), first + entries_per_piece);
-  text.resize(longest_line * (last - first));
+  text.resize(longest_entry * (last - first));
   char* next = text.data();
   for (std::size_t k = first; k < last; ++k) {
     for (const Index index : {at.rows[k], at.cols[k]}) {
@@ -51,7 +51,7 @@ void write_matrix_market(const parallel::Communicator& comm, const std::filesyst
       format(at, values, first, text);
       comm.is_root() ? file->write(text) : pieces.push_back(text);
     }
-    text.resize(longest_line * entries_per_piece);
+    text.resize(longest_entry * entries_per_piece);
   });
   const std::vector<std::size_t> counts = comm.all_gather(pieces.size());
   for (const std::string& piece : pieces) {
