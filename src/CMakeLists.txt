@@ -25,6 +25,7 @@ target_include_directories(findgf_base SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
 target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization "${HIGHWAY_LIBRARY}")
 
 add_library(findgf_engine OBJECT
+  analysis/chain.cpp analysis/chain_order.cpp
   analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/footprint.cpp analysis/forecast.cpp
   analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/plan_builder.cpp
   analysis/rank_plan.cpp analysis/rebalance.cpp analysis/regroup.cpp analysis/separator.cpp analysis/subgraph.cpp
@@ -36,6 +37,7 @@ add_library(findgf_engine OBJECT
   parallel/scatter_plan.cpp parallel/shared_entries.cpp parallel/shared_gauss_jordan.cpp parallel/shared_moves.cpp
   parallel/shared_product.cpp
   engine/block_methods.cpp engine/column_products.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp
+  engine/determinant.cpp engine/equilibration.cpp engine/factorisation.cpp engine/pair_fronts.cpp engine/survey.cpp
   engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp
   engine/reduce_sigma.cpp engine/residuals.cpp engine/scaling.cpp engine/select.cpp engine/solver.cpp
   engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp engine/updates.cpp

@@ -92,6 +92,12 @@ struct Columns {
   std::span<const Complex> values{};
 };
 
+/// How many eigenvalues have each sign. None is zero, since a singular A is an error.
+struct Inertia {
+  Index negative = 0;
+  Index positive = 0;
+};
+
 /// Of the last factor() and the calls since.
 struct Statistics {
   std::int64_t multiply_adds = 0;    ///< on this rank
@@ -109,6 +115,8 @@ struct Statistics {
   double seconds_computing = 0;   ///< on this rank, inside the solver's calls
   double seconds_waiting = 0;     ///< the rest of those calls, for messages; PBLAS's own count as computing
   std::int64_t bytes_needed = 0;  ///< by a solve on this rank, as foreseen; known from the analysis on
+  std::int64_t energies_in_lanes =
+      0;  ///< of a BlockSolver's stack: those solved side by side, not one by one
 };
 
 /// Selected entries of Gr = A⁻¹ and G< = Gr Σ< Gr†.
@@ -145,11 +153,25 @@ class FINDGF_EXPORT Solver {
   void retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr, std::span<Complex> gless,
                            Symmetry symmetry = Symmetry::detect);
 
+  /// Gr, and gless[m] for each sigmas[m], such as G< and G> for Σ< and Σ>. They share one pass. `symmetry`
+  /// holds for every Σ.
+  void green_functions(std::span<const std::span<const Complex>> sigmas, std::span<Complex> gr,
+                       std::span<const std::span<Complex>> gless, Symmetry symmetry = Symmetry::detect);
+
   /// The given rows of Gr·B: result[k * b.count + c] is row rows[k] of column c.
   void apply(const Columns& b, std::span<const Index> rows, std::span<Complex> result);
 
+  /// The same of Grᵀ·B, and of Gr†·B.
+  void apply_transposed(const Columns& b, std::span<const Index> rows, std::span<Complex> result);
+  void apply_adjoint(const Columns& b, std::span<const Index> rows, std::span<Complex> result);
+
   /// G< for Σ< = B diag(weights) B†. Every rank gives all the weights.
   void lesser_from_columns(const Columns& b, std::span<const Complex> weights, std::span<Complex> gless);
+
+  /// log det A, with an imaginary part between −π and π.
+  Complex log_determinant();
+  /// For a Hermitian A.
+  Inertia inertia();
 
   [[nodiscard]] const Statistics& statistics() const;
 

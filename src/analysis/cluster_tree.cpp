@@ -91,74 +91,17 @@ class Dissector {
   ClusterTree tree_;
 };
 
-/// The sum of the cubes of the levels' sizes, which RGF's work is proportional to.
-double cubed_widths(const Levels& levels) {
-  std::vector<double> width(levels.depth());
-  for (const int v : levels.order()) ++width[levels.level()[v]];
-  double sum = 0;
-  for (const double w : width) sum += w * w * w;
-  return sum;
-}
-
-/// The cheapest of the layerings that start at an end of a connected graph: at its far corner, or at the
-/// whole last layer seen from there, which is the contact of a wire.
-void search_best_layers(const Graph& graph, Levels& levels) {
-  levels.search(graph, 0);
-  Levels trial = levels;
-  std::vector<int> last_layer;
-  for (int attempt = 0; attempt < 4; ++attempt) {
-    last_layer.clear();
-    for (const int v : trial.order()) {
-      if (trial.level()[v] == trial.depth() - 1) last_layer.push_back(v);
-    }
-    if (attempt < 2) last_layer = {trial.far_end(graph)};
-    trial.search(graph, last_layer);
-    if (cubed_widths(trial) < cubed_widths(levels)) levels = trial;
-  }
-}
-
 }  // namespace
 
-ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size) {
-  Quotient quotient = merge_alike(graph);
+ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size, std::span<const int> widths) {
+  Quotient quotient = merge_alike(graph, widths, graph.size());
   Dissector dissector(quotient.members, separators, leaf_size);
   dissector.add(whole_graph(quotient), 0);
   ClusterTree tree = std::move(dissector).tree();
+  tree.weight.assign(widths.begin(), widths.end());
   tree.is_dense.resize(graph.size());
   for (int vertex = 0; vertex < quotient.members.size(); ++vertex) {
     for (const int v : quotient.members.neighbours(vertex)) tree.is_dense[v] = quotient.is_dense[vertex];
-  }
-  return tree;
-}
-
-ClusterTree stack_layers(const Graph& graph) {
-  std::vector<int> component;
-  std::vector<std::vector<int>> nodes_of(label_components(graph, component));
-  std::vector<int> within(graph.size());
-  for (int v = 0; v < graph.size(); ++v) {
-    within[v] = static_cast<int>(nodes_of[component[v]].size());
-    nodes_of[component[v]].push_back(v);
-  }
-  ClusterTree tree;
-  Levels levels;
-  for (const std::vector<int>& nodes : nodes_of) {
-    Graph part;
-    for (const int v : nodes) {
-      for (const int w : graph.neighbours(v)) part.adjacent.push_back(within[w]);
-      part.offsets.push_back(static_cast<int>(part.adjacent.size()));
-    }
-    search_best_layers(part, levels);
-    int level = -1;
-    for (const int v : levels.order()) {
-      if (levels.level()[v] != level) {
-        level = levels.level()[v];
-        const int placed = static_cast<int>(tree.order.size());
-        tree.clusters.push_back(
-            {0, placed, placed, placed > 0 ? std::vector{tree.root()} : std::vector<int>{}});
-      }
-      tree.order.push_back(nodes[v]);
-      ++tree.clusters.back().end;
-    }
   }
   return tree;
 }

@@ -20,7 +20,7 @@ struct ClusterTree {
   std::vector<Cluster> clusters;  ///< children before their parent
   std::vector<int> order;         ///< the caller's number of each node
   std::vector<bool> is_dense;  ///< by the caller's number: it is in a dense block. Only dissect() sets this
-  /// By the caller's number, in a skeleton: how many nodes it stands for. Empty if each is one.
+  /// By the caller's number, for blocks or a skeleton: how many rows it stands for. Empty if each is one.
   std::vector<int> weight;
 
   [[nodiscard]] int weight_of(int node) const { return weight.empty() ? 1 : weight[node]; }
@@ -41,7 +41,8 @@ struct ClusterTree {
 
 /// Nested dissection. With thin separators a cluster owns the one between its children; with wide ones
 /// only leaves own nodes.
-ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size);
+ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size,
+                    std::span<const int> widths = {});
 
 /// Copies the subtree under `root` to the end of `target`.
 void append_subtree(ClusterTree& target, const ClusterTree& source, int root);
@@ -50,9 +51,6 @@ void append_subtree(ClusterTree& target, const ClusterTree& source, int root);
 int largest_domain(int nodes, int ranks);
 
 /// A cheaper tree with the same thin separators, for so many ranks. A cluster in it may have one child.
-ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks);
-
-/// A chain in which each cluster adds one layer, coupled only to the layers next to it: RGF's tree.
-ClusterTree stack_layers(const Graph& graph);
+ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks, bool is_skeleton = false);
 
 }  // namespace findgf::analysis

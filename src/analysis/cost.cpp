@@ -64,8 +64,8 @@ double step_work(const Step& step, Workload workload) {
 }
 
 double step_overhead(double size, Workload workload) {
-  constexpr double per_front = 6000;
-  constexpr double per_entry = 12;
+  const double per_front = workload.in_lanes ? 4 : 6000;
+  const double per_entry = workload.in_lanes ? 2 : 12;
   return (workload.lesser ? 2.5 : 1) * (per_front + per_entry * size * size);
 }
 

@@ -5,12 +5,6 @@
 
 namespace findgf::analysis {
 
-/// What a solve will be asked for, as far as it changes the cost.
-struct Workload {
-  bool symmetric = true;
-  bool lesser = false;
-};
-
 /// The multiply-adds that the engine spends on a dense step with s nodes eliminated and b kept.
 double step_work(double s, double b, bool inverts, bool has_sigma, Workload workload);
 
@@ -18,6 +12,11 @@ double step_work(const Step& step, Workload workload);
 
 /// What a front costs besides its arithmetic, in the time of so many multiply-adds.
 double step_overhead(double size, Workload workload);
+
+/// Both together, for a step on one rank that inverts.
+inline double front_cost(double s, double b, Workload workload) {
+  return step_work(s, b, /*inverts=*/true, /*has_sigma=*/true, workload) + step_overhead(s + b, workload);
+}
 
 /// The time that a step takes for G<, beyond Gr: by way of ℛ, and for each column of a Σ of low rank.
 double sigma_update_cost(const Step& step);

@@ -144,10 +144,11 @@ Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, b
   return result;
 }
 
-double solve_bytes(const Footprint& footprint, double pairs, bool lesser) {
-  const double values = 2 * complex_bytes * pairs;
-  if (!lesser) return footprint.factors + footprint.retarded_workspace + 2 * values;
-  return footprint.factors + footprint.sigma_factors + footprint.lesser_workspace + 4 * values;
+double solve_bytes(const Footprint& footprint, double pairs, int sigmas) {
+  const double values = 2 * 2 * complex_bytes * pairs;  // of a matrix and its result
+  const double for_a_sigma =
+      footprint.sigma_factors + footprint.lesser_workspace - footprint.retarded_workspace + values;
+  return footprint.factors + footprint.retarded_workspace + values + sigmas * for_a_sigma;
 }
 
 }  // namespace findgf::analysis

@@ -17,7 +17,7 @@ struct Footprint {
 /// From a dry run of the passes over a rank's steps, which are steps[k] for each k in `mine`.
 Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, bool symmetric, bool lesser);
 
-/// The bytes that a solve adds to what a rank holds after the analysis.
-double solve_bytes(const Footprint& footprint, double pairs, bool lesser);
+/// The bytes that a solve with so many Σ at once adds to what a rank holds after the analysis.
+double solve_bytes(const Footprint& footprint, double pairs, int sigmas);
 
 }  // namespace findgf::analysis

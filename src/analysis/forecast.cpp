@@ -112,7 +112,7 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
   for (int rank = 0; rank < plan.ranks; ++rank) {
     const Footprint footprint = footprint_of(plan.steps, steps_of[rank], workload.symmetric, workload.lesser);
     prediction.ranks[rank].peak_bytes = runtime_bytes + plan_bytes[rank] + caller_bytes +
-                                        solve_bytes(footprint, pairs[rank], workload.lesser);
+                                        solve_bytes(footprint, pairs[rank], workload.lesser ? 1 : 0);
   }
   prediction.seconds = critical_path(plan, workload, nominal_rate / rate) +
                        nominal_rate / rate * seconds_per_pair * (workload.lesser ? 2 : 1) *

@@ -122,7 +122,7 @@ Graph graph_of(int size, int base, std::span<const Coordinates> patterns) {
   return graph;
 }
 
-Quotient merge_alike(const Graph& graph) {
+Quotient merge_alike(const Graph& graph, std::span<const int> widths, int own) {
   const int size = graph.size();
   std::vector<std::uint64_t> hash(size);
   for (int v = 0; v < size; ++v) {
@@ -139,7 +139,7 @@ Quotient merge_alike(const Graph& graph) {
     members.adjacent.push_back(v);
     quotient.is_dense.push_back(leader[v] >= 0);
     for (const int w : graph.neighbours(v)) {
-      if (vertex_of[w] >= 0 ||
+      if (vertex_of[w] >= 0 || (v < own) != (w < own) ||
           (leader[w] != v && (hash[w] != hash[v] || !are_indistinguishable(graph, v, w))))
         continue;
       vertex_of[w] = vertex_of[v];
@@ -151,7 +151,9 @@ Quotient merge_alike(const Graph& graph) {
   quotient.graph.adjacent.reserve(graph.adjacent.size());
   for (int vertex = 0; vertex < members.size(); ++vertex) {
     seen_from[vertex] = vertex;
+    int& weight = quotient.weight.emplace_back();
     for (const int v : members.neighbours(vertex)) {
+      weight += widths.empty() ? 1 : widths[v];
       for (const int w : graph.neighbours(v)) {
         if (std::exchange(seen_from[vertex_of[w]], vertex) != vertex)
           quotient.graph.adjacent.push_back(vertex_of[w]);

@@ -39,8 +39,10 @@ struct Quotient {
   Graph graph;
   Graph members;               ///< the nodes of each vertex, as its neighbours
   std::vector<bool> is_dense;  ///< of each vertex: it is a patch of a dense block
+  std::vector<int> weight;     ///< of each vertex: its rows
 };
-Quotient merge_alike(const Graph& graph);
+/// `widths` are the nodes' rows, or empty if each has one. The first `own` nodes stay apart from the rest.
+Quotient merge_alike(const Graph& graph, std::span<const int> widths, int own);
 
 /// A breadth-first search, kept as an object so that its arrays are reused.
 class Levels {

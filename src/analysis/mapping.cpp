@@ -80,10 +80,15 @@ class Mapper {
     if (ranks <= about_one_rank) ranks = 1;
     const bool descends = has_complement && divides(c, ranks);
     if (ranks > 1) {
-      work[c].own = work[c].total = spent(descends ? Duty::upward : Duty::inverted);
-      for (const int child : clusters_[c].children) {
-        estimate(child, ranks * share_of(child, c), descends, work);
-        work[c].total += work[child].total;
+      // A chain would be too deep for recursion. An only child comes right before its parent.
+      int fork = c;
+      while (clusters_[fork].children.size() == 1) --fork;
+      for (const int child : clusters_[fork].children)
+        estimate(child, ranks * share_of(child, fork), descends, work);
+      for (int link = fork; link <= c; ++link) {
+        work[link].own = work[link].total =
+            ranks * costs_.seconds(link, descends ? Duty::upward : Duty::inverted, ranks);
+        for (const int child : clusters_[link].children) work[link].total += work[child].total;
       }
     }
     if (has_complement && c != root())

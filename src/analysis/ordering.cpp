@@ -4,6 +4,8 @@
 #include <array>
 #include <numeric>
 
+#include "analysis/chain.hpp"
+
 namespace findgf::analysis {
 namespace {
 
@@ -72,25 +74,43 @@ int Pairs::slot(int row, int col) const {
   return 2 * static_cast<int>(found - high.begin()) + (row < col ? 1 : 0);
 }
 
-Dissection::Dissection(const Structure& structure, const Options& options)
+Dissection::Dissection(const Structure& structure, const Options& options, std::span<const int> widths,
+                       bool in_lanes)
     : structure_(structure),
-      regroups_(options.method == Method::find && options.separators == Separators::thin),
+      options_(options),
+      widths_(widths),
+      workload_{true, !structure.sigma.rows.empty(), in_lanes},
       graph_(graph_of(structure.size, structure.base,
                       std::array{structure.a, structure.sigma,
                                  structure.entries == Entries::listed ? structure.listed : Coordinates{}})) {
-  tree_ = options.method == Method::rgf ? stack_layers(graph_)
-                                        : dissect(graph_, options.separators, leaf_size_for(options));
+  if (options.method == Method::find)
+    dissected_ = dissect(graph_, options.separators, in_lanes ? 1 : leaf_size_for(options), widths);
+}
+
+ClusterTree Dissection::tree_for(int ranks) const {
+  const ChainProblem problem{graph_, graph_.size(), widths_, workload_};
+  if (options_.method == Method::rgf) return chain_tree(problem, 1);
+  if (options_.separators == Separators::wide) return dissected_;
+  ClusterTree regrouped = regroup(graph_, dissected_, ranks);
+  if (!may_be_a_chain(options_) || !is_narrow(graph_, dissected_)) return regrouped;
+  ClusterTree chain = chain_tree(problem, ranks);
+  return cost_of(problem, chain) < cost_of(problem, regrouped) ? std::move(chain) : std::move(regrouped);
 }
 
 Ordering Dissection::order(int ranks) const {
   const Structure& structure = structure_;
   const bool listed = structure.entries == Entries::listed;
   Ordering ordering;
-  ordering.has_sigma = !structure.sigma.rows.empty();
-  ordering.tree = regroups_ ? regroup(graph_, tree_, ranks) : tree_;
+  ordering.has_sigma = workload_.lesser;
+  ordering.in_lanes = workload_.in_lanes;
+  ordering.tree = tree_for(ranks);
   std::vector<int> place(structure.size);
   for (int k = 0; k < structure.size; ++k) place[ordering.tree.order[k]] = k;
   const Pairs& pairs = ordering.pairs = pairs_of(graph_, ordering.tree.order, place);
+  for (int pair = 0; pair < pairs.size() && !widths_.empty(); ++pair) {
+    ordering.pair_weight.push_back(widths_[ordering.tree.order[pairs.low[pair]]] *
+                                   widths_[ordering.tree.order[pairs.high[pair]]]);
+  }
 
   if (!listed) list_wanted(graph_, structure, ordering);
   const Coordinates wanted =

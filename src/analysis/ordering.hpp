@@ -8,6 +8,14 @@
 
 namespace findgf::analysis {
 
+/// What a solve will be asked for, as far as it changes the cost.
+struct Workload {
+  bool symmetric = true;
+  bool lesser = false;
+  bool in_lanes =
+      false;  ///< a vector holds several energies, so that a small front is as fast as a large one
+};
+
 /// The graph's edges and its diagonal as pairs low ≤ high of nodes in the tree's order, sorted. A pair
 /// has two slots for values: 2·pair is entry (high, low), and 2·pair + 1 is entry (low, high).
 struct Pairs {
@@ -43,10 +51,11 @@ struct Ordering {
   /// Whether every pair is computed, so that the residual can be checked.
   bool complete = false;
   bool has_sigma = false;
+  bool in_lanes = false;
 
-  // Of a skeleton.
-  std::vector<int> pair_weight;        ///< how many pairs each stands for
-  std::vector<double> domain_seconds;  ///< the first nodes stand for subtrees that take so long
+  std::vector<int> pair_weight;  ///< of blocks or a skeleton: how many pairs of rows each stands for
+  std::vector<double>
+      domain_seconds;  ///< of a skeleton: the first nodes stand for subtrees that take so long
 
   /// Whether a cluster is one of those.
   [[nodiscard]] bool is_domain(int c) const {
@@ -67,16 +76,22 @@ struct Ordering {
 /// The part of the analysis that does not depend on the number of ranks.
 class Dissection {
  public:
-  /// Needs the whole structure, with indices in range, and refers to its arrays.
-  Dissection(const Structure& structure, const Options& options);
+  /// Needs the whole structure, with indices in range, and refers to its arrays. With `widths`, each node is
+  /// a block of so many rows.
+  Dissection(const Structure& structure, const Options& options, std::span<const int> widths = {},
+             bool in_lanes = false);
 
   [[nodiscard]] Ordering order(int ranks) const;
 
  private:
+  [[nodiscard]] ClusterTree tree_for(int ranks) const;
+
   Structure structure_;
-  bool regroups_;
+  Options options_;
+  std::span<const int> widths_;
+  Workload workload_;
   Graph graph_;
-  ClusterTree tree_;
+  ClusterTree dissected_;
 };
 
 }  // namespace findgf::analysis

@@ -69,6 +69,8 @@ struct Step {
   bool wanted = false;     ///< it has outputs that the caller wants
   bool has_sigma = false;  ///< Σ's pattern reaches it
   bool outputs_are_entries = false;
+  bool repeats =
+      false;  ///< it is not among the steps that lead to the first last one, which eliminate each node once
 
   std::vector<Index> nodes;  ///< of S, in the caller's numbering from 0
   std::vector<Input> inputs;

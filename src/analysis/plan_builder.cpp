@@ -26,7 +26,7 @@ void rearrange(std::vector<Step>& steps, const std::vector<int>& order) {
 PlanBuilder::PlanBuilder(const Ordering& ordering, const Options& options, int ranks)
     : ordering_(ordering),
       options_(options),
-      workload_{true, ordering.has_sigma},
+      workload_{true, ordering.has_sigma, ordering.in_lanes},
       position_(ordering.tree.order.size()),
       stamp_(ordering.tree.order.size(), -1) {
   plan_.ranks = ranks;
@@ -148,6 +148,15 @@ void PlanBuilder::drop_unused() {
   rearrange(steps, order);
 }
 
+void PlanBuilder::mark_repeats() {
+  std::vector<Step>& steps = plan_.steps;
+  const auto first_last = std::ranges::find(steps, Role::last, &Step::role);
+  for (auto step = steps.begin(); step != steps.end(); ++step) step->repeats = step != first_last;
+  for (auto step = steps.rbegin(); step != steps.rend(); ++step) {
+    for (const Input& input : step->inputs) steps[input.from.step].repeats &= step->repeats;
+  }
+}
+
 void PlanBuilder::link() {
   for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
     Step& step = plan_.steps[k];
@@ -165,6 +174,7 @@ void PlanBuilder::link() {
 Plan PlanBuilder::finish() && {
   kept_ = {};
   drop_unused();
+  mark_repeats();
   const auto is_domain = [&](const Step& step) {
     return !step.nodes.empty() && step.nodes.front() < std::ssize(ordering_.domain_seconds);
   };

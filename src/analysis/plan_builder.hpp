@@ -36,6 +36,7 @@ class PlanBuilder {
  private:
   void order_in_halves(Step& step, int left_input, std::span<const int> pairs, std::vector<int>& kept);
   void drop_unused();
+  void mark_repeats();
   void link();
 
   const Ordering& ordering_;

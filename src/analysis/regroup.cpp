@@ -21,10 +21,10 @@ bool meet(const std::vector<int>& x, const std::vector<int>& y) {
 
 class Regrouping {
  public:
-  Regrouping(const Graph& graph, const ClusterTree& tree, int ranks)
+  Regrouping(const Graph& graph, const ClusterTree& tree, int largest_domain)
       : graph_(graph),
         old_(tree),
-        largest_domain_(tree.weight.empty() ? largest_domain(graph.size(), ranks) : 0),
+        largest_domain_(largest_domain),
         leaf_of_(graph.size(), none),
         joint_of_(graph.size(), none) {}
 
@@ -56,9 +56,10 @@ class Regrouping {
   /// The leaves are the *domains*, small subtrees that stay as they are, and the dense blocks.
   int add_merges(int c) {
     const Cluster& cluster = old_.clusters[c];
-    if (cluster.children.empty() || cluster.end - cluster.begin <= largest_domain_) {
+    const int weight = old_.weight_between(cluster.begin, cluster.end);
+    if (cluster.children.empty() || weight <= largest_domain_) {
       const int leaf = add_node(none, none, c);
-      merges_.nodes[leaf].weight = old_.weight_between(cluster.begin, cluster.end);
+      merges_.nodes[leaf].weight = weight;
       for (int k = cluster.begin; k < cluster.end; ++k) leaf_of_[old_.order[k]] = leaf;
       return leaf;
     }
@@ -214,8 +215,9 @@ int largest_domain(int nodes, int ranks) {
   return std::max(least_domain, nodes / std::max(domains, domains_per_rank * ranks));
 }
 
-ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks) {
-  return Regrouping(graph, tree, ranks).run(ranks);
+ClusterTree regroup(const Graph& graph, const ClusterTree& tree, int ranks, bool is_skeleton) {
+  const int largest = is_skeleton ? 0 : largest_domain(tree.weight_between(0, graph.size()), ranks);
+  return Regrouping(graph, tree, largest).run(ranks);
 }
 
 }  // namespace findgf::analysis

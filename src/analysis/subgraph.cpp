@@ -92,10 +92,10 @@ Subgraph whole_graph(Quotient& quotient) {
   subgraph.vertex.resize(size);
   std::iota(subgraph.vertex.begin(), subgraph.vertex.end(), 0);
   for (int v = 0; v < size; ++v) {
-    subgraph.weight.push_back(quotient.members.degree(v));
     if (quotient.is_dense[v]) subgraph.dense.push_back(v);
   }
-  subgraph.total_weight = static_cast<std::int64_t>(quotient.members.adjacent.size());
+  subgraph.weight = std::move(quotient.weight);
+  subgraph.total_weight = std::reduce(subgraph.weight.begin(), subgraph.weight.end(), std::int64_t{0});
   return subgraph;
 }
 

@@ -63,8 +63,7 @@ class ThinSteps {
   /// In multiply-adds on one rank, and in seconds on more.
   [[nodiscard]] double cost(double s, double b, int ranks) const {
     if (ranks > 1) return step_seconds({s, b}, ranks, builder_.workload());
-    return step_work(s, b, /*inverts=*/true, /*has_sigma=*/true, builder_.workload()) +
-           step_overhead(s + b, builder_.workload());
+    return front_cost(s, b, builder_.workload());
   }
 
   void find_boundaries() {
@@ -182,10 +181,7 @@ class ThinSteps {
   /// Whether one front for both costs less than a front each.
   [[nodiscard]] bool merges(int child, int c) const {
     const RankRange range = builder_.ranks_of(c);
-    if (state_[c].descends || builder_.ranks_of(child) != range || ordering_.is_domain(child) ||
-        builder_.options().method == Method::rgf) {
-      return false;
-    }
+    if (state_[c].descends || builder_.ranks_of(child) != range || ordering_.is_domain(child)) return false;
     return cost(state_[c].eliminated + state_[child].eliminated, kept(c), range.count) <
            cost(state_[c].eliminated, kept(c), range.count) +
                cost(state_[child].eliminated, kept(child), range.count);

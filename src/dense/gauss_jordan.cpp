@@ -100,6 +100,7 @@ int eliminate_in_order(Kernels& kernels, const Matrix& front, int candidates, do
       {front.block(0, 0, n, candidates), held.block(0, 0, n, candidates),
        held.block(0, candidates, n, candidates), threshold, negligible_pivot});
   kernels.count(std::int64_t{n} * (candidates - 1) * eliminated_count);
+  for (int k = 0; k < eliminated_count; ++k) kernels.pivots().add(held(k, candidates + k));
   kernels.multiply(front.block(candidates, candidates, b, b), subtract_from.lower_only(),
                    held.block(candidates, 0, b, eliminated_count), plain,
                    held.block(candidates, candidates, b, eliminated_count), transposed);
@@ -162,6 +163,7 @@ int gauss_jordan(Kernels& kernels, const Matrix& front, int candidates, const Pi
   }
   if (panel.size() > 0) updater.apply(panel, first);
   updater.finish();
+  kernels.pivots().add(panel.tally());
   if (first == candidates) return candidates;
 
   const int eliminated_count = eliminated_first(

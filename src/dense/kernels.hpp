@@ -6,6 +6,7 @@
 
 #include "dense/arena.hpp"
 #include "dense/kernel_table.hpp"
+#include "dense/pivot_tally.hpp"
 
 namespace findgf::dense {
 
@@ -56,6 +57,8 @@ class Kernels {
 
   void count(std::int64_t multiply_adds) { multiply_adds_ += multiply_adds; }
   [[nodiscard]] std::int64_t multiply_adds() const { return multiply_adds_; }
+  /// Each Gauss–Jordan elimination adds its pivots.
+  PivotTally& pivots() { return pivots_; }
 
  private:
   const KernelTable* table_;
@@ -64,6 +67,7 @@ class Kernels {
   double* scratch_;
   Readahead readahead_;
   std::int64_t multiply_adds_ = 0;
+  PivotTally pivots_;
 };
 
 /// While it lives, this thread rounds subnormal numbers to zero. Evanescent waves underflow, and

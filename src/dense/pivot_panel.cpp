@@ -154,7 +154,10 @@ int PivotPanel::try_run(int first, int width) {
   while (passed < tried &&
          square(own.right(passed, passed)) >= rule_.threshold * rule_.threshold * largest[passed])
     ++passed;
-  for (passed = least_of_all(passed); size_ < passed; close(first + size_++)) own.right.set(size_, size_, -1);
+  for (passed = least_of_all(passed); size_ < passed; close(first + size_++)) {
+    tally_.add(own.right(size_, size_));
+    own.right.set(size_, size_, -1);
+  }
   if (size_ == 0) return 0;
 
   for (const auto& [panel, rows] : {std::pair(left_, own.left), std::pair(right_, own.right)}) {
@@ -201,6 +204,7 @@ void PivotPanel::store_row(const Cross& cross, int col) {
 
 void PivotPanel::eliminate_alone(const Cross& cross, int k) {
   const Complex inverse = reciprocal(diagonal(cross, k));
+  tally_.add(diagonal(cross, k));
   retire(k);
   kernels_.table().scale_column(active(left_, size_), active(cross.column, 0), inverse, /*accumulate=*/false);
   store_row(cross, size_);
@@ -237,6 +241,7 @@ bool PivotPanel::try_pair(Cross first, int k, Cross second, int r) {
     return false;
   }
 
+  tally_.add_pair(determinant, a + d);
   retire(k);
   retire(r);
   const Complex scale = reciprocal(determinant);

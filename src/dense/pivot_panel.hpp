@@ -53,6 +53,9 @@ class PivotPanel {
   [[nodiscard]] Matrix left() const { return left_.block(0, 0, left_.rows, size_); }
   [[nodiscard]] Matrix right() const { return right_.block(0, 0, right_.rows, size_); }
 
+  /// Of all the pivots that it has taken.
+  [[nodiscard]] const PivotTally& tally() const { return tally_; }
+
   /// Forgets the pivots held, once the caller has applied them. Rows before `first_row` are not kept up.
   void restart(int first_row);
 
@@ -87,6 +90,7 @@ class PivotPanel {
   Matrix right_;
   Matrix spare_;
   Matrix open_;
+  PivotTally tally_;
   int size_ = 0;
   int first_row_ = 0;
 };

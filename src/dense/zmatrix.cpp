@@ -4,6 +4,7 @@
 #include <findgf/error.hpp>
 
 #include "dense/fortran.hpp"
+#include "dense/pivot_tally.hpp"
 
 namespace findgf::dense {
 
@@ -139,6 +140,12 @@ double Lu::smallest_pivot() const {
   if (factors_.empty()) return std::numeric_limits<double>::infinity();
   const int weakest = weakest_column();
   return std::abs(factors_(weakest, weakest));
+}
+
+Complex Lu::log_determinant() const {
+  PivotTally tally;
+  for (int k = 0; k < factors_.rows(); ++k) tally.add(pivots_[k] == k + 1 ? factors_(k, k) : -factors_(k, k));
+  return tally.log_product();
 }
 
 ZMatrix Lu::inverse() const {

@@ -80,6 +80,7 @@ class Lu {
   [[nodiscard]] double smallest_pivot() const;
   [[nodiscard]] int weakest_column() const;
 
+  [[nodiscard]] Complex log_determinant() const;
   [[nodiscard]] ZMatrix inverse() const;
   /// A⁻¹ b.
   [[nodiscard]] ZMatrix solve(ZMatrix b) const;

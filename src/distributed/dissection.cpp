@@ -1,7 +1,9 @@
 #include "distributed/dissection.hpp"
 
 #include <numeric>
+#include <unordered_map>
 
+#include "analysis/chain.hpp"
 #include "distributed/shared_separator.hpp"
 
 namespace findgf::distributed {
@@ -61,10 +63,33 @@ int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& si
   return left_ranks;
 }
 
+/// The rows' nodes, and after them the nodes in separators that they touch.
+analysis::Graph graph_with_boundary(const Rows& rows) {
+  const NodeFinder row_of(rows.nodes);
+  std::unordered_map<Index, int> boundary;
+  std::array<std::vector<Index>, 2> ends;
+  for (int k = 0; k < rows.size(); ++k) {
+    for (const Rows::Entry entry : rows.row(k)) {
+      int other = row_of(entry.node());
+      if (other < 0)
+        other = boundary.try_emplace(entry.node(), rows.size() + std::ssize(boundary)).first->second;
+      if (other <= k) continue;
+      ends[0].push_back(k);
+      ends[1].push_back(other);
+    }
+  }
+  return analysis::graph_of(rows.size() + static_cast<int>(boundary.size()), 0,
+                            std::array{Coordinates{ends[0], ends[1]}});
+}
+
 class TopDissector {
  public:
-  TopDissector(const Communicator& all, const Pattern& pattern, int leaf_size)
-      : all_(all), leaf_size_(leaf_size), result_{pattern.rows()} {
+  TopDissector(const Communicator& all, const Pattern& pattern, const Options& options, bool has_sigma)
+      : all_(all),
+        options_(options),
+        leaf_size_(analysis::leaf_size_for(options)),
+        has_sigma_(has_sigma),
+        result_{pattern.rows()} {
     result_.dense_degree = dense_degree_of(all, result_.rows);
     band_entries_ =
         std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) /
@@ -102,20 +127,36 @@ class TopDissector {
   }
 
   void dissect_alone(const Communicator& alone) {
-    result_.tree =
-        analysis::dissect(SharedGraph(alone, result_.rows).own_graph(), Separators::thin, leaf_size_);
+    const Rows& rows = result_.rows;
+    {
+      const SharedGraph part(alone, rows);
+      result_.tree = analysis::dissect(part.own_graph(), Separators::thin, leaf_size_);
+      if (rows.size() == 0 || !analysis::may_be_a_chain(options_) ||
+          !analysis::is_narrow(part.own_graph(), result_.tree)) {
+        return;
+      }
+    }
+    // The dissected tree has yet to be regrouped, with the other ranks' trees.
+    constexpr double left_by_regrouping = 0.8;
+    const analysis::Graph graph = graph_with_boundary(rows);
+    const analysis::ChainProblem problem{graph, rows.size(), {}, {true, has_sigma_}};
+    analysis::ClusterTree chain = analysis::chain_tree(problem, 1);
+    result_.is_chain = cost_of(problem, chain) < left_by_regrouping * cost_of(problem, result_.tree);
+    if (result_.is_chain) result_.tree = std::move(chain);
   }
 
   const Communicator& all_;
+  const Options& options_;
   int leaf_size_;
+  bool has_sigma_;
   std::int64_t band_entries_ = 0;
   Dissection result_;
 };
 
 }  // namespace
 
-Dissection dissect(const Communicator& comm, const Pattern& pattern, int leaf_size) {
-  return TopDissector(comm, pattern, leaf_size).run();
+Dissection dissect(const Communicator& comm, const Pattern& pattern, const Options& options, bool has_sigma) {
+  return TopDissector(comm, pattern, options, has_sigma).run();
 }
 
 }  // namespace findgf::distributed

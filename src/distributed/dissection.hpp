@@ -24,12 +24,13 @@ struct Dissection {
 
   Rows rows;                   ///< of the rank's own subgraph, with their entries in separators too
   analysis::ClusterTree tree;  ///< of those rows, by their places in `rows`
+  bool is_chain = false;       ///< that tree is one, and stays whole
   std::vector<Separator> separators;
   /// The clusters whose last rank this is. Rank after rank, each one's tree and then these make a postorder.
   std::vector<Top> closed;
   int dense_degree = 0;  ///< from which on a node counts as part of a dense block
 };
 
-Dissection dissect(const Communicator& comm, const Pattern& pattern, int leaf_size);
+Dissection dissect(const Communicator& comm, const Pattern& pattern, const Options& options, bool has_sigma);
 
 }  // namespace findgf::distributed

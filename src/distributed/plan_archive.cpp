@@ -15,7 +15,7 @@ template <class Archive>
 void serialize(Archive& archive, Step& step, unsigned /*version*/) {
   all_as_bytes(archive, step.role, step.process_grid, step.cluster, step.eliminated, step.kept,
                step.entry_count, step.halves, step.inverts, step.wanted, step.has_sigma,
-               step.outputs_are_entries, step.nodes, step.consumers, step.parent, step.entries,
+               step.outputs_are_entries, step.repeats, step.nodes, step.consumers, step.parent, step.entries,
                step.other_outputs);
   archive& step.inputs;
 }

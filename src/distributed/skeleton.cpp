@@ -128,7 +128,7 @@ class SkeletonBuilder {
   void list_clusters(int c, int largest_domain) {
     const Cluster& cluster = tree_.clusters[c];
     const ClusterName name = std::int64_t{comm_.rank()} << 31U | c;
-    if (cluster.end - cluster.begin <= largest_domain) {
+    if (dissection_.is_chain || cluster.end - cluster.begin <= largest_domain) {
       report_.clusters.push_back({name, static_cast<int>(domain_roots_.size()), false});
       return domain_roots_.push_back(c);
     }

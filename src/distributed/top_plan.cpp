@@ -51,7 +51,7 @@ TopPlan plan_top(const SkeletonReport& report, std::span<const Segment> segments
   const analysis::Graph graph = analysis::graph_of(size, 0, std::array{Coordinates{ends[0], ends[1]}});
 
   TopPlan top{{}, static_cast<int>(report.domains.size()), dissected.weight, std::vector<int>(size)};
-  Ordering ordering{analysis::regroup(graph, dissected, ranks)};
+  Ordering ordering{analysis::regroup(graph, dissected, ranks, /*is_skeleton=*/true)};
   for (int k = 0; k < size; ++k) top.position[ordering.tree.order[k]] = k;
   top.pairs = ordering.pairs = analysis::pairs_of(graph, ordering.tree.order, top.position);
   ordering.has_sigma = has_sigma;

@@ -116,30 +116,6 @@ class SparseFront {
     finish_multipliers(ca);
   }
 
-  /// Needs no halves.
-  void layer() {
-    const Buffer d = make(s_, s_);
-    kernels_.copy(d, front_.block(0, 0, s_, s_));
-    eliminate_all(d, s_, Keep::inverse);
-    kernels_.mirror(d, rule_.form);
-    const Matrix f_bs = front_.block(s_, 0, b_, s_);
-    const Matrix f_sb = front_.block(0, s_, s_, b_);
-    const Buffer x = make(s_, b_);
-    if (rule_.form != Form::general) kernels_.transpose(f_sb, f_bs, dense::reflection(rule_.form));
-    kernels_.fill_zero(x);
-    subtract_times_sparse(x, d, f_sb);
-    check(x, 1);
-    if (rule_.form == Form::general) {
-      kernels_.copy(multipliers_, sparse_times(f_bs, d), -1);
-    } else {
-      kernels_.transpose(multipliers_, x, dense::reflection(rule_.form));
-    }
-    subtract_times_sparse(front_.block(s_, s_, b_, b_), multipliers_, f_sb);
-    kernels_.copy(front_.block(0, 0, s_, s_), d);
-    kernels_.copy(f_bs, multipliers_);
-    kernels_.copy(f_sb, x);
-  }
-
  private:
   using Op = dense::Op;
 
@@ -293,16 +269,6 @@ bool eliminate_by_blocks(dense::Kernels& kernels, const Matrix& front, const ana
     if (merge == Merge::sequential_inverse) sparse.sequential_inverse();
     if (merge == Merge::block_lu) sparse.block_lu();
     if (merge == Merge::naive_lu) sparse.naive_lu();
-    return true;
-  } catch (const NearSingular&) {
-    return false;
-  }
-}
-
-bool eliminate_layer(dense::Kernels& kernels, const Matrix& front, const analysis::Step& step,
-                     const dense::PivotRule& rule) {
-  try {
-    SparseFront(kernels, front, step, rule, Keep::inverse).layer();
     return true;
   } catch (const NearSingular&) {
     return false;

@@ -12,9 +12,4 @@ bool takes_block_method(const analysis::Step& step, Merge merge);
 bool eliminate_by_blocks(dense::Kernels& kernels, const dense::Matrix& front, const analysis::Step& step,
                          Merge merge, const dense::PivotRule& rule, dense::Keep keep);
 
-/// RGF's step, for a complex front whose F_BS and F_SB are sparse: it inverts F_SS, and leaves the front as a
-/// full elimination would. It falls back in the same way.
-bool eliminate_layer(dense::Kernels& kernels, const dense::Matrix& front, const analysis::Step& step,
-                     const dense::PivotRule& rule);
-
 }  // namespace findgf::engine

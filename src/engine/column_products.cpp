@@ -64,7 +64,7 @@ void require_finite(std::span<const Complex> values, const std::string& name) {
   }
 }
 
-std::vector<Source> ColumnProducts::sources_of(const Columns& b) {
+std::vector<Source> ColumnProducts::sources_of(const Columns& b, Op op) {
   if (symbolic_.comm.reduced(b.count, MPI_MIN) != symbolic_.comm.reduced(b.count, MPI_MAX)) {
     throw Error(Failure::input, "the ranks disagree on the number of columns");
   }
@@ -74,8 +74,10 @@ std::vector<Source> ColumnProducts::sources_of(const Columns& b) {
   validate_indices(b.at.rows, symbolic_.base, symbolic_.size, "a row index of the columns");
   validate_indices(b.at.cols, symbolic_.base, b.count, "a column index of the columns");
   require_finite(b.values, "the columns");
+  if (op.transpose && numeric_.factors().form == Form::general)
+    numeric_.factorisation.keep_everywhere(dense::Keep::inverse);
   std::vector<Source> sources = sources_of_scaled(b);
-  for (Source& source : sources) source.value *= numeric_.scaling().row_scale(source.pair);
+  for (Source& source : sources) source.value *= scale(source.pair, !op.transpose);
   return sources;
 }
 
@@ -85,8 +87,11 @@ std::vector<Source> ColumnProducts::sources_of_scaled(const Columns& b) {
   return directory_->deliver(b);
 }
 
-void ColumnProducts::apply(const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
-  const std::vector<Source> sources = sources_of(b);
+void ColumnProducts::apply(Op op, const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
+  std::vector<Source> sources = sources_of(b, op);
+  // Gr† B = conj(Grᵀ conj(B)).
+  const auto conjugated = [&](Complex value) { return op.conjugate ? std::conj(value) : value; };
+  for (Source& source : sources) source.value = conjugated(source.value);
   const std::size_t width = b.count;
   validate_indices(rows, symbolic_.base, symbolic_.size, "a wanted row");
   require_length(result.size(), rows.size() * width, "the array for the rows of Gr times the columns");
@@ -115,16 +120,16 @@ void ColumnProducts::apply(const Columns& b, std::span<const Index> rows, std::s
 
   each_batch(b.count, [&](int first, int count) {
     solve_.run(
-        symbolic_.traversal, numeric_.factors(), sources, first, count, needed,
+        symbolic_.traversal, numeric_.factors(), {op.transpose}, sources, first, count, needed,
         [&](int k, const dense::Matrix& y) {
           numeric_.factors().steps[k].each(steps[k].outputs(), [&](int pair, int place, int /*the same*/) {
             if (!is_asked[pair]) return;
-            const double scale = numeric_.scaling().col_scale(pair);
+            const double unit = scale(pair, op.transpose);
             auto request = std::partition_point(requests.begin(), requests.end(),
                                                 [&](const Request& r) { return r.pair < pair; });
             for (; request != requests.end() && request->pair == pair; ++request) {
               Complex* answer = &answers[request->asker][answer_at[request - requests.begin()] + first];
-              for (int c = 0; c < count; ++c) answer[c] = scale * y(c, place);
+              for (int c = 0; c < count; ++c) answer[c] = unit * conjugated(y(c, place));
             }
           });
         });
@@ -151,7 +156,7 @@ double ColumnProducts::add_outer_products(std::span<const Source> sources, std::
     }
     if (phases[first + count - 1] == 0.0) cuts.pop_back();
     const bool is_last = first + count == std::ssize(phases);
-    solve_.run(symbolic_.traversal, numeric_.factors(), sources, first, count, needed,
+    solve_.run(symbolic_.traversal, numeric_.factors(), dense::plain, sources, first, count, needed,
                [&](int step, const dense::Matrix& y) {
                  const std::span<const Entry> outputs = symbolic_.plan().steps[step].outputs();
                  prefetch(k, outputs);

@@ -1,6 +1,20 @@
 #include "engine/columns.hpp"
 
 namespace findgf::engine {
+namespace {
+
+/// 𝓛ᵀ and Xᵀ of a step, by which the columns are multiplied on the way up and down. Aᵀ has them exchanged.
+struct Operand {
+  const View& matrix;
+  Op op;
+};
+Operand multiplier(const Factors& factors, const StepFactor& factor, Op op, bool is_up) {
+  const Op flip = op.then(dense::transposed);
+  if (is_up != op.transpose) return {factor.multipliers, flip};
+  return {factors.x(factor), factors.x_op().then(flip)};
+}
+
+}  // namespace
 
 class ColumnSolve::Up final : public Traversal::Forward {
  public:
@@ -41,8 +55,9 @@ class ColumnSolve::Up final : public Traversal::Forward {
     });
     if (own) add_sources(step, factor, front);
     out.view = front.block(0, s, count_, factor.kept());
-    algebra_.multiply(out.view, dense::subtract_from, front.block(0, 0, count_, s), dense::plain,
-                      factor.multipliers, dense::transposed);
+    const Operand l = multiplier(factors_, factor, solve_.op_, /*is_up=*/true);
+    algebra_.multiply(out.view, dense::subtract_from, front.block(0, 0, count_, s), dense::plain, l.matrix,
+                      l.op);
     if (step.inverts) algebra_.copy(solve_.reduced_[k], front.block(0, 0, count_, s));
   }
 
@@ -95,12 +110,13 @@ class ColumnSolve::Down final : public Traversal::Backward {
     const View y_b = y.block(0, factor.eliminated, count_, factor.kept());
     if (factor.kept() > 0)
       algebra_.gather(y_b, (*above.fronts)[0].view, above.runs, Form::general, Mapped::columns);
-    algebra_.multiply(y_s, dense::assign_negated, y_b, dense::plain, factors_.x(factor),
-                      factors_.x_op().then(dense::transposed));
+    const Operand x = multiplier(factors_, factor, solve_.op_, /*is_up=*/false);
+    algebra_.multiply(y_s, dense::assign_negated, y_b, dense::plain, x.matrix, x.op);
     if (solve_.reduced_[k].re != nullptr) {
       OwningMatrix room;
       algebra_.multiply(y_s, dense::add_to, solve_.reduced_[k], dense::plain,
-                        factor.whole_inverse(algebra_, factors_.form, room), dense::transposed);
+                        factor.whole_inverse(algebra_, factors_.form, room),
+                        solve_.op_.then(dense::transposed));
     }
     y.is_shared() ? read_(k, columns_of_outputs(step, factor, y)) : read_(k, y);
   }
@@ -128,8 +144,9 @@ class ColumnSolve::Down final : public Traversal::Backward {
   const Reader& read_;
 };
 
-void ColumnSolve::run(Traversal& traversal, const Factors& factors, std::span<const Source> sources,
+void ColumnSolve::run(Traversal& traversal, const Factors& factors, Op op, std::span<const Source> sources,
                       int first, int count, const std::vector<bool>& needed, const Reader& read) {
+  op_ = op;
   reduced_.resize(factors.steps.size());
   arena_.clear();
   Up up(*this, traversal, factors, sources, first, count);

@@ -21,14 +21,16 @@ class ColumnSolve {
   /// elsewhere.
   using Reader = std::function<void(int step, const dense::Matrix& y)>;
 
-  /// Solves for columns [first, first + count) of `sources`, which are sorted by pair.
-  void run(Traversal& traversal, const Factors& factors, std::span<const Source> sources, int first,
+  /// Solves for columns [first, first + count) of `sources`, which are sorted by pair. `op` is
+  /// plain, or transposed for Grᵀ·B.
+  void run(Traversal& traversal, const Factors& factors, Op op, std::span<const Source> sources, int first,
            int count, const std::vector<bool>& needed, const Reader& read);
 
  private:
   class Up;
   class Down;
 
+  Op op_;
   std::vector<View> reduced_;  // b_S of each step that inverts; without an address if zero
   dense::Arena arena_;
 };

@@ -149,7 +149,7 @@ void analyse_together(const Communicator& comm, const Structure& structure, cons
                       Planned& result) {
   distributed::Pattern pattern(comm, structure);
   distributed::SkeletonShare skeleton = distributed::plan_skeleton(
-      comm, pattern, distributed::dissect(comm, pattern, analysis::leaf_size_for(options)), options,
+      comm, pattern, distributed::dissect(comm, pattern, options, result.has_sigma), options,
       result.has_sigma);
   result.plan = distributed::make_rank_plan(comm, pattern, std::move(skeleton));
   result.a_slots = pattern.slots_of(structure.a, structure.base);
@@ -192,6 +192,17 @@ void validate(const Structure& structure, const Options& options) {
   validate(structure.a, structure, "A");
   validate(structure.sigma, structure, "Sigma");
   validate(structure.listed, structure, "the listed entries");
+}
+
+void require_as_many_results(const Communicator& comm, std::size_t sigmas, std::size_t results) {
+  std::array extremes{static_cast<std::int64_t>(sigmas), -static_cast<std::int64_t>(sigmas)};
+  comm.reduce(std::span<std::int64_t>(extremes), MPI_MAX);
+  if (extremes[0] != -extremes[1])
+    throw Error(Failure::input,
+                "the ranks give different numbers of Sigmas; a rank with no share of one gives it empty");
+  if (sigmas == results) return;
+  throw Error(Failure::input, "there are " + std::to_string(sigmas) + " Sigmas, but room for " +
+                                  std::to_string(results) + " of G<");
 }
 
 bool is_default_plan(const Options& options) {

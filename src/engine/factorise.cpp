@@ -11,18 +11,10 @@ namespace {
 
 using dense::Keep;
 
-/// Whether an input has kept nodes, so that F_BS is more than A's own entries.
-bool reaches_kept(const Step& step) {
-  return std::any_of(step.inputs.begin(), step.inputs.end(), [&](const analysis::Input& input) {
-    return !input.runs.empty() && input.runs.back().to + input.runs.back().length > step.eliminated;
-  });
-}
-
 /// A step on A: assemble the front, eliminate S to leave 𝒰, and store the factors.
 class Elimination final : public Traversal::Forward {
  public:
-  Elimination(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request,
-              Factors& factors)
+  Elimination(Traversal& traversal, const EntriesOfA& a, const FactorRequest& request, Factors& factors)
       : traversal_(traversal), algebra_(traversal.algebra()), a_(a), request_(request), factors_(factors) {}
 
   void run(int k, Traversal::Inputs inputs, Block& out) override {
@@ -33,12 +25,13 @@ class Elimination final : public Traversal::Forward {
       waiting_.insert(waiting_.end(), input->delayed.begin(), input->delayed.end());
     const int candidates = static_cast<int>(waiting_.size()) + step.eliminated;
     factor.size = candidates + step.kept;
+    factor.without_pivot = 0;
     position_.clear();
     reorder(step, inputs, factor);
     const EliminationRule rule = rule_for(step);
 
     const View& front = out.storage = assemble(step, factor, inputs, rule);
-    if (k + 1 < std::ssize(factors_.steps)) prefetch(a_, traversal_.plan().steps[k + 1].entries);
+    if (k + 1 < std::ssize(factors_.steps)) a_.expect(traversal_.plan().steps[k + 1]);
     algebra_.kernels().readahead().follow(factors_.arena.upcoming(), dense::Readahead::forward);
 
     factor.eliminated = eliminate(step, front, candidates, rule);
@@ -60,20 +53,18 @@ class Elimination final : public Traversal::Forward {
   [[nodiscard]] Form form() const { return request_.rule.form; }
 
   [[nodiscard]] EliminationRule rule_for(const Step& step) const {
-    using Way = EliminationRule::Way;
-    EliminationRule rule{request_.rule, Keep::inverse, Way::dense, request_.merge};
-    if (!step.inverts) rule.keep = request_.all_multipliers ? Keep::multipliers : Keep::schur;
-    if (request_.method == Method::rgf && step.kept > 0 && !reaches_kept(step)) {
-      rule.way = Way::as_layer;
-    } else if (!step.process_grid.is_shared() && !step.inverts && takes_block_method(step, request_.merge)) {
-      rule.way = Way::by_blocks;
-    }
+    EliminationRule rule{request_.rule, step.inverts ? Keep::inverse : request_.keep, false, request_.merge};
+    rule.by_blocks = !step.process_grid.is_shared() && rule.keep != Keep::inverse &&
+                     takes_block_method(step, request_.merge);
     return rule;
   }
 
   int eliminate(const Step& step, const View& front, int candidates, const EliminationRule& rule) {
     try {
+      dense::PivotTally& pivots = algebra_.kernels().pivots() = {};
       const Eliminated eliminated = update_a(algebra_, step, front, candidates, rule, position_);
+      if (!step.repeats && !rule.by_blocks && (!front.is_shared() || front.grid().comm().is_root()))
+        factors_.pivots.add(pivots);
       factors_.merge_fallbacks += eliminated.fell_back ? 1 : 0;
       return eliminated.count;
     } catch (const dense::SingularPivot& singular) {
@@ -89,10 +80,7 @@ class Elimination final : public Traversal::Forward {
 
   [[nodiscard]] bool is_real(const Step& step, Traversal::Inputs inputs) const {
     return std::all_of(inputs.begin(), inputs.end(), [](const Block* input) { return input->is_real(); }) &&
-           std::all_of(step.entries.begin(), step.entries.end(), [&](const Entry& entry) {
-             return a_[entry.pair].below.imag() == 0 &&
-                    (entry.row == entry.col || a_[entry.pair].above.imag() == 0);
-           });
+           a_.are_real(step);
   }
 
   /// Works out the index maps again, if delays have made the plan's wrong.
@@ -133,19 +121,13 @@ class Elimination final : public Traversal::Forward {
   OwningMatrix assemble(const Step& step, const StepFactor& factor, Traversal::Inputs inputs,
                         const EliminationRule& rule) {
     const Layout layout = traversal_.layout(step);
-    bool is_complex = rule.way != EliminationRule::Way::dense || !is_real(step, inputs);
+    bool is_complex = rule.by_blocks || !is_real(step, inputs);
     if (layout.is_shared()) is_complex = layout.grid->comm().any(is_complex);
     OwningMatrix front = algebra_.make(factor.size, factor.size, layout, !is_complex);
-    const bool general = form() == Form::general;
     algebra_.assemble(front, form(), Mapped::both, [&](auto add) {
       for (std::size_t i = 0; i < inputs.size(); ++i) add(*inputs[i], factor.runs(step, i));
     });
-    algebra_.add_entries(front, [&](auto add) {
-      factor.each(step.entries, [&](int pair, int row, int col) {
-        if (general || row >= col) add(row, col, a_[pair].below);
-        if (general ? row != col : row < col) add(col, row, a_[pair].above);
-      });
-    });
+    a_.add(step, factor, front, form());
     return front;
   }
 
@@ -191,6 +173,7 @@ class Elimination final : public Traversal::Forward {
     store(front, Keep::inverse, factor);
     substitute_retarded(algebra_, factors_, factor, g);
     if (!g.is_shared()) algebra_.mirror(g, form());
+    factor.without_pivot = b;
     factor.eliminated = factor.size;
     factor.is_packed = false;
     factor.inverse = kept_copy(g);
@@ -208,7 +191,7 @@ class Elimination final : public Traversal::Forward {
 
   Traversal& traversal_;
   Algebra& algebra_;
-  std::span<const PairValue> a_;
+  const EntriesOfA& a_;
   const FactorRequest& request_;
   Factors& factors_;
   std::vector<Index> waiting_;  // the inputs' delayed nodes
@@ -221,10 +204,9 @@ Error singular_error(Index row) {
   return {Failure::numerical, "A is singular to working precision, at row " + std::to_string(row)};
 }
 
-void factorise(Traversal& traversal, std::span<const PairValue> a, const FactorRequest& request,
-               Factors& factors) {
+void factorise(Traversal& traversal, const EntriesOfA& a, const FactorRequest& request, Factors& factors) {
   factors.form = request.rule.form;
-  factors.has_all_multipliers = request.all_multipliers;
+  factors.pivots = {};
   factors.delayed_pivots = factors.merge_fallbacks = 0;
   factors.arena.clear();
   Elimination pass(traversal, a, request, factors);

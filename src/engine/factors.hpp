@@ -25,6 +25,7 @@ struct Reordering {
 struct StepFactor {
   int size = 0;
   int eliminated = 0;
+  int without_pivot = 0;   ///< of a last step: so many nodes at its end have been inverted by LU
   bool is_packed = false;  ///< `inverse` has only the lower triangle, column after column
   View inverse;            ///< D = F_SS⁻¹
   View multipliers;        ///< 𝓛
@@ -69,9 +70,9 @@ struct StepFactor {
 /// A rank's part of a factorisation.
 struct Factors {
   Form form = Form::general;
-  bool has_all_multipliers = false;
   std::vector<StepFactor> steps;
   dense::Arena arena;
+  dense::PivotTally pivots;  ///< of the steps that do not repeat, unless a block method has taken them
   std::int64_t delayed_pivots = 0;
   std::int64_t merge_fallbacks = 0;
 

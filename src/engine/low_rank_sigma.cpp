@@ -6,7 +6,6 @@
 #include <random>
 
 #include "dense/low_rank.hpp"
-#include "engine/reduce_sigma.hpp"
 
 namespace findgf::engine {
 namespace {

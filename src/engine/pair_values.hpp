@@ -15,6 +15,20 @@ struct PairValue {
 /// A rank's owned pairs, and then its ghosts.
 using PairValues = std::vector<PairValue>;
 
+/// One of the two Hermitian matrices in Σ = H₁ + i H₂.
+struct HermitianPart {
+  std::span<const PairValue> sigma;
+  Complex phase = 1;  ///< 1 for H₁ and i for H₂
+
+  /// Entry (high, low), or a diagonal one.
+  [[nodiscard]] Complex below(int pair, bool diagonal) const {
+    const Complex x = sigma[pair].below;
+    const Complex y = diagonal ? x : sigma[pair].above;
+    if (phase.imag() == 0) return {(x.real() + y.real()) / 2, (x.imag() - y.imag()) / 2};
+    return {(x.imag() + y.imag()) / 2, (y.real() - x.real()) / 2};
+  }
+};
+
 /// The larger of the two parts, which is cheaper than the modulus.
 inline double size_of(Complex z) {
   return std::max(std::abs(z.real()), std::abs(z.imag()));

@@ -8,7 +8,7 @@ namespace {
 /// A step on Σ: assemble the front, and update it to ℛ.
 class Reduction final : public Traversal::Forward {
  public:
-  Reduction(Traversal& traversal, const Factors& factors, const HermitianPart& part, Merge merge,
+  Reduction(Traversal& traversal, const Factors& factors, const EntriesOfSigma& part, Merge merge,
             SigmaFactors& sigma_factors)
       : traversal_(traversal),
         algebra_(traversal.algebra()),
@@ -50,14 +50,10 @@ class Reduction final : public Traversal::Forward {
   }
 
  private:
-  enum class Own { zero, diagonal, full };
+  using Own = EntriesOfSigma::Own;
 
   [[nodiscard]] Own own_entries(const Step& step, Layout layout) const {
-    Own own = Own::zero;
-    for (const Entry& entry : step.entries) {
-      const bool diagonal = entry.row == entry.col;
-      if (part_.below(entry.pair, diagonal) != 0.0) own = std::max(own, diagonal ? Own::diagonal : Own::full);
-    }
+    const Own own = part_.own(step);
     return layout.is_shared() ? static_cast<Own>(layout.grid->comm().reduced(static_cast<int>(own), MPI_MAX))
                               : own;
   }
@@ -68,26 +64,22 @@ class Reduction final : public Traversal::Forward {
         if (!inputs[i]->is_zero()) add(*inputs[i], factor.runs(step, i));
       }
     });
-    algebra_.add_entries(front, [&](auto add) {
-      factor.each(step.entries, [&](int pair, int row, int col) {
-        const Complex value = part_.below(pair, row == col);
-        row >= col ? add(row, col, value) : add(col, row, std::conj(value));
-      });
-    });
+    part_.add(step, factor, front);
   }
 
   Traversal& traversal_;
   Algebra& algebra_;
   const Factors& factors_;
-  const HermitianPart& part_;
+  const EntriesOfSigma& part_;
   Merge merge_;
   SigmaFactors& sigma_factors_;
 };
 
 }  // namespace
 
-void reduce_sigma(Traversal& traversal, const Factors& factors, const HermitianPart& part, Merge merge,
+void reduce_sigma(Traversal& traversal, const Factors& factors, const EntriesOfSigma& part, Merge merge,
                   SigmaFactors& sigma_factors) {
+  sigma_factors.steps.resize(factors.steps.size());
   sigma_factors.arena.clear();
   Reduction pass(traversal, factors, part, merge, sigma_factors);
   traversal.forward(Mapped::both, pass, Form::hermitian);

@@ -6,8 +6,6 @@
 namespace findgf::engine {
 namespace {
 
-constexpr double resonant = 1e3;
-
 using dense::times;
 
 /// Leaves (A G)ᵢᵢ in the nodes' scratch, and returns the largest term. Calls also(pair) on its way.
@@ -27,12 +25,6 @@ double add_row_sums(Symbolic& symbolic, const PairValues& a, const PairValues& g
   }
   symbolic.combine_by_node(by_node, parallel::ScatterPlan::Combine::sum);
   return symbolic.comm.reduced(largest, MPI_MAX);
-}
-
-/// Makes `check` hold for all ranks, given the largest `peak` on this one, in its `worst_row`.
-void agree_on_worst_row(const Symbolic& symbolic, Check& check, double peak) {
-  const bool is_elsewhere = peak < symbolic.comm.reduced(peak, MPI_MAX);
-  check.worst_row = symbolic.base + symbolic.comm.reduced(is_elsewhere ? 0 : check.worst_row, MPI_MAX);
 }
 
 /// The largest of the nodes' scratch in the rows that count, over `largest_term`.
@@ -75,7 +67,7 @@ Check check_retarded(Symbolic& symbolic, const PairValues& a, const PairValues& 
   symbolic.comm.reduce(std::span<double>(traces), MPI_SUM);
   check.trace = traces[0];
   check.resonant_trace = traces[1];
-  agree_on_worst_row(symbolic, check, peak);
+  check.agree_on_worst_row(symbolic.comm, peak, symbolic.base);
   return check;
 }
 
@@ -113,7 +105,7 @@ Check check_probe(Symbolic& symbolic, const PairValues& a, const PairValues& y) 
   }
   check.residual = symbolic.comm.reduced(check.residual, MPI_MAX);
   check.trace = check.largest_term = symbolic.comm.reduced(peak, MPI_MAX);
-  agree_on_worst_row(symbolic, check, peak);
+  check.agree_on_worst_row(symbolic.comm, peak, symbolic.base);
   return check;
 }
 

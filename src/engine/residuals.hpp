@@ -1,18 +1,12 @@
 #pragma once
 
+#include "engine/factorisation.hpp"
 #include "engine/symbolic.hpp"
 
 namespace findgf::engine {
 
 // How well results satisfy their equations, from the owned pairs. Every check is collective.
 
-struct Check {
-  double residual = 0;        ///< max |(A G)ᵢᵢ − 1|
-  double largest_term = 0;    ///< in those sums
-  double trace = 0;           ///< Σ |Gᵢᵢ|, which is about ‖G‖ near a singularity
-  double resonant_trace = 0;  ///< the same over the nodes where it is very large
-  Index worst_row = 0;        ///< that of the largest Gᵢᵢ
-};
 Check check_retarded(Symbolic& symbolic, const PairValues& a, const PairValues& g);
 
 /// A node's entry in a fixed column b of modulus 1, which is random for all that a matrix knows.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/equilibration.hpp"
 #include "engine/symbolic.hpp"
 
 namespace findgf::engine {
@@ -43,19 +44,19 @@ class Scaling {
   explicit Scaling(Symbolic& symbolic) : symbolic_(symbolic) {}
 
   /// Turns A into Â, given its peaks. Collective.
-  void equilibrate(PairValues& a, Peaks& peaks, Form form);
+  void equilibrate(PairValues& a, Peaks& peaks, bool is_symmetric);
 
   [[nodiscard]] bool is_active() const { return is_active_; }
   /// Whether R = C, so that Â† is the scaled A†.
   [[nodiscard]] bool is_symmetric() const { return !is_active_ || is_symmetric_; }
 
-  void scale_sigma(PairValues& sigma) const { rescale(sigma, row_scale_, row_scale_); }
+  void scale_sigma(PairValues& sigma) const { rescale(sigma, scales_.rows, scales_.rows); }
   void unscale_retarded(PairValues& g) const;
   void unscale_lesser(PairValues& k, double unit) const;
 
   /// Of the node with this diagonal pair, which may be a ghost.
-  [[nodiscard]] double row_scale(int pair) const { return scale_of(pair, row_scale_, ghost_row_scale_); }
-  [[nodiscard]] double col_scale(int pair) const { return scale_of(pair, col_scale_, ghost_col_scale_); }
+  [[nodiscard]] double row_scale(int pair) const { return scale_of(pair, scales_.rows, ghost_row_scale_); }
+  [[nodiscard]] double col_scale(int pair) const { return scale_of(pair, scales_.cols, ghost_col_scale_); }
 
  private:
   void rescale(PairValues& values, std::span<const double> left, std::span<const double> right) const;
@@ -70,8 +71,7 @@ class Scaling {
   Symbolic& symbolic_;
   bool is_active_ = false;
   bool is_symmetric_ = false;
-  std::vector<double> row_scale_;  // by node, as is the next
-  std::vector<double> col_scale_;
+  Scales scales_;                        // by node
   std::vector<double> ghost_row_scale_;  // by ghost pair, as is the next
   std::vector<double> ghost_col_scale_;
 };

@@ -25,14 +25,18 @@ void finish(Algebra& algebra, const Quarters& front, Form form) {
 
 class Substitution final : public Traversal::Backward {
  public:
-  Substitution(Traversal& traversal, const Factors& factors, std::span<PairValue> gr,
-               const LesserOutput* lesser)
-      : traversal_(traversal), algebra_(traversal.algebra()), factors_(factors), gr_(gr), lesser_(lesser) {}
+  Substitution(Traversal& traversal, const Factors& factors, std::span<const SigmaFactors* const> parts,
+               Outputs& outputs)
+      : traversal_(traversal),
+        algebra_(traversal.algebra()),
+        factors_(factors),
+        parts_(parts),
+        outputs_(outputs) {}
 
   void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
     const Step& step = traversal_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
-    const auto open = [&](int m, Form form) {
+    const auto open = [&](std::size_t m, Form form) {
       const int n = factor.size;
       const int s = factor.eliminated;
       if (step.process_grid.is_shared()) {
@@ -54,30 +58,11 @@ class Substitution final : public Traversal::Backward {
     const Form form = factors_.form;
     algebra_.kernels().readahead().follow(factor.multipliers.re, dense::Readahead::backward);
     const View g = open(0, form);
-    prefetch(gr_, step.outputs());
+    outputs_.expect(step);
     substitute_retarded(algebra_, factors_, factor, g);
-    algebra_.read_entries(g, form, [&](auto read) {
-      factor.each(step.outputs(), [&](int pair, int row, int col) {
-        const Complex below = read(row, col);
-        gr_[pair] = {below, row == col              ? 0
-                            : form == Form::general ? read(col, row)
-                                                    : dense::reflected(below, form)};
-      });
-    });
-    if (lesser_ == nullptr) return;
-
-    const View lesser = open(1, Form::hermitian);
-    prefetch(lesser_->values, step.outputs());
-    substitute_lesser(factor, lesser_->sigma_factors.steps[k], g, lesser);
-    const bool turns = lesser_->phase.imag() != 0;
-    const auto phased = [&](Complex value) { return turns ? Complex(-value.imag(), value.real()) : value; };
-    algebra_.read_entries(lesser, Form::hermitian, [&](auto read) {
-      factor.each(step.outputs(), [&](int pair, int row, int col) {
-        const Complex value = read(row, col);
-        lesser_->values[pair] = row == col ? PairValue{phased(value.real()), 0}
-                                           : PairValue{phased(value), phased(std::conj(value))};
-      });
-    });
+    for (std::size_t m = 0; m < parts_.size(); ++m)
+      substitute_lesser(factor, parts_[m]->steps[k], g, open(m + 1, Form::hermitian));
+    outputs_.read(step, factor, out, form);
   }
 
  private:
@@ -108,8 +93,8 @@ class Substitution final : public Traversal::Backward {
   Traversal& traversal_;
   Algebra& algebra_;
   const Factors& factors_;
-  std::span<PairValue> gr_;
-  const LesserOutput* lesser_;
+  std::span<const SigmaFactors* const> parts_;
+  Outputs& outputs_;
 };
 
 }  // namespace
@@ -138,12 +123,12 @@ std::vector<bool> wanted_steps(const Traversal& traversal) {
   return needed;
 }
 
-void select_entries(Traversal& traversal, const Factors& factors, std::span<PairValue> gr,
-                    const LesserOutput* lesser) {
-  Substitution pass(traversal, factors, gr, lesser);
-  const std::array forms{factors.form, Form::hermitian};
-  traversal.backward(Mapped::both, std::span(forms).first(lesser != nullptr ? 2 : 1), factors,
-                     wanted_steps(traversal), pass);
+void select_entries(Traversal& traversal, const Factors& factors, std::span<const SigmaFactors* const> parts,
+                    Outputs& outputs) {
+  Substitution pass(traversal, factors, parts, outputs);
+  std::vector<Form> forms(1 + parts.size(), Form::hermitian);
+  forms[0] = factors.form;
+  traversal.backward(Mapped::both, forms, factors, wanted_steps(traversal), pass);
 }
 
 }  // namespace findgf::engine

@@ -1,3 +1,4 @@
+#include "engine/counted_call.hpp"
 #include "engine/lesser.hpp"
 #include "parallel/memory.hpp"
 
@@ -5,44 +6,44 @@ namespace findgf {
 
 using engine::require_length;
 
-/// The engine's parts, with room for the scaled results Ĝ and K̂. Every call is collective.
+/// The engine's parts, with room for the scaled result Ĝ. Every call is collective.
 class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
   Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
                  const Options& options, engine::Planned planned)
-      : symbolic(std::move(comm), structure, options, std::move(planned)) {
-    statistics.shared_fronts = symbolic.plan().shared_fronts;
-    statistics.last_steps = symbolic.plan().last_steps;
-    statistics.leaves = symbolic.plan().leaves;
-    statistics.kernels = symbolic.algebra.kernels().table().name;
-  }
+      : symbolic(std::move(comm), structure, options, std::move(planned)) {}
 
-  /// Runs a call, which ends alike on all ranks, and counts in the statistics.
   template <class Call>
   void run(Call call) {
-    const auto start = std::chrono::steady_clock::now();
-    const parallel::Traffic before = parallel::Communicator::traffic();
-    const std::int64_t multiply_adds = symbolic.algebra.kernels().multiply_adds();
-    symbolic.comm.together([&] { call(*this); });
-    const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-    const double waited = parallel::Communicator::traffic().seconds_waiting - before.seconds_waiting;
-    statistics.multiply_adds += symbolic.algebra.kernels().multiply_adds() - multiply_adds;
-    statistics.bytes_sent += parallel::Communicator::traffic().bytes_sent - before.bytes_sent;
-    statistics.seconds_waiting += waited;
-    statistics.seconds_computing += seconds.count() - waited;
+    engine::run_counted(symbolic.comm, symbolic.algebra.kernels(), statistics, [&] { call(*this); });
   }
 
   void require_results(std::span<Complex> array, const char* name) const {
-    numeric.require_factors();
+    numeric.factorisation.require_factors();
     require_length(array.size(), symbolic.analysis.wanted.size(), name);
   }
 
-  void find_lesser(std::span<const Complex> sigma, Symmetry symmetry, std::span<Complex> gless,
-                   engine::Lesser::Retarded retarded) {
-    require_results(gless, "the array for G<");
-    require_length(sigma.size(), symbolic.analysis.sigma.size(), "Sigma");
-    lesser.find(sigma, symmetry, k, g, retarded);
-    symbolic.gather(k, gless);
+  /// Gr too, unless its array is null.
+  void find(std::span<const std::span<const Complex>> sigmas, Symmetry symmetry, const std::span<Complex>* gr,
+            std::span<const std::span<Complex>> gless) {
+    using Retarded = engine::Lesser::Retarded;
+    if (gr != nullptr) require_results(*gr, "the array for Gr");
+    engine::require_as_many_results(symbolic.comm, sigmas.size(), gless.size());
+    for (const std::span<Complex> array : gless) require_results(array, "the array for G<");
+    for (const std::span<const Complex> sigma : sigmas)
+      require_length(sigma.size(), symbolic.analysis.sigma.size(), "Sigma");
+    lesser.find(sigmas, symmetry, g, gr != nullptr ? Retarded::wanted : Retarded::as_room);
+    for (std::size_t m = 0; m < gless.size(); ++m) symbolic.gather(lesser.result(m), gless[m]);
+    if (gr == nullptr) return;
+    numeric.scaling().unscale_retarded(g);
+    symbolic.gather(g, *gr);
+  }
+
+  void apply(dense::Op op, const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
+    run([&](Implementation&) {
+      numeric.factorisation.require_factors();
+      columns.apply(op, b, rows, result);
+    });
   }
 
   Statistics statistics;
@@ -51,7 +52,6 @@ class [[gnu::visibility("hidden")]] Solver::Implementation {
   engine::ColumnProducts columns{symbolic, numeric};
   engine::Lesser lesser{symbolic, numeric, columns};
   engine::PairValues g;
-  engine::PairValues k;
 };
 
 const char* version() noexcept {
@@ -105,56 +105,60 @@ const Statistics& Solver::statistics() const {
 
 void Solver::factor(std::span<const Complex> a, Symmetry symmetry) {
   implementation_->run([&](Implementation& self) {
-    self.statistics.multiply_adds = self.statistics.bytes_sent = 0;
-    self.statistics.seconds_computing = self.statistics.seconds_waiting = 0;
+    engine::restart_counts(self.statistics);
     self.numeric.factor(a, symmetry);
   });
 }
 
 void Solver::retarded(std::span<Complex> gr) {
-  implementation_->run([&](Implementation& self) {
-    self.require_results(gr, "the array for Gr");
-    self.numeric.find_retarded(self.g);
-    self.numeric.scaling().unscale_retarded(self.g);
-    self.symbolic.gather(self.g, gr);
-  });
+  green_functions({}, gr, {});
 }
 
 void Solver::lesser(std::span<const Complex> sigma, std::span<Complex> gless, Symmetry symmetry) {
-  implementation_->run([&](Implementation& self) {
-    self.find_lesser(sigma, symmetry, gless, engine::Lesser::Retarded::as_room);
-  });
+  implementation_->run([&](Implementation& self) { self.find({&sigma, 1}, symmetry, nullptr, {&gless, 1}); });
 }
 
 void Solver::retarded_and_lesser(std::span<const Complex> sigma, std::span<Complex> gr,
                                  std::span<Complex> gless, Symmetry symmetry) {
-  implementation_->run([&](Implementation& self) {
-    self.require_results(gr, "the array for Gr");
-    self.find_lesser(sigma, symmetry, gless, engine::Lesser::Retarded::wanted);
-    self.numeric.scaling().unscale_retarded(self.g);
-    self.symbolic.gather(self.g, gr);
-  });
+  green_functions({&sigma, 1}, gr, {&gless, 1}, symmetry);
+}
+
+void Solver::green_functions(std::span<const std::span<const Complex>> sigmas, std::span<Complex> gr,
+                             std::span<const std::span<Complex>> gless, Symmetry symmetry) {
+  implementation_->run([&](Implementation& self) { self.find(sigmas, symmetry, &gr, gless); });
 }
 
 void Solver::apply(const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
-  implementation_->run([&](Implementation& self) {
-    self.numeric.require_factors();
-    self.columns.apply(b, rows, result);
-  });
+  implementation_->apply(dense::plain, b, rows, result);
+}
+
+void Solver::apply_transposed(const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
+  implementation_->apply(dense::transposed, b, rows, result);
+}
+
+void Solver::apply_adjoint(const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
+  implementation_->apply(dense::adjoint, b, rows, result);
 }
 
 void Solver::lesser_from_columns(const Columns& b, std::span<const Complex> weights,
                                  std::span<Complex> gless) {
   implementation_->run([&](Implementation& self) {
     self.require_results(gless, "the array for G<");
-    const std::vector<engine::Source> sources = self.columns.sources_of(b);
-    require_length(weights.size(), b.count, "the list of weights");
-    engine::require_finite(weights, "the weights");
-    while (!self.numeric.accept_lesser(self.columns.sum_outer_products(sources, weights, self.k).residual))
-      continue;
-    self.numeric.scaling().unscale_lesser(self.k, 1);
-    self.symbolic.gather(self.k, gless);
+    self.lesser.find(b, weights);
+    self.symbolic.gather(self.lesser.result(0), gless);
   });
+}
+
+Complex Solver::log_determinant() {
+  Complex result;
+  implementation_->run([&](Implementation& self) { result = self.numeric.log_determinant(); });
+  return result;
+}
+
+Inertia Solver::inertia() {
+  Inertia result;
+  implementation_->run([&](Implementation& self) { result = self.numeric.inertia(); });
+  return result;
 }
 
 }  // namespace findgf

@@ -36,6 +36,11 @@ void Symbolic::clear(PairValues& values) const {
   values.assign(plan().pair_count(), {});
 }
 
+void Symbolic::make_room(PairValues& values) const {
+  // Alone, a rank overwrites all that it computes.
+  if (comm.size() > 1 || !plan().complete || values.empty()) clear(values);
+}
+
 void Symbolic::scatter(const parallel::ScatterPlan& way, std::span<const Complex> given, PairValues& values) {
   clear(values);
   way.add_to_slots(algebra.workspace(), given, slots_of(values));

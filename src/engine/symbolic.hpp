@@ -15,6 +15,8 @@ class Symbolic {
   [[nodiscard]] const analysis::RankPlan& plan() const { return analysis.plan; }
 
   void clear(PairValues& values) const;
+  /// For a pass that sets the pairs which this rank computes.
+  void make_room(PairValues& values) const;
   /// From the caller's array to the owners.
   void scatter(const parallel::ScatterPlan& way, std::span<const Complex> given, PairValues& values);
   /// From the owners to the caller's array of wanted entries.

@@ -223,9 +223,10 @@ void Traversal::close_upward(std::vector<bool>& needed) const {
 void Traversal::backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
                          const std::vector<bool>& needed, Backward& pass) {
   constexpr int factors_ahead = 3;
+  Fronts received(forms.size());
+  for (Held& held : pool_) held.blocks.resize(forms.size());
   comm_.agree();
   const dense::FlushSubnormals flush;
-  Fronts received;
   for (int k = static_cast<int>(plan_.steps.size()) - 1; k >= 0; --k) {
     if (!needed[k]) continue;
     const Step& step = plan_.steps[k];

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <array>
-
 #include "analysis/rank_plan.hpp"
 #include "engine/factors.hpp"
 #include "parallel/block_exchange.hpp"
@@ -15,7 +13,7 @@ namespace findgf::engine {
 class Traversal {
  public:
   using Inputs = std::span<const Block* const>;
-  using Fronts = std::array<Block, 2>;
+  using Fronts = std::vector<Block>;
 
   /// What a step has of the step above: its block is fronts[m](to, to) of `runs`.
   struct Above {
@@ -45,6 +43,7 @@ class Traversal {
   /// Adds to `needed` the steps that others get their G from, here or on other ranks.
   void close_upward(std::vector<bool>& needed) const;
 
+  [[nodiscard]] const parallel::Communicator& comm() const { return comm_; }
   [[nodiscard]] const analysis::RankPlan& plan() const { return plan_; }
   [[nodiscard]] Layout layout(const Step& step) const { return grids_.layout(step.process_grid); }
   [[nodiscard]] Algebra& algebra() const { return algebra_; }
@@ -68,7 +67,7 @@ class Traversal {
 
   // Few steps hold blocks at any time, so those are pooled.
   struct Held {
-    Fronts blocks;
+    Fronts blocks = Fronts(1);
     int waiting = 0;
     bool is_packed = false;
   };

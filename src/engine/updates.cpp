@@ -6,15 +6,12 @@ namespace findgf::engine {
 
 Eliminated update_a(Algebra& algebra, const Step& step, const View& front, int candidates,
                     const EliminationRule& rule, std::vector<int>& position) {
-  using Way = EliminationRule::Way;
   // Delayed nodes spoil the blocks' structure.
-  if (rule.way != Way::dense && candidates == step.eliminated &&
-      (rule.way == Way::as_layer
-           ? eliminate_layer(algebra.kernels(), front, step, rule.pivots)
-           : eliminate_by_blocks(algebra.kernels(), front, step, rule.merge, rule.pivots, rule.keep))) {
+  if (rule.by_blocks && candidates == step.eliminated &&
+      eliminate_by_blocks(algebra.kernels(), front, step, rule.merge, rule.pivots, rule.keep)) {
     return {candidates};
   }
-  return {algebra.gauss_jordan(front, candidates, rule.pivots, rule.keep, position), rule.way != Way::dense};
+  return {algebra.gauss_jordan(front, candidates, rule.pivots, rule.keep, position), rule.by_blocks};
 }
 
 void update_sigma(Algebra& algebra, const Step& step, const View& front, const View& multipliers,

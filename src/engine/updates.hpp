@@ -11,8 +11,7 @@ namespace findgf::engine {
 struct EliminationRule {
   dense::PivotRule pivots;
   dense::Keep keep = dense::Keep::inverse;
-  /// One of the paper's block methods, or RGF's step, is tried first.
-  enum class Way { dense, by_blocks, as_layer } way = Way::dense;
+  bool by_blocks = false;  ///< one of the paper's block methods is tried first
   Merge merge = Merge::cheapest;
 };
 

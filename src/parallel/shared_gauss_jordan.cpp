@@ -292,6 +292,7 @@ class SharedElimination {
       for (int k = 0; k < std::ssize(panel_); ++k) {
         if (!chosen.is_open(k)) candidates_.mark_swept(panel_[k]);
       }
+      kernels_.pivots().add(chosen.tally());
       return chosen;
     } catch (const dense::SingularPivot& singular) {
       throw dense::SingularPivot{panel_[singular.index]};

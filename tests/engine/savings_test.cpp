@@ -22,8 +22,10 @@ double work(const Problem& problem, const Options& options, bool lesser = false)
 
 TEST(Savings, SymmetryHalvesTheWork) {
   const Problem problem = mesh(64);
+  Problem with_both_parts = problem;
+  for (Complex& value : with_both_parts.sigma.values) value *= Complex(1, 1);
   for (const bool lesser : {false, true}) {
-    EXPECT_NEAR(work(problem, {}, lesser) / work(problem, {.use_symmetry = false}, lesser), 0.5, 0.1);
+    EXPECT_NEAR(work(problem, {}, lesser) / work(with_both_parts, {.use_symmetry = false}, lesser), 0.5, 0.1);
   }
 }
 
@@ -58,6 +60,7 @@ TEST(Savings, TilingTakesAboutHalfOfTheLastSteps) {
 }
 
 TEST(Savings, RgfUsesTheSparsityBetweenLayers) {
+  // Layer by layer, that takes an inverse and three products, or half of that with symmetry.
   const Problem wire = Wire{.width = 96, .length = 96, .energy = {0.7, 0.5}}.problem();
   EXPECT_NEAR(work(wire, {.method = Method::rgf, .use_symmetry = false}) / std::pow(96, 4), 4, 0.3);
   EXPECT_NEAR(work(wire, {.method = Method::rgf}) / std::pow(96, 4), 2, 0.3);
