@@ -1,4 +1,4 @@
-// What the kernels share, compiled once for each instruction set by vector_kernels.cpp.
+// What the kernels share, compiled once for each instruction set.
 
 namespace findgf::dense::HWY_NAMESPACE {
 
@@ -54,7 +54,8 @@ HWY_INLINE void each_vector(int rows, Ask ask, Visit visit) {
   visit(i, [&](Vec value, double* at) HWY_ATTR { store_masked(value, hn::FirstN(tag, rows - i), at); });
 }
 
-HWY_INLINE void transpose_square(Vec (&square)[lanes]) {
+HWY_INLINE void transpose_square([[maybe_unused]] Vec (&square)[lanes]) {
+#if HWY_TARGET != HWY_SCALAR
   Vec next[lanes];
   if constexpr (lanes == 4) {  // half the shuffles of the general way
     FINDGF_UNROLL for (int i = 0; i < lanes; i += 2) {
@@ -74,6 +75,7 @@ HWY_INLINE void transpose_square(Vec (&square)[lanes]) {
     }
     FINDGF_UNROLL for (int i = 0; i < lanes; ++i) square[i] = next[i];
   }
+#endif
 }
 
 /// The transpose of a square with `cols` columns at `from`; the last stands in for those that are missing.
