@@ -1,7 +1,7 @@
 # What `cmake --install` and CPack give. All paths in it are relative, so the tree can be moved.
 include(CMakePackageConfigHelpers)
 set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/findgf")
-set(headers error.hpp export.h findgf.h solver.hpp)
+set(headers error.hpp export.h findgf.h solver.hpp block_solver.hpp)
 
 install(TARGETS findgf EXPORT findgf)
 if(FINDGF_TRANSPORT)

@@ -20,7 +20,7 @@ endfunction()
 
 findgf_test_program(findgf_tests
   analysis/plan_test.cpp analysis/regroup_test.cpp dense/arena_test.cpp dense/decompositions_test.cpp
-  dense/kernels_test.cpp
+  blocks/lanes_test.cpp dense/block_kernels_test.cpp dense/kernels_test.cpp
   engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
 if(FINDGF_SANITIZE)
   # These work on large matrices.

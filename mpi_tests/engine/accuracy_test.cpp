@@ -26,12 +26,6 @@ const std::vector<Options> variants{
     {.method = Method::rgf},
 };
 
-/// More seeds with FINDGF_SEEDS, for a longer hunt.
-unsigned seeds(unsigned usual) {
-  const char* more = std::getenv("FINDGF_SEEDS");
-  return more != nullptr ? std::stoul(more) : usual;
-}
-
 TEST(Accuracy, RandomProblemsInEveryVariant) {
   for (unsigned k = 0; k < seeds(size_of() <= 2 ? 390 : 78); ++k) {
     const unsigned seed = 100000 * size_of() + k;
@@ -47,6 +41,114 @@ TEST(Accuracy, RandomProblemsLargeEnoughToBeRegrouped) {
     SCOPED_TRACE("seed " + std::to_string(seed));
     const Problem problem = RandomProblem(seed, 56, 12).problem();
     expect_solved(problem, Reference(problem), variants[k % 7]);
+  }
+}
+
+TEST(Accuracy, SeveralSigmasInOnePass) {
+  for (unsigned k = 0; k < seeds(size_of() <= 2 ? 90 : 30); ++k) {
+    const unsigned seed = 300000 * size_of() + k;
+    SCOPED_TRACE("seed " + std::to_string(seed));
+    const Problem first = RandomProblem(seed).problem();
+    // The second has both Hermitian parts, the third is zero, and the last may go by columns.
+    std::vector<Problem> problems(4, first);
+    for (std::size_t n = 0; n < first.sigma.values.size(); ++n) {
+      problems[1].sigma.values[n] *= Complex(1 + n % 3, 2);
+      problems[2].sigma.values[n] = 0;
+      problems[3].sigma.values[n] = Complex(0, first.sigma.rows[n] + first.sigma.cols[n] == 0 ? 1 : 0);
+    }
+    std::rotate(problems.begin(), problems.begin() + k % 4, problems.end());
+    const Problem mine = share_of(first);
+    Solver solver(MPI_COMM_WORLD, mine.structure(), variants[k % variants.size()]);
+    std::vector<Complex> gr(solver.entries().rows.size());
+    std::vector<std::vector<Complex>> sigmas;
+    std::vector<std::vector<Complex>> gless(problems.size(), gr);
+    for (const Problem& problem : problems) sigmas.push_back(share_of(problem.sigma).values);
+    solver.factor(mine.a.values);
+    solver.green_functions(std::vector<std::span<const Complex>>(sigmas.begin(), sigmas.end()), gr,
+                           std::vector<std::span<Complex>>(gless.begin(), gless.end()));
+    for (std::size_t m = 0; m < problems.size(); ++m) {
+      const Reference reference(problems[m]);
+      EXPECT_LE(error_of(gr, solver.entries(), reference.gr), reference.tolerance);
+      EXPECT_LE(error_of(gless[m], solver.entries(), reference.gless), reference.tolerance);
+    }
+  }
+}
+
+void expect_determinant(const Problem& problem, const Options& options) {
+  const Problem mine = share_of(problem);
+  Solver solver(MPI_COMM_WORLD, mine.structure(false), options);
+  solver.factor(mine.a.values);
+  const ZMatrix a = dense_of(problem.a, problem.size, problem.size);
+  const double tolerance = problem.size * Reference(problem).tolerance;
+  const Complex found = solver.log_determinant();
+  EXPECT_LE(std::abs(found.imag()), std::numbers::pi);
+  EXPECT_LT(std::abs(std::exp(found - dense::Lu(a).log_determinant()) - 1.0), tolerance);
+  const double asymmetry = (a - a.adjoint()).largest() / a.largest();
+  if (asymmetry > 1e-6) return expect_error(Failure::input, "Hermitian", [&] { solver.inertia(); });
+  solver.factor(mine.a.values, Symmetry::hermitian);
+  Complex of_eigenvalues = 0;
+  Index negative = 0;
+  for (const double value : dense::hermitian_eigen(a).values) {
+    of_eigenvalues += std::log(Complex(value));
+    negative += value < 0 ? 1 : 0;
+  }
+  EXPECT_LT(std::abs(std::exp(solver.log_determinant() - of_eigenvalues) - 1.0), tolerance);
+  EXPECT_EQ(solver.inertia().negative, negative);
+  EXPECT_EQ(solver.inertia().positive, problem.size - negative);
+}
+
+TEST(Accuracy, DeterminantAndInertia) {
+  for (unsigned k = 0; k < seeds(size_of() <= 2 ? 180 : 45); ++k) {
+    const unsigned seed = 400000 * size_of() + k;
+    SCOPED_TRACE("seed " + std::to_string(seed) + ", variant " + std::to_string(k % variants.size()));
+    expect_determinant(RandomProblem(seed).problem(), variants[k % variants.size()]);
+  }
+}
+
+TEST(Accuracy, DeterminantsOfMatricesWithNoDiagonal) {
+  // A cyclic shift has no pivot of either size. The bipartite matrix has none within a shared front's panel.
+  Problem shift{61};
+  Problem bipartite{120};
+  std::mt19937 random(size_of());
+  std::normal_distribution<double> normal;
+  for (int i = 0; i < 61; ++i) shift.a.add(i, (i + 1) % 61, Complex(1, i / 40.0));
+  for (int n = 0; n < 60 * 60; ++n) {
+    const Complex value(normal(random), normal(random));
+    bipartite.a.add(n / 60, 60 + n % 60, value);
+    bipartite.a.add(60 + n % 60, n / 60, std::conj(value));
+  }
+  for (const Options& options : std::span(variants).first(7)) {
+    expect_determinant(shift, options);
+    expect_determinant(bipartite, options);
+  }
+}
+
+TEST(Accuracy, ProductsWithTheTransposeAndTheAdjoint) {
+  for (unsigned k = 0; k < seeds(size_of() <= 2 ? 120 : 45); ++k) {
+    const unsigned seed = 500000 * size_of() + k;
+    SCOPED_TRACE("seed " + std::to_string(seed) + ", variant " + std::to_string(k % variants.size()));
+    Problem problem = RandomProblem(seed).problem();
+    for (std::size_t n = 0; n < problem.a.values.size() && k % 4 == 0; ++n)
+      problem.a.values[n] *= problem.a.rows[n] % 3 == 0 ? 500 : 1;  // rows and columns get unlike scales
+    const Reference reference(problem);
+    Sparse b;
+    for (int n = 0; n < 5; ++n) b.add(n * 7 % problem.size, n % 2, {1.0 + n, 2.0 - n});
+    const Problem mine = share_of(problem);
+    const Sparse my_b = share_of(b);
+    Solver solver(MPI_COMM_WORLD, mine.structure(k % 2 == 0), variants[k % variants.size()]);
+    solver.factor(mine.a.values);
+    std::vector<Index> rows(problem.size);
+    std::iota(rows.begin(), rows.end(), 0);
+    for (const auto& [apply, op] :
+         {std::pair(&Solver::apply_transposed, dense::transposed), std::pair(&Solver::apply, dense::plain),
+          std::pair(&Solver::apply_adjoint, dense::adjoint)}) {
+      ZMatrix by_rows(2, problem.size);
+      (solver.*apply)({2, my_b.at(), my_b.values}, rows, {by_rows.data(), 2 * rows.size()});
+      const ZMatrix expected = product(reference.gr, op, dense_of(b, problem.size, 2), dense::plain);
+      EXPECT_LE(
+          (product(by_rows, dense::transposed, ZMatrix::identity(2), dense::plain) - expected).largest(),
+          reference.tolerance * 10 * reference.gr.largest());
+    }
   }
 }
 

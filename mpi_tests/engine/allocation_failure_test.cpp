@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "support/checks.hpp"
+#include "support/block_problem.hpp"
 #include "support/wire.hpp"
 #ifdef FINDGF_HAS_TRANSPORT
 #include "support/devices.hpp"
@@ -78,11 +78,27 @@ TEST(AllocationFailure, EndsAsOneErrorInEveryCallOfTheSolver) {
       solver.retarded_and_lesser(mine.sigma.values, gr, gless);
       solver.apply(b, node, row);
       solver.lesser_from_columns(b, one, outer);
+      solver.apply_adjoint(b, node, row);
+      solver.log_determinant();
     };
     fail_each_allocation(victim, solve, [&] {
       EXPECT_LT(error_of(gr, mine.a.at(), reference.gr), 1e-9);
       EXPECT_LT(error_of(gless, mine.a.at(), reference.gless), 1e-9);
     });
+  }
+}
+
+TEST(AllocationFailure, EndsAsOneErrorInTheBlockSolver) {
+  BlockProblem problem = RandomBlocks({2, 3, 1, 2, 2}, RandomBlocks::general, 2).problem;
+  problem.sigmas.pop_back();
+  problem.a[1].scale(1e3);
+  const BlockHost host(problem, MPI_COMM_WORLD);
+  for (const int victim : {0, size_of() - 1}) {
+    const auto solve = [&] {
+      BlockSolver solver(MPI_COMM_WORLD, host.structure(), {.shared_front = 2, .memory_limit = 1 << 30});
+      host.solve(solver);
+    };
+    fail_each_allocation(victim, solve, [&] { host.expect_right(problem); });
   }
 }
 

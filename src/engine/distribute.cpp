@@ -114,39 +114,9 @@ void require_tags(int channels) {
           "this MPI has too few message tags for so many ranks; give one energy fewer ranks");
 }
 
-/// For one rank, and for the paper's variants: the first rank makes the whole plan.
-void analyse_on_first_rank(const Communicator& comm, const Structure& structure, const Options& options,
-                           Planned& result) {
-  std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
-                                Gathered(comm, structure.listed)};
-  std::array<std::vector<std::size_t>, 3> counts;
-  analysis::Ordering ordering;
-  std::optional<analysis::PlanSlicer> slicer;
-  if (comm.is_root()) {
-    ordering = analysis::Dissection({structure.size, structure.base, given[0].all(), given[1].all(),
-                                     structure.entries, given[2].all()},
-                                    options)
-                   .order(comm.size());
-    for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
-    slicer.emplace(ordering, analysis::make_plan(ordering, options, comm.size()));
-    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots})
-      slicer->renumber(*slots);
-    const std::size_t total = ordering.wanted_slots.size();
-    for (int r = 0; r < comm.size() && structure.entries != Entries::listed; ++r)
-      counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
-  }
-  result.a_slots = comm.scatter(std::move(ordering.a_slots), counts[0]);
-  result.sigma_slots = comm.scatter(std::move(ordering.sigma_slots), counts[1]);
-  result.wanted_slots = comm.scatter(std::move(ordering.wanted_slots), counts[2]);
-  if (structure.entries != Entries::listed) {
-    result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
-    result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
-  }
-  result.plan = scatter_plan_parts(comm, slicer ? &*slicer : nullptr);
-}
-
-void analyse_together(const Communicator& comm, const Structure& structure, const Options& options,
-                      Planned& result) {
+Planned analyse_together(const Communicator& comm, const Structure& structure, const Options& options) {
+  Planned result;
+  result.has_sigma = comm.any(!structure.sigma.rows.empty());
   distributed::Pattern pattern(comm, structure);
   distributed::SkeletonShare skeleton = distributed::plan_skeleton(
       comm, pattern, distributed::dissect(comm, pattern, options, result.has_sigma), options,
@@ -164,6 +134,8 @@ void analyse_together(const Communicator& comm, const Structure& structure, cons
       result.wanted_slots.push_back(pattern.slots()[at]);
     }
   }
+  require_tags(result.plan.channels);
+  return result;
 }
 
 }  // namespace
@@ -252,15 +224,44 @@ void require_analysable(const Communicator& comm, const Structure& structure, co
                  "even the analysis");
 }
 
-Planned analyse(const Communicator& comm, const Structure& structure, const Options& options) {
+Planned analyse_on_first_rank(const Communicator& comm, const Structure& structure, const Options& options,
+                              std::span<const int> widths, bool in_lanes) {
   Planned result;
   result.has_sigma = comm.any(!structure.sigma.rows.empty());
-  if (comm.size() > 1 && is_default_plan(options)) {
-    analyse_together(comm, structure, resolved(options), result);
-  } else {
-    analyse_on_first_rank(comm, structure, resolved(options), result);
+  std::array<Gathered, 3> given{Gathered(comm, structure.a), Gathered(comm, structure.sigma),
+                                Gathered(comm, structure.listed)};
+  std::array<std::vector<std::size_t>, 3> counts;
+  analysis::Ordering ordering;
+  std::optional<analysis::PlanSlicer> slicer;
+  if (comm.is_root()) {
+    ordering = analysis::Dissection({structure.size, structure.base, given[0].all(), given[1].all(),
+                                     structure.entries, given[2].all()},
+                                    options, widths, in_lanes)
+                   .order(comm.size());
+    for (std::size_t k = 0; k < given.size(); ++k) counts[k] = std::move(given[k]).counts();
+    slicer.emplace(ordering, analysis::make_plan(ordering, resolved(options), comm.size()));
+    for (auto* slots : {&ordering.a_slots, &ordering.sigma_slots, &ordering.wanted_slots})
+      slicer->renumber(*slots);
+    const std::size_t total = ordering.wanted_slots.size();
+    for (int r = 0; r < comm.size() && structure.entries != Entries::listed; ++r)
+      counts[2][r] = total * (r + 1) / comm.size() - total * r / comm.size();
   }
+  result.a_slots = comm.scatter(std::move(ordering.a_slots), counts[0]);
+  result.sigma_slots = comm.scatter(std::move(ordering.sigma_slots), counts[1]);
+  result.wanted_slots = comm.scatter(std::move(ordering.wanted_slots), counts[2]);
+  if (structure.entries != Entries::listed) {
+    result.wanted_rows = comm.scatter(std::move(ordering.wanted_rows), counts[2]);
+    result.wanted_cols = comm.scatter(std::move(ordering.wanted_cols), counts[2]);
+  }
+  result.plan = scatter_plan_parts(comm, slicer ? &*slicer : nullptr);
   require_tags(result.plan.channels);
+  return result;
+}
+
+Planned analyse(const Communicator& comm, const Structure& structure, const Options& options) {
+  Planned result = comm.size() > 1 && is_default_plan(options)
+                       ? analyse_together(comm, structure, resolved(options))
+                       : analyse_on_first_rank(comm, structure, options);
   if (structure.entries == Entries::listed) {
     result.wanted_rows.assign(structure.listed.rows.begin(), structure.listed.rows.end());
     result.wanted_cols.assign(structure.listed.cols.begin(), structure.listed.cols.end());

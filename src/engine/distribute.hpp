@@ -46,6 +46,10 @@ struct Analysis : Planned {
 
 // These are collective.
 Planned analyse(const parallel::Communicator& comm, const Structure& structure, const Options& options);
+/// The first rank makes the whole plan. With `widths`, the structure counts blocks of so many rows.
+Planned analyse_on_first_rank(const parallel::Communicator& comm, const Structure& structure,
+                              const Options& options, std::span<const int> widths = {},
+                              bool in_lanes = false);
 /// Gives the first peer's part to the others, which have to have the same share of the structure.
 void pass_on(const parallel::Communicator& peers, const Structure& structure, Planned& planned);
 Analysis connect(const parallel::Communicator& comm, Planned planned);

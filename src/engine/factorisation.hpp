@@ -21,8 +21,12 @@ struct Check {
   double resonant_trace = 0;  ///< the same over the nodes where it is very large
   Index worst_row = 0;        ///< that of the largest Gᵢᵢ
 
-  /// Makes that row hold for all ranks, and count from `base`, given the `peak` that this rank has in it.
-  void agree_on_worst_row(const parallel::Communicator& comm, double peak, Index base) {
+  /// Sums the traces over all ranks, and finds the worst row given the `peak` that this rank has in its own.
+  void agree(const parallel::Communicator& comm, double peak, Index base) {
+    std::array traces{trace, resonant_trace};
+    comm.reduce(std::span<double>(traces), MPI_SUM);
+    trace = traces[0];
+    resonant_trace = traces[1];
     const bool is_elsewhere = peak < comm.reduced(peak, MPI_MAX);
     worst_row = base + comm.reduced(is_elsewhere ? 0 : worst_row, MPI_MAX);
   }

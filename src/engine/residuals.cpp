@@ -47,13 +47,12 @@ Check check_retarded(Symbolic& symbolic, const PairValues& a, const PairValues& 
   const std::span<Complex> by_node = symbolic.node_scratch;
   Check check;
   double peak = -1;
-  std::array<double, 2> traces{};
   check.largest_term = add_row_sums(symbolic, a, g, [&](std::size_t p) {
     const auto [high, low] = plan.owned_pairs[p];
     if (high != low) return;
     const double size = size_of(g[p].below);
-    traces[0] += size;
-    traces[1] += size > resonant ? size : 0;
+    check.trace += size;
+    check.resonant_trace += size > resonant ? size : 0;
     if (size <= peak) return;
     peak = size;
     check.worst_row = plan.nodes[low].id;
@@ -64,10 +63,7 @@ Check check_retarded(Symbolic& symbolic, const PairValues& a, const PairValues& 
     worst = std::isnan(square) ? std::numeric_limits<double>::infinity() : std::max(worst, square);
   }
   check.residual = std::sqrt(symbolic.comm.reduced(worst, MPI_MAX));
-  symbolic.comm.reduce(std::span<double>(traces), MPI_SUM);
-  check.trace = traces[0];
-  check.resonant_trace = traces[1];
-  check.agree_on_worst_row(symbolic.comm, peak, symbolic.base);
+  check.agree(symbolic.comm, peak, symbolic.base);
   return check;
 }
 
@@ -104,8 +100,8 @@ Check check_probe(Symbolic& symbolic, const PairValues& a, const PairValues& y) 
     check.worst_row = plan.nodes[v].id;
   }
   check.residual = symbolic.comm.reduced(check.residual, MPI_MAX);
+  check.agree(symbolic.comm, peak, symbolic.base);
   check.trace = check.largest_term = symbolic.comm.reduced(peak, MPI_MAX);
-  check.agree_on_worst_row(symbolic.comm, peak, symbolic.base);
   return check;
 }
 

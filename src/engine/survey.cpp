@@ -67,8 +67,9 @@ SigmaParts parts_of_sigma(const Survey& found, Symmetry declared, bool use_symme
 
 void SigmaParts::choose_unit(double scaled_largest) {
   constexpr int safe_exponent = 200;
+  constexpr int least_exponent = -1000;  // so that the unit has a reciprocal
   const bool is_safe = scaled_largest == 0 || std::abs(std::ilogb(scaled_largest)) <= safe_exponent;
-  unit = is_safe ? 1 : std::ldexp(1, std::ilogb(scaled_largest));
+  unit = is_safe ? 1 : std::ldexp(1, std::max(least_exponent, std::ilogb(scaled_largest)));
   largest = scaled_largest / unit;
 }
 

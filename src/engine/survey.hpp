@@ -27,6 +27,11 @@ struct Survey {
   double nonpositive_diagonal = 0;
 
   [[nodiscard]] bool is(Kind kind) const { return excess[kind] <= 0; }
+  /// Of a Σ: whether its symmetry comes down to small entries, which are then to be judged by the diagonal.
+  [[nodiscard]] bool hangs_on_small_entries() const {
+    return !is(hermitian) && !is(skew) &&
+           std::min(violation[hermitian], violation[skew]) <= rounding_of_sigma * largest;
+  }
   /// Makes it hold for all ranks, or throws the error of one.
   void agree(const parallel::Communicator& comm, const std::optional<Error>& error);
 };

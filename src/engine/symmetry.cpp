@@ -40,10 +40,7 @@ Survey survey(const Symbolic& symbolic, const PairValues& values, const std::str
 Survey survey_sigma(Symbolic& symbolic, const PairValues& sigma, const std::string& name) {
   const Survey found =
       survey(symbolic, sigma, name, [](std::size_t, double size) { return rounding_of_sigma * size; });
-  const double nearest = std::min(found.violation[Survey::hermitian], found.violation[Survey::skew]);
-  if (found.is(Survey::hermitian) || found.is(Survey::skew) || nearest > rounding_of_sigma * found.largest)
-    return found;
-  // It comes down to small entries, which are judged by the diagonal.
+  if (!found.hangs_on_small_entries()) return found;
   const auto& pairs = symbolic.plan().owned_pairs;
   const std::span<Complex> roots = symbolic.node_scratch;
   std::ranges::fill(roots, 0);

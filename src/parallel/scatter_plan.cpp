@@ -64,11 +64,16 @@ struct ScatterPlan::Buffers {
 void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
                                Combine combine) const {
   const Buffers buffers(*this, arena);
+  const auto add = [combine](Complex& slot, Complex value) {
+    slot = combine == Combine::sum
+               ? slot + value
+               : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
+  };
   for (std::size_t k = 0; k < places_.size(); ++k) {
     ask_ahead(places_, k, slots.data());
     const int place = places_[k];
     if (place >= 0) {
-      slots[place] += values[k];
+      add(slots[place], values[k]);
     } else {
       buffers.away[~place] = values[k];
     }
@@ -76,13 +81,7 @@ void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> val
   comm_->all_to_all_into(
       std::vector<Communicator::Bytes>(buffers.away_rooms.begin(), buffers.away_rooms.end()),
       buffers.visiting_rooms);
-  for (std::size_t k = 0; k < visitors_.size(); ++k) {
-    Complex& slot = slots[visitors_[k]];
-    const Complex value = buffers.visiting[k];
-    slot = combine == Combine::sum
-               ? slot + value
-               : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
-  }
+  for (std::size_t k = 0; k < visitors_.size(); ++k) add(slots[visitors_[k]], buffers.visiting[k]);
 }
 
 void ScatterPlan::read_slots(dense::Arena& arena, std::span<const Complex> slots,

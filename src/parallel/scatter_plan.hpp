@@ -23,7 +23,7 @@ class ScatterPlan {
   }
 
   enum class Combine { sum, larger_parts };
-  /// Adds each value to its slot; or, for other ranks' values, keeps the larger of each part. Collective.
+  /// Adds each value to its slot; or keeps the larger of each part. Collective.
   void add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
                     Combine combine = Combine::sum) const;
   /// Sets each value to its slot's. Collective.

@@ -53,6 +53,34 @@ TEST(Savings, ASigmaOnFewRowsGoesByColumns) {
   EXPECT_LT(work(problem, {}, true), work(problem, {}));
 }
 
+TEST(Savings, SeveralSigmasShareGr) {
+  const Problem problem = mesh(64);
+  Solver solver(MPI_COMM_SELF, problem.structure());
+  std::vector<std::vector<Complex>> results(3, std::vector<Complex>(solver.entries().rows.size()));
+  const std::span<const Complex> sigma = problem.sigma.values;
+  const std::array sigmas{sigma, sigma};
+  const std::array<std::span<Complex>, 2> gless{results[1], results[2]};
+  const auto work_with = [&](std::size_t count) {
+    solver.factor(problem.a.values);
+    solver.green_functions(std::span(sigmas).first(count), results[0], std::span(gless).first(count));
+    return solver.statistics().multiply_adds;
+  };
+  EXPECT_EQ(work_with(2) - work_with(1), work_with(1) - work_with(0));
+}
+
+TEST(Savings, AHostsRoundingLeavesSigmaItsSymmetry) {
+  Problem problem = mesh(30);
+  problem.sigma.add(5, 6, {0.1, 0.1});
+  problem.sigma.add(6, 5, {-0.1, 0.1});
+  problem.sigma.add(7, 8, 0);
+  const double exact = work(problem, {}, true);
+  problem.sigma.values.back() = 1e-14;
+  problem.sigma.values[3] *= Complex(1, 1e-14);
+  EXPECT_EQ(work(problem, {}, true), exact);
+  problem.sigma.values.back() = 1e-9;
+  EXPECT_GT(work(problem, {}, true), exact);
+}
+
 TEST(Savings, TilingTakesAboutHalfOfTheLastSteps) {
   const Statistics tiled = run(mesh(64), {.separators = Separators::wide, .handover = Handover::leaves});
   EXPECT_EQ(tiled.leaves, 32 * 32);

@@ -25,6 +25,12 @@ inline int size_of(MPI_Comm comm = MPI_COMM_WORLD) {
   return size;
 }
 
+/// More seeds with FINDGF_SEEDS, for a longer hunt.
+inline unsigned seeds(unsigned usual) {
+  const char* more = std::getenv("FINDGF_SEEDS");
+  return more != nullptr ? std::stoul(more) : usual;
+}
+
 inline ZMatrix dense_of(const Sparse& matrix, int rows, int cols) {
   ZMatrix result(rows, cols);
   for (std::size_t k = 0; k < matrix.values.size(); ++k)

@@ -1,0 +1,77 @@
+#pragma once
+
+#include "blocks/slots.hpp"
+#include "dense/arena.hpp"
+#include "engine/survey.hpp"
+
+namespace findgf::blocks {
+
+using dense::LaneMatrix;
+
+/// Consecutive energies of a stack, which are solved side by side.
+struct LaneGroup {
+  const dense::BlockKernels& kernels;
+  const BlockPlan& plan;
+  dense::Arena& workspace;
+  std::int64_t first;
+  int energies;
+
+  [[nodiscard]] int vectors() const { return (energies + kernels.lanes - 1) / kernels.lanes; }
+  [[nodiscard]] int lanes() const { return vectors() * kernels.lanes; }
+
+  /// The doubles of a matrix, and the matrix at some that have been found for it. An odd number of entries in
+  /// a column spreads the columns over the cache's sets.
+  [[nodiscard]] std::size_t doubles(int rows, int cols) const {
+    return std::size_t{2} * lanes() * height(rows) * cols;
+  }
+  [[nodiscard]] LaneMatrix at(double* data, int rows, int cols) const {
+    return {data, rows, cols, 2 * lanes(), std::ptrdiff_t{2} * lanes() * height(rows), vectors()};
+  }
+  static int height(int rows) { return rows % 8 == 0 ? rows + 1 : rows; }
+};
+
+/// A matrix together with its lease. The values start undefined.
+class LaneBuffer : public LaneMatrix {
+ public:
+  LaneBuffer() = default;
+  LaneBuffer(const LaneGroup& group, int row_count, int col_count)
+      : lease_(group.workspace.lease(group.doubles(row_count, col_count))) {
+    static_cast<LaneMatrix&>(*this) = group.at(lease_.data(), row_count, col_count);
+  }
+
+ private:
+  dense::Arena::Lease lease_;
+};
+
+/// One of the caller's matrices, or a Hermitian part of one: own·M plus a share of M's transpose.
+struct LaneSource {
+  const Inputs* inputs = nullptr;
+  Complex own = 1;
+  std::optional<dense::Mix> across{};
+
+  [[nodiscard]] bool has(int pair) const {
+    return !(*inputs)[2 * pair].empty() || !(*inputs)[2 * pair + 1].empty();
+  }
+  /// Sets the target to a slot's block, or adds that.
+  void load(const LaneGroup& group, const LaneMatrix& target, int slot, bool accumulate) const;
+};
+
+/// Finds the symmetry of one of the caller's matrices, group by group. Blocks that serve all energies are
+/// looked at once.
+class LaneSurveyor {
+ public:
+  LaneSurveyor(const Inputs& inputs, bool is_sigma) : inputs_(inputs), is_sigma_(is_sigma) {}
+
+  /// Nothing if a value is not finite.
+  std::optional<engine::Survey> survey(const LaneGroup& group);
+
+ private:
+  void compare(const LaneGroup& group, int slot, const LaneMatrix& roots, dense::Comparison& found) const;
+  [[nodiscard]] LaneBuffer roots_of_diagonal(const LaneGroup& group) const;
+
+  const Inputs& inputs_;
+  bool is_sigma_;
+  std::optional<dense::Comparison> of_constant_blocks_;
+};
+
+}  // namespace findgf::blocks

@@ -1,0 +1,209 @@
+#include "blocks/lane_passes.hpp"
+
+#include "dense/kernels.hpp"
+
+namespace findgf::blocks {
+namespace {
+
+using analysis::Step;
+using dense::adjoint;
+using dense::Form;
+using dense::IndexRun;
+using dense::plain;
+
+struct Quarters {
+  Quarters(const LaneMatrix& front, int s)
+      : ss(front.block(0, 0, s, s)),
+        sb(front.block(0, s, s, front.rows - s)),
+        bs(front.block(s, 0, front.rows - s, s)),
+        bb(front.block(s, s, front.rows - s, front.rows - s)) {}
+  LaneMatrix ss;
+  LaneMatrix sb;
+  LaneMatrix bs;
+  LaneMatrix bb;
+};
+
+/// Calls visit(piece of the block, piece of the front) for all of an input.
+template <class Visit>
+void each_piece(const LaneMatrix& block, const LaneMatrix& front, dense::ExtendAddMap runs, Visit visit) {
+  for (const IndexRun& cols : runs) {
+    for (const IndexRun& rows : runs)
+      visit(block.block(rows.from, cols.from, rows.length, cols.length),
+            front.block(rows.to, cols.to, rows.length, cols.length));
+  }
+}
+
+}  // namespace
+
+LanePasses::LanePasses(const LaneGroup& group, dense::Arena& factors, LaneSource a, Form form,
+                       std::span<const LaneSource> parts)
+    : group_(group),
+      kernels_(group.kernels),
+      steps_(group.plan.plan.steps),
+      a_(a),
+      form_(form),
+      parts_(parts),
+      fronts_(steps_.size()),
+      growth_(group.lanes()) {
+  factors.clear();
+  for (const Step& step : steps_) {
+    factors_.push_back(factors.take((1 + parts.size()) * group.doubles(step.size(), step.eliminated) +
+                                    (form == Form::general ? group.doubles(step.eliminated, step.kept) : 0)));
+  }
+}
+
+LaneMatrix LanePasses::columns(int k, std::size_t m) const {
+  const Step& step = steps_[k];
+  return group_.at(factors_[k] + m * group_.doubles(step.size(), step.eliminated), step.size(),
+                   step.eliminated);
+}
+
+LaneMatrix LanePasses::x_of(int k) const {
+  const Step& step = steps_[k];
+  if (form_ == Form::general)
+    return group_.at(columns(k, 1 + parts_.size()).data, step.eliminated, step.kept);
+  return Quarters(columns(k, 0), step.eliminated).bs.transposed();
+}
+
+void LanePasses::multiply(const LaneMatrix& c, dense::Update update, const LaneMatrix& a, dense::Op op_a,
+                          const LaneMatrix& b, dense::Op op_b) {
+  multiply_adds_ += dense::entry_count(c.rows, c.cols, update.lower) * (op_a.transpose ? a.rows : a.cols);
+  kernels_.multiply_lanes(c, update, a, op_a, b, op_b);
+}
+
+/// Returns whether the block between S and B can be other than zero.
+bool LanePasses::assemble(int k, std::size_t m, const LaneSource& source) {
+  const Step& step = steps_[k];
+  const LaneMatrix front = fronts_[k][m];
+  const int s = step.eliminated;
+  const bool needs_upper = m == 0 && form_ == Form::general;
+  bool reaches_kept = false;
+  kernels_.zero_lanes(front);
+  for (const analysis::Input& input : step.inputs) {
+    each_piece(Quarters(fronts_[input.from.step][m], steps_[input.from.step].eliminated).bb, front,
+               input.runs, [&](const LaneMatrix& from, const LaneMatrix& to) {
+                 kernels_.mix_lanes(to, from, {.accumulate = true});
+               });
+    for (const IndexRun& run : input.runs) reaches_kept = reaches_kept || run.to + run.length > s;
+  }
+  for (const auto& [pair, row, col] : step.entries) {
+    if (!source.has(pair)) continue;
+    const auto& [high, low] = group_.plan.pairs[pair];
+    if (needs_upper || col < s || row >= s)
+      source.load(group_, front.block(row, col, high.width, low.width), 2 * pair, true);
+    if (row != col && (needs_upper || row < s || col >= s))
+      source.load(group_, front.block(col, row, low.width, high.width), 2 * pair + 1, true);
+    reaches_kept = reaches_kept || std::max(row, col) >= s;
+  }
+  return reaches_kept;
+}
+
+void LanePasses::eliminate_a(int k) {
+  const int s = steps_[k].eliminated;
+  const Quarters f(fronts_[k][0], s);
+  const Quarters stored(columns(k, 0), s);
+  const LaneMatrix& d = stored.ss;
+  const LaneMatrix& l = stored.bs;
+  kernels_.mix_lanes(d, f.ss, {});
+  kernels_.invert_lanes(d, largest_multiplier, growth_.data());
+  multiply_adds_ += std::int64_t{s} * s * s;
+  if (form_ != Form::general) kernels_.mirror_lanes(d, s, form_);
+  multiply(l, dense::assign, f.bs, plain, d, plain);
+  kernels_.raise_lanes(l, growth_.data());
+  if (form_ == Form::general) {
+    multiply(x_of(k), dense::assign, d, plain, f.sb, plain);
+    kernels_.raise_lanes(x_of(k), growth_.data());
+    multiply(f.bb, dense::subtract_from, l, plain, f.sb, plain);
+  } else {
+    multiply(f.bb, dense::subtract_from.lower_only(), l, plain, f.bs, dense::transposed);
+    kernels_.mirror_lanes(f.bb, f.bb.rows, form_);
+  }
+}
+
+/// With P = D R_SS D† and V = T D† = R_BS D† − F_BS P:  ℛ = R_BB − F_BS D R_SB − V F_BS†.
+void LanePasses::reduce_sigma(int k, std::size_t m, bool reaches_kept) {
+  const int s = steps_[k].eliminated;
+  const Quarters r(fronts_[k][m], s);
+  const LaneMatrix f_bs = Quarters(fronts_[k][0], s).bs;
+  const LaneMatrix d = Quarters(columns(k, 0), s).ss;
+  const Quarters stored(columns(k, m), s);
+  const LaneMatrix& p = stored.ss;
+  const LaneMatrix& v = stored.bs;
+  const LaneBuffer half(group_, s, s);
+  multiply(half, dense::assign, r.ss, plain, d, adjoint);
+  multiply(p, dense::assign.lower_only(), d, plain, half, plain);
+  kernels_.mirror_lanes(p, s, Form::hermitian);
+  if (reaches_kept) {
+    multiply(v, dense::assign, r.bs, plain, d, adjoint);
+    multiply(r.bb, dense::subtract_from.lower_only(), f_bs, plain, v, adjoint);
+  }
+  multiply(v, {-1, reaches_kept}, f_bs, plain, p, plain);
+  multiply(r.bb, dense::subtract_from.lower_only(), v, plain, f_bs, adjoint);
+  kernels_.mirror_lanes(r.bb, r.bb.rows, Form::hermitian);
+}
+
+void LanePasses::eliminate() {
+  const dense::FlushSubnormals flush;
+  const auto count = static_cast<int>(1 + parts_.size());
+  for (int k = 0; k < std::ssize(steps_); ++k) {
+    const Step& step = steps_[k];
+    fronts_[k].all = LaneBuffer(group_, step.size(), count * step.size());
+    assemble(k, 0, a_);
+    eliminate_a(k);
+    for (int m = 1; m < count; ++m) reduce_sigma(k, m, assemble(k, m, parts_[m - 1]));
+    for (const analysis::Input& input : step.inputs) fronts_[input.from.step] = {};
+  }
+  fronts_.back() = {};
+}
+
+void LanePasses::substitute_retarded(int k) {
+  const int s = steps_[k].eliminated;
+  const Quarters g(fronts_[k][0], s);
+  const Quarters stored(columns(k, 0), s);
+  const LaneMatrix x = x_of(k);
+  multiply(g.bs, dense::assign_negated, g.bb, plain, stored.bs, plain);
+  kernels_.mix_lanes(g.ss, stored.ss, {});
+  multiply(g.ss, dense::subtract_from.lower_if(form_ != Form::general), x, plain, g.bs, plain);
+  if (form_ != Form::general) return kernels_.mirror_lanes(fronts_[k][0], s, form_);
+  multiply(g.sb, dense::assign_negated, x, plain, g.bb, plain);
+}
+
+/// With Q = G_BB V:  K_BS = Q − K_BB X†  and  K_SS = P − X Q − K_SB X†.
+void LanePasses::substitute_lesser(int k, std::size_t m) {
+  const int s = steps_[k].eliminated;
+  const Quarters lesser(fronts_[k][m], s);
+  const Quarters stored(columns(k, m), s);
+  const LaneMatrix x = x_of(k);
+  constexpr dense::Update subtract_lower = dense::subtract_from.lower_only();
+  multiply(lesser.bs, dense::assign, Quarters(fronts_[k][0], s).bb, plain, stored.bs, plain);
+  kernels_.mix_lanes(lesser.ss, stored.ss, {});
+  multiply(lesser.ss, subtract_lower, x, plain, lesser.bs, plain);
+  multiply(lesser.bs, dense::subtract_from, lesser.bb, plain, x, adjoint);
+  multiply(lesser.ss, subtract_lower, lesser.bs, adjoint, x, adjoint);
+  kernels_.mirror_lanes(fronts_[k][m], s, Form::hermitian);
+}
+
+void LanePasses::substitute(LaneOutputs& outputs) {
+  const dense::FlushSubnormals flush;
+  std::vector<LaneMatrix> fronts(1 + parts_.size());
+  for (int k = static_cast<int>(steps_.size()); k-- > 0;) {
+    const Step& step = steps_[k];
+    fronts_[k] = {LaneBuffer(group_, step.size(), static_cast<int>(fronts.size()) * step.size()),
+                  static_cast<int>(step.inputs.size())};
+    const int parent = step.parent.step;
+    for (std::size_t m = 0; m < fronts.size(); ++m) {
+      fronts[m] = fronts_[k][m];
+      if (parent >= 0) {
+        each_piece(Quarters(fronts[m], step.eliminated).bb, fronts_[parent][m],
+                   steps_[parent].inputs[step.parent.input].runs,
+                   [&](const LaneMatrix& to, const LaneMatrix& from) { kernels_.mix_lanes(to, from, {}); });
+      }
+      m == 0 ? substitute_retarded(k) : substitute_lesser(k, m);
+    }
+    if (parent >= 0 && --fronts_[parent].waiting == 0) fronts_[parent] = {};
+    outputs.read(step, fronts);
+    if (step.inputs.empty()) fronts_[k] = {};
+  }
+}
+
+}  // namespace findgf::blocks

@@ -1,0 +1,137 @@
+#include "blocks/lane_solver.hpp"
+
+#include "blocks/lane_passes.hpp"
+#include "blocks/tiles.hpp"
+#include "parallel/memory.hpp"
+
+namespace findgf::blocks {
+namespace {
+
+using dense::Form;
+
+// Beyond this, a front has enough rows to fill vectors by itself, and in lanes it would leave the cache.
+constexpr int widest_front = 36;
+// Tiny fronts take several vectors at once, which share the time of each call, while they stay in the
+// first-level cache and their factors in the last.
+constexpr double front_bytes = 24e3;
+constexpr double factor_bytes = 8e6;
+constexpr int most_vectors = 16;
+
+LaneSource averaged(const Inputs& inputs, std::optional<engine::Survey::Kind> kind, Complex factor) {
+  if (!kind) return {&inputs, factor};
+  dense::Mix across = half_reflected(*kind);
+  across.factor *= factor;
+  return {&inputs, 0.5 * factor, across};
+}
+
+}  // namespace
+
+/// A call's blocks at their slots.
+struct LaneSolver::Stack {
+  const Call& call;
+  std::vector<Inputs> inputs{};  // A, and then each Σ
+  std::vector<LaneSurveyor> surveyors{};
+  std::vector<Results> results{};
+};
+
+bool LaneSolver::may_suit(const Communicator& comm, const Pattern& pattern, const Options& options) {
+  return comm.size() == 1 && !options.use_blas && pattern.size() <= widest_front * std::ssize(pattern.sizes);
+}
+
+LaneSolver::LaneSolver(const Communicator& comm, const Pattern& pattern, const Options& options,
+                       dense::Kernels& kernels, const dense::BlockKernels& table)
+    : comm_(comm),
+      plan_(comm, pattern, options, /*in_lanes=*/true),
+      kernels_(kernels),
+      table_(table),
+      use_symmetry_(options.use_symmetry),
+      memory_limit_(static_cast<double>(parallel::memory_room(comm, options.memory_limit))) {
+  double work = 0;
+  for (const analysis::Step& step : plan_.plan.steps) {
+    const double n = step.size();
+    largest_front_ = std::max(largest_front_, step.size());
+    work += step.eliminated * n * n;
+    typical_front_ += step.eliminated * n * n * n;
+    factor_entries_ += step.eliminated * (n + step.kept + 3);
+  }
+  typical_front_ /= work;
+}
+
+int LaneSolver::group_size(std::size_t sigmas) const {
+  const double entry_bytes = static_cast<double>(sizeof(Complex)) * table_.lanes;
+  const double front = entry_bytes * largest_front_ * largest_front_;
+  const double factors = entry_bytes * factor_entries_ * static_cast<double>(1 + sigmas);
+  const auto vectors = static_cast<int>(
+      std::clamp<double>(std::min(front_bytes / front, factor_bytes / factors), 1, most_vectors));
+  // A Σ may have two parts, and a few fronts wait at a time.
+  const double needed = 2 * vectors * (factors + 4 * front * static_cast<double>(1 + sigmas));
+  return typical_front_ <= widest_front && needed <= memory_limit_ / 2 ? vectors * table_.lanes : 0;
+}
+
+void LaneSolver::solve_group(const LaneGroup& group, Stack& stack, std::vector<bool>& is_solved,
+                             Statistics& statistics) {
+  const Call& call = stack.call;
+  std::vector<engine::Survey> surveys;
+  for (LaneSurveyor& surveyor : stack.surveyors) {
+    const std::optional<engine::Survey> found = surveyor.survey(group);
+    if (!found) return;  // the engine names the value
+    surveys.push_back(*found);
+  }
+  surveys[0].nonpositive_diagonal = 1;  // lanes have no use for Cholesky
+  const engine::SymmetryOfA symmetry = engine::symmetry_of_a(surveys[0], call.of_a, use_symmetry_);
+  const Form form = symmetry.form == Form::symmetric ? Form::symmetric : Form::general;
+  const LaneSource a = averaged(stack.inputs[0], symmetry.imposed, 1);
+
+  std::vector<LaneSource> parts;
+  parts.reserve(2 * call.sigmas.size());
+  std::vector<LaneOutputs::Sigma> sigmas;
+  for (std::size_t m = 0; m < call.sigmas.size(); ++m) {
+    const engine::SigmaParts found = engine::parts_of_sigma(surveys[m + 1], call.of_sigmas, use_symmetry_,
+                                                            engine::sigma_name(m, call.sigmas.size()));
+    const std::span<const Complex> phases = found.phases();
+    for (const Complex phase : phases) {
+      const auto kind = phase.imag() == 0 ? engine::Survey::hermitian : engine::Survey::skew;
+      parts.push_back(
+          averaged(stack.inputs[m + 1], phases.size() == 1 ? found.imposed : kind, std::conj(phase)));
+    }
+    sigmas.push_back({std::span(parts).last(phases.size()), phases});
+  }
+
+  LanePasses passes(group, factors_, a, form, parts);
+  passes.eliminate();
+  LaneOutputs outputs(group, a, sigmas, stack.results);
+  passes.substitute(outputs);
+  kernels_.count(passes.multiply_adds() * group.energies);
+  statistics.factorisation = form == Form::general ? "lu" : "ldlt";
+  statistics.pivot_threshold = 1 / LanePasses::largest_multiplier;
+  const std::vector<double> residuals = outputs.residuals();
+  for (int lane = 0; lane < group.energies; ++lane) {
+    if (!passes.has_stable_pivots(lane) || std::isinf(residuals[lane])) continue;
+    is_solved[group.first + lane] = true;
+    ++statistics.energies_in_lanes;
+    statistics.residual = std::max(statistics.residual.value_or(0), residuals[lane]);
+  }
+}
+
+void LaneSolver::solve(const Call& call, std::vector<bool>& is_solved, Statistics& statistics) {
+  const int size = group_size(call.sigmas.size());
+  if (size == 0) return;
+  Stack stack{call};
+  stack.inputs.emplace_back(comm_, plan_, plan_.a, call.a, 0);
+  for (const std::span<const InputBlock> sigma : call.sigmas)
+    stack.inputs.emplace_back(comm_, plan_, plan_.sigma, sigma, 0);
+  for (const Inputs& inputs : stack.inputs) stack.surveyors.emplace_back(inputs, !stack.surveyors.empty());
+  for (const std::span<const OutputBlock> wanted : call.results)
+    stack.results.emplace_back(comm_, plan_, wanted, 0);
+  if (factors_.system_requests() == 0)
+    factors_.expect(static_cast<std::size_t>(1.25 * sizeof(Complex) * size * factor_entries_) *
+                    (1 + call.sigmas.size()));
+  for (std::int64_t first = 0; first < std::ssize(is_solved); first += size) {
+    const auto energies = static_cast<int>(std::min<std::int64_t>(size, std::ssize(is_solved) - first));
+    // With most lanes empty, only the smallest fronts still gain.
+    if (typical_front_ * table_.lanes > 2.0 * widest_front * energies) continue;
+    solve_group({table_, plan_, kernels_.workspace(), first, energies}, stack, is_solved, statistics);
+  }
+}
+
+}  // namespace findgf::blocks
