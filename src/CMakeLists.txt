@@ -17,6 +17,7 @@ endif()
 
 # What the solver, transport and the command all stand on.
 add_library(findgf_base STATIC
+  dense/block_kernels.cpp
   dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp dense/low_rank.cpp
   dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
   parallel/communicator.cpp parallel/memory.cpp)
@@ -41,7 +42,10 @@ add_library(findgf_engine OBJECT
   engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp
   engine/reduce_sigma.cpp engine/residuals.cpp engine/scaling.cpp engine/select.cpp engine/solver.cpp
   engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp engine/updates.cpp
-  bindings/c_api.cpp)
+  blocks/block_fronts.cpp blocks/block_outputs.cpp blocks/block_plan.cpp blocks/block_solver.cpp blocks/block_survey.cpp
+  blocks/call.cpp blocks/energy_solver.cpp blocks/lane_group.cpp blocks/lane_outputs.cpp blocks/lane_passes.cpp
+  blocks/lane_solver.cpp blocks/slots.cpp blocks/tiles.cpp
+  bindings/c_api.cpp bindings/c_blocks.cpp)
 target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS)
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
 

@@ -85,8 +85,54 @@ FINDGF_EXPORT int findgf_lesser_from_columns(findgf_solver* solver, int32_t colu
                                              const findgf_complex* values, const findgf_complex* weights,
                                              int64_t result_count, findgf_complex* gless);
 
+/* Gr, and G< for each of `sigma_number` Sigmas, in one pass. Those and their results follow each other in the
+ * two arrays, with `sigma_count` and `count` values each. */
+FINDGF_EXPORT int findgf_green_functions(findgf_solver* solver, int32_t sigma_number, int64_t sigma_count,
+                                         const findgf_complex* sigmas, int symmetry, int64_t count,
+                                         findgf_complex* gr, findgf_complex* gless);
+
+/* As findgf_apply, for the transpose of Gr and for its adjoint. */
+FINDGF_EXPORT int findgf_apply_transposed(findgf_solver* solver, int32_t columns, int64_t count,
+                                          const int32_t* rows, const int32_t* cols,
+                                          const findgf_complex* values, int64_t wanted_count,
+                                          const int32_t* wanted_rows, findgf_complex* result);
+FINDGF_EXPORT int findgf_apply_adjoint(findgf_solver* solver, int32_t columns, int64_t count,
+                                       const int32_t* rows, const int32_t* cols, const findgf_complex* values,
+                                       int64_t wanted_count, const int32_t* wanted_rows,
+                                       findgf_complex* result);
+
+/* log det A, with an imaginary part between -pi and pi. */
+FINDGF_EXPORT int findgf_log_determinant(findgf_solver* solver, findgf_complex* value);
+/* How many eigenvalues of a Hermitian A have each sign. */
+FINDGF_EXPORT int findgf_inertia(findgf_solver* solver, int32_t* negative, int32_t* positive);
+
+/* Matrices of dense blocks; see docs/blocks.md. The solver's size and its patterns then count blocks. */
+
+/* Entry (i, j) at energy e, each from 0, is data[i * row_stride + j * col_stride + e * energy_stride]. */
+typedef struct findgf_block {
+  findgf_complex* data; /* NULL for an input that is zero, or a result that is not wanted */
+  int32_t rows;
+  int32_t cols;
+  int64_t row_stride;
+  int64_t col_stride;
+  int64_t energies; /* 0 for a single block, which as an input serves all energies */
+  int64_t energy_stride;
+} findgf_block;
+
+/* Sets all three patterns to this rank's part of a block tridiagonal matrix. For `count` block rows i from
+ * `first` on: first the blocks (i, i), then those below, (i + 1, i), and then those above, (i, i + 1). */
+FINDGF_EXPORT int findgf_set_tridiagonal(findgf_solver* solver, int32_t first, int32_t count);
+/* In place of findgf_analyse. Every rank gives the rows of all diagonal blocks. */
+FINDGF_EXPORT int findgf_analyse_blocks(findgf_solver* solver, int32_t count, const int32_t* sizes);
+/* Gr, and G< for each of `sigma_number` Sigmas, at all energies. Those and their results follow each other in
+ * the two arrays, with `sigma_count` and `count` blocks each. The inputs are only read. */
+FINDGF_EXPORT int findgf_solve_blocks(findgf_solver* solver, int64_t a_count, const findgf_block* a,
+                                      int a_symmetry, int32_t sigma_number, int64_t sigma_count,
+                                      const findgf_block* sigmas, int sigma_symmetry, int64_t count,
+                                      const findgf_block* gr, const findgf_block* gless);
+
 /* Local. "residual" (negative while unknown), "multiply_adds", "bytes_sent", "seconds_computing",
- * "seconds_waiting" or "delayed_pivots". */
+ * "seconds_waiting", "delayed_pivots" or "energies_in_lanes". */
 FINDGF_EXPORT int findgf_statistic(findgf_solver* solver, const char* name, double* value);
 /* Warning number `index`, from 0, since the last factorisation; NULL if there is no such. */
 FINDGF_EXPORT const char* findgf_warning(const findgf_solver* solver, int index);

@@ -39,6 +39,45 @@ class CApi : public ::testing::Test {
   findgf_solver* solver_ = nullptr;
 };
 
+TEST_F(CApi, SolvesAStackOfBlocks) {
+  // A rank's three rows are one block, and the second energy has twice the matrix.
+  const int count = rank_in() + 1 < size_of() ? 3 : 1;
+  const std::vector<Index> sizes(size_of(), 3);
+  std::array<std::array<Complex, 18>, 3> values{};
+  std::array<std::array<Complex, 18>, 6> results{};
+  for (int e = 0; e < 2; ++e) {
+    for (int k = 0; k < 9; ++k) values[0][9 * e + k] = (e + 1) * (k % 4 == 0 ? 2 : k % 2 == 1 ? -1 : 0);
+    values[1][9 * e + 2] = values[2][9 * e + 6] = -(e + 1);
+  }
+  std::vector<findgf_block> a;
+  std::vector<findgf_block> out;
+  for (int k = 0; k < count; ++k) a.push_back({values[k].data(), 3, 3, 3, 1, 2, 9});
+  for (int k = 0; k < 2 * count; ++k) out.push_back({results[k].data(), 3, 3, 1, 3, 2, 9});
+  findgf_solver* blocks = nullptr;
+  const auto solve = [&] {
+    return findgf_solve_blocks(blocks, count, a.data(), FINDGF_SYMMETRIC, 1, count, a.data(), FINDGF_DETECT,
+                               count, out.data(), out.data() + count);
+  };
+  ASSERT_EQ(findgf_create(MPI_COMM_WORLD, size_of(), 1, &blocks), FINDGF_OK);
+  EXPECT_EQ(solve(), FINDGF_ERROR_INPUT);
+  EXPECT_EQ(findgf_set_tridiagonal(blocks, rank_in() + 2, 1), FINDGF_ERROR_INPUT);
+  EXPECT_EQ(findgf_set_tridiagonal(blocks, rank_in() + 1, 1), FINDGF_OK);
+  EXPECT_EQ(findgf_analyse_blocks(blocks, size_of(), sizes.data()), FINDGF_OK);
+  EXPECT_EQ(findgf_retarded(blocks, 0, nullptr), FINDGF_ERROR_INPUT);
+  ASSERT_EQ(solve(), FINDGF_OK) << findgf_last_error(blocks);
+  for (int k = 0; k < 2 * count; ++k) {
+    for (int n = 0; n < 18; ++n) {
+      const int row = 3 * (rank_in() + (k % count == 1 ? 1 : 0)) + n % 3 + 1;
+      const int col = 3 * (rank_in() + (k % count == 2 ? 1 : 0)) + n / 3 % 3 + 1;
+      EXPECT_LT(std::abs(results[k][n] - inverse(row, col) / (n < 9 ? 1 : 2)), 1e-11);
+    }
+  }
+  double residual = -1;
+  EXPECT_EQ(findgf_statistic(blocks, "residual", &residual), FINDGF_OK);
+  EXPECT_TRUE(residual >= 0 && residual < 1e-12);
+  findgf_destroy(blocks);
+}
+
 TEST_F(CApi, SolvesFromCsrRows) {
   ASSERT_EQ(set_rows(), FINDGF_OK);
   const std::int64_t count = std::ssize(a_.cols);

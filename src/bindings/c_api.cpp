@@ -1,88 +1,27 @@
-#include <findgf/findgf.h>
-
 #include <algorithm>
-#include <array>
-#include <findgf/solver.hpp>
 #include <numeric>
-#include <string_view>
 #include <tuple>
 
-#include "parallel/communicator.hpp"
+#include "bindings/c_handle.hpp"
 
 using findgf::Error;
 using findgf::Failure;
 using findgf::Index;
-
-struct findgf_solver {
-  struct Pattern {
-    std::vector<Index> rows;
-    std::vector<Index> cols;
-    [[nodiscard]] findgf::Coordinates at() const { return {rows, cols}; }
-  };
-
-  std::optional<findgf::parallel::Communicator> comm;
-  Index size = 0;
-  Index base = 0;
-  std::array<Pattern, 3> patterns;
-  findgf::Options options;
-  std::optional<findgf::Solver> solver;
-  std::array<char, 1024> error{};  // fixed, so that reporting cannot fail
-};
+using namespace findgf::c;
 
 namespace {
 
-void require(bool condition, const char* message) {
-  if (!condition) throw Error(Failure::input, message);
-}
-
-template <class T>
-std::span<T> array_of(T* data, std::int64_t count) {
-  require(count >= 0, "a count is negative, or arrays that belong together differ in length");
-  require(data != nullptr || count == 0, "an array is NULL, but its count is not 0");
-  return {data, static_cast<std::size_t>(count)};
-}
-
-findgf::Symmetry symmetry_of(int symmetry) {
-  require(symmetry >= FINDGF_DETECT && symmetry <= FINDGF_SKEW_HERMITIAN,
-          "the symmetry is none of the four constants");
-  return static_cast<findgf::Symmetry>(symmetry);
-}
-
-findgf_solver::Pattern& pattern_of(findgf_solver& handle, int which) {
+findgf::BlockPositions& pattern_of(findgf_solver& handle, int which) {
   require(which >= FINDGF_A && which <= FINDGF_WANTED,
           "the pattern is none of FINDGF_A, FINDGF_SIGMA and FINDGF_WANTED");
   return handle.patterns[which];
 }
 
 findgf::Solver& analysed(findgf_solver& handle) {
+  require(!handle.block_solver,
+          "the solver has been analysed for blocks, and so takes findgf_solve_blocks alone");
   if (!handle.solver) throw Error(Failure::input, "there is no analysis: call findgf_analyse first");
   return *handle.solver;
-}
-
-const findgf::parallel::Communicator& comm_of(const findgf_solver& handle) {
-  if (!handle.comm) throw Error(Failure::input, "the solver could not be created");
-  return *handle.comm;
-}
-
-template <class Call>
-int guarded(findgf_solver* handle, Call call) noexcept {
-  if (handle == nullptr) return FINDGF_ERROR_INPUT;
-  const auto note = [&](std::string_view text) {
-    handle->error[text.copy(handle->error.data(), handle->error.size() - 1)] = '\0';
-  };
-  try {
-    call(*handle);
-    return FINDGF_OK;
-  } catch (const Error& error) {
-    note(error.what());
-    return static_cast<int>(error.failure());
-  } catch (const std::bad_alloc&) {
-    note("out of memory");
-    return FINDGF_ERROR_MEMORY;
-  } catch (...) {
-    note("an unexpected exception");
-    return FINDGF_ERROR_SYSTEM;
-  }
 }
 
 /// Agrees on the arguments that convert() makes, and then calls a method of the solver with them.
@@ -95,9 +34,23 @@ int call_solver(findgf_solver* handle, Method method, Convert convert) noexcept 
   });
 }
 
+const findgf::Statistics* statistics_of(const findgf_solver& handle) {
+  if (handle.block_solver) return &handle.block_solver->statistics();
+  return handle.solver ? &handle.solver->statistics() : nullptr;
+}
+
 findgf::Columns columns_of(Index columns, std::int64_t count, const Index* rows, const Index* cols,
                            const findgf_complex* values) {
   return {columns, {array_of(rows, count), array_of(cols, count)}, array_of(values, count)};
+}
+
+int apply_by(findgf_solver* solver, decltype(&findgf::Solver::apply) product, int32_t columns, int64_t count,
+             const int32_t* rows, const int32_t* cols, const findgf_complex* values, int64_t wanted_count,
+             const int32_t* wanted_rows, findgf_complex* result) {
+  return call_solver(solver, product, [&] {
+    return std::tuple(columns_of(columns, count, rows, cols, values), array_of(wanted_rows, wanted_count),
+                      array_of(result, wanted_count * columns));
+  });
 }
 
 }  // namespace
@@ -159,7 +112,7 @@ int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const in
                             : start.front() == state.base && start.back() - std::int64_t{state.base} == count,
               "the CSR row starts must run from the base to the base plus the number of entries");
       require(std::is_sorted(start.begin(), start.end()), "the CSR row starts must not decrease");
-      findgf_solver::Pattern pattern{{}, {col_list.begin(), col_list.end()}};
+      findgf::BlockPositions pattern{{}, {col_list.begin(), col_list.end()}};
       for (Index k = 0; k < row_count; ++k) {
         pattern.rows.resize(start[k + 1] - state.base,
                             rows != nullptr ? rows[k] : static_cast<Index>(first + k));
@@ -204,6 +157,7 @@ int findgf_analyse(findgf_solver* solver, int entries) {
         comm.get(),
         {state.size, state.base, a.at(), sigma.at(), static_cast<findgf::Entries>(entries), wanted.at()},
         state.options);
+    state.block_solver.reset();
     state.patterns = {};
   });
 }
@@ -241,13 +195,49 @@ int findgf_retarded_and_lesser(findgf_solver* solver, int64_t sigma_count, const
   });
 }
 
+int findgf_green_functions(findgf_solver* solver, int32_t sigma_number, int64_t sigma_count,
+                           const findgf_complex* sigmas, int symmetry, int64_t count, findgf_complex* gr,
+                           findgf_complex* gless) {
+  return call_solver(solver, &findgf::Solver::green_functions, [&] {
+    return std::tuple(lists_of(sigmas, sigma_number, sigma_count), array_of(gr, count),
+                      lists_of(gless, sigma_number, count), symmetry_of(symmetry));
+  });
+}
+
+int findgf_log_determinant(findgf_solver* solver, findgf_complex* value) {
+  return guarded(solver, [&](findgf_solver& state) {
+    const findgf_complex found = analysed(state).log_determinant();
+    if (value != nullptr) *value = found;
+  });
+}
+
+int findgf_inertia(findgf_solver* solver, int32_t* negative, int32_t* positive) {
+  return guarded(solver, [&](findgf_solver& state) {
+    const findgf::Inertia found = analysed(state).inertia();
+    if (negative != nullptr) *negative = found.negative;
+    if (positive != nullptr) *positive = found.positive;
+  });
+}
+
 int findgf_apply(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
                  const int32_t* cols, const findgf_complex* values, int64_t wanted_count,
                  const int32_t* wanted_rows, findgf_complex* result) {
-  return call_solver(solver, &findgf::Solver::apply, [&] {
-    return std::tuple(columns_of(columns, count, rows, cols, values), array_of(wanted_rows, wanted_count),
-                      array_of(result, wanted_count * columns));
-  });
+  return apply_by(solver, &findgf::Solver::apply, columns, count, rows, cols, values, wanted_count,
+                  wanted_rows, result);
+}
+
+int findgf_apply_transposed(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
+                            const int32_t* cols, const findgf_complex* values, int64_t wanted_count,
+                            const int32_t* wanted_rows, findgf_complex* result) {
+  return apply_by(solver, &findgf::Solver::apply_transposed, columns, count, rows, cols, values, wanted_count,
+                  wanted_rows, result);
+}
+
+int findgf_apply_adjoint(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
+                         const int32_t* cols, const findgf_complex* values, int64_t wanted_count,
+                         const int32_t* wanted_rows, findgf_complex* result) {
+  return apply_by(solver, &findgf::Solver::apply_adjoint, columns, count, rows, cols, values, wanted_count,
+                  wanted_rows, result);
 }
 
 int findgf_lesser_from_columns(findgf_solver* solver, int32_t columns, int64_t count, const int32_t* rows,
@@ -261,7 +251,8 @@ int findgf_lesser_from_columns(findgf_solver* solver, int32_t columns, int64_t c
 
 int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
   return guarded(solver, [&](findgf_solver& state) {
-    const findgf::Statistics& statistics = analysed(state).statistics();
+    require(statistics_of(state) != nullptr, "there is no analysis: call findgf_analyse first");
+    const findgf::Statistics& statistics = *statistics_of(state);
     require(name != nullptr && value != nullptr, "the name or the place for the value is NULL");
     for (const auto& [known, number] :
          {std::pair<std::string_view, double>{"residual", statistics.residual.value_or(-1)},
@@ -269,20 +260,21 @@ int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
           {"bytes_sent", statistics.bytes_sent},
           {"seconds_computing", statistics.seconds_computing},
           {"seconds_waiting", statistics.seconds_waiting},
-          {"delayed_pivots", statistics.delayed_pivots}}) {
+          {"delayed_pivots", statistics.delayed_pivots},
+          {"energies_in_lanes", statistics.energies_in_lanes}}) {
       if (known != name) continue;
       *value = number;
       return;
     }
     require(false,
             "the statistic is none of residual, multiply_adds, bytes_sent, seconds_computing, "
-            "seconds_waiting and delayed_pivots");
+            "seconds_waiting, delayed_pivots and energies_in_lanes");
   });
 }
 
 const char* findgf_warning(const findgf_solver* solver, int index) {
-  if (solver == nullptr || !solver->solver) return nullptr;
-  const std::vector<std::string>& warnings = solver->solver->statistics().warnings;
+  if (solver == nullptr || statistics_of(*solver) == nullptr) return nullptr;
+  const std::vector<std::string>& warnings = statistics_of(*solver)->warnings;
   return index >= 0 && index < std::ssize(warnings) ? warnings[index].c_str() : nullptr;
 }
 

@@ -1,0 +1,79 @@
+#pragma once
+
+// The C API's handle, and how its calls take arrays and report errors.
+
+#include <findgf/findgf.h>
+
+#include <array>
+#include <findgf/block_solver.hpp>
+#include <string_view>
+
+#include "parallel/communicator.hpp"
+
+struct findgf_solver {
+  std::optional<findgf::parallel::Communicator> comm;
+  findgf::Index size = 0;
+  findgf::Index base = 0;
+  std::array<findgf::BlockPositions, 3> patterns;
+  findgf::Options options;
+  std::optional<findgf::Solver> solver;  // one of the two, after an analysis
+  std::optional<findgf::BlockSolver> block_solver;
+  std::array<char, 1024> error{};  // fixed, so that reporting cannot fail
+};
+
+namespace findgf::c {
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw Error(Failure::input, message);
+}
+
+template <class T>
+std::span<T> array_of(T* data, std::int64_t count) {
+  require(count >= 0, "a count is negative, or arrays that belong together differ in length");
+  require(data != nullptr || count == 0, "an array is NULL, but its count is not 0");
+  return {data, static_cast<std::size_t>(count)};
+}
+
+inline Symmetry symmetry_of(int symmetry) {
+  require(symmetry >= FINDGF_DETECT && symmetry <= FINDGF_SKEW_HERMITIAN,
+          "the symmetry is none of the four constants");
+  return static_cast<Symmetry>(symmetry);
+}
+
+/// `number` lists of `count` items each, which follow each other.
+template <class T>
+std::vector<std::span<T>> lists_of(T* data, std::int64_t number, std::int64_t count) {
+  require(number >= 0 && count >= 0, "a count is negative, or arrays that belong together differ in length");
+  const std::span<T> all = array_of(data, number * count);
+  std::vector<std::span<T>> lists;
+  for (std::int64_t k = 0; k < number; ++k) lists.push_back(all.subspan(k * count, count));
+  return lists;
+}
+
+inline const parallel::Communicator& comm_of(const findgf_solver& handle) {
+  if (!handle.comm) throw Error(Failure::input, "the solver could not be created");
+  return *handle.comm;
+}
+
+template <class Call>
+int guarded(findgf_solver* handle, Call call) noexcept {
+  if (handle == nullptr) return FINDGF_ERROR_INPUT;
+  const auto note = [&](std::string_view text) {
+    handle->error[text.copy(handle->error.data(), handle->error.size() - 1)] = '\0';
+  };
+  try {
+    call(*handle);
+    return FINDGF_OK;
+  } catch (const Error& error) {
+    note(error.what());
+    return static_cast<int>(error.failure());
+  } catch (const std::bad_alloc&) {
+    note("out of memory");
+    return FINDGF_ERROR_MEMORY;
+  } catch (...) {
+    note("an unexpected exception");
+    return FINDGF_ERROR_SYSTEM;
+  }
+}
+
+}  // namespace findgf::c
