@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from mpi4py import MPI
+from test_blocks import assert_solved, tridiagonal
 from test_solver import assert_entries, problem
 
 for comm in (MPI.COMM_WORLD, MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank % 2)):
@@ -16,3 +17,25 @@ for comm in (MPI.COMM_WORLD, MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank % 2)):
     g = np.linalg.inv(a.toarray())
     assert_entries(comm.allreduce(solution.gr), g)
     assert_entries(comm.allreduce(solution.gless), g @ sigma @ g.conj().T)
+
+    sizes = [3, 5, 2, 4, 4, 1, 6]
+    a, sigma = tridiagonal(sizes, (4,)), tridiagonal(sizes, seed=1)
+    shares = [
+        [[block if k % comm.size == comm.rank else None for k, block in enumerate(blocks)] for blocks in matrix]
+        for matrix in (a, sigma)
+    ]
+    blocks = findgf.BlockSolver(sizes, comm=comm)
+    if comm.size > 1:
+        with pytest.raises(findgf.InputError, match="several ranks"):
+            blocks.solve(a)
+    with pytest.raises(findgf.InputError, match="three lists"):
+        blocks.solve(None if comm.rank == comm.size - 1 else shares[0])
+    gr, (gless,) = blocks.solve(shares[0], shares[1:])
+    assert [block is not None for block in gr[0]] == [
+        7 * comm.rank // comm.size <= k < 7 * (comm.rank + 1) // comm.size for k in range(7)
+    ]
+    gr, gless = (
+        [[sum(b for b in held if b is not None) for held in zip(*comm.allgather(each), strict=True)] for each in matrix]
+        for matrix in (gr, gless)
+    )
+    assert_solved(a, [sigma], gr, [gless], sizes, (4,))

@@ -86,6 +86,73 @@ def test_other_threads_run_during_a_solve():
         watcher.join()
 
 
+def test_a_list_of_sigmas_gives_a_list():
+    a, sigma = problem()
+    sigmas, g = [sigma, 1j * sp.eye(60)], np.linalg.inv(a.toarray())
+    solver = findgf.Solver(a, sigmas)
+    first = solver.solve(2 * a, sigmas)
+    second = solver.solve(a, sigmas, out=first)
+    assert second.gr is first.gr and solver.solve(a, []).gless == []
+    assert_entries(second.gr, g)
+    for found, each in zip(second.gless, sigmas, strict=True):
+        assert_entries(found, g @ each @ g.conj().T)
+    assert_entries(solver.lesser(sigma, out=second.gr), g @ sigma @ g.conj().T)
+    assert_entries(findgf.solve(a, sigma.toarray().tolist()).gless, g @ sigma @ g.conj().T)
+    with pytest.raises(findgf.InputError, match="room for 3 results"):
+        solver.solve(a, sigma, out=first)
+
+
+def shuffled(matrix):
+    """With an entry that is given in two halves."""
+    m, order = matrix.tocoo(), np.append(np.random.default_rng(0).permutation(matrix.nnz), 0)
+    return sp.coo_array((np.where(order == 0, 0.5, 1) * m.data[order], (m.row[order], m.col[order])), shape=m.shape)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array, shuffled, lambda m: sp.bsr_array(m, blocksize=(2, 3))])
+def test_plain_values_keep_the_hosts_order(form):
+    a, sigma = (form(matrix) for matrix in problem())
+    g, at = np.linalg.inv(2 * a.toarray()), a.tocoo()
+    solver = findgf.Solver(a, sigma, entries=a)
+    assert np.array_equal(solver.positions, (at.row, at.col))
+    out = np.empty((2, *a.data.shape), complex)
+    solver.solve_values(2 * a.data, [sigma.data], out=(out[0], [out[1]]))
+    gr, (gless,) = solver.solve_values(2 * a.data, [sigma.data])
+    assert np.array_equal(out.reshape(2, -1), [gr, gless])
+    assert np.allclose(
+        [gr, gless], [m[at.row, at.col] for m in (g, g @ sigma.toarray() @ g.conj().T)], rtol=0, atol=1e-10
+    )
+    for arguments, options in [([a], {}), ([a.data[1:]], {}), ([a.data], {"out": (out[0].real, [])})]:
+        with pytest.raises(findgf.InputError):
+            solver.solve_values(*arguments, **options)
+
+
+def test_symmetries_and_statistics():
+    a, sigma = (m + m.T for m in problem())
+    rough = a + 1e-9 * sp.triu(a)
+    solver = findgf.Solver(a, sigma)
+    solver.solve(rough, sigma + 1e-9 * sp.triu(sigma))
+    general = solver.statistics
+    solver.solve(rough, sigma + 1e-9 * sp.triu(sigma), symmetry="symmetric", sigma_symmetry="hermitian")
+    assert (general.factorisation, solver.statistics.factorisation) == ("lu", "ldlt")
+    assert solver.statistics.multiply_adds < 0.7 * general.multiply_adds
+
+
+def test_determinant_inertia_and_transposed_products():
+    a, _ = problem()
+    solver = findgf.Solver(a + a.T)
+    solver.factor(a)
+    sign, size = np.linalg.slogdet(a.toarray())
+    assert solver.log_determinant() == pytest.approx(size + np.log(sign), abs=1e-10)
+    g, b = np.linalg.inv(a.toarray()), (1 + 2j) * np.eye(60, 2)
+    assert np.allclose([solver.apply(b, op=op) for op in ("transposed", "adjoint")], [g.T @ b, g.conj().T @ b])
+    with pytest.raises(findgf.InputError, match="Hermitian"):
+        solver.inertia()
+    h = a + a.conj().T - 4.5 * sp.eye(60)
+    solver.factor(h)
+    levels = np.linalg.eigvalsh(h.toarray())
+    assert solver.inertia() == (sum(levels < 0), sum(levels > 0))
+
+
 def test_on_three_ranks():
     subprocess.run(
         ["mpirun", "-n", "3", sys.executable, "-m", "mpi4py", Path(__file__).with_name("on_ranks.py")],

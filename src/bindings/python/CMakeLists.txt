@@ -1,6 +1,6 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
-pybind11_add_module(_core NO_EXTRAS job_binding.cpp module.cpp solver_binding.cpp transport_binding.cpp)
+pybind11_add_module(_core NO_EXTRAS block_binding.cpp job_binding.cpp module.cpp solver_binding.cpp transport_binding.cpp)
 target_link_libraries(_core PRIVATE findgf_transport findgf_base ${CMAKE_DL_LIBS})
 target_link_options(_core PRIVATE "LINKER:--exclude-libs,ALL")
 set_target_properties(_core PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -23,10 +24,26 @@ Array<T> array_of(std::span<const T> values) {
   return Array<T>(std::ssize(values), values.data());
 }
 
+using Positions = std::pair<Array<Index>, Array<Index>>;
+
+inline Coordinates coordinates_of(const Positions& positions) {
+  return {span_of(positions.first), span_of(positions.second)};
+}
+
+template <class Work>
+auto without_gil(Work work) {
+  const py::gil_scoped_release release;
+  return work();
+}
+
+/// With the keys of the package's Statistics.
+py::dict dict_of(const Statistics& statistics);
+
 /// The communicator with this Fortran handle, or this process alone. Starts MPI if nobody has.
 MPI_Comm communicator(std::optional<int> handle);
 
 void bind_solver(py::module_& module);
+void bind_block_solver(py::module_& module);
 void bind_job(py::module_& module);
 void bind_transport(py::module_& module);
 

@@ -48,6 +48,7 @@ PYBIND11_MODULE(_core, module) {
   pybind11::register_local_exception_translator(findgf::python::translate);
   module.def("version", findgf::version);
   findgf::python::bind_solver(module);
+  findgf::python::bind_block_solver(module);
   findgf::python::bind_job(module);
   findgf::python::bind_transport(module);
 }

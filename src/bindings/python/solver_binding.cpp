@@ -3,25 +3,11 @@
 namespace findgf::python {
 namespace {
 
-using Positions = std::pair<Array<Index>, Array<Index>>;
+/// An array that the solver fills while the GIL is released. It is never a converted copy.
+using Output = py::array_t<Complex, py::array::c_style>;
 
-Coordinates coordinates_of(const Positions& positions) {
-  return {span_of(positions.first), span_of(positions.second)};
-}
-
-/// An array that the solver fills while the GIL is released.
-struct Output {
-  explicit Output(std::size_t count)
-      : array(static_cast<py::ssize_t>(count)), values(array.mutable_data(), count) {}
-  explicit Output(const Solver& solver) : Output(solver.entries().rows.size()) {}
-  Array<Complex> array;
-  std::span<Complex> values;
-};
-
-template <class Work>
-void without_gil(Work work) {
-  const py::gil_scoped_release release;
-  work();
+std::span<Complex> room_of(Output& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
 }
 
 Solver make_solver(std::optional<int> comm, Index size, const Positions& a, const Positions& sigma,
@@ -41,16 +27,29 @@ Solver make_solver(std::optional<int> comm, Index size, const Positions& a, cons
       {.shared_front = shared_front, .memory_limit = memory_limit, .backend = static_cast<Backend>(backend)}};
 }
 
-py::dict statistics_of(const Solver& solver) {
-  using namespace pybind11::literals;
-  const Statistics& statistics = solver.statistics();
-  return py::dict("residual"_a = statistics.residual, "multiply_adds"_a = statistics.multiply_adds,
-                  "delayed_pivots"_a = statistics.delayed_pivots, "warnings"_a = statistics.warnings,
-                  "seconds_computing"_a = statistics.seconds_computing,
-                  "seconds_waiting"_a = statistics.seconds_waiting);
+void green_functions(Solver& solver, const std::vector<Array<Complex>>& sigmas, Output gr,
+                     std::vector<Output> gless, int symmetry) {
+  std::vector<std::span<const Complex>> given;
+  std::vector<std::span<Complex>> rooms;
+  for (const Array<Complex>& sigma : sigmas) given.push_back(span_of(sigma));
+  for (Output& array : gless) rooms.push_back(room_of(array));
+  without_gil([&, room = room_of(gr)] {
+    solver.green_functions(given, room, rooms, static_cast<Symmetry>(symmetry));
+  });
 }
 
 }  // namespace
+
+py::dict dict_of(const Statistics& statistics) {
+  using namespace pybind11::literals;
+  return py::dict(
+      "residual"_a = statistics.residual, "warnings"_a = statistics.warnings,
+      "factorisation"_a = statistics.factorisation, "pivot_threshold"_a = statistics.pivot_threshold,
+      "delayed_pivots"_a = statistics.delayed_pivots, "energies_in_lanes"_a = statistics.energies_in_lanes,
+      "kernels"_a = statistics.kernels, "multiply_adds"_a = statistics.multiply_adds,
+      "bytes_sent"_a = statistics.bytes_sent, "bytes_needed"_a = statistics.bytes_needed,
+      "seconds_computing"_a = statistics.seconds_computing, "seconds_waiting"_a = statistics.seconds_waiting);
+}
 
 void bind_solver(py::module_& module) {
   py::class_<Solver>(module, "Solver")
@@ -59,49 +58,43 @@ void bind_solver(py::module_& module) {
            [](const Solver& solver) {
              return Positions(array_of(solver.entries().rows), array_of(solver.entries().cols));
            })
-      .def("statistics", statistics_of)
+      .def("statistics", [](const Solver& solver) { return dict_of(solver.statistics()); })
+      .def("warnings", [](const Solver& solver) { return solver.statistics().warnings; })
       .def(
           "factor",
           [](Solver& solver, const Array<Complex>& a, int symmetry) {
             without_gil([&, values = span_of(a)] { solver.factor(values, static_cast<Symmetry>(symmetry)); });
           })
-      .def("retarded",
-           [](Solver& solver) {
-             const Output gr(solver);
-             without_gil([&] { solver.retarded(gr.values); });
-             return gr.array;
-           })
+      .def("green_functions", green_functions)
       .def("lesser",
-           [](Solver& solver, const Array<Complex>& sigma, int symmetry) {
-             const Output gless(solver);
-             without_gil([&, values = span_of(sigma)] {
-               solver.lesser(values, gless.values, static_cast<Symmetry>(symmetry));
+           [](Solver& solver, const Array<Complex>& sigma, Output gless, int symmetry) {
+             without_gil([&, values = span_of(sigma), room = room_of(gless)] {
+               solver.lesser(values, room, static_cast<Symmetry>(symmetry));
              });
-             return gless.array;
-           })
-      .def("retarded_and_lesser",
-           [](Solver& solver, const Array<Complex>& sigma) {
-             const Output gr(solver);
-             const Output gless(solver);
-             without_gil([&, values = span_of(sigma)] {
-               solver.retarded_and_lesser(values, gr.values, gless.values);
-             });
-             return std::pair(gr.array, gless.array);
            })
       .def("apply",
            [](Solver& solver, Index count, const Positions& at, const Array<Complex>& values,
-              const Array<Index>& rows) {
-             const Output result(static_cast<std::size_t>(rows.size()) * count);
+              const Array<Index>& rows, int op) {
+             constexpr std::array products{&Solver::apply, &Solver::apply_transposed, &Solver::apply_adjoint};
+             Output result(rows.size() * count);
              const Columns b{count, coordinates_of(at), span_of(values)};
-             without_gil([&, wanted = span_of(rows)] { solver.apply(b, wanted, result.values); });
-             return result.array;
+             without_gil([&, wanted = span_of(rows), room = room_of(result)] {
+               (solver.*products.at(op))(b, wanted, room);
+             });
+             return result;
            })
-      .def("lesser_from_columns", [](Solver& solver, Index count, const Positions& at,
-                                     const Array<Complex>& values, const Array<Complex>& weights) {
-        const Output gless(solver);
-        const Columns b{count, coordinates_of(at), span_of(values)};
-        without_gil([&, all = span_of(weights)] { solver.lesser_from_columns(b, all, gless.values); });
-        return gless.array;
+      .def("lesser_from_columns",
+           [](Solver& solver, Index count, const Positions& at, const Array<Complex>& values,
+              const Array<Complex>& weights, Output gless) {
+             const Columns b{count, coordinates_of(at), span_of(values)};
+             without_gil([&, all = span_of(weights), room = room_of(gless)] {
+               solver.lesser_from_columns(b, all, room);
+             });
+           })
+      .def("log_determinant", &Solver::log_determinant, py::call_guard<py::gil_scoped_release>())
+      .def("inertia", [](Solver& solver) {
+        const Inertia inertia = without_gil([&] { return solver.inertia(); });
+        return std::pair(inertia.negative, inertia.positive);
       });
 }
 

@@ -1,6 +1,8 @@
 """Selected entries of Gr = inv(A) and G< = Gr Sigma< Gr^H, and quantum transport on top of them."""
 
+from ._block_solver import BlockSolver
 from ._blocks import split_lead
+from ._compiled import Statistics
 from ._core import version as _version
 from ._device import Device, Gate, Grid, KPoints, Lead, Phonon, Poisson, Region, Spin, Valley
 from ._errors import Error, InputError, NumericalError
@@ -8,11 +10,12 @@ from ._kwant import from_kwant
 from ._results import Convergence, IntegrationReport, TransferCurve, TransportResults
 from ._save import save_device
 from ._sisl import Electrode, from_sisl
-from ._solver import Solution, Solver, solve
+from ._solver import Inertia, Solution, Solver, solve
 from ._transport import Calculator, transport
 
 __version__: str = _version()
 __all__ = [
+    "BlockSolver",
     "Calculator",
     "Convergence",
     "Device",
@@ -20,6 +23,7 @@ __all__ = [
     "Error",
     "Gate",
     "Grid",
+    "Inertia",
     "InputError",
     "IntegrationReport",
     "KPoints",
@@ -31,6 +35,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Spin",
+    "Statistics",
     "TransferCurve",
     "TransportResults",
     "Valley",

@@ -39,14 +39,14 @@ def handle_of(comm: Any) -> int | None:
 
 
 def together(comm: Any, convert: Callable[[], T]) -> T:
-    """Converts arguments. If that fails on any rank, all raise the same InputError."""
+    """Converts arguments. If that fails on any rank, all raise the same Error."""
     cause: Exception | None = None
     try:
         result = convert()
-    except (TypeError, ValueError, OverflowError, AttributeError) as error:
+    except (TypeError, ValueError, OverflowError, AttributeError, MemoryError) as error:
         cause = error
-    message = None if cause is None else str(cause)
-    for each in [message] if comm is None else comm.allgather(message):
+    failure = None if cause is None else (4 if isinstance(cause, MemoryError) else InputError.status, str(cause))
+    for each in [failure] if comm is None else comm.allgather(failure):
         if each is not None:
-            raise InputError(each) from cause
+            raise error_for(*each) from cause
     return result

@@ -39,10 +39,24 @@ def as_values(values: Any) -> Values:
     return np.ascontiguousarray(values, dtype=np.complex128)
 
 
+def keys_of(positions: Positions, width: int) -> NDArray[np.int64]:
+    """Numbers that sort as the positions do, by row and then column."""
+    return np.add(positions[0].astype(np.int64) * width, positions[1], dtype=np.int64)
+
+
+def stored_places(matrix: Any, csr: Any, positions: Positions) -> NDArray[np.intp] | None:
+    """Where each of `matrix.data` is among sorted positions; None if that is its own place. `csr` is as_csr() of it."""
+    if matrix is csr and csr.nnz == len(positions[0]):
+        return None
+    stored = (matrix if getattr(matrix, "format", None) in ("csr", "csc", "coo", "bsr") else csr).tocoo()
+    places = np.searchsorted(keys_of(positions, csr.shape[1]), keys_of((stored.row, stored.col), csr.shape[1]))
+    return None if np.array_equal(places, np.arange(len(positions[0]))) else places
+
+
 class Pattern:
     """The positions that a solver was made for, which later matrices must stay within."""
 
-    def __init__(self, csr: Any, name: str, with_diagonal: bool = False) -> None:
+    def __init__(self, matrix: Any, csr: Any, name: str, with_diagonal: bool = False) -> None:
         self.name = name
         self.shape: tuple[int, int] = csr.shape
         structure = sp.csr_array((np.ones(csr.nnz), csr.indices.copy(), csr.indptr.copy()), shape=csr.shape)
@@ -52,14 +66,29 @@ class Pattern:
             structure = as_csr(structure + sp.csr_array((np.ones(len(rows)), (rows, rows)), shape=csr.shape), name)
         self._starts = structure.indptr
         self.positions = positions_of(structure)
+        self._stored = stored_places(matrix, csr, self.positions)
+
+    def stored_values(self, data: Any) -> Values:
+        """From a plain array in the order of the first matrix's `data`."""
+        if sp.issparse(data) or np.asarray(data).dtype.kind not in "biufc":
+            raise ValueError(f"{self.name} must be a plain array of numbers; solve takes matrices")
+        values, count = as_values(data).reshape(-1), len(self.positions[0])
+        expected = count if self._stored is None else len(self._stored)
+        if len(values) != expected:
+            raise ValueError(f"{self.name} has {len(values)} values, where the Solver was made with {expected}")
+        if self._stored is None:
+            return values
+        sums = np.empty(count, np.complex128)
+        sums.real, sums.imag = (np.bincount(self._stored, part, count) for part in (values.real, values.imag))
+        return sums
 
     def values(self, matrix: Any) -> Values:
         csr = as_csr(matrix, self.name, self.shape)
         if np.array_equal(csr.indptr, self._starts) and np.array_equal(csr.indices, self.positions[1]):
             return as_values(csr.data)
         rows, cols = (indices[csr.data != 0] for indices in positions_of(csr))
-        known = np.append(self._keys(*self.positions), np.iinfo(np.int64).max)
-        keys = self._keys(rows, cols)
+        known = np.append(keys_of(self.positions, self.shape[1]), np.iinfo(np.int64).max)
+        keys = keys_of((rows, cols), self.shape[1])
         places = np.searchsorted(known, keys)
         strays = np.flatnonzero(known[places] != keys)
         if len(strays):
@@ -68,6 +97,3 @@ class Pattern:
         values = np.zeros(len(known) - 1, np.complex128)
         values[places] = csr.data[csr.data != 0]
         return values
-
-    def _keys(self, rows: Indices, cols: Indices) -> NDArray[np.int64]:
-        return np.add(rows.astype(np.int64) * self.shape[1], cols, dtype=np.int64)

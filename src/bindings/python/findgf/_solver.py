@@ -1,42 +1,61 @@
 """Gr and G< of SciPy and NumPy matrices."""
 
 import operator
-import threading
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from . import _core
+from ._compiled import CREATION, Compiled, choice, symmetry_of
 from ._errors import InputError, handle_of, together
-from ._patterns import NOWHERE, Indices, Pattern, Positions, Values, as_csr, as_values, positions_of
+from ._patterns import NOWHERE, Indices, Pattern, Positions, Values, as_csr, as_values, positions_of, stored_places
 
 _ENTRIES = {"pattern": 0, "diagonal": 1}
 _LISTED = 2
 _BACKENDS = {None: 0, "own": 1, "scalapack": 2}
-_SYMMETRIES = {None: 0, "symmetric": 1, "hermitian": 2, "skew_hermitian": 3}
-# MPI forbids two threads to duplicate one communicator at once.
-_CREATION = threading.Lock()
+_OPS = {None: 0, "transposed": 1, "adjoint": 2}
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`gr` and `gless` are SciPy CSR arrays; with a communicator each rank has a share, and the shares add up."""
+    """`gr` and `gless` are SciPy CSR arrays; with a communicator each rank has a share, and the shares add up.
+
+    For a list of Sigmas, `gless` is a list.
+    """
 
     gr: Any
     gless: Any
     residual: float | None
 
 
-def _choice(table: dict[Any, int], key: str | None, name: str) -> int:
-    if key not in table:
-        raise ValueError(f"{name} is {key!r}, but must be one of {list(table)}")
-    return table[key]
+class Inertia(NamedTuple):
+    """How many eigenvalues have each sign."""
+
+    negative: int
+    positive: int
 
 
-class Solver:
+def _is_list_of_matrices(given: Any) -> bool:
+    """A list of rows is one matrix."""
+    return isinstance(given, list | tuple) and all(sp.issparse(each) or np.ndim(each) == 2 for each in given)
+
+
+def _rooms(arrays: Sequence[Any], count: int, length: int) -> list[Values]:
+    if len(arrays) != count:
+        raise ValueError(f"out has room for {len(arrays)} results, where Gr and one for each Sigma make {count}")
+    for k, array in enumerate(arrays):
+        is_fit = isinstance(array, np.ndarray) and array.dtype == np.complex128 and array.flags.carray
+        if not is_fit or array.size != length:
+            raise ValueError(f"each array in out must be writable, contiguous and complex128, with {length} values")
+        if any(np.may_share_memory(array, other) for other in arrays[:k]):
+            raise ValueError("two arrays in out share their memory; give each its own")
+    return [array.reshape(-1) for array in arrays]
+
+
+class Solver(Compiled[_core.Solver]):
     """Analyses the patterns of `a` and `sigma_lesser` once, for any number of matrices within them.
 
     `entries` is "pattern", "diagonal", or a matrix whose stored entries are the wanted ones. With an mpi4py
@@ -56,72 +75,127 @@ class Solver:
         backend: str | None = None,
     ) -> None:
         handle = handle_of(comm)
-        self._comm = comm
-        self._lock = threading.RLock()
 
-        def convert() -> tuple[Pattern, Pattern, int, Positions, int, int, int]:
+        def convert() -> tuple[int, Positions, int, int, int]:
             csr = as_csr(a, "a")
             if csr.shape[0] != csr.shape[1]:
                 raise ValueError(f"a has the shape {csr.shape}, which is not square")
-            sigma = sp.csr_array(csr.shape) if sigma_lesser is None else as_csr(sigma_lesser, "sigma_lesser", csr.shape)
-            is_named = isinstance(entries, str)
-            return (
-                Pattern(csr, "a", with_diagonal=True),
-                Pattern(sigma, "sigma_lesser"),
-                _choice(_ENTRIES, entries, "entries") if is_named else _LISTED,
-                NOWHERE if is_named else positions_of(as_csr(entries, "entries", csr.shape)),
-                min(operator.index(shared_front), 2**30),
-                int(memory_limit),
-                _choice(_BACKENDS, backend, "backend"),
-            )
+            self._a = Pattern(a, csr, "a", with_diagonal=True)
+            given = sp.csr_array(csr.shape) if sigma_lesser is None else sigma_lesser
+            if _is_list_of_matrices(given):
+                given = _union([as_csr(each, "sigma_lesser", csr.shape) for each in given], csr.shape)
+            self._sigma = Pattern(given, as_csr(given, "sigma_lesser", csr.shape), "sigma_lesser")
+            kind, listed, self._stored = _LISTED, NOWHERE, None
+            if isinstance(entries, str):
+                kind = choice(_ENTRIES, entries, "entries")
+            else:
+                wanted = as_csr(entries, "entries", csr.shape)
+                listed = positions_of(wanted)
+                self._stored = stored_places(entries, wanted, listed)
+            front = min(operator.index(shared_front), 2**30)
+            return kind, listed, front, int(memory_limit), choice(_BACKENDS, backend, "backend")
 
-        self._a, self._sigma, kind, listed, front, limit, products = together(comm, convert)
-        with _CREATION:
-            core = _core.Solver(
-                handle, self._a.shape[0], self._a.positions, self._sigma.positions, kind, listed, front, limit, products
-            )
-        self._open: _core.Solver | None = core
+        arguments = together(comm, convert)
+        with CREATION:
+            core = _core.Solver(handle, self._a.shape[0], self._a.positions, self._sigma.positions, *arguments)
+        super().__init__(core, comm)
         rows, self._cols = core.entries()
         self._starts = np.searchsorted(rows, np.arange(self._a.shape[0] + 1)).astype(np.int32)
 
-    def solve(self, a: Any, sigma_lesser: Any = None) -> Solution:
-        """Factors `a`, and returns Gr, and G< if `sigma_lesser` is given."""
+    def solve(
+        self,
+        a: Any,
+        sigma_lesser: Any = None,
+        *,
+        symmetry: str | None = None,
+        sigma_symmetry: str | None = None,
+        out: Solution | None = None,
+    ) -> Solution:
+        """Factors `a`, and returns Gr, and G< if `sigma_lesser` is given. A list of Sigmas shares one pass.
 
-        def convert() -> tuple[Values, Values | None]:
-            return self._a.values(a), None if sigma_lesser is None else self._sigma.values(sigma_lesser)
+        The symmetries are as for `factor` and `lesser`. `out` is an earlier Solution, which is overwritten.
+        """
+
+        def convert() -> tuple[bool, Values, list[Values], list[Values], int, int]:
+            is_list = _is_list_of_matrices(sigma_lesser)
+            sigmas = sigma_lesser if is_list else [] if sigma_lesser is None else [sigma_lesser]
+            rooms = self._rooms_in(None if out is None else _matrices_of(out), 1 + len(sigmas))
+            declared = symmetry_of(symmetry), symmetry_of(sigma_symmetry, "sigma_symmetry")
+            return is_list, self._a.values(a), [self._sigma.values(each) for each in sigmas], rooms, *declared
 
         with self._lock:
-            a_values, sigma = together(self._comm, convert)
-            if self._comm is not None and len(set(self._comm.allgather(sigma is None))) > 1:
+            is_list, a_values, sigmas, rooms, of_a, of_sigmas = together(self._comm, convert)
+            if self._comm is not None and len(set(self._comm.allgather(sigma_lesser is None))) > 1:
                 raise InputError("sigma_lesser is None on some ranks only; give an empty matrix there")
-            self._compiled.factor(a_values, 0)
-            gr, gless = (
-                (self._compiled.retarded(), None) if sigma is None else self._compiled.retarded_and_lesser(sigma)
-            )
-            return Solution(self._matrix(gr), None if gless is None else self._matrix(gless), self.residual)
+            self._compiled.factor(a_values, of_a)
+            self._compiled.green_functions(sigmas, rooms[0], rooms[1:], of_sigmas)
+            self._warn()
+            gr, *gless = map(self._matrix, rooms) if out is None else _matrices_of(out)
+            return Solution(gr, gless if is_list else gless[0] if gless else None, self.residual)
+
+    def solve_values(
+        self,
+        a: Any,
+        sigmas: Sequence[Any] = (),
+        *,
+        symmetry: str | None = None,
+        sigma_symmetry: str | None = None,
+        out: tuple[Values, Sequence[Values]] | None = None,
+    ) -> tuple[Values, list[Values]]:
+        """As `solve`, on plain arrays: returns Gr's values, and a list with those of G< for each Sigma.
+
+        The inputs are in the order of `data` in the matrices that the Solver was made with, and the results in that
+        of `positions`. `out` has the form of the results, which are then written there.
+        """
+
+        def convert() -> tuple[Values, list[Values], list[Values], list[Values], int, int]:
+            if not isinstance(sigmas, list | tuple):
+                raise ValueError("sigmas must be a list, with an array for each Sigma")
+            count, length = 1 + len(sigmas), len(self._cols if self._stored is None else self._stored)
+            given = [np.empty(length, np.complex128) for _ in range(count)] if out is None else [out[0], *out[1]]
+            results = given if out is None else _rooms(given, count, length)
+            rooms = results if self._stored is None else self._rooms_in(None, count)
+            declared = symmetry_of(symmetry), symmetry_of(sigma_symmetry, "sigma_symmetry")
+            return self._a.stored_values(a), [self._sigma.stored_values(s) for s in sigmas], rooms, results, *declared
+
+        with self._lock:
+            a_values, sigma_values, rooms, results, of_a, of_sigmas = together(self._comm, convert)
+            self._compiled.factor(a_values, of_a)
+            self._compiled.green_functions(sigma_values, rooms[0], rooms[1:], of_sigmas)
+            self._warn()
+            if self._stored is not None:
+                for room, result in zip(rooms, results, strict=True):
+                    np.take(room, self._stored, out=result)
+            return (results[0], results[1:]) if out is None else (out[0], list(out[1]))
 
     def factor(self, a: Any, symmetry: str | None = None) -> None:
         """`symmetry` may declare "symmetric" or "hermitian", for values that are so only to about 1e-6."""
         with self._lock:
-            self._compiled.factor(
-                *together(self._comm, lambda: (self._a.values(a), _choice(_SYMMETRIES, symmetry, "symmetry")))
-            )
+            self._compiled.factor(*together(self._comm, lambda: (self._a.values(a), symmetry_of(symmetry))))
 
-    def retarded(self) -> Any:
-        """Gr of the matrix last factored."""
+    def retarded(self, *, out: Any = None) -> Any:
+        """Gr of the matrix last factored. `out` is an earlier result, which is overwritten."""
         with self._lock:
-            return self._matrix(self._compiled.retarded())
+            (gr,) = together(self._comm, lambda: self._rooms_in(None if out is None else [out], 1))
+            self._compiled.green_functions([], gr, [], 0)
+            self._warn()
+            return self._matrix(gr) if out is None else out
 
-    def lesser(self, sigma_lesser: Any, symmetry: str | None = None) -> Any:
+    def lesser(self, sigma_lesser: Any, symmetry: str | None = None, *, out: Any = None) -> Any:
         """G< of the matrix last factored. `symmetry` may declare "hermitian" or "skew_hermitian"."""
-        with self._lock:
-            arguments = together(
-                self._comm, lambda: (self._sigma.values(sigma_lesser), _choice(_SYMMETRIES, symmetry, "symmetry"))
-            )
-            return self._matrix(self._compiled.lesser(*arguments))
 
-    def apply(self, b: Any, rows: Any = None) -> Values:
-        """The given rows of Gr @ b, or all, as a dense array."""
+        def convert() -> tuple[Values, Values, int]:
+            (room,) = self._rooms_in(None if out is None else [out], 1)
+            return self._sigma.values(sigma_lesser), room, symmetry_of(symmetry)
+
+        with self._lock:
+            sigma, gless, declared = together(self._comm, convert)
+            self._compiled.lesser(sigma, gless, declared)
+            self._warn()
+            return self._matrix(gless) if out is None else out
+
+    def apply(self, b: Any, rows: Any = None, *, op: str | None = None) -> Values:
+        """The given rows of Gr @ b, or all, as a dense array. `op` may be "transposed" or "adjoint", for that of Gr."""
 
         def wanted() -> Indices:
             size = self._a.shape[0]
@@ -131,45 +205,49 @@ class Solver:
             return indices.astype(np.int32)
 
         with self._lock:
-            (count, at, values), indices = together(self._comm, lambda: (self._columns(b), wanted()))
-            return self._compiled.apply(count, at, values, indices).reshape(len(indices), count)
+            (count, at, values), indices, product = together(
+                self._comm, lambda: (self._columns(b), wanted(), choice(_OPS, op, "op"))
+            )
+            result = self._compiled.apply(count, at, values, indices, product)
+            self._warn()
+            return result.reshape(len(indices), count)
 
     def lesser_from_columns(self, b: Any, weights: Any) -> Any:
         """G< for Sigma< = b @ diag(weights) @ b^H, which need not lie within the pattern."""
         with self._lock:
-            columns, values = together(self._comm, lambda: (self._columns(b), as_values(weights)))
-            return self._matrix(self._compiled.lesser_from_columns(*columns, values))
+            columns, values, (gless,) = together(
+                self._comm, lambda: (self._columns(b), as_values(weights), self._rooms_in(None, 1))
+            )
+            self._compiled.lesser_from_columns(*columns, values, gless)
+            self._warn()
+            return self._matrix(gless)
+
+    def log_determinant(self) -> complex:
+        """log det A of the matrix last factored, with an imaginary part between -pi and pi."""
+        with self._lock:
+            result = self._compiled.log_determinant()
+            self._warn()
+            return result
+
+    def inertia(self) -> Inertia:
+        """Of the matrix last factored, which must be Hermitian."""
+        with self._lock:
+            result = Inertia(*self._compiled.inertia())
+            self._warn()
+            return result
 
     @property
-    def residual(self) -> float | None:
-        """max |(A Gr)_ii - 1|, once Gr is known and all of its diagonal is wanted."""
+    def positions(self) -> Positions:
+        """The rows and columns of this rank's results of `solve_values`."""
         with self._lock:
-            residual: float | None = self._compiled.statistics()["residual"]
-            return residual
+            rows, cols = self._compiled.entries()
+            return (rows, cols) if self._stored is None else (rows[self._stored], cols[self._stored])
 
     @property
     def seconds(self) -> tuple[float, float]:
         """This rank's time of computing and of waiting for messages, since the last factorisation began."""
-        with self._lock:
-            statistics = self._compiled.statistics()
-            return statistics["seconds_computing"], statistics["seconds_waiting"]
-
-    def close(self) -> None:
-        """Frees the factors and the communicators now. Collective."""
-        with self._lock:
-            self._open = None
-
-    def __enter__(self) -> "Solver":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    @property
-    def _compiled(self) -> _core.Solver:
-        if self._open is None:
-            raise InputError("the Solver has been closed")
-        return self._open
+        statistics = self.statistics
+        return statistics.seconds_computing, statistics.seconds_waiting
 
     def _columns(self, b: Any) -> tuple[int, Positions, Values]:
         csr = as_csr(b, "b")
@@ -177,13 +255,43 @@ class Solver:
             raise ValueError(f"b has {csr.shape[0]} rows, where {self._a.shape[0]} are expected")
         return csr.shape[1], positions_of(csr), as_values(csr.data)
 
+    def _rooms_in(self, matrices: list[Any] | None, count: int) -> list[Values]:
+        """The values of earlier results, or new arrays."""
+        if matrices is None:
+            return [np.empty(len(self._cols), np.complex128) for _ in range(count)]
+        for matrix in matrices:
+            is_csr = getattr(matrix, "format", None) == "csr"
+            if not (
+                is_csr and np.array_equal(matrix.indptr, self._starts) and np.array_equal(matrix.indices, self._cols)
+            ):
+                raise ValueError("out must hold earlier results of this Solver, with their pattern unchanged")
+        return _rooms([matrix.data for matrix in matrices], count, len(self._cols))
+
     def _matrix(self, values: Values) -> Any:
-        for message in self._compiled.statistics()["warnings"]:
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
         return sp.csr_array((values, self._cols.copy(), self._starts.copy()), shape=self._a.shape)
 
 
-def solve(a: Any, sigma_lesser: Any = None, *, entries: Any = "pattern", comm: Any = None) -> Solution:
+def _union(matrices: list[Any], shape: tuple[int, int]) -> Any:
+    ones = (sp.csr_array((np.ones(csr.nnz), csr.indices, csr.indptr), shape=shape) for csr in matrices)
+    return sum(ones, sp.csr_array(shape))
+
+
+def _matrices_of(solution: Solution) -> list[Any]:
+    if not isinstance(solution, Solution):
+        raise ValueError("out must be an earlier Solution of this Solver; solve_values takes plain arrays")
+    gless = solution.gless
+    return [solution.gr, *(gless if isinstance(gless, list) else [] if gless is None else [gless])]
+
+
+def solve(
+    a: Any,
+    sigma_lesser: Any = None,
+    *,
+    entries: Any = "pattern",
+    comm: Any = None,
+    symmetry: str | None = None,
+    sigma_symmetry: str | None = None,
+) -> Solution:
     """Entries of Gr = inv(a) and G< = Gr @ sigma_lesser @ Gr^H. For many energies, keep a Solver."""
     with Solver(a, sigma_lesser, entries=entries, comm=comm) as solver:
-        return solver.solve(a, sigma_lesser)
+        return solver.solve(a, sigma_lesser, symmetry=symmetry, sigma_symmetry=sigma_symmetry)

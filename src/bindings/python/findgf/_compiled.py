@@ -1,0 +1,88 @@
+"""What the two solvers share: the life of their compiled half, its statistics and its warnings."""
+
+import threading
+import warnings
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from . import _core
+from ._errors import InputError
+
+_SYMMETRIES = {None: 0, "symmetric": 1, "hermitian": 2, "skew_hermitian": 3}
+# MPI forbids two threads to duplicate one communicator at once.
+CREATION = threading.Lock()
+
+Core = TypeVar("Core", _core.Solver, _core.BlockSolver)
+Self = TypeVar("Self")
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Of the last factorisation and the calls since, or of a BlockSolver's last call.
+
+    The multiply-adds, bytes and seconds are this rank's, and the rest hold for all.
+    """
+
+    residual: float | None
+    warnings: list[str]
+    factorisation: str
+    pivot_threshold: float
+    delayed_pivots: int
+    energies_in_lanes: int
+    kernels: str
+    multiply_adds: int
+    bytes_sent: int
+    bytes_needed: int
+    seconds_computing: float
+    seconds_waiting: float
+
+
+def choice(table: dict[Any, int], key: str | None, name: str) -> int:
+    if key not in table:
+        raise ValueError(f"{name} is {key!r}, but must be one of {list(table)}")
+    return table[key]
+
+
+def symmetry_of(key: str | None, name: str = "symmetry") -> int:
+    return choice(_SYMMETRIES, key, name)
+
+
+class Compiled(Generic[Core]):
+    def __init__(self, core: Core, comm: Any) -> None:
+        self._open: Core | None = core
+        self._comm = comm
+        self._lock = threading.RLock()
+
+    @property
+    def statistics(self) -> Statistics:
+        with self._lock:
+            return Statistics(**self._compiled.statistics())
+
+    @property
+    def residual(self) -> float | None:
+        """max |(A Gr)_ii - 1|, once Gr is known and all of its diagonal is wanted."""
+        with self._lock:
+            residual: float | None = self._compiled.statistics()["residual"]
+            return residual
+
+    def close(self) -> None:
+        """Frees the factors and the communicators now. Collective."""
+        with self._lock:
+            self._open = None
+
+    def __enter__(self: Self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def _compiled(self) -> Core:
+        if self._open is None:
+            raise InputError(f"the {type(self).__name__} has been closed")
+        return self._open
+
+    def _warn(self) -> None:
+        """For a public method to call."""
+        for message in self._compiled.warnings():
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
