@@ -10,6 +10,7 @@ HWY_INLINE void apply_pivot(const ColumnElimination& pivots, int k, Complex inve
   const Matrix f = pivots.columns;
   const Matrix cross = pivots.right.block(0, k, f.rows, 1);
   const Matrix left = pivots.left.block(0, k, f.rows, 1);
+  const Matrix across = pivots.rows.re != nullptr ? pivots.rows.block(0, k, f.rows, 1) : cross;
   const Vec p = hn::Set(tag, inverse.real());
   const Vec q = hn::Set(tag, inverse.imag());
   hn::Mask<hn::ScalableTag<double>> others[Vectors];
@@ -33,8 +34,8 @@ HWY_INLINE void apply_pivot(const ColumnElimination& pivots, int k, Complex inve
     const std::ptrdiff_t j = (k + std::countr_zero(rest)) % 64;
     double* const to_re = f.re + row + j * f.ld;
     double* const to_im = IsComplex ? f.im + row + j * f.ld : nullptr;
-    const Vec b = hn::Set(tag, IsComplex ? cross.im[j] : 0);
-    const Vec a = hn::Set(tag, cross.re[j]);
+    const Vec b = hn::Set(tag, IsComplex ? across.im[j] : 0);
+    const Vec a = hn::Set(tag, across.re[j]);
     FINDGF_UNROLL for (int v = 0; v < Vectors; ++v) {
       const int at = v * lanes;
       Vec x = hn::NegMulAdd(re[v], a, hn::IfThenElseZero(others[v], hn::LoadU(tag, to_re + at)));
@@ -80,6 +81,16 @@ int eliminate_planes(const ColumnElimination pivots) {
         coupled |= std::uint64_t{nonzero[0]} << i;
       }
       largest = hn::Max(largest, hn::IfThenElseZero(hn::And(index > hn::Set(tag, k), index < end), square));
+    }
+    if (pivots.rows.re != nullptr) {
+      double in_row = 0;
+      for (int j = 0; j < f.cols; ++j) {
+        const double x = pivots.rows.re[j + k * pivots.rows.ld] = f.re[k + j * f.ld];
+        const double y = IsComplex ? pivots.rows.im[j + k * pivots.rows.ld] = f.im[k + j * f.ld] : 0;
+        in_row = std::max(in_row, j > k ? x * x + y * y : 0);
+      }
+      largest = hn::Max(largest, hn::Set(tag, in_row));
+      coupled = ~std::uint64_t{0};
     }
     const Vec least = largest * hn::Set(tag, pivots.threshold * pivots.threshold);
     if (!(size > pivots.negligible * pivots.negligible) || !hn::AllTrue(tag, least <= hn::Set(tag, size)))

@@ -151,7 +151,7 @@ int gauss_jordan(Kernels& kernels, const Matrix& front, int candidates, const Pi
     for (int k = first; k < candidates; ++k) {
       while (panel.is_open(k)) {
         int run = 0;
-        if (rule.form == Form::symmetric && panel.size() == 0) {
+        if (rule.form != Form::hermitian && panel.size() == 0) {
           while (run < width && k + run < candidates && panel.is_open(k + run)) ++run;
         }
         if ((run == 0 || panel.try_run(k, run) == 0) && !panel.try_pivot(k)) break;

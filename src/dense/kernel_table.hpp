@@ -22,17 +22,20 @@ struct ColumnUpdate {
   const double* weights;
 };
 
-/// A small symmetric front's candidates, to be eliminated in their order. All is padded to whole vectors.
+/// A small symmetric front's candidates, or a general square, to be eliminated in their order. All is padded
+/// to whole vectors.
 struct ColumnElimination {
   Matrix columns;  ///< n × s, with the top square stored whole
   Matrix left;     ///< n × s, as is the next: the rest of the front is to lose left·rightᵀ
   Matrix right;
   double threshold;
   double negligible;
+  /// For a general square, this gets each pivot's row, and takes the place of `right` in what is lost.
+  Matrix rows{};
 };
 
-/// All rows of a symmetric panel, once its pivots' own square has been eliminated. All is padded to whole
-/// vectors.
+/// All rows of a panel, or all columns of a general one, once its pivots' own square has been eliminated. All
+/// is padded to whole vectors.
 struct RowElimination {
   Matrix left;  ///< n × w, as is the next, which holds the front's columns to begin with
   Matrix right;

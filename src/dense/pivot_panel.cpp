@@ -128,45 +128,83 @@ bool PivotPanel::try_pivot(int k) {
   return try_pair(first, k, second, r);
 }
 
+void PivotPanel::eliminate_outside(const ColumnElimination& own, int first, int tried, double* largest) {
+  const int n = columns_.rows;
+  const int width = own.columns.cols;
+  const int above = first - first_row_;
+  const int end = first + width;
+  const auto below_first_row = [&](const Matrix& panel) {
+    return panel.block(first_row_, 0, n - first_row_, tried);
+  };
+  const auto eliminate = [&](const Matrix& scaled, const Matrix& coefficients, double* peaks) {
+    kernels_.fill_zero(right_.block(first, 0, width, tried));
+    kernels_.table().eliminate_rows({below_first_row(scaled), below_first_row(right_), own.left, coefficients,
+                                     open_.re + first_row_, peaks});
+    kernels_.count(std::int64_t{n - first_row_} * tried * (tried - 1) / 2);
+  };
+  if (rule_.form != Form::general) {
+    kernels_.transpose(right_.block(first_row_, 0, above, tried),
+                       columns_.block(first, first_row_, tried, above), transposed);
+    kernels_.copy(right_.block(end, 0, n - end, tried), columns_.block(end, first, n - end, tried));
+    return eliminate(left_, own.right, largest);
+  }
+  // The columns give `left`, and the rows `right`. Each side has the other's numbers for coefficients.
+  kernels_.copy(below_first_row(right_), columns_.block(first_row_, first, n - first_row_, tried));
+  eliminate(left_, own.rows, largest);
+  kernels_.transpose(below_first_row(right_), rows_.block(first, first_row_, tried, n - first_row_),
+                     transposed);
+  std::array<double, KernelTable::widest_panel> in_rows{};
+  eliminate(Buffer(kernels_.workspace(), n, tried, columns_.is_real()), own.right, in_rows.data());
+  for (int k = 0; k < tried; ++k) largest[k] = std::max(largest[k], in_rows[k]);
+}
+
 int PivotPanel::try_run(int first, int width) {
   const int n = columns_.rows;
-  const Buffer squares(kernels_.workspace(), width, 3 * width, columns_.is_real());
-  const ColumnElimination own{squares.block(0, 0, width, width), squares.block(0, width, width, width),
-                              squares.block(0, 2 * width, width, width), rule_.threshold, negligible_pivot};
-  kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, Part::lower);
-  kernels_.mirror(own.columns, Form::symmetric);
+  const bool is_general = rule_.form == Form::general;
+  const Buffer squares(kernels_.workspace(), width, 4 * width, columns_.is_real());
+  const auto square_at = [&](int place) { return squares.block(0, place * width, width, width); };
+  const ColumnElimination own{square_at(0),    square_at(1),     square_at(2),
+                              rule_.threshold, negligible_pivot, is_general ? square_at(3) : Matrix{}};
+  kernels_.copy(own.columns, columns_.block(first, first, width, width), 1, stored_part(rule_.form));
+  kernels_.mirror(own.columns, rule_.form);
   const int tried = kernels_.table().eliminate_columns(own);
   if (tried == 0) return least_of_all(0);
+  kernels_.count(std::int64_t{width} * (width - 1) * tried);
 
-  const int above = first - first_row_;
-  const int height = n - first_row_;
-  const int end = first + width;
-  kernels_.transpose(right_.block(first_row_, 0, above, tried),
-                     columns_.block(first, first_row_, tried, above), transposed);
-  kernels_.fill_zero(right_.block(first, 0, width, tried));
-  kernels_.copy(right_.block(end, 0, n - end, tried), columns_.block(end, first, n - end, tried));
   std::array<double, KernelTable::widest_panel> largest{};
-  kernels_.table().eliminate_rows({left_.block(first_row_, 0, height, tried),
-                                   right_.block(first_row_, 0, height, tried), own.left, own.right,
-                                   open_.re + first_row_, largest.data()});
-  kernels_.count(std::int64_t{height} * tried * (tried - 1) / 2 + std::int64_t{width} * (width - 1) * tried);
+  eliminate_outside(own, first, tried, largest.data());
+  const Matrix& across = is_general ? own.rows : own.right;
   int passed = 0;
   while (passed < tried &&
-         square(own.right(passed, passed)) >= rule_.threshold * rule_.threshold * largest[passed])
+         square(across(passed, passed)) >= rule_.threshold * rule_.threshold * largest[passed])
     ++passed;
   for (passed = least_of_all(passed); size_ < passed; close(first + size_++)) {
-    tally_.add(own.right(size_, size_));
-    own.right.set(size_, size_, -1);
+    tally_.add(across(size_, size_));
+    across.set(size_, size_, -1);
   }
   if (size_ == 0) return 0;
 
-  for (const auto& [panel, rows] : {std::pair(left_, own.left), std::pair(right_, own.right)}) {
+  for (const auto& [panel, rows] : {std::pair(left_, own.left), std::pair(right_, across)}) {
     kernels_.fill_zero(rows.block(1, 0, size_ - 1, size_), Part::lower);
     kernels_.copy(panel.block(first, 0, width, size_), rows.block(0, 0, width, size_));
   }
-  kernels_.fill_zero(columns_.block(first, first_row_, size_, above));
-  kernels_.fill_zero(columns_.block(first, first, n - first, size_));
+  if (is_general) {
+    clear_crosses(first, size_);
+  } else {
+    kernels_.fill_zero(columns_.block(first, first_row_, size_, first - first_row_));
+    kernels_.fill_zero(columns_.block(first, first, n - first, size_));
+  }
   return size_;
+}
+
+void PivotPanel::clear_crosses(int first, int count) {
+  const int height = columns_.rows - first_row_;
+  kernels_.fill_zero(columns_.block(first_row_, first, height, count));
+  kernels_.fill_zero(rows_.block(first, first_row_, count, height));
+  if (rows_.re == columns_.re) return;
+  // Each has its own copy of the block where they cross.
+  kernels_.fill_zero(rows_.block(0, first, rows_.rows, count));
+  kernels_.fill_zero(columns_.block(first, 0, count, columns_.cols));
 }
 
 void PivotPanel::retire(int k) {
@@ -177,12 +215,7 @@ void PivotPanel::retire(int k) {
     for (int j = from; j < to; ++j) matrix.im[row + j * matrix.ld] = 0;
   };
   if (rule_.form == Form::general) {
-    kernels_.fill_zero(active(columns_, k));
-    clear_row(rows_, k, first_row_, n);
-    if (rows_.re != columns_.re) {  // each has its own copy of the block where they cross
-      kernels_.fill_zero(rows_.block(0, k, rows_.rows, 1));
-      clear_row(columns_, k, 0, columns_.cols);
-    }
+    clear_crosses(k, 1);
   } else {
     kernels_.fill_zero(columns_.block(k, k, n - k, 1));
     clear_row(columns_, k, first_row_, k);

@@ -42,7 +42,7 @@ class PivotPanel {
 
   /// Eliminates up to `width` open candidates from `first` on, for as long as each passes alone in its turn,
   /// and returns how many. The pivots are those that try_pivot() takes, but the tests come after the
-  /// arithmetic, which so stays in cache. For a symmetric front, and an empty panel.
+  /// arithmetic, which so stays in cache. For an empty panel, and not for a Hermitian front.
   int try_run(int first, int width);
 
   /// Leaves a row out of the pivot test: it was eliminated before.
@@ -77,6 +77,10 @@ class PivotPanel {
   [[nodiscard]] int partner_of(const Cross& cross, int k) const;
   bool try_pair(Cross first, int k, Cross second, int r);
   void eliminate_alone(const Cross& cross, int k);
+  /// The rows outside a run's square. `largest` gets each pivot's largest squared entry there.
+  void eliminate_outside(const ColumnElimination& own, int first, int tried, double* largest);
+  /// Zeroes some pivots' rows and columns in a general front.
+  void clear_crosses(int first, int count);
   void retire(int k);
   void store_row(const Cross& cross, int col);
 

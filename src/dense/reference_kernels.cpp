@@ -79,6 +79,12 @@ int eliminate_columns(const ColumnElimination& pivots) {
   for (int k = 0; k < f.cols; ++k) {
     double largest = 0;
     for (int i = k + 1; i < f.rows; ++i) largest = std::max(largest, std::norm(f(i, k)));
+    const bool is_general = pivots.rows.re != nullptr;
+    for (int j = 0; j < f.cols && is_general; ++j) {
+      pivots.rows.set(j, k, f(k, j));
+      if (j > k) largest = std::max(largest, std::norm(f(k, j)));
+    }
+    const Matrix& across = is_general ? pivots.rows : pivots.right;
     const double size = std::norm(f(k, k));
     if (!(size > pivots.negligible * pivots.negligible &&
           size >= largest * pivots.threshold * pivots.threshold))
@@ -90,8 +96,7 @@ int eliminate_columns(const ColumnElimination& pivots) {
     }
     for (int j = 0; j < f.cols; ++j) {
       for (int i = 0; i < f.rows; ++i) {
-        f.set(i, j,
-              j == k ? pivots.left(i, k) : (i == k ? 0 : f(i, j)) - pivots.left(i, k) * pivots.right(j, k));
+        f.set(i, j, j == k ? pivots.left(i, k) : (i == k ? 0 : f(i, j)) - pivots.left(i, k) * across(j, k));
       }
     }
   }

@@ -32,6 +32,34 @@ Item shifted(const ShiftedSigma& matrix, std::size_t pair, int high, int low) {
   return {high, low, {value.below - shift, value.above + std::conj(shift)}, 0};
 }
 
+/// Sets of rows that grow by being joined. Each is named by its least row.
+class Components {
+ public:
+  int add() {
+    sizes_.push_back(1);
+    return least.emplace_back(static_cast<int>(least.size()));
+  }
+  int root(int v) {
+    while (least[v] != v) v = least[v] = least[least[v]];
+    return v;
+  }
+  /// Returns whether they were apart.
+  bool join(int v, int w) {
+    const auto [low, high] = std::minmax({root(v), root(w)});
+    if (low == high) return false;
+    least[high] = low;
+    sizes_[low] += sizes_[high];
+    return true;
+  }
+  /// Of what join() has put together.
+  std::size_t size_of(int v) { return sizes_[root(v)]; }
+
+  std::vector<int> least;  ///< for each row, one that is no larger in its set
+
+ private:
+  std::vector<std::size_t> sizes_;
+};
+
 /// Σ's nonzero pairs, on the rows that it touches, and the connected blocks that those form.
 class Blocks {
  public:
@@ -39,28 +67,42 @@ class Blocks {
 
   bool find(const analysis::RankPlan& plan, const ShiftedSigma& sigma, std::size_t most_rows) {
     std::vector<int> place;
+    const auto each_item = [&](auto visit) {
+      for (std::size_t p = 0; p < plan.owned_pairs.size(); ++p) {
+        const Item item = shifted(sigma, p, plan.owned_pairs[p].high, plan.owned_pairs[p].low);
+        if ((item.value.below != 0.0 || item.value.above != 0.0 || item.shifted_out != 0) && !visit(item))
+          return false;
+      }
+      return true;
+    };
+    // A Σ of full rank mostly shows itself after a few of its pairs, so none is copied yet.
+    bool may_fit = false;
     comm_.together([&] {
       place.assign(plan.nodes.size(), -1);
-      for (std::size_t p = 0; p < plan.owned_pairs.size() && rows_.size() <= most_rows; ++p) {
-        const auto [high, low] = plan.owned_pairs[p];
-        const Item item = shifted(sigma, p, high, low);
-        if (item.value.below == 0.0 && item.value.above == 0.0 && item.shifted_out == 0) continue;
-        items_.push_back(item);
-        for (const int v : {high, low}) {
-          if (std::exchange(place[v], 0) < 0) rows_.push_back(plan.nodes[v].id);
+      Components components;
+      may_fit = each_item([&](const Item& item) {
+        for (const int v : {item.high, item.low}) {
+          if (place[v] >= 0) continue;
+          place[v] = components.add();
+          rows_.push_back(plan.nodes[v].id);
         }
-      }
+        components.join(place[item.high], place[item.low]);
+        return rows_.size() <= most_rows && components.size_of(place[item.low]) <= largest_block;
+      });
     });
-    if (comm_.any(rows_.size() > most_rows) ||
-        comm_.reduced<std::int64_t>(std::ssize(items_), MPI_SUM) > std::int64_t(most_rows * largest_block)) {
-      return false;
-    }
+    if (comm_.any(!may_fit)) return false;
+    comm_.together([&] {
+      each_item([&](const Item& item) {
+        items_.push_back(item);
+        return true;
+      });
+    });
     rows_ = comm_.all_gather_lists<Index>(rows_);
     std::sort(rows_.begin(), rows_.end());
     rows_.erase(std::unique(rows_.begin(), rows_.end()), rows_.end());
     if (rows_.size() > most_rows) return false;
     for (std::size_t v = 0; v < place.size(); ++v) {
-      if (place[v] == 0)
+      if (place[v] >= 0)
         place[v] =
             static_cast<int>(std::lower_bound(rows_.begin(), rows_.end(), plan.nodes[v].id) - rows_.begin());
     }
@@ -90,20 +132,12 @@ class Blocks {
  private:
   /// Each rank joins what its own pairs connect, until they all agree.
   void connect() {
-    std::vector<int> least(rows_.size());
-    std::iota(least.begin(), least.end(), 0);
-    const auto root = [&](int v) {
-      while (least[v] != v) v = least[v] = least[least[v]];
-      return v;
-    };
-    for (bool joins = true; joins; comm_.reduce(std::span(least), MPI_MIN)) {
+    Components components;
+    for (std::size_t v = 0; v < rows_.size(); ++v) components.add();
+    const auto root = [&](int v) { return components.root(v); };
+    for (bool joins = true; joins; comm_.reduce(std::span(components.least), MPI_MIN)) {
       joins = false;
-      for (const Item& item : items_) {
-        const int a = root(item.high);
-        const int b = root(item.low);
-        least[std::max(a, b)] = std::min(a, b);
-        joins = joins || a != b;
-      }
+      for (const Item& item : items_) joins = components.join(item.high, item.low) || joins;
       joins = comm_.any(joins);
     }
     for (int v = 0; v < std::ssize(rows_); ++v) {

@@ -43,7 +43,7 @@ void PanelVote::attempt(const dense::Matrix& columns, const dense::Matrix& rows,
   for (int row = 0; row < columns.rows; ++row) {
     if (!open[row]) panel.close(row);
   }
-  if (rule_.form == dense::Form::symmetric) panel.try_run(0, width);
+  if (rule_.form != dense::Form::hermitian) panel.try_run(0, width);
   for (int k = 0; k < width; ++k) {
     while (panel.is_open(k) && panel.try_pivot(k)) continue;
   }
