@@ -96,7 +96,9 @@ class Dissector {
 ClusterTree dissect(const Graph& graph, Separators separators, int leaf_size, std::span<const int> widths) {
   Quotient quotient = merge_alike(graph, widths, graph.size());
   Dissector dissector(quotient.members, separators, leaf_size);
-  dissector.add(whole_graph(quotient), 0);
+  Subgraph whole = whole_graph(quotient);
+  whole.is_lattice = separators == Separators::thin && is_lattice(whole);
+  dissector.add(std::move(whole), 0);
   ClusterTree tree = std::move(dissector).tree();
   tree.weight.assign(widths.begin(), widths.end());
   tree.is_dense.resize(graph.size());

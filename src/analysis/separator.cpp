@@ -33,13 +33,27 @@ class Contest {
     }
   }
 
-  void offer(Sides sides) {
-    SideWeights weight{};
-    for (int v = 0; v < subgraph_.graph.size(); ++v) weight[sides[v]] += subgraph_.weight[v];
-    if (cut_.improves(weight)) best_ = std::move(sides);
+  /// The levels from two ends, after those that `levels` holds.
+  void offer_all_levels(Levels& levels) {
+    offer_levels(levels);
+    for (int end = 0; end < 2; ++end) {
+      levels.search(subgraph_.graph, levels.far_end(subgraph_.graph));
+      offer_levels(levels);
+    }
   }
 
-  [[nodiscard]] bool leaves_room() const { return cut_.leaves_room(std::ssize(subgraph_.graph.adjacent)); }
+  /// Returns whether it is the best.
+  bool offer(Sides sides) {
+    SideWeights weight{};
+    for (int v = 0; v < subgraph_.graph.size(); ++v) weight[sides[v]] += subgraph_.weight[v];
+    if (!cut_.improves(weight)) return false;
+    best_ = std::move(sides);
+    return true;
+  }
+
+  [[nodiscard]] bool leaves_room() const {
+    return cut_.leaves_room(std::ssize(subgraph_.graph.adjacent), subgraph_.is_lattice);
+  }
   std::optional<Sides> winner() && { return std::move(best_); }
 
  private:
@@ -76,6 +90,27 @@ std::optional<Sides> with_dense_block(const Subgraph& subgraph, Levels& levels) 
 
 }  // namespace
 
+bool is_lattice(const Subgraph& subgraph) {
+  constexpr std::size_t sampled = 3000;
+  const Graph& graph = subgraph.graph;
+  if (static_cast<std::size_t>(graph.size()) < 10 * sampled) return false;
+  Levels levels;
+  levels.search(graph, 0);
+  if (levels.order().size() < 10 * sampled) return false;
+  levels.search(graph, levels.order()[levels.order().size() / 2]);
+  // Whole levels, since a part of the last would give METIS an edge to use.
+  const int radius = levels.level()[levels.order()[sampled]];
+  Sides sides(graph.size());
+  for (int v = 0; v < graph.size(); ++v)
+    sides[v] = levels.level()[v] >= 0 && levels.level()[v] <= radius ? left : right;
+  const Subgraph sample = part_of(subgraph, sides, left);
+  if (static_cast<std::size_t>(sample.graph.size()) > 2 * sampled) return false;
+  Contest contest(sample);
+  levels.search(sample.graph, 0);
+  contest.offer_all_levels(levels);
+  return !contest.offer(metis_separator(sample));
+}
+
 std::optional<Sides> find_separator(const Subgraph& subgraph, Levels& levels) {
   const Graph& graph = subgraph.graph;
   const std::size_t size = graph.size();
@@ -88,11 +123,7 @@ std::optional<Sides> find_separator(const Subgraph& subgraph, Levels& levels) {
   }
 
   Contest contest(subgraph);
-  contest.offer_levels(levels);
-  for (int end = 0; end < 2; ++end) {
-    levels.search(graph, levels.far_end(graph));
-    contest.offer_levels(levels);
-  }
+  contest.offer_all_levels(levels);
   if (contest.leaves_room()) contest.offer(metis_separator(subgraph));
   return std::move(contest).winner();
 }

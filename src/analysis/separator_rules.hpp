@@ -21,14 +21,14 @@ class BestCut {
 
   /// Takes the cut if it is better.
   bool improves(const SideWeights& weights) {
-    // Under 1, so that a short separator counts for a little more than even halves.
-    constexpr double balance_exponent = 0.8;
     const std::int64_t lighter = std::min(weights[left], weights[right]);
     if (lighter == 0) return false;
-    double score =
-        static_cast<double>(weights[separator]) /
-        std::pow(static_cast<double>(weights[left]) * static_cast<double>(weights[right]), balance_exponent);
-    if (lighter * 8 < total_weight_) score *= 4;  // or the tree would be a chain of thin slices
+    // The separator over the sides' product to the power 0.8, so that a short one counts for a little more
+    // than even halves. The score is the fifth power of that.
+    auto cut = static_cast<double>(weights[separator]);
+    if (lighter * 8 < total_weight_) cut *= 4;  // or the tree would be a chain of thin slices
+    const double ratio = cut / (static_cast<double>(weights[left]) * static_cast<double>(weights[right]));
+    const double score = cut * (ratio * ratio) * (ratio * ratio);
     if (score >= score_) return false;
     score_ = score;
     separator_weight_ = weights[separator];
@@ -38,9 +38,10 @@ class BestCut {
 
   /// Whether it is so long that METIS can save more than it costs, or so lopsided that the tree would grow
   /// deep.
-  [[nodiscard]] bool leaves_room(std::int64_t edges) const {
-    constexpr double metis_pays_from = 30;
-    return std::pow(separator_weight_, 3) >= metis_pays_from * static_cast<double>(edges) ||
+  [[nodiscard]] bool leaves_room(std::int64_t edges, bool is_lattice = false) const {
+    const double metis_pays_from = is_lattice ? 200 : 30;
+    const auto cut = static_cast<double>(separator_weight_);
+    return cut * cut * cut >= metis_pays_from * static_cast<double>(edges) ||
            total_weight_ > 40 + 16 * lighter_weight_;
   }
 

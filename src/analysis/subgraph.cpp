@@ -107,7 +107,7 @@ Subgraph part_of(const Subgraph& subgraph, const Sides& sides, Side side) {
     renumbered[v] = sides[v] == side ? size++ : -1;
     if (sides[v] == side) edges += subgraph.graph.degree(v);
   }
-  Subgraph part;
+  Subgraph part{.is_lattice = subgraph.is_lattice};
   part.graph.offsets.resize(size + std::size_t{1});
   part.graph.adjacent.resize(edges);
   part.vertex.resize(size);

@@ -18,6 +18,7 @@ struct Subgraph {
   std::vector<int> weight;  ///< its number of nodes
   std::vector<int> dense;   ///< the vertices that are patches of dense blocks
   std::int64_t total_weight = 0;
+  bool is_lattice = false;  ///< see is_lattice()
 };
 
 Subgraph whole_graph(Quotient& quotient);
@@ -31,6 +32,10 @@ Sides metis_separator(const Subgraph& subgraph);
 Sides metis_cut(const Subgraph& subgraph);
 /// The same where edges have weights, with the balance of a separator.
 Sides metis_cut(const Subgraph& subgraph, std::span<const int> edge_weights);
+
+/// Whether a graph is large, and a sample of it is cut as well at a level as by METIS. Then METIS, which
+/// takes half of an analysis, can win only a few per cent.
+bool is_lattice(const Subgraph& subgraph);
 
 /// A vertex separator with something on both sides; none for a subgraph as dense as a clique.
 std::optional<Sides> find_separator(const Subgraph& subgraph, Levels& levels);
