@@ -63,6 +63,8 @@ std::optional<engine::Survey> LaneSurveyor::survey(const LaneGroup& group) {
                               stacked || roots.data != nullptr ? group.energies : 1};
     const auto varies = [](const Strided<const Complex>& block) { return block.energy_step != 0; };
     for (int slot = 0; slot < group.plan.slots(); slot += 2) {
+      for (int ahead = slot + 4; stacked && ahead < std::min(slot + 6, group.plan.slots()); ++ahead)
+        group.prefetch(inputs_[ahead]);
       if ((std::ranges::any_of(inputs_[slot], varies) || std::ranges::any_of(inputs_[slot + 1], varies)) ==
           stacked)
         compare(looked_at, slot, roots, found);

@@ -27,6 +27,19 @@ struct LaneGroup {
   [[nodiscard]] LaneMatrix at(double* data, int rows, int cols) const {
     return {data, rows, cols, 2 * lanes(), std::ptrdiff_t{2} * lanes() * height(rows), vectors()};
   }
+  /// Asks for the start of the group's part of a slot's stacks, which are too short for the processor to
+  /// foresee.
+  template <class Value>
+  void prefetch(std::span<const Strided<Value>> blocks) const {
+    constexpr std::ptrdiff_t most_bytes = 4096;
+    for (const Strided<Value>& block : blocks) {
+      const auto* start = reinterpret_cast<const char*>(block.from_energy(first).data);
+      const auto bytes = static_cast<std::ptrdiff_t>(sizeof(Value)) * energies * block.energy_step;
+      for (std::ptrdiff_t at = 0; at < std::min(bytes, most_bytes); at += 64)
+        __builtin_prefetch(start + at, 0, 2);
+    }
+  }
+
   static int height(int rows) { return rows % 8 == 0 ? rows + 1 : rows; }
 };
 

@@ -67,6 +67,15 @@ void LaneOutputs::read_block(int slot, int row, int col, std::span<const LaneMat
   }
 }
 
+void LaneOutputs::expect(const analysis::Step& step) const {
+  for (const analysis::Entry& entry : step.outputs()) {
+    for (const int slot : {2 * entry.pair, 2 * entry.pair + 1}) {
+      group_.prefetch((*a_.inputs)[slot]);
+      for (const Results& results : results_) group_.prefetch(results[slot]);
+    }
+  }
+}
+
 void LaneOutputs::read(const analysis::Step& step, std::span<const LaneMatrix> fronts) {
   for (const auto& [pair, row, col] : step.outputs()) {
     read_block(2 * pair, row, col, fronts);

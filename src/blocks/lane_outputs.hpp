@@ -17,6 +17,8 @@ class LaneOutputs {
   LaneOutputs(const LaneGroup& group, LaneSource a, std::span<const Sigma> sigmas,
               std::span<const Results> results);
 
+  /// The step is being worked on.
+  void expect(const analysis::Step& step) const;
   /// The first front is Gr's, and one follows for each part.
   void read(const analysis::Step& step, std::span<const LaneMatrix> fronts);
 

@@ -190,6 +190,7 @@ void LanePasses::substitute(LaneOutputs& outputs) {
     const Step& step = steps_[k];
     fronts_[k] = {LaneBuffer(group_, step.size(), static_cast<int>(fronts.size()) * step.size()),
                   static_cast<int>(step.inputs.size())};
+    outputs.expect(step);
     const int parent = step.parent.step;
     for (std::size_t m = 0; m < fronts.size(); ++m) {
       fronts[m] = fronts_[k][m];

@@ -17,11 +17,17 @@ inline void mix(const LaneMatrix& target, const LaneMatrix& source, Mix how) {
   const LaneMatrix t = target;
   const LaneMatrix s = source;
   const Mixer mixed(how);
+  // Where a column's entries follow each other, it is one run of vectors.
+  const std::ptrdiff_t entry = t.vectors * vector_step;
+  const bool is_dense = t.row_step == entry && s.row_step == entry;
+  const std::ptrdiff_t length = is_dense ? t.rows * entry : entry;
   for (int j = 0; j < t.cols; ++j) {
-    for (int at = 0; at < t.vectors * vector_step; at += vector_step) {
-      for (int i = 0; i < t.rows; ++i) {
-        const Vecs x = mixed(get(s.at(i, j) + at));
-        put(t.at(i, j) + at, how.accumulate ? sum_of(x, get(t.at(i, j) + at)) : x);
+    for (int i = 0; i < (is_dense ? 1 : t.rows); ++i) {
+      double* to = t.at(i, j);
+      const double* from = s.at(i, j);
+      for (std::ptrdiff_t at = 0; at < length; at += vector_step) {
+        const Vecs x = mixed(get(from + at));
+        put(to + at, how.accumulate ? sum_of(x, get(to + at)) : x);
       }
     }
   }
@@ -41,56 +47,58 @@ inline void mirror(const LaneMatrix& square, int first, Form form) {
   }
 }
 
-/// Takes one vector's energies through a block in the order of its memory.
+/// Takes a stack through a block in the order of its memory.
 template <class Value>
 class Walk {
  public:
-  HWY_INLINE Walk(const Strided<Value>& stack, const LaneMatrix& matrix, int v, int energies)
-      : stack_(stack.from_energy(v * lanes)),
-        matrix_(vector_of(matrix, v)),
-        last_(std::min(lanes, energies - v * lanes) - 1) {
+  HWY_INLINE Walk(const Strided<Value>& stack, const LaneMatrix& matrix, int energies)
+      : stack_(stack), matrix_(matrix), last_(energies - 1) {
     if (stack_.cols > 1 && (stack_.rows == 1 || stack_.col_step == 1)) {
       stack_ = stack_.transposed();
       matrix_ = matrix_.transposed();
     }
   }
 
-  /// Calls together(first, entries) for numbers that follow each other and fill a vector at each energy, with
-  /// the matrix's entry for each, and alone(number, entry) for the others.
+  /// Calls together(first, entries, v) for numbers that follow each other and fill a vector at each energy,
+  /// with the matrix's entry for each, and alone(number, entry, v) for the others.
   template <class Together, class Alone>
   HWY_INLINE void run(Together together, Alone alone) const {
+    constexpr int together_count = std::max(1, numbers_in_a_vector);
     const Strided<Value> s = stack_;
-    const bool is_one_run = s.col_step == s.rows;
+    const LaneMatrix m = matrix_;
+    const bool is_one_run = s.col_step == s.rows * s.row_step;
     const int length = is_one_run ? s.rows * s.cols : s.rows;
-    const int in_vectors =
-        s.row_step == 1 && lanes > 1 ? length - length % std::max(1, numbers_in_a_vector) : 0;
+    const int in_vectors = s.row_step == 1 && lanes > 1 ? length - length % together_count : 0;
     int i = 0;
-    double* column = matrix_.data;
+    double* column = m.data;
     const auto next = [&]() HWY_ATTR {
-      double* entry = column + i * matrix_.row_step;
+      double* entry = column + i * m.row_step;
       if (++i == s.rows) {
         i = 0;
-        column += matrix_.col_step;
+        column += m.col_step;
       }
       return entry;
     };
-    if (in_vectors == 0) {
-      for (int k = 0; k < s.rows * s.cols; ++k) alone(s.block(k % s.rows, k / s.rows, 1, 1).data, next());
-      return;
-    }
     for (int j = 0; j < (is_one_run ? 1 : s.cols); ++j) {
       Value* first = s.data + j * s.col_step;
-      for (int k = 0; k < in_vectors; k += numbers_in_a_vector) together(first + k, next);
-      for (int k = in_vectors; k < length; ++k) alone(first + k, next());
+      for (int k = 0; k < in_vectors; k += together_count) {
+        double* entries[together_count];
+        FINDGF_UNROLL for (double*& entry : entries) entry = next();
+        for (int v = 0; v < m.vectors; ++v) together(first + k, entries, v);
+      }
+      for (int k = in_vectors; k < length; ++k) {
+        double* entry = next();
+        for (int v = 0; v < m.vectors; ++v) alone(first + k * s.row_step, entry + v * vector_step, v);
+      }
     }
   }
 
-  /// From a number to the same one in a lane's energy, in doubles.
-  [[nodiscard]] HWY_INLINE std::ptrdiff_t offset(int lane) const {
-    return 2 * std::min(lane, last_) * stack_.energy_step;
+  /// From a number to the same one at a lane's energy.
+  [[nodiscard]] HWY_INLINE std::ptrdiff_t offset(int v, int lane) const {
+    return std::min(v * lanes + lane, last_) * stack_.energy_step;
   }
-  [[nodiscard]] HWY_INLINE bool energies_follow() const {
-    return stack_.energy_step == 1 && last_ + 1 == lanes;
+  [[nodiscard]] HWY_INLINE bool energies_follow(int v) const {
+    return stack_.energy_step == 1 && (v + 1) * lanes <= last_ + 1;
   }
 
  private:
@@ -115,51 +123,52 @@ inline void load(const LaneMatrix& target, const Strided<const Complex>& source,
     }
     return;
   }
-  for (int v = 0; v < target.vectors; ++v) {
-    const Walk<const Complex> walk(source, target, v, energies);
-    const auto together = [&](const Complex* first, auto next) HWY_ATTR {
-      Vec square[lanes];
-      FINDGF_UNROLL for (int k = 0; k < lanes; ++k) square[k] =
-          hn::LoadU(tag, doubles_at(first) + walk.offset(k));
-      transpose_square(square);
-      FINDGF_UNROLL for (int k = 1; k < lanes; k += 2) land(next(), mixed({square[k - 1], square[k]}));
-    };
-    walk.run(together, [&](const Complex* number, double* entry) HWY_ATTR {
-      Complex gathered[lanes];
-      if (!walk.energies_follow()) {
-        for (int k = 0; k < lanes; ++k) gathered[k] = number[walk.offset(k) / 2];
-        number = gathered;
-      }
-      Vecs x;
-      hn::LoadInterleaved2(tag, doubles_at(number), x.re, x.im);
-      land(entry, mixed(x));
-    });
-  }
+  const Walk<const Complex> walk(source, target, energies);
+  const auto together = [&](const Complex* first, double* const* entries, int v) HWY_ATTR {
+    Vec square[lanes];
+    FINDGF_UNROLL for (int k = 0; k < lanes; ++k) square[k] =
+        hn::LoadU(tag, doubles_at(first + walk.offset(v, k)));
+    transpose_square(square);
+    FINDGF_UNROLL for (int k = 1; k < lanes; k += 2)
+        land(entries[k / 2] + v * vector_step, mixed({square[k - 1], square[k]}));
+  };
+  walk.run(together, [&](const Complex* number, double* entry, int v) HWY_ATTR {
+    Vecs x;
+    if (walk.energies_follow(v)) {
+      hn::LoadInterleaved2(tag, doubles_at(number + v * lanes), x.re, x.im);
+    } else {
+      double gathered[2 * lanes];
+      for (int k = 0; k < lanes; ++k)
+        std::memcpy(gathered + 2 * k, number + walk.offset(v, k), sizeof(Complex));
+      hn::LoadInterleaved2(tag, gathered, x.re, x.im);
+    }
+    land(entry, mixed(x));
+  });
 }
 
 inline void store(const Strided<Complex>& target, const LaneMatrix& source, int energies, Complex factor) {
   const Mixer mixed({factor});
-  for (int v = 0; v < source.vectors; ++v) {
-    const Walk<Complex> walk(target, source, v, energies);
-    const auto together = [&](Complex* first, auto next) HWY_ATTR {
-      Vec square[lanes];
-      FINDGF_UNROLL for (int k = 1; k < lanes; k += 2) {
-        const Vecs x = mixed(get(next()));
-        square[k - 1] = x.re;
-        square[k] = x.im;
-      }
-      transpose_square(square);
-      FINDGF_UNROLL for (int k = 0; k < lanes; ++k)
-          hn::StoreU(square[k], tag, doubles_at(first) + walk.offset(k));
-    };
-    walk.run(together, [&](Complex* number, const double* entry) HWY_ATTR {
-      const Vecs x = mixed(get(entry));
-      if (walk.energies_follow()) return hn::StoreInterleaved2(x.re, x.im, tag, doubles_at(number));
-      Complex scattered[lanes];
-      hn::StoreInterleaved2(x.re, x.im, tag, doubles_at(scattered));
-      for (int k = 0; k < lanes; ++k) number[walk.offset(k) / 2] = scattered[k];
-    });
-  }
+  const Walk<Complex> walk(target, source, energies);
+  const auto together = [&](Complex* first, double* const* entries, int v) HWY_ATTR {
+    Vec square[lanes];
+    FINDGF_UNROLL for (int k = 1; k < lanes; k += 2) {
+      const Vecs x = mixed(get(entries[k / 2] + v * vector_step));
+      square[k - 1] = x.re;
+      square[k] = x.im;
+    }
+    transpose_square(square);
+    FINDGF_UNROLL for (int k = 0; k < lanes; ++k)
+        hn::StoreU(square[k], tag, doubles_at(first + walk.offset(v, k)));
+  };
+  walk.run(together, [&](Complex* number, const double* entry, int v) HWY_ATTR {
+    const Vecs x = mixed(get(entry));
+    if (walk.energies_follow(v))
+      return hn::StoreInterleaved2(x.re, x.im, tag, doubles_at(number + v * lanes));
+    double scattered[2 * lanes];
+    hn::StoreInterleaved2(x.re, x.im, tag, scattered);
+    for (int k = 0; k < lanes; ++k)
+      std::memcpy(doubles_at(number + walk.offset(v, k)), scattered + 2 * k, sizeof(Complex));
+  });
 }
 
 }  // namespace findgf::dense::HWY_NAMESPACE::lane

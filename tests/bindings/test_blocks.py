@@ -78,6 +78,14 @@ def test_out_takes_views_of_the_hosts_arrays():
     assert np.isnan(host[:, :, 0, :, :4]).all()
 
 
+def test_a_result_is_never_overwritten_while_any_view_of_it_lives():
+    solver = findgf.BlockSolver([3] * 4)
+    views = [solver.solve(tridiagonal([3] * 4, seed=seed))[0][1][2][::2].real for seed in range(5)]
+    for seed, view in enumerate(views):
+        assert np.array_equal(view, solver.solve(tridiagonal([3] * 4, seed=seed))[0][1][2][::2].real)
+    assert len({view[0, 0] for view in views}) == 5
+
+
 def test_a_pattern_of_atoms():
     rng = np.random.default_rng(2)
     sizes = rng.integers(1, 6, 30)

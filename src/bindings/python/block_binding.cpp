@@ -1,6 +1,6 @@
 #include <findgf/block_solver.hpp>
 
-#include "binding.hpp"
+#include "recycler.hpp"
 
 namespace findgf::python {
 namespace {
@@ -56,24 +56,27 @@ Blocks<Value> blocks_of(const py::iterable& given, const py::function& other) {
   return result;
 }
 
-/// All blocks are views of one array, which takes far less time than an array each.
-Outputs new_outputs(const Positions& shapes, std::int64_t energies) {
+/// A matrix's blocks are views of one array, which takes far less time than an array each.
+std::vector<Outputs> new_outputs(Recycler& recycler, std::size_t count, const Positions& shapes,
+                                 std::int64_t energies) {
   const auto [rows, cols] = coordinates_of(shapes);
   const std::int64_t depth = std::max<std::int64_t>(energies, 1);
   py::ssize_t total = 0;
   for (std::size_t k = 0; k < rows.size(); ++k) total += depth * rows[k] * cols[k];
   constexpr py::ssize_t line = 64;
-  Array<Complex> all(total + line / item_bytes);
-  Complex* next = all.mutable_data();
-  next += (line - static_cast<py::ssize_t>(reinterpret_cast<std::uintptr_t>(next) % line)) / item_bytes;
-  Outputs result;
-  for (std::size_t k = 0; k < rows.size(); ++k) {
-    std::vector<py::ssize_t> shape{energies, rows[k], cols[k]};
-    if (energies == 0) shape.erase(shape.begin());
-    result.add(py::array(all.dtype(), std::move(shape), next, all));
-    next += depth * rows[k] * cols[k];
+  std::vector<Outputs> matrices;
+  for (Array<Complex>& all : recycler.take(count, total + line / item_bytes)) {
+    Complex* next = all.mutable_data();
+    next += (line - static_cast<py::ssize_t>(reinterpret_cast<std::uintptr_t>(next) % line)) / item_bytes;
+    Outputs& result = matrices.emplace_back();
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      std::vector<py::ssize_t> shape{energies, rows[k], cols[k]};
+      if (energies == 0) shape.erase(shape.begin());
+      result.add(py::array(all.dtype(), std::move(shape), next, all));
+      next += depth * rows[k] * cols[k];
+    }
   }
-  return result;
+  return matrices;
 }
 
 BlockSolver make_block_solver(std::optional<int> comm, const Array<Index>& sizes, const Positions& a,
@@ -106,7 +109,10 @@ void bind_block_solver(py::module_& module) {
   py::class_<Outputs>(module, "OutputBlocks")
       .def(py::init(&blocks_of<Complex>))
       .def_readonly("arrays", &Outputs::arrays);
-  module.def("new_blocks", new_outputs);
+  py::class_<Recycler>(module, "Recycler")
+      .def(py::init())
+      .def("arrays", &Recycler::take)
+      .def("blocks", new_outputs);
   py::class_<BlockSolver>(module, "BlockSolver")
       .def(py::init(&make_block_solver))
       .def("solve", solve_blocks)

@@ -46,7 +46,7 @@ class Listed:
 
 
 class Tridiagonal:
-    """A matrix is three lists. A rank may give any blocks, and gets (i, i), (i + 1, i) and (i, i + 1) for i in `rows`."""
+    """A matrix is three lists. A rank gives any blocks, and gets (i, i), (i + 1, i) and (i, i + 1) for its rows i."""
 
     def __init__(self, count: int, rows: Any) -> None:
         if not isinstance(rows, range) or rows.step != 1 or not 0 <= rows.start <= rows.stop <= count:

@@ -108,7 +108,7 @@ class BlockSolver(Compiled[_core.BlockSolver]):
 
         def make_room() -> list[_core.OutputBlocks]:
             if out is None:
-                return [_core.new_blocks(self._shapes, energies) for _ in inputs]
+                return self._recycler.blocks(len(inputs), self._shapes, energies)
             if not isinstance(out, list | tuple) or len(out) != 2 or len(out[1]) != len(sigmas):
                 raise ValueError("out must have the form of the results: Gr, and a list with a matrix for each Sigma")
             return [_output_blocks(layout.rooms(each, "out"), layout.wanted) for each in (out[0], *out[1])]

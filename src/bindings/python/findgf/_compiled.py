@@ -51,6 +51,7 @@ class Compiled(Generic[Core]):
     def __init__(self, core: Core, comm: Any) -> None:
         self._open: Core | None = core
         self._comm = comm
+        self._recycler = _core.Recycler()
         self._lock = threading.RLock()
 
     @property
@@ -68,7 +69,7 @@ class Compiled(Generic[Core]):
     def close(self) -> None:
         """Frees the factors and the communicators now. Collective."""
         with self._lock:
-            self._open = None
+            self._open, self._recycler = None, _core.Recycler()
 
     def __enter__(self: Self) -> Self:
         return self

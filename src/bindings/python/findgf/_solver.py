@@ -152,9 +152,14 @@ class Solver(Compiled[_core.Solver]):
             if not isinstance(sigmas, list | tuple):
                 raise ValueError("sigmas must be a list, with an array for each Sigma")
             count, length = 1 + len(sigmas), len(self._cols if self._stored is None else self._stored)
-            given = [np.empty(length, np.complex128) for _ in range(count)] if out is None else [out[0], *out[1]]
-            results = given if out is None else _rooms(given, count, length)
-            rooms = results if self._stored is None else self._rooms_in(None, count)
+            if out is not None and (not isinstance(out, list | tuple) or len(out) != 2):
+                raise ValueError("out must have the form of the results: Gr, and a list with an array for each Sigma")
+            rooms = self._rooms_in(None, count) if out is None or self._stored is not None else []
+            if out is not None:
+                results = _rooms([out[0], *out[1]], count, length)
+            else:
+                results = rooms if self._stored is None else [np.empty(length, np.complex128) for _ in rooms]
+            rooms = rooms or results
             declared = symmetry_of(symmetry), symmetry_of(sigma_symmetry, "sigma_symmetry")
             return self._a.stored_values(a), [self._sigma.stored_values(s) for s in sigmas], rooms, results, *declared
 
@@ -258,7 +263,7 @@ class Solver(Compiled[_core.Solver]):
     def _rooms_in(self, matrices: list[Any] | None, count: int) -> list[Values]:
         """The values of earlier results, or new arrays."""
         if matrices is None:
-            return [np.empty(len(self._cols), np.complex128) for _ in range(count)]
+            return self._recycler.arrays(count, len(self._cols))
         for matrix in matrices:
             is_csr = getattr(matrix, "format", None) == "csr"
             if not (
