@@ -127,6 +127,7 @@ BlockPlan::BlockPlan(const Communicator& comm, const Pattern& pattern, const Opt
       options, pattern.sizes, in_lanes);
   plan = std::move(planned.plan);
   has_sigma = planned.has_sigma;
+  widest = std::ranges::max(pattern.sizes);
 
   const auto add_rows = [&](Index block, std::vector<Index>& list) {
     for (Index row = pattern.first_row[block]; row < pattern.first_row[block + 1]; ++row) list.push_back(row);

@@ -58,6 +58,7 @@ struct BlockPlan {
 
   analysis::RankPlan plan;  ///< its steps' `nodes` list rows
   bool has_sigma = false;
+  int widest = 0;           ///< of all blocks
   std::vector<Pair> pairs;  ///< all that its steps add in or compute
   std::vector<int> rows;    ///< the matrix's row for each local one
 

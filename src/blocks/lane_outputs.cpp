@@ -17,6 +17,7 @@ LaneOutputs::LaneOutputs(const LaneGroup& group, LaneSource a, std::span<const S
     : group_(group), a_(a), sigmas_(sigmas), results_(results) {
   for (const Sigma& sigma : sigmas) parts_ += static_cast<int>(sigma.parts.size());
   by_row_ = LaneBuffer(group, static_cast<int>(group.plan.rows.size()), first_part + parts_);
+  room_ = LaneBuffer(group, group.plan.widest, 2 * group.plan.widest);
   largest_terms_.resize(std::size_t(1 + parts_) * group.lanes());
   const Complex minus_one = -1;
   group.kernels.zero_lanes(by_row_);
@@ -41,8 +42,8 @@ void LaneOutputs::read_block(int slot, int row, int col, std::span<const LaneMat
   };
   const auto terms = [&](int m) { return largest_terms_.data() + m * group_.lanes(); };
 
-  const LaneBuffer a(group_, rows, cols);
-  const LaneBuffer other(group_, rows, cols);
+  const LaneMatrix a = room_.block(0, 0, rows, cols);
+  const LaneMatrix other = room_.block(0, cols, rows, cols);
   a_.load(group_, a, slot, /*accumulate=*/false);
   kernels.add_lane_sums(kept(sum, 2), a, across(0), Term::product, terms(0));
   if (row == col) kernels.mix_lanes(kept(diagonal), own(0).diagonal(), {});

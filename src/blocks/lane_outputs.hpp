@@ -39,6 +39,7 @@ class LaneOutputs {
   std::span<const Results> results_;
   int parts_ = 0;
   LaneBuffer by_row_;
+  LaneBuffer room_;                    // for two blocks
   std::vector<double> largest_terms_;  // by front, then lane
 };
 

@@ -33,6 +33,13 @@ void each_piece(const LaneMatrix& block, const LaneMatrix& front, dense::ExtendA
   }
 }
 
+bool inputs_reach_kept(const Step& step) {
+  return std::ranges::any_of(step.inputs, [&](const analysis::Input& input) {
+    return std::ranges::any_of(input.runs,
+                               [&](const IndexRun& run) { return run.to + run.length > step.eliminated; });
+  });
+}
+
 }  // namespace
 
 LanePasses::LanePasses(const LaneGroup& group, dense::Arena& factors, LaneSource a, Form form,
@@ -71,20 +78,37 @@ void LanePasses::multiply(const LaneMatrix& c, dense::Update update, const LaneM
   kernels_.multiply_lanes(c, update, a, op_a, b, op_b);
 }
 
+void LanePasses::Coupling::take(const dense::BlockKernels& kernels, const LaneMatrix& block) {
+  constexpr int least_entries = 16;
+  constexpr int one_in = 4;
+  matrix = block;
+  const int entries = block.rows * block.cols;
+  nonzero.resize(entries / one_in);
+  const int count = entries < least_entries ? -1 : kernels.find_nonzero_lanes(block, nonzero);
+  is_sparse = count >= 0;
+  if (is_sparse) nonzero.resize(count);
+}
+
+void LanePasses::multiply(const LaneMatrix& c, dense::Update update, const Coupling& a, const LaneMatrix& b,
+                          dense::Op op_b) {
+  if (!a.is_sparse) return multiply(c, update, a.matrix, plain, b, op_b);
+  multiply_adds_ += std::ssize(a.nonzero) * (update.lower ? (c.cols + 1) / 2 : c.cols);
+  kernels_.multiply_sparse_lanes(c, update, a.matrix, a.nonzero, b, op_b);
+}
+
 /// Returns whether the block between S and B can be other than zero.
 bool LanePasses::assemble(int k, std::size_t m, const LaneSource& source) {
   const Step& step = steps_[k];
   const LaneMatrix front = fronts_[k][m];
   const int s = step.eliminated;
   const bool needs_upper = m == 0 && form_ == Form::general;
-  bool reaches_kept = false;
+  bool reaches_kept = inputs_reach_kept(step);
   kernels_.zero_lanes(front);
   for (const analysis::Input& input : step.inputs) {
     each_piece(Quarters(fronts_[input.from.step][m], steps_[input.from.step].eliminated).bb, front,
                input.runs, [&](const LaneMatrix& from, const LaneMatrix& to) {
                  kernels_.mix_lanes(to, from, {.accumulate = true});
                });
-    for (const IndexRun& run : input.runs) reaches_kept = reaches_kept || run.to + run.length > s;
   }
   for (const auto& [pair, row, col] : step.entries) {
     if (!source.has(pair)) continue;
@@ -108,23 +132,22 @@ void LanePasses::eliminate_a(int k) {
   kernels_.invert_lanes(d, largest_multiplier, growth_.data());
   multiply_adds_ += std::int64_t{s} * s * s;
   if (form_ != Form::general) kernels_.mirror_lanes(d, s, form_);
-  multiply(l, dense::assign, f.bs, plain, d, plain);
-  kernels_.raise_lanes(l, growth_.data());
   if (form_ == Form::general) {
-    multiply(x_of(k), dense::assign, d, plain, f.sb, plain);
+    coupling_.take(kernels_, f.sb.transposed());
+    multiply(x_of(k).transposed(), dense::assign, coupling_, d, dense::transposed);
     kernels_.raise_lanes(x_of(k), growth_.data());
-    multiply(f.bb, dense::subtract_from, l, plain, f.sb, plain);
-  } else {
-    multiply(f.bb, dense::subtract_from.lower_only(), l, plain, f.bs, dense::transposed);
-    kernels_.mirror_lanes(f.bb, f.bb.rows, form_);
   }
+  coupling_.take(kernels_, f.bs);
+  multiply(l, dense::assign, coupling_, d, plain);
+  kernels_.raise_lanes(l, growth_.data());
+  multiply(f.bb, dense::subtract_from.lower_if(form_ != Form::general), coupling_, x_of(k), plain);
+  if (form_ != Form::general) kernels_.mirror_lanes(f.bb, f.bb.rows, form_);
 }
 
-/// With P = D R_SS D† and V = T D† = R_BS D† − F_BS P:  ℛ = R_BB − F_BS D R_SB − V F_BS†.
+/// With P = D R_SS D† and V = T D† = R_BS D† − F_BS P:  ℛ = R_BB − R_BS D† F_BS† − F_BS V†.
 void LanePasses::reduce_sigma(int k, std::size_t m, bool reaches_kept) {
   const int s = steps_[k].eliminated;
   const Quarters r(fronts_[k][m], s);
-  const LaneMatrix f_bs = Quarters(fronts_[k][0], s).bs;
   const LaneMatrix d = Quarters(columns(k, 0), s).ss;
   const Quarters stored(columns(k, m), s);
   const LaneMatrix& p = stored.ss;
@@ -135,10 +158,10 @@ void LanePasses::reduce_sigma(int k, std::size_t m, bool reaches_kept) {
   kernels_.mirror_lanes(p, s, Form::hermitian);
   if (reaches_kept) {
     multiply(v, dense::assign, r.bs, plain, d, adjoint);
-    multiply(r.bb, dense::subtract_from.lower_only(), f_bs, plain, v, adjoint);
+    multiply(r.bb, dense::subtract_from.lower_only(), v, plain, coupling_.matrix, adjoint);
   }
-  multiply(v, {-1, reaches_kept}, f_bs, plain, p, plain);
-  multiply(r.bb, dense::subtract_from.lower_only(), v, plain, f_bs, adjoint);
+  multiply(v, {-1, reaches_kept}, coupling_, p, plain);
+  multiply(r.bb, dense::subtract_from.lower_only(), coupling_, v, adjoint);
   kernels_.mirror_lanes(r.bb, r.bb.rows, Form::hermitian);
 }
 
@@ -156,29 +179,43 @@ void LanePasses::eliminate() {
   fronts_.back() = {};
 }
 
-void LanePasses::substitute_retarded(int k) {
+/// G_BB or K_BB. Where it is in one piece above and no step below needs it, it stays there.
+LaneMatrix LanePasses::kept_block(int k, std::size_t m) {
+  const Step& step = steps_[k];
+  const LaneMatrix own = Quarters(fronts_[k][m], step.eliminated).bb;
+  if (step.parent.step < 0) return own;
+  const LaneMatrix above = fronts_[step.parent.step][m];
+  const dense::ExtendAddMap runs = steps_[step.parent.step].inputs[step.parent.input].runs;
+  if (runs.size() == 1 && !inputs_reach_kept(step))
+    return above.block(runs[0].to, runs[0].to, step.kept, step.kept);
+  each_piece(own, above, runs,
+             [&](const LaneMatrix& to, const LaneMatrix& from) { kernels_.mix_lanes(to, from, {}); });
+  return own;
+}
+
+void LanePasses::substitute_retarded(int k, const LaneMatrix& g_bb) {
   const int s = steps_[k].eliminated;
   const Quarters g(fronts_[k][0], s);
   const Quarters stored(columns(k, 0), s);
   const LaneMatrix x = x_of(k);
-  multiply(g.bs, dense::assign_negated, g.bb, plain, stored.bs, plain);
+  multiply(g.bs, dense::assign_negated, g_bb, plain, stored.bs, plain);
   kernels_.mix_lanes(g.ss, stored.ss, {});
   multiply(g.ss, dense::subtract_from.lower_if(form_ != Form::general), x, plain, g.bs, plain);
   if (form_ != Form::general) return kernels_.mirror_lanes(fronts_[k][0], s, form_);
-  multiply(g.sb, dense::assign_negated, x, plain, g.bb, plain);
+  multiply(g.sb, dense::assign_negated, x, plain, g_bb, plain);
 }
 
 /// With Q = G_BB V:  K_BS = Q − K_BB X†  and  K_SS = P − X Q − K_SB X†.
-void LanePasses::substitute_lesser(int k, std::size_t m) {
+void LanePasses::substitute_lesser(int k, std::size_t m, const LaneMatrix& g_bb) {
   const int s = steps_[k].eliminated;
   const Quarters lesser(fronts_[k][m], s);
   const Quarters stored(columns(k, m), s);
   const LaneMatrix x = x_of(k);
   constexpr dense::Update subtract_lower = dense::subtract_from.lower_only();
-  multiply(lesser.bs, dense::assign, Quarters(fronts_[k][0], s).bb, plain, stored.bs, plain);
+  multiply(lesser.bs, dense::assign, g_bb, plain, stored.bs, plain);
   kernels_.mix_lanes(lesser.ss, stored.ss, {});
   multiply(lesser.ss, subtract_lower, x, plain, lesser.bs, plain);
-  multiply(lesser.bs, dense::subtract_from, lesser.bb, plain, x, adjoint);
+  multiply(lesser.bs, dense::subtract_from, kept_block(k, m), plain, x, adjoint);
   multiply(lesser.ss, subtract_lower, lesser.bs, adjoint, x, adjoint);
   kernels_.mirror_lanes(fronts_[k][m], s, Form::hermitian);
 }
@@ -192,14 +229,10 @@ void LanePasses::substitute(LaneOutputs& outputs) {
                   static_cast<int>(step.inputs.size())};
     outputs.expect(step);
     const int parent = step.parent.step;
+    const LaneMatrix g_bb = kept_block(k, 0);
     for (std::size_t m = 0; m < fronts.size(); ++m) {
       fronts[m] = fronts_[k][m];
-      if (parent >= 0) {
-        each_piece(Quarters(fronts[m], step.eliminated).bb, fronts_[parent][m],
-                   steps_[parent].inputs[step.parent.input].runs,
-                   [&](const LaneMatrix& to, const LaneMatrix& from) { kernels_.mix_lanes(to, from, {}); });
-      }
-      m == 0 ? substitute_retarded(k) : substitute_lesser(k, m);
+      m == 0 ? substitute_retarded(k, g_bb) : substitute_lesser(k, m, g_bb);
     }
     if (parent >= 0 && --fronts_[parent].waiting == 0) fronts_[parent] = {};
     outputs.read(step, fronts);

@@ -32,6 +32,14 @@ class LanePasses {
       return all.block(0, static_cast<int>(m) * all.rows, all.rows, all.rows);
     }
   };
+  /// F_BS or F_SBᵀ. Between the layers of a tight-binding model, nearly all of it is zero.
+  struct Coupling {
+    LaneMatrix matrix;
+    std::vector<dense::Place> nonzero;
+    bool is_sparse = false;
+
+    void take(const dense::BlockKernels& kernels, const LaneMatrix& block);
+  };
   /// A step's factors: [D; 𝓛], and for each part [D R_SS D†; T D†]. X follows if A is general.
   [[nodiscard]] LaneMatrix columns(int k, std::size_t m) const;
   [[nodiscard]] LaneMatrix x_of(int k) const;
@@ -39,8 +47,11 @@ class LanePasses {
   bool assemble(int k, std::size_t m, const LaneSource& source);
   void eliminate_a(int k);
   void reduce_sigma(int k, std::size_t m, bool reaches_kept);
-  void substitute_retarded(int k);
-  void substitute_lesser(int k, std::size_t m);
+  [[nodiscard]] LaneMatrix kept_block(int k, std::size_t m);
+  void substitute_retarded(int k, const LaneMatrix& g_bb);
+  void substitute_lesser(int k, std::size_t m, const LaneMatrix& g_bb);
+  void multiply(const LaneMatrix& c, dense::Update update, const Coupling& a, const LaneMatrix& b,
+                dense::Op op_b);
   void multiply(const LaneMatrix& c, dense::Update update, const LaneMatrix& a, dense::Op op_a,
                 const LaneMatrix& b, dense::Op op_b);
 
@@ -52,6 +63,7 @@ class LanePasses {
   std::span<const LaneSource> parts_;
   std::vector<double*> factors_;
   std::vector<Fronts> fronts_;
+  Coupling coupling_;  // F_BS of the step at hand
   std::vector<double> growth_;
   std::int64_t multiply_adds_ = 0;
 };

@@ -26,11 +26,26 @@ HWY_BEFORE_NAMESPACE();
 
 namespace findgf::dense::HWY_NAMESPACE {
 const BlockKernels* block_table() {
-  static const BlockKernels kernels{lanes,         tile::load,     tile::store,       tile::mix,
-                                    tile::scale,   tile::compare,  tile::raise_peaks, tile::add_sums,
-                                    lane::load,    lane::store,    lane::zero,        lane::mix,
-                                    lane::mirror,  lane::multiply, lane::invert,      lane::raise,
-                                    lane::compare, lane::add_sums};
+  static const BlockKernels kernels{lanes,
+                                    tile::load,
+                                    tile::store,
+                                    tile::mix,
+                                    tile::scale,
+                                    tile::compare,
+                                    tile::raise_peaks,
+                                    tile::add_sums,
+                                    lane::load,
+                                    lane::store,
+                                    lane::zero,
+                                    lane::mix,
+                                    lane::mirror,
+                                    lane::multiply,
+                                    lane::multiply_sparse,
+                                    lane::find_nonzero,
+                                    lane::invert,
+                                    lane::raise,
+                                    lane::compare,
+                                    lane::add_sums};
   return &kernels;
 }
 }  // namespace findgf::dense::HWY_NAMESPACE

@@ -78,6 +78,11 @@ struct Tolerance {
 /// Row i's sum gains Σⱼ xᵢⱼ yᵢⱼ; or loses Σⱼ xᵢⱼ conj(yᵢⱼ), which is how Σ Gr† enters a residual.
 enum class Term { product, minus_conjugate_product };
 
+struct Place {
+  int row;
+  int col;
+};
+
 struct BlockKernels {
   int lanes;
 
@@ -103,6 +108,13 @@ struct BlockKernels {
   void (*mirror_lanes)(const LaneMatrix& square, int first, Form form);
   void (*multiply_lanes)(const LaneMatrix& c, Update update, const LaneMatrix& a, Op op_a,
                          const LaneMatrix& b, Op op_b);
+  /// The same for an `a` that is mostly zero, and not conjugated; `nonzero` lists its other entries row by
+  /// row.
+  void (*multiply_sparse_lanes)(const LaneMatrix& c, Update update, const LaneMatrix& a,
+                                std::span<const Place> nonzero, const LaneMatrix& b, Op op_b);
+  /// Lists the entries that are not zero in all lanes. Returns their number, or −1 if there is no room for
+  /// them.
+  int (*find_nonzero_lanes)(const LaneMatrix& x, std::span<Place> nonzero);
   /// With the pivots in their order. Where one would have a multiplier above `bound`, `growth` becomes
   /// infinite.
   void (*invert_lanes)(const LaneMatrix& square, double bound, double* growth);

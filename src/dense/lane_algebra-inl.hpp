@@ -102,6 +102,45 @@ inline void multiply(const LaneMatrix& c, Update update, const LaneMatrix& a, Op
   op_a.conjugate == op_b.conjugate ? multiply_strips<false>(x, update) : multiply_strips<true>(x, update);
 }
 
+inline void multiply_sparse(const LaneMatrix& target, Update update, const LaneMatrix& a,
+                            std::span<const Place> nonzero, const LaneMatrix& right, Op op_b) {
+  const Vec sign = hn::Set(tag, update.sign);
+  const Vec im_sign = hn::Set(tag, op_b.conjugate ? -1 : 1);
+  for (int v = 0; v < target.vectors; ++v) {
+    const LaneMatrix c = vector_of(target, v);
+    const LaneMatrix b = vector_of(op_b.transpose ? right.transposed() : right, v);
+    auto next = nonzero.begin();
+    for (int i = 0; i < c.rows; ++i) {
+      const int cols = update.lower ? i + 1 : c.cols;
+      bool accumulate = update.accumulate;
+      for (; next != nonzero.end() && next->row == i; ++next, accumulate = true) {
+        const Vecs entry = get(vector_of(a, v).at(i, next->col));
+        const Vecs x{sign * entry.re, sign * entry.im};
+        for (int j = 0; j < cols; ++j) {
+          const Vecs y = get(b.at(next->col, j));
+          const Vecs term = product(x, {y.re, im_sign * y.im});
+          put(c.at(i, j), accumulate ? sum_of(term, get(c.at(i, j))) : term);
+        }
+      }
+      for (int j = 0; j < cols && !accumulate; ++j) put(c.at(i, j), {hn::Zero(tag), hn::Zero(tag)});
+    }
+  }
+}
+
+inline int find_nonzero(const LaneMatrix& x, std::span<Place> nonzero) {
+  int count = 0;
+  for (int i = 0; i < x.rows; ++i) {
+    for (int j = 0; j < x.cols; ++j) {
+      Vec size = hn::Zero(tag);
+      for (int v = 0; v < x.vectors; ++v) size = size + size_of(get(vector_of(x, v).at(i, j)));
+      if (hn::AllTrue(tag, size == hn::Zero(tag))) continue;
+      if (count == std::ssize(nonzero)) return -1;
+      nonzero[count++] = {i, j};
+    }
+  }
+  return count;
+}
+
 /// One step of Gauss–Jordan. A lane whose pivot fails takes 1 in its place, so that its numbers stay finite.
 HWY_INLINE void eliminate(const LaneMatrix m, int k, double bound, double* growth) {
   // Squares have to stay in range.

@@ -53,6 +53,23 @@ TEST(Lanes, LeaveABoundStateToTheEngineWhichWarnsOfIt) {
   EXPECT_TRUE(solver.statistics().warnings[0].starts_with("at index 2 of the stack and at 1 more: "));
 }
 
+TEST(Lanes, UseTheZerosBetweenLayers) {
+  for (const auto kind : {RandomBlocks::general, RandomBlocks::symmetric}) {
+    BlockProblem problem = RandomBlocks(std::vector<Index>(6, 8), kind, 11).problem;
+    const std::int64_t dense = expect_solved(problem, {}, MPI_COMM_SELF).multiply_adds;
+    for (ZMatrix& a : problem.a) {
+      for (int n = 0; n < 48 * 48; ++n) {
+        const auto [low, high] = std::minmax({n % 48, n / 48});
+        if (low / 8 != high / 8 && (high - low != 8 || low % 8 == 3) && (low % 8 != 0 || high % 8 != 5))
+          a(n % 48, n / 48) = 0;
+      }
+    }
+    const Statistics sparse = expect_solved(problem, {}, MPI_COMM_SELF);
+    EXPECT_EQ(sparse.energies_in_lanes, 11);
+    EXPECT_LT(sparse.multiply_adds, 0.85 * dense);
+  }
+}
+
 TEST(Lanes, TakeStripsButNotWideBlocks) {
   const auto in_lanes = [](int width) {
     return expect_solved(RandomBlocks(std::vector<Index>(4, width), RandomBlocks::symmetric, 8).problem, {},

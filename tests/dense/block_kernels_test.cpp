@@ -117,8 +117,18 @@ TEST_P(BlockKernel, MultipliesInLanes) {
     const Strided<Complex> b = stack(cols, depth, energies, n / 3 % 3);
     const Strided<Complex> c = stack(rows, cols, energies, n / 9 % 3);
     const LaneMatrix result = lanes(c, energies);
-    kernels_.multiply_lanes(result, subtract_from, lanes(op_a.transpose ? a.transposed() : a, energies), op_a,
-                            lanes(b, energies), op_b);
+    if (n % 6 == 0) {
+      for (int k = 1; k < rows * depth * energies; k += k % 5 == 0 ? 2 : 1)
+        at(a, k % rows, k / rows % depth, k / rows / depth) = 0;
+      std::vector<Place> nonzero(rows * depth);
+      EXPECT_EQ(kernels_.find_nonzero_lanes(lanes(a, energies), {}), -1);
+      nonzero.resize(kernels_.find_nonzero_lanes(lanes(a, energies), nonzero));
+      kernels_.multiply_sparse_lanes(result, subtract_from, lanes(a, energies), nonzero, lanes(b, energies),
+                                     op_b);
+    } else {
+      kernels_.multiply_lanes(result, subtract_from, lanes(op_a.transpose ? a.transposed() : a, energies),
+                              op_a, lanes(b, energies), op_b);
+    }
     expect_lanes(result, energies, n % 3, [&](int i, int j, int e) {
       const auto taken = [](Complex z, Op op) { return op.conjugate ? std::conj(z) : z; };
       Complex sum = at(c, i, j, e);
