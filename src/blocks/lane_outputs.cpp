@@ -13,8 +13,8 @@ constexpr double good_residual = engine::good_residual / 10;
 }  // namespace
 
 LaneOutputs::LaneOutputs(const LaneGroup& group, LaneSource a, std::span<const Sigma> sigmas,
-                         std::span<const Results> results)
-    : group_(group), a_(a), sigmas_(sigmas), results_(results) {
+                         std::span<const Results> results, bool outgrow_cache)
+    : group_(group), a_(a), sigmas_(sigmas), results_(results), outgrow_cache_(outgrow_cache) {
   for (const Sigma& sigma : sigmas) parts_ += static_cast<int>(sigma.parts.size());
   by_row_ = LaneBuffer(group, static_cast<int>(group.plan.rows.size()), first_part + parts_);
   room_ = LaneBuffer(group, group.plan.widest, 2 * group.plan.widest);
@@ -27,7 +27,8 @@ LaneOutputs::LaneOutputs(const LaneGroup& group, LaneSource a, std::span<const S
 
 void LaneOutputs::hand_over(std::size_t result, int slot, const LaneMatrix& values, Complex factor) const {
   for (const Strided<Complex>& block : results_[result][slot])
-    group_.kernels.store_lanes(block.from_energy(group_.first), values, group_.energies, factor);
+    group_.kernels.store_lanes(block.from_energy(group_.first), values, group_.energies, factor,
+                               outgrow_cache_);
 }
 
 void LaneOutputs::read_block(int slot, int row, int col, std::span<const LaneMatrix> fronts) {
@@ -72,6 +73,7 @@ void LaneOutputs::expect(const analysis::Step& step) const {
   for (const analysis::Entry& entry : step.outputs()) {
     for (const int slot : {2 * entry.pair, 2 * entry.pair + 1}) {
       group_.prefetch((*a_.inputs)[slot]);
+      if (outgrow_cache_) continue;
       for (const Results& results : results_) group_.prefetch(results[slot]);
     }
   }

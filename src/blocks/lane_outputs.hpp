@@ -13,9 +13,10 @@ class LaneOutputs {
     std::span<const Complex> phases;
   };
 
-  /// `results` are for Gr, and then for each Σ.
+  /// `results` are for Gr, and then for each Σ. If they `outgrow_cache`, they go past it, and so are not read
+  /// first.
   LaneOutputs(const LaneGroup& group, LaneSource a, std::span<const Sigma> sigmas,
-              std::span<const Results> results);
+              std::span<const Results> results, bool outgrow_cache);
 
   /// The step is being worked on.
   void expect(const analysis::Step& step) const;
@@ -37,6 +38,7 @@ class LaneOutputs {
   LaneSource a_;
   std::span<const Sigma> sigmas_;
   std::span<const Results> results_;
+  bool outgrow_cache_;
   int parts_ = 0;
   LaneBuffer by_row_;
   LaneBuffer room_;                    // for two blocks

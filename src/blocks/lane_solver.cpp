@@ -1,5 +1,7 @@
 #include "blocks/lane_solver.hpp"
 
+#include <atomic>
+
 #include "blocks/lane_passes.hpp"
 #include "blocks/tiles.hpp"
 #include "parallel/memory.hpp"
@@ -16,6 +18,8 @@ constexpr int widest_front = 36;
 constexpr double front_bytes = 24e3;
 constexpr double factor_bytes = 8e6;
 constexpr int most_vectors = 16;
+// Results of more than this will have left every cache before the caller reads them.
+constexpr double cache_bytes = 40e6;
 
 LaneSource averaged(const Inputs& inputs, std::optional<engine::Survey::Kind> kind, Complex factor) {
   if (!kind) return {&inputs, factor};
@@ -32,6 +36,7 @@ struct LaneSolver::Stack {
   std::vector<Inputs> inputs{};  // A, and then each Σ
   std::vector<LaneSurveyor> surveyors{};
   std::vector<Results> results{};
+  double result_bytes = 0;
 };
 
 bool LaneSolver::may_suit(const Communicator& comm, const Pattern& pattern, const Options& options) {
@@ -61,8 +66,8 @@ int LaneSolver::group_size(std::size_t sigmas) const {
   const double entry_bytes = static_cast<double>(sizeof(Complex)) * table_.lanes;
   const double front = entry_bytes * largest_front_ * largest_front_;
   const double factors = entry_bytes * factor_entries_ * static_cast<double>(1 + sigmas);
-  const auto vectors = static_cast<int>(
-      std::clamp<double>(std::min(front_bytes / front, factor_bytes / factors), 1, most_vectors));
+  const auto vectors = static_cast<int>(std::clamp<double>(
+      std::min(front_bytes / front, std::max(2.0, factor_bytes / factors)), 1, most_vectors));
   // A Σ may have two parts, and a few fronts wait at a time.
   const double needed = 2 * vectors * (factors + 4 * front * static_cast<double>(1 + sigmas));
   return typical_front_ <= widest_front && needed <= memory_limit_ / 2 ? vectors * table_.lanes : 0;
@@ -99,8 +104,9 @@ void LaneSolver::solve_group(const LaneGroup& group, Stack& stack, std::vector<b
 
   LanePasses passes(group, factors_, a, form, parts);
   passes.eliminate();
-  LaneOutputs outputs(group, a, sigmas, stack.results);
+  LaneOutputs outputs(group, a, sigmas, stack.results, stack.result_bytes > cache_bytes);
   passes.substitute(outputs);
+  std::atomic_thread_fence(std::memory_order_seq_cst);
   kernels_.count(passes.multiply_adds() * group.energies);
   statistics.factorisation = form == Form::general ? "lu" : "ldlt";
   statistics.pivot_threshold = 1 / LanePasses::largest_multiplier;
@@ -123,6 +129,9 @@ void LaneSolver::solve(const Call& call, std::vector<bool>& is_solved, Statistic
   for (const Inputs& inputs : stack.inputs) stack.surveyors.emplace_back(inputs, !stack.surveyors.empty());
   for (const std::span<const OutputBlock> wanted : call.results)
     stack.results.emplace_back(comm_, plan_, wanted, 0);
+  for (const OutputBlock& block : call.results[0])
+    stack.result_bytes += static_cast<double>(sizeof(Complex) * is_solved.size() * call.results.size()) *
+                          block.rows * block.cols;
   if (factors_.system_requests() == 0)
     factors_.expect(static_cast<std::size_t>(1.25 * sizeof(Complex) * size * factor_entries_) *
                     (1 + call.sigmas.size()));

@@ -101,7 +101,9 @@ struct BlockKernels {
   // In lanes. An array of doubles has one for each lane.
   /// The last of so many energies fills the lanes that are left.
   void (*load_lanes)(const LaneMatrix& target, const Strided<const Complex>& source, int energies, Mix how);
-  void (*store_lanes)(const Strided<Complex>& target, const LaneMatrix& source, int energies, Complex factor);
+  /// Stores that bypass the cache need a fence before another thread reads them.
+  void (*store_lanes)(const Strided<Complex>& target, const LaneMatrix& source, int energies, Complex factor,
+                      bool bypasses_cache);
   void (*zero_lanes)(const LaneMatrix& target);
   void (*mix_lanes)(const LaneMatrix& target, const LaneMatrix& source, Mix how);
   /// Fills a square's first rows from its first columns, and makes a Hermitian diagonal real there.

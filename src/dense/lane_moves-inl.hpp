@@ -146,7 +146,8 @@ inline void load(const LaneMatrix& target, const Strided<const Complex>& source,
   });
 }
 
-inline void store(const Strided<Complex>& target, const LaneMatrix& source, int energies, Complex factor) {
+inline void store(const Strided<Complex>& target, const LaneMatrix& source, int energies, Complex factor,
+                  bool bypasses_cache) {
   const Mixer mixed({factor});
   const Walk<Complex> walk(target, source, energies);
   const auto together = [&](Complex* first, double* const* entries, int v) HWY_ATTR {
@@ -157,8 +158,13 @@ inline void store(const Strided<Complex>& target, const LaneMatrix& source, int 
       square[k] = x.im;
     }
     transpose_square(square);
-    FINDGF_UNROLL for (int k = 0; k < lanes; ++k)
-        hn::StoreU(square[k], tag, doubles_at(first + walk.offset(v, k)));
+    const std::uintptr_t addresses =
+        reinterpret_cast<std::uintptr_t>(first) | sizeof(Complex) * target.energy_step;
+    const bool streams = bypasses_cache && addresses % sizeof(Vec) == 0;
+    FINDGF_UNROLL for (int k = 0; k < lanes; ++k) {
+      double* to = doubles_at(first + walk.offset(v, k));
+      streams ? hn::Stream(square[k], tag, to) : hn::StoreU(square[k], tag, to);
+    }
   };
   walk.run(together, [&](Complex* number, const double* entry, int v) HWY_ATTR {
     const Vecs x = mixed(get(entry));

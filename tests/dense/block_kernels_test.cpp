@@ -48,7 +48,7 @@ class BlockKernel : public ::testing::TestWithParam<const BlockKernels*> {
   template <class Expected>
   void expect_lanes(const LaneMatrix& found, int energies, int fastest, Expected expected) {
     const Strided<Complex> stored = stack(found.rows, found.cols, energies, fastest);
-    kernels_.store_lanes(stored, found, energies, 1);
+    kernels_.store_lanes(stored, found, energies, 1, energies % 2 == 0);
     for (int n = 0; n < found.rows * found.cols * energies; ++n) {
       const auto [e, i, j] = std::array{n % energies, n / energies % found.rows, n / energies / found.rows};
       ASSERT_LT(std::abs(at(stored, i, j, e) - expected(i, j, e)), 1e-11) << i << ", " << j << " at " << e;
