@@ -6,7 +6,8 @@ import shlex
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,17 @@ def median_ratio(ours: list[float], theirs: list[float]) -> float:
     return statistics.median(a / b for a, b in zip(ours, theirs, strict=True))
 
 
-def in_python(script: str, *arguments: object) -> Any:
+def in_turns(works: Sequence[Callable[[], object]], turns: int) -> list[list[float]]:
+    """Each one's seconds. A first turn, which meets fresh memory, is left out."""
+    seconds: list[list[float]] = [[] for _ in works]
+    for _ in range(turns + 1):
+        for work, each in zip(works, seconds, strict=True):
+            start = time.perf_counter()
+            work()
+            each.append(time.perf_counter() - start)
+    return [each[1:] for each in seconds]
+
+
+def in_python(script: str, *arguments: object, start: Sequence[object] = (sys.executable,)) -> Any:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    return json.loads(call([sys.executable, Path(__file__).with_name(script), *arguments]))
+    return json.loads(call([*start, Path(__file__).with_name(script), *arguments]))

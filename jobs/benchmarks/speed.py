@@ -22,6 +22,7 @@ from harness import (
     solve,
     table,
 )
+from host_speed import blocks, meshes, rgf
 from transport_speed import kwant, leads, phonons, sweep, tbtrans, transistor
 
 PROBLEMS = (
@@ -172,7 +173,22 @@ def predict(options: argparse.Namespace, _: Path) -> None:
 def main() -> None:
     parts = {
         part.__name__: part
-        for part in (mumps, ranks, size, sweep, kwant, leads, tbtrans, transistor, phonons, api, predict)
+        for part in (
+            mumps,
+            rgf,
+            blocks,
+            meshes,
+            ranks,
+            size,
+            sweep,
+            kwant,
+            leads,
+            tbtrans,
+            transistor,
+            phonons,
+            api,
+            predict,
+        )
     }
     parser = argparse.ArgumentParser(prog="jobs/benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", default=["mumps"], help=f"any of {', '.join(parts)} (default: mumps)")
@@ -180,6 +196,7 @@ def main() -> None:
     parser.add_argument(
         "--problems", default=PROBLEMS, help="for mumps: SHAPE:KIND, or folders with A.mtx and sigma.mtx"
     )
+    parser.add_argument("--hosts", default="", help="for rgf: a regular expression for the matrices' names")
     parser.add_argument("--shapes", default="3072x3072,80x80x80", help="for predict")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
