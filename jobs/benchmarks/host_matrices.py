@@ -29,7 +29,8 @@ def _normal(rng: np.random.Generator, *shape: int) -> Any:
 def dense_blocks(sizes: list[int], rows: range | None = None) -> Host:
     """Only the blocks at `rows` of the three lists are made, and they do not depend on which those are."""
     count = len(sizes)
-    a, *sigmas = matrices = [([None] * count, [None] * (count - 1), [None] * (count - 1)) for _ in range(3)]
+    matrices: list[Blocks] = [([None] * count, [None] * (count - 1), [None] * (count - 1)) for _ in range(3)]
+    a = matrices[0]
     for i in range(count) if rows is None else rows:
         rng, n = np.random.default_rng(i), sizes[i]
         for matrix in matrices:
@@ -40,7 +41,7 @@ def dense_blocks(sizes: list[int], rows: range | None = None) -> Host:
                 below[i] = _normal(rng, sizes[i + 1], n) / np.sqrt(3 * n)
                 above[i] = np.ascontiguousarray(sign * adjoint(below[i]))
         a[0][i] = a[0][i] + (0.3 + 1j * (0.5 if i in (0, count - 1) else DAMPING)) * np.eye(n)
-    return Host(sizes, [a, *sigmas])
+    return Host(sizes, matrices)
 
 
 def strip(width: int, length: int, energies: int) -> Host:

@@ -123,7 +123,7 @@ TEST_F(BadBlocks, NameTheEnergyAndThePlace) {
   broken.sigmas[1][3](6, 5) = std::nan("");
   expect_error(Failure::input,
                "at index 3 of the stack: Sigma 2 of 2 has a value that is not finite (NaN or infinity), in "
-               "row 6, column 5",
+               "row 6, column 5, which is in block (2, 2)",
                [&] { BlockHost(broken, MPI_COMM_WORLD).solve(solver_); });
   broken = problem_;
   for (int j = 0; j < 7; ++j) broken.a[2](3, j) = 2.0 * broken.a[2](4, j);

@@ -152,6 +152,24 @@ TEST(Accuracy, ProductsWithTheTransposeAndTheAdjoint) {
   }
 }
 
+TEST(Accuracy, ASharpLevelIsWarnedOfAndNotSingularOnAnyRanks) {
+  // The second difference, just beside its lowest level.
+  constexpr int size = 40;
+  Problem problem{size};
+  for (int i = 0; i < size; ++i) {
+    problem.a.add(i, i, {2 * std::cos(std::numbers::pi / (size + 1)) + 1e-12, 1e-12});
+    if (i > 0) problem.a.add(i, i - 1, -1);
+    if (i > 0) problem.a.add(i - 1, i, -1);
+  }
+  const Problem mine = share_of(problem);
+  Solver solver(MPI_COMM_WORLD, mine.structure());
+  std::vector<Complex> gr(solver.entries().rows.size());
+  solver.factor(mine.a.values);
+  solver.retarded(gr);
+  EXPECT_LT(error_of(gr, solver.entries(), Reference(problem).gr), 1e-3);
+  EXPECT_EQ(solver.statistics().warnings.empty(), *solver.statistics().residual <= 1e-6);
+}
+
 TEST(Accuracy, ContactsThatAreEliminatedInParts) {
   const Problem problem = Wire{.width = 48, .length = 11, .energy = {0.7, 0.01}}.problem();
   const Reference reference(problem);

@@ -93,7 +93,8 @@ class ChainBuilder {
       rest *= room(first, middle) / room(first, end);
       const int mark = ++cuts_;
       for (const int v : vertices) {
-        if ((rest -= load_[v]) < 0) {
+        rest -= load_[v];
+        if (rest < 0) {
           (side_[v] == mark ? between : after).push_back(v);
           continue;
         }

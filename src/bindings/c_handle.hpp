@@ -43,7 +43,8 @@ inline Symmetry symmetry_of(int symmetry) {
 /// `number` lists of `count` items each, which follow each other.
 template <class T>
 std::vector<std::span<T>> lists_of(T* data, std::int64_t number, std::int64_t count) {
-  require(number >= 0 && count >= 0, "a count is negative, or arrays that belong together differ in length");
+  require(number >= 0, "the number of Sigmas is negative, or is not that of their results");
+  array_of(data, number > 0 ? count : 0);
   const std::span<T> all = array_of(data, number * count);
   std::vector<std::span<T>> lists;
   for (std::int64_t k = 0; k < number; ++k) lists.push_back(all.subspan(k * count, count));

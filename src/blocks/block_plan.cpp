@@ -144,7 +144,7 @@ BlockPlan::BlockPlan(const Communicator& comm, const Pattern& pattern, const Opt
       local_row[block] = static_cast<int>(rows.size());
       add_rows(block, rows);
     }
-    return Node{pattern.first_row[block], local_row[block], pattern.sizes[block]};
+    return Node{block, local_row[block], pattern.sizes[block]};
   };
   for (const auto [high, low] : users.blocks_of_pairs()) pairs.push_back({node(high), node(low)});
   a = users.routes(planned.a_slots, /*to_outputs=*/false);

@@ -28,15 +28,15 @@ struct Pattern {
 /// A rank's plan, whose nodes are blocks. A pair's two slots hold its blocks (high, low) and (low, high).
 struct BlockPlan {
   struct Node {
-    Index first_row;  ///< in the matrix, from 0
-    int local_row;    ///< among the rows of this rank's nodes
+    Index block;    ///< from 0
+    int local_row;  ///< among the rows of this rank's nodes
     int width;
   };
   struct Pair {
     Node high;
     Node low;
 
-    [[nodiscard]] bool is_diagonal() const { return high.first_row == low.first_row; }
+    [[nodiscard]] bool is_diagonal() const { return high.block == low.block; }
   };
   /// Between block `index` of a caller's list and a slot. One end is on this rank, and the other on `rank`.
   struct Route {

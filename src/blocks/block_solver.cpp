@@ -88,7 +88,7 @@ BlockPositions tridiagonal_blocks(Index count, Index first, Index end, Index bas
   if (first < base || first > end || end - base > count) {
     throw Error(Failure::input, "the block rows from " + std::to_string(first) + " up to before " +
                                     std::to_string(end) + " are not among the " + std::to_string(count) +
-                                    " that there are");
+                                    " that there are, which count from " + std::to_string(base));
   }
   BlockPositions positions;
   for (const auto& [down, along] : {std::pair(0, 0), std::pair(1, 0), std::pair(0, 1)}) {

@@ -23,8 +23,13 @@ Error Surveyor::not_finite(const Tile& tile, const Matrix& own, const Matrix& ac
       const Index row = base_ + bench_.plan.rows[tile.local_row + i];
       const Index col = base_ + bench_.plan.rows[tile.local_col + j];
       const auto is_finite = [](Complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); };
-      if (!is_finite(own(i, j))) return engine::not_finite_error(name, row, col);
-      if (!is_finite(across(i, j))) return engine::not_finite_error(name, col, row);
+      if (is_finite(own(i, j)) && is_finite(across(i, j))) continue;
+      const bool is_own = !is_finite(own(i, j));
+      const auto block = [&](bool of_row) {
+        return std::to_string(base_ + bench_.plan.row_node(of_row ? tile.slot : tile.slot ^ 1).block);
+      };
+      return {Failure::input, engine::not_finite_error(name, is_own ? row : col, is_own ? col : row).what() +
+                                  (", which is in block (" + block(is_own) + ", " + block(!is_own) + ")")};
     }
   }
   return {Failure::input, name + " has values so large that their sums overflow; give it in other units"};

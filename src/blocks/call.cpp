@@ -72,7 +72,7 @@ class Inspector {
     const std::int64_t most = comm.reduced(energies_, MPI_MAX);
     if (energies_ != 0 && energies_ != most) {
       throw Error(Failure::input, first_stack_ + " is a stack of " + to_string(energies_) +
-                                      " energies, but another rank has " + to_string(most) +
+                                      " energies, but another rank has one of " + to_string(most) +
                                       "; all stacks must be equally long");
     }
     if (most > 1 && !single_result_.empty())
@@ -94,15 +94,16 @@ class Inspector {
 std::int64_t checked_energies(const Communicator& comm, const Pattern& pattern, const Call& call) {
   const std::size_t count = call.sigmas.size();
   engine::require_as_many_results(comm, count, call.results.size() - 1);
-  const int declared = 4 * static_cast<int>(call.of_a) + static_cast<int>(call.of_sigmas);
-  if (comm.reduced(declared, MPI_MAX) != declared)
-    throw Error(Failure::input, "the ranks declare different symmetries");
+  engine::require_alike(comm, call.of_a);
+  engine::require_alike(comm, call.of_sigmas);
   engine::declared_kind(call.of_a, /*of_a=*/true);
   engine::declared_kind(call.of_sigmas, /*of_a=*/false);
   Inspector inspector(pattern);
   inspector.inspect(call.a, pattern.a, "A");
   for (std::size_t m = 0; m < count; ++m)
     inspector.inspect(call.sigmas[m], pattern.sigma, engine::sigma_name(m, count));
+  // The inputs come first, since a host may have sized the results by them.
+  inspector.agree_on_energies(comm);
   inspector.inspect(call.results[0], pattern.wanted, "Gr");
   for (std::size_t m = 0; m < count; ++m)
     inspector.inspect(call.results[m + 1], pattern.wanted, "the result for " + engine::sigma_name(m, count));

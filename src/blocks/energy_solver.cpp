@@ -50,7 +50,7 @@ void EnergySolver::solve(const Call& call, std::int64_t energy) {
     if (!factorisation_.accept_retarded(check)) return false;
     for (std::size_t m = 0; m < sigmas.size(); ++m) {
       const auto [residual, largest] = outputs.check_lesser(m + 1, comm_, combine_);
-      if (!factorisation_.accept_lesser(residual)) return false;
+      if (!factorisation_.accept_lesser(residual, engine::good_reduced_residual)) return false;
       factorisation_.judge_resonance(check, largest_of_sigma[m], largest);
     }
     return true;

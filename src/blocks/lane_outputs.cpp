@@ -7,8 +7,11 @@ namespace {
 
 using dense::Term;
 
-// Stricter than for the engine, whose pivots are the safer.
-constexpr double good_residual = engine::good_residual / 10;
+/// An error that comes down from a front is multiplied from both sides, and a residual sees one of those. So
+/// the larger a lane's multipliers, the smaller its residuals have to be.
+double good_residual(double growth) {
+  return engine::good_reduced_residual / std::max(1.0, growth);
+}
 
 }  // namespace
 
@@ -86,7 +89,7 @@ void LaneOutputs::read(const analysis::Step& step, std::span<const LaneMatrix> f
   }
 }
 
-std::vector<double> LaneOutputs::residuals() {
+std::vector<double> LaneOutputs::residuals(std::span<const double> growth) {
   const int lanes = group_.lanes();
   const auto column = [&](int index) { return by_row_.block(0, index, by_row_.rows, 1); };
   const auto largest_in = [&](int index) {
@@ -101,10 +104,15 @@ std::vector<double> LaneOutputs::residuals() {
         result[lane] = std::numeric_limits<double>::infinity();
     }
   };
-  require(result, [](int) { return good_residual; });
-  for (int m = 1; m <= parts_; ++m)
-    require(largest_in(first_part + m - 1),
-            [&](int lane) { return good_residual * largest_terms_[m * lanes + lane]; });
+  require(result, [&](int lane) { return good_residual(growth[lane]); });
+  for (int m = 1; m <= parts_; ++m) {
+    require(largest_in(first_part + m - 1), [&](int lane) {
+      // Nearer to underflow, G< needs the unit that the engine gives it.
+      constexpr double least_term = 1e-270;
+      const double term = largest_terms_[m * lanes + lane];
+      return term > 0 && term < least_term ? -1 : good_residual(growth[lane]) * term;
+    });
+  }
   std::vector<double> scaled_diagonal(lanes);
   group_.kernels.add_lane_sums(column(sum), column(peak_of_a), column(diagonal), Term::product,
                                scaled_diagonal.data());

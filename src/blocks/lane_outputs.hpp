@@ -24,8 +24,8 @@ class LaneOutputs {
   void read(const analysis::Step& step, std::span<const LaneMatrix> fronts);
 
   /// For each lane, max |(A Gr)ᵢᵢ − 1|; or infinity if a residual is poor, or if Gr is so large that the
-  /// engine might have something to warn of.
-  [[nodiscard]] std::vector<double> residuals();
+  /// engine might have something to warn of. `growth` is each lane's largest multiplier.
+  [[nodiscard]] std::vector<double> residuals(std::span<const double> growth);
 
  private:
   // The columns that are kept for each row. Each part's sum follows.

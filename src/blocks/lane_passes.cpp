@@ -10,18 +10,7 @@ using dense::adjoint;
 using dense::Form;
 using dense::IndexRun;
 using dense::plain;
-
-struct Quarters {
-  Quarters(const LaneMatrix& front, int s)
-      : ss(front.block(0, 0, s, s)),
-        sb(front.block(0, s, s, front.rows - s)),
-        bs(front.block(s, 0, front.rows - s, s)),
-        bb(front.block(s, s, front.rows - s, front.rows - s)) {}
-  LaneMatrix ss;
-  LaneMatrix sb;
-  LaneMatrix bs;
-  LaneMatrix bb;
-};
+using LaneQuarters = dense::Quarters<LaneMatrix>;
 
 /// Calls visit(piece of the block, piece of the front) for all of an input.
 template <class Visit>
@@ -69,7 +58,7 @@ LaneMatrix LanePasses::x_of(int k) const {
   const Step& step = steps_[k];
   if (form_ == Form::general)
     return group_.at(columns(k, 1 + parts_.size()).data, step.eliminated, step.kept);
-  return Quarters(columns(k, 0), step.eliminated).bs.transposed();
+  return LaneQuarters(columns(k, 0), step.eliminated).bs.transposed();
 }
 
 void LanePasses::multiply(const LaneMatrix& c, dense::Update update, const LaneMatrix& a, dense::Op op_a,
@@ -105,7 +94,7 @@ bool LanePasses::assemble(int k, std::size_t m, const LaneSource& source) {
   bool reaches_kept = inputs_reach_kept(step);
   kernels_.zero_lanes(front);
   for (const analysis::Input& input : step.inputs) {
-    each_piece(Quarters(fronts_[input.from.step][m], steps_[input.from.step].eliminated).bb, front,
+    each_piece(LaneQuarters(fronts_[input.from.step][m], steps_[input.from.step].eliminated).bb, front,
                input.runs, [&](const LaneMatrix& from, const LaneMatrix& to) {
                  kernels_.mix_lanes(to, from, {.accumulate = true});
                });
@@ -122,16 +111,23 @@ bool LanePasses::assemble(int k, std::size_t m, const LaneSource& source) {
   return reaches_kept;
 }
 
+/// The rounding of an inverse, and of a product with one, is small on one side in the directions that the
+/// step below multiplies most. An average keeps that, where mirroring a triangle would not.
+void LanePasses::copy_as(Form form, const LaneMatrix& target, const LaneMatrix& source) const {
+  kernels_.mix_lanes(target, source, {form == Form::general ? 1 : 0.5});
+  if (form != Form::general)
+    kernels_.mix_lanes(target, source.transposed(), {0.5, form == Form::hermitian, true});
+}
+
 void LanePasses::eliminate_a(int k) {
   const int s = steps_[k].eliminated;
-  const Quarters f(fronts_[k][0], s);
-  const Quarters stored(columns(k, 0), s);
+  const LaneQuarters f(fronts_[k][0], s);
+  const LaneQuarters stored(columns(k, 0), s);
   const LaneMatrix& d = stored.ss;
   const LaneMatrix& l = stored.bs;
-  kernels_.mix_lanes(d, f.ss, {});
-  kernels_.invert_lanes(d, largest_multiplier, growth_.data());
+  kernels_.invert_lanes(f.ss, largest_multiplier, growth_.data());
   multiply_adds_ += std::int64_t{s} * s * s;
-  if (form_ != Form::general) kernels_.mirror_lanes(d, s, form_);
+  copy_as(form_, d, f.ss);
   if (form_ == Form::general) {
     coupling_.take(kernels_, f.sb.transposed());
     multiply(x_of(k).transposed(), dense::assign, coupling_, d, dense::transposed);
@@ -147,15 +143,15 @@ void LanePasses::eliminate_a(int k) {
 /// With P = D R_SS D† and V = T D† = R_BS D† − F_BS P:  ℛ = R_BB − R_BS D† F_BS† − F_BS V†.
 void LanePasses::reduce_sigma(int k, std::size_t m, bool reaches_kept) {
   const int s = steps_[k].eliminated;
-  const Quarters r(fronts_[k][m], s);
-  const LaneMatrix d = Quarters(columns(k, 0), s).ss;
-  const Quarters stored(columns(k, m), s);
+  const LaneQuarters r(fronts_[k][m], s);
+  const LaneMatrix d = LaneQuarters(columns(k, 0), s).ss;
+  const LaneQuarters stored(columns(k, m), s);
   const LaneMatrix& p = stored.ss;
   const LaneMatrix& v = stored.bs;
   const LaneBuffer half(group_, s, s);
   multiply(half, dense::assign, r.ss, plain, d, adjoint);
-  multiply(p, dense::assign.lower_only(), d, plain, half, plain);
-  kernels_.mirror_lanes(p, s, Form::hermitian);
+  multiply(r.ss, dense::assign, d, plain, half, plain);
+  copy_as(Form::hermitian, p, r.ss);
   if (reaches_kept) {
     multiply(v, dense::assign, r.bs, plain, d, adjoint);
     multiply(r.bb, dense::subtract_from.lower_only(), v, plain, coupling_.matrix, adjoint);
@@ -182,7 +178,7 @@ void LanePasses::eliminate() {
 /// G_BB or K_BB. Where it is in one piece above and no step below needs it, it stays there.
 LaneMatrix LanePasses::kept_block(int k, std::size_t m) {
   const Step& step = steps_[k];
-  const LaneMatrix own = Quarters(fronts_[k][m], step.eliminated).bb;
+  const LaneMatrix own = LaneQuarters(fronts_[k][m], step.eliminated).bb;
   if (step.parent.step < 0) return own;
   const LaneMatrix above = fronts_[step.parent.step][m];
   const dense::ExtendAddMap runs = steps_[step.parent.step].inputs[step.parent.input].runs;
@@ -195,8 +191,8 @@ LaneMatrix LanePasses::kept_block(int k, std::size_t m) {
 
 void LanePasses::substitute_retarded(int k, const LaneMatrix& g_bb) {
   const int s = steps_[k].eliminated;
-  const Quarters g(fronts_[k][0], s);
-  const Quarters stored(columns(k, 0), s);
+  const LaneQuarters g(fronts_[k][0], s);
+  const LaneQuarters stored(columns(k, 0), s);
   const LaneMatrix x = x_of(k);
   multiply(g.bs, dense::assign_negated, g_bb, plain, stored.bs, plain);
   kernels_.mix_lanes(g.ss, stored.ss, {});
@@ -208,8 +204,8 @@ void LanePasses::substitute_retarded(int k, const LaneMatrix& g_bb) {
 /// With Q = G_BB V:  K_BS = Q − K_BB X†  and  K_SS = P − X Q − K_SB X†.
 void LanePasses::substitute_lesser(int k, std::size_t m, const LaneMatrix& g_bb) {
   const int s = steps_[k].eliminated;
-  const Quarters lesser(fronts_[k][m], s);
-  const Quarters stored(columns(k, m), s);
+  const LaneQuarters lesser(fronts_[k][m], s);
+  const LaneQuarters stored(columns(k, m), s);
   const LaneMatrix x = x_of(k);
   constexpr dense::Update subtract_lower = dense::subtract_from.lower_only();
   multiply(lesser.bs, dense::assign, g_bb, plain, stored.bs, plain);

@@ -9,7 +9,7 @@ namespace findgf::blocks {
 class LanePasses {
  public:
   /// A lane has failed if a multiplier is larger. The residuals then vouch for the others.
-  static constexpr double largest_multiplier = 1e3;
+  static constexpr double largest_multiplier = 200;
 
   /// `factors` is cleared, and `parts` are the Hermitian parts of all Σ.
   LanePasses(const LaneGroup& group, dense::Arena& factors, LaneSource a, dense::Form form,
@@ -18,7 +18,8 @@ class LanePasses {
   void eliminate();
   void substitute(LaneOutputs& outputs);
 
-  [[nodiscard]] bool has_stable_pivots(int lane) const { return growth_[lane] <= largest_multiplier; }
+  /// Each lane's largest multiplier.
+  [[nodiscard]] std::span<const double> growth() const { return growth_; }
   /// For each energy.
   [[nodiscard]] std::int64_t multiply_adds() const { return multiply_adds_; }
 
@@ -45,6 +46,7 @@ class LanePasses {
   [[nodiscard]] LaneMatrix x_of(int k) const;
 
   bool assemble(int k, std::size_t m, const LaneSource& source);
+  void copy_as(dense::Form form, const LaneMatrix& target, const LaneMatrix& source) const;
   void eliminate_a(int k);
   void reduce_sigma(int k, std::size_t m, bool reaches_kept);
   [[nodiscard]] LaneMatrix kept_block(int k, std::size_t m);

@@ -110,9 +110,9 @@ void LaneSolver::solve_group(const LaneGroup& group, Stack& stack, std::vector<b
   kernels_.count(passes.multiply_adds() * group.energies);
   statistics.factorisation = form == Form::general ? "lu" : "ldlt";
   statistics.pivot_threshold = 1 / LanePasses::largest_multiplier;
-  const std::vector<double> residuals = outputs.residuals();
+  const std::vector<double> residuals = outputs.residuals(passes.growth());
   for (int lane = 0; lane < group.energies; ++lane) {
-    if (!passes.has_stable_pivots(lane) || std::isinf(residuals[lane])) continue;
+    if (passes.growth()[lane] > LanePasses::largest_multiplier || std::isinf(residuals[lane])) continue;
     is_solved[group.first + lane] = true;
     ++statistics.energies_in_lanes;
     statistics.residual = std::max(statistics.residual.value_or(0), residuals[lane]);

@@ -62,6 +62,20 @@ struct Matrix {
   }
 };
 
+/// A front's four blocks, for S and B.
+template <class Front>
+struct Quarters {
+  Quarters(const Front& front, int s)
+      : ss(front.block(0, 0, s, s)),
+        sb(front.block(0, s, s, front.rows - s)),
+        bs(front.block(s, 0, front.rows - s, s)),
+        bb(front.block(s, s, front.rows - s, front.rows - s)) {}
+  Front ss;
+  Front sb;
+  Front bs;
+  Front bb;
+};
+
 /// What to do to an operand before using it.
 struct Op {
   bool transpose = false;

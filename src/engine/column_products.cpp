@@ -88,6 +88,10 @@ std::vector<Source> ColumnProducts::sources_of_scaled(const Columns& b) {
 }
 
 void ColumnProducts::apply(Op op, const Columns& b, std::span<const Index> rows, std::span<Complex> result) {
+  const int product = (op.transpose ? 1 : 0) + (op.conjugate ? 1 : 0);
+  if (symbolic_.comm.reduced(product, MPI_MAX) != product)
+    throw Error(Failure::input,
+                "the ranks disagree on whether Gr, its transpose or its adjoint is to be applied");
   std::vector<Source> sources = sources_of(b, op);
   // Gr† B = conj(Grᵀ conj(B)).
   const auto conjugated = [&](Complex value) { return op.conjugate ? std::conj(value) : value; };

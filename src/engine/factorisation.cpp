@@ -13,6 +13,7 @@ constexpr double usual_threshold = 0.1;
 constexpr double strict_threshold = 0.5;
 constexpr double poor_residual = 1e-6;
 constexpr double hopeless_residual = 0.05;
+constexpr double largest_meaningful_term = 1e13;
 constexpr double singular_norm = 0x1p50;
 
 /// Sizes an unused arena's first mapping, with room for delays and padding, so that one usually does.
@@ -140,15 +141,18 @@ bool Factorisation::accept_retarded(const Check& check) {
   return true;
 }
 
-bool Factorisation::accept_lesser(double residual) {
-  if (residual <= good_residual) return true;
+bool Factorisation::accept_lesser(double residual, double good) {
+  if (residual <= good) return true;
   if (tighten()) return false;
   if (!(residual <= half_the_digits)) warn_of_lesser();
   return true;
 }
 
 void Factorisation::judge_singularity(const Check& check) {
-  if (!(check.residual < hopeless_residual) ||
+  // Each last step rounds in its own way. Where their results meet in a row, its sum is off by their relative
+  // error times its terms, and not by that error alone.
+  const bool mixes_roundings = statistics_.last_steps > 1 && check.largest_term < largest_meaningful_term;
+  if (!(check.residual < hopeless_residual * (mixes_roundings ? std::max(1.0, check.largest_term) : 1)) ||
       (check.residual > poor_residual && check.trace > singular_norm))
     throw singular_error(check.worst_row);
   if (check.residual > poor_residual)

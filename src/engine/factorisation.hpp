@@ -9,6 +9,8 @@
 namespace findgf::engine {
 
 inline constexpr double good_residual = 1e-10;
+/// ℛ meets the multipliers from both sides, so its G< can be a hundred times further off than its residual.
+inline constexpr double good_reduced_residual = 1e-11;
 inline constexpr double half_the_digits = 1e-8;
 /// An entry of Ĝ's diagonal is resonant from this size on.
 inline constexpr double resonant = 1e3;
@@ -66,7 +68,7 @@ class Factorisation {
   /// False if the passes are to be run again.
   bool accept_retarded(const Check& check);
   /// The same for K̂, given its relative residual.
-  bool accept_lesser(double residual);
+  bool accept_lesser(double residual, double good = good_residual);
   /// Throws or warns if a check shows that A is singular or nearly so.
   void judge_singularity(const Check& check);
   /// Warns if ℛ's rounding, which a resonance raises, is large beside K̂.

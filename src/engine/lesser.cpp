@@ -102,7 +102,8 @@ void Lesser::find_by_reduction(std::span<Sigma* const> sigmas, PairValues& g) {
   const auto is_accepted = [&](Sigma* sigma) {
     symbolic_.sum_at_owners(sigma->k);
     return factorisation_.accept_lesser(
-        symbolic_.plan().complete ? check_lesser(symbolic_, numeric_.a(), sigma->k, sigma->values, g) : 0);
+        symbolic_.plan().complete ? check_lesser(symbolic_, numeric_.a(), sigma->k, sigma->values, g) : 0,
+        good_reduced_residual);
   };
   std::optional<Check> check;
   do {

@@ -3,18 +3,7 @@
 namespace findgf::engine {
 namespace {
 
-/// A front's four blocks.
-struct Quarters {
-  Quarters(const View& front, int s)
-      : ss(front.block(0, 0, s, s)),
-        sb(front.block(0, s, s, front.rows - s)),
-        bs(front.block(s, 0, front.rows - s, s)),
-        bb(front.block(s, s, front.rows - s, front.rows - s)) {}
-  View ss;
-  View sb;
-  View bs;
-  View bb;
-};
+using Quarters = dense::Quarters<View>;
 
 /// Makes a shared front whole. A Hermitian one needs its real diagonal in any case.
 void finish(Algebra& algebra, const Quarters& front, Form form) {

@@ -18,6 +18,11 @@ void Survey::agree(const parallel::Communicator& comm, const std::optional<Error
   comm.reduce(std::span(reinterpret_cast<double*>(this), sizeof(Survey) / sizeof(double)), MPI_MAX);
 }
 
+void require_alike(const parallel::Communicator& comm, Symmetry declared) {
+  if (comm.reduced(static_cast<int>(declared), MPI_MAX) != static_cast<int>(declared))
+    throw Error(Failure::input, "the ranks declare different symmetries");
+}
+
 std::optional<Survey::Kind> declared_kind(Symmetry declared, bool of_a) {
   if (declared == Symmetry::detect) return std::nullopt;
   if (declared == Symmetry::hermitian) return Survey::hermitian;

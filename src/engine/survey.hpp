@@ -36,6 +36,8 @@ struct Survey {
   void agree(const parallel::Communicator& comm, const std::optional<Error>& error);
 };
 
+/// Throws unless all ranks declare the same. Collective.
+void require_alike(const parallel::Communicator& comm, Symmetry declared);
 /// The kind that a caller has declared. Throws if A, or else Σ, cannot have it.
 std::optional<Survey::Kind> declared_kind(Symmetry declared, bool of_a);
 

@@ -67,6 +67,7 @@ void impose(const analysis::RankPlan& plan, PairValues& values, Survey::Kind kin
 }  // namespace
 
 SymmetryOfA prepare_a(Symbolic& symbolic, PairValues& a, Symmetry declared, Scaling& scaling) {
+  require_alike(symbolic.comm, declared);
   Peaks peaks(symbolic);
   const Survey found = survey(symbolic, a, "A", [&](std::size_t pair, double size) {
     peaks.raise(a, pair);
@@ -83,6 +84,7 @@ SymmetryOfA prepare_a(Symbolic& symbolic, PairValues& a, Symmetry declared, Scal
 
 SigmaParts prepare_sigma(Symbolic& symbolic, PairValues& sigma, Symmetry declared, const Scaling& scaling,
                          const std::string& name) {
+  require_alike(symbolic.comm, declared);
   const Survey found = survey_sigma(symbolic, sigma, name);
   SigmaParts parts = parts_of_sigma(found, declared, symbolic.options.use_symmetry, name);
   if (parts.imposed) impose(symbolic.plan(), sigma, *parts.imposed);

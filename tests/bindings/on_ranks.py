@@ -14,6 +14,11 @@ for comm in (MPI.COMM_WORLD, MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank % 2)):
         with pytest.raises(findgf.InputError, match=words):
             solver.solve(bad if comm.rank == comm.size - 1 else mine @ a)
     solution = solver.solve(mine @ a, mine @ sigma)
+    if comm.size > 1:
+        with pytest.raises(findgf.InputError, match="disagree on whether Gr"):
+            solver.apply(np.eye(60, 1), op="adjoint" if comm.rank else None)
+        with pytest.raises(findgf.InputError, match="different symmetries"):
+            solver.factor(mine @ a, "symmetric" if comm.rank else None)
     g = np.linalg.inv(a.toarray())
     assert_entries(comm.allreduce(solution.gr), g)
     assert_entries(comm.allreduce(solution.gless), g @ sigma @ g.conj().T)

@@ -30,6 +30,23 @@ BlockProblem clean_chain(int sites, std::span<const double> energies) {
   return problem;
 }
 
+TEST(Lanes, KeepTheDigitsOfGlessWhereMultipliersAreLarge) {
+  // With no damping, a few energies in each hundred meet a block that is nearly singular.
+  for (const auto kind : {RandomBlocks::real_symmetric, RandomBlocks::hermitian}) {
+    BlockProblem problem = RandomBlocks(std::vector<Index>(8, 3), kind, 600).problem;
+    for (ZMatrix& a : problem.a) {
+      for (int i = 0; i < a.rows(); ++i) a(i, i) = a(i, i).real();
+    }
+    EXPECT_GT(expect_solved(problem, {}, MPI_COMM_SELF).energies_in_lanes, 300);
+  }
+}
+
+TEST(Lanes, LeaveASigmaNearUnderflowToTheEngine) {
+  BlockProblem problem = RandomBlocks({2, 2, 2}, RandomBlocks::general, 8).problem;
+  problem.sigmas[1][5].scale(1e-295);
+  EXPECT_EQ(expect_solved(problem, {}, MPI_COMM_SELF).energies_in_lanes, 7);
+}
+
 TEST(Lanes, AHardEnergyIsDoneAloneAndComesOutRight) {
   // From either end, the first pivot is the energy itself.
   for (const double hard : {0.0, 1e-15, 1e-9, 1e-5}) {

@@ -8,19 +8,25 @@ import scipy.sparse as sp
 
 from . import _core
 from ._block_layouts import Listed, Tridiagonal, as_indices
-from ._compiled import CREATION, Compiled, symmetry_of
+from ._compiled import CREATION, Compiled, symmetry_of_a, symmetry_of_sigma
 from ._errors import InputError, handle_of, together
 from ._patterns import Positions, Values
 
 
 def _input_blocks(blocks: list[Any], name: str, positions: Positions) -> _core.InputBlocks:
     def converted(index: int, block: Any) -> Values:
-        array = block.toarray() if sp.issparse(block) else np.asarray(block)
-        if array.dtype.kind not in "biufc" or array.ndim not in (2, 3) or array.size == 0:
+        where = f"block ({positions[0][index]}, {positions[1][index]}) of {name}"
+        try:
+            array = block.toarray() if sp.issparse(block) else np.asarray(block)
+        except ValueError as error:
+            raise ValueError(f"{where} is no array: its rows differ in length") from error
+        if array.dtype.kind not in "biufc" or array.ndim not in (2, 3):
             raise ValueError(
-                f"block ({positions[0][index]}, {positions[1][index]}) of {name} is an array of {array.dtype} with the"
-                f" shape {array.shape}; it must be numbers, as (rows, columns) or (energies, rows, columns)"
+                f"{where} is an array of {array.dtype} with the shape {array.shape}; it must be numbers, as"
+                " (rows, columns) or (energies, rows, columns)"
             )
+        if array.size == 0:
+            raise ValueError(f"{where} has the shape {array.shape}; it needs at least one energy, row and column")
         return np.array(array, np.complex128, order="C")
 
     return _core.InputBlocks(blocks, converted)
@@ -104,7 +110,7 @@ class BlockSolver(Compiled[_core.BlockSolver]):
             named = [(a, "a", layout.a), *((sigma, f"sigmas[{k}]", layout.sigma) for k, sigma in enumerate(sigmas))]
             given = [layout.given(*each) for each in named]
             inputs = [_input_blocks(blocks, name, at) for blocks, (_, name, at) in zip(given, named, strict=True)]
-            return given, inputs, symmetry_of(symmetry), symmetry_of(sigma_symmetry, "sigma_symmetry")
+            return given, inputs, symmetry_of_a(symmetry), symmetry_of_sigma(sigma_symmetry)
 
         def make_room() -> list[_core.OutputBlocks]:
             if out is None:

@@ -8,7 +8,6 @@ from typing import Any, Generic, TypeVar
 from . import _core
 from ._errors import InputError
 
-_SYMMETRIES = {None: 0, "symmetric": 1, "hermitian": 2, "skew_hermitian": 3}
 # MPI forbids two threads to duplicate one communicator at once.
 CREATION = threading.Lock()
 
@@ -43,8 +42,12 @@ def choice(table: dict[Any, int], key: str | None, name: str) -> int:
     return table[key]
 
 
-def symmetry_of(key: str | None, name: str = "symmetry") -> int:
-    return choice(_SYMMETRIES, key, name)
+def symmetry_of_a(key: str | None) -> int:
+    return choice({None: 0, "symmetric": 1, "hermitian": 2}, key, "the symmetry of a")
+
+
+def symmetry_of_sigma(key: str | None) -> int:
+    return choice({None: 0, "hermitian": 2, "skew_hermitian": 3}, key, "the symmetry of Sigma")
 
 
 class Compiled(Generic[Core]):

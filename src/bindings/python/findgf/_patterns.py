@@ -79,7 +79,7 @@ class Pattern:
         if self._stored is None:
             return values
         sums = np.empty(count, np.complex128)
-        sums.real, sums.imag = (np.bincount(self._stored, part, count) for part in (values.real, values.imag))
+        sums.real[:], sums.imag[:] = (np.bincount(self._stored, part, count) for part in (values.real, values.imag))
         return sums
 
     def values(self, matrix: Any) -> Values:

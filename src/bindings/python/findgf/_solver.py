@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _core
-from ._compiled import CREATION, Compiled, choice, symmetry_of
+from ._compiled import CREATION, Compiled, choice, symmetry_of_a, symmetry_of_sigma
 from ._errors import InputError, handle_of, together
 from ._patterns import NOWHERE, Indices, Pattern, Positions, Values, as_csr, as_values, positions_of, stored_places
 
@@ -120,7 +120,7 @@ class Solver(Compiled[_core.Solver]):
             is_list = _is_list_of_matrices(sigma_lesser)
             sigmas = sigma_lesser if is_list else [] if sigma_lesser is None else [sigma_lesser]
             rooms = self._rooms_in(None if out is None else _matrices_of(out), 1 + len(sigmas))
-            declared = symmetry_of(symmetry), symmetry_of(sigma_symmetry, "sigma_symmetry")
+            declared = symmetry_of_a(symmetry), symmetry_of_sigma(sigma_symmetry)
             return is_list, self._a.values(a), [self._sigma.values(each) for each in sigmas], rooms, *declared
 
         with self._lock:
@@ -160,7 +160,7 @@ class Solver(Compiled[_core.Solver]):
             else:
                 results = rooms if self._stored is None else [np.empty(length, np.complex128) for _ in rooms]
             rooms = rooms or results
-            declared = symmetry_of(symmetry), symmetry_of(sigma_symmetry, "sigma_symmetry")
+            declared = symmetry_of_a(symmetry), symmetry_of_sigma(sigma_symmetry)
             return self._a.stored_values(a), [self._sigma.stored_values(s) for s in sigmas], rooms, results, *declared
 
         with self._lock:
@@ -176,7 +176,7 @@ class Solver(Compiled[_core.Solver]):
     def factor(self, a: Any, symmetry: str | None = None) -> None:
         """`symmetry` may declare "symmetric" or "hermitian", for values that are so only to about 1e-6."""
         with self._lock:
-            self._compiled.factor(*together(self._comm, lambda: (self._a.values(a), symmetry_of(symmetry))))
+            self._compiled.factor(*together(self._comm, lambda: (self._a.values(a), symmetry_of_a(symmetry))))
 
     def retarded(self, *, out: Any = None) -> Any:
         """Gr of the matrix last factored. `out` is an earlier result, which is overwritten."""
@@ -191,7 +191,7 @@ class Solver(Compiled[_core.Solver]):
 
         def convert() -> tuple[Values, Values, int]:
             (room,) = self._rooms_in(None if out is None else [out], 1)
-            return self._sigma.values(sigma_lesser), room, symmetry_of(symmetry)
+            return self._sigma.values(sigma_lesser), room, symmetry_of_sigma(symmetry)
 
         with self._lock:
             sigma, gless, declared = together(self._comm, convert)
