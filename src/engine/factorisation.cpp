@@ -13,6 +13,7 @@ constexpr double usual_threshold = 0.1;
 constexpr double strict_threshold = 0.5;
 constexpr double poor_residual = 1e-6;
 constexpr double hopeless_residual = 0.05;
+constexpr double few_digits = 1e-3;
 constexpr double largest_meaningful_term = 1e13;
 constexpr double singular_norm = 0x1p50;
 
@@ -149,10 +150,10 @@ bool Factorisation::accept_lesser(double residual, double good) {
 }
 
 void Factorisation::judge_singularity(const Check& check) {
-  // Each last step rounds in its own way. Where their results meet in a row, its sum is off by their relative
-  // error times its terms, and not by that error alone.
-  const bool mixes_roundings = statistics_.last_steps > 1 && check.largest_term < largest_meaningful_term;
-  if (!(check.residual < hopeless_residual * (mixes_roundings ? std::max(1.0, check.largest_term) : 1)) ||
+  // Each front rounds in its own way. Where their results meet in a row, its sum is off by their relative
+  // error times its terms, so large terms excuse a large residual while they have digits left.
+  const double excused = check.largest_term < largest_meaningful_term ? few_digits * check.largest_term : 0;
+  if (!(check.residual < std::max(hopeless_residual, excused)) ||
       (check.residual > poor_residual && check.trace > singular_norm))
     throw singular_error(check.worst_row);
   if (check.residual > poor_residual)
