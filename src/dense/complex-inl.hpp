@@ -3,6 +3,10 @@
 namespace findgf::dense::HWY_NAMESPACE {
 
 struct Vecs {
+  // A constructor that the compiler writes would lack the instruction set.
+  HWY_INLINE Vecs() {}  // NOLINT(modernize-use-equals-default)
+  HWY_INLINE Vecs(Vec real, Vec imaginary) : re(real), im(imaginary) {}
+
   Vec re;
   Vec im;
 };
