@@ -4,7 +4,7 @@ findgf_test_program(findgf_mpi_tests
 if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
     transport/checkpoint_test.cpp transport/kpoints_test.cpp transport/mixers_test.cpp transport/phonons_test.cpp
-    transport/poisson_test.cpp transport/sweep_test.cpp)
+    transport/poisson_test.cpp transport/shared_points_test.cpp transport/sweep_test.cpp)
 endif()
 
 function(findgf_mpi_test name ranks program)

@@ -93,28 +93,10 @@ target_link_libraries(findgf_io PUBLIC findgf_base Threads::Threads ZLIB::ZLIB f
 
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(tomlplusplus REQUIRED)
-add_library(findgf_physics OBJECT
-  transport/green/open_system.cpp transport/green/point_solver.cpp transport/green/spectrum_floor.cpp
-  transport/leads/bands.cpp transport/leads/crystal.cpp transport/leads/doubling.cpp transport/leads/embedding.cpp
-  transport/leads/leads.cpp transport/leads/modes.cpp transport/leads/segment.cpp transport/leads/symmetries.cpp
-  transport/model/budget.cpp transport/model/elements.cpp transport/model/fingerprint.cpp transport/model/mesh.cpp
-  transport/model/model.cpp transport/model/occupation.cpp transport/model/potential.cpp transport/model/subsystem.cpp
-  transport/observables/current_profile.cpp transport/observables/observables.cpp transport/observables/resolved.cpp
-  transport/output/csv_files.cpp transport/output/datasets.cpp transport/output/hdf5_file.cpp
-  transport/output/result_files.cpp transport/output/warnings.cpp
-  transport/poisson/bias_sweep.cpp transport/poisson/electrostatics.cpp transport/poisson/materials.cpp
-  transport/poisson/poisson_equation.cpp transport/poisson/self_consistency.cpp
-  transport/quadrature/contour.cpp transport/quadrature/kronrod.cpp transport/quadrature/levels.cpp
-  transport/quadrature/window.cpp
-  transport/readers/device_file.cpp transport/readers/device_readers.cpp transport/readers/grid_tables.cpp
-  transport/readers/toml_section.cpp transport/readers/wannier90.cpp transport/readers/wannier90_files.cpp
-  transport/run/born_iteration.cpp transport/run/calculation.cpp transport/run/calculator.cpp
-  transport/run/checkpoint_folder.cpp transport/run/checkpoints.cpp transport/run/dispatcher.cpp
-  transport/run/energy_sweep.cpp transport/run/evaluator.cpp transport/run/groups.cpp transport/run/integration.cpp
-  transport/run/panel_sums.cpp transport/run/record_file.cpp transport/run/state_store.cpp
-  transport/run/stored_results.cpp
-  transport/scattering/dephasing.cpp transport/scattering/diagonals.cpp transport/scattering/phonons.cpp)
+file(GLOB_RECURSE transport_sources CONFIGURE_DEPENDS transport/*.cpp)
+add_library(findgf_physics OBJECT ${transport_sources})
 target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
+findgf_precompile(findgf_physics <findgf/transport.hpp> <fmt/format.h> <map> <variant> parallel/communicator.hpp)
 if(FINDGF_SANITIZE)
   # Sanitized code is slow to compile. Joining files saves most of that, but their private names must differ.
   set_target_properties(findgf_engine findgf_io findgf_physics PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
@@ -133,7 +115,7 @@ if(SKBUILD)
 endif()
 
 find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS program_options)
-add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/solve.cpp
+add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/save.cpp cli/solve.cpp
                               cli/transport.cpp cli/transport_summary.cpp)
 target_link_libraries(findgf_command PRIVATE findgf_transport findgf_io Boost::program_options ${CMAKE_DL_LIBS})
 file(RELATIVE_PATH command_to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")

@@ -9,6 +9,7 @@ function(findgf_test_program name)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE findgf_test_main findgf_engine $<TARGET_NAME_IF_EXISTS:findgf_physics>)
   target_compile_options(${name} PRIVATE $<IF:$<BOOL:${FINDGF_SANITIZE}>,-O0,-O1>)  # halves the time to compile
+  findgf_precompile(${name} <gtest/gtest.h> <findgf/transport.hpp> <filesystem> <fstream> <random>)
 endfunction()
 
 function(findgf_test name)
@@ -24,7 +25,7 @@ findgf_test_program(findgf_tests
   engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
 if(FINDGF_SANITIZE)
   # These work on large matrices.
-  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices:*FaintCurrent*)
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices:*FaintCurrent*:AChangedJob.GetsNoStalePo*)
 else()
   findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new
@@ -35,10 +36,12 @@ if(FINDGF_TRANSPORT)
   target_sources(findgf_tests PRIVATE
     io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp transport/crystal_test.cpp
     transport/device_file_test.cpp transport/grid_jitter_test.cpp transport/integration_test.cpp transport/leads_test.cpp
-    transport/wannier90_test.cpp)
+    transport/wannier90_test.cpp transport/changed_job_test.cpp transport/heat_test.cpp transport/manual_test.cpp
+    transport/save_device_test.cpp)
+  target_compile_definitions(findgf_tests PRIVATE FINDGF_SOURCE="${PROJECT_SOURCE_DIR}")
   if(NOT FINDGF_SANITIZE)
     find_package(Python REQUIRED COMPONENTS Interpreter)
     findgf_test(command "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider "${CMAKE_CURRENT_SOURCE_DIR}/cli"
-                "${CMAKE_CURRENT_SOURCE_DIR}/benchmarks")
+                "${CMAKE_CURRENT_SOURCE_DIR}/benchmarks" "${CMAKE_CURRENT_SOURCE_DIR}/structure")
   endif()
 endif()

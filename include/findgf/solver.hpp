@@ -116,7 +116,8 @@ struct Statistics {
   double seconds_waiting = 0;     ///< the rest of those calls, for messages; PBLAS's own count as computing
   std::int64_t bytes_needed = 0;  ///< by a solve on this rank, as foreseen; known from the analysis on
   std::int64_t energies_in_lanes =
-      0;  ///< of a BlockSolver's stack: those solved side by side, not one by one
+      0;                         ///< of a BlockSolver's stack: those solved side by side, not one by one
+  bool has_lost_digits = false;  ///< which `warnings` puts in words
 };
 
 /// Selected entries of Gr = A⁻¹ and G< = Gr Σ< Gr†.

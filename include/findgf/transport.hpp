@@ -44,6 +44,10 @@ struct Lead {
   std::vector<double> mu_sweep{};  ///< if any, each takes the place of `mu` in turn
 };
 
+/// One lead for each block of a conservation law, named "name.0", "name.1" and so on. A basis has its block's
+/// orthonormal columns, and together they span the lead's cell.
+FINDGF_EXPORT std::vector<Lead> split_lead(const Lead& lead, std::span<const SparseMatrix> bases);
+
 /// A spin or a valley: electrons with an H of their own, which do not turn into the others.
 struct Flavour {
   double weight = 1;     ///< in all sums: ½ for a spin, and a valley's degeneracy
@@ -90,6 +94,7 @@ struct Dephasing {
   int max_iterations = 500;
 };
 
+/// Each has the name of its dataset or its key in the report; see docs/results.md.
 struct Observables {
   bool transmission = true;
   bool dos = true;
@@ -104,6 +109,10 @@ struct Observables {
   bool bulk_transmission = false;
   bool lead_dos = false;
   int eigenvalues = 0;  ///< how many of each transmission
+  bool heat_current = false;
+  bool thermoelectric = false;
+  /// Whether the first five were chosen too, so that one that cannot be given is worth a warning.
+  bool are_chosen = false;
 };
 
 /// Has findgf choose its own energies for the density and the currents.
@@ -164,8 +173,8 @@ struct Bias {
 
 /// Makes the electrons' electrostatic energy U, which adds to H, consistent with their density.
 struct Poisson {
-  /// Its tables, and the two here, have a value for each node, or for each of a share's even stretch of them.
-  /// The two here may also have one for all.
+  /// Its potential, and the two tables here, have a value for each node. If the job is in shares, rank r of p
+  /// gives those from r·n/p to before (r + 1)·n/p, rounded down. The two here may also have one for all.
   Grid grid{};
   std::vector<double> permittivity{1.0};
   std::vector<double> doping{0.0};
@@ -250,6 +259,24 @@ struct TransferCurve {
   std::optional<double> swing;  ///< the steepest between two points, in mV a decade
 };
 
+/// What a warning is about. Later releases add to these, and a warning's wording may change.
+enum class Concern {
+  unknown,        ///< it comes from a checkpoint that has only its text
+  idle_lead,      ///< a lead can carry nothing
+  unavailable,    ///< an observable that was asked for cannot be given
+  singular,       ///< an energy had to be moved or broadened
+  lost_digits,    ///< near a bound state, a band edge or a flat band
+  negative_dos,   ///< from an overlap with the leads, or from lost digits
+  occupation,     ///< the leads do not settle how far some states are filled
+  conservation,   ///< the leads' currents do not cancel
+  energy_grid,    ///< the energies are too few or too short for the integrals
+  tolerance,      ///< an integral misses it
+  not_neutral,    ///< an end of the device
+  not_converged,  ///< a bias point
+};
+/// As it is spelt above, and in report.json.
+FINDGF_EXPORT const char* name_of(Concern concern);
+
 /// As in results.h5, row-major. What was not asked for is empty, and so are integrals over one energy.
 struct Results {
   std::vector<double> energy;
@@ -290,7 +317,7 @@ struct Results {
 
   // With phonons:
   std::optional<Convergence> born;
-  std::vector<double> heat_current;     ///< from each lead into the device, in W
+  std::vector<double> heat_current;     ///< from each lead into the device, in W; also if asked for
   std::vector<double> lattice_power;    ///< given to the lattice at each orbital, in W
   std::vector<double> planes;           ///< places along the device
   std::vector<double> current_profile;  ///< energy × plane, in A/eV
@@ -303,6 +330,11 @@ struct Results {
   /// last fastest. Only what they have in common is then set here.
   std::vector<Results> bias_points;
   std::vector<TransferCurve> transfer_curves;
+
+  std::vector<Concern> warning_codes;  ///< one for each of the warnings
+  /// These two are the observable `thermoelectric`: in V/K, and in W/K with no current flowing.
+  std::optional<double> seebeck;
+  std::optional<double> thermal_conductance;
 };
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.
@@ -311,6 +343,13 @@ FINDGF_EXPORT Job read_job(MPI_Comm comm, const std::filesystem::path& file);
 /// rank is refused before it is built; 0 stands for available_memory(). Collective.
 FINDGF_EXPORT Job read_job_share(MPI_Comm comm, const std::filesystem::path& file,
                                  std::int64_t memory_limit = 0);
+
+/// Writes folder/device.toml and the files that it names, and returns its path. The job must be whole, with
+/// no electrostatics of the host's. For one process.
+FINDGF_EXPORT std::filesystem::path save_device(const Job& job, const std::filesystem::path& folder);
+/// The same for a job whose device is make_device(grid), which is then saved as that grid.
+FINDGF_EXPORT std::filesystem::path save_device(const Job& job, const Grid& grid,
+                                                const std::filesystem::path& folder);
 
 /// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the
 /// default Integration, or with phonons an even grid. A bias point at which Poisson's loop does not converge

@@ -9,3 +9,6 @@ set(MPI_CXX_SKIP_MPICXX ON)
 find_package(MPI REQUIRED COMPONENTS CXX)
 add_library(findgf_recorder MODULE recorder.cpp)
 target_link_libraries(findgf_recorder PRIVATE MPI::MPI_CXX)
+
+add_executable(findgf_forecasts forecasts.cpp)
+target_link_libraries(findgf_forecasts PRIVATE findgf_engine findgf_io)

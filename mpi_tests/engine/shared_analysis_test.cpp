@@ -38,7 +38,7 @@ TEST(SharedAnalysis, CutsAsWellWhateverTheNumbering) {
   EXPECT_LT(cost_of(problem, MPI_COMM_WORLD).multiply_adds, 1.15 * in_order.multiply_adds);
   // The complement pass is the price of the ranks' independence.
   EXPECT_LT(in_order.multiply_adds, 1.5 * alone.multiply_adds);
-  EXPECT_LE(in_order.most_bytes, alone.most_bytes * std::min(1.0, 2.4 / size_of()));
+  EXPECT_LE(in_order.most_bytes, alone.most_bytes * std::min(1.0, 2.0 / size_of()));
 }
 
 TEST(SharedAnalysis, TakesGraphsThatFallApartOrHaveHubs) {

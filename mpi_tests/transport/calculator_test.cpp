@@ -1,7 +1,7 @@
 #include "support/checks.hpp"
 #include "support/results.hpp"
-#include "transport/leads/leads.hpp"
-#include "transport/run/dispatcher.hpp"
+#include "transport/evaluator/dispatcher.hpp"
+#include "transport/leads/contacts.hpp"
 
 namespace findgf::testing {
 namespace {
@@ -70,16 +70,17 @@ TEST(Calculator, IntegratesAtTheSamePointsOnAnyRanksAndResumes) {
 TEST(Leads, AreSolvedOnceForBothEndsOnAllRanksAndThenKept) {
   const Communicator all = Communicator::duplicate(MPI_COMM_WORLD);
   const transport::Model model(all, armchair_job(17, 2, {0}), 1e9);
-  transport::Leads leads(all, model);
+  transport::Contacts contacts(all, model, {}, {});
+  transport::Crystals& leads = contacts.in(model.state.hamiltonian).crystals();
   ASSERT_EQ(leads.energies_at_once(), all.size());
   std::vector<Complex> energies;
   for (int k = 0; k < all.size(); ++k) energies.emplace_back(0.3 + 0.1 * k, 0.1 * (k % 2));
   for (const double budget : {0.0, 1e8, 1e8}) {
     leads.keep_up_to(budget);
     leads.solve_ahead(energies);
-    for (const Complex energy : energies) EXPECT_GT(leads.at(energy)[1].self_energy.largest(), 0.1);
+    for (const Complex energy : energies) EXPECT_GT(contacts.at(energy)[1].self_energy.largest(), 0.1);
     EXPECT_EQ(leads.solves(), budget == 0 ? 1 : 2);
-    leads.update();
+    contacts.in(transport::with_potential(all, model, {}, {}));
   }
 }
 

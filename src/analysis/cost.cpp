@@ -85,24 +85,30 @@ double column_cost(const Step& step) {
          2.0 * static_cast<double>(step.outputs().size());
 }
 
-// The seconds below are fitted to the replayed steps of 2D and 3D devices on 1 to 64 ranks.
-StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload) {
+StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload,
+                   const StepCosts& costs) {
   const double s = shape.eliminated;
   const double n = s + shape.kept;
   const double ranks = grid_rows * grid_cols;
   const double passes = passes_over_front(shape.inverts, workload);
   const double arithmetic = step_work(s, shape.kept, shape.inverts, shape.has_sigma, workload) / nominal_rate;
-  if (ranks == 1) return {1.1 * arithmetic + passes * (0.47e-6 + 2.1e-9 * n * n + 0.64e-9 * s * n)};
+  if (ranks == 1) {
+    return {costs.local_arithmetic * arithmetic +
+            passes * (costs.local_front + costs.local_front_entry * n * n + costs.local_panel_entry * s * n)};
+  }
   // Where a grid's rows do not divide its columns, a transposed panel comes in many interleaved pieces.
   const bool is_ragged = grid_rows == std::floor(grid_rows) && std::fmod(grid_cols, grid_rows) != 0;
   const double panel_entries =
       passes * s * n * (1 / grid_rows + 1 / grid_cols - 2 / ranks) * (is_ragged ? 2 : 1);
   const double front_entries = passes * n * n / ranks;
   const double agreements = passes * (3 + s / 100) * std::log2(ranks);
-  const double pivoting = (workload.symmetric ? 6e-6 : 12e-6) * s;
-  return {(1.15 * arithmetic + 14e-9 * passes * shape.entries) / ranks + 7.5e-9 * front_entries +
-              0.6e-9 * panel_entries + pivoting + 35e-6 * agreements,
-          0.04 * arithmetic / ranks + 1.1e-9 * front_entries + 0.7e-9 * panel_entries + 35e-6 * agreements};
+  const double pivoting = (workload.symmetric ? 1 : 2) * costs.shared_pivot * s;
+  return {
+      (costs.shared_arithmetic * arithmetic + costs.shared_matrix_entry * passes * shape.entries) / ranks +
+          costs.shared_front_entry * front_entries + costs.shared_panel_entry * panel_entries + pivoting +
+          costs.shared_agreement * agreements,
+      costs.network_arithmetic * arithmetic / ranks + costs.network_front_entry * front_entries +
+          costs.network_panel_entry * panel_entries + costs.network_agreement * agreements};
 }
 
 double step_seconds(const StepShape& shape, double ranks, Workload workload) {

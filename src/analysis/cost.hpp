@@ -2,6 +2,7 @@
 
 #include "analysis/mapping.hpp"
 #include "analysis/plan.hpp"
+#include "analysis/step_costs.hpp"
 
 namespace findgf::analysis {
 
@@ -44,9 +45,10 @@ struct StepTime {
 
   [[nodiscard]] double seconds() const { return computing + network; }
 };
-StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload);
-inline StepTime step_time(const Step& step, Workload workload) {
-  return step_time(StepShape::of(step), step.process_grid.rows, step.process_grid.cols, workload);
+StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload,
+                   const StepCosts& costs = {});
+inline StepTime step_time(const Step& step, Workload workload, const StepCosts& costs = {}) {
+  return step_time(StepShape::of(step), step.process_grid.rows, step.process_grid.cols, workload, costs);
 }
 
 /// The same on the best process grid among so many ranks, or on a square grid of them all if that is no whole

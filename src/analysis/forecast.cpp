@@ -9,8 +9,6 @@ namespace {
 
 // A fresh process with MPI, the BLAS and the command's libraries loaded.
 constexpr double runtime_bytes = 30e6;
-// For taking a matrix's values in, checking the result and handing it out.
-constexpr double seconds_per_pair = 50e-9;
 
 template <class Visit>
 void each_rank(const ProcessGrid& process_grid, Visit visit) {
@@ -23,7 +21,7 @@ double square(double size) {
 
 /// When the last rank would finish, if each waits only for its inputs and its process grid. `slowness` is a
 /// core's time for a product over the nominal one.
-double critical_path(const Plan& plan, Workload workload, double slowness) {
+double critical_path(const Plan& plan, Workload workload, double slowness, const StepCosts& costs) {
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
   const auto transfer = [&](const Link& link, const ProcessGrid& process_grid, double size) {
@@ -37,7 +35,7 @@ double critical_path(const Plan& plan, Workload workload, double slowness) {
   // An inverted step spends about half of its time on the way up and half on the way down.
   const auto run = [&](std::size_t k, double ready) {
     const Step& step = plan.steps[k];
-    const StepTime time = step_time(step, workload);
+    const StepTime time = step_time(step, workload, costs);
     each_rank(step.process_grid, [&](int rank) { ready = std::max(ready, clock[rank]); });
     done[k] = ready + (slowness * time.computing + time.network) / (step.inverts ? 2 : 1);
     each_rank(step.process_grid, [&](int rank) { clock[rank] = done[k]; });
@@ -79,7 +77,8 @@ void add_block_traffic(const Step& step, Workload workload, Prediction& predicti
 
 }  // namespace
 
-Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate) {
+Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate,
+                    const StepCosts& costs) {
   Prediction prediction;
   prediction.ranks.resize(plan.ranks);
   std::vector<double> pairs(plan.ranks);
@@ -114,8 +113,8 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
     prediction.ranks[rank].peak_bytes = runtime_bytes + plan_bytes[rank] + caller_bytes +
                                         solve_bytes(footprint, pairs[rank], workload.lesser ? 1 : 0);
   }
-  prediction.seconds = critical_path(plan, workload, nominal_rate / rate) +
-                       nominal_rate / rate * seconds_per_pair * (workload.lesser ? 2 : 1) *
+  prediction.seconds = critical_path(plan, workload, nominal_rate / rate, costs) +
+                       nominal_rate / rate * costs.pair * (workload.lesser ? 2 : 1) *
                            (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs);
   return prediction;
 }

@@ -5,6 +5,7 @@
 namespace findgf::analysis {
 
 /// `rate` is a core's multiply-adds a second in a large product.
-Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate);
+Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate,
+                    const StepCosts& costs = {});
 
 }  // namespace findgf::analysis

@@ -31,6 +31,7 @@ class [[gnu::visibility("hidden")]] BlockSolver::Implementation {
     for (std::int64_t energy = 0; energy < std::ssize(is_solved); ++energy) {
       if (!is_solved[energy]) solve_alone(call, energy, energies > 0, warnings);
     }
+    statistics.has_lost_digits = !warnings.empty();
     for (const auto& [text, first, others] : warnings) {
       statistics.warnings.push_back(
           (energies == 0

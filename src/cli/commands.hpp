@@ -11,6 +11,7 @@ using Arguments = std::vector<std::string>;
 
 /// Each is collective, and throws the same Error on all ranks.
 void solve(const parallel::Communicator& comm, const Arguments& arguments);
+void save(const parallel::Communicator& comm, const Arguments& arguments);
 void analyse(const parallel::Communicator& comm, const Arguments& arguments);
 void run_transport(const parallel::Communicator& comm, const Arguments& arguments);
 

@@ -16,6 +16,7 @@ It runs alone or under mpirun.
 
   findgf solve A.mtx [--sigma-lesser S.mtx] --output DIR   Gr and G< of sparse matrices
   findgf transport device.toml --output DIR                transmission, density and current of a device
+  findgf save device.toml --output DIR                     the same device as plain matrices
   findgf analyse A.mtx --ranks P                           predicted work, memory and time on P ranks
   findgf --version
 
@@ -29,6 +30,7 @@ void dispatch(const parallel::Communicator& comm, const Arguments& all) {
   const Arguments rest(all.begin() + 1, all.end());
   if (command == "solve") return solve(comm, rest);
   if (command == "transport") return run_transport(comm, rest);
+  if (command == "save") return save(comm, rest);
   if (command == "analyse" || command == "analyze") return analyse(comm, rest);
   if (command == "--help" || command == "-h" || command == "help") {
     if (comm.is_root()) fmt::print("{}", usage);
@@ -36,7 +38,7 @@ void dispatch(const parallel::Communicator& comm, const Arguments& all) {
     if (comm.is_root()) fmt::print("findgf {}\n", version());
   } else {
     throw Error(Failure::input,
-                io::quoted(command) + " is not a command; there are solve, transport and analyse");
+                io::quoted(command) + " is not a command; there are solve, transport, save and analyse");
   }
 }
 

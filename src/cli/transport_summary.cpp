@@ -58,6 +58,10 @@ void show_point(const Job& job, const Results& results) {
   };
   show_each("current", results.current, "A");
   show_each("heat", results.heat_current, "W");
+  if (results.seebeck && results.thermal_conductance) {
+    fmt::print("  thermopower   {:.6g} V/K, with a thermal conductance of {:.6g} W/K{}\n", *results.seebeck,
+               *results.thermal_conductance, per_length(job));
+  }
   if (results.conservation_error)
     fmt::print("  conservation  current is conserved to {:.1e}\n", *results.conservation_error);
 }
@@ -81,7 +85,11 @@ void show_sweep(const Job& job, const Results& results) {
 }
 
 std::string work_done(const Job& job, const Results& results) {
-  if (!results.bias_points.empty()) return fmt::format("{} bias points", results.bias_points.size());
+  if (!results.bias_points.empty()) {
+    return fmt::format(
+        "{} bias points{}", results.bias_points.size(),
+        results.energies_resumed > 0 ? fmt::format(" ({} energies resumed)", results.energies_resumed) : "");
+  }
   if (results.poisson) return "One bias point";
   const std::size_t points = results.energy.size() + (results.integration ? results.integration->points : 0);
   return fmt::format("{} {}{} ({} resumed)", points, results.integration ? "points" : "energies",

@@ -74,6 +74,7 @@ void Factorisation::forget() {
   state_ = State::none;
   statistics_.residual.reset();
   statistics_.warnings.clear();
+  statistics_.has_lost_digits = false;
 }
 
 void Factorisation::require_factors() const {
@@ -171,6 +172,7 @@ void Factorisation::warn_of_lesser() {
 }
 
 void Factorisation::warn(const std::string& warning) {
+  statistics_.has_lost_digits = true;
   std::vector<std::string>& warnings = statistics_.warnings;
   if (std::ranges::find(warnings, warning) == warnings.end()) warnings.push_back(warning);
 }

@@ -5,8 +5,8 @@
 
 #include "io/matrix_market.hpp"
 #include "io/table.hpp"
-#include "transport/readers/wannier90.hpp"
-#include "transport/run/record_file.hpp"
+#include "transport/checkpoint/record_file.hpp"
+#include "transport/files/wannier90.hpp"
 
 namespace findgf::testing {
 namespace {

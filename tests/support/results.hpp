@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "support/devices.hpp"
+#include "transport/observables/datasets.hpp"
 
 namespace findgf::testing {
 
@@ -35,6 +36,36 @@ inline void expect_alike(const transport::Results& got, const transport::Results
   for (const auto member : {&Results::transmission, &Results::dos, &Results::density, &Results::current,
                             &Results::bond_current}) {
     expect_alike(got.*member, expected.*member, tolerance);
+  }
+}
+
+/// Every dataset and figure, each within `tolerance` of its own largest entry. What is zero but for rounding
+/// passes.
+inline void expect_same_results(const transport::Results& got, const transport::Results& expected,
+                                double tolerance) {
+  const auto compare = [&](const char* name, std::span<const double> own, std::span<const double> other,
+                           bool is_flow) {
+    ASSERT_EQ(own.size(), other.size()) << name;
+    double largest = 0;
+    double off = 0;
+    for (std::size_t k = 0; k < own.size(); ++k) {
+      largest = std::max(largest, std::abs(other[k]));
+      if (!(std::abs(own[k] - other[k]) <= off)) off = std::abs(own[k] - other[k]);
+    }
+    EXPECT_LE(off, tolerance * largest + (is_flow ? 1e-14 * transport::conductance_unit : 0))
+        << name << " of " << largest;
+  };
+  EXPECT_EQ(got.energy, expected.energy);
+  for (const transport::Dataset& dataset : transport::all_datasets()) {
+    compare(dataset.name, got.*dataset.member, expected.*dataset.member,
+            dataset.has(transport::Axis::bond) || dataset.has(transport::Axis::plane));
+  }
+  for (const transport::Figure& figure : transport::all_figures()) {
+    if (figure.member == &transport::Results::conservation_error) continue;
+    const auto list = [&](const transport::Results& of) {
+      return std::vector(of.*figure.member ? 1 : 0, (of.*figure.member).value_or(0));
+    };
+    compare(figure.name, list(got), list(expected), /*is_flow=*/false);
   }
 }
 

@@ -1,4 +1,4 @@
-#include "transport/poisson/grid_jitter.hpp"
+#include "transport/loops/grid_jitter.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,172 +1,170 @@
-// A job, from the plain values that the Python half has checked.
+// A job, from dicts whose keys are the names of its declared fields.
 
-#include <findgf/transport.hpp>
+#include "job_binding.hpp"
 
-#include "binding.hpp"
+#include "transport/keys/declarations.hpp"
 
 namespace findgf::python {
 namespace {
 
-using transport::Job;
+using transport::Field;
+using transport::Fields;
+using transport::SparseMatrix;
 
 template <class T>
 std::vector<T> vector_of(const py::handle& object) {
-  const auto array = object.cast<Array<T>>();
+  const Array<T> array(py::reinterpret_borrow<py::object>(object));
   return {array.data(), array.data() + array.size()};
 }
 
 template <class T, std::size_t size>
 std::vector<std::array<T, size>> rows_of(const py::handle& object) {
-  const auto array = object.cast<Array<T>>();
-  std::vector<std::array<T, size>> rows(array.size() / size);
-  for (std::size_t k = 0; k < rows.size() * size; ++k) rows[k / size][k % size] = array.data()[k];
+  const std::vector<T> values = vector_of<T>(object);
+  std::vector<std::array<T, size>> rows(values.size() / size);
+  for (std::size_t k = 0; k < rows.size() * size; ++k) rows[k / size][k % size] = values[k];
   return rows;
 }
 
-template <class T>
-void read(const py::handle& from, const char* key, T& value) {
-  value = from[key].cast<T>();
-}
-
-/// From None, or (rows, columns, row indices, column indices, values, cells, flavours).
-transport::SparseMatrix matrix_of(const py::handle& object) {
-  if (object.is_none()) return {};
+/// From (rows, columns, row indices, column indices, values, cells, flavours).
+SparseMatrix matrix_of(const py::handle& object) {
   const auto parts = object.cast<py::tuple>();
   return {parts[0].cast<Index>(),     parts[1].cast<Index>(),       vector_of<Index>(parts[2]),
           vector_of<Index>(parts[3]), vector_of<Complex>(parts[4]), "",
           rows_of<int, 2>(parts[5]),  vector_of<int>(parts[6])};
 }
 
-Job job_of_matrices(const py::object& hamiltonian, const py::object& overlap, const py::list& leads,
-                    const py::object& positions, bool has_spins) {
-  Job job{{matrix_of(hamiltonian), matrix_of(overlap), {}, rows_of<double, 3>(positions), {}, has_spins}};
-  for (const py::handle& item : leads) {
-    const auto blocks = item.cast<py::tuple>();
-    job.device.leads.push_back({"", matrix_of(blocks[0]), matrix_of(blocks[1]), matrix_of(blocks[2]),
-                                matrix_of(blocks[3]), matrix_of(blocks[4]), matrix_of(blocks[5])});
-  }
-  return job;
+py::tuple tuple_of(const SparseMatrix& matrix) {
+  return py::make_tuple(matrix.row_count, matrix.col_count, array_of<Index>(matrix.rows),
+                        array_of<Index>(matrix.cols), array_of<Complex>(matrix.values), matrix.cells,
+                        matrix.flavours);
 }
 
-transport::Poisson poisson_of(const py::dict& given) {
-  transport::Poisson poisson{
-      {}, vector_of<double>(given["permittivity"]), vector_of<double>(given["doping"])};
-  read(given, "tolerance", poisson.tolerance);
-  read(given, "max_iterations", poisson.max_iterations);
-  for (const py::handle& item : given["regions"]) {
-    transport::Region& region = poisson.regions.emplace_back();
-    read(item, "box", region.box.axes);
-    read(item, "doping", region.doping);
-    read(item, "permittivity", region.permittivity);
-    read(item, "insulator", region.insulator);
+int whole_of(const py::handle& object) {
+  const py::float_ value(py::module_::import("operator").attr("index")(object));
+  return static_cast<int>(std::clamp<double>(value, -0x1p30, 0x1p30));
+}
+
+void assign(const Fields& fields, const py::dict& given);
+
+void assign(const Field& field, const py::object& given) {
+  const auto complain = [&](const std::string& fault) { throw py::value_error(field.name + (" " + fault)); };
+  const transport::Overloaded set{
+      [](std::monostate) {},
+      [&](bool* value) { *value = py::bool_(given); },
+      [&](int* value) { *value = whole_of(given); },
+      [&](double* value) { *value = py::float_(given); },
+      [&](std::string* value) { *value = py::str(given); },
+      [&](std::optional<bool>* value) { *value = static_cast<bool>(py::bool_(given)); },
+      [&](std::optional<double>* value) { *value = py::float_(given); },
+      [&](std::span<double> values) {
+        const std::vector<double> numbers = vector_of<double>(given);
+        if (numbers.size() != values.size())
+          complain("must have " + std::to_string(values.size()) + " numbers");
+        std::ranges::copy(numbers, values.begin());
+      },
+      [&](std::vector<int>* values) {
+        values->clear();
+        for (const py::handle& item : given) values->push_back(whole_of(item));
+      },
+      [&](std::vector<double>* values) { *values = vector_of<double>(given); },
+      [&](std::vector<std::string>* texts) {
+        texts->clear();
+        for (const py::handle& item : given) texts->push_back(py::str(item));
+      },
+      [&](transport::Sweep sweep) {
+        *sweep.list = vector_of<double>(given);
+        if (sweep.list->empty()) complain("is an empty list");
+        *sweep.value = sweep.list->front();
+        if (Array<double>(given).ndim() == 0) sweep.list->clear();
+      },
+      [&](transport::Choice choice) {
+        std::vector<std::string> names;
+        for (const py::handle& item : given) names.push_back(py::str(item));
+        if (const std::optional<std::string> fault = choice.set(names)) complain(*fault);
+      },
+      [&](transport::NodeTable table) { *table.values = vector_of<double>(given); },
+      [&](SparseMatrix* matrix) { *matrix = matrix_of(given); },
+      [&](transport::Positions* positions) { *positions = rows_of<double, 3>(given); },
+      [&](const transport::Nested& nested) {
+        const py::list items(nested.count == transport::Nested::list ? given : py::make_tuple(given));
+        nested.resize(items.size());
+        for (std::size_t k = 0; k < items.size(); ++k) assign(nested.item(k), py::dict(items[k]));
+      }};
+  std::visit(set, field.place);
+}
+
+/// None leaves a field as it is.
+void assign(const Fields& fields, const py::dict& given) {
+  for (const auto& [key, value] : given) {
+    const auto name = key.cast<std::string>();
+    const auto field = std::ranges::find(fields, name, &Field::name);
+    if (field == fields.end()) throw py::value_error("a job has no field " + name);
+    if (!value.is_none()) assign(*field, py::reinterpret_borrow<py::object>(value));
   }
-  for (const py::handle& item : given["gates"]) {
-    transport::Gate& gate = poisson.gates.emplace_back();
-    read(item, "name", gate.name);
-    read(item, "voltage", gate.voltage);
-    read(item, "sweep", gate.voltage_sweep);
-    for (const py::handle& part : item["parts"]) {
-      read(part, "box", gate.parts.emplace_back().box.axes);
-      read(part, "offset", gate.parts.back().offset);
-    }
-  }
-  if (given["electrostatics"].is_none()) return poisson;
+}
+
+void set_electrostatics(JobAndGrid& self, const py::object& given) {
   // Copies of the job are made and dropped without the GIL.
-  const std::shared_ptr<py::object> call(new py::object(given["electrostatics"]), [](const py::object* held) {
+  const std::shared_ptr<py::object> call(new py::object(given), [](const py::object* held) {
     const py::gil_scoped_acquire acquire;
     delete held;
   });
-  poisson.electrostatics = [call](std::span<const double> density, std::span<const double> potential,
-                                  const transport::Bias& bias) {
+  self.job.poisson->electrostatics = [call](std::span<const double> density,
+                                            std::span<const double> potential, const transport::Bias& bias) {
     const py::gil_scoped_acquire acquire;
     const py::object next = (*call)(array_of(density), array_of(potential), bias.voltages, bias.mu);
     if (next.is_none()) throw Error(Failure::stopped, "the electrostatics has raised an exception");
     return vector_of<double>(next);
   };
-  return poisson;
 }
 
-Job job_of_grid(const py::dict& given, const std::optional<py::dict>& poisson) {
-  transport::Grid grid{.potential = vector_of<double>(given["potential"])};
-  read(given, "shape", grid.shape);
-  read(given, "spacing", grid.spacing);
-  read(given, "effective_mass", grid.effective_mass);
-  read(given, "free_dimensions", grid.free_dimensions);
-  for (const auto& [x, y, z, degeneracy] : rows_of<double, 4>(given["valleys"]))
-    grid.valleys.push_back({{x, y, z}, degeneracy});
-  Job job;
-  if (poisson) job.poisson.emplace(poisson_of(*poisson)).grid = grid;
-  job.device = job.poisson && !job.poisson->electrostatics ? make_device(*job.poisson) : make_device(grid);
-  return job;
+void set_grid(JobAndGrid& self, const py::dict& given) {
+  assign(fields_of(self.grid.emplace()), given);
+  std::optional<transport::Poisson>& poisson = self.job.poisson;
+  if (poisson) poisson->grid = *self.grid;
+  self.job.device = poisson && !poisson->electrostatics ? make_device(*poisson) : make_device(*self.grid);
 }
 
-using Triples = std::vector<std::array<double, 3>>;
-using Reservoir = std::tuple<std::string, double, std::vector<double>, double>;
+/// The matrices of each part, by their names.
+std::vector<py::dict> split_lead(const py::dict& given, const py::list& bases) {
+  transport::Lead lead;
+  assign(fields_of(lead), given);
+  std::vector<SparseMatrix> columns;
+  for (const py::handle& basis : bases) columns.push_back(matrix_of(basis));
+  std::vector<py::dict> parts;
+  for (transport::Lead& part : transport::split_lead(lead, columns)) {
+    parts.emplace_back(py::arg("name") = part.name);
+    for (const Field& field : fields_of(part)) {
+      if (SparseMatrix* const* matrix = std::get_if<SparseMatrix*>(&field.place))
+        parts.back()[field.name] = tuple_of(**matrix);
+    }
+  }
+  return parts;
+}
 
-void bind_settings(py::module_& module) {
-  using transport::Observables;
-  py::class_<Observables>(module, "Observables")
-      .def_readwrite("transmission", &Observables::transmission)
-      .def_readwrite("dos", &Observables::dos)
-      .def_readwrite("density", &Observables::density)
-      .def_readwrite("current", &Observables::current)
-      .def_readwrite("bond_current", &Observables::bond_current)
-      .def_readwrite("ldos", &Observables::ldos)
-      .def_readwrite("spectral_density", &Observables::spectral_density)
-      .def_readwrite("shot_noise", &Observables::shot_noise)
-      .def_readwrite("transmission_k", &Observables::transmission_k)
-      .def_readwrite("reflection", &Observables::reflection)
-      .def_readwrite("bulk_transmission", &Observables::bulk_transmission)
-      .def_readwrite("lead_dos", &Observables::lead_dos)
-      .def_readwrite("eigenvalues", &Observables::eigenvalues);
-  py::class_<transport::Dephasing>(module, "Dephasing")
-      .def_readwrite("strength", &transport::Dephasing::strength)
-      .def_readwrite("tolerance", &transport::Dephasing::tolerance)
-      .def_readwrite("max_iterations", &transport::Dephasing::max_iterations);
-  py::class_<transport::Born>(module, "Born")
-      .def_readwrite("tolerance", &transport::Born::tolerance)
-      .def_readwrite("max_iterations", &transport::Born::max_iterations);
-  py::class_<transport::Integration>(module, "Integration")
-      .def(py::init())
-      .def_readwrite("tolerance", &transport::Integration::tolerance)
-      .def_readwrite("max_points", &transport::Integration::max_points);
+py::object default_of(const std::string& table, const std::string& key) {
+  const transport::Place& place =
+      std::ranges::find(transport::file_table(table).keys, key, &Field::name)->place;
+  return std::holds_alternative<int*>(place) ? py::cast(*std::get<int*>(place))
+                                             : py::cast(*std::get<double*>(place));
 }
 
 }  // namespace
 
 void bind_job(py::module_& module) {
-  bind_settings(module);
-  py::class_<Job>(module, "Job")
-      .def_readwrite("energies", &Job::energies)
-      .def_readwrite("dephasing", &Job::dephasing)
-      .def_readwrite("born", &Job::born)
-      .def_readwrite("observables", &Job::observables)
-      .def_readwrite("spin_degeneracy", &Job::spin_degeneracy)
-      .def_readwrite("is_share", &Job::is_share)
-      .def_readwrite("notes", &Job::notes)
-      .def_property(
-          "integration", [](const Job& job) { return job.integration; },
-          [](Job& job, std::optional<transport::Integration> value) { job.integration = value; })
-      .def("set_kpoints",
-           [](Job& job, const Triples& points) {
-             job.kpoints.clear();
-             for (const auto& [first, second, weight] : points)
-               job.kpoints.push_back({{first, second}, weight});
-           })
-      .def("set_phonons",
-           [](Job& job, const Triples& phonons) {
-             job.phonons.clear();
-             for (const auto& [energy, strength, temperature] : phonons)
-               job.phonons.push_back({energy, strength, temperature});
-           })
-      .def("set_reservoirs",
-           [](Job& job, const std::vector<Reservoir>& reservoirs) {
-             for (std::size_t k = 0; transport::Lead & lead : job.device.leads)
-               std::tie(lead.name, lead.mu, lead.mu_sweep, lead.temperature) = reservoirs.at(k++);
-           })
-      .def("set_poisson", [](Job& job, const py::dict& poisson) { job.poisson = poisson_of(poisson); });
-  module.def("job_of_matrices", job_of_matrices);
-  module.def("job_of_grid", job_of_grid);
+  py::class_<JobAndGrid>(module, "Job")
+      .def(py::init())
+      .def("assign", [](JobAndGrid& self, const py::dict& given) { assign(fields_of(self.job), given); })
+      .def("set_electrostatics", set_electrostatics)
+      .def("set_grid", set_grid)
+      .def_property_readonly("energies", [](const JobAndGrid& self) { return self.job.energies; })
+      .def_property_readonly("notes", [](const JobAndGrid& self) { return self.job.notes; })
+      .def("save", [](const JobAndGrid& self, const std::string& folder) {
+        self.grid ? save_device(self.job, *self.grid, folder) : save_device(self.job, folder);
+      });
+  module.attr("spin_note") = transport::spin_note;
+  module.def("default", default_of);
+  module.def("split_lead", split_lead);
   module.def("kpoint_mesh", [](int first, int second) {
     std::vector<std::array<double, 2>> values;
     for (const transport::KPoint& point : transport::kpoint_mesh(first, second)) values.push_back(point.k);

@@ -38,6 +38,21 @@ void green_functions(Solver& solver, const std::vector<Array<Complex>>& sigmas, 
   });
 }
 
+py::list predictions(Index size, const Positions& a, const Positions& sigma, const std::vector<int>& ranks,
+                     bool symmetric) {
+  const Structure structure{size, 0, coordinates_of(a), coordinates_of(sigma)};
+  py::list rows;
+  for (const Prediction& prediction : without_gil([&] { return predict(structure, ranks, symmetric); })) {
+    const auto most = [&](double Prediction::Rank::*part) {
+      return std::ranges::max(prediction.ranks, {}, part).*part;
+    };
+    using Rank = Prediction::Rank;
+    rows.append(py::make_tuple(prediction.ranks.size(), prediction.seconds, most(&Rank::multiply_adds),
+                               most(&Rank::messages), most(&Rank::bytes_sent), most(&Rank::peak_bytes)));
+  }
+  return rows;
+}
+
 }  // namespace
 
 py::dict dict_of(const Statistics& statistics) {
@@ -52,6 +67,7 @@ py::dict dict_of(const Statistics& statistics) {
 }
 
 void bind_solver(py::module_& module) {
+  module.def("predict", predictions);
   py::class_<Solver>(module, "Solver")
       .def(py::init(&make_solver))
       .def("entries",

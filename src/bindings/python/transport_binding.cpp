@@ -1,6 +1,5 @@
-#include <findgf/transport.hpp>
-
-#include "binding.hpp"
+#include "job_binding.hpp"
+#include "transport/observables/datasets.hpp"
 
 namespace findgf::python {
 namespace {
@@ -8,6 +7,7 @@ namespace {
 using namespace pybind11::literals;
 using transport::Job;
 using transport::Results;
+using transport::RunOptions;
 
 py::object dict_of(const std::optional<transport::IntegrationReport>& report) {
   if (!report) return py::none();
@@ -30,45 +30,28 @@ py::dict dict_of(const Results& results) {
   for (const auto& [members, on, off, swing] : results.transfer_curves)
     curves.append(
         py::dict("points"_a = members, "on_current"_a = on, "off_current"_a = off, "swing"_a = swing));
+  py::list codes;
+  for (const transport::Concern concern : results.warning_codes) codes.append(name_of(concern));
   py::dict found(
+      "energy"_a = array_of<double>(results.energy), "planes"_a = array_of<double>(results.planes),
       "bond_from"_a = array_of<Index>(results.bond_from), "bond_to"_a = array_of<Index>(results.bond_to),
-      "conductance"_a = results.conductance, "conservation_error"_a = results.conservation_error,
       "energies_resumed"_a = results.energies_resumed, "warnings"_a = results.warnings,
-      "notes"_a = results.notes, "first_orbital"_a = results.first_orbital,
-      "linear_conductance"_a = results.linear_conductance, "integration"_a = dict_of(results.integration),
-      "born"_a = dict_of(results.born), "poisson"_a = dict_of(results.poisson),
-      "gate_voltage"_a = array_of<double>(results.bias.voltages), "mu"_a = array_of<double>(results.bias.mu),
-      "bias_points"_a = points, "transfer_curves"_a = curves);
-  for (const auto& [name, member] : {std::pair("energy", &Results::energy),
-                                     {"transmission", &Results::transmission},
-                                     {"dos", &Results::dos},
-                                     {"density", &Results::density},
-                                     {"current", &Results::current},
-                                     {"bond_current", &Results::bond_current},
-                                     {"ldos", &Results::ldos},
-                                     {"spectral_density", &Results::spectral_density},
-                                     {"transmission_spin", &Results::transmission_spin},
-                                     {"dos_spin", &Results::dos_spin},
-                                     {"transmission_k", &Results::transmission_k},
-                                     {"transmission_eigenvalues", &Results::transmission_eigenvalues},
-                                     {"shot_noise", &Results::shot_noise},
-                                     {"reflection", &Results::reflection},
-                                     {"bulk_transmission", &Results::bulk_transmission},
-                                     {"lead_dos", &Results::lead_dos},
-                                     {"heat_current", &Results::heat_current},
-                                     {"lattice_power", &Results::lattice_power},
-                                     {"planes", &Results::planes},
-                                     {"current_profile", &Results::current_profile},
-                                     {"potential", &Results::potential}})
-    found[name] = array_of<double>(results.*member);
+      "warning_codes"_a = codes, "notes"_a = results.notes, "first_orbital"_a = results.first_orbital,
+      "integration"_a = dict_of(results.integration), "born"_a = dict_of(results.born),
+      "poisson"_a = dict_of(results.poisson), "gate_voltage"_a = array_of<double>(results.bias.voltages),
+      "mu"_a = array_of<double>(results.bias.mu), "bias_points"_a = points, "transfer_curves"_a = curves);
+  for (const transport::Dataset& dataset : transport::all_datasets())
+    found[dataset.name] = array_of<double>(results.*dataset.member);
+  for (const transport::Figure& figure : transport::all_figures())
+    found[figure.name] = results.*figure.member;
   return found;
 }
 
 /// Lets Python report progress and stop a run, while the GIL is released for the work.
 class Runner {
  public:
-  Runner(const Job& job, const std::string& output, bool resume, int energy_groups, py::object progress)
-      : options{output, resume, energy_groups}, notes_(job.notes), progress_(std::move(progress)) {
+  Runner(const Job& job, RunOptions given, py::object progress)
+      : options(std::move(given)), notes_(job.notes), progress_(std::move(progress)) {
     for (const transport::Lead& lead : job.device.leads) names_.push_back(lead.name);
     options.progress = [this](const transport::Progress& state) { return report(state); };
   }
@@ -116,18 +99,19 @@ class Runner {
   int reported_ = -1;
 };
 
-py::dict run(const Job& job, std::optional<int> comm, const std::string& output, bool resume,
-             int energy_groups, const py::object& progress) {
+py::dict run(const JobAndGrid& given, std::optional<int> comm, const RunOptions& options,
+             const py::object& progress) {
+  const Job& job = given.job;
   MPI_Comm ranks = communicator(comm);
-  Runner runner(job, output, resume, energy_groups, progress);
+  Runner runner(job, options, progress);
   return runner.results_of([&] { return transport::run(ranks, job, runner.options); });
 }
 
 class Calculator {
  public:
-  Calculator(const Job& job, std::optional<int> comm, const std::string& output, bool resume,
-             int energy_groups, const py::object& progress)
-      : runner_(job, output, resume, energy_groups, progress), calculator_(set_up(communicator(comm), job)) {}
+  Calculator(const JobAndGrid& given, std::optional<int> comm, const RunOptions& options,
+             const py::object& progress)
+      : runner_(given.job, options, progress), calculator_(set_up(communicator(comm), given.job)) {}
 
   void set_potential(const Array<double>& on_orbitals, const std::vector<std::vector<double>>& on_leads) {
     const py::gil_scoped_release release;
@@ -154,17 +138,38 @@ class Calculator {
 }  // namespace
 
 void bind_transport(py::module_& module) {
+  py::class_<RunOptions>(module, "RunOptions")
+      .def(py::init([](const std::string& output, bool resume, int groups, std::int64_t memory_limit,
+                       int shared_front, int backend, bool use_blas, int method) {
+        return RunOptions{output,
+                          resume,
+                          groups,
+                          {.shared_front = shared_front,
+                           .memory_limit = memory_limit,
+                           .use_blas = use_blas,
+                           .method = static_cast<Method>(method),
+                           .backend = static_cast<Backend>(backend)}};
+      }));
+  module.def("datasets", [] {
+    std::map<std::string, std::vector<std::string>> axes;
+    for (const transport::Dataset& dataset : transport::all_datasets()) {
+      for (const transport::Axis axis : dataset.axes) axes[dataset.name].emplace_back(name_of(axis));
+    }
+    return axes;
+  });
   module.def("run", run);
   py::class_<Calculator>(module, "Calculator")
-      .def(py::init<const Job&, std::optional<int>, const std::string&, bool, int, const py::object&>())
+      .def(py::init<const JobAndGrid&, std::optional<int>, const RunOptions&, const py::object&>())
       .def("set_potential", &Calculator::set_potential)
       .def("set_chemical_potentials", &Calculator::set_chemical_potentials)
       .def("evaluate", &Calculator::evaluate);
-  module.def("read_job", [](std::optional<int> comm, const std::string& file) {
-    MPI_Comm ranks = communicator(comm);
-    const py::gil_scoped_release release;
-    return transport::read_job(ranks, file);
-  });
+  module.def("read_job",
+             [](std::optional<int> comm, const std::string& file, bool in_shares, std::int64_t memory_limit) {
+               MPI_Comm ranks = communicator(comm);
+               const py::gil_scoped_release release;
+               return JobAndGrid{in_shares ? transport::read_job_share(ranks, file, memory_limit)
+                                           : transport::read_job(ranks, file)};
+             });
 }
 
 }  // namespace findgf::python

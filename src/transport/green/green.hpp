@@ -1,17 +1,17 @@
 #pragma once
 
 #include "transport/green/system_entries.hpp"
-#include "transport/leads/embedding.hpp"
+#include "transport/leads/contact.hpp"
 
 namespace findgf::transport {
 
 /// The states that each lead's channels feed, on every lead's unknowns: [on][from].
 using States = std::vector<std::vector<ZMatrix>>;
 
-/// The self-energies of scattering, on a rank's sites.
-struct Scattering {
-  std::vector<Complex> retarded;
-  std::vector<double> in;  ///< Σ< / i
+/// G< for one filling of the leads.
+struct Filled {
+  std::vector<double> occupations;
+  std::vector<Complex> lesser{};
 };
 
 /// A device solved at one point. What was not needed is empty.
@@ -19,10 +19,9 @@ struct Green {
   const SystemEntries& entries;
   Complex energy;  ///< that was used, which a singularity may have moved
   std::vector<Embedding> leads;
-  std::vector<double> occupations;  ///< that the leads have in `lesser`
+  std::vector<Filled> parts;  ///< see Request::feeders
 
   std::vector<Complex> retarded{};
-  std::vector<Complex> lesser{};
   States states{};
   std::vector<double> lead_dos{};
 

@@ -5,30 +5,12 @@
 
 namespace findgf::transport {
 
-std::vector<double> deviations_at(const Model& model, double energy) {
-  const int dimensions = model.supply_dimensions();
-  const double sign = energy < model.mean_mu() && dimensions == 0 ? -1 : 1;  // below, by the holes
-  std::vector<double> values;
-  for (const Contact& contact : model.contacts)
-    values.push_back(sign * supply(dimensions, sign * (energy - contact.mu), contact.kt()));
-  const double first = values.front();
-  double mean = 0;
-  for (double& value : values) mean += (value -= first) / static_cast<double>(values.size());
-  for (double& value : values) value -= mean;
-  return values;
-}
-
-OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, Options options,
-                       Purpose purpose, const Communicator* alike)
+OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows,
+                       const Needs& most, Options options, Purpose purpose, const Communicator* alike)
     : entries_(comm, model, rows, purpose == Purpose::bordered) {
-  const Observables& wanted = model.wanted;
   const bool solves = purpose != Purpose::definiteness;
-  const bool has_sigma =
-      solves &&
-      (model.is_coupled() || (model.is_dephased() && (model.wants_integrals() || wanted.spectral_density)));
-  const bool has_entries = solves && (model.has_scattering() || wanted.dos || wanted.lead_dos ||
-                                      wanted.ldos || wanted.spectral_density || wanted.density ||
-                                      wanted.bond_current || (model.integration && wanted.current));
+  const bool has_sigma = most.in_scattering;
+  const bool has_entries = most.retarded || most.lesser || most.lead_dos;
   std::array<std::vector<Index>, 2> a;
   std::array<std::vector<Index>, 2> sigma;
   const auto add = [](std::array<std::vector<Index>, 2>& pattern, Index row, Index col) {
@@ -86,17 +68,16 @@ OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding
   return {*this, leads};
 }
 
-/// The solver takes Cholesky's way exactly when a matrix is positive definite.
 bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> leads, double margin) {
   assemble(energy, leads, std::vector<Complex>(entries_.rows.sites.size(), -margin));
   for (Complex& value : a_) value = -value;
   try {
     solver().factor(a_, Symmetry::hermitian);
+    return solver().inertia().negative == 0;
   } catch (const Error& error) {
     if (error.failure() != Failure::numerical) throw;
     return false;
   }
-  return solver_->statistics().factorisation == "cholesky";
 }
 
 Solver& OpenSystem::Factors::solver() const {
@@ -166,6 +147,12 @@ std::vector<double> OpenSystem::Factors::lead_dos() const {
   }
   entries.comm.reduce(std::span(dos), MPI_SUM);
   return dos;
+}
+
+void OpenSystem::Factors::add_channels(const Needs& needs, Green& green) const {
+  if (needs.lead_dos) green.lead_dos = lead_dos();
+  if (needs.states) green.states = states();
+  green.lost_digits = solver().statistics().has_lost_digits;
 }
 
 std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations) const {

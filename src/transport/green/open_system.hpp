@@ -13,31 +13,31 @@ class OpenSystem {
     bordered,     ///< for a lead's pole
     definiteness  ///< for is_below_spectrum() alone
   };
-  /// The groups that `alike` joins, if any, share one analysis.
-  OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, Options options,
-             Purpose purpose, const Communicator* alike = nullptr);
+  /// No point may need more than `most`. The groups that `alike` joins, if any, share one analysis.
+  OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, const Needs& most,
+             Options options, Purpose purpose, const Communicator* alike = nullptr);
 
   /// A at one point, factored. It is good until the system is factored again, and while the leads live.
   class Factors {
    public:
     [[nodiscard]] std::vector<Complex> retarded() const;
-    [[nodiscard]] States states() const;
-    /// Tr(Gr Γ Gr† S) / 2π for each lead.
-    [[nodiscard]] std::vector<double> lead_dos() const;
     /// G< from the leads' channels alone.
     [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations) const;
     /// With Σ< = i·in_scattering on the sites too. Gr comes at no further cost, if there is a place for it.
     [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations,
                                               std::span<const double> in_scattering,
                                               std::vector<Complex>* retarded = nullptr);
-    /// In any of the calls so far.
-    [[nodiscard]] bool has_lost_digits() const { return !solver().statistics().warnings.empty(); }
+    /// Adds the leads' states and DOS if they are needed, and whether any call so far has lost digits.
+    void add_channels(const Needs& needs, Green& green) const;
 
    private:
     friend class OpenSystem;
     Factors(OpenSystem& system, std::span<const Embedding> leads)
         : system_(&system), leads_(leads), serial_(system.serial_) {}
     [[nodiscard]] Solver& solver() const;
+    [[nodiscard]] States states() const;
+    /// Tr(Gr Γ Gr† S) / 2π for each lead.
+    [[nodiscard]] std::vector<double> lead_dos() const;
     /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as
     /// Σ<'s.
     [[nodiscard]] SparseMatrix channels(std::span<const double> occupations,

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "transport/green/open_system.hpp"
-#include "transport/leads/leads.hpp"
+#include "transport/leads/contacts.hpp"
 
 namespace findgf::transport {
 
@@ -9,15 +9,10 @@ namespace findgf::transport {
 /// call is collective over all ranks.
 class SpectrumFloor {
  public:
-  /// It selects one subsystem after another in the model's rows.
-  SpectrumFloor(const Communicator& comm, Model& model, const Options& options)
-      : comm_(comm), model_(model), options_(options) {}
-
-  /// After the model's potential has changed.
-  void update() { selected_ = -1; }
+  SpectrumFloor(const Communicator& comm, const Options& options) : comm_(comm), options_(options) {}
 
   /// Of every subsystem.
-  bool is_below_spectrum(double energy);
+  bool is_below_spectrum(const Problem& problem, double energy);
 
   struct Bound {
     double energy;
@@ -25,26 +20,27 @@ class SpectrumFloor {
   };
   /// An energy with no state below it. If the leads' occupations have fallen off where the states begin, it
   /// is within a few kT of that, so that a small density keeps its digits.
-  Bound find();
+  Bound find(const Problem& problem);
   /// One that is within `resolution` of the lowest state, or of the lowest chemical potential.
-  double find_within(double resolution);
+  double find_within(const Problem& problem, double resolution);
 
  private:
-  void turn_to(int subsystem);
-  bool is_below_selected(double energy);
+  void turn_to(const Problem& problem, const Subsystem& subsystem);
+  bool is_below_selected(const Model& model, double energy);
   /// A bound up to `highest`. The second resolution holds if there are states below every lead's mu.
-  double search(double highest, double resolution, double resolution_below_mu);
+  double search(const Problem& problem, double highest, double resolution, double resolution_below_mu);
 
   const Communicator& comm_;
-  Model& model_;
   Options options_;
+  std::shared_ptr<const Hamiltonian> hamiltonian_;  // that the next three are of
+  DeviceRows rows_;
   int selected_ = -1;
-  std::optional<Leads> leads_;
+  std::optional<Contacts> contacts_;
   std::optional<OpenSystem> system_;  // often the leads alone give the answer
   int factorisations_ = 0;
 };
 
 /// Throws unless the device's S is positive definite. Collective.
-void require_definite_overlap(const Communicator& comm, Model& model, std::int64_t memory);
+void require_definite_overlap(const Communicator& comm, const Problem& problem, std::int64_t memory);
 
 }  // namespace findgf::transport

@@ -16,9 +16,9 @@ class SystemEntries {
         is_bordered(bordered),
         size(of.size),
         device_count(own_rows.sites.size() + 2 * own_rows.bonds.size()) {
-    for (const Contact& contact : model.contacts) {
-      std::vector<Index>& list = unknowns.emplace_back(contact.sites);
-      for (int k = 0; bordered && k < contact.layer->size(); ++k) list.push_back(size++);
+    for (const Terminal& terminal : model.terminals) {
+      std::vector<Index>& list = unknowns.emplace_back(terminal.sites);
+      for (int k = 0; bordered && k < terminal.orbitals; ++k) list.push_back(size++);
     }
   }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "transport/model/model.hpp"
+#include "transport/model/hamiltonian.hpp"
 
 namespace findgf::transport {
 

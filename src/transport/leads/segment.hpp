@@ -2,7 +2,7 @@
 
 #include "dense/pivot_panel.hpp"
 #include "transport/leads/products.hpp"
-#include "transport/model/model.hpp"
+#include "transport/model/hamiltonian.hpp"
 
 namespace findgf::transport {
 

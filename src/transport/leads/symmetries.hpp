@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "transport/leads/products.hpp"
-#include "transport/model/model.hpp"
+#include "transport/model/hamiltonian.hpp"
 
 namespace findgf::transport {
 

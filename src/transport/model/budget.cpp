@@ -16,7 +16,9 @@ double lead_bytes(double orbitals) {
 }
 
 double setup_bytes(double orbitals, double entries) {
-  return 270 * orbitals + 130 * entries;
+  constexpr double bytes_per_orbital = 270;
+  constexpr double bytes_per_entry = 130;
+  return bytes_per_orbital * orbitals + bytes_per_entry * entries;
 }
 
 void require_lead_fits(const std::string& name, double orbitals, double memory) {

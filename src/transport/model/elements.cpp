@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "parallel/deliver.hpp"
-#include "transport/model/model.hpp"
 
 namespace findgf::transport {
 namespace {

@@ -36,8 +36,8 @@ struct DeviceRows {
   Stretch sites;
   Stretch bonds;                  ///< the elements off the diagonal, numbered over all ranks
   std::vector<Element> elements;  ///< the whole diagonal and the upper triangle, sorted
-  /// If H depends on k or the flavour, what the elements are made of; sorted. The elements' values are then
-  /// those of the subsystem that was last selected.
+  /// If H depends on k or the flavour, what the elements are made of; sorted. The elements then have no
+  /// values, but in a solver's own copy.
   std::vector<Term> terms{};
 };
 

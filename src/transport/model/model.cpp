@@ -7,9 +7,8 @@
 #include <set>
 
 #include "io/fields.hpp"
-#include "transport/leads/segment.hpp"
 #include "transport/model/budget.hpp"
-#include "transport/model/fingerprint.hpp"
+#include "transport/model/hash.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -20,14 +19,10 @@ std::vector<Term> joined(std::vector<Term> terms, const std::vector<Term>& more)
   return terms;
 }
 
-Contact contact_of(const Lead& lead, const std::string& owner, Index size, std::vector<std::string>& notes) {
+LeadTerms checked_terms(const Lead& lead, const std::string& owner, Index size,
+                        std::vector<std::string>& notes) {
   const Index m = lead.h00.row_count;
   require(m > 0, "h00" + owner + " is empty");
-  require(std::isfinite(lead.mu) &&
-              std::ranges::all_of(lead.mu_sweep, [](double mu) { return std::isfinite(mu); }),
-          "mu" + owner + " is not finite");
-  require(lead.temperature >= 0 && std::isfinite(lead.temperature),
-          "the temperature" + owner + " must be 0 or more");
   const auto hermitian = [&](const SparseMatrix& matrix, const std::string& name, Complex Element::*part) {
     check(matrix, name + owner, m, m);
     return hermitian_terms(matrix, name + owner, part, notes);
@@ -45,14 +40,7 @@ Contact contact_of(const Lead& lead, const std::string& owner, Index size, std::
   terms.onward = joined(std::move(terms.onward), general(lead.s01, "s01", m, &Element::s));
   terms.coupling = joined(std::move(terms.coupling),
                           general(lead.coupling_overlap, "coupling_overlap", size, &Element::s));
-
-  Contact contact{lead.name, owner, {}, {}, {}, lead.mu, lead.temperature};
-  for (Term& term : terms.coupling) {
-    if (contact.sites.empty() || contact.sites.back() != term.row) contact.sites.push_back(term.row);
-    term.row = static_cast<Index>(contact.sites.size()) - 1;
-  }
-  contact.terms = std::make_shared<LeadTerms>(std::move(terms));
-  return contact;
+  return terms;
 }
 
 std::string owner_of(const Lead& lead, std::size_t number) {
@@ -86,30 +74,6 @@ void require_same_matrices(const Communicator& comm, const Job& job) {
   require_same_on_all(comm, given);
 }
 
-void require_sound_settings(const Job& job) {
-  const Dephasing& dephasing = job.dephasing;
-  require(dephasing.strength >= 0 && std::isfinite(dephasing.strength),
-          "the dephasing strength must be 0 or more");
-  require(dephasing.tolerance > 0 && dephasing.max_iterations > 0,
-          "the dephasing tolerance and iterations must be above 0");
-  require(job.spin_degeneracy > 0 && std::isfinite(job.spin_degeneracy),
-          "the spin degeneracy must be above 0");
-  const Integration integration = job.integration.value_or(Integration());
-  require(integration.tolerance >= 1e-12 && integration.tolerance < 1,
-          "the integration's tolerance must be from 1e-12 to below 1");
-  require(integration.max_points > 0, "the integration's max_points must be above 0");
-  require(!job.device.leads.empty(), "the device has no lead");
-  require(job.observables.eigenvalues >= 0 && job.observables.eigenvalues <= 10000,
-          "the number of transmission eigenvalues must be from 0 to 10000");
-  for (const Phonon& phonon : job.phonons) {
-    require(phonon.energy > 0 && phonon.strength >= 0 && phonon.temperature >= 0 &&
-                std::isfinite(phonon.energy + phonon.strength + phonon.temperature),
-            "a phonon needs an energy above 0, and a strength and a temperature of 0 or more");
-  }
-  require(job.born.tolerance > 0 && job.born.tolerance < 1 && job.born.max_iterations > 0,
-          "the Born iteration needs a tolerance between 0 and 1, and at least one iteration");
-}
-
 /// Takes in whether a term is real, and how large it is as a hopping.
 void survey(Model& model, const Term& term, bool is_hopping) {
   model.is_real = model.is_real && term.h.imag() == 0 && term.s.imag() == 0;
@@ -124,13 +88,19 @@ bool reaches_across(const Term& term) {
   return term.cell[0] != 0 || term.cell[1] != 0;
 }
 
-void add_contact(Model& model, const Lead& lead) {
-  const std::size_t number = model.contacts.size();
+void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
+  const std::size_t number = model.terminals.size();
   const std::string owner = owner_of(lead, number);
-  Contact& contact = model.contacts.emplace_back(contact_of(lead, owner, model.size, model.notes));
-  if (contact.name.empty()) contact.name = fmt::format("lead{}", number);
-  const LeadTerms& terms = *contact.terms;
-  for (const Term& term : terms.coupling) {
+  LeadTerms& terms = hamiltonian.leads.emplace_back(checked_terms(lead, owner, model.size, model.notes));
+  Terminal& terminal =
+      model.terminals.emplace_back(Terminal{lead.name.empty() ? fmt::format("lead{}", number) : lead.name,
+                                            owner,
+                                            {},
+                                            terms.size,
+                                            describe(lead.s00, "s00" + owner)});
+  for (Term& term : terms.coupling) {
+    if (terminal.sites.empty() || terminal.sites.back() != term.row) terminal.sites.push_back(term.row);
+    term.row = static_cast<Index>(terminal.sites.size()) - 1;
     survey(model, term, /*is_hopping=*/true);
     model.overlaps_leads = model.overlaps_leads || term.s != 0.0;
   }
@@ -138,27 +108,24 @@ void add_contact(Model& model, const Lead& lead) {
     for (const Term& term : *list) survey(model, term, /*is_hopping=*/false);
   }
   if (terms.coupling.empty()) {
-    model.warnings.push_back("the coupling" + owner + " is empty, so that lead can carry nothing");
+    model.idle_leads.push_back("the coupling" + owner + " is empty, so that lead can carry nothing");
   } else if (std::ranges::all_of(terms.onward,
                                  [](const Term& term) { return term.h == 0.0 && term.s == 0.0; })) {
-    model.warnings.push_back("h01" + owner + " is empty, so that lead can carry nothing");
+    model.idle_leads.push_back("h01" + owner + " is empty, so that lead can carry nothing");
   }
-  contact.select({model.kpoints.front().k});
-  if (is_given(lead.s00)) {
-    Products products;
-    require(is_definite_chain(products, contact.layer->s00, ZMatrix(terms.size, terms.size)),
-            describe(lead.s00, "s00" + owner) + " is not positive definite");
-  }
-  contact.layer = std::ranges::find_if(model.contacts, [&](const Contact& other) {
-                    return *other.layer == *contact.layer;
-                  })->layer;
+  const Subsystem first{model.kpoints.front().k};
+  terminal.is_repeat =
+      std::ranges::any_of(std::span(hamiltonian.leads).first(number), [&](const LeadTerms& other) {
+        return other.size == terms.size && other.layer_in(first) == terms.layer_in(first);
+      });
+  model.state.reservoirs.leads.push_back({lead.mu, lead.temperature});
 }
 
 void note_on_kpoints(const Communicator& comm, Model& model) {
-  bool is_periodic = comm.any(std::ranges::any_of(model.rows.terms, reaches_across));
-  for (const Contact& contact : model.contacts) {
-    is_periodic = is_periodic || std::ranges::any_of(contact.terms->within, reaches_across) ||
-                  std::ranges::any_of(contact.terms->onward, reaches_across);
+  bool is_periodic = comm.any(std::ranges::any_of(model.rows().terms, reaches_across));
+  for (const LeadTerms& lead : model.state.hamiltonian->leads) {
+    is_periodic = is_periodic || std::ranges::any_of(lead.within, reaches_across) ||
+                  std::ranges::any_of(lead.onward, reaches_across);
   }
   const std::array<double, 2> first = model.kpoints.front().k;
   if (is_periodic && model.kpoints.size() == 1) model.notes.push_back(one_kpoint_note(first));
@@ -168,39 +135,6 @@ void note_on_kpoints(const Communicator& comm, Model& model) {
 
 }  // namespace
 
-bool PrincipalLayer::operator==(const PrincipalLayer& other) const {
-  const std::ptrdiff_t count = std::ptrdiff_t{size()} * size();
-  return size() == other.size() && std::ranges::all_of(blocks, [&](ZMatrix PrincipalLayer::*block) {
-           return std::equal((this->*block).data(), (this->*block).data() + count, (other.*block).data());
-         });
-}
-
-void Contact::select(const Subsystem& subsystem) {
-  const int m = terms->size;
-  auto made = std::make_shared<PrincipalLayer>(PrincipalLayer{{m, m}, {m, m}, {m, m}, {m, m}});
-  for (const auto& [i, j, h, s] : elements_in(subsystem, terms->within, Triangle::upper)) {
-    for (const auto& [block, value] : {std::pair(&made->h00, h), std::pair(&made->s00, s)}) {
-      if (value == 0.0) continue;  // the sign of a zero counts in a checkpoint's fingerprint
-      (*block)(j, i) = std::conj(value);
-      (*block)(i, j) = value;
-    }
-  }
-  for (const auto& [i, j, h, s] : elements_in(subsystem, terms->onward, Triangle::both)) {
-    made->h01(i, j) += h;
-    made->s01(i, j) += s;
-  }
-  layer = std::move(made);
-  coupling = elements_in(subsystem, terms->coupling, Triangle::both);
-}
-
-std::vector<Contact> Model::contacts_in(const Subsystem& subsystem) const {
-  std::vector<Contact> selected = contacts;
-  for (Contact& contact : selected) {
-    if (has_terms && subsystem.hamiltonian > 0) contact.select(subsystem);
-  }
-  return selected;
-}
-
 Model::Model(const Communicator& comm, const Job& job, double memory)
     : size(job.device.hamiltonian.row_count),
       kpoints(checked_kpoints(job.kpoints)),
@@ -209,10 +143,7 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
       free_dimensions(job.device.free_dimensions),
       free_spacing(job.device.free_spacing),
       phonons(job.phonons),
-      born(job.born),
       dephasing(job.dephasing),
-      wanted(job.observables),
-      integration(job.integration),
       spin_degeneracy(job.spin_degeneracy),
       has_terms(comm.any(transport::has_terms(job.device))),
       has_overlap(comm.any(is_given(job.device.overlap))),
@@ -220,55 +151,40 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
       overlap_name(describe(job.device.overlap, "the overlap")),
       file_notes(job.notes) {
   require(size > 0, "the Hamiltonian is empty");
+  require(!job.device.leads.empty(), "the device has no lead");
   std::erase_if(phonons, [](const Phonon& phonon) { return phonon.strength == 0; });
-  wanted.density = wanted.density || job.poisson;
   require_same_matrices(comm, job);
-  require_sound_settings(job);
   require_room(comm, job, memory);
-  rows = rows_of(comm, job, notes);
-  bond_count = comm.reduced(rows.bonds.end, MPI_MAX);
-  term_count = comm.reduced<std::int64_t>(std::ssize(rows.terms), MPI_SUM);
+  const auto hamiltonian = std::make_shared<Hamiltonian>(Hamiltonian{rows_of(comm, job, notes)});
+  state = {hamiltonian, {{}, supply_dimensions()}};
+  bond_count = comm.reduced(rows().bonds.end, MPI_MAX);
+  term_count = comm.reduced<std::int64_t>(std::ssize(rows().terms), MPI_SUM);
   std::int64_t placed = std::ssize(job.device.positions);
   if (is_share) placed = comm.reduced(placed, MPI_SUM);
   has_positions = placed > 0;
   require(!has_positions || placed == size, "there must be a position for each orbital");
   if (is_share || comm.is_root()) positions = job.device.positions;
 
-  for (const Element& element : rows.elements) survey(*this, {element}, element.row != element.col);
-  for (const Term& term : rows.terms) survey(*this, term, term.row != term.col || reaches_across(term));
+  for (const Element& element : rows().elements) survey(*this, {element}, element.row != element.col);
+  for (const Term& term : rows().terms) survey(*this, term, term.row != term.col || reaches_across(term));
   is_real = !comm.any(!is_real);
   energy_scale = comm.reduced(energy_scale, MPI_MAX);
   std::set<std::string> names;
   for (const Lead& lead : job.device.leads) {
     require(lead.name.empty() || names.insert(lead.name).second,
             "two leads have the name " + io::quoted(lead.name));
-    add_contact(*this, lead);
+    add_lead(*this, *hamiltonian, lead);
   }
   if (energy_scale == 0) energy_scale = 1;
   note_on_kpoints(comm, *this);
   has_time_reversal = is_real && is_symmetric_mesh(kpoints);
   is_real = is_real && (!has_terms || std::ranges::all_of(kpoints, is_its_own_mirror));
-  subsystems = subsystems_of(*this);
-}
-
-bool Model::is_biased() const {
-  return std::ranges::any_of(contacts, [&](const Contact& contact) {
-    return contact.mu != contacts.front().mu || contact.temperature != contacts.front().temperature;
-  });
 }
 
 std::vector<std::string> Model::lead_names() const {
   std::vector<std::string> names;
-  for (const Contact& contact : contacts) names.push_back(contact.name);
+  for (const Terminal& terminal : terminals) names.push_back(terminal.name);
   return names;
-}
-
-double Model::mean_mu() const {
-  // As a shift from the first, so that equal ones give themselves.
-  double shift = 0;
-  for (const Contact& contact : contacts)
-    shift += (contact.mu - contacts.front().mu) / static_cast<double>(contacts.size());
-  return contacts.front().mu + shift;
 }
 
 }  // namespace findgf::transport

@@ -10,7 +10,7 @@ inline constexpr double kinetic_unit = 0.0380998212;  ///< ħ²/2mₑ in eV nm²
 /// 1 / (1 + exp(excess / kT)), also for kT = 0.
 double fermi(double excess, double kt);
 
-/// Fermi's function summed over `dimensions` directions of free motion, from −2 to 2: kT^(d/2) times the
+/// Fermi's function summed over `dimensions` directions of free motion, from −2 to 4: kT^(d/2) times the
 /// Fermi–Dirac integral of order d/2 − 1. For each nm of each, it lacks a factor √(m / 2πħ²). With two
 /// dimensions fewer it is the negative of its own derivative, which needs kT > 0.
 double supply(int dimensions, double excess, double kt);

@@ -6,6 +6,11 @@ namespace findgf::transport {
 
 using parallel::Communicator;
 
+/// Throws an Error about the input unless the condition holds.
+inline void require(bool condition, const std::string& message) {
+  if (!condition) throw Error(Failure::input, message);
+}
+
 /// A rank's consecutive part of a list, such as that of the orbitals.
 struct Stretch {
   std::int64_t first = 0;

@@ -43,9 +43,8 @@ Place place_of(const KPoint& point, double sign) {
 
 /// Time reversal gives Gr(−k) = Gr(k)ᵀ. That keeps the DOS, and the transmission between two leads. It does
 /// not keep what one lead feeds.
-bool is_even_in_k(const Model& model) {
-  const Observables& wanted = model.wanted;
-  return model.has_time_reversal && model.contacts.size() <= 2 && !model.is_coupled() && !wanted.density &&
+bool is_even_in_k(const Model& model, const Observables& wanted) {
+  return model.has_time_reversal && model.terminals.size() <= 2 && !model.is_coupled() && !wanted.density &&
          !wanted.bond_current && !wanted.spectral_density && !wanted.lead_dos;
 }
 
@@ -58,7 +57,7 @@ struct FreeMotion {
 /// wave number. In a plane it is of second order, and takes a finer one.
 std::vector<FreeMotion> free_motions(const Model& model, double most_kinetic) {
   if (model.free_dimensions == model.supply_dimensions() || most_kinetic == 0) return {{0, 1}};
-  const double kt = std::ranges::min(model.contacts, {}, &Contact::temperature).kt();
+  const double kt = model.state.reservoirs.coldest_kt();
   const double fineness = model.free_dimensions == 1 ? 1.4 : 6;
   const double count = std::ceil(fineness * std::clamp(std::sqrt(most_kinetic / kt), 3.0, 30.0));
   const double step = std::sqrt(most_kinetic / kinetic_unit) / count;
@@ -87,21 +86,12 @@ std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints) {
   if (kpoints.empty()) return {{}};
   require(kpoints.size() <= most_kpoints, "there are over 1e6 k-points, which is the limit");
   double total = 0;
-  for (const auto& [k, weight] : kpoints) {
-    require(weight > 0 && std::isfinite(k[0] + k[1] + weight),
-            "each k-point must be finite, with a weight above 0");
-    total += weight;
-  }
+  for (const KPoint& point : kpoints) total += point.weight;
   for (KPoint& point : kpoints) point.weight /= total;
   return kpoints;
 }
 
 std::vector<Flavour> checked_flavours(const Device& device) {
-  require(device.free_dimensions >= 0 && device.free_dimensions <= 2 && device.free_spacing > 0,
-          "a device can have 0, 1 or 2 free dimensions, with a spacing above 0");
-  for (const auto& [weight, mass] : device.flavours)
-    require(weight > 0 && mass > 0 && std::isfinite(weight + mass),
-            "a flavour needs a weight and a mass above 0");
   if (!device.is_spin_polarised) return device.flavours.empty() ? std::vector{Flavour()} : device.flavours;
   require(device.flavours.empty() || device.flavours.size() == 2, "a spin-polarised device has two flavours");
   return device.flavours.empty() ? std::vector<Flavour>{{0.5}, {0.5}} : device.flavours;
@@ -128,12 +118,12 @@ std::string one_kpoint_note(std::array<double, 2> k) {
       k[0], k[1]);
 }
 
-std::vector<Subsystem> subsystems_of(const Model& model, double most_kinetic) {
+std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted, double most_kinetic) {
   std::vector<Subsystem> at_k;
   std::map<Place, std::size_t> known;
   for (int number = 0; number < std::ssize(model.kpoints); ++number) {
     const KPoint& point = model.kpoints[number];
-    const auto mirror = is_even_in_k(model) ? known.find(place_of(point, -1)) : known.end();
+    const auto mirror = is_even_in_k(model, wanted) ? known.find(place_of(point, -1)) : known.end();
     if (mirror == known.end()) {
       known.emplace(place_of(point, 1), at_k.size());
       at_k.push_back({.k = point.k, .weight = 0});

@@ -20,7 +20,7 @@ struct Subsystem {
 
 struct Model;
 /// With phonons, free directions are sampled up to the kinetic energy `most_kinetic`.
-std::vector<Subsystem> subsystems_of(const Model& model, double most_kinetic = 0);
+std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted, double most_kinetic = 0);
 
 /// Throw if they make no sense, and fill in the defaults.
 std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints);

@@ -21,8 +21,8 @@ std::vector<double> places_along(const Communicator& all, const Model& model) {
                      {reinterpret_cast<const double*>(model.positions.data()), 3 * model.positions.size()},
                      own, positions, 3);
   Position apart{};
-  for (std::size_t lead = 0; lead < std::min<std::size_t>(2, model.contacts.size()); ++lead) {
-    const std::vector<Index>& sites = model.contacts[lead].sites;
+  for (std::size_t lead = 0; lead < std::min<std::size_t>(2, model.terminals.size()); ++lead) {
+    const std::vector<Index>& sites = model.terminals[lead].sites;
     for (const Index site : sites) {
       for (int axis = 0; axis < 3 && own.contains(site); ++axis)
         apart[axis] += (lead == 0 ? -1 : 1) * positions[3 * (site - own.first) + axis] /

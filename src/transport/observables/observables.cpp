@@ -3,7 +3,8 @@
 #include <numbers>
 
 #include "parallel/deliver.hpp"
-#include "transport/observables/resolved.hpp"
+#include "transport/observables/channels.hpp"
+#include "transport/observables/datasets.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -58,10 +59,10 @@ class SiteSums {
   std::vector<Item> for_others_;
 };
 
-SiteSums<double> electrons_within_device(const Green& green) {
+SiteSums<double> electrons_within_device(const Green& green, const Filled& part) {
   SiteSums<double> sums(green.entries);
   sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t) {
-    return (green.lesser[place] * std::conj(element.s)).imag() / (2 * pi);
+    return (part.lesser[place] * std::conj(element.s)).imag() / (2 * pi);
   });
   return sums;
 }
@@ -72,6 +73,19 @@ void split_parts(const std::vector<Complex>& values, std::vector<double>& real,
     real.push_back(value.real());
     imaginary.push_back(value.imag());
   }
+}
+
+/// As item × part.
+std::vector<double> side_by_side(const Green& green, std::vector<double> (*of)(const Green&, const Filled&)) {
+  const std::size_t parts = green.parts.size();
+  if (parts == 1) return of(green, green.parts.front());
+  std::vector<double> all;
+  for (std::size_t part = 0; part < parts; ++part) {
+    const std::vector<double> values = of(green, green.parts[part]);
+    all.resize(values.size() * parts);
+    for (std::size_t k = 0; k < values.size(); ++k) all[k * parts + part] = values[k];
+  }
+  return all;
 }
 
 void observe_retarded(const Green& green, Scalars& scalars) {
@@ -99,18 +113,6 @@ void observe_retarded(const Green& green, Scalars& scalars) {
 
 }  // namespace
 
-std::vector<double> transmission(const Green& green) {
-  const std::size_t count = green.leads.size();
-  std::vector<double> result(count * count);
-  for (std::size_t k = 0; k < result.size(); ++k) {
-    if (k / count == k % count) continue;
-    const ZMatrix amplitudes = green.leads[k / count].readout * green.states[k / count][k % count];
-    for (int e = 0; e < amplitudes.rows() * amplitudes.cols(); ++e)
-      result[k] += std::norm(amplitudes.data()[e]);
-  }
-  return result;
-}
-
 std::vector<double> landauer_currents(std::span<const double> transmission,
                                       std::span<const double> occupations) {
   const std::size_t count = occupations.size();
@@ -121,20 +123,20 @@ std::vector<double> landauer_currents(std::span<const double> transmission,
 }
 
 // The flux that a lead's terms put into the device's rows: 2 Im ψ†(Σr ψ + source), over all states.
-std::vector<double> meir_wingreen_currents(const Green& green) {
+std::vector<double> meir_wingreen_currents(const Green& green, const Filled& part) {
   std::vector<double> currents(green.leads.size());
   const auto sites_of = [&](std::size_t lead) {
-    return static_cast<int>(green.entries.model.contacts[lead].sites.size());
+    return static_cast<int>(green.entries.model.terminals[lead].sites.size());
   };
   green.entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const ZMatrix& self_energy = green.leads[lead].self_energy;
     const ZMatrix& source = green.leads[lead].source;
     if (std::max(i, j) >= self_energy.rows()) return;
-    if (j < sites_of(lead)) currents[lead] -= 2 * (self_energy(j, i) * green.lesser[place]).real();
+    if (j < sites_of(lead)) currents[lead] -= 2 * (self_energy(j, i) * part.lesser[place]).real();
     Complex gamma = 0;
     for (int c = 0; c < source.cols() && i < sites_of(lead); ++c)
       gamma += source(i, c) * std::conj(source(j, c));
-    currents[lead] += 2 * green.occupations[lead] * (std::conj(green.retarded[place]) * gamma).imag();
+    currents[lead] += 2 * part.occupations[lead] * (std::conj(green.retarded[place]) * gamma).imag();
   });
   green.entries.comm.reduce(std::span(currents), MPI_SUM);
   return currents;
@@ -151,36 +153,36 @@ std::vector<double> ldos(const Green& green) {
   return std::move(sums).total();
 }
 
-std::vector<double> spectral_density(const Green& green) {
-  return electrons_within_device(green).total();
+std::vector<double> spectral_density(const Green& green, const Filled& part) {
+  return electrons_within_device(green, part).total();
 }
 
-std::vector<double> density(const Green& green) {
+std::vector<double> density(const Green& green, const Filled& part) {
   const SystemEntries& entries = green.entries;
-  SiteSums<double> sums = electrons_within_device(green);
+  SiteSums<double> sums = electrons_within_device(green, part);
   // Re ψᵢ* (s φ)ᵢ over all states: what the device's own waves leave in the lead, and then the incoming ones.
   entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
     const ZMatrix& overlap = green.leads[lead].overlap;
     if (i < overlap.rows() && j < overlap.cols())
-      sums.add(entries.unknowns[lead][i], (overlap(i, j) * green.lesser[place]).imag() / (2 * pi));
+      sums.add(entries.unknowns[lead][i], (overlap(i, j) * part.lesser[place]).imag() / (2 * pi));
   });
   for (std::size_t lead = 0; lead < green.leads.size(); ++lead) {
     const ZMatrix& incoming = green.leads[lead].overlap_source;
     for (int i = entries.comm.rank(); i < incoming.rows(); i += entries.comm.size()) {
       for (int c = 0; c < incoming.cols(); ++c)
         sums.add(entries.unknowns[lead][i],
-                 green.occupations[lead] *
+                 part.occupations[lead] *
                      (incoming(i, c) * std::conj(green.states[lead][lead](i, c))).real() / (2 * pi));
     }
   }
   return std::move(sums).total();
 }
 
-std::vector<double> bond_currents(const Green& green) {
+std::vector<double> bond_currents(const Green& green, const Filled& part) {
   std::vector<double> currents;
   green.entries.each_element([&](const Element& element, std::size_t place) {
     if (element.row != element.col)
-      currents.push_back(-2 * (element.hopping_back(green.energy.real()) * green.lesser[place]).real());
+      currents.push_back(-2 * (element.hopping_back(green.energy.real()) * part.lesser[place]).real());
   });
   return currents;
 }
@@ -216,9 +218,8 @@ std::vector<Complex> analytic_bond_currents(const Green& green) {
   return currents;
 }
 
-Record observe(const Green& green, const Point& point) {
-  const Model& model = green.entries.model;
-  const Needs needs(model, point.kind);
+Record observe(const Problem& problem, const Point& point, const Needs& needs, const Green& green) {
+  const Model& model = problem.model;
   Record record{point};
   Scalars& scalars = record.scalars;
   for (const Embedding& lead : green.leads) {
@@ -231,21 +232,27 @@ Record observe(const Green& green, const Point& point) {
   scalars.occupation_error = green.occupation_error;
   scalars.response = green.response;
   if (needs.retarded) observe_retarded(green, scalars);
-  if (point.kind == Point::spectrum && model.wanted.ldos) record.ldos = ldos(green);
+  if (needs.ldos) record.ldos = ldos(green);
 
   if (needs.transmission) record.transmission = transmission(green);
-  if (point.kind == Point::spectrum) record.resolved = observe_resolved(green, record.transmission);
+  if (point.kind == Point::spectrum) {
+    for (const Dataset* dataset : lead_spectra(problem))
+      std::ranges::copy(dataset->at_point(green, problem.request.wanted),
+                        std::back_inserter(record.resolved));
+  }
   if (needs.transmission && !model.has_scattering()) {
-    record.currents = landauer_currents(record.transmission, green.occupations);
+    for (const Filled& part : green.parts)
+      std::ranges::copy(landauer_currents(record.transmission, part.occupations),
+                        std::back_inserter(record.currents));
     for (std::size_t from = 1; from < green.leads.size(); ++from)
       scalars.response += record.transmission[from];
   } else if (needs.currents && needs.lesser) {
-    record.currents = meir_wingreen_currents(green);
+    record.currents = meir_wingreen_currents(green, green.parts.front());
   }
 
   if (point.kind == Point::born) {
     record.retarded_diagonal = green.entries.diagonal_of(green.retarded);
-    for (const Complex value : green.entries.diagonal_of(green.lesser))
+    for (const Complex value : green.entries.diagonal_of(green.parts.front().lesser))
       record.electron_diagonal.push_back(value.imag());
   } else if (point.kind == Point::contour) {
     if (needs.density || needs.bond_currents)
@@ -253,9 +260,9 @@ Record observe(const Green& green, const Point& point) {
     if (needs.bond_currents)
       split_parts(analytic_bond_currents(green), record.bond_currents, record.bond_currents_imaginary);
   } else if (needs.lesser) {
-    record.spectral_density = spectral_density(green);
-    if (needs.density && model.overlaps_leads) record.density = density(green);
-    if (needs.bond_currents) record.bond_currents = bond_currents(green);
+    record.spectral_density = side_by_side(green, spectral_density);
+    if (needs.density && model.overlaps_leads) record.density = side_by_side(green, density);
+    if (needs.bond_currents) record.bond_currents = side_by_side(green, bond_currents);
   }
   for (const std::vector<double>* values :
        {&record.spectral_density, &record.density, &record.density_imaginary}) {

@@ -6,66 +6,78 @@ namespace findgf::transport {
 
 /// Several weighted sums of the integrands over sites and bonds, side by side.
 struct SiteIntegrals {
-  SiteIntegrals(const Model& model, const Share& own, std::size_t count)
+  SiteIntegrals(const Observables& wanted, const Share& own, std::size_t count)
       : share(own),
         width(count),
-        density(model.wanted.density ? own.sites.size() * count : 0),
-        bond_current(model.wanted.bond_current ? own.bonds.size() * count : 0) {}
+        is_wanted{wanted.density, wanted.bond_current},
+        values{std::vector<double>(wanted.density ? own.sites.size() * count : 0),
+               std::vector<double>(wanted.bond_current ? own.bonds.size() * count : 0)} {}
 
-  /// Adds the real part of weight · record to one of the sums.
-  void add(std::size_t sum, Complex weight, const Record& record) {
-    const auto add_to = [&](std::vector<double>& sums, double factor, std::span<const double> values) {
-      for (std::size_t k = 0; k < values.size() && !sums.empty(); ++k)
-        sums[k * width + sum] += factor * values[k];
+  /// Adds the real parts of weights · record to the sums from `first` on. The weights are part × sum.
+  void add(std::size_t first, std::span<const Complex> weights, std::size_t parts, const Record& record) {
+    const std::size_t count = weights.size() / parts;
+    std::vector<double> factors(weights.size());
+    const auto add_to = [&](std::vector<double>& sums, std::span<const double> integrand) {
+      for (std::size_t item = 0; item * parts < integrand.size() && !sums.empty(); ++item) {
+        double* row = &sums[item * width + first];
+        for (std::size_t part = 0; part < parts; ++part) {
+          const double value = integrand[item * parts + part];
+          for (std::size_t k = 0; k < count; ++k) row[k] += factors[part * count + k] * value;
+        }
+      }
     };
-    add_to(density, weight.real(), record.density_integrand());
-    add_to(density, -weight.imag(), record.density_imaginary);
-    add_to(bond_current, weight.real(), record.bond_currents);
-    add_to(bond_current, -weight.imag(), record.bond_currents_imaginary);
+    std::ranges::transform(weights, factors.begin(), [](Complex weight) { return weight.real(); });
+    add_to(values[0], record.density_integrand());
+    add_to(values[1], record.bond_currents);
+    std::ranges::transform(weights, factors.begin(), [](Complex weight) { return -weight.imag(); });
+    add_to(values[0], record.density_imaginary);
+    add_to(values[1], record.bond_currents_imaginary);
   }
 
-  /// Adds one of `other`'s sums, for the same share, to the first here.
-  void add(const SiteIntegrals& other, std::size_t sum = 0) {
-    for (const auto list : {&SiteIntegrals::density, &SiteIntegrals::bond_current}) {
-      for (std::size_t k = 0; k * width < (this->*list).size(); ++k)
-        (this->*list)[k * width] += (other.*list)[k * other.width + sum];
+  /// To all sums here, adds those of `other` from `first` on. It has the same share.
+  void add(const SiteIntegrals& other, std::size_t first = 0) {
+    for (std::size_t list = 0; list < 2; ++list) {
+      for (std::size_t item = 0; item * width < values[list].size(); ++item) {
+        for (std::size_t k = 0; k < width; ++k)
+          values[list][item * width + k] += other.values[list][item * other.width + first + k];
+      }
     }
   }
 
   /// The sums over all ranks, for another share. Collective.
-  [[nodiscard]] SiteIntegrals summed_for(const Communicator& comm, const Model& model,
-                                         const Share& other) const {
-    SiteIntegrals result(model, other, width);
-    if (model.wanted.density)
-      add_across<double>(comm, share.sites, density, other.sites, result.density, width);
-    if (model.wanted.bond_current)
-      add_across<double>(comm, share.bonds, bond_current, other.bonds, result.bond_current, width);
+  [[nodiscard]] SiteIntegrals summed_for(const Communicator& comm, const Share& other) && {
+    if (comm.size() == 1) return std::move(*this);
+    SiteIntegrals result({.density = is_wanted[0], .bond_current = is_wanted[1]}, other, width);
+    if (is_wanted[0]) add_across<double>(comm, share.sites, values[0], other.sites, result.values[0], width);
+    if (is_wanted[1]) add_across<double>(comm, share.bonds, values[1], other.bonds, result.values[1], width);
     return result;
   }
 
   /// Of each sum, the largest entry on any rank: of the density, and of the bond current. Collective.
   [[nodiscard]] std::vector<std::array<double, 2>> largest(const Communicator& comm) const {
     std::vector<std::array<double, 2>> found(width);
-    for (std::size_t k = 0; k < density.size(); ++k)
-      found[k % width][0] = std::max(found[k % width][0], std::abs(density[k]));
-    for (std::size_t k = 0; k < bond_current.size(); ++k)
-      found[k % width][1] = std::max(found[k % width][1], std::abs(bond_current[k]));
+    for (std::size_t list = 0; list < 2; ++list) {
+      for (std::size_t row = 0; row < values[list].size(); row += width) {
+        for (std::size_t k = 0; k < width; ++k)
+          found[k][list] = std::max(found[k][list], std::abs(values[list][row + k]));
+      }
+    }
     comm.reduce(std::span(reinterpret_cast<double*>(found.data()), 2 * width), MPI_MAX);
     return found;
   }
 
-  /// Gives the first sum to the results, in their units.
-  void write_to(const Model& model, Results& results) const {
-    for (std::size_t k = 0; k < density.size(); k += width)
-      results.density.push_back(model.spin_degeneracy * density[k]);
-    for (std::size_t k = 0; k < bond_current.size(); k += width)
-      results.bond_current.push_back(model.spin_degeneracy * conductance_unit * bond_current[k]);
+  /// Gives one sum to the results, in their units.
+  void write_to(const Model& model, std::size_t sum, Results& results) const {
+    for (std::size_t k = sum; k < values[0].size(); k += width)
+      results.density.push_back(model.spin_degeneracy * values[0][k]);
+    for (std::size_t k = sum; k < values[1].size(); k += width)
+      results.bond_current.push_back(model.current_unit() * values[1][k]);
   }
 
   Share share;
   std::size_t width;
-  std::vector<double> density;       ///< site × sum
-  std::vector<double> bond_current;  ///< bond × sum
+  std::array<bool, 2> is_wanted;              ///< the density and the bond current, as in the next
+  std::array<std::vector<double>, 2> values;  ///< site or bond × sum
 };
 
 /// What a rank has of the results.

@@ -2,7 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "transport/output/datasets.hpp"
+#include "transport/observables/datasets.hpp"
+#include "transport/observables/summary.hpp"
 
 namespace findgf::transport {
 namespace {

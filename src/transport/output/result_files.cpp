@@ -3,8 +3,9 @@
 #include <fmt/format.h>
 
 #include "io/report.hpp"
+#include "transport/observables/datasets.hpp"
+#include "transport/observables/summary.hpp"
 #include "transport/output/csv_files.hpp"
-#include "transport/output/datasets.hpp"
 #include "transport/output/hdf5_file.hpp"
 
 namespace findgf::transport {
@@ -12,11 +13,13 @@ namespace {
 
 constexpr int results_format = 1;
 
-void write_per_energy(Hdf5File& file, const Model& model, std::span<const double> energies,
-                      const Checkpoints& checkpoints) {
+void write_per_energy(Hdf5File& file, const Problem& problem, const Checkpoints& checkpoints) {
+  const Model& model = problem.model;
+  const std::span<const double> energies = problem.request.energies;
   std::vector<std::pair<const char*, std::vector<double> Record::*>> tables;
-  if (model.wanted.ldos) tables.emplace_back("ldos", &Record::ldos);
-  if (model.wanted.spectral_density) tables.emplace_back("spectral_density", &Record::spectral_density);
+  if (problem.request.wanted.ldos) tables.emplace_back("ldos", &Record::ldos);
+  if (problem.request.wanted.spectral_density)
+    tables.emplace_back("spectral_density", &Record::spectral_density);
   if (tables.empty() || energies.empty()) return;
   std::vector<bool> written(energies.size());
   checkpoints.each_record([&](const Point& point, RecordReader& reader, std::uint64_t offset) {
@@ -79,16 +82,20 @@ class ShareWriter {
   }
 
   /// With a first axis for the bias points, if there are any.
-  void write(const Dataset& dataset, const Results& results) const {
-    std::vector<hsize_t> shape(dataset.shape.begin(), dataset.shape.end());
+  void write(const Problem& problem, const Dataset& dataset, const Results& results) const {
+    const std::vector<std::size_t> of_one = dataset.shape(problem, results);
+    std::vector<hsize_t> shape(of_one.begin(), of_one.end());
+    const std::string name = dataset.name + std::string(dataset.has(Axis::bond) ? "/value" : "");
+    const std::string units =
+        dataset.is_filled ? per_free_length(problem.model, dataset.units) : dataset.units;
     const bool is_swept = !results.bias_points.empty();
     if (is_swept) shape.insert(shape.begin(), results.bias_points.size());
-    if (file_ != nullptr) file_->reserve<double>(dataset.name, shape, dataset.units);
+    if (file_ != nullptr) file_->reserve<double>(name, shape, units);
     std::vector<hsize_t> first(shape.size());
     if (is_swept) shape[0] = 1;
     for (const Results& point : points_of(results)) {
-      write_part<double>(dataset.name, first, shape,
-                         dataset.is_spread ? std::optional(shape.size() - 1) : std::nullopt,
+      write_part<double>(name, first, shape,
+                         dataset.is_spread() ? std::optional(shape.size() - 1) : std::nullopt,
                          point.*dataset.member);
       ++first[0];
     }
@@ -101,9 +108,10 @@ class ShareWriter {
 };
 
 /// What tells the datasets' axes apart.
-void write_axes(Hdf5File& file, const Model& model, const Results& results, const RunFacts& facts) {
+void write_axes(Hdf5File& file, const Problem& problem, const Results& results, const RunFacts& facts) {
+  const Model& model = problem.model;
   const std::span<const Results> points = points_of(results);
-  const hsize_t leads = model.contacts.size();
+  const hsize_t leads = model.terminals.size();
   file.label("format", results_format);
   file.label("version", version());
   file.label("free_dimensions", model.free_dimensions);
@@ -112,7 +120,7 @@ void write_axes(Hdf5File& file, const Model& model, const Results& results, cons
   if (!results.planes.empty())
     file.write("planes", {results.planes.size()}, "as the positions", results.planes);
   std::vector<double> values;
-  if (model.kpoints.size() > 1 || model.wanted.transmission_k) {
+  if (model.kpoints.size() > 1 || problem.request.wanted.transmission_k) {
     for (const auto& [k, weight] : model.kpoints) values.insert(values.end(), {k[0], k[1], weight});
     file.write("kpoints", {model.kpoints.size(), 3}, "reciprocal lattice vectors; then the weight", values);
   }
@@ -138,25 +146,29 @@ void write_axes(Hdf5File& file, const Model& model, const Results& results, cons
   file.write("converged", {points.size()}, "1", values);
 }
 
-void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Model& model,
+void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Problem& problem,
                 const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
-  const std::vector<Dataset> datasets = datasets_of(model, points_of(results).front());
+  const Model& model = problem.model;
+  const std::vector<const Dataset*> datasets = datasets_of(problem, points_of(results).front());
   std::size_t numbers = 4 * model.size + model.bond_count;
-  for (const Dataset& dataset : datasets) numbers += dataset.size() * points_of(results).size();
+  for (const Dataset* dataset : datasets)
+    numbers += size_of(dataset->shape(problem, results)) * points_of(results).size();
   std::optional<Hdf5File> opened;
   Hdf5File* file = nullptr;
   if (folder != nullptr) {
     file = &opened.emplace(folder->stage("results.h5"), sizeof(double) * numbers);
-    write_axes(*file, model, results, facts);
+    write_axes(*file, problem, results, facts);
   }
   const ShareWriter shares(comm, file, model.is_share);
-  for (const Dataset& dataset : datasets) {
-    shares.write(dataset, results);
-    if (dataset.member != &Results::bond_current) continue;
-    shares.write<Index>("bond_current/from", {dataset.size()}, "1", results.bond_from);
-    shares.write<Index>("bond_current/to", {dataset.size()}, "1", results.bond_to);
+  for (const Dataset* dataset : datasets) {
+    shares.write(problem, *dataset, results);
+    if (!dataset->has(Axis::bond)) continue;
+    shares.write<Index>(dataset->name + std::string("/from"), {hsize_t(model.bond_count)}, "1",
+                        results.bond_from);
+    shares.write<Index>(dataset->name + std::string("/to"), {hsize_t(model.bond_count)}, "1",
+                        results.bond_to);
   }
-  if (file != nullptr && checkpoints != nullptr) write_per_energy(*file, model, results.energy, *checkpoints);
+  if (file != nullptr && checkpoints != nullptr) write_per_energy(*file, problem, *checkpoints);
   if (model.has_positions) {
     const auto& positions = model.positions;
     shares.write<double>("positions", {hsize_t(model.size), 3}, "as given; nm for a grid",
@@ -165,7 +177,8 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Model&
   if (file != nullptr) file->close();
 }
 
-io::Json report_of(const Model& model, const Results& results, const RunFacts& facts) {
+io::Json report_of(const Problem& problem, const Results& results, const RunFacts& facts) {
+  const Model& model = problem.model;
   std::vector<std::string> notes = model.file_notes;
   notes.insert(notes.end(), results.notes.begin(), results.notes.end());
   io::Json per_rank = io::Json::array();
@@ -176,7 +189,7 @@ io::Json report_of(const Model& model, const Results& results, const RunFacts& f
                   {"leads", model.lead_names()},
                   {"energies", results.energy.size()},
                   {"kpoints", model.kpoints.size()},
-                  {"subsystems", model.subsystems.size()},
+                  {"subsystems", problem.subsystems().size()},
                   {"energies_resumed", results.energies_resumed},
                   {"ranks", facts.ranks},
                   {"energy_groups", results.energy_groups},
@@ -199,14 +212,15 @@ io::Json report_of(const Model& model, const Results& results, const RunFacts& f
 
 }  // namespace
 
-void write_results(const Communicator& comm, io::OutputFolder* folder, const Model& model,
+void write_results(const Communicator& comm, io::OutputFolder* folder, const Problem& problem,
                    const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
-  write_hdf5(comm, folder, model, results, checkpoints, facts);
+  const Model& model = problem.model;
+  write_hdf5(comm, folder, problem, results, checkpoints, facts);
   comm.agree();
   if (folder == nullptr) return;
   if (!results.transmission.empty()) folder->stage_text("transmission.csv", transmission_csv(model, results));
   if (!results.bias_points.empty()) folder->stage_text("iv.csv", iv_csv(model, facts.gate_names, results));
-  folder->stage_text("report.json", io::json_text(report_of(model, results, facts)));
+  folder->stage_text("report.json", io::json_text(report_of(problem, results, facts)));
   folder->commit({"transmission.csv", "iv.csv"});
 }
 

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "transport/model/model.hpp"
-#include "transport/run/checkpoints.hpp"
+#include "transport/checkpoint/checkpoints.hpp"
 
 namespace findgf::transport {
 
@@ -16,7 +15,7 @@ struct RunFacts {
 /// Writes results.h5, the CSV files and report.json. The first rank, which alone has the `folder`, takes
 /// the others' shares one at a time, and the arrays for each energy from the `checkpoints` if they are left
 /// there. Collective.
-void write_results(const Communicator& comm, io::OutputFolder* folder, const Model& model,
+void write_results(const Communicator& comm, io::OutputFolder* folder, const Problem& problem,
                    const Results& results, const Checkpoints* checkpoints, const RunFacts& facts);
 
 }  // namespace findgf::transport

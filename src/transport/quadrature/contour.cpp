@@ -2,6 +2,7 @@
 
 #include <map>
 #include <numbers>
+#include <set>
 
 namespace findgf::transport {
 namespace {
@@ -10,103 +11,152 @@ using std::numbers::pi;
 
 constexpr double tail = 36;  // in kT: Fermi's function is then 0 or 1 to all digits
 constexpr int poles_passed = 9;
+constexpr double under_branch_points = 0.6 * pi;  // in kT
 
-/// Only the tail is filled. A ray keeps to where it is small, so that nothing cancels.
-void add_ray(Contour& contour, Complex start, double kt, std::function<Complex(Complex)> occupation) {
-  const Complex span = tail * kt * Complex(1, 1);
-  const Panel ray{Point::contour,
-                  [=](double u) {
-                    return OnPath{start + span * u * u, 2 * u * span};
-                  },
-                  0, 1, std::move(occupation)};
-  std::ranges::copy(ray.cut_at({0.25, 0.5}), std::back_inserter(contour.panels));
+using Path = std::function<OnPath(double)>;
+
+Path straight(Complex from, Complex to) {
+  return [=](double u) { return OnPath{from + (to - from) * u, to - from}; };
 }
 
-/// A supply function has branch points for poles. The path comes down to a point below the first, and rises
-/// again behind it.
-void add_supply(Contour& contour, int dimensions, double mu, double kt, double share, double floor) {
-  const auto occupation = [=](Complex energy) { return share * supply(dimensions, energy - mu, kt); };
-  const auto add = [&](std::function<OnPath(double)> path) {
-    contour.panels.push_back({Point::contour, std::move(path), 0, 1, occupation});
-  };
-  if (kt == 0 && floor >= mu) return;
-  if (floor > mu + 4 * kt) return add_ray(contour, floor - 2 * kt, kt, occupation);
-  const Complex pass{mu, 0.6 * pi * kt};
-  const double reach = 2 * std::max(mu - floor, 0.0) + 8 * kt;
-  const Complex slant = reach * Complex(-1, 1);
-  const Complex apex = pass + slant;
-  add([=](double u) { return OnPath{{apex.real(), apex.imag() * u}, {0, apex.imag()}}; });
-  if (kt == 0) {
-    add([=](double u) { return OnPath{pass + slant * std::pow(1 - u, 4), -4 * std::pow(1 - u, 3) * slant}; });
-    return;
+/// Ends on the real axis, where g need not be smooth.
+Path descent(Complex slant, double mu) {
+  return [=](double u) { return OnPath{mu + slant * std::pow(1 - u, 4), -4 * std::pow(1 - u, 3) * slant}; };
+}
+
+/// Builds the path of reservoirs of one temperature, with these sorted chemical potentials.
+class SharedPath {
+ public:
+  SharedPath(Contour& contour, std::span<const double> mu, double temperature, int dimensions, double floor)
+      : contour_(contour),
+        mu_(mu),
+        temperature_(temperature),
+        kt_(boltzmann * temperature),
+        dimensions_(dimensions),
+        floor_(floor) {}
+
+  /// Only the tails are filled. A ray keeps to where they are small, so that nothing cancels.
+  void add_ray() {
+    const Complex start = floor_ - 2 * kt_;
+    const Complex span = tail * kt_ * Complex(1, 1);
+    const Panel ray = panel_on([=](double u) { return OnPath{start + span * u * u, 2 * u * span}; });
+    std::ranges::copy(ray.cut_at({0.25, 0.5}), std::back_inserter(contour_.panels));
   }
-  // On each side, the steps grow with the distance from the real axis.
-  const auto graded = [=](Complex span, bool is_inward) {
-    const double growth = std::log1p(span.imag() / pass.imag());
-    return [=](double u) {
-      const double along = growth * (is_inward ? 1 - u : u);
-      const Complex unit = span / std::expm1(growth);
-      return OnPath{pass + unit * std::expm1(along), (is_inward ? -growth : growth) * unit * std::exp(along)};
+
+  /// A supply function has branch points for poles. The path comes down to a point below the first, and rises
+  /// again behind it.
+  void add_for_supply() {
+    const double height = kt_ > 0 ? under_branch_points * kt_ : leg_height();
+    const Complex pass{mu_.front(), height};
+    const Complex slant = (2 * std::max(pass.real() - floor_, 0.0) + 8 * kt_) * Complex(-1, 1);
+    const Complex apex = pass + slant;
+    add(straight(apex.real(), apex));
+    if (height == 0) return add(descent(slant, mu_.front()));
+    // On each side, the steps grow with the distance from the real axis.
+    const auto graded = [=](Complex end, Complex span, bool is_inward) {
+      const double growth = std::log1p(span.imag() / height);
+      return [=](double u) {
+        const double along = growth * (is_inward ? 1 - u : u);
+        const Complex unit = span / std::expm1(growth);
+        return OnPath{end + unit * std::expm1(along),
+                      (is_inward ? -growth : growth) * unit * std::exp(along)};
+      };
     };
-  };
-  add(graded(slant, /*is_inward=*/true));
-  add(graded(tail * kt * Complex(1, 1), /*is_inward=*/false));
-}
+    add(graded(pass, slant, /*is_inward=*/true));
+    if (kt_ == 0) return add_legs(height);
+    const Complex last{mu_.back(), height};
+    if (mu_.size() > 1) add(straight(pass, last));
+    add(graded(last, tail * kt_ * Complex(1, 1), /*is_inward=*/false));
+  }
 
-/// For one Fermi function, of which the mean has `share`.
-void add_fermi(Contour& contour, double mu, double kt, double share, double floor) {
-  const auto constant = [=](Complex) { return Complex(share); };
-  const auto occupation = [=](Complex energy) {
-    const Complex x = (energy - mu) / kt;
-    return share * (x.real() > 0 ? std::exp(-x) / (1.0 + std::exp(-x)) : 1.0 / (1.0 + std::exp(x)));
-  };
-  const auto add = [&](std::function<OnPath(double)> path, std::function<Complex(Complex)> factor) {
-    contour.panels.push_back({Point::contour, std::move(path), 0, 1, std::move(factor)});
-  };
-  if (kt == 0 && floor >= mu) return;
-  if (floor > mu + 4 * kt) return add_ray(contour, floor - 2 * kt, kt, occupation);
-  // A quarter circle from well below the floor, then straight down, and then along between two poles.
-  const double corner = mu - tail * kt;
-  const double height = 2 * pi * kt * poles_passed;
-  const double radius = std::max(height, 4 * (corner - floor));
-  add(
-      [=](double u) {
-        const Complex offset = std::polar(radius, pi * (1 - u / 2));
-        return OnPath{corner + offset, Complex(0, -pi / 2) * offset};
-      },
-      constant);
-  if (kt == 0) {
-    add(
-        [=](double u) {
-          return OnPath{{corner, radius * std::pow(1 - u, 4)}, {0, -4 * radius * std::pow(1 - u, 3)}};
-        },
-        constant);
-    return;
+  /// A quarter circle from well below the floor, then straight down, and then along between two poles.
+  void add_for_fermi() {
+    const double corner = mu_.front() - tail * kt_;
+    const double height = kt_ > 0 ? 2 * pi * kt_ * poles_passed : leg_height();
+    const double radius = std::max(height, 4 * (corner - floor_));
+    add([=](double u) {
+      const Complex offset = std::polar(radius, pi * (1 - u / 2));
+      return OnPath{corner + offset, Complex(0, -pi / 2) * offset};
+    });
+    if (height == 0) return add(descent({0, radius}, corner));
+    if (const double fall = std::log(height / radius); fall < 0) {
+      add([=](double u) {
+        return OnPath{{corner, radius * std::exp(fall * u)}, {0, fall * radius * std::exp(fall * u)}};
+      });
+    }
+    if (kt_ == 0) return add_legs(height);
+    const double length = 2 * tail * kt_ + (mu_.back() - mu_.front());
+    add([=](double u) { return OnPath{{corner + length * u, height}, length}; });
+    for (const double mu : mu_) {
+      for (int n = 0; n < poles_passed; ++n)
+        contour_.poles.push_back({{mu, pi * kt_ * (2 * n + 1)}, {0, -2 * pi * kt_}, {mu, temperature_}});
+    }
   }
-  if (radius > height) {
-    const double fall = std::log(height / radius);
-    add(
-        [=](double u) {
-          return OnPath{{corner, radius * std::exp(fall * u)}, {0, fall * radius * std::exp(fall * u)}};
-        },
-        constant);
+
+ private:
+  /// At 0 K each reservoir comes down by itself, from a line that all share.
+  [[nodiscard]] double leg_height() const { return (mu_.back() - mu_.front()) / 8; }
+
+  void add_legs(double height) {
+    contour_.panels.push_back(panel_on(straight({mu_.front(), height}, {mu_.back(), height}), mu_, true));
+    for (const double& mu : mu_) contour_.panels.push_back(panel_on(descent({0, height}, mu), {&mu, 1}));
   }
-  add([=](double u) { return OnPath{{corner + 2 * tail * kt * u, height}, 2 * tail * kt}; }, occupation);
-  for (int n = 0; n < poles_passed; ++n)
-    contour.poles.push_back({{mu, pi * kt * (2 * n + 1)}, {0, -2 * pi * kt * share}});
-}
+
+  void add(Path path) { contour_.panels.push_back(panel_on(std::move(path))); }
+  [[nodiscard]] Panel panel_on(Path path) const { return panel_on(std::move(path), mu_); }
+
+  [[nodiscard]] Panel panel_on(Path path, std::span<const double> mu, bool ends_at_mu = false) const {
+    return {Point::contour, std::move(path), 0, 1,
+            [=, low = mu.front(), high = mu.back(), kelvin = temperature_,
+             dimensions = dimensions_](const Reservoir& reservoir) -> Factor {
+              if (reservoir.temperature != kelvin || reservoir.mu < low || reservoir.mu > high)
+                return nullptr;
+              return [=](Complex energy) -> Complex {
+                const Complex excess = energy - reservoir.mu;
+                if (ends_at_mu && excess.real() > 0) return 0;
+                if (dimensions > 0) return supply(dimensions, excess, reservoir.kt());
+                if (kelvin == 0) return 1;
+                const Complex x = excess / reservoir.kt();
+                return x.real() > 0 ? std::exp(-x) / (1.0 + std::exp(-x)) : 1.0 / (1.0 + std::exp(x));
+              };
+            }};
+  }
+
+  Contour& contour_;
+  std::span<const double> mu_;
+  double temperature_;
+  double kt_;
+  int dimensions_;
+  double floor_;
+};
 
 }  // namespace
 
-Contour contour_for(const Model& model, double floor) {
-  std::map<std::pair<double, double>, double> shares;
-  for (const Contact& contact : model.contacts)
-    shares[{contact.mu, contact.kt()}] += 1 / static_cast<double>(model.contacts.size());
+Contour contour_for(std::span<const Reservoirs> biases, double floor, bool may_share) {
+  std::map<double, std::set<double>> by_temperature;
+  for (const Reservoirs& bias : biases) {
+    for (const Reservoir& lead : bias.leads) {
+      if (lead.temperature > 0 || lead.mu > floor) by_temperature[lead.temperature].insert(lead.mu);
+    }
+  }
+  const int dimensions = biases.front().dimensions;
   Contour contour;
-  for (const auto& [reservoir, share] : shares) {
-    const auto [mu, kt] = reservoir;
-    model.supply_dimensions() > 0 ? add_supply(contour, model.supply_dimensions(), mu, kt, share, floor)
-                                  : add_fermi(contour, mu, kt, share, floor);
+  for (const auto& [temperature, distinct] : by_temperature) {
+    const std::vector<double> mu(distinct.begin(), distinct.end());
+    const double kt = boltzmann * temperature;
+    const auto is_tail = [&](double own) { return floor > own + 4 * kt; };
+    // A line takes a panel for each stretch of a few times its height, and a path of one's own some panels.
+    const double widest_gap = 16 * kt * (dimensions > 0 ? under_branch_points : 2 * pi * poles_passed);
+    const auto are_apart = [&](double own, double next) {
+      if (!may_share || is_tail(own) != is_tail(next)) return true;
+      return kt > 0 && !is_tail(own) && next - own > widest_gap;
+    };
+    for (auto first = mu.begin(); first != mu.end();) {
+      const auto last = std::min(std::adjacent_find(first, mu.end(), are_apart), mu.end() - 1);
+      SharedPath path(contour, {first, last + 1}, temperature, dimensions, floor);
+      is_tail(*first) ? path.add_ray() : dimensions > 0 ? path.add_for_supply() : path.add_for_fermi();
+      first = last + 1;
+    }
   }
   return contour;
 }

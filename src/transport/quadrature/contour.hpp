@@ -4,16 +4,18 @@
 
 namespace findgf::transport {
 
-/// ∫ f̄(E) g(E) dE over the real axis, as a path above it and the poles of f̄ that lie between. f̄ is the mean
-/// of the leads' Fermi functions, and g is analytic above the axis and below `floor`.
+/// ∫ f(E) g(E) dE over the real axis, as a path above it and the poles of f that lie between. f is the
+/// occupation of any of some reservoirs, and g is analytic above the axis and below `floor`.
 struct Contour {
   struct Pole {
     Complex energy;
     Complex weight;
+    Reservoir reservoir;
   };
   std::vector<Panel> panels;
   std::vector<Pole> poles;
 };
-Contour contour_for(const Model& model, double floor);
+/// If `may_share`, reservoirs of one temperature that lie near each other get one path.
+Contour contour_for(std::span<const Reservoirs> biases, double floor, bool may_share);
 
 }  // namespace findgf::transport

@@ -3,6 +3,7 @@
 #include <array>
 #include <complex>
 #include <functional>
+#include <vector>
 
 namespace findgf::transport {
 
@@ -19,16 +20,18 @@ struct Kronrod {
 
   struct Weights {
     Values of_integral;
-    /// Two sums whose sizes add up to an estimate of the error, which is that of Gauss's 7 nodes: they are
-    /// the last two coefficients.
-    std::array<std::array<double, size>, 2> of_error;
+    double mean_size = 1;  ///< of the factor
   };
   /// For the integral of factor(t) times a smooth function. The factor need not be smooth on the scale of the
-  /// nodes.
-  [[nodiscard]] Weights weights(const std::function<Complex(double)>& factor) const;
+  /// nodes, if `cuts` says where it has steps. None stands for 1.
+  [[nodiscard]] Weights weights(const std::function<Complex(double)>& factor,
+                                std::vector<double> cuts = {}) const;
 
   std::array<double, size> nodes{};  ///< ascending
   std::array<double, size> plain_weights{};
+  /// Two sums, whose sizes times the factor's add up to an estimate of the error. That is the error of
+  /// Gauss's 7 nodes: they are the last two coefficients.
+  std::array<std::array<double, size>, 2> error_weights{};
   std::array<std::array<double, size>, size> to_coefficients{};
 };
 

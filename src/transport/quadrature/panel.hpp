@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "transport/green/point.hpp"
+#include "transport/quadrature/kronrod.hpp"
 
 namespace findgf::transport {
 
@@ -13,14 +14,17 @@ struct OnPath {
   Complex slope;  ///< its derivative by the path's parameter
 };
 
+using Factor = std::function<Complex(Complex energy)>;
+
 /// A stretch of a path, which one rule integrates.
 struct Panel {
   Point::Kind kind = Point::window;
   std::function<OnPath(double)> path;
   double from = 0;
   double to = 1;
-  /// On the contour, the known factor of the integrand.
-  std::function<Complex(Complex)> occupation{};
+  /// On the contour, the known factor of the integrand for the leads that a reservoir fills; none if the
+  /// panel is not on its path.
+  std::function<Factor(const Reservoir&)> occupation{};
   int subsystem = 0;
 
   /// For t from −1 to 1.
@@ -38,6 +42,23 @@ struct Panel {
     for (int k = 0; k < 60; ++k)
       (at((low + high) / 2).energy.real() < energy ? low : high) = (low + high) / 2;
     return (low + high) / 2;
+  }
+
+  /// For a factor that has the steps of these reservoirs, and their tails.
+  [[nodiscard]] Kronrod::Weights weights(const Factor& factor, std::span<const Reservoir> steps) const {
+    if (!factor) return Kronrod::rule().weights(nullptr);
+    const double low = at(-1).energy.real();
+    const double high = at(1).energy.real();
+    std::vector<double> cuts;
+    for (const Reservoir& step : steps) {
+      // The nodes see by themselves what is not far narrower than the panel.
+      for (const double distance : {0, -20, 20, -120, 120, -320, 320}) {
+        const double mark = step.mu + distance * step.kt();
+        if (low < mark && mark < high && high - low > 40 * step.kt()) cuts.push_back(t_of(mark));
+        if (step.kt() == 0) break;
+      }
+    }
+    return Kronrod::rule().weights([&](double t) { return factor(at(t).energy); }, std::move(cuts));
   }
 
   /// The pieces between those of the `cuts` in the path's parameter that lie inside.

@@ -7,14 +7,14 @@ namespace {
 
 /// The middle and both ends of each occupation's step, and of the first lead's at the mean chemical
 /// potential.
-std::vector<double> marks_of(const Model& model, double tail) {
+std::vector<double> marks_of(const Reservoirs& bias, double tail) {
   std::vector<double> marks;
   const auto add = [&](double mu, double kt) {
     marks.insert(marks.end(), {mu - tail * kt, mu + tail * kt});
-    if (model.is_biased()) marks.push_back(mu);
+    if (bias.is_biased()) marks.push_back(mu);
   };
-  for (const Contact& contact : model.contacts) add(contact.mu, contact.kt());
-  add(model.mean_mu(), model.contacts.front().kt());
+  for (const Reservoir& lead : bias.leads) add(lead.mu, lead.kt());
+  add(bias.mean_mu(), bias.leads.front().kt());
   return marks;
 }
 
@@ -35,14 +35,19 @@ Panel between(double low, double high, bool starts_at_edge, bool ends_at_edge) {
 
 }  // namespace
 
-std::array<double, 2> window_of(const Model& model, double tail) {
-  const auto [low, high] = std::ranges::minmax(marks_of(model, tail));
+std::array<double, 2> window_of(std::span<const Reservoirs> biases, double tail) {
+  std::vector<double> marks;
+  for (const Reservoirs& bias : biases) std::ranges::copy(marks_of(bias, tail), std::back_inserter(marks));
+  const auto [low, high] = std::ranges::minmax(marks);
   return {low, high};
 }
 
-std::vector<Panel> window_panels(const Model& model, std::span<const Bands> bands, double low, double high,
-                                 double tail) {
-  const double rounding = 1e-12 * std::max({model.energy_scale, std::abs(low), std::abs(high)});
+std::vector<Panel> window_panels(const Problem& problem, std::span<const Bands> bands, double low,
+                                 double high, double tail) {
+  const bool is_for_one_bias = problem.request.feeders.empty();
+  const Reservoirs& bias = problem.state.reservoirs;
+  const std::vector<double> marks = is_for_one_bias ? marks_of(bias, tail) : std::vector<double>();
+  const double rounding = 1e-12 * std::max({problem.model.energy_scale, std::abs(low), std::abs(high)});
   std::vector<double> edges;
   for (const Bands& lead : bands) edges.insert(edges.end(), lead.edges.begin(), lead.edges.end());
   std::ranges::sort(edges);
@@ -59,10 +64,10 @@ std::vector<Panel> window_panels(const Model& model, std::span<const Bands> band
   for (std::size_t k = 1; k < ends.size(); ++k) {
     const double middle = (ends[k - 1] + ends[k]) / 2;
     // In equilibrium the window serves only the conductance.
-    if (!model.is_biased() && !bands.front().is_open(middle)) continue;
+    if (is_for_one_bias && !bias.is_biased() && !bands.front().is_open(middle)) continue;
     const Panel whole = between(ends[k - 1], ends[k], is_edge(ends[k - 1]), is_edge(ends[k]));
     std::vector<double> cuts;
-    for (const double mark : marks_of(model, tail)) {
+    for (const double mark : marks) {
       if (mark - ends[k - 1] > rounding && ends[k] - mark > rounding)
         cuts.push_back(whole.parameter(whole.t_of(mark)));
     }

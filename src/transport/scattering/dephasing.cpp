@@ -17,7 +17,7 @@ constexpr double beyond = 1e-3;
 
 class Iteration {
  public:
-  Iteration(OpenSystem& system, Green& green, const std::function<void()>& tick)
+  Iteration(OpenSystem& system, Green& green, const Tick& tick)
       : system_(system),
         comm_(green.entries.comm),
         settings_(green.entries.model.dephasing),
@@ -64,27 +64,27 @@ class Iteration {
   /// A well that hardly touches the leads keeps any occupation that it is given, with a change too small to
   /// see. So the sites start from one below all the leads', which no solution has, and go on until none is
   /// left there.
-  bool converge_lesser(OpenSystem::Factors& factors) {
-    const std::vector<double>& occupations = green_.occupations;
+  bool converge_lesser(OpenSystem::Factors& factors, Filled& part) {
+    const std::vector<double>& occupations = part.occupations;
     const auto [least, most] = std::ranges::minmax(occupations);
     const double mean = std::accumulate(occupations.begin(), occupations.end(), 0.0) /
                         static_cast<double>(occupations.size());
     // With no channel, any occupation would be self-consistent.
     if (most - least <= 1e-15 * std::abs(mean) ||
         std::ranges::all_of(green_.leads, [](const Embedding& lead) { return lead.channels() == 0; })) {
-      residual_of(factors, filled_to(mean));
+      residual_of(factors, part, filled_to(mean));
       return true;
     }
     const std::optional<double> error =
-        solve_lesser(factors, 2 * least - most, least, most, /*sees_slow_modes=*/true);
+        solve_lesser(factors, part, 2 * least - most, least, most, /*sees_slow_modes=*/true);
     if (!error) return false;
     if (*error > 100 * settings_.tolerance)
       green_.occupation_error = std::max(green_.occupation_error, std::min(1.0, *error));
     constexpr double hopeless = 0.1;
-    return *error < hopeless || solve_lesser(factors, mean, least, most, /*sees_slow_modes=*/false);
+    return *error < hopeless || solve_lesser(factors, part, mean, least, most, /*sees_slow_modes=*/false);
   }
 
-  std::string failure;
+  NotConverged failure;
 
  private:
   template <class Size>
@@ -100,7 +100,7 @@ class Iteration {
   }
 
   void give_up(const char* name, double change) {
-    failure = fmt::format(
+    failure.cause = fmt::format(
         "the dephasing has not converged: {} still changes by {:.1e} after {} iterations; "
         "raise dephasing.max_iterations and resume, or raise dephasing.tolerance",
         name, change, settings_.max_iterations);
@@ -131,18 +131,19 @@ class Iteration {
   }
 
   /// Sets G< for this in-scattering.
-  std::vector<double> residual_of(OpenSystem::Factors& factors, const std::vector<double>& in_scattering) {
-    green_.lesser = std::vector<Complex>();
-    green_.lesser = factors.lesser(green_.occupations, in_scattering);
-    std::vector<double> residual = image_of(green_.lesser);
+  std::vector<double> residual_of(OpenSystem::Factors& factors, Filled& part,
+                                  const std::vector<double>& in_scattering) {
+    part.lesser = std::vector<Complex>();
+    part.lesser = factors.lesser(part.occupations, in_scattering);
+    std::vector<double> residual = image_of(part.lesser);
     for (std::size_t i = 0; i < residual.size(); ++i) residual[i] -= in_scattering[i];
     return residual;
   }
 
   /// Returns the error that is left, relative to the largest in-scattering; nothing if the iterations have
   /// run out.
-  std::optional<double> solve_lesser(OpenSystem::Factors& factors, double start, double least, double most,
-                                     bool sees_slow_modes) {
+  std::optional<double> solve_lesser(OpenSystem::Factors& factors, Filled& part, double start, double least,
+                                     double most, bool sees_slow_modes) {
     const std::size_t n = widths_.size();
     const std::vector<double> empty_leads(green_.leads.size());
     const double size =
@@ -153,7 +154,7 @@ class Iteration {
     const auto amplification = [&] { return sees_slow_modes ? gmres.amplification() : 1; };
     std::vector<double> x = filled_to(start);
     for (double best = std::numeric_limits<double>::infinity(), stalled = 0;;) {
-      std::vector<double> residual = residual_of(factors, x);
+      std::vector<double> residual = residual_of(factors, part, x);
       const double change = largest(n, [&](std::size_t i) { return std::abs(residual[i]); }) / size;
       const double outside = largest(n,
                                      [&](std::size_t i) {
@@ -178,7 +179,7 @@ class Iteration {
             std::min(settings_.tolerance * beyond, 0.1 * settings_.tolerance / amplification());
         return std::min(change <= settings_.tolerance ? 1e-7 : 0.1, std::max(goal, rounding) / change);
       };
-      green_.lesser = std::vector<Complex>();
+      part.lesser = std::vector<Complex>();
       const std::vector<double> step = gmres.solve(
           std::move(residual), std::min(gmres_depth, last - green_.iterations - 1),
           [&](const std::vector<double>& direction) {
@@ -193,36 +194,32 @@ class Iteration {
   const Communicator& comm_;
   const Dephasing& settings_;
   Green& green_;
-  const std::function<void()>& tick_;
+  const Tick& tick_;
   std::vector<double> widths_;  // Γ of each site
   std::vector<double> rates_;
 };
 
 }  // namespace
 
-std::optional<std::string> solve_dephased(OpenSystem& system, const Needs& needs, Green& green,
-                                          const std::function<void()>& tick) {
+std::optional<NotConverged> Dephased::solve(OpenSystem& system, const Point& /*point*/, const Needs& needs,
+                                            Green& green, const Tick& tick) const {
   Iteration iteration(system, green, tick);
   std::optional<OpenSystem::Factors> factors = iteration.converge_retarded();
   if (!factors) return iteration.failure;
-  if (needs.states) green.states = factors->states();
-  if (needs.lead_dos) green.lead_dos = factors->lead_dos();
+  Filled& own = green.parts.front();
   // Between two leads the current is the response times the difference of their occupations.
   const bool gives_response =
-      needs.lesser && green.leads.size() == 2 && green.occupations[0] != green.occupations[1];
+      needs.lesser && green.leads.size() == 2 && own.occupations[0] != own.occupations[1];
   if (needs.response && !gives_response) {
-    std::vector<double> occupations(green.leads.size());
-    occupations[0] = 1;
-    std::swap(occupations, green.occupations);
-    if (!iteration.converge_lesser(*factors)) return iteration.failure;
-    green.response = meir_wingreen_currents(green)[0];
-    green.occupations = std::move(occupations);
-    green.lesser = std::vector<Complex>();
+    Filled first{std::vector<double>(green.leads.size())};
+    first.occupations[0] = 1;
+    if (!iteration.converge_lesser(*factors, first)) return iteration.failure;
+    green.response = meir_wingreen_currents(green, first)[0];
   }
-  if (needs.lesser && !iteration.converge_lesser(*factors)) return iteration.failure;
+  if (needs.lesser && !iteration.converge_lesser(*factors, own)) return iteration.failure;
   if (needs.response && gives_response)
-    green.response = meir_wingreen_currents(green)[0] / (green.occupations[0] - green.occupations[1]);
-  green.lost_digits = factors->has_lost_digits();
+    green.response = meir_wingreen_currents(green, own)[0] / (own.occupations[0] - own.occupations[1]);
+  factors->add_channels(needs, green);
   return std::nullopt;
 }
 

@@ -1,17 +1,17 @@
 #pragma once
 
-#include <functional>
-
-#include "transport/green/open_system.hpp"
+#include "transport/green/self_energy.hpp"
 
 namespace findgf::transport {
 
 /// The vectors over sites that the iterations hold, in doubles.
 inline constexpr int dephasing_doubles_per_site = 125;
 
-/// The self-consistent Born approximation for elastic dephasing. It fills in what `green` needs, or says why
-/// it could not. `tick` is called between iterations. Collective.
-std::optional<std::string> solve_dephased(OpenSystem& system, const Needs& needs, Green& green,
-                                          const std::function<void()>& tick);
+/// The self-consistent Born approximation for elastic dephasing, which each point iterates by itself.
+class Dephased final : public SelfEnergy {
+ public:
+  std::optional<NotConverged> solve(OpenSystem& system, const Point& point, const Needs& needs, Green& green,
+                                    const Tick& tick) const override;
+};
 
 }  // namespace findgf::transport

@@ -2,10 +2,15 @@
 
 #include <map>
 
-#include "transport/green/green.hpp"
 #include "transport/scattering/phonons.hpp"
 
 namespace findgf::transport {
+
+/// The self-energies of scattering, on a rank's sites.
+struct Scattering {
+  std::vector<Complex> retarded;
+  std::vector<double> in;  ///< Σ< / i
+};
 
 /// The diagonals of G at every energy, summed over k, and the local self-energies that they give. A rank has
 /// its sites at its group's stretch of the energies, and copies of those that lie one phonon away.

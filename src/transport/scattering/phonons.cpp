@@ -45,7 +45,7 @@ double step_for(const Model& model) {
   constexpr double without_phonons = 0.04;
   const double softest =
       model.phonons.empty() ? without_phonons : std::ranges::min(model.phonons, {}, &Phonon::energy).energy;
-  const double kt = std::ranges::min(model.contacts, {}, &Contact::temperature).kt();
+  const double kt = model.state.reservoirs.coldest_kt();
   constexpr double finest = 5e-4;  // eV, as at 0 K
   for (double steps = std::ceil(softest / std::max(kt / 3, finest));; ++steps) {
     if (std::ranges::all_of(model.phonons, [&](const Phonon& phonon) {

@@ -1,16 +1,17 @@
 """Selected entries of Gr = inv(A) and G< = Gr Sigma< Gr^H, and quantum transport on top of them."""
 
 from ._block_solver import BlockSolver
-from ._blocks import split_lead
 from ._compiled import Statistics
 from ._core import version as _version
 from ._device import Device, Gate, Grid, KPoints, Lead, Phonon, Poisson, Region, Spin, Valley
 from ._errors import Error, InputError, NumericalError
 from ._kwant import from_kwant
+from ._predict import Prediction, predict
 from ._results import Convergence, IntegrationReport, TransferCurve, TransportResults
 from ._save import save_device
 from ._sisl import Electrode, from_sisl
 from ._solver import Inertia, Solution, Solver, solve
+from ._split import split_lead
 from ._transport import Calculator, transport
 
 __version__: str = _version()
@@ -31,6 +32,7 @@ __all__ = [
     "NumericalError",
     "Phonon",
     "Poisson",
+    "Prediction",
     "Region",
     "Solution",
     "Solver",
@@ -41,6 +43,7 @@ __all__ = [
     "Valley",
     "from_kwant",
     "from_sisl",
+    "predict",
     "save_device",
     "solve",
     "split_lead",

@@ -10,6 +10,7 @@ from ._errors import InputError
 
 # MPI forbids two threads to duplicate one communicator at once.
 CREATION = threading.Lock()
+BACKENDS = {None: 0, "own": 1, "scalapack": 2}
 
 Core = TypeVar("Core", _core.Solver, _core.BlockSolver)
 Self = TypeVar("Self")

@@ -1,18 +1,19 @@
 """What describes a device. The names are those of the device file."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._core import default
+
 Reals = NDArray[np.float64]
 Sweep = float | Sequence[float]
 Bounds = tuple[float, float] | None
 
 LEAD_BLOCKS = ("h00", "h01", "coupling", "s00", "s01", "coupling_overlap")
-SPIN_NOTE = "each orbital counts for two spins; a model that has spin among its orbitals needs spin_degeneracy = 1"
 
 
 class Spin(NamedTuple):
@@ -33,7 +34,7 @@ class Lead:
     h01: Any
     coupling: Any
     mu: Sweep = 0.0
-    temperature: float = 300.0
+    temperature: float = default("lead", "temperature")
     name: str = ""
     s00: Any = None
     s01: Any = None
@@ -69,15 +70,19 @@ class KPoints:
 
 @dataclass
 class Phonon:
+    """A mode with local coupling: its energy in eV, its strength D in eV^2, and the lattice's temperature."""
+
     energy: float
     strength: float
-    temperature: float = 300.0
+    temperature: float = default("phonon", "temperature")
 
 
 @dataclass
 class Valley:
+    """A band minimum. `mass` is one number, or three: along the grid's axes and then its free directions."""
+
     mass: float | Sequence[float]
-    degeneracy: float = 1.0
+    degeneracy: float = default("valley", "degeneracy")
 
 
 @dataclass
@@ -91,12 +96,14 @@ class Grid:
     free_dimensions: int = 0
     valleys: Sequence[Valley] = ()
     mu: tuple[Sweep, Sweep] = (0.0, 0.0)
-    temperature: float | tuple[float, float] = 300.0
+    temperature: float | tuple[float, float] = default("lead", "temperature")
     names: tuple[str, str] = ("lead0", "lead1")
 
 
 @dataclass
 class Region:
+    """A box, from and to in nm along each axis. What it sets overrides the regions before it."""
+
     x: Bounds = None
     y: Bounds = None
     z: Bounds = None
@@ -114,7 +121,7 @@ class Gate:
     x: Bounds = None
     y: Bounds = None
     z: Bounds = None
-    offset: float = 0.0
+    offset: float = default("gate", "offset")
 
 
 @dataclass
@@ -129,31 +136,6 @@ class Poisson:
     doping: ArrayLike = 0.0
     regions: Sequence[Region] = ()
     gates: Sequence[Gate] = ()
-    tolerance: float = 1e-5
-    max_iterations: int = 40
+    tolerance: float = default("poisson", "tolerance")
+    max_iterations: int = default("poisson", "max_iterations")
     electrostatics: Callable[[Reals, Reals, dict[str, float], list[float]], ArrayLike] | None = None
-
-
-def each_block(matrix: Any, change: Callable[[Any], Any]) -> Any:
-    """The same with every spin's and every lattice vector's block changed."""
-    if matrix is None:
-        return None
-    if isinstance(matrix, Spin):
-        return Spin(*(each_block(part, change) for part in matrix))
-    if isinstance(matrix, Mapping) and not hasattr(matrix, "shape"):
-        return {cell: change(block) for cell, block in matrix.items()}
-    return change(matrix)
-
-
-def blocks_by_cell(matrix: Any, name: str) -> dict[tuple[int, int], Any]:
-    if not isinstance(matrix, Mapping) or hasattr(matrix, "shape"):
-        return {(0, 0): matrix}
-    blocks = {}
-    for key, block in matrix.items():
-        cell = np.atleast_1d(key)
-        if cell.ndim != 1 or not 1 <= len(cell) <= 2 or cell.dtype.kind not in "iu":
-            raise ValueError(f"{name} has the key {key!r}, but a lattice vector across is one or two integers")
-        blocks[int(cell[0]), int(cell[1]) if len(cell) > 1 else 0] = block
-    if not blocks:
-        raise ValueError(f"{name} has no block")
-    return blocks

@@ -3,39 +3,22 @@
 import operator
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._device import (
-    LEAD_BLOCKS,
-    SPIN_NOTE,
-    Device,
-    Gate,
-    Grid,
-    KPoints,
-    Phonon,
-    Poisson,
-    Reals,
-    Region,
-    Spin,
-    Sweep,
-    blocks_by_cell,
-)
+from ._compiled import BACKENDS, choice
+from ._device import LEAD_BLOCKS, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Spin, Sweep
 from ._errors import Error, handle_of, together
-from ._patterns import as_csr, as_values, positions_of
+from ._matrices import entries_of
 
 Path = str | os.PathLike[str]
 T = TypeVar("T")
 
-_OBSERVABLES = (
-    *("transmission", "dos", "density", "current", "bond_current"),
-    *("shot_noise", "transmission_k", "reflection", "bulk_transmission", "lead_dos"),
-)
-_PER_ENERGY = ("ldos", "spectral_density")
+_PHONON = [field.name for field in fields(Phonon)]
 
 
 def reals(values: ArrayLike, name: str) -> list[float]:
@@ -44,12 +27,16 @@ def reals(values: ArrayLike, name: str) -> list[float]:
     return [float(value) for value in np.asarray(values).reshape(-1)]
 
 
-def names_in(chosen: Iterable[str]) -> list[str]:
-    return [chosen] if isinstance(chosen, str) else list(chosen)
+def _names_in(chosen: Iterable[str] | None) -> Iterable[str] | None:
+    return [chosen] if isinstance(chosen, str) else chosen
 
 
-def kpoint_rows(kpoints: KPoints | tuple[int, int]) -> Reals:
-    """Each has k's two parts and its weight."""
+def _sweep_of(value: Sweep, name: str) -> Sweep:
+    values = reals(value, name)
+    return values if np.ndim(value) else values[0]
+
+
+def _kpoints_of(kpoints: KPoints | tuple[int, int]) -> list[dict[str, Any]]:
     if not isinstance(kpoints, KPoints):
         mesh = [operator.index(count) for count in np.atleast_1d(kpoints)]
         if not 1 <= len(mesh) <= 2:
@@ -60,12 +47,40 @@ def kpoint_rows(kpoints: KPoints | tuple[int, int]) -> Reals:
     weights = np.ones(len(values)) if kpoints.weights is None else np.asarray(kpoints.weights, dtype=float)
     if values.ndim != 2 or not 1 <= values.shape[1] <= 2 or weights.shape != (len(values),) or not len(values):
         raise ValueError("each k-point needs one or two numbers, and one weight if any has")
-    return np.column_stack([np.pad(values, [(0, 0), (0, 2 - values.shape[1])]), weights])
+    padded = np.pad(values, [(0, 0), (0, 2 - values.shape[1])])
+    return [{"k": k, "weight": weight} for k, weight in zip(padded, weights, strict=True)]
 
 
 @dataclass
-class Settings:
-    """The arguments of transport(). None leaves a job's own."""
+class RunOptions:
+    """The arguments of transport() that the command takes as options."""
+
+    output: Path | None = None
+    resume: bool = False
+    energy_groups: int = 0
+    memory_limit: int = 0
+    shared_front: int = 0
+    backend: str | None = None
+    kernels: str = "vector"
+    method: str = "find"
+    in_shares: bool = False
+
+    def run_options(self) -> _core.RunOptions:
+        return _core.RunOptions(
+            os.fsencode("" if self.output is None else self.output),
+            bool(self.resume),
+            min(operator.index(self.energy_groups), 2**30),
+            int(self.memory_limit),
+            min(operator.index(self.shared_front), 2**30),
+            choice(BACKENDS, self.backend, "backend"),
+            choice({"vector": 0, "blas": 1}, self.kernels, "kernels") == 1,
+            choice({"find": 0, "rgf": 1}, self.method, "method"),
+        )
+
+
+@dataclass
+class Settings(RunOptions):
+    """All the arguments of transport(). None leaves a job's own."""
 
     energies: ArrayLike | None = None
     integration: float | None = None
@@ -82,52 +97,27 @@ class Settings:
     born_tolerance: float | None = None
     born_max_iterations: int | None = None
     poisson: Poisson | None = None
-    output: Path | None = None
-    resume: bool = False
-    energy_groups: int = 0
-
-    def run_options(self) -> tuple[bytes, bool, int]:
-        folder = os.fsencode("" if self.output is None else self.output)
-        return folder, bool(self.resume), min(operator.index(self.energy_groups), 2**30)
 
     def apply_to(self, job: _core.Job) -> None:
-        if self.energies is not None:
-            job.energies = reals(self.energies, "energies")
-        rule = job.integration or _core.Integration()
-        numbers: list[tuple[Any, str, Any, Callable[[Any], Any]]] = [
-            (rule, "tolerance", self.integration, float),
-            (rule, "max_points", self.max_points, operator.index),
-            (job.dephasing, "strength", self.dephasing, float),
-            (job.dephasing, "tolerance", self.tolerance, float),
-            (job.dephasing, "max_iterations", self.max_iterations, operator.index),
-            (job.born, "tolerance", self.born_tolerance, float),
-            (job.born, "max_iterations", self.born_max_iterations, operator.index),
-            (job.observables, "eigenvalues", self.eigenvalues, operator.index),
-            (job, "spin_degeneracy", self.spin_degeneracy, float),
-        ]
-        for owner, name, value, convert in numbers:
-            if value is not None:
-                setattr(owner, name, convert(value))
-        if self.integration is not None or self.max_points is not None:
-            job.integration = rule
+        has_integration = self.integration is not None or self.max_points is not None
+        job.assign(
+            {
+                "energies": None if self.energies is None else reals(self.energies, "energies"),
+                "integration": {"tolerance": self.integration, "max_points": self.max_points} if has_integration else None,
+                "dephasing": {"strength": self.dephasing, "tolerance": self.tolerance, "max_iterations": self.max_iterations},
+                "born": {"tolerance": self.born_tolerance, "max_iterations": self.born_max_iterations},
+                "output": {
+                    "observables": _names_in(self.observables),
+                    "per_energy": _names_in(self.per_energy),
+                    "eigenvalues": self.eigenvalues,
+                },
+                "spin_degeneracy": self.spin_degeneracy,
+                "kpoints": None if self.kpoints is None else _kpoints_of(self.kpoints),
+                "phonon": None if self.phonons is None else [{key: getattr(mode, key) for key in _PHONON} for mode in self.phonons],
+            }
+        )
         if self.spin_degeneracy is not None:
-            job.notes = [note for note in job.notes if note != SPIN_NOTE]
-        if self.kpoints is not None:
-            job.set_kpoints(kpoint_rows(self.kpoints).tolist())
-        if self.phonons is not None:
-            job.set_phonons([(mode.energy, mode.strength, mode.temperature) for mode in self.phonons])
-        _choose(job, self.observables, _OBSERVABLES, "observables")
-        _choose(job, self.per_energy, _PER_ENERGY, "per_energy")
-
-
-def _choose(job: _core.Job, chosen: Iterable[str] | None, known: tuple[str, ...], name: str) -> None:
-    if chosen is None:
-        return
-    names = set(names_in(chosen))
-    if unknown := names - set(known):
-        raise ValueError(f"{name} has {sorted(unknown)}, but takes only {list(known)}")
-    for each in known:
-        setattr(job.observables, each, each in names)
+            job.assign({"notes": [note for note in job.notes if note != _core.spin_note]})
 
 
 class Raised:
@@ -146,142 +136,111 @@ class Raised:
             raise
 
 
-def _parts(matrix: Any, name: str) -> tuple[Any, ...] | None:
-    if matrix is None:
-        return None
-    shape, pieces = None, []
-    for flavour, part in enumerate(matrix) if isinstance(matrix, Spin) else [(-1, matrix)]:
-        for cell, block in blocks_by_cell(part, name).items():
-            csr = as_csr(block, name, shape)
-            shape = csr.shape
-            labels = np.broadcast_to(np.array([*cell, flavour], dtype=np.int32), (csr.nnz, 3))
-            pieces.append((*positions_of(csr), as_values(csr.data), labels))
-    rows, cols, values, labels = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
-    cells: Any = labels[:, :2] if labels[:, :2].any() else []
-    return (*(shape or ()), rows, cols, values, cells, labels[:, 2] if isinstance(matrix, Spin) else [])
-
-
-def sweep_of(value: Sweep, name: str) -> tuple[float, list[float]]:
-    values = reals(value, name)
-    if not values:
-        raise ValueError(f"the {name} is an empty list")
-    return values[0], values if np.ndim(value) else []
-
-
-def positions_in(device: Device) -> Reals:
+def _positions_of(device: Device) -> Reals:
     given = np.zeros((0, 3)) if device.positions is None else np.asarray(device.positions, dtype=float)
     if given.ndim != 2 or given.shape[1] > 3:
         raise ValueError("positions must have a row of up to three coordinates for each orbital")
     return np.pad(given, [(0, 0), (0, 3 - given.shape[1])])
 
 
-def _job_of_matrices(device: Device) -> _core.Job:
+def _set_matrices(job: _core.Job, device: Device) -> None:
     overlaps = [device.overlap, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[3:])]
     if any(isinstance(matrix, Spin) for matrix in overlaps):
         raise ValueError("the overlap is the same for both spins, and cannot be a Spin")
     energies = [device.hamiltonian, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[:3])]
-    job = _core.job_of_matrices(
-        _parts(device.hamiltonian, "hamiltonian"),
-        _parts(device.overlap, "overlap"),
-        [
-            tuple(_parts(getattr(lead, block), f"{block} of lead {k}") for block in LEAD_BLOCKS)
-            for k, lead in enumerate(device.leads)
-        ],
-        positions_in(device),
-        any(isinstance(matrix, Spin) for matrix in energies),
-    )
-    job.set_reservoirs([(str(lead.name), *sweep_of(lead.mu, "mu"), float(lead.temperature)) for lead in device.leads])
-    job.is_share = bool(device.is_share)
-    job.notes = list(device.notes)
+    leads = [
+        {"name": lead.name, "mu": _sweep_of(lead.mu, "mu"), "temperature": float(lead.temperature)}
+        | {block: entries_of(getattr(lead, block), f"{block} of lead {k}") for block in LEAD_BLOCKS}
+        for k, lead in enumerate(device.leads)
+    ]
+    matrices = {
+        "hamiltonian": entries_of(device.hamiltonian, "hamiltonian"),
+        "overlap": entries_of(device.overlap, "overlap"),
+        "lead": leads,
+        "positions": _positions_of(device),
+        "is_spin_polarised": any(isinstance(matrix, Spin) for matrix in energies),
+    }
+    job.assign({"device": matrices, "is_share": device.is_share, "notes": device.notes})
     Settings(spin_degeneracy=device.spin_degeneracy).apply_to(job)
-    return job
 
 
-def _box_of(shape: Region | Gate) -> list[list[float]]:
-    box = [[-np.inf, np.inf] if ends is None else reals(ends, "box") for ends in (shape.x, shape.y, shape.z)]
-    if any(len(ends) != 2 for ends in box):
-        raise ValueError("a box's x, y and z must each be (from, to), or None")
-    return box
-
-
-def _poisson_of(poisson: Poisson, raised: Raised) -> dict[str, Any]:
+def _tied(boxes: Iterable[Gate]) -> dict[str, dict[str, Any]]:
     gates: dict[str, dict[str, Any]] = {}
-    for gate in poisson.gates:
+    for gate in boxes:
         if gate.voltage is None and gate.name not in gates:
             raise ValueError(f"the gate {gate.name!r} needs a voltage")
         if gate.voltage is not None:
-            voltage, sweep = sweep_of(gate.voltage, "voltage")
-            tied = gates.setdefault(gate.name, {"name": gate.name, "voltage": voltage, "sweep": sweep, "parts": []})
-            if (tied["voltage"], tied["sweep"]) != (voltage, sweep):
+            voltage = _sweep_of(gate.voltage, "voltage")
+            if gates.setdefault(gate.name, {"name": gate.name, "voltage": voltage, "part": []})["voltage"] != voltage:
                 raise ValueError(f"the gates named {gate.name!r} are tied, but have different voltages")
-        gates[gate.name]["parts"].append({"box": _box_of(gate), "offset": float(gate.offset)})
-    own = poisson.electrostatics
+        gates[gate.name]["part"].append({"x": gate.x, "y": gate.y, "z": gate.z, "offset": gate.offset})
+    return gates
+
+
+def _set_poisson(job: _core.Job, poisson: Poisson, raised: Raised) -> None:
+    gates = _tied(poisson.gates)
+    keys = {
+        "permittivity": reals(poisson.permittivity, "permittivity"),
+        "doping": reals(poisson.doping, "doping"),
+        "tolerance": poisson.tolerance,
+        "max_iterations": poisson.max_iterations,
+        "region": [asdict(region) for region in poisson.regions],
+        "gate": list(gates.values()),
+    }
+    job.assign({"poisson": {"region": [], "gate": []}})  # a file's own must leave nothing behind
+    job.assign({"poisson": keys})
+    if (own := poisson.electrostatics) is None:
+        return
 
     def call(density: Reals, potential: Reals, voltages: list[float], mu: list[float]) -> list[float] | None:
-        assert own is not None
         try:
             return reals(own(density, potential, dict(zip(gates, voltages, strict=True)), mu), "potential")
         except BaseException as error:
             raised.error = error
             return None
 
-    def region_of(region: Region) -> dict[str, Any]:
-        doping, permittivity = (
-            None if value is None else float(value) for value in (region.doping, region.permittivity)
-        )
-        insulator = None if region.insulator is None else bool(region.insulator)
-        return {"box": _box_of(region), "doping": doping, "permittivity": permittivity, "insulator": insulator}
-
-    return {
-        "permittivity": reals(poisson.permittivity, "permittivity"),
-        "doping": reals(poisson.doping, "doping"),
-        "tolerance": float(poisson.tolerance),
-        "max_iterations": min(operator.index(poisson.max_iterations), 2**30),
-        "regions": [region_of(region) for region in poisson.regions],
-        "gates": list(gates.values()),
-        "electrostatics": None if own is None else call,
-    }
+    job.set_electrostatics(call)
 
 
-def _job_of_grid(grid: Grid, poisson: Poisson | None, raised: Raised) -> _core.Job:
+def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
     if (grid.effective_mass is None) == (not grid.valleys):
         raise ValueError("a Grid needs either an effective_mass or valleys")
-    shape = [min(operator.index(extent), 2**30) for extent in grid.shape]
     for table in (grid.potential, *((poisson.permittivity, poisson.doping) if poisson else ())):
-        if table is not None and np.ndim(table) > 1 and np.shape(table) != tuple(shape):
-            raise ValueError(f"a table has the shape {np.shape(table)}, but the grid has {tuple(shape)}")
-    values = {
-        "shape": shape,
-        "spacing": float(grid.spacing),
-        "effective_mass": 1.0 if grid.effective_mass is None else float(grid.effective_mass),
-        "potential": [] if grid.potential is None else reals(grid.potential, "potential"),
-        "free_dimensions": operator.index(grid.free_dimensions),
-        "valleys": np.array([[*np.broadcast_to(valley.mass, 3), valley.degeneracy] for valley in grid.valleys], float),
-    }
-    job = _core.job_of_grid(values, None if poisson is None else _poisson_of(poisson, raised))
+        if table is not None and np.ndim(table) > 1 and np.shape(table) != tuple(grid.shape):
+            raise ValueError(f"a table has the shape {np.shape(table)}, but the grid has {tuple(grid.shape)}")
+    job.set_grid(
+        {name: getattr(grid, name) for name in ("shape", "spacing", "effective_mass", "free_dimensions")}
+        | {
+            "potential": None if grid.potential is None else reals(grid.potential, "potential"),
+            "valley": [asdict(valley) | {"mass": np.broadcast_to(valley.mass, 3)} for valley in grid.valleys],
+        }
+    )
     reservoirs = zip(grid.names, grid.mu, np.broadcast_to(grid.temperature, 2), strict=True)
-    job.set_reservoirs([(str(name), *sweep_of(mu, "mu"), float(kelvin)) for name, mu, kelvin in reservoirs])
-    return job
+    leads = [{"name": name, "mu": _sweep_of(mu, "mu"), "temperature": kelvin} for name, mu, kelvin in reservoirs]
+    job.assign({"device": {"lead": leads}})
 
 
 def job_for(device: Device | Grid | Path, settings: Settings, comm: Any) -> tuple[_core.Job, Raised]:
     """If that fails on any rank, all raise."""
     handle, raised = handle_of(comm), Raised()
-    read = _core.read_job(handle, os.fsencode(device)) if isinstance(device, str | os.PathLike) else None
+    job = _core.Job()
+    if isinstance(device, str | os.PathLike):
+        limit = together(comm, lambda: int(settings.memory_limit))
+        job = _core.read_job(handle, os.fsencode(device), bool(settings.in_shares), limit)
 
     def build() -> _core.Job:
-        if isinstance(device, Grid):
-            job = _job_of_grid(device, settings.poisson, raised)
-        elif isinstance(device, Device):
-            job = _job_of_matrices(device)
-        elif read is not None:
-            job = read
-        else:
+        if not isinstance(device, Device | Grid | str | os.PathLike):
             raise TypeError("device must be a findgf.Device, a findgf.Grid or the path of a device file")
-        if settings.poisson is not None and not isinstance(device, Grid):
-            if settings.poisson.electrostatics is None:
+        if settings.in_shares and isinstance(device, Device | Grid):
+            raise ValueError("in_shares is for a device file; a Device has is_share")
+        if settings.poisson is not None:
+            if settings.poisson.electrostatics is None and not isinstance(device, Grid):
                 raise ValueError("Poisson's equation is for a Grid; any other device needs electrostatics of your own")
-            job.set_poisson(_poisson_of(settings.poisson, raised))
+            _set_poisson(job, settings.poisson, raised)
+        if isinstance(device, Grid):
+            _set_grid(job, device, settings.poisson)
+        elif isinstance(device, Device):
+            _set_matrices(job, device)
         settings.apply_to(job)
         return job
 

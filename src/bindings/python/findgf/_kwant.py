@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._blocks import split_lead
-from ._device import SPIN_NOTE, Device, Lead
+from ._core import spin_note
+from ._device import Device, Lead
 from ._errors import InputError
+from ._split import split_lead
 
 
 def _for_each_lead(value: float | Sequence[float], count: int, name: str) -> list[float]:
@@ -52,7 +53,7 @@ def from_kwant(
         whole = Lead(h00, h01, coupling, potential, kelvin, f"lead{k}")
         bases = lead.discrete_symmetry(params=params).projectors if blocks else None
         leads += [whole] if bases is None else split_lead(whole, bases)
-    notes = [SPIN_NOTE] if np.any(np.asarray(orbitals) % 2 == 0) else []
+    notes = [spin_note] if np.any(np.asarray(orbitals) % 2 == 0) else []
     try:
         positions = np.repeat(np.array([site.pos for site in system.sites], dtype=float), orbitals, axis=0)[:, :3]
     except (AttributeError, ValueError):

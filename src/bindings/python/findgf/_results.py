@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core
 from ._device import Reals
 from ._patterns import Indices
 
@@ -86,18 +87,15 @@ class TransportResults:
     mu: Reals | None = None
     bias_points: list["TransportResults"] = field(default_factory=list)
     transfer_curves: list[TransferCurve] = field(default_factory=list)
+    warning_codes: list[str] = field(default_factory=list)
+    seebeck: float | None = None
+    thermal_conductance: float | None = None
 
 
 def results_of(found: dict[str, Any]) -> TransportResults:
     count, leads = len(found["energy"]), len(found["lead_names"])
-    shapes = {
-        **dict.fromkeys(("transmission", "shot_noise"), (count, leads, leads)),
-        **dict.fromkeys(("transmission_spin", "transmission_k"), (-1, count, leads, leads)),
-        **dict.fromkeys(("ldos", "spectral_density", "current_profile"), (count, -1)),
-        **dict.fromkeys(("reflection", "bulk_transmission", "lead_dos"), (count, leads)),
-        "transmission_eigenvalues": (count, leads, leads, -1),
-        "dos_spin": (2, count),
-    }
+    lengths = {"energy": count, "lead": leads, "to": leads, "from": leads, "spin": 2}
+    shapes = {name: [lengths.get(axis, -1) for axis in axes] for name, axes in _core.datasets().items()}
     points = [results_of(point | {"lead_names": found["lead_names"]}) for point in found["bias_points"]]
     for name, value in found.items():
         if not isinstance(value, np.ndarray) or name == "energy":

@@ -9,13 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _core
-from ._compiled import CREATION, Compiled, choice, symmetry_of_a, symmetry_of_sigma
+from ._compiled import BACKENDS, CREATION, Compiled, choice, symmetry_of_a, symmetry_of_sigma
 from ._errors import InputError, handle_of, together
 from ._patterns import NOWHERE, Indices, Pattern, Positions, Values, as_csr, as_values, positions_of, stored_places
 
 _ENTRIES = {"pattern": 0, "diagonal": 1}
 _LISTED = 2
-_BACKENDS = {None: 0, "own": 1, "scalapack": 2}
 _OPS = {None: 0, "transposed": 1, "adjoint": 2}
 
 
@@ -93,7 +92,7 @@ class Solver(Compiled[_core.Solver]):
                 listed = positions_of(wanted)
                 self._stored = stored_places(entries, wanted, listed)
             front = min(operator.index(shared_front), 2**30)
-            return kind, listed, front, int(memory_limit), choice(_BACKENDS, backend, "backend")
+            return kind, listed, front, int(memory_limit), choice(BACKENDS, backend, "backend")
 
         arguments = together(comm, convert)
         with CREATION:

@@ -36,6 +36,12 @@ def transport(
     born_tolerance: float | None = None,
     born_max_iterations: int | None = None,
     poisson: Poisson | None = None,
+    memory_limit: int = 0,
+    shared_front: int = 0,
+    backend: str | None = None,
+    kernels: str = "vector",
+    method: str = "find",
+    in_shares: bool = False,
 ) -> TransportResults:
     """Runs a Device, a Grid, or a device file, whose settings the other arguments then override.
 
@@ -44,30 +50,15 @@ def transport(
     written there, and the `per_energy` arrays go only there. With an mpi4py `comm`, every rank gives the same device
     and gets the results. `progress(done, total)` is called on the first rank. Ctrl-C stops the run after the points
     at hand.
+
+    `memory_limit`, in bytes a rank, and the four after it are the command's options. With `in_shares`, a device file is
+    read as the command reads it: no rank holds the whole, and the results over orbitals and bonds come in shares.
     """
-    settings = Settings(
-        energies=energies,
-        integration=integration,
-        max_points=max_points,
-        dephasing=dephasing,
-        tolerance=tolerance,
-        max_iterations=max_iterations,
-        observables=observables,
-        per_energy=per_energy,
-        spin_degeneracy=spin_degeneracy,
-        output=output,
-        resume=resume,
-        energy_groups=energy_groups,
-        kpoints=kpoints,
-        eigenvalues=eigenvalues,
-        phonons=phonons,
-        born_tolerance=born_tolerance,
-        born_max_iterations=born_max_iterations,
-        poisson=poisson,
-    )
+    given = dict(locals())
+    settings = Settings(**{name: value for name, value in given.items() if name not in ("device", "comm", "progress")})
     job, raised = job_for(device, settings, comm)
     options = together(comm, settings.run_options)
-    return raised.or_else(lambda: results_of(_core.run(job, handle_of(comm), *options, progress)))
+    return raised.or_else(lambda: results_of(_core.run(job, handle_of(comm), options, progress)))
 
 
 class Calculator:
@@ -90,7 +81,7 @@ class Calculator:
         options = together(comm, chosen.run_options)
         self._comm = comm
         self._energies = job.energies
-        self._core: _core.Calculator | None = _core.Calculator(job, handle_of(comm), *options, progress)
+        self._core: _core.Calculator | None = _core.Calculator(job, handle_of(comm), options, progress)
 
     def _open(self) -> _core.Calculator:
         if self._core is None:

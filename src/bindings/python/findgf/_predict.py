@@ -1,0 +1,36 @@
+"""What a solve would take on more ranks, as `findgf analyse` tells it."""
+
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from . import _core
+from ._errors import together
+from ._patterns import NOWHERE, as_csr, positions_of
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Of one solve. The multiply-adds, messages and bytes are the most that any rank has."""
+
+    ranks: int
+    seconds: float
+    multiply_adds: float
+    messages: float
+    bytes_sent: float
+    peak_bytes: float
+
+
+def predict(a: Any, sigma_lesser: Any = None, *, ranks: Iterable[int], symmetric: bool = False) -> list[Prediction]:
+    """For Gr on the pattern, and G< if there is a Sigma. Only the patterns count; `symmetric` is what A will be."""
+
+    def convert() -> tuple[Any, ...]:
+        matrix = as_csr(a, "a")
+        if matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"a must be square, but is {matrix.shape}")
+        sigma = NOWHERE if sigma_lesser is None else positions_of(as_csr(sigma_lesser, "Sigma", matrix.shape))
+        return matrix.shape[0], positions_of(matrix), sigma, [min(operator.index(count), 2**30) for count in ranks]
+
+    size, at, sigma, counts = together(None, convert)
+    return [Prediction(*row) for row in _core.predict(size, at, sigma, counts, bool(symmetric))]

@@ -1,0 +1,27 @@
+"""The blocks of a lead's conservation law, as leads of their own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from . import _core
+from ._device import LEAD_BLOCKS, Lead
+from ._errors import together
+from ._matrices import entries_of, matrix_like
+
+
+def split_lead(lead: Lead, bases: Sequence[Any]) -> list[Lead]:
+    """One lead for each block, named "name.0", "name.1" and so on. A basis has its block's orthonormal columns.
+
+    The transmission between two of them is then that between the blocks, and what goes back into the same block is
+    the observable "reflection".
+    """
+
+    def split() -> list[dict[str, Any]]:
+        blocks = {name: entries_of(getattr(lead, name), name) for name in LEAD_BLOCKS}
+        return _core.split_lead({"name": lead.name} | blocks, [entries_of(basis, "a basis") for basis in bases])
+
+    return [
+        replace(lead, name=part["name"], **{key: matrix_like(getattr(lead, key), part[key]) for key in LEAD_BLOCKS})
+        for part in together(None, split)
+    ]

@@ -1,0 +1,203 @@
+#include <fmt/format.h>
+
+#include <set>
+
+#include "parallel/memory.hpp"
+#include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/loops/bias_sweep.hpp"
+#include "transport/loops/request.hpp"
+#include "transport/observables/summary.hpp"
+#include "transport/output/result_files.hpp"
+
+namespace findgf::transport {
+namespace {
+
+/// Returns the job.
+const Job& checked(const Communicator& all, const Job& job, const RunOptions& options) {
+  check_ranges(fields_to_read(job));
+  require(options.energy_groups >= 0 && options.energy_groups <= all.size(),
+          fmt::format("there cannot be {} energy groups on {} ranks", options.energy_groups, all.size()));
+  require(!options.resume || !options.output.empty(), "resuming needs an output folder");
+  Hash hash;
+  hash.add({1.0 * options.energy_groups, options.output.empty() ? 0.0 : 1.0, options.resume ? 1.0 : 0.0});
+  require_same_on_all(all, hash);
+  return job;
+}
+
+/// A job with its state, the loops around its calculation, and its output folder. Every call is collective,
+/// inside all.together().
+class JobRunner {
+ public:
+  /// A Calculator's job `may_change` between runs.
+  JobRunner(std::shared_ptr<const Communicator> comm, const Job& job, RunOptions options, bool may_change)
+      : kept_comm(std::move(comm)),
+        all(*kept_comm),
+        start_(MPI_Wtime()),
+        options_(std::move(options)),
+        identity_(all, checked(all, job, options_)),
+        memory_(parallel::memory_room(all, options_.solver.memory_limit)),
+        model_(all, job, static_cast<double>(memory_)),
+        state_(model_.state),
+        request_(request_of(model_, job, may_change, notes_)),
+        asked_(job.observables),
+        has_poisson_(job.poisson),
+        shares_points_(shares_points(model_, job)),
+        has_loops_(model_.is_coupled() || (sweeps_bias(job) && !shares_points_)),
+        calculation_(all, fullest(), options_, memory_,
+                     may_change || has_loops_ ? Evaluator::Use::repeatedly : Evaluator::Use::once) {
+    if (all.size() > 1) require_same_on_all(all, Hash(identity_.of_points(all, fullest()).device));
+    if (sweeps_bias(job)) sweep_.emplace(calculation_, model_, job);
+    if (!may_change) return;
+    const std::size_t points = job.energies.size() * request_.subsystems->size();
+    calculation_.set_up(points == 0 ? all.size()
+                                    : static_cast<int>(std::min<std::size_t>(points, all.size())));
+  }
+
+  void set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads) {
+    require(!has_poisson_,
+            "a job with a Poisson finds its own potential; put a fixed one in its Hamiltonian");
+    state_.hamiltonian = with_potential(all, model_, on_orbitals, on_leads);
+  }
+
+  void set_chemical_potentials(std::span<const double> mu) {
+    require(mu.size() == model_.terminals.size(),
+            fmt::format("there are {} chemical potentials, but the device has {} leads", mu.size(),
+                        model_.terminals.size()));
+    require(std::ranges::all_of(mu, [](double value) { return std::isfinite(value); }),
+            "a chemical potential is not finite");
+    Reservoirs changed = state_.reservoirs.with_mu(mu);
+    all.agree();
+    state_.reservoirs = std::move(changed);
+  }
+
+  Results evaluate(std::span<const double> energies) {
+    if (calculation_.ready_at() > 0) start_ = MPI_Wtime();
+    const Problem problem = problem_at(energies);
+    std::optional<io::OutputFolder> folder;  // on the first rank
+    const bool writes = !options_.output.empty();
+    if (writes && all.is_root()) folder.emplace(options_.output);
+    std::vector<std::string> notes = notes_;
+    std::optional<Checkpoints> checkpoints;
+    if (writes && !has_loops_)
+      checkpoints.emplace(all, problem, options_, identity_.of_points(all, problem), notes);
+    const StateStore states = writes && (has_loops_ || sweep_) ? store_for(problem) : StateStore(all);
+    if (has_loops_) states.require_own();
+
+    const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
+    Results results = sweep_ ? sweep_->run(problem, journal) : calculation_.solve(problem, journal);
+    comment_on(problem, notes, results);
+    if (!writes) return results;
+    const double ready = std::max(start_, calculation_.ready_at());
+    RunFacts facts{all.size(), ready - start_, MPI_Wtime() - ready};
+    if (checkpoints) checkpoints->sync();
+    facts.peak_bytes = all.all_gather(parallel::peak_bytes());
+    if (sweep_) facts.gate_names = sweep_->gate_names();
+    options_.resume = false;  // what follows is new work
+    write_results(all, folder ? &*folder : nullptr, problem, results,
+                  leaves_tables_in(journal.checkpoints, problem) ? journal.checkpoints : nullptr, facts);
+    if (checkpoints) checkpoints->finish();
+    return results;
+  }
+
+  std::shared_ptr<const Communicator> kept_comm;
+  const Communicator& all;
+
+ private:
+  /// New chemical potentials may leave no two leads filled alike.
+  [[nodiscard]] Problem fullest() const {
+    Problem problem{model_, model_.state, request_};
+    for (std::size_t lead = 0; lead < problem.lead_count() && shares_points_; ++lead)
+      problem.request.feeders.push_back({lead});
+    return problem;
+  }
+
+  [[nodiscard]] Problem problem_at(std::span<const double> given) const {
+    Problem problem{model_, state_, request_};
+    std::vector<double>& energies = problem.request.energies = {given.begin(), given.end()};
+    require(!energies.empty() || request_.integration || model_.is_coupled(),
+            "there are no energies: give some, or set the job's integration");
+    require(std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); }),
+            "an energy is not finite");
+    require(energies.size() != 1 || !has_poisson_ || request_.integration,
+            "Poisson's equation needs more than one energy");
+    std::ranges::sort(energies);
+    Hash asked;
+    asked.add<double>(energies);
+    asked.add<double>(state_.reservoirs.mu());
+    require_same_on_all(all, asked);
+    if (shares_points_) problem.request.feeders = sweep_->feeders(state_.reservoirs);
+    return problem;
+  }
+
+  [[nodiscard]] StateStore store_for(const Problem& problem) const {
+    const Fingerprints fingerprints = identity_.of_states(all, problem, /*with_mu=*/!sweep_);
+    return {all, options_, fingerprints,
+            sweep_ ? sweep_->old_fingerprints(problem) : old_fingerprints(all, problem)};
+  }
+
+  /// Adds what is to be said of the whole run, with each note once.
+  void comment_on(const Problem& problem, const std::vector<std::string>& notes, Results& results) const {
+    const std::span<const Results> points = points_of(results);
+    const auto lacking = std::ranges::find_if(points, [](const Results& point) { return !point.seebeck; });
+    warn_of_missing(problem, asked_, lacking != points.end() ? *lacking : points.front(), results);
+    results.notes.insert(results.notes.end(), notes.begin(), notes.end());
+    std::set<std::string> said;
+    std::erase_if(results.notes, [&](const std::string& note) { return !said.insert(note).second; });
+  }
+
+  double start_;
+  RunOptions options_;
+  Identity identity_;
+  std::int64_t memory_;
+  const Model model_;
+  State state_;
+  std::vector<std::string> notes_;
+  const Request request_;
+  Observables asked_;
+  bool has_poisson_;
+  bool shares_points_;
+  bool has_loops_;  // which keep states, in place of each point
+  Calculation calculation_;
+  std::optional<BiasSweep> sweep_;
+};
+
+}  // namespace
+
+class [[gnu::visibility("hidden")]] Calculator::Implementation : public JobRunner {
+  using JobRunner::JobRunner;
+};
+
+Calculator::Calculator(MPI_Comm comm, const Job& job, const RunOptions& options) {
+  const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
+  std::unique_ptr<Implementation> made;
+  all->together([&] { made = std::make_unique<Implementation>(all, job, options, /*may_change=*/true); });
+  implementation_ = std::move(made);
+}
+
+Calculator::Calculator(Calculator&&) noexcept = default;
+Calculator& Calculator::operator=(Calculator&&) noexcept = default;
+Calculator::~Calculator() = default;
+
+void Calculator::set_potential(std::span<const double> on_orbitals,
+                               const std::vector<std::vector<double>>& on_leads) {
+  implementation_->all.together([&] { implementation_->set_potential(on_orbitals, on_leads); });
+}
+
+void Calculator::set_chemical_potentials(std::span<const double> mu) {
+  implementation_->all.together([&] { implementation_->set_chemical_potentials(mu); });
+}
+
+Results Calculator::evaluate(std::span<const double> energies) {
+  Results results;
+  implementation_->all.together([&] { results = implementation_->evaluate(energies); });
+  return results;
+}
+
+Results run(MPI_Comm comm, const Job& job, const RunOptions& options) {
+  const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
+  Results results;
+  all->together([&] { results = JobRunner(all, job, options, /*may_change=*/false).evaluate(job.energies); });
+  return results;
+}
+
+}  // namespace findgf::transport

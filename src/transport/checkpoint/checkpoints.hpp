@@ -1,0 +1,50 @@
+#pragma once
+
+#include <map>
+
+#include "transport/checkpoint/checkpoint_folder.hpp"
+
+namespace findgf::transport {
+
+/// A run's finished points, by the point.
+class Checkpoints {
+ public:
+  /// With `resume`, finds the records of earlier runs, and adds `notes` on what it finds. The folder must be
+  /// locked. Collective.
+  Checkpoints(const Communicator& all, const Problem& problem, const RunOptions& options,
+              Fingerprints fingerprints, std::vector<std::string>& notes);
+
+  struct Place {
+    std::int64_t file = -1;  ///< none if the point is still to be solved
+    std::uint64_t offset = 0;
+  };
+  /// Collective.
+  [[nodiscard]] std::vector<Place> locate(std::span<const Point> points) const;
+  Record read(const Place& place, const Share& share);
+
+  /// To the file of the group with this number. This and the next are collective over it.
+  void append(const Communicator& group, int number, const Record& record);
+  void sync();
+
+  // The rest is for the first rank.
+
+  /// Visits this run's records and those taken over.
+  void each_record(const std::function<void(const Point&, RecordReader&, std::uint64_t offset)>& visit) const;
+  void finish() const;
+
+ private:
+  const Communicator& all_;
+  std::filesystem::path output_;
+  Fingerprints fingerprints_;
+  std::size_t parts_;
+  std::vector<double> energies_;
+  int run_ = 0;
+  std::vector<std::string> files_;          // taken over
+  std::optional<CheckpointFolder> folder_;  // on the first rank, as is the next
+  std::map<Point, Place> places_;
+  std::optional<RecordReader> reader_;
+  std::int64_t file_being_read_ = -1;
+  std::optional<RecordWriter> writer_;
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,70 @@
+#include "transport/electrostatics/electrostatics.hpp"
+
+#include <fmt/format.h>
+
+#include "transport/electrostatics/poisson_equation.hpp"
+
+namespace findgf::transport {
+namespace {
+
+class HostElectrostatics final : public Electrostatics {
+ public:
+  HostElectrostatics(const Communicator& all, const Model& model, const Poisson& poisson)
+      : all_(all), model_(model), poisson_(poisson), own_(Stretch::of(model.size, all)) {}
+
+  Vector first_guess(const Bias& /*bias*/, const Guess* near) override {
+    return near != nullptr ? near->potential : Vector(own_.size());
+  }
+
+  Vector next(const Guess& state) override {
+    const Vector density = to_results(all_, model_, state.density);
+    const Vector potential = to_results(all_, model_, state.potential);
+    all_.agree();
+    const Vector given = poisson_.electrostatics(density, potential, state.bias);
+    require(given.size() == density.size(),
+            fmt::format("the electrostatics has given {} values, where {} are expected", given.size(),
+                        density.size()));
+    require(std::ranges::all_of(given, [](double value) { return std::isfinite(value); }),
+            "the electrostatics has given a value that is not finite");
+    return to_even(all_, model_, given);
+  }
+
+  [[nodiscard]] std::vector<Vector> on_leads(const Vector& potential) const override {
+    std::vector<Vector> means;
+    for (const Terminal& terminal : model_.terminals) {
+      double mean = 0;
+      for (const Index site : terminal.sites) {
+        if (own_.contains(site))
+          mean += potential[site - own_.first] / static_cast<double>(terminal.sites.size());
+      }
+      means.push_back({all_.reduced(mean, MPI_SUM)});
+    }
+    return means;
+  }
+
+ private:
+  const Communicator& all_;
+  const Model& model_;
+  const Poisson& poisson_;
+  Stretch own_;
+};
+
+}  // namespace
+
+std::unique_ptr<Electrostatics> make_electrostatics(const Communicator& all, const Model& model,
+                                                    const Poisson& poisson, const Options& options) {
+  if (poisson.electrostatics) return std::make_unique<HostElectrostatics>(all, model, poisson);
+  return std::make_unique<PoissonEquation>(all, model, poisson, options);
+}
+
+std::vector<double> to_even(const Communicator& all, const Model& model, std::span<const double> values) {
+  const Stretch own = Stretch::of(model.size, all);
+  values = values.subspan(own.first - model.results_part(all, model.size).first, own.size());
+  return {values.begin(), values.end()};
+}
+
+std::vector<double> to_results(const Communicator& all, const Model& model, std::span<const double> values) {
+  return model.is_share ? std::vector(values.begin(), values.end()) : all.all_gather_lists(values);
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,239 @@
+#include "transport/electrostatics/poisson_equation.hpp"
+
+#include <fmt/format.h>
+
+#include <numbers>
+
+#include "parallel/deliver.hpp"
+#include "transport/grid/mesh.hpp"
+#include "transport/model/warning.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr double coulomb = 18.09512817;  // e²/ε₀ in eV nm
+constexpr double coldest = 0.005;        // kT of the local model, in eV, which need not be the true one
+constexpr double impassable = 100;       // eV
+// s √(1 + c s), with s = ln(1 + eˣ), has both limits of the Fermi–Dirac integral of order ½.
+constexpr double degenerate = 16 / (9 * std::numbers::pi);
+
+}  // namespace
+
+PoissonEquation::PoissonEquation(const Communicator& all, const Model& model, const Poisson& poisson,
+                                 const Options& options)
+    : all_(all),
+      model_(model),
+      poisson_(poisson),
+      materials_(poisson),
+      own_(Stretch::of(model.size, all)),
+      slice_(model.size / poisson.grid.shape[0]),
+      kt_(std::max(coldest, model.state.reservoirs.warmest_kt())) {
+  require(checked_size(poisson.grid) == model.size && model.terminals.size() == 2 &&
+              model.free_dimensions == poisson.grid.free_dimensions,
+          "the device is not that of the Poisson's grid: make it with make_device(poisson), or give "
+          "electrostatics of your own");
+  for (const auto& [mass, degeneracy] : valleys_of(poisson.grid)) {
+    states_ += model.spin_degeneracy * degeneracy * std::sqrt(mass[0] * mass[1] * mass[2]) *
+               std::pow(kt_ / (4 * std::numbers::pi * kinetic_unit), 1.5);
+  }
+  read_tables();
+  measure_resistance();
+  assemble(options);
+}
+
+void PoissonEquation::read_tables() {
+  const auto table = [&](const std::vector<double>& values, const char* name) {
+    const Stretch given = model_.results_part(all_, model_.size);
+    const bool is_full = !all_.any(values.size() != given.size());
+    require(is_full || values.size() <= 1,
+            fmt::format("the {} has {} values, but needs one, or one for each node", name, values.size()));
+    return is_full ? to_even(all_, model_, values) : Vector(own_.size(), values.empty() ? 0 : values[0]);
+  };
+  const Vector permittivity = table(poisson_.permittivity, "permittivity");
+  const Vector doping = table(poisson_.doping, "doping");
+  band_edge_ = table(poisson_.grid.potential, "grid's potential");
+  double charge = 0;
+  for (std::size_t k = 0; k < own_.size(); ++k) {
+    sites_.push_back(static_cast<Index>(own_.first + k));
+    const Materials::Node& node =
+        nodes_.emplace_back(materials_.at(sites_.back(), permittivity[k], doping[k]));
+    if (!(node.permittivity > 0 && std::isfinite(node.permittivity + node.doping)))
+      throw Error(Failure::input, "the permittivity must be above 0 at every node, and the doping finite");
+    if (node.is_wall()) band_edge_[k] = impassable;
+    charge += node.doping;
+  }
+  require(all_.reduced(charge, MPI_SUM) > 0 || !poisson_.gates.empty(),
+          "the device has neither donors nor a gate, so nothing fixes its potential; add a [[region]] with "
+          "doping");
+}
+
+void PoissonEquation::measure_resistance() {
+  resistance_.resize(poisson_.grid.shape[0]);
+  for (std::size_t k = 0; k < nodes_.size(); ++k)
+    resistance_[sites_[k] / slice_] += std::max(0.0, nodes_[k].doping);
+  all_.reduce(std::span(resistance_), MPI_SUM);
+  const double most = std::max(std::ranges::max(resistance_), 1e-300);
+  double sum = 0;
+  for (double& value : resistance_) value = sum += 1 / (value / most + 0.01);
+  const double first = resistance_.front();
+  for (double& value : resistance_) value = sum > first ? (value - first) / (sum - first) : 0.5;
+}
+
+void PoissonEquation::assemble(const Options& options) {
+  const std::vector<int>& shape = poisson_.grid.shape;
+  const auto each_bond = [&](auto visit) {
+    for (std::size_t k = 0; k < sites_.size(); ++k) {
+      const std::array<int, 3> at = indices_of(shape, sites_[k]);
+      Index stride = model_.size;
+      for (std::size_t axis = 0; axis < shape.size() && nodes_[k].gate < 0; ++axis) {
+        stride /= shape[axis];
+        if (at[axis] > 0) visit(k, sites_[k] - stride);
+        if (at[axis] + 1 < shape[axis]) visit(k, sites_[k] + stride);
+      }
+    }
+  };
+  const std::vector<Materials::Node> neighbours = parallel::inquire<Index>(
+      all_,
+      [&](auto ask) {
+        each_bond([&](std::size_t, Index other) {
+          ask(Stretch::part_with(other, model_.size, all_.size()), other);
+        });
+      },
+      [&](Index site) { return nodes_[site - own_.first]; });
+  std::vector<Index> rows = sites_;
+  std::vector<Index> cols = sites_;
+  for (const Materials::Node& node : nodes_) laplacian_.emplace_back(node.gate >= 0 ? 1 : 0);
+  auto neighbour = neighbours.begin();
+  each_bond([&](std::size_t k, Index other) {
+    const Materials::Node& node = *neighbour++;
+    const double here = nodes_[k].permittivity;
+    const double conductance =
+        2 * (here * node.permittivity) / (here + node.permittivity) / std::pow(poisson_.grid.spacing, 2);
+    laplacian_[k] += conductance;
+    if (node.gate >= 0) return gate_bonds_.push_back({k, conductance, node.gate, node.offset});
+    rows.push_back(sites_[k]);
+    cols.push_back(other);
+    laplacian_.emplace_back(-conductance);
+  });
+  all_.agree();
+  solver_.emplace(all_.get(), Structure{model_.size, 0, {rows, cols}, {}, Entries::listed}, options);
+}
+
+std::array<double, 2> PoissonEquation::free_electrons(double fermi_energy) const {
+  const double x = fermi_energy / kt_;
+  const double s = std::max(x, 0.0) + std::log1p(std::exp(-std::abs(x)));
+  const double root = std::sqrt(1 + degenerate * s);
+  return {states_ * s * root, states_ * (root + degenerate * s / (2 * root)) * fermi(-x, 1) / kt_};
+}
+
+std::vector<PoissonEquation::Electrons> PoissonEquation::electrons_of(const Guess& state) const {
+  const double volume = std::pow(poisson_.grid.spacing, poisson_.grid.shape.size());
+  std::vector<Electrons> electrons;
+  for (std::size_t k = 0; k < nodes_.size(); ++k) {
+    const double density = band_edge_[k] >= impassable ? 0 : state.density[k] / volume;
+    const double filling = std::max(density / states_, 1e-100);
+    double s = std::min(filling, std::cbrt(filling * filling / degenerate));
+    for (int step = 0; step < 4; ++step) s = filling / std::sqrt(1 + degenerate * s);
+    const double fermi_energy = kt_ * (s + std::log(-std::expm1(-s)));
+    electrons.push_back({state.potential[k] + fermi_energy, density - free_electrons(fermi_energy)[0]});
+    if (band_edge_[k] >= impassable) electrons.back() = {-impassable};
+  }
+  return electrons;
+}
+
+double PoissonEquation::local_mu(const Bias& bias, std::size_t node) const {
+  return std::lerp(bias.mu[0], bias.mu[1], resistance_[sites_[node] / slice_]);
+}
+
+// The density is convex in U, so Newton's steps converge from anywhere.
+Electrostatics::Vector PoissonEquation::solve(const Bias& bias, std::span<const Electrons> electrons,
+                                              Vector potential) {
+  constexpr int most_steps = 200;
+  constexpr double least_response = 1e-12;  // keeps a device with no gate and no electrons regular
+  const std::vector<Index> first_column(sites_.size());
+  Solver& solver = *solver_;  // NOLINT(bugprone-unchecked-optional-access)
+  for (int step = 0; step < most_steps; ++step) {
+    std::vector<Complex> matrix = laplacian_;
+    std::vector<Complex> right(sites_.size());
+    for (std::size_t k = 0; k < nodes_.size(); ++k) {
+      if (nodes_[k].gate >= 0) {
+        right[k] = nodes_[k].offset - bias.voltages[nodes_[k].gate];
+        continue;
+      }
+      const auto [density, slope] = free_electrons(electrons[k].level - potential[k]);
+      const double response = coulomb * slope + least_response;
+      matrix[k] += response;
+      right[k] = coulomb * (density + electrons[k].rest - nodes_[k].doping) + response * potential[k];
+    }
+    for (const auto& [node, conductance, gate, offset] : gate_bonds_)
+      right[node] += conductance * (offset - bias.voltages[gate]);
+    std::vector<Complex> solution(sites_.size());
+    all_.agree();
+    solver.factor(matrix, Symmetry::hermitian);
+    solver.apply({1, {sites_, first_column}, right}, sites_, solution);
+    double change = 0;
+    for (std::size_t k = 0; k < solution.size(); ++k)
+      change =
+          std::max(change, std::abs(std::exchange(potential[k], solution[k].real()) - solution[k].real()));
+    if (all_.reduced(change, MPI_MAX) < 0.1 * poisson_.tolerance) break;
+  }
+  return potential;
+}
+
+Electrostatics::Vector PoissonEquation::first_guess(const Bias& bias, const Guess* near) {
+  std::vector<Electrons> electrons = near != nullptr ? electrons_of(*near) : std::vector<Electrons>();
+  Vector start = near != nullptr ? near->potential : Vector();
+  for (std::size_t k = 0; k < nodes_.size(); ++k) {
+    if (near == nullptr) {
+      electrons.push_back({local_mu(bias, k) - band_edge_[k]});
+      start.push_back(local_mu(bias, k) - (band_edge_[k] < impassable ? band_edge_[k] : 0));
+    } else {
+      electrons[k].level += local_mu(bias, k) - local_mu(near->bias, k);
+    }
+  }
+  return solve(bias, electrons, std::move(start));
+}
+
+Electrostatics::Vector PoissonEquation::next(const Guess& state) {
+  return solve(state.bias, electrons_of(state), state.potential);
+}
+
+std::vector<Electrostatics::Vector> PoissonEquation::on_leads(const Vector& potential) const {
+  std::vector<Vector> ends(2, Vector(slice_));
+  add_across<double>(all_, own_, potential, {0, slice_}, ends[0]);
+  add_across<double>(all_, own_, potential, {model_.size - slice_, model_.size}, ends[1]);
+  return ends;
+}
+
+void PoissonEquation::warn(const Guess& state, Results& results) const {
+  const double volume = std::pow(poisson_.grid.spacing, poisson_.grid.shape.size());
+  for (std::size_t lead = 0; lead < 2; ++lead) {
+    std::array<double, 2> sums{};
+    for (std::size_t k = 0; k < nodes_.size(); ++k) {
+      if (sites_[k] / slice_ == (lead == 0 ? 0 : poisson_.grid.shape[0] - 1))
+        sums = {sums[0] + state.density[k] / volume, sums[1] + nodes_[k].doping};
+    }
+    all_.reduce(std::span<double>(sums), MPI_SUM);
+    const auto [electrons, donors] = sums;
+    const std::string slice = "the end slice" + model_.terminals[lead].owner;
+    if (donors <= 0) {
+      transport::warn(results, Concern::not_neutral,
+                      slice + " has no donors, so that lead cannot be neutral; dope the device's end");
+    } else if (std::abs(electrons / donors - 1) > 0.1) {
+      transport::warn(
+          results, Concern::not_neutral,
+          fmt::format("{} is not neutral: its electrons are {:.0f} % of its donors, so the results "
+                      "depend on where the grid ends; make that end longer, or dope it more",
+                      slice, 100 * electrons / donors));
+    }
+  }
+}
+
+void PoissonEquation::add_materials(Hash& hash) const {
+  Vector values;
+  for (const Materials::Node& node : nodes_)
+    values.insert(values.end(), {node.permittivity, node.doping, 1.0 * node.gate, node.offset});
+  hash.add_joined<double>(all_, values);
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,157 @@
+#include "transport/evaluator/evaluator.hpp"
+
+#include "transport/observables/datasets.hpp"
+#include "transport/observables/needs.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr double share_for_leads = 0.25;  // of the spare memory
+constexpr std::size_t most_remembered = 1 << 17;
+
+}  // namespace
+
+Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunOptions& options,
+                     std::int64_t memory, int points, Use use)
+    : all_(all),
+      report_(options.progress),
+      use_(use),
+      groups_(all, fullest, options, memory, points,
+              [this] {
+                if (dispatcher_) dispatcher_->tick();
+              }),
+      leaders_(all.split(groups_.own().is_root() ? 0 : 1)),
+      spare_bytes_(std::max(0.0, all.reduced(groups_.solver().spare_bytes(), MPI_MIN))),
+      leads_at_once_(all.reduced(groups_.solver().contacts(fullest).crystals().energies_at_once(), MPI_MIN)) {
+  if (use == Use::once && fullest.subsystems().size() == 1) return;
+  groups_.solver().keep_leads_up_to(share_for_leads * spare_bytes_, use == Use::repeatedly);
+  spare_bytes_ *= 1 - share_for_leads;
+}
+
+Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& self_energy,
+                                      std::span<const Point> points,
+                                      std::span<const Checkpoints::Place> places) const {
+  std::map<std::pair<int, int>, std::vector<std::size_t>> lists;  // by owner and subsystem
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    const auto known = group_of_.find(points[k]);
+    const int had_it = known != group_of_.end() ? known->second : Dispatcher::anyone;
+    const int needed = self_energy.group_of(points[k]);
+    if (places[k].file < 0)
+      lists[{needed != SelfEnergy::anywhere ? needed : had_it, points[k].subsystem}].push_back(k);
+  }
+  // Turning to another subsystem takes work, so a group stays with one while many points are left.
+  std::size_t left = problem.subsystems().size() > 1 ? points.size() : 0;
+  Tasks tasks;
+  for (const auto& [key, list] : lists) {
+    const int owner = key.first;
+    // Several tasks for each group keep them level.
+    const std::size_t parts = owner == Dispatcher::anyone ? 2 * groups_.count() - 1 : 1;
+    for (auto first = list.begin(); first != list.end(); first += std::ssize(tasks.points.back())) {
+      constexpr std::size_t longest = 32;  // for the progress and a stop
+      const std::size_t stay =
+          problem.model.is_coupled() ? longest : std::min(longest, left / 4 / groups_.count());
+      const std::size_t size =
+          std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
+      tasks.points.emplace_back(first, first + std::min<std::ptrdiff_t>(size, list.end() - first));
+      tasks.owners.push_back(owner);
+      left -= std::min(left, tasks.points.back().size());
+    }
+  }
+  return tasks;
+}
+
+void Evaluator::work(const Problem& problem, const SelfEnergy& self_energy, std::span<const Point> points,
+                     const Tasks& tasks, Checkpoints* checkpoints, const Visit& take) {
+  const Communicator& group = groups_.own();
+  PointSolver& solver = groups_.solver();
+  for (int task = 0; (task = group.reduced(dispatcher_ ? dispatcher_->next() : -1, MPI_MAX)) >= 0;) {
+    const std::vector<std::size_t>& list = tasks.points[task];
+    for (std::size_t at = 0; at < list.size(); ++at) {
+      const Point& point = points[list[at]];
+      std::vector<Complex> ahead;
+      for (std::size_t k = at; at % leads_at_once_ == 0 && k < std::min(list.size(), at + leads_at_once_);
+           ++k)
+        ahead.push_back(points[list[k]].energy - problem.subsystems()[point.subsystem].kinetic);
+      if (ahead.size() > 1) solver.contacts(problem, point.subsystem).crystals().solve_ahead(ahead);
+      const Record record = solver.solve(problem, point, needs_of(problem, point.kind), self_energy);
+      if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
+      take(list[at], record);
+      if (dispatcher_) dispatcher_->count_point();
+    }
+  }
+}
+
+PointTable Evaluator::evaluate(const Problem& problem, const SelfEnergy& self_energy,
+                               std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
+                               const Visit& visit) {
+  groups_.load(problem);
+  const Communicator& group = groups_.own();
+  const std::size_t leads = problem.lead_count();
+  const std::size_t parts = problem.request.parts();
+  std::size_t resolved = 0;
+  for (const Dataset* dataset : lead_spectra(problem)) {
+    if (!points.empty() && points.front().kind == Point::spectrum)
+      resolved += size_of(dataset->shape(problem, 1));
+  }
+  PointTable table{leads,
+                   parts,
+                   std::vector<Scalars>(points.size()),
+                   std::vector<double>(points.size() * leads * leads),
+                   std::vector<double>(points.size() * parts * leads),
+                   std::vector<double>(points.size() * resolved)};
+  std::vector<int> solved_by(points.size());
+  const Visit take = [&](std::size_t k, const Record& record) {
+    visit(k, record);
+    if (!group.is_root()) return;
+    table.scalars[k] = record.scalars;
+    for (const auto& [all, row] : PointTable::rows) {
+      const std::size_t width = (table.*all).size() / points.size();
+      require((record.*row).size() <= width, "a checkpoint is of another device");
+      std::ranges::copy(record.*row, (table.*all).data() + k * width);
+    }
+    solved_by[k] = groups_.number();
+  };
+
+  const std::vector<Checkpoints::Place> places =
+      checkpoints != nullptr ? checkpoints->locate(points) : std::vector<Checkpoints::Place>(points.size());
+  int stored = 0;
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    if (places[k].file >= 0 && stored++ % groups_.count() == groups_.number())
+      take(k, checkpoints->read(places[k], share()));
+  }
+  progress.done += stored;
+  progress.resumed += stored;
+  progress.total += static_cast<int>(points.size());
+
+  const Tasks tasks = tasks_for(problem, self_energy, points, places);
+  if (group.is_root()) dispatcher_.emplace(leaders_, tasks.owners, progress, report_);
+  all_.agree();
+  std::exception_ptr failure;
+  try {
+    group.together([&] { work(problem, self_energy, points, tasks, checkpoints, take); });
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  if (dispatcher_) dispatcher_->finish(failure != nullptr);
+  if (failure) std::rethrow_exception(failure);
+  progress.done = progress.total;
+
+  all_.reduce(std::span(reinterpret_cast<double*>(table.scalars.data()),
+                        points.size() * sizeof(Scalars) / sizeof(double)),
+              MPI_SUM);
+  for (const auto& [all, row] : PointTable::rows) all_.reduce(std::span(table.*all), MPI_SUM);
+  if (use_ == Use::once || problem.model.is_coupled() || groups_.count() == 1) return table;
+  all_.reduce(std::span(solved_by), MPI_SUM);
+  for (std::size_t k = 0; k < points.size() && group_of_.size() < most_remembered; ++k)
+    group_of_[points[k]] = solved_by[k];
+  return table;
+}
+
+std::vector<Bands> Evaluator::bands(const Problem& problem, int subsystem, double low, double high) {
+  std::vector<Bands> bands;
+  for (const std::unique_ptr<Contact>& contact : groups_.solver().contacts(problem, subsystem).list())
+    bands.push_back(contact->bands(all_, low, high));
+  return bands;
+}
+
+}  // namespace findgf::transport

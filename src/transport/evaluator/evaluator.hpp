@@ -1,0 +1,61 @@
+#pragma once
+
+#include "transport/checkpoint/checkpoints.hpp"
+#include "transport/evaluator/dispatcher.hpp"
+#include "transport/evaluator/groups.hpp"
+
+namespace findgf::transport {
+
+/// The centre of transport: groups of ranks with their analysis and solvers, set up once, which solve any
+/// batch of points. Every call is collective over all ranks.
+class Evaluator {
+ public:
+  enum class Use {
+    once,
+    repeatedly  ///< so that leads' solutions are kept, and a point goes to the group that has had it before
+  };
+  /// It serves the device of `fullest` in any state, and any request that wants no more. `memory` is a
+  /// rank's. No more groups are made than there are `points` in a batch.
+  Evaluator(const Communicator& all, const Problem& fullest, const RunOptions& options, std::int64_t memory,
+            int points, Use use);
+
+  /// Is called on the ranks of the group that has a point, with their shares of its record.
+  using Visit = std::function<void(std::size_t point, const Record&)>;
+  /// Takes the records that `checkpoints` has, if any are given, and adds the others. `progress` counts on.
+  PointTable evaluate(const Problem& problem, const SelfEnergy& self_energy, std::span<const Point> points,
+                      Checkpoints* checkpoints, Progress& progress, const Visit& visit);
+
+  /// Of each lead.
+  std::vector<Bands> bands(const Problem& problem, int subsystem, double low, double high);
+
+  [[nodiscard]] Share share() const { return {groups_.rows().sites, groups_.rows().bonds}; }
+  [[nodiscard]] int group_count() const { return groups_.count(); }
+  [[nodiscard]] int group_number() const { return groups_.number(); }
+  [[nodiscard]] const DeviceRows& rows() const { return groups_.rows(); }
+  /// What every rank has left.
+  [[nodiscard]] double spare_bytes() const { return spare_bytes_; }
+
+ private:
+  /// Points of one subsystem that one group solves in turn.
+  struct Tasks {
+    std::vector<std::vector<std::size_t>> points;
+    std::vector<int> owners;
+  };
+  [[nodiscard]] Tasks tasks_for(const Problem& problem, const SelfEnergy& self_energy,
+                                std::span<const Point> points,
+                                std::span<const Checkpoints::Place> places) const;
+  void work(const Problem& problem, const SelfEnergy& self_energy, std::span<const Point> points,
+            const Tasks& tasks, Checkpoints* checkpoints, const Visit& take);
+
+  const Communicator& all_;
+  std::function<bool(const Progress&)> report_;
+  Use use_;
+  std::optional<Dispatcher> dispatcher_;  // on each group's first rank, during a batch
+  Groups groups_;
+  Communicator leaders_;
+  double spare_bytes_;
+  std::size_t leads_at_once_;  // the points whose leads a group's ranks solve side by side
+  std::map<Point, int> group_of_;
+};
+
+}  // namespace findgf::transport

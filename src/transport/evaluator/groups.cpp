@@ -1,0 +1,66 @@
+#include "transport/evaluator/groups.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "parallel/memory.hpp"
+#include "transport/model/budget.hpp"
+
+namespace findgf::transport {
+
+// Starts with the most groups, and halves them until a rank's share fits.
+Groups::Groups(const Communicator& all, const Problem& fullest, const RunOptions& options,
+               std::int64_t memory, int points, const Tick& tick)
+    : all_(all),
+      count_(options.energy_groups > 0 ? options.energy_groups : std::clamp(points, 1, all.size())) {
+  for (;; count_ /= 2) {
+    const bool is_last_try = options.energy_groups > 0 || count_ == 1;
+    try {
+      all.together([&] { set_up(fullest, options.solver, memory, tick); });
+      // Few energies meet a pole, so a job is not refused for want of room for one.
+      if (is_last_try || !all.any(solver().spare_bytes() < 0)) return;
+    } catch (const Error& error) {
+      if (error.failure() != Failure::memory || is_last_try) throw;
+    }
+  }
+}
+
+void Groups::load(const Problem& problem) {
+  if (!all_.any(loaded_.lock() != problem.state.hamiltonian)) return;
+  loaded_.reset();
+  solver().load(spread_over(own(), all_, problem.state.hamiltonian->rows, problem.model.size));
+  loaded_ = problem.state.hamiltonian;
+}
+
+void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick) {
+  solver_.reset();
+  const Model& model = fullest.model;
+  const Communicator& group = own_.emplace(all_.split(number()));
+  auto room = static_cast<double>(memory);
+  for (const Terminal& terminal : model.terminals) {
+    if (terminal.is_repeat) continue;
+    require_lead_fits("the cell" + terminal.owner, terminal.orbitals, room);
+    room -= lead_bytes(terminal.orbitals);
+  }
+  require_device_fits("the device", model.size, static_cast<double>(model.size + 2 * model.bond_count),
+                      group.size(), room);
+  const double overhead = PointSolver::overhead_bytes(model, fullest.request.parts(), group.size());
+  if (overhead >= room) {
+    throw Error(Failure::memory,
+                fmt::format("the device's values need {} on each rank of a group of {}, which has {}; a "
+                            "group of about {:.0f} ranks would fit",
+                            parallel::bytes_text(overhead), group.size(), parallel::bytes_text(room),
+                            std::ceil(3 * overhead / room * group.size())));
+  }
+  options.memory_limit = static_cast<std::int64_t>(room - overhead) + 1;
+  DeviceRows rows = spread_over(group, all_, fullest.state.hamiltonian->rows, model.size);
+  loaded_ = fullest.state.hamiltonian;
+  Tick own_tick = tick;
+  // The groups have two sizes at most, which differ by one.
+  const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
+  group.together(
+      [&] { solver_.emplace(group, alike, fullest, std::move(rows), options, std::move(own_tick)); });
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,156 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "io/text_file.hpp"
+#include "parallel/memory.hpp"
+#include "transport/files/device_readers.hpp"
+#include "transport/files/job_archive.hpp"
+
+namespace findgf::transport {
+
+namespace {
+
+constexpr int device_format = 1;
+
+class JobReader {
+ public:
+  JobReader(const Communicator& comm, const std::filesystem::path& file, double memory)
+      : reader_{comm, memory},
+        file_(file),
+        document_(parse_toml(file,
+                             from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); }),
+                             job_.notes)),
+        top_(file, document_, "") {}
+
+  Job read() && {
+    if (top_.has("format") && top_.number("format") != device_format)
+      throw top_.error("format", fmt::format("is not {}, which is what this release reads", device_format));
+    top_.fill(only(fields_of(job_), {"spin_degeneracy"}));
+    top_.fill(only(fields_of(job_), plain_tables));
+    if (top_.has("energy")) read_energies(top_.table("energy"));
+    if (!job_.integration && !top_.has("energy") && !top_.has("phonon")) job_.integration.emplace();
+    if (top_.has("kpoints")) read_kpoints(top_.table("kpoints"));
+    read_device();
+    const Observables& wanted = job_.observables;
+    if (!top_.has("spin_degeneracy") && !top_.has("grid") && !job_.device.is_spin_polarised &&
+        (wanted.density || wanted.current || wanted.bond_current || wanted.heat_current ||
+         wanted.thermoelectric))
+      job_.notes.emplace_back(spin_note);
+    return std::move(job_);
+  }
+
+ private:
+  void read_energies(const Section& energy) {
+    if (energy.has("values")) {
+      if (energy.has("min") || energy.has("max") || energy.has("count")) {
+        throw energy.error("values", "cannot stand beside min, max and count");
+      }
+      job_.energies = energy.numbers("values");
+      if (job_.energies.empty()) throw energy.error("values", "is empty");
+      return;
+    }
+    const double least = energy.number("min");
+    const double most = energy.number("max");
+    const int count = energy.whole("count");
+    if (count > 1 ? most <= least : most != least) {
+      throw energy.error(
+          "max", count > 1 ? "must be above energy.min" : "must equal energy.min if energy.count is 1");
+    }
+    for (int k = 0; k + 1 < count; ++k) job_.energies.push_back(least + (most - least) * k / (count - 1));
+    job_.energies.push_back(most);
+  }
+
+  void read_kpoints(const Section& section) {
+    if (section.has("mesh") == section.has("values") || (section.has("mesh") && section.has("weights")))
+      throw section.error("mesh", "or else values, perhaps with weights, must be given");
+    if (section.has("mesh")) {
+      const std::vector<int> mesh = section.wholes("mesh");
+      if (mesh.empty() || mesh.size() > 2)
+        throw section.error("mesh",
+                            "must have one number for each of the two lattice vectors across the current");
+      job_.kpoints = kpoint_mesh(mesh[0], mesh.size() > 1 ? mesh[1] : 1);
+      return;
+    }
+    for (const std::array<double, 2>& k : section.pairs("values")) job_.kpoints.push_back({k});
+    if (!section.has("weights")) return;
+    const std::vector<double> weights = section.numbers("weights");
+    if (weights.size() != job_.kpoints.size())
+      throw section.error("weights", "must have one number above 0 for each of the values");
+    for (std::size_t k = 0; k < weights.size(); ++k) job_.kpoints[k].weight = weights[k];
+  }
+
+  void read_device() {
+    const std::vector<std::string> kinds{"device", "wannier90", "grid"};
+    if (std::count_if(kinds.begin(), kinds.end(), [&](const auto& kind) { return top_.has(kind); }) != 1) {
+      throw io::input_error(file_, 0,
+                            "the file needs exactly one of the tables [device], [wannier90] and [grid]");
+    }
+    const std::vector<Section> leads = top_.tables("lead");
+    for (const Section& lead : leads) {
+      for (const Field& key : file_table("lead").keys) {
+        if (!top_.has("device") && lead.has(key.name) && std::holds_alternative<SparseMatrix*>(key.place))
+          throw lead.error(key.name, "is only for a [device]; here the leads continue its two ends");
+      }
+      if (lead.has("blocks") && top_.has("poisson"))
+        throw lead.error("blocks", "cannot stand beside [poisson]");
+    }
+    if (leads.empty()) throw top_.error("lead", "is missing");
+    for (const char* key : {"valley", "poisson", "region", "gate"}) {
+      if (top_.has(key) && !top_.has("grid")) throw top_.error(key, "is only for a [grid]");
+    }
+    if (top_.has("kpoints") && top_.has("grid"))
+      throw top_.error("kpoints", "is not for a [grid], which has grid.free_dimensions instead");
+    if (!top_.has("device") && leads.size() != 2) {
+      throw top_.error("lead",
+                       fmt::format("stands {} times, but this kind of device has two leads", leads.size()));
+    }
+    if (top_.has("device")) {
+      job_.device = reader_.matrices(top_.table("device"), leads);
+    } else if (top_.has("grid")) {
+      reader_.grid(top_, job_);
+    } else {
+      job_.device = reader_.wannier90(top_.table("wannier90"), top_.has("kpoints"), job_.notes);
+    }
+    for (std::size_t k = 0; Lead & lead : std::exchange(job_.device.leads, {})) {
+      const Section& section = leads[k];
+      lead.name = fmt::format("lead{}", k++);
+      section.fill(fields_of(lead));
+      for (Lead& part : section.has("blocks") ? reader_.split(lead, section) : std::vector{std::move(lead)})
+        job_.device.leads.push_back(std::move(part));
+    }
+  }
+
+  DeviceReader reader_;
+  const std::filesystem::path& file_;
+  Job job_;
+  toml::table document_;
+  Section top_;
+};
+
+}  // namespace
+
+Job read_job(MPI_Comm comm, const std::filesystem::path& file) {
+  const Communicator all = Communicator::duplicate(comm);
+  Job job;
+  all.together([&] {
+    // The caller may yet give the run another limit, so only what no rank can hold is refused.
+    const auto memory = static_cast<double>(parallel::node_memory());
+    job = from_first_rank(all,
+                          [&](const Communicator& alone) { return JobReader(alone, file, memory).read(); });
+  });
+  return job;
+}
+
+Job read_job_share(MPI_Comm comm, const std::filesystem::path& file, std::int64_t memory_limit) {
+  const Communicator all = Communicator::duplicate(comm);
+  Job job;
+  all.together([&] {
+    const std::int64_t memory = all.reduced(parallel::memory_room(all, memory_limit), MPI_MIN);
+    job = JobReader(all, file, static_cast<double>(memory)).read();
+  });
+  job.is_share = true;
+  return job;
+}
+
+}  // namespace findgf::transport

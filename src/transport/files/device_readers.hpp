@@ -1,0 +1,24 @@
+#pragma once
+
+#include <findgf/transport.hpp>
+
+#include "transport/files/toml_section.hpp"
+#include "transport/model/stretch.hpp"
+
+namespace findgf::transport {
+
+/// Builds a rank's share of the device that a table describes, once it is known to fit. Every call is
+/// collective.
+struct DeviceReader {
+  const Communicator& comm;
+  double memory;  ///< of a rank
+
+  [[nodiscard]] Device matrices(const Section& section, const std::vector<Section>& leads) const;
+  /// By the bases that the section names.
+  [[nodiscard]] std::vector<Lead> split(const Lead& lead, const Section& section) const;
+  /// `top` is the whole file, which may have the tables for a Poisson too.
+  void grid(const Section& top, Job& job) const;
+  Device wannier90(const Section& section, bool has_kpoints, std::vector<std::string>& notes) const;
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,298 @@
+#include "transport/integrals/energy_sweep.hpp"
+
+#include <fmt/format.h>
+
+#include "parallel/memory.hpp"
+#include "transport/integrals/doubts.hpp"
+#include "transport/observables/datasets.hpp"
+#include "transport/observables/needs.hpp"
+#include "transport/observables/site_integrals.hpp"
+#include "transport/quadrature/trapezoid.hpp"
+
+namespace findgf::transport {
+namespace {
+
+/// An array over the sites at each energy, for a run that has no checkpoints to take it from.
+class PerEnergy {
+ public:
+  PerEnergy(std::vector<double> Record::*member, bool is_kept, Stretch sites, std::size_t energies)
+      : member_(member),
+        is_kept_(is_kept),
+        sites_(sites),
+        energies_(energies),
+        values_(is_kept ? sites.size() * energies : 0) {}
+
+  /// With a share for each part.
+  void add(std::size_t energy, double weight, std::span<const double> shares, const Record& record) {
+    for (std::size_t site = 0; site < sites_.size() && is_kept_; ++site) {
+      const double* parts = &(record.*member_)[site * shares.size()];
+      values_[site * energies_ + energy] +=
+          weight * std::inner_product(shares.begin(), shares.end(), parts, 0.0);
+    }
+  }
+
+  /// As energy × site. Collective.
+  [[nodiscard]] std::vector<double> summed_for(const Communicator& comm, Stretch sites) const {
+    if (!is_kept_) return {};
+    std::vector<double> sums(sites.size() * energies_);
+    add_across<double>(comm, sites_, values_, sites, sums, energies_);
+    std::vector<double> result(sums.size());
+    for (std::size_t k = 0; k < sums.size(); ++k)
+      result[k % energies_ * sites.size() + k / energies_] = sums[k];
+    return result;
+  }
+
+ private:
+  std::vector<double> Record::*member_;
+  bool is_kept_;
+  Stretch sites_;
+  std::size_t energies_;
+  std::vector<double> values_;  // site × energy
+};
+
+std::optional<double> coherent_conductance(const Model& model, double mu, std::span<const double> energies,
+                                           const PointTable& table) {
+  const std::size_t leads = table.leads;
+  const double slack = 1e-12 * std::abs(mu);
+  if (leads < 2 || model.supply_dimensions() > 0 || mu < energies.front() - slack ||
+      mu > energies.back() + slack)
+    return std::nullopt;
+  const auto out_of_first = [&](std::size_t k) {
+    double sum = 0;
+    for (std::size_t to = 1; to < leads; ++to) sum += table.transmission[(k * leads + to) * leads];
+    return sum;
+  };
+  const std::size_t above = std::lower_bound(energies.begin(), energies.end() - 1, mu) - energies.begin();
+  const std::size_t below = above > 0 ? above - 1 : 0;
+  const double share =
+      energies[above] > energies[below] ? (mu - energies[below]) / (energies[above] - energies[below]) : 0;
+  return model.current_unit() * ((1 - share) * out_of_first(below) + share * out_of_first(above));
+}
+
+void require_room(const Stage& stage, bool keeps_tables) {
+  const auto& [model, state, request] = stage.problem;
+  const auto energies = static_cast<double>(request.energies.size());
+  constexpr double most_points = 2e7;
+  require(energies * static_cast<double>(stage.problem.subsystems().size()) <= most_points,
+          "the energies times the k-points and flavours are over 2e7, which is the limit; split the job");
+  const auto tables = static_cast<double>(
+      ((request.wanted.ldos ? 1 : 0) + (request.wanted.spectral_density ? 1 : 0)) * stage.biases.size());
+  const auto sites = static_cast<double>(stage.evaluator.share().sites.size() +
+                                         2 * model.results_part(stage.all, model.size).size());
+  const double bytes = keeps_tables ? sizeof(double) * tables * sites * energies : 0;
+  if (bytes <= stage.evaluator.spare_bytes()) return;
+  throw Error(
+      Failure::memory,
+      fmt::format("the results for each energy and orbital need {} on each rank beside the solver; ask "
+                  "for fewer energies or fewer energy groups",
+                  parallel::bytes_text(bytes)));
+}
+
+/// What is given for each spin or k-point.
+void split_spectra(const Problem& problem, const GridPoints& grid, const PointTable& table,
+                   Results& results) {
+  const Model& model = problem.model;
+  const std::size_t energies = results.energy.size();
+  const std::size_t pairs = table.leads * table.leads;
+  const Observables& wanted = problem.request.wanted;
+  if (model.is_spin_polarised && wanted.transmission) results.transmission_spin.resize(2 * energies * pairs);
+  if (model.is_spin_polarised && wanted.dos) results.dos_spin.resize(2 * energies);
+  if (wanted.transmission_k) results.transmission_k.resize(model.kpoints.size() * energies * pairs);
+  for (std::size_t k = 0; k < grid.points.size(); ++k) {
+    const Subsystem& subsystem = problem.subsystems()[grid.points[k].subsystem];
+    const auto add = [&](std::vector<double>& sums, int part, double weight, std::span<const double> values) {
+      for (std::size_t i = 0; i < values.size() && !sums.empty(); ++i)
+        sums[(part * energies + grid.energy_of[k]) * values.size() + i] += weight * values[i];
+    };
+    const std::span<const double> transmission = std::span(table.transmission).subspan(k * pairs, pairs);
+    const double in_spin = subsystem.weight / model.flavours[subsystem.flavour].weight;
+    add(results.transmission_spin, subsystem.flavour, in_spin, transmission);
+    add(results.dos_spin, subsystem.flavour, in_spin, {&table.scalars[k].dos, 1});
+    double of_kpoints = 0;
+    for (const int kpoint : subsystem.kpoints) of_kpoints += model.kpoints[kpoint].weight;
+    for (const int kpoint : subsystem.kpoints)
+      add(results.transmission_k, kpoint, subsystem.weight / of_kpoints, transmission);
+  }
+}
+
+/// The spectra that no occupation enters. `table` has a row for each energy.
+void write_spectra(const Problem& problem, const PointTable& table, Results& results) {
+  std::vector<std::pair<std::vector<double>*, std::ptrdiff_t>> rows;
+  for (const Dataset* dataset : lead_spectra(problem))
+    rows.emplace_back(&(results.*dataset->member), size_of(dataset->shape(problem, 1)));
+  for (auto next = table.resolved.begin(); next != table.resolved.end();) {
+    for (const auto& [values, width] : rows) {
+      values->insert(values->end(), next, next + width);
+      next += width;
+    }
+  }
+  if (problem.request.wanted.transmission) results.transmission = table.transmission;
+  for (const Scalars& at : table.scalars) {
+    if (problem.request.wanted.dos) results.dos.push_back(at.dos);
+  }
+}
+
+/// The trapezoid rule, and how it differs from that on every second energy. That is about the second's error,
+/// which is the larger.
+struct Rules {
+  explicit Rules(std::span<const double> energies)
+      : weights(trapezoid_weights(energies)), differences(trapezoid_weights(energies, 2)) {
+    for (std::size_t k = 0; k < weights.size(); ++k) differences[k] -= weights[k];
+  }
+  std::vector<double> weights;
+  std::vector<double> differences;
+};
+
+/// Gives the integrals over the leads, and sets their errors. `table` has a row for each point.
+LeadSums lead_sums(const Problem& problem, const Reservoirs& bias, const GridPoints& grid,
+                   const PointTable& table, const Rules& rules, ByIntegral& errors) {
+  const std::span<const double> energies = problem.request.energies;
+  LeadSums sums;
+  for (std::size_t integral = of_currents; integral < integral_count; ++integral) {
+    const Integrand& integrand = integrand_of(integral);
+    if (!integrand.is_wanted(problem, bias)) continue;
+    const std::size_t entries = integrand.entries(problem);
+    std::vector<double> values(energies.size() * entries);
+    for (const auto& [factor, value_at] : integrand.products(problem, bias, table)) {
+      std::vector<double> factors(energies.size(), 1);
+      if (factor) std::ranges::transform(energies, factors.begin(), factor);
+      for (std::size_t k = 0; k < grid.points.size() * entries; ++k) {
+        const std::size_t energy = grid.energy_of[k / entries];
+        values[energy * entries + k % entries] +=
+            problem.subsystems()[grid.points[k / entries].subsystem].filled_weight * factors[energy] *
+            value_at(k / entries, k % entries);
+      }
+    }
+    for (std::size_t entry = 0; entry < entries; ++entry) {
+      double& sum = sums[integral].emplace_back();
+      double difference = 0;
+      for (std::size_t k = 0; k < energies.size(); ++k) {
+        sum += rules.weights[k] * values[k * entries + entry];
+        difference += rules.differences[k] * values[k * entries + entry];
+      }
+      // Over a barrier, heat flows far from where the occupations have their steps.
+      const double ends = std::abs(values[entry]) + std::abs(values[values.size() - entries + entry]);
+      const double beyond = integrand.power > 0 ? bias.warmest_kt() * ends : 0;
+      if (integrand.is_thermal || bias.is_biased())
+        errors[integral] = std::max(errors[integral], std::abs(difference) + beyond);
+    }
+  }
+  return sums;
+}
+
+}  // namespace
+
+GridPoints::GridPoints(const Problem& problem, Point::Kind kind) {
+  const std::span<const double> energies = problem.request.energies;
+  for (int subsystem = 0; subsystem < std::ssize(problem.subsystems()); ++subsystem) {
+    for (std::size_t k = 0; k < energies.size(); ++k) {
+      if (energies[k] - problem.subsystems()[subsystem].kinetic < energies.front()) continue;
+      points.push_back({energies[k], kind, subsystem});
+      energy_of.push_back(k);
+    }
+  }
+}
+
+PointTable GridPoints::summed(const Problem& problem, const PointTable& table) const {
+  const std::size_t energies = problem.request.energies.size();
+  PointTable sums{table.leads, table.parts, std::vector<Scalars>(energies)};
+  for (const auto& [all, row] : PointTable::rows) {
+    const std::size_t width = (table.*all).size() / points.size();
+    (sums.*all).resize(energies * width);
+    for (std::size_t k = 0; k < (table.*all).size(); ++k) {
+      const Subsystem& subsystem = problem.subsystems()[points[k / width].subsystem];
+      (sums.*all)[energy_of[k / width] * width + k % width] +=
+          (all == &PointTable::currents ? subsystem.filled_weight : subsystem.weight) * (table.*all)[k];
+    }
+  }
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    Scalars& sum = sums.scalars[energy_of[k]];
+    for (const auto part : {&Scalars::open_channels, &Scalars::dos, &Scalars::real_trace})
+      sum.*part += problem.subsystems()[points[k].subsystem].weight * table.scalars[k].*part;
+    for (const auto mark :
+         {&Scalars::lost_digits, &Scalars::shift, &Scalars::lead_uncertainty, &Scalars::occupation_error})
+      sum.*mark = std::max(sum.*mark, table.scalars[k].*mark);
+  }
+  return sums;
+}
+
+void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evaluator::Visit& visit) {
+  const Problem& problem = stage.problem;
+  const Model& model = problem.model;
+  const Request& request = problem.request;
+  const std::span<const double> energies = request.energies;
+  const std::size_t biases = stage.biases.size();
+  const bool integrates = !request.integration && energies.size() > 1;
+  const Rules rules(energies);
+
+  const Share share = stage.evaluator.share();
+  SiteIntegrals sums(request.wanted, integrates ? share : Share{}, 2 * biases);
+  const bool keeps_tables = !leaves_tables_in(stage.checkpoints, problem);
+  require_room(stage, keeps_tables);
+  PerEnergy ldos(&Record::ldos, request.wanted.ldos && keeps_tables, share.sites, energies.size());
+  std::vector<PerEnergy> spectral(
+      biases, {&Record::spectral_density, request.wanted.spectral_density && keeps_tables, share.sites,
+               energies.size()});
+  const GridPoints grid(problem, Point::spectrum);
+  const PointTable points = stage.evaluate(grid.points, [&](std::size_t point, const Record& record) {
+    const Subsystem& subsystem = problem.subsystems()[record.point.subsystem];
+    const std::size_t k = grid.energy_of[point];
+    std::vector<Complex> weights(request.parts() * 2 * biases);
+    for (std::size_t bias = 0; bias < biases; ++bias) {
+      const std::vector<double> shares = problem.shares_of_parts(stage.biases[bias].occupations(energies[k]));
+      for (std::size_t part = 0; part < shares.size(); ++part) {
+        weights[2 * (part * biases + bias)] = subsystem.filled_weight * shares[part] * rules.weights[k];
+        weights[2 * (part * biases + bias) + 1] =
+            subsystem.filled_weight * shares[part] * rules.differences[k];
+      }
+      spectral[bias].add(k, subsystem.filled_weight, shares, record);
+    }
+    sums.add(0, weights, request.parts(), record);
+    ldos.add(k, subsystem.weight, std::array{1.0}, record);
+    if (visit) visit(k, record);
+  });
+  const PointTable table = grid.summed(problem, points);
+  const Share own = results_share(stage.all, model);
+  const std::vector<double> all_ldos = ldos.summed_for(stage.all, own.sites);
+  const SiteIntegrals totals = std::move(sums).summed_for(stage.all, integrates ? own : Share{});
+  const auto largest = totals.largest(stage.all);
+  const Needs needs = needs_of(problem, Point::spectrum);
+
+  for (std::size_t k = 0; k < biases; ++k) {
+    const Reservoirs& bias = stage.biases[k];
+    Results& results = stage.results[k];
+    split_spectra(problem, grid, points, results);
+    write_spectra(problem, table, results);
+    results.ldos = all_ldos;
+    results.spectral_density = spectral[k].summed_for(stage.all, own.sites);
+    if (needs.transmission)
+      results.conductance = coherent_conductance(model, bias.mean_mu(), energies, table);
+    // Phonons move the current from one energy to another.
+    if (model.phonons.empty() && (needs.currents || (needs.transmission && !model.is_dephased()))) {
+      std::vector<double> currents;
+      for (std::size_t e = 0; e < energies.size(); ++e) {
+        std::ranges::copy(table.currents_for(e, problem.shares_of_parts(bias.deviations(energies[e]))),
+                          std::back_inserter(currents));
+      }
+      // Of one channel: in equilibrium there is only rounding to compare with.
+      constexpr double least_current = 1e-4;
+      report_conservation(problem, currents, least_current, results);
+    }
+    warn_of_energies(problem, table, results);
+    if (!integrates) continue;
+
+    // Bond currents that a symmetry makes zero are only rounding.
+    const double rounding = 1e-12 * (energies.back() - energies.front());
+    ByIntegral errors{largest[2 * k + 1][of_density], largest[2 * k + 1][of_bond_currents] - rounding};
+    const LeadSums flows = lead_sums(problem, bias, grid, points, rules, errors);
+    totals.write_to(model, 2 * k, results);
+    write_to(problem, bias, flows, results);
+    ByIntegral sizes = sizes_of(flows);
+    std::ranges::copy(largest[2 * k], sizes.begin());
+    for (std::size_t integral = 0; integral < integral_count; ++integral)
+      errors[integral] = errors[integral] > 0 ? errors[integral] / sizes[integral] : 0;
+    if (request.wants_integrals()) warn_of_grid(problem, bias, table, errors, starts_below_spectrum, results);
+  }
+}
+
+}  // namespace findgf::transport

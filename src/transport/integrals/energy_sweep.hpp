@@ -1,0 +1,29 @@
+#pragma once
+
+#include "transport/integrals/stage.hpp"
+
+namespace findgf::transport {
+
+/// Every subsystem at each of the request's energies, but for those whose free motion leaves them below all.
+struct GridPoints {
+  GridPoints(const Problem& problem, Point::Kind kind);
+
+  std::vector<Point> points;
+  std::vector<std::size_t> energy_of;
+
+  /// With a row for each energy: the sum over the subsystems, and their worst marks.
+  [[nodiscard]] PointTable summed(const Problem& problem, const PointTable& table) const;
+};
+
+/// The spectra at the request's energies. Unless it has an Integration, also the integrals, by the trapezoid
+/// rule. `visit` sees each record with its energy's place. Collective.
+void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evaluator::Visit& visit = {});
+
+/// Whether the arrays for each energy and orbital are left in the checkpoints.
+inline bool leaves_tables_in(const Checkpoints* checkpoints, const Problem& problem) {
+  return checkpoints != nullptr && problem.subsystems().size() == 1 &&
+         problem.subsystems().front().weight == 1 && problem.model.free_dimensions == 0 &&
+         problem.request.feeders.empty();
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,495 @@
+#include "transport/integrals/integration.hpp"
+
+#include <fmt/format.h>
+
+#include <numeric>
+#include <utility>
+
+#include "parallel/memory.hpp"
+#include "transport/integrals/doubts.hpp"
+#include "transport/integrals/panel_sums.hpp"
+#include "transport/model/warning.hpp"
+#include "transport/quadrature/window.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr double longest_tail = 300;  // in kT
+
+bool needs_contour(const Problem& problem) {
+  const Observables& wanted = problem.request.wanted;
+  return wanted.density || (wanted.bond_current && !problem.model.has_time_reversal);
+}
+
+/// One integral at one bias, which has to meet the tolerance.
+struct Goal {
+  std::size_t bias;
+  std::size_t integral;
+
+  [[nodiscard]] double in(const std::vector<ByIntegral>& values) const { return values[bias][integral]; }
+};
+
+/// A panel that is part of the sum as it stands.
+struct Piece : PanelSum {
+  Roughness roughness{};
+  std::vector<ByIntegral> hidden{};  ///< what one missed level could hold or carry
+  bool was_searched = false;         ///< for a level
+  std::vector<int> vain_halvings{};  ///< in a row, for each goal; empty for none
+};
+
+/// A piece that was halved.
+struct Parent {
+  std::size_t first_half;  ///< among the new panels
+  std::vector<ByIntegral> error;
+  std::vector<int> vain_halvings;
+};
+
+/// Halving leaves a smooth integrand next to no error, and a singular one its error in one half. Noise stays
+/// in both.
+void look_for_noise(std::span<const Goal> goals, const Parent& parent, std::span<Piece> halves) {
+  constexpr int patience = 3;
+  for (std::size_t k = 0; k < goals.size(); ++k) {
+    const Goal goal = goals[k];
+    const auto stays = [&](const Piece& half) {
+      return half.roughness.states == 0 && goal.in(half.error) > goal.in(parent.error) / 10;
+    };
+    if (!std::ranges::all_of(halves, stays)) continue;
+    for (Piece& half : halves) {
+      half.vain_halvings.resize(goals.size());
+      half.vain_halvings[k] = (parent.vain_halvings.empty() ? 0 : parent.vain_halvings[k]) + 1;
+      if (half.vain_halvings[k] >= patience)
+        half.noise[goal.bias][goal.integral] = std::max(goal.in(half.noise), goal.in(half.error));
+    }
+  }
+}
+
+double deviation_at(const Reservoirs& bias, double energy) {
+  const auto [least, most] = std::ranges::minmax(bias.deviations(energy));
+  return std::max(-least, most);
+}
+
+class Integrator {
+ public:
+  Integrator(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor)
+      : stage_(stage),
+        problem_(stage.problem),
+        model_(problem_.model),
+        wanted_(problem_.request.wanted),
+        settings_(*problem_.request.integration),
+        floor_(floor),
+        solver_(stage),
+        most_points_(std::min<double>(
+            1e9, 1.0 * settings_.max_points *
+                     static_cast<double>(problem_.subsystems().size() * stage.biases.size()))),
+        bound_(problem_.subsystems().size()) {
+    for (std::size_t at = 0; at < stage.biases.size() * integral_count; ++at) {
+      const Goal goal{at / integral_count, at % integral_count};
+      if (integrand_of(goal.integral).is_wanted(problem_, stage.biases[goal.bias])) goals_.push_back(goal);
+    }
+  }
+
+  void run() {
+    std::vector<Panel> panels = begin();
+    do {
+      require_room(panels.size());
+      for (PanelSum& sum : solver_.solve(panels)) judge(pieces_.emplace_back(Piece{std::move(sum)}));
+      for (const Parent& parent : std::exchange(parents_, {}))
+        look_for_noise(goals_, parent, std::span(pieces_).last(panels.size()).subspan(parent.first_half, 2));
+      add_up();
+      panels = refine();
+      if (panels.empty()) panels = lengthen_tails();
+    } while (!panels.empty());
+    report();
+  }
+
+ private:
+  [[nodiscard]] bool has_window() const {
+    return problem_.request.wants_flows() || std::ranges::any_of(stage_.biases, &Reservoirs::is_biased);
+  }
+  [[nodiscard]] int points() const { return solver_.point_count() + (floor_ ? floor_->factorisations : 0); }
+  [[nodiscard]] double rounding(double energy) const {
+    return 2e-16 * std::max(model_.energy_scale, std::abs(energy));
+  }
+
+  /// Solves the single points, and returns the first panels.
+  std::vector<Panel> begin() {
+    const Contour contour = needs_contour(problem_) && floor_ ? contour_for(stage_.biases, floor_->energy,
+                                                                            !problem_.request.feeders.empty())
+                                                              : Contour();
+    std::vector<Panel> panels;
+    for (int subsystem = 0; subsystem < std::ssize(problem_.subsystems()); ++subsystem) {
+      for (const Panel& panel : contour.panels) panels.emplace_back(panel).subsystem = subsystem;
+      if (has_window()) add_window(subsystem, window(), panels);
+    }
+    pieces_.push_back({solver_.solve(contour.poles)});
+    return panels;
+  }
+
+  /// Supply functions differ at every energy below their chemical potentials.
+  [[nodiscard]] std::array<double, 2> window() const {
+    std::array<double, 2> range = window_of(stage_.biases, tail_);
+    if (floor_)
+      range[0] = model_.supply_dimensions() > 0 ? floor_->energy : std::max(range[0], floor_->energy);
+    return range;
+  }
+
+  void add_window(int subsystem, std::array<double, 2> range, std::vector<Panel>& panels) {
+    const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
+    if (low >= range[1]) return;
+    for (Panel& panel : window_panels(problem_, stage_.evaluator.bands(problem_, subsystem, low, range[1]),
+                                      low, range[1], tail_))
+      panels.emplace_back(std::move(panel)).subsystem = subsystem;
+  }
+
+  void require_room(std::size_t more) const {
+    const double each =
+        sizeof(double) * (static_cast<double>(model_.size + model_.bond_count) / stage_.all.size());
+    const double bytes = each * static_cast<double>((pieces_.size() + more) * stage_.biases.size());
+    // A little fits in what the solver's own figure leaves over.
+    if (bytes <= stage_.evaluator.spare_bytes() + 8 * each || !(wanted_.density || wanted_.bond_current))
+      return;
+    throw Error(Failure::memory, fmt::format("the integration's {} panels need {} on each rank beside the "
+                                             "solver; ask for fewer energy groups or observables, "
+                                             "or use more ranks, and resume",
+                                             pieces_.size() + more, parallel::bytes_text(bytes)));
+  }
+
+  /// Looks for levels that a panel's nodes have missed.
+  void judge(Piece& piece) {
+    if (piece.panel.kind != Point::window) return;
+    const auto energy = [&](int i) { return piece.panel.at(Kronrod::rule().nodes[i]).energy.real(); };
+    piece.roughness = roughness_of(piece.panel, piece.traces, bound_[piece.panel.subsystem]);
+    if (piece.roughness.states > 0 && piece.hidden.empty()) {
+      for (const Reservoirs& bias : stage_.biases) piece.hidden.push_back(hidden_in(piece, bias));
+    }
+    if (!piece.is_closed) return;
+    // With no channel nothing is missed, and only the warning is at stake. Between bound states the trace
+    // falls.
+    for (int i = 0; i < Kronrod::size; ++i) {
+      const bool has_states = model_.is_dephased() ? -piece.traces[i].imag() * piece.panel.length() > 0.1
+                                                   : i > 0 && piece.roughness.states > 0 &&
+                                                         piece.traces[i].real() > piece.traces[i - 1].real();
+      if (!has_states) continue;
+      unfed_.push_back(energy(i));
+      piece.roughness = {};
+    }
+    if (model_.is_dephased() || !wanted_.density) piece.roughness = {};
+  }
+
+  /// A level is no wider than the panel.
+  [[nodiscard]] ByIntegral hidden_in(const Piece& piece, const Reservoirs& bias) const {
+    const double low = piece.panel.at(-1).energy.real();
+    const double high = piece.panel.at(1).energy.real();
+    std::vector<double> energies;
+    for (const double t : Kronrod::rule().nodes) energies.push_back(piece.panel.at(t).energy.real());
+    if (!problem_.request.feeders.empty()) {
+      // Such a panel does not end at the steps, and a narrow window may lie between its nodes.
+      for (const double mu : bias.mu()) energies.push_back(std::clamp(mu, low, high));
+      energies.push_back(std::clamp(bias.mean_mu(), low, high));
+    }
+    std::array<double, 2> windows{};  // that of the bias, and the thermal one
+    for (const double energy : energies)
+      windows = {std::max(windows[0], deviation_at(bias, energy)),
+                 std::max(windows[1], bias.thermal_window(energy))};
+    const double width = piece.is_closed ? 0 : piece.panel.length();
+    const double reach =
+        std::max(high - bias.lowest_mu(), bias.highest_mu() - low) + bias.dimensions * bias.warmest_kt();
+    ByIntegral hidden{windows[0]};
+    for (std::size_t integral = of_bond_currents; integral < integral_count; ++integral) {
+      const Integrand& integrand = integrand_of(integral);
+      hidden[integral] = windows[integrand.is_thermal ? 1 : 0] * width * std::pow(reach, integrand.power);
+    }
+    return hidden;
+  }
+
+  /// With all that missed levels could hold or carry.
+  [[nodiscard]] double error_of(const Piece& piece, Goal goal) const {
+    if (piece.roughness.states == 0) return goal.in(piece.error);
+    return goal.in(piece.error) + std::min(piece.roughness.states, 10.0) *
+                                      problem_.subsystems()[piece.panel.subsystem].filled_weight *
+                                      goal.in(piece.hidden);
+  }
+
+  void add_up() {
+    PanelSum& total = total_.emplace(solver_.empty_sum());
+    for (const Piece& piece : pieces_) {
+      total.sites.add(piece.sites);
+      for (const auto& [bias, integral] : goals_) {
+        for (std::size_t k = 0; const double value : piece.leads[bias][integral])
+          total.leads[bias][integral][k++] += value;
+        total.noise[bias][integral] += piece.noise[bias][integral];
+      }
+    }
+    sizes_.clear();
+    for (std::size_t bias = 0; const std::array<double, 2>& on_sites : total.sites.largest(stage_.all))
+      std::ranges::copy(on_sites, sizes_.emplace_back(sizes_of(total.leads[bias++])).begin());
+    noise_ = total.noise;
+  }
+
+  /// The pieces to cut, the worst first: for each goal, as many as leave a good part of its tolerance.
+  [[nodiscard]] std::vector<std::size_t> worst_pieces() const {
+    std::vector<double> urgency(pieces_.size());
+    std::vector<bool> can_be_cut{false};
+    for (const Piece& piece : std::span(pieces_).subspan(1))
+      can_be_cut.push_back(piece.panel.length() >= 500 * rounding(std::abs(piece.panel.at(0).energy)));
+    for (const Goal goal : goals_) {
+      std::vector<double> errors;
+      std::vector<std::size_t> order;
+      double sum = 0;
+      for (std::size_t k = 0; k < pieces_.size(); ++k) {
+        if (errors.emplace_back(error_of(pieces_[k], goal)) <= 5 * goal.in(pieces_[k].noise) ||
+            !can_be_cut[k])
+          continue;
+        order.push_back(k);
+        sum += errors[k];
+      }
+      const double allowed =
+          std::max(0.8 * settings_.tolerance * goal.in(sizes_)-goal.in(noise_), 0.3 * goal.in(noise_));
+      if (sum <= allowed) continue;
+      std::ranges::stable_sort(order, std::greater(), [&](std::size_t k) { return errors[k]; });
+      for (const std::size_t k : order) {
+        if (sum <= 0.8 * allowed) break;
+        sum -= errors[k];
+        urgency[k] = std::max(urgency[k], errors[k] / std::max(allowed, 1e-300));
+      }
+    }
+    std::vector<std::size_t> chosen;
+    for (std::size_t k = 0; k < pieces_.size(); ++k) {
+      if (urgency[k] > 0) chosen.push_back(k);
+    }
+    std::ranges::stable_sort(chosen, std::greater(), [&](std::size_t k) { return urgency[k]; });
+    return chosen;
+  }
+
+  /// Closes in on the levels whose widths the chosen pieces do not show. Returns whether there were any.
+  bool search_levels(std::span<const std::size_t> chosen) {
+    std::vector<std::pair<std::size_t, LevelSearch>> searches;
+    for (const std::size_t k : chosen) {
+      Piece& piece = pieces_[k];
+      const auto& [states, pole, error] = piece.roughness;
+      if (!pole || std::abs(pole->imag()) > 10 * error || std::exchange(piece.was_searched, true)) continue;
+      const auto [energy, slope] = piece.panel.at(pole->real());
+      const double nearest = std::min(1e-7 * model_.energy_scale, piece.panel.length() / 100);
+      searches.emplace_back(
+          k, LevelSearch(energy.real(), 20 * error * std::abs(slope), std::exp2(std::ilogb(nearest))));
+    }
+    for (std::vector<Point> probes;; probes.clear()) {
+      for (const auto& [k, search] : searches) {
+        if (search.is_over()) continue;
+        for (const double energy : search.energies())
+          probes.push_back({energy, Point::probe, pieces_[k].panel.subsystem});
+      }
+      if (probes.empty()) break;
+      const std::vector<Complex> traces = solver_.probe(probes);
+      auto next = traces.begin();
+      for (auto& [k, search] : searches) {
+        if (search.is_over()) continue;
+        search.take({next[0], next[1], next[2]});
+        next += 3;
+      }
+    }
+    const std::size_t known = unfed_.size();
+    for (const auto& [k, search] : searches) take_level(pieces_[k], search.level());
+    const bool has_new = unfed_.size() > known;
+    for (Piece& piece : pieces_) {
+      if (!has_new || piece.roughness.states == 0 ||
+          (piece.roughness.pole && piece.roughness.pole_error == 0))
+        continue;
+      const double before = piece.roughness.states;
+      judge(piece);
+      // With a state taken out, it may show the next.
+      piece.was_searched = piece.was_searched && piece.roughness.states == before;
+    }
+    return !searches.empty();
+  }
+
+  void take_level(Piece& piece, const std::optional<Level>& level) {
+    const double guess = piece.roughness.pole.value_or(0).real();
+    piece.roughness.pole.reset();
+    if (!level) return;
+    const double energy = level->energy.real();
+    if (std::abs(level->energy.imag()) > 100 * rounding(energy)) {
+      // The path goes on beyond the panel, where t_of() does not.
+      double t = guess;
+      for (int step = 0; step < 5; ++step)
+        t -= ((piece.panel.at(t).energy - energy) / piece.panel.at(t).slope).real();
+      piece.roughness.pole = Complex(t, level->energy.imag() / std::abs(piece.panel.at(t).slope));
+      piece.roughness.pole_error = 0;
+    } else if (std::ranges::none_of(bound_[piece.panel.subsystem], [&](const Level& other) {
+                 return std::abs(other.energy - energy) < 1e3 * rounding(energy);
+               })) {
+      bound_[piece.panel.subsystem].push_back(*level);
+      unfed_.push_back(energy);
+    }
+  }
+
+  /// Takes the worst pieces out of the sum, and returns the panels that are to stand for them.
+  std::vector<Panel> refine() {
+    std::vector<std::size_t> chosen = worst_pieces();
+    while (points() < most_points_ && search_levels(chosen)) chosen = worst_pieces();
+    std::ranges::stable_sort(chosen, {}, [&](std::size_t k) { return pieces_[k].panel.subsystem; });
+    std::vector<Panel> panels;
+    std::vector<bool> is_cut(pieces_.size());
+    for (const std::size_t k : chosen) {
+      const Panel& panel = pieces_[k].panel;
+      const auto& [states, pole, error] = pieces_[k].roughness;
+      const bool zooms = pole && std::abs(pole->imag()) > 10 * error;
+      std::vector<Panel> parts = zooms ? zoomed(panel, *pole) : std::vector<Panel>();
+      if (parts.size() < 2) parts = panel.cut_at({panel.parameter(0)});
+      if (parts.size() < 2 ||
+          points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) > most_points_)
+        continue;
+      if (!zooms) parents_.push_back({panels.size(), pieces_[k].error, pieces_[k].vain_halvings});
+      panels.insert(panels.end(), parts.begin(), parts.end());
+      is_cut[k] = true;
+    }
+    std::vector<Piece> kept;
+    for (std::size_t k = 0; k < pieces_.size(); ++k) {
+      if (!is_cut[k]) kept.push_back(std::move(pieces_[k]));
+    }
+    pieces_ = std::move(kept);
+    return panels;
+  }
+
+  /// The most that lies beyond the window: one state on an orbital, and every channel that a lead has room
+  /// for.
+  [[nodiscard]] double beyond_tails(Goal goal) const {
+    const Reservoirs& bias = stage_.biases[goal.bias];
+    const Integrand& integrand = integrand_of(goal.integral);
+    const double warmest = bias.warmest_kt();
+    if (integrand.is_thermal ? bias.leads.front().kt() == 0 : !bias.is_biased() || warmest == 0) return 0;
+    double left = 0;
+    for (const Subsystem& subsystem : problem_.subsystems()) left += subsystem.filled_weight;
+    left *= std::pow(warmest, bias.dimensions / 2.0) * std::exp(-tail_);
+    if (goal.integral == of_density) return left;
+    const int channels = std::ranges::max_element(model_.terminals, {}, &Terminal::orbitals)->orbitals;
+    const double reach = (tail_ + 2 + bias.dimensions) * warmest + bias.highest_mu() - bias.lowest_mu();
+    return 2 * left * channels * (integrand.is_thermal ? 1 : warmest) * std::pow(reach, integrand.power);
+  }
+
+  std::vector<Panel> lengthen_tails() {
+    std::vector<Panel> panels;
+    while (panels.empty() && has_window() && tail_ < longest_tail && points() < most_points_) {
+      double excess = 0;
+      for (const Goal goal : goals_) {
+        const double allowed = 0.1 * std::max(settings_.tolerance * goal.in(sizes_), goal.in(noise_));
+        if (const double beyond = beyond_tails(goal); beyond > allowed)
+          excess = std::max(excess, beyond / allowed);
+      }
+      if (excess == 0) break;
+      const auto [low, high] = window();
+      tail_ += std::ceil(std::clamp(std::log(excess), 4.0, tail_));
+      const auto [lower, higher] = window();
+      for (int subsystem = 0; subsystem < std::ssize(problem_.subsystems()); ++subsystem) {
+        add_window(subsystem, {lower, low}, panels);
+        add_window(subsystem, {high, higher}, panels);
+      }
+    }
+    return panels;
+  }
+
+  /// Relative to the integral.
+  [[nodiscard]] double relative_error(Goal goal) const {
+    const Reservoirs& bias = stage_.biases[goal.bias];
+    const double size = goal.in(sizes_);
+    double error = goal.in(noise_);
+    for (const Piece& piece : pieces_) error += error_of(piece, goal);
+    // What is zero to rounding has no error of its own size: bond currents in equilibrium, or a current with
+    // no channel.
+    if (size == 0 || (goal.integral == of_bond_currents && !bias.is_biased() && size < 10 * error &&
+                      error < 1e-10 * model_.energy_scale))
+      return 0;
+    // Deep in the Fermi sea, the terms of the free motion's thermal window cancel to (kT / depth)² of
+    // themselves.
+    const Integrand& integrand = integrand_of(goal.integral);
+    const double depth = bias.dimensions > 0 && integrand.is_thermal && integrand.power > 0
+                             ? std::max(0.0, bias.mean_mu() - floor_->energy) / bias.leads.front().kt()
+                             : 0;
+    return (error + beyond_tails(goal)) / size + 1e-15 * depth * depth;
+  }
+
+  /// Says where an error above the tolerance comes from.
+  void warn_of_error(Goal goal, double error) const {
+    const Piece& worst = *std::ranges::max_element(pieces_, {}, [&](const Piece& piece) {
+      return piece.panel.path ? error_of(piece, goal) + goal.in(piece.noise) : -1;
+    });
+    if (!worst.panel.path) return;
+    const bool is_rounding = error * goal.in(sizes_) < 8 * goal.in(noise_);
+    warn(stage_.results[goal.bias], Concern::tolerance,
+         fmt::format(
+             "the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that "
+             "comes "
+             "from {}{:.12g} to {:.12g} eV, and {}",
+             integrand_of(goal.integral).name, error, settings_.tolerance,
+             worst.panel.kind == Point::contour ? "the contour above " : "", worst.panel.at(-1).energy.real(),
+             worst.panel.at(1).energy.real(),
+             is_rounding || points() + 8 * Kronrod::size < most_points_
+                 ? (model_.is_dephased()
+                        ? "is rounding or the dephasing's own tolerance, which more points would not help"
+                        : "is rounding, which more points would not help")
+                 : "more points would help: raise integration.max_points, and resume"));
+  }
+
+  void report() {
+    add_up();
+    const SiteIntegrals sites =
+        std::move(total_->sites).summed_for(stage_.all, results_share(stage_.all, model_));
+    std::vector<ByIntegral> errors(stage_.biases.size());
+    for (const Goal goal : goals_) errors[goal.bias][goal.integral] = relative_error(goal);
+    std::ranges::sort(unfed_);
+    for (std::size_t k = 0; k < stage_.biases.size(); ++k) {
+      const Reservoirs& bias = stage_.biases[k];
+      Results& results = stage_.results[k];
+      sites.write_to(model_, k, results);
+      write_to(problem_, bias, total_->leads[k], results);
+      for (const std::size_t integral : worst_of_each_name(errors[k])) {
+        if (errors[k][integral] > settings_.tolerance) warn_of_error({k, integral}, errors[k][integral]);
+      }
+      solver_.report(k,
+                     results.integration.emplace(IntegrationReport{points(), std::ranges::max(errors[k])}));
+      // The tolerance is for the sums. A single point near a flat band may be far worse, and weigh nothing.
+      if (wanted_.current) {
+        report_conservation(problem_, total_->leads[k][of_currents],
+                            noise_[k][of_currents] / settings_.tolerance, results);
+      }
+      std::vector<double> unfed = unfed_;
+      std::erase_if(unfed, [&](double energy) { return deviation_at(bias, energy) < settings_.tolerance; });
+      if (unfed.empty() || !wanted_.density) continue;
+      warn(results, Concern::occupation,
+           "near or " + at_energies(unfed) +
+               ", the bias window has a bound state, which no lead feeds; it gets the mean of the leads' "
+               "occupations");
+    }
+  }
+
+  const Stage& stage_;
+  const Problem& problem_;
+  const Model& model_;
+  const Observables& wanted_;
+  Integration settings_;
+  std::optional<SpectrumFloor::Bound> floor_;
+  PanelSolver solver_;
+  std::int64_t most_points_;
+  double tail_ = std::ceil(7 - std::log(settings_.tolerance));  // in kT
+
+  std::vector<Goal> goals_;
+  std::vector<Piece> pieces_;              // the single points first
+  std::vector<Parent> parents_;            // of the panels that are being solved
+  std::vector<std::vector<Level>> bound_;  // of each subsystem
+  std::vector<double> unfed_;              // the energies of states that no lead feeds
+  std::optional<PanelSum> total_;
+  std::vector<ByIntegral> sizes_;  // of each bias, as is the next
+  std::vector<ByIntegral> noise_;
+};
+
+}  // namespace
+
+bool needs_floor(const Problem& problem) {
+  return needs_contour(problem) || problem.model.supply_dimensions() > 0;
+}
+
+void integrate(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor) {
+  Integrator(stage, floor).run();
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "transport/leads/periodic_lead.hpp"
+
+namespace findgf::transport {
+
+/// A subsystem's contacts on a group of ranks. This is the one place that knows their kinds.
+class Contacts {
+ public:
+  Contacts(const Communicator& comm, const Model& model, const Subsystem& subsystem, const Options& options)
+      : model_(model), subsystem_(subsystem), crystals_(comm, model.energy_scale, options) {}
+
+  /// At this potential. What is known of the crystals that it leaves alone is kept.
+  Contacts& in(const std::shared_ptr<const Hamiltonian>& hamiltonian) {
+    if (hamiltonian_.lock() == hamiltonian) return *this;
+    hamiltonian_.reset();
+    list_.clear();
+    crystals_.renew([&] {
+      for (std::size_t lead = 0; lead < model_.terminals.size(); ++lead) {
+        list_.push_back(std::make_unique<PeriodicLead>(crystals_, model_, model_.terminals[lead],
+                                                       hamiltonian->leads[lead], subsystem_));
+      }
+    });
+    hamiltonian_ = hamiltonian;
+    return *this;
+  }
+
+  /// Collective.
+  [[nodiscard]] std::vector<Embedding> at(Complex energy, bool with_overlap = false) {
+    std::vector<Embedding> embeddings;
+    for (const std::unique_ptr<Contact>& contact : list_)
+      embeddings.push_back(contact->at(energy, with_overlap));
+    return embeddings;
+  }
+
+  [[nodiscard]] std::span<const std::unique_ptr<Contact>> list() const { return list_; }
+  [[nodiscard]] Crystals& crystals() { return crystals_; }
+
+ private:
+  const Model& model_;
+  Subsystem subsystem_;
+  Crystals crystals_;
+  std::weak_ptr<const Hamiltonian> hamiltonian_;
+  std::vector<std::unique_ptr<Contact>> list_;
+};
+
+}  // namespace findgf::transport

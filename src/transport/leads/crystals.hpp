@@ -1,0 +1,75 @@
+#pragma once
+
+#include <list>
+#include <map>
+
+#include "transport/leads/crystal.hpp"
+
+namespace findgf::transport {
+
+/// The crystals that a subsystem's leads are the ends of, on a group of ranks. Each is solved on one rank,
+/// which gives the result to all.
+class Crystals {
+ public:
+  struct Solution {
+    Surfaces surfaces;
+    std::string failure;  ///< a numerical Error, which waits for its energy's turn
+
+    [[nodiscard]] double bytes() const { return 500 + surfaces[ahead].bytes() + surfaces[behind].bytes(); }
+    template <class Archive>
+    void serialize(Archive& archive, unsigned /*version*/) {
+      archive& surfaces[ahead] & surfaces[behind] & failure;
+    }
+  };
+  struct Kind {
+    Crystal crystal;
+    std::array<bool, 2> ends{};  ///< that are leads
+    bool is_used = true;
+    std::map<std::pair<double, double>, std::shared_ptr<const Solution>> solutions{};  ///< on this rank
+    // The last answers, which the next lead of this kind will ask for too.
+    std::shared_ptr<const Solution> in_hand{};
+    std::optional<std::pair<std::array<double, 2>, Bands>> bands{};
+    std::optional<std::pair<double, bool>> is_below{};
+  };
+  /// How a lead is an end of a crystal.
+  struct Use {
+    Kind* kind;
+    End end;
+    std::vector<int> place;  ///< of each of its orbitals in the surface
+  };
+
+  Crystals(const Communicator& comm, double device_hopping, const Options& options);
+
+  /// Calls add_leads(), and then drops the crystals that it has not asked for.
+  void renew(const std::function<void()>& add_leads);
+  Use use_of(PrincipalLayer layer);
+  /// Lets a rank keep so many bytes of solutions for a later call at the same energy.
+  void keep_up_to(double bytes) { budget_ = bytes; }
+  /// How many energies it takes to give each rank a crystal to solve, if they are large.
+  [[nodiscard]] int energies_at_once() const;
+  /// How many times this rank has solved a crystal.
+  [[nodiscard]] std::int64_t solves() const { return solves_; }
+  [[nodiscard]] bool is_below_bands(const Use& use, double energy);
+
+  /// Spreads the work for these energies over the ranks. This and the next are collective.
+  void solve_ahead(std::span<const Complex> energies);
+  /// Good until another energy is asked for.
+  const Surface& surface(const Use& use, Complex energy);
+  /// The work is spread over `all`, over which this is collective.
+  Bands bands(const Use& use, const Communicator& all, double low, double high);
+
+ private:
+  void turn_to(Complex energy);
+
+  const Communicator& comm_;
+  double device_hopping_;
+  Products products_;
+  std::list<Kind> kinds_;
+  std::optional<Complex> energy_in_hand_;
+  double budget_ = 0;
+  double held_bytes_ = 0;
+  int next_rank_ = 0;
+  std::int64_t solves_ = 0;
+};
+
+}  // namespace findgf::transport

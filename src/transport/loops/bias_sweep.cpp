@@ -1,0 +1,268 @@
+#include "transport/loops/bias_sweep.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <set>
+
+#include "io/fields.hpp"
+#include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/checkpoint/stored_results.hpp"
+#include "transport/model/warning.hpp"
+#include "transport/observables/datasets.hpp"
+#include "transport/observables/summary.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr double most_points = 1e5;
+
+double distance(const Bias& a, const Bias& b) {
+  double sum = 0;
+  for (const auto list : {&Bias::voltages, &Bias::mu}) {
+    for (std::size_t k = 0; k < (a.*list).size(); ++k) sum += std::pow((a.*list)[k] - (b.*list)[k], 2);
+  }
+  return sum;
+}
+
+/// For a point that could not be solved at all: another's shape, with no number in it.
+Results blanked(const Problem& problem, Results results, const Results& failed) {
+  for (const Dataset* dataset : datasets_of(problem, results))
+    std::ranges::fill(results.*dataset->member, std::numeric_limits<double>::quiet_NaN());
+  for (const Figure& figure : all_figures()) (results.*figure.member).reset();
+  results.born.reset();
+  if (results.integration) results.integration = IntegrationReport();
+  std::tie(results.bias, results.poisson, results.warnings, results.warning_codes) =
+      std::tie(failed.bias, failed.poisson, failed.warnings, failed.warning_codes);
+  return results;
+}
+
+/// Grids that findgf has chosen lie on one lattice. Each point's spectra are set into the longest, with 0
+/// where it has none.
+void align_energies(const Problem& problem, std::span<Results> points) {
+  std::set<double> all;
+  for (const Results& point : points) all.insert(point.energy.begin(), point.energy.end());
+  const std::vector<double> energies(all.begin(), all.end());
+  if (std::ranges::all_of(points, [&](const Results& point) { return point.energy == points[0].energy; }))
+    return;
+  for (Results& point : points) {
+    const std::size_t first = std::ranges::lower_bound(energies, point.energy.front()) - energies.begin();
+    const std::size_t own = std::exchange(point.energy, energies).size();
+    for (const Dataset* dataset : datasets_of(problem, point)) {
+      if (!dataset->has(Axis::energy)) continue;
+      const std::size_t blocks = dataset->axes[0] == Axis::energy ? 1 : dataset->shape(problem, point)[0];
+      std::vector<double>& values = point.*dataset->member;
+      const std::size_t row = values.size() / blocks / own;
+      std::vector<double> longer(blocks * energies.size() * row);
+      for (std::size_t b = 0; b < blocks; ++b)
+        std::copy_n(values.data() + b * own * row, own * row,
+                    longer.data() + (b * energies.size() + first) * row);
+      values = std::move(longer);
+    }
+  }
+}
+
+}  // namespace
+
+bool sweeps_bias(const Job& job) {
+  return job.poisson ||
+         std::ranges::any_of(job.device.leads, [](const Lead& lead) { return !lead.mu_sweep.empty(); });
+}
+
+bool shares_points(const Model& model, const Job& job) {
+  return sweeps_bias(job) && !job.poisson && !model.has_scattering();
+}
+
+BiasSweep::BiasSweep(Calculation& calculation, const Model& model, const Job& job)
+    : calculation_(calculation), model_(model) {
+  double count = 1;
+  const auto add = [&](const std::string& name, double value, const std::vector<double>& sweep) {
+    axes_.push_back({name, sweep.empty() ? std::vector{value} : sweep, !sweep.empty()});
+    count *= static_cast<double>(axes_.back().values.size());
+  };
+  for (std::size_t k = 0; job.poisson && k < job.poisson->gates.size(); ++k, ++gates_)
+    add(job.poisson->gates[k].name, job.poisson->gates[k].voltage, job.poisson->gates[k].voltage_sweep);
+  for (std::size_t k = 0; const Lead& lead : job.device.leads)
+    add(model.terminals[k++].name, lead.mu, lead.mu_sweep);
+  require(count <= most_points,
+          fmt::format("the voltages have {:.3g} combinations; the limit is 1e5", count));
+  if (job.poisson) loop_.emplace(calculation, model, *job.poisson);
+}
+
+std::vector<std::vector<std::size_t>> BiasSweep::feeders(const Reservoirs& fixed) const {
+  std::vector<std::vector<std::size_t>> sets;
+  for (std::size_t lead = 0; lead < fixed.leads.size(); ++lead) {
+    const auto alike = std::ranges::find_if(sets, [&](const std::vector<std::size_t>& set) {
+      return !axes_[lead].is_swept && !axes_[set[0]].is_swept && fixed.leads[lead] == fixed.leads[set[0]];
+    });
+    (alike != sets.end() ? *alike : sets.emplace_back()).push_back(lead);
+  }
+  return sets;
+}
+
+Fingerprints BiasSweep::old_fingerprints(const Problem& problem) const {
+  return loop_ ? loop_->old_fingerprints(problem)
+               : old_sweep_fingerprints(calculation_.all, problem, 0, nullptr);
+}
+
+std::vector<std::string> BiasSweep::gate_names() const {
+  std::vector<std::string> names;
+  for (const Voltage& axis : std::span(axes_).first(gates_)) names.push_back(axis.name);
+  return names;
+}
+
+std::vector<Bias> BiasSweep::combinations(const Reservoirs& fixed) const {
+  std::vector<Bias> biases(1);
+  for (std::size_t k = 0; k < axes_.size(); ++k) {
+    const bool is_gate = k < gates_;
+    // A Calculator may have been given other chemical potentials since.
+    const std::vector<double> values =
+        is_gate || axes_[k].is_swept ? axes_[k].values : std::vector{fixed.leads[k - gates_].mu};
+    for (const Bias& so_far : std::exchange(biases, {})) {
+      for (const double value : values)
+        (biases.emplace_back(so_far).*(is_gate ? &Bias::voltages : &Bias::mu)).push_back(value);
+    }
+  }
+  return biases;
+}
+
+std::string BiasSweep::text_of(const Bias& bias) const {
+  std::vector<std::string> parts;
+  for (std::size_t k = 0; k < axes_.size(); ++k) {
+    if (!axes_[k].is_swept) continue;
+    parts.push_back(k < gates_
+                        ? fmt::format("{} at {:g} V", io::quoted(axes_[k].name), bias.voltages[k])
+                        : fmt::format("{} at {:g} eV", io::quoted(axes_[k].name), bias.mu[k - gates_]));
+  }
+  return fmt::format("{}", fmt::join(parts, " and "));
+}
+
+Results BiasSweep::solve(const Problem& problem, const Bias& bias, std::span<const Results> done,
+                         const Journal& journal) {
+  calculation_.forget_scattering();
+  if (!loop_) {
+    const State state{problem.state.hamiltonian, problem.state.reservoirs.with_mu(bias.mu)};
+    return calculation_.solve({model_, state, problem.request}, journal);
+  }
+  const Results* nearest = nullptr;
+  for (const Results& point : done) {
+    if (has_converged(point) &&
+        (nearest == nullptr || distance(point.bias, bias) < distance(nearest->bias, bias)))
+      nearest = &point;
+  }
+  if (nearest == nullptr) return loop_->solve(problem, bias, nullptr, journal);
+  const SelfConsistency::Guess near{nearest->bias, to_even(calculation_.all, model_, nearest->potential),
+                                    to_even(calculation_.all, model_, nearest->density)};
+  return loop_->solve(problem, bias, &near, journal);
+}
+
+std::vector<Results> BiasSweep::solve_together(const Problem& problem, std::span<const Bias> biases,
+                                               const Journal& journal) {
+  std::vector<Results> points;
+  std::vector<std::size_t> places;
+  std::vector<Reservoirs> unsolved;
+  for (const Bias& bias : biases) {
+    // Earlier releases kept each finished bias, in place of the points.
+    std::optional<Results> stored = load_results(calculation_.all, problem, journal.states.at(bias));
+    if (!stored) {
+      places.push_back(points.size());
+      unsolved.push_back(problem.state.reservoirs.with_mu(bias.mu));
+    }
+    points.push_back(std::move(stored).value_or(Results()));
+  }
+  if (!unsolved.empty()) {
+    for (std::size_t k = 0; Results & results : calculation_.solve(problem, unsolved, journal))
+      points[places[k++]] = std::move(results);
+  }
+  for (std::size_t k = 0; k < points.size(); ++k) points[k].bias = biases[k];
+  return points;
+}
+
+std::vector<Results> BiasSweep::solve_in_turn(const Problem& problem, std::span<const Bias> biases,
+                                              const Journal& journal) {
+  std::vector<Results> points;
+  std::vector<std::size_t> failed;
+  for (const Bias& bias : biases) {
+    const StateStore own = journal.states.at(bias);
+    const Progress progress{.bias_point = static_cast<int>(points.size()) + 1,
+                            .bias_points = static_cast<int>(biases.size())};
+    std::optional<Results> results = load_results(calculation_.all, problem, own);
+    try {
+      calculation_.all.together([&] {
+        if (results) return;
+        results = solve(problem, bias, points, {own, nullptr, progress});
+        if (has_converged(*results)) save_results(calculation_.all, problem, own, *results);
+      });
+    } catch (const Error& error) {
+      if (error.failure() != Failure::numerical || !loop_ || failed.size() + 1 == biases.size()) throw;
+      failed.push_back(points.size());
+      warn(results.emplace(Results{.poisson = Convergence{.is_reached = false}}), Concern::not_converged,
+           error.what());
+    }
+    points.emplace_back(std::move(results).value_or(Results())).bias = bias;
+  }
+  for (const std::size_t k : failed) {
+    points[k] = blanked(
+        problem, *std::ranges::find_if(points, [](const Results& point) { return point.energy_groups > 0; }),
+        points[k]);
+  }
+  return points;
+}
+
+Results BiasSweep::run(const Problem& problem, const Journal& journal) {
+  const std::vector<Bias> biases = combinations(problem.state.reservoirs);
+  std::vector<Results> points = problem.request.feeders.empty() ? solve_in_turn(problem, biases, journal)
+                                                                : solve_together(problem, biases, journal);
+  if (std::ranges::none_of(axes_, &Voltage::is_swept)) return std::move(points.front());
+  align_energies(problem, points);
+  return gathered(problem, std::move(points));
+}
+
+std::vector<TransferCurve> BiasSweep::transfer_curves(std::span<const Results> points) const {
+  const std::size_t gate = std::ranges::find_if(axes_, &Voltage::is_swept) - axes_.begin();
+  if (gate >= gates_ || points.front().current.empty()) return {};
+  // Being the first that is swept, it is the slowest.
+  std::vector<TransferCurve> curves(points.size() / axes_[gate].values.size());
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    if (has_converged(points[k]) && points[k].current[0] != 0 &&
+        points[k].bias.mu.front() != points[k].bias.mu.back())
+      curves[k % curves.size()].points.push_back(static_cast<int>(k));
+  }
+  std::erase_if(curves, [](const TransferCurve& curve) { return curve.points.empty(); });
+  const auto voltage = [&](int k) { return points[k].bias.voltages[gate]; };
+  const auto current = [&](int k) { return std::abs(points[k].current[0]); };
+  for (auto& [list, on, off, swing] : curves) {
+    std::ranges::stable_sort(list, {}, voltage);
+    on = current(std::ranges::max(list, {}, current));
+    off = current(std::ranges::min(list, {}, current));
+    for (std::size_t k = 1; k < list.size(); ++k) {
+      const double slope = 1000 * (voltage(list[k]) - voltage(list[k - 1])) /
+                           std::abs(std::log10(current(list[k]) / current(list[k - 1])));
+      if (slope > 0 && std::isfinite(slope)) swing = std::min(slope, swing.value_or(slope));
+    }
+  }
+  return curves;
+}
+
+Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points) const {
+  Results results = blank_results(calculation_.all, problem);
+  results.energy = points.front().energy;
+  results.planes = points.front().planes;
+  results.transfer_curves = transfer_curves(points);
+  for (Results& point : points) {
+    point.bond_from = point.bond_to = {};
+    results.energy_groups = std::max(results.energy_groups, point.energy_groups);
+    results.energies_resumed = std::max(results.energies_resumed, point.energies_resumed);
+    for (const std::string& note : std::exchange(point.notes, {})) {
+      if (std::ranges::count(results.notes, note) == 0) results.notes.push_back(note);
+    }
+    for (std::size_t k = 0; k < point.warnings.size(); ++k) {
+      if (point.warning_codes[k] != Concern::idle_lead)
+        warn(results, point.warning_codes[k], "with " + text_of(point.bias) + ", " + point.warnings[k]);
+    }
+  }
+  results.bias_points = std::move(points);
+  return results;
+}
+
+}  // namespace findgf::transport

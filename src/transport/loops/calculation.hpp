@@ -1,0 +1,54 @@
+#pragma once
+
+#include "transport/green/spectrum_floor.hpp"
+#include "transport/loops/born_iteration.hpp"
+
+namespace findgf::transport {
+
+/// Where a solution keeps its work, and how far the loops around it have come.
+struct Journal {
+  const StateStore& states;
+  Checkpoints* checkpoints = nullptr;
+  Progress progress{};
+};
+
+/// Solves one device's problems, each at a fixed potential, by the rule that suits them. It keeps only what
+/// makes the next one faster. Every call is collective, inside all.together().
+class Calculation {
+ public:
+  /// No problem may want more than `fullest`. `memory` is a rank's.
+  Calculation(const Communicator& comm, Problem fullest, RunOptions options, std::int64_t memory,
+              Evaluator::Use use);
+
+  /// For so many points at a time. It is otherwise made when first needed.
+  Evaluator& set_up(int points);
+  /// The next solution is not near the last, and may have a state of its own in the store.
+  void forget_scattering() { born_.reset(); }
+
+  Results solve(const Problem& problem, Journal journal);
+  /// With no scattering, and at any biases that the problem's feeders allow.
+  std::vector<Results> solve(const Problem& problem, std::span<const Reservoirs> biases, Journal journal);
+
+  [[nodiscard]] std::int64_t memory() const { return memory_; }
+  /// When the evaluator was ready, by MPI_Wtime().
+  [[nodiscard]] double ready_at() const { return ready_at_; }
+
+  const Communicator& all;
+
+ private:
+  SpectrumFloor& spectrum_floor();
+  [[nodiscard]] std::size_t biases_at_once(const Problem& problem) const;
+  Results solve_coupled(const Problem& problem, Journal journal);
+  std::vector<double> chosen_grid(const Problem& problem, double least_top);
+
+  Problem fullest_;
+  RunOptions options_;
+  std::int64_t memory_;
+  Evaluator::Use use_;
+  double ready_at_ = 0;
+  std::optional<SpectrumFloor> floor_;
+  std::optional<Evaluator> evaluator_;
+  std::optional<BornIteration> born_;
+};
+
+}  // namespace findgf::transport

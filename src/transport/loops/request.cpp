@@ -1,0 +1,80 @@
+#include "transport/loops/request.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <map>
+
+#include "transport/model/warning.hpp"
+#include "transport/observables/datasets.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr const char* one_energy = "an integral needs more than one energy; add [integration]";
+
+/// Why this device cannot give an observable at all; nothing if it can.
+const char* obstacle(const Model& model, bool Observables::*flag) {
+  if (flag == &Observables::thermoelectric && model.terminals.size() < 2) return "it takes two leads or more";
+  if (flag == &Observables::thermoelectric && model.state.reservoirs.leads.front().temperature == 0)
+    return "the first lead is at 0 K; give it a temperature";
+  if (flag == &Observables::heat_current && model.is_dephased() && model.supply_dimensions() > 0 &&
+      model.terminals.size() > 2)
+    return "with dephasing and free directions, it is for two leads only";
+  return nullptr;
+}
+
+}  // namespace
+
+Request request_of(const Model& model, const Job& job, bool may_change, std::vector<std::string>& notes) {
+  Request request{job.observables, {}, job.integration, job.born};
+  Observables& wanted = request.wanted;
+  wanted.density = wanted.density || job.poisson;
+  for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
+    wanted.*flag = wanted.*flag && obstacle(model, flag) == nullptr;
+  if (model.is_coupled()) {
+    if (std::exchange(request.integration, std::nullopt))
+      notes.emplace_back(
+          "scattering joins the points here, so the integrals are on a grid and [integration] is not used");
+  } else if (!request.integration && (job.poisson || (!may_change && job.energies.empty()))) {
+    request.integration.emplace();
+  }
+  if (!may_change && job.energies.size() == 1 && !request.integration && !job.poisson)
+    wanted.density = wanted.current = wanted.bond_current = wanted.heat_current = wanted.thermoelectric =
+        false;
+  request.subsystems = std::make_shared<const std::vector<Subsystem>>(subsystems_of(model, wanted));
+  return request;
+}
+
+void warn_of_missing(const Problem& problem, const Observables& asked, const Results& point,
+                     Results& results) {
+  const Problem as_asked{problem.model, problem.state, {asked}};
+  const std::vector<const Dataset*> given = datasets_of(problem, point);
+  const bool has_integrals = point.integration || point.energy.size() > 1;
+  std::map<std::string, std::vector<std::string>> names_by_cause;
+  for (const Dataset& dataset : all_datasets()) {
+    const bool is_asked = dataset.flag != nullptr
+                              ? asked.*dataset.flag && (asked.are_chosen || !(Observables().*dataset.flag))
+                              : dataset.at_point != nullptr && dataset.is_wanted(as_asked);
+    if (!is_asked || std::ranges::count(given, &dataset) > 0) continue;
+    const char* cause = dataset.has(Axis::energy) ? "there are no energies for a spectrum; add [energy]"
+                        : has_integrals           ? obstacle(problem.model, dataset.flag)
+                                                  : one_energy;
+    names_by_cause[cause].emplace_back(dataset.name);
+  }
+  if (asked.thermoelectric && !point.seebeck) {
+    const char* cause = obstacle(problem.model, &Observables::thermoelectric);
+    const char* otherwise =
+        problem.model.is_coupled()
+            ? "no current flows near the mean chemical potential, or its Born iteration has not converged"
+            : "no current flows near the mean chemical potential";
+    names_by_cause[cause != nullptr ? cause
+                   : has_integrals  ? otherwise
+                                    : one_energy]
+        .emplace_back("thermoelectric");
+  }
+  for (const auto& [cause, names] : names_by_cause)
+    warn(results, Concern::unavailable, fmt::format("{} cannot be given: {}", fmt::join(names, ", "), cause));
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,183 @@
+#include "transport/loops/self_consistency.hpp"
+
+#include <fmt/format.h>
+
+#include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/model/warning.hpp"
+#include "transport/scattering/anderson.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr const char* state_name = "potential";
+constexpr std::size_t anderson_depth = 12;
+constexpr double loosest = 1e-2;  // of the density
+constexpr double far_off = 1;     // eV
+
+Bias between(const Bias& from, Bias to, double share) {
+  for (const auto list : {&Bias::voltages, &Bias::mu}) {
+    for (std::size_t k = 0; k < (to.*list).size(); ++k)
+      (to.*list)[k] = std::lerp((from.*list)[k], (to.*list)[k], share);
+  }
+  return to;
+}
+
+Request for_density_alone(const Problem& problem, double tolerance) {
+  Request request = problem.request;
+  request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
+  request.born.tolerance = tolerance;
+  if (!request.integration) return request;
+  request.integration->tolerance = tolerance;
+  request.energies.clear();
+  return request;
+}
+
+}  // namespace
+
+SelfConsistency::SelfConsistency(Calculation& calculation, const Model& model, Poisson poisson)
+    : calculation_(calculation),
+      all_(calculation.all),
+      model_(model),
+      poisson_(std::move(poisson)),
+      electrostatics_(make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()})) {}
+
+Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
+  return old_sweep_fingerprints(all_, problem, poisson_.tolerance,
+                                [&](Hash& hash) { electrostatics_->add_materials(hash); });
+}
+
+void SelfConsistency::save(const Guess& state, const StateStore& states) const {
+  states.save(
+      state_name, {{"iterations", convergence_.iterations}, {"error", convergence_.error}},
+      std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
+}
+
+Results SelfConsistency::evaluate(Problem problem, Guess& state, Journal journal,
+                                  std::optional<double> rough_tolerance) {
+  journal.progress.poisson_iteration = convergence_.iterations + 1;
+  std::vector<double> potential = to_results(all_, model_, state.potential);
+  problem.state = {
+      with_potential(all_, model_, potential, jitter_.follow(electrostatics_->on_leads(state.potential))),
+      problem.state.reservoirs.with_mu(state.bias.mu)};
+  if (rough_tolerance) problem.request = for_density_alone(problem, *rough_tolerance);
+  Results results = calculation_.solve(problem, journal);
+  ++convergence_.iterations;
+  state.density = to_even(all_, model_, results.density);
+  results.potential = std::move(potential);
+  return results;
+}
+
+std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
+                                                const Journal& journal) {
+  Anderson<double> mixer(all_, anderson_depth);
+  jitter_ = {};
+  double before = far_off;
+  for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
+    // A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
+    // Once this step is likely to be the last, it is taken in full.
+    const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
+    const bool is_last = iteration == poisson_.max_iterations || jitter_.is_hopeless();
+    const bool is_full = settings.is_last_step && (expected < settings.tolerance || is_last);
+    const double rough = std::clamp(convergence_.error, std::min(loosest, settings.tolerance), loosest);
+    Results results;
+    std::vector<double> image;
+    try {
+      all_.together([&] {
+        results = evaluate(problem, state, journal, is_full ? std::nullopt : std::optional(rough));
+        image = electrostatics_->next(state);
+      });
+    } catch (const Error& error) {
+      if (error.failure() != Failure::numerical) throw;
+      failure_ = error.what();
+      return std::nullopt;
+    }
+    double change = 0;
+    for (std::size_t k = 0; k < image.size(); ++k) {
+      change = std::max(change, std::abs(image[k] - state.potential[k]));
+      image[k] = std::lerp(state.potential[k], image[k], settings.damping);
+    }
+    before = std::exchange(convergence_.error, all_.reduced(change, MPI_MAX));
+    convergence_.is_reached = convergence_.error <= settings.tolerance;
+    if (jitter_.gap() > settings.tolerance) {
+      results.notes.emplace_back(
+          "the leads' U has been held near their end slices', at most two steps of the energies away");
+    }
+    if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
+    const bool has_new_map =
+        model_.is_coupled() && jitter_.watch(convergence_.error, results.energy[1] - results.energy[0]);
+    // A step that has made things much worse says that the mixer's memory is of another regime.
+    if (has_new_map || convergence_.error > 3 * before) mixer.forget();
+    state.potential = mixer.next(state.potential, image);
+    if (settings.is_last_step) save(state, journal.states);
+    if (is_last) return results;
+  }
+  return std::nullopt;
+}
+
+std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& state, const Guess* near,
+                                                 const Journal& journal) {
+  constexpr int steps = 4;
+  constexpr double damping = 0.5;
+  const Bias goal = state.bias;
+  const Bias start =
+      near != nullptr ? near->bias : Bias{goal.voltages, std::vector(goal.mu.size(), goal.mu.front())};
+  std::optional<Guess> reached = near != nullptr ? std::optional(*near) : std::nullopt;
+  std::optional<Results> results;
+  for (int step = near != nullptr ? 1 : 0; step <= steps; ++step) {
+    const bool is_last = step == steps;
+    state.bias = is_last ? goal : between(start, goal, 1.0 * step / steps);
+    state.potential = electrostatics_->first_guess(state.bias, reached ? &*reached : nullptr);
+    convergence_.error = far_off;
+    results = attempt(problem, state,
+                      {is_last ? poisson_.tolerance : std::max(poisson_.tolerance, 1e-3), damping, is_last},
+                      journal);
+    if (results && convergence_.is_reached) reached = state;
+  }
+  return results;
+}
+
+Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const Guess* near,
+                               const Journal& journal) {
+  Guess state{bias};
+  std::vector<std::string> notes;
+  convergence_ = {.error = far_off};
+  if (const std::optional<StateStore::Found> stored = journal.states.find(state_name, notes)) {
+    const Stretch own = Stretch::of(model_.size, all_);
+    state.potential.resize(own.size());
+    journal.states.load(*stored, std::array{StateStore::Block<double>{{0, 1}, own, state.potential}});
+    convergence_ = {stored->facts.at("iterations"), stored->facts.at("iterations"),
+                    stored->facts.at("error")};
+  } else {
+    state.potential = electrostatics_->first_guess(bias, near);
+  }
+  std::optional<Results> found =
+      attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal);
+  const bool jitters = found && jitter_.is_hopeless();
+  if (!found || (!convergence_.is_reached && !jitters)) {
+    notes.emplace_back("a bias point was tried again in smaller steps");
+    found = approach(problem, state, near, journal);
+  }
+  if (!found) throw Error(Failure::numerical, failure_);
+  Results& results = *found;
+  results.poisson = convergence_;
+  results.notes.insert(results.notes.end(), notes.begin(), notes.end());
+  if (convergence_.is_reached) {
+    electrostatics_->warn(state, results);
+    save(state, journal.states);
+  } else if (jitters) {
+    warn(
+        results, Concern::not_converged,
+        fmt::format("the potential has not converged: it jitters by {:.1e} eV, since the energies' step does "
+                    "not resolve the levels; give a finer grid in [energy], or raise poisson.tolerance",
+                    convergence_.error));
+  } else {
+    warn(results, Concern::not_converged,
+         fmt::format("the potential has not converged, also in smaller steps: it still changes by {:.1e} eV "
+                     "after {} iterations; "
+                     "raise poisson.max_iterations and resume, or tighten the integration",
+                     convergence_.error, convergence_.iterations));
+  }
+  return std::move(results);
+}
+
+}  // namespace findgf::transport

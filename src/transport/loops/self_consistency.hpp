@@ -1,0 +1,46 @@
+#pragma once
+
+#include "transport/electrostatics/electrostatics.hpp"
+#include "transport/loops/calculation.hpp"
+#include "transport/loops/grid_jitter.hpp"
+
+namespace findgf::transport {
+
+/// The loop between the density and the potential at one bias. Every call is collective.
+class SelfConsistency {
+ public:
+  using Guess = Electrostatics::Guess;
+
+  SelfConsistency(Calculation& calculation, const Model& model, Poisson poisson);
+
+  /// Starts from `near`, a solution at another bias, if there is one. If that fails, it comes from there in
+  /// smaller steps. If that fails too, the results are marked.
+  Results solve(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal);
+
+  [[nodiscard]] Fingerprints old_fingerprints(const Problem& problem) const;
+
+ private:
+  struct Attempt {
+    double tolerance;
+    double damping;
+    bool is_last_step;  ///< to the bias itself, so that all results are needed, and kept
+  };
+  /// Leaves its last state, and sets the error.
+  std::optional<Results> attempt(const Problem& problem, Guess& state, const Attempt& settings,
+                                 const Journal& journal);
+  void save(const Guess& state, const StateStore& states) const;
+  Results evaluate(Problem problem, Guess& state, Journal journal, std::optional<double> rough_tolerance);
+  std::optional<Results> approach(const Problem& problem, Guess& state, const Guess* near,
+                                  const Journal& journal);
+
+  Calculation& calculation_;
+  const Communicator& all_;
+  const Model& model_;
+  Poisson poisson_;
+  std::unique_ptr<Electrostatics> electrostatics_;
+  Convergence convergence_;  // of the bias in hand
+  GridJitter jitter_;        // of its last attempt
+  std::string failure_;      // of its last solve, if numerical
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,122 @@
+#include "transport/model/hamiltonian.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "parallel/deliver.hpp"
+#include "transport/model/hash.hpp"
+#include "transport/model/model.hpp"
+
+namespace findgf::transport {
+namespace {
+
+void require_values(std::span<const double> values, const std::string& name) {
+  require(std::ranges::all_of(values, [](double value) { return std::isfinite(finite_wall(value)); }),
+          name + " has a value that is NaN or -infinity");
+}
+
+/// A wall keeps its hoppings, which would otherwise grow with it.
+double between(double u, double v, bool is_onsite) {
+  if (is_onsite) return finite_wall(u);
+  return std::isinf(u) || std::isinf(v) ? 0 : (u + v) / 2;
+}
+
+/// Adds U to terms that join orbitals with the potentials `of_rows` and `of_cols`.
+void shift(std::vector<Term>& terms, const double* of_rows, std::span<const double> of_cols, bool is_within) {
+  for (Term& term : terms) {
+    if (term.s != 0.0)
+      term.h += between(of_rows[term.row], of_cols[term.col], is_within && term.row == term.col) * term.s;
+  }
+}
+
+/// Visits what holds the device's values.
+template <class Rows, class Visit>
+void each_entry(Rows& rows, Visit visit) {
+  if (rows.terms.empty()) std::ranges::for_each(rows.elements, visit);
+  std::ranges::for_each(rows.terms, visit);
+}
+
+}  // namespace
+
+bool PrincipalLayer::operator==(const PrincipalLayer& other) const {
+  const std::ptrdiff_t count = std::ptrdiff_t{size()} * size();
+  return size() == other.size() && std::ranges::all_of(blocks, [&](ZMatrix PrincipalLayer::*block) {
+           return std::equal((this->*block).data(), (this->*block).data() + count, (other.*block).data());
+         });
+}
+
+PrincipalLayer LeadTerms::layer_in(const Subsystem& subsystem) const {
+  PrincipalLayer layer{{size, size}, {size, size}, {size, size}, {size, size}};
+  for (const auto& [i, j, h, s] : elements_in(subsystem, within, Triangle::upper)) {
+    for (const auto& [block, value] : {std::pair(&layer.h00, h), std::pair(&layer.s00, s)}) {
+      if (value == 0.0) continue;  // the sign of a zero counts in the fingerprints of format 2
+      (*block)(j, i) = std::conj(value);
+      (*block)(i, j) = value;
+    }
+  }
+  for (const auto& [i, j, h, s] : elements_in(subsystem, onward, Triangle::both)) {
+    layer.h01(i, j) += h;
+    layer.s01(i, j) += s;
+  }
+  return layer;
+}
+
+std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, const Model& model,
+                                                  std::span<const double> on_orbitals,
+                                                  const std::vector<std::vector<double>>& on_leads) {
+  const Stretch given = model.results_part(comm, model.size);
+  const bool has_device = comm.any(!on_orbitals.empty());
+  require(
+      !has_device || on_orbitals.size() == given.size(),
+      fmt::format("the potential has {} values, where {} are expected", on_orbitals.size(), given.size()));
+  require_values(on_orbitals, "the potential");
+  require(on_leads.empty() || on_leads.size() == model.terminals.size(),
+          fmt::format("there are potentials for {} leads, but the device has {}", on_leads.size(),
+                      model.terminals.size()));
+  Hash alike;
+  if (!model.is_share) alike.add(on_orbitals);
+  for (const std::vector<double>& values : on_leads) alike.add<double>(values);
+  require_same_on_all(comm, alike);
+
+  const auto own = [&](Index site) { return has_device ? on_orbitals[site - given.first] : 0; };
+  const auto is_far = [&](const Element& element) {
+    return element.s != 0.0 && !model.rows().sites.contains(element.col);
+  };
+  const std::vector<double> answers = parallel::inquire<Index>(
+      comm,
+      [&](auto ask) {
+        const auto about = [&](Index site) { ask(Stretch::part_with(site, model.size, comm.size()), site); };
+        for (const Terminal& terminal : model.terminals) std::ranges::for_each(terminal.sites, about);
+        each_entry(model.rows(), [&](const Element& entry) {
+          if (is_far(entry)) about(entry.col);
+        });
+      },
+      own);
+
+  auto shifted = std::make_shared<Hamiltonian>(*model.state.hamiltonian);
+  const double* answer = answers.data();
+  for (std::size_t lead = 0; lead < shifted->leads.size(); ++lead) {
+    const Terminal& terminal = model.terminals[lead];
+    LeadTerms& terms = shifted->leads[lead];
+    const std::size_t m = terms.size;
+    std::vector<double> u = on_leads.empty() ? std::vector{0.0} : on_leads[lead];
+    require(u.size() == 1 || u.size() == m,
+            fmt::format("the potential{} has {} values, but must have 1 or {}", terminal.owner, u.size(), m));
+    require_values(u, "the potential" + terminal.owner);
+    u.resize(m, u.front());
+    shift(terms.within, u.data(), u, /*is_within=*/true);
+    shift(terms.onward, u.data(), u, /*is_within=*/false);
+    shift(terms.coupling, answer, u, /*is_within=*/false);
+    answer += std::ssize(terminal.sites);
+  }
+  each_entry(shifted->rows, [&](Element& entry) {
+    if (entry.s == 0.0) return;
+    const double at_col = is_far(entry) ? *answer++ : own(entry.col);
+    entry.h += between(own(entry.row), at_col, entry.row == entry.col) * entry.s;
+  });
+  comm.agree();
+  return shifted;
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "transport/model/model.hpp"
+
+namespace findgf::transport {
+
+/// What is asked of a device, and how well.
+struct Request {
+  Observables wanted{};
+  std::vector<double> energies{};  ///< sorted
+  std::optional<Integration> integration{};
+  Born born{};
+  std::shared_ptr<const std::vector<Subsystem>> subsystems{};
+  /// If there are any, each point gives what these sets of leads would feed if they were full. It then serves
+  /// every bias at which the leads of a set are filled alike. Else it gives one part, at the state's own
+  /// bias.
+  std::vector<std::vector<std::size_t>> feeders{};
+
+  [[nodiscard]] std::size_t parts() const { return std::max<std::size_t>(1, feeders.size()); }
+  /// Any integral over the leads' currents.
+  [[nodiscard]] bool wants_flows() const {
+    return wanted.current || wanted.heat_current || wanted.thermoelectric;
+  }
+  [[nodiscard]] bool wants_integrals() const {
+    return wanted.density || wanted.bond_current || wants_flows();
+  }
+};
+
+/// All that a solution depends on. Whoever wants another makes a copy.
+struct Problem {
+  const Model& model;
+  State state;
+  Request request;
+
+  [[nodiscard]] const std::vector<Subsystem>& subsystems() const { return *request.subsystems; }
+  [[nodiscard]] std::size_t lead_count() const { return model.terminals.size(); }
+
+  /// The factor of each part of a point at a bias, given a number for each of its leads.
+  [[nodiscard]] std::vector<double> shares_of_parts(std::span<const double> of_leads) const {
+    std::vector<double> shares(request.parts(), 1);
+    for (std::size_t part = 0; part < request.feeders.size(); ++part)
+      shares[part] = of_leads[request.feeders[part].front()];
+    return shares;
+  }
+};
+
+}  // namespace findgf::transport
