@@ -23,7 +23,7 @@ from harness import (
     table,
 )
 from host_speed import blocks, meshes, rgf
-from transport_speed import kwant, leads, phonons, sweep, tbtrans, transistor
+from transport_speed import biases, kwant, leads, phonons, sweep, tbtrans, transistor
 
 PROBLEMS = (
     "256x256:damped,512x512:damped,100x1000:damped,24x24x64:damped,512x512:ballistic,512x512:magnetic,256x256:centre"
@@ -181,6 +181,7 @@ def main() -> None:
             ranks,
             size,
             sweep,
+            biases,
             kwant,
             leads,
             tbtrans,

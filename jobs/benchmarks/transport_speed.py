@@ -1,6 +1,7 @@
 """The parts of speed.py that time transport."""
 
 import argparse
+import math
 import re
 import statistics
 from pathlib import Path
@@ -28,6 +29,41 @@ def sweep(options: argparse.Namespace, folder: Path) -> None:
     table(
         "100 energies of a 128x128 grid", ["one rank, s", "speed-up on two", "peak with 400 energies / with 100"], [row]
     )
+
+
+def biases(options: argparse.Namespace, folder: Path) -> None:
+    """Ten values of the drain's mu against the last of them alone, which has the widest window."""
+    rough = "\n".join(" ".join(f"{0.05 * math.sin(7.3 * x * x + 3.1 * y * y):.4f}" for y in range(20)) for x in range(100))
+    (folder / "rough.txt").write_text(rough)
+    wire = "[grid]\nshape = [100, 20]\nspacing = 1\neffective_mass = 0.067\n"
+    rough = wire + "potential = 'rough.txt'\n"
+    energies = "[energy]\nmin = 0.001\nmax = 0.4\ncount = 200\n"
+    jobs = {
+        "clean wire, 200 energies": (wire + energies, 300),
+        "clean wire": (wire, 300),
+        "rough wire": (rough, 300),
+        "rough wire at 4 K": (rough, 4),
+        "rough wire at 0 K": (rough, 0),
+        "rough wire, a free direction": (rough + "free_dimensions = 1\n", 300),
+        "the same at 4 K": (rough + "free_dimensions = 1\n", 4),
+        "chain of 100": (wire.replace("100, 20", "100"), 300),
+    }
+    values = [0.15 - 0.01 * k for k in range(1, 11)]
+
+    def run(text: str, kelvin: int, mu: object) -> tuple[float, list[float]]:
+        leads = "".join(f"[[lead]]\nmu = {own}\ntemperature = {kelvin}\n" for own in (0.15, mu))
+        (folder / "device.toml").write_text(text + leads)
+        report = findgf(1, folder / "out", "transport", folder / "device.toml")
+        return sum(report["seconds"].values()), report.get("bias_points", [report])[-1]["current"]
+
+    def rows() -> Rows:
+        for name, job in jobs.items():
+            pairs = [(run(*job, values[-1]), run(*job, values)) for _ in range(options.repeat)]
+            require(abs(pairs[0][0][1][0] / pairs[0][1][1][0] - 1) < 1e-5, "the sweep's current differs")
+            one, ten = ([pair[k][0] for pair in pairs] for k in (0, 1))
+            yield [name, statistics.median(one), median_ratio(ten, one)]
+
+    table("A sweep of mu, with all the usual results, on one core", ["device", "one value, s", "ten over one"], rows())
 
 
 def kwant(options: argparse.Namespace, _: Path) -> None:

@@ -160,3 +160,13 @@ def test_on_three_ranks():
         timeout=120,
         env=os.environ,  # without what MPI has added to this process's
     )
+
+
+def test_a_prediction_counts_what_a_solve_does():
+    line = sp.diags([-1, 2 + 0.1j, -1], [-1, 0, 1], shape=(90, 90))
+    a = sp.csr_array(sp.kronsum(line, line))
+    one, four = findgf.predict(a, ranks=[1, 4], symmetric=True)
+    with findgf.Solver(a) as solver:
+        solver.solve(a)
+        assert one.multiply_adds == pytest.approx(solver.statistics.multiply_adds, rel=0.15)
+    assert (one.messages, four.ranks) == (0, 4) and four.multiply_adds < one.multiply_adds / 2

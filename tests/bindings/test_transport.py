@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import signal
 import threading
@@ -117,3 +118,41 @@ def test_electrostatics_of_ones_own():
     assert findgf.transport(device, poisson=poisson).density[:, 0] == pytest.approx([1.0, 1.3], abs=1e-5)
     with pytest.raises(KeyError, match="filling"):
         findgf.transport(device, poisson=findgf.Poisson(electrostatics=pinned))
+
+
+def test_the_results_have_each_declared_dataset():
+    assert set(findgf._core.datasets()) <= {field.name for field in dataclasses.fields(findgf.TransportResults)}
+
+
+def test_heat_and_warnings_with_their_codes():
+    leads = [findgf.Lead([[0]], [[-1]], [[-1]], mu=mu) for mu in (0.0, [0.1, -0.2])]
+    results = findgf.transport(findgf.Device([[0.0]], leads), observables=["heat_current", "thermoelectric", "shot_noise"])
+    assert results.heat_current == pytest.approx(-3.874045865e-5 * np.array([[0.01] * 2, [0.04] * 2]), rel=1e-6)
+    assert results.bias_points[1].thermal_conductance == pytest.approx(2 * 9.464e-13 * 300, rel=1e-3)
+    assert results.warning_codes == ["unavailable"] and "shot_noise" in results.warnings[0]
+
+
+def test_the_commands_options(tmp_path):
+    grid = findgf.Grid([100, 24], 1, 0.067)
+    plain = findgf.transport(grid, [0.2])
+    other = findgf.transport(findgf.save_device(grid, tmp_path, [0.2]), method="rgf", kernels="blas", in_shares=True)
+    assert other.dos == pytest.approx(plain.dos, rel=1e-10)
+    with pytest.raises(findgf.Error, match="would fit") as refusal:
+        findgf.transport(grid, [0.2], memory_limit=600_000)
+    assert refusal.value.status == 4
+    with pytest.raises(findgf.InputError, match="method"):
+        findgf.transport(grid, [0.2], method="fast")
+
+
+def test_a_split_lead_keeps_its_spins_and_cells():
+    def doubled(value):
+        return value * np.eye(2)
+
+    h00 = findgf.Spin({0: doubled(0.5), 1: doubled(-0.1), -1: doubled(-0.1)}, doubled(0.0) + [[0, 1], [1, 0]])
+    lead = findgf.Lead(h00, doubled(-1), doubled(-1j), name="in")
+    even, odd = findgf.split_lead(lead, [np.array([[1], [sign]]) / 2**0.5 for sign in (1, -1)])
+    assert (even.name, odd.name, odd.s00) == ("in.0", "in.1", None)
+    assert odd.h00.up[-1].toarray() == pytest.approx(-0.1) and odd.h00.down.toarray() == pytest.approx(-1)
+    assert odd.coupling.toarray().ravel() == pytest.approx([-(0.5**0.5) * 1j, 0.5**0.5 * 1j])
+    with pytest.raises(findgf.InputError, match="joins its blocks"):
+        findgf.split_lead(lead, [[[1], [0]], [[0], [1]]])

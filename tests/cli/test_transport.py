@@ -98,7 +98,7 @@ def test_a_full_disk_loses_nothing(findgf, tmp_path):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_each_format_still_opens(findgf, tmp_path, version):
     shutil.copytree(ROOT / f"tests/data/checkpoint-{version}", tmp_path / "out")
     findgf("transport", "out/device.toml", "--output", "out", "--resume")
@@ -107,9 +107,46 @@ def test_a_checkpoint_of_each_format_still_opens(findgf, tmp_path, version):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
-def test_the_loops_states_of_format_1_still_open(findgf, tmp_path):
-    shutil.copytree(ROOT / "tests/data/state-1", tmp_path / "out")
-    findgf("transport", "out/device.toml", "--output", "out", "--resume")
+def test_an_old_integration_needs_no_new_point(findgf, tmp_path):
+    shutil.copytree(ROOT / "tests/data/checkpoint-2-integration", tmp_path / "out")
+    assert "cannot vouch" in findgf("transport", "out/device.toml", "--output", "out", "--resume").stdout
+    report = json.loads((tmp_path / "out/report.json").read_text())
+    with h5py.File(tmp_path / "out/results.h5") as file:
+        assert report["energies_resumed"] == len(file["integration/energy"]) + len(file["integration/contour"])
+    assert report["current"][0] == pytest.approx(2 * 3.874045865e-5 * 0.1, rel=1e-10)
+
+
+def test_an_old_sweep_keeps_its_finished_biases(findgf, tmp_path):
+    shutil.copytree(ROOT / "tests/data/state-1-sweep", tmp_path / "out")
+    assert "cannot vouch" in findgf("transport", "out/device.toml", "--output", "out", "--resume").stdout
+    assert not list(tmp_path.glob("out/checkpoint/*.energies"))
+    (tmp_path / "more.toml").write_text((tmp_path / "out/device.toml").read_text().replace("[0.1, 0.15]", "[0.1, 0, 0.15]"))
+    findgf("transport", "more.toml", "--output", "out", "--resume", ranks=2)
+    assert "cannot vouch" not in findgf("transport", "more.toml", "--output", "whole").stdout
+    with h5py.File(tmp_path / "out/results.h5") as file, h5py.File(tmp_path / "whole/results.h5") as other:
+        for name in ("transmission", "current", "density", "bond_current/value"):
+            assert np.allclose(file[name][:], other[name][:], rtol=1e-10, atol=0)
+
+
+def test_a_lead_is_split_and_the_device_saved(findgf, tmp_path):
+    for name, sign in ("even", 1), ("odd", -1):
+        (tmp_path / f"{name}.mtx").write_text(f"%%MatrixMarket matrix array real general\n2 1\n{0.5**0.5}\n{sign * 0.5**0.5}\n")
+    leads = "[[lead]]\nmu = 0\nblocks = ['even.mtx', 'odd.mtx']\n[[lead]]\nmu = 0\n[energy]\nvalues = [2, 4]\n"
+    (tmp_path / "device.toml").write_text("[grid]\nshape = [3, 2]\nspacing = 1\neffective_mass = 0.0380998212\n" + leads)
+    assert "another folder" in findgf("save", "device.toml", "--output", ".", status=2).stderr
+    findgf("save", "device.toml", "--output", "saved", ranks=2)
+    for file in ("device.toml", "saved/device.toml"):
+        findgf("transport", file, "--output", "out", ranks=2)
+        with h5py.File(tmp_path / "out/results.h5") as results:
+            assert results["lead_names"].asstr()[:].tolist() == ["lead0.0", "lead0.1", "lead1"]
+            assert np.allclose(results["transmission"][:, 2, :2], [[1, 0], [1, 1]], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_loops_states_of_each_format_still_open(findgf, tmp_path, version):
+    shutil.copytree(ROOT / f"tests/data/state-{version}", tmp_path / "out")
+    done = findgf("transport", "out/device.toml", "--output", "out", "--resume")
+    assert ("cannot vouch" in done.stdout) == (version == 1)
     findgf("transport", "out/device.toml", "--output", "whole")
     reports = [json.loads((tmp_path / name / "report.json").read_text()) for name in ("out", "whole")]
     # The first point had finished, and the second has only its potential and its diagonals.

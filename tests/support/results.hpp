@@ -39,12 +39,12 @@ inline void expect_alike(const transport::Results& got, const transport::Results
   }
 }
 
-/// Every dataset and figure, each within `tolerance` of its own largest entry. What is zero but for rounding
-/// passes.
+/// Every dataset and figure, each within `tolerance` of its own largest entry. The Seebeck coefficient's is
+/// at least k/e. What is zero but for rounding passes.
 inline void expect_same_results(const transport::Results& got, const transport::Results& expected,
                                 double tolerance) {
   const auto compare = [&](const char* name, std::span<const double> own, std::span<const double> other,
-                           bool is_flow) {
+                           double rounding) {
     ASSERT_EQ(own.size(), other.size()) << name;
     double largest = 0;
     double off = 0;
@@ -52,20 +52,22 @@ inline void expect_same_results(const transport::Results& got, const transport::
       largest = std::max(largest, std::abs(other[k]));
       if (!(std::abs(own[k] - other[k]) <= off)) off = std::abs(own[k] - other[k]);
     }
-    EXPECT_LE(off, tolerance * largest + (is_flow ? 1e-14 * transport::conductance_unit : 0))
-        << name << " of " << largest;
+    EXPECT_LE(off, tolerance * largest + rounding) << name << " of " << largest;
   };
+  constexpr double underflow = 1e-130;  // the integrals follow a tail for 300 kT
   EXPECT_EQ(got.energy, expected.energy);
   for (const transport::Dataset& dataset : transport::all_datasets()) {
+    const bool is_flow = dataset.has(transport::Axis::bond) || dataset.has(transport::Axis::plane);
     compare(dataset.name, got.*dataset.member, expected.*dataset.member,
-            dataset.has(transport::Axis::bond) || dataset.has(transport::Axis::plane));
+            is_flow ? 1e-14 * transport::conductance_unit : underflow);
   }
   for (const transport::Figure& figure : transport::all_figures()) {
     if (figure.member == &transport::Results::conservation_error) continue;
     const auto list = [&](const transport::Results& of) {
       return std::vector(of.*figure.member ? 1 : 0, (of.*figure.member).value_or(0));
     };
-    compare(figure.name, list(got), list(expected), /*is_flow=*/false);
+    compare(figure.name, list(got), list(expected),
+            figure.member == &transport::Results::seebeck ? tolerance * 8.6e-5 : underflow);
   }
 }
 

@@ -98,7 +98,8 @@ void expect_no_stale_result(const Job& original) {
     try {
       results = run(MPI_COMM_SELF, job, {after, /*resume=*/true});
     } catch (const Error& error) {
-      EXPECT_EQ(error.failure(), Failure::input) << error.what();
+      if (error.failure() != Failure::input)
+        expect_error(error.failure(), "", [&] { run(MPI_COMM_SELF, job); });
       continue;
     }
     ++resumed;

@@ -53,7 +53,7 @@ TEST(SaveDevice, KeepsAGridWithItsGates) {
 
 // The even and the odd wave of a strip of two are chains at −1 and +1.
 TEST(SplitLead, GivesEachBlockItsOwnChannel) {
-  Job job = strip_job(2, 3, 0, {0, -2});
+  Job job = strip_job(2, 3, 0, {-2, 0});
   const double root = std::sqrt(0.5);
   const std::vector<SparseMatrix> bases{{2, 1, {0, 1}, {0, 0}, {root, root}},
                                         {2, 1, {0, 1}, {0, 0}, {root, -root}}};
@@ -64,7 +64,7 @@ TEST(SplitLead, GivesEachBlockItsOwnChannel) {
   const Results got = transport::run(MPI_COMM_SELF, job);
   expect_alike({transmission(got, 0, 0, 1, 3), transmission(got, 0, 0, 2, 3), transmission(got, 1, 0, 1, 3),
                 transmission(got, 1, 0, 2, 3), transmission(got, 0, 1, 2, 3)},
-               {1, 1, 1, 0, 0}, 1e-12);
+               {1, 0, 1, 1, 0}, 1e-12);
   const std::vector<SparseMatrix> sites{{2, 1, {0}, {0}, {1.0}}, {2, 1, {1}, {0}, {1.0}}};
   expect_error(Failure::input, "joins its blocks", [&] { split_lead(left, sites); });
   expect_error(Failure::input, "orthonormal", [&] { split_lead(left, std::vector{sites[0], bases[0]}); });

@@ -238,13 +238,17 @@ void RecordWriter::append(const Record& record) {
     checksum.add(array);
   }
   // Small records go to the file in one piece.
-  std::string pending = std::string(text_of(Frame{checksum.length, checksum.crc})) + head;
+  std::string pending(text_of(Frame{checksum.length, checksum.crc}));
+  pending += head;
   for (std::size_t k = 0; k < whole.size(); ++k) {
     pending += text_of(whole[k].length / word);
     if (whole[k].length == 0) continue;
     group_.in_turn<double>(record.*site_arrays[k], [&](std::span<const double> values) {
       pending += text_of(values);
-      if (file_ && pending.size() >= chunk_bytes) file_->write(std::exchange(pending, {}));
+      if (file_ && pending.size() >= chunk_bytes) {
+        file_->write(pending);
+        pending.clear();
+      }
     });
   }
   if (!file_) return;

@@ -87,18 +87,14 @@ PointTable Evaluator::evaluate(const Problem& problem, const SelfEnergy& self_en
   groups_.load(problem);
   const Communicator& group = groups_.own();
   const std::size_t leads = problem.lead_count();
-  const std::size_t parts = problem.request.parts();
   std::size_t resolved = 0;
   for (const Dataset* dataset : lead_spectra(problem)) {
     if (!points.empty() && points.front().kind == Point::spectrum)
       resolved += size_of(dataset->shape(problem, 1));
   }
-  PointTable table{leads,
-                   parts,
-                   std::vector<Scalars>(points.size()),
+  PointTable table{leads, std::vector<Scalars>(points.size()),
                    std::vector<double>(points.size() * leads * leads),
-                   std::vector<double>(points.size() * parts * leads),
-                   std::vector<double>(points.size() * resolved)};
+                   std::vector<double>(points.size() * leads), std::vector<double>(points.size() * resolved)};
   std::vector<int> solved_by(points.size());
   const Visit take = [&](std::size_t k, const Record& record) {
     visit(k, record);

@@ -1,6 +1,7 @@
 #include "transport/green/spectrum_floor.hpp"
 
 #include <cmath>
+#include <set>
 
 namespace findgf::transport {
 
@@ -44,10 +45,9 @@ bool SpectrumFloor::is_below_spectrum(const Problem& problem, double energy) {
   return true;
 }
 
-double SpectrumFloor::search(const Problem& problem, double highest, double resolution,
+double SpectrumFloor::search(const Problem& problem, double mu, double highest, double resolution,
                              double resolution_below_mu) {
   const Model& model = problem.model;
-  const double mu = problem.state.reservoirs.lowest_mu();
   double found = highest;
   for (const Subsystem& subsystem : problem.subsystems()) {
     const bool is_first = &subsystem == problem.subsystems().data();
@@ -76,21 +76,29 @@ double SpectrumFloor::search(const Problem& problem, double highest, double reso
   return found;
 }
 
-SpectrumFloor::Bound SpectrumFloor::find(const Problem& problem) {
+SpectrumFloor::Bound SpectrumFloor::find(const Problem& problem, std::span<const Reservoirs> biases) {
   const Model& model = problem.model;
   factorisations_ = 0;
-  const double mu = problem.state.reservoirs.lowest_mu();
+  // A lead whose mu is below all states must find the floor above it, or its density would be rounding.
+  std::set<double> distinct;
+  for (const Reservoirs& bias : biases) {
+    for (const Reservoir& lead : bias.leads) distinct.insert(lead.mu);
+  }
+  const std::vector<double> sorted(distinct.begin(), distinct.end());
+  const double mu = *std::prev(std::partition_point(
+      sorted.begin() + 1, sorted.end(), [&](double own) { return is_below_spectrum(problem, own); }));
   const double warmest = problem.state.reservoirs.warmest_kt();
   constexpr double faded = 800;  // in kT: the occupation underflows
   // With free directions the bias window reaches down to the floor, which must then not be far off.
   const double when_filled = model.supply_dimensions() > 0 ? std::max(4 * warmest, 0.01 * model.energy_scale)
                                                            : std::numeric_limits<double>::infinity();
-  const double energy = search(problem, mu + faded * warmest, 2 * warmest, when_filled);
+  const double energy = search(problem, mu, mu + faded * warmest, 2 * warmest, when_filled);
   return {energy, factorisations_};
 }
 
 double SpectrumFloor::find_within(const Problem& problem, double resolution) {
-  return search(problem, problem.state.reservoirs.lowest_mu(), resolution, resolution);
+  const double mu = problem.state.reservoirs.lowest_mu();
+  return search(problem, mu, mu, resolution, resolution);
 }
 
 void require_definite_overlap(const Communicator& comm, const Problem& problem, std::int64_t memory) {

@@ -20,15 +20,16 @@ class SpectrumFloor {
   };
   /// An energy with no state below it. If the leads' occupations have fallen off where the states begin, it
   /// is within a few kT of that, so that a small density keeps its digits.
-  Bound find(const Problem& problem);
+  Bound find(const Problem& problem, std::span<const Reservoirs> biases);
   /// One that is within `resolution` of the lowest state, or of the lowest chemical potential.
   double find_within(const Problem& problem, double resolution);
 
  private:
   void turn_to(const Problem& problem, const Subsystem& subsystem);
   bool is_below_selected(const Model& model, double energy);
-  /// A bound up to `highest`. The second resolution holds if there are states below every lead's mu.
-  double search(const Problem& problem, double highest, double resolution, double resolution_below_mu);
+  /// A bound up to `highest`. The second resolution holds if there are states below `mu`.
+  double search(const Problem& problem, double mu, double highest, double resolution,
+                double resolution_below_mu);
 
   const Communicator& comm_;
   Options options_;

@@ -195,7 +195,7 @@ GridPoints::GridPoints(const Problem& problem, Point::Kind kind) {
 
 PointTable GridPoints::summed(const Problem& problem, const PointTable& table) const {
   const std::size_t energies = problem.request.energies.size();
-  PointTable sums{table.leads, table.parts, std::vector<Scalars>(energies)};
+  PointTable sums{table.leads, std::vector<Scalars>(energies)};
   for (const auto& [all, row] : PointTable::rows) {
     const std::size_t width = (table.*all).size() / points.size();
     (sums.*all).resize(energies * width);
@@ -271,8 +271,7 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
     if (model.phonons.empty() && (needs.currents || (needs.transmission && !model.is_dephased()))) {
       std::vector<double> currents;
       for (std::size_t e = 0; e < energies.size(); ++e) {
-        std::ranges::copy(table.currents_for(e, problem.shares_of_parts(bias.deviations(energies[e]))),
-                          std::back_inserter(currents));
+        std::ranges::copy(currents_at(problem, bias, table, e, energies[e]), std::back_inserter(currents));
       }
       // Of one channel: in equilibrium there is only rounding to compare with.
       constexpr double least_current = 1e-4;

@@ -29,7 +29,7 @@ PanelSolver::PanelSolver(const Stage& stage)
       problem_(stage.problem),
       columns_(stage.biases.size() + 2 * problem_.request.parts()),
       caution_(problem_.request.feeders.empty() ? 1 : caution_with_steps),
-      table_{problem_.lead_count(), problem_.request.parts()} {}
+      table_{problem_.lead_count()} {}
 
 PanelSum PanelSolver::empty_sum(Panel panel) const {
   const std::size_t count = stage_.biases.size();
@@ -60,8 +60,11 @@ std::vector<Kronrod::Weights> PanelSolver::site_weights(const Panel& panel) cons
   const Observables& wanted = problem_.request.wanted;
   for (const Reservoirs& bias : stage_.biases) {
     for (std::size_t part = 0; part < parts_of(panel.kind) && panel.kind == Point::window; ++part) {
-      const auto share = wanted.density || wanted.bond_current ? window_share(problem_, bias, part) : nullptr;
-      weights.push_back(panel.weights(on_real_axis(share), bias.leads));
+      const bool is_plain = problem_.request.feeders.empty() || !(wanted.density || wanted.bond_current);
+      const Factor share = [&](Complex energy) {
+        return bias.deviations(energy.real())[problem_.request.feeders[part][0]];
+      };
+      weights.push_back(panel.weights(is_plain ? nullptr : share, bias.leads));
     }
     if (panel.kind == Point::window) continue;
     Kronrod::Weights& mean = weights.emplace_back(Kronrod::Weights{{}, 0});
@@ -127,8 +130,8 @@ std::vector<PanelSolver::Solved> PanelSolver::solve_nodes(std::span<const Node> 
       }
       window_.push_back(node.point);
       table_.scalars.push_back(scalars);
-      std::copy_n(table.currents_at(k).data(), table.parts * table.leads,
-                  std::back_inserter(table_.currents));
+      std::ranges::copy(table.currents_at(k), std::back_inserter(table_.currents));
+      std::ranges::copy(table.transmission_at(k), std::back_inserter(table_.transmission));
     }
     for (std::size_t bias = 0; bias < biases; ++bias)
       sum.noise[bias][of_bond_currents] += worst_noise * largest[columns_ * p + bias][of_bond_currents];
@@ -266,8 +269,7 @@ std::vector<double> PanelSolver::current_spectrum(const Reservoirs& bias,
   for (std::size_t end = 0; end < order.size(); ++end) {
     const int subsystem = window_[order[end]].subsystem;
     const double unit = problem_.model.current_unit() * problem_.subsystems()[subsystem].filled_weight;
-    std::vector<double> own =
-        table_.currents_for(order[end], problem_.shares_of_parts(bias.deviations(energy(end))));
+    std::vector<double> own = currents_at(problem_, bias, table_, order[end], energy(end));
     if (last[subsystem].second.empty()) last[subsystem] = {end, own};
     const auto& [start, before] = last[subsystem];
     for (std::size_t at = std::min(start + 1, end); at <= end; ++at) {

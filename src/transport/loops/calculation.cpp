@@ -65,10 +65,7 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
   const Request& request = problem.request;
   const bool integrates = request.integration && request.wants_integrals();
   std::optional<SpectrumFloor::Bound> floor;
-  if (integrates && needs_floor(problem)) {
-    const State lowest{problem.state.hamiltonian, std::ranges::min(biases, {}, &Reservoirs::lowest_mu)};
-    floor = spectrum_floor().find({model, lowest, request});
-  }
+  if (integrates && needs_floor(problem)) floor = spectrum_floor().find(problem, biases);
   const bool sums_states = !request.integration && request.energies.size() > 1 &&
                            (request.wanted.density || model.free_dimensions > 0);
   const bool starts_below_spectrum =

@@ -1,49 +1,54 @@
 #include "transport/observables/integrands.hpp"
 
+#include "transport/observables/observables.hpp"
+
 namespace findgf::transport {
 namespace {
 
-std::vector<Product> of_current(const Problem& problem, const Reservoirs& bias, const PointTable& table) {
+/// Landauer's sum over the pairs of leads. carried(pair, energy) is what flows from its first to its second
+/// through an open channel.
+template <class Carried>
+std::vector<Product> between_pairs(const Problem& problem, const Reservoirs& bias, const PointTable& table,
+                                   Carried carried) {
   std::vector<Product> products;
-  for (std::size_t part = 0; part < problem.request.parts(); ++part) {
-    products.push_back(
-        {window_share(problem, bias, part), [&table, part](std::size_t point, std::size_t lead) {
-           return table.currents_at(point, part)[lead];
-         }});
+  // With dephasing there are two leads here, and the response stands for the transmission.
+  const bool is_ballistic = !problem.model.has_scattering();
+  for (std::size_t k = 0; k < table.leads * table.leads; ++k) {
+    const std::size_t lead = k / table.leads;
+    const Reservoirs pair{{bias.leads[lead], bias.leads[k % table.leads]}, bias.dimensions};
+    if (!pair.is_biased()) continue;
+    products.push_back({[=](double energy) { return carried(pair, energy); },
+                        [=, &table](std::size_t point, std::size_t entry) {
+                          if (entry != lead) return 0.0;
+                          return is_ballistic ? table.transmission_at(point)[k]
+                                              : table.scalars[point].response;
+                        }});
   }
   return products;
 }
 
+std::vector<Product> of_current(const Problem& problem, const Reservoirs& bias, const PointTable& table) {
+  if (problem.request.feeders.empty())
+    return {
+        {nullptr, [&table](std::size_t point, std::size_t lead) { return table.currents_at(point)[lead]; }}};
+  return between_pairs(problem, bias, table,
+                       [](const Reservoirs& pair, double energy) { return 2 * pair.deviations(energy)[0]; });
+}
+
 std::vector<Product> of_heat_current(const Problem& problem, const Reservoirs& bias,
                                      const PointTable& table) {
+  // The free motion brings heat too, which a point's currents do not tell.
+  if (!problem.model.has_scattering() || bias.dimensions > 0) {
+    return between_pairs(problem, bias, table, [](const Reservoirs& pair, double energy) {
+      return 2 * pair.heat_deviations(energy, pair.leads[0].mu)[0];
+    });
+  }
   std::vector<Product> products;
-  const auto add = [&](std::size_t lead, auto factor, auto value) {
-    products.push_back(
-        {factor, [=](std::size_t point, std::size_t entry) { return entry == lead ? value(point) : 0; }});
-  };
-  const bool is_ballistic = !problem.model.has_scattering();
   for (std::size_t lead = 0; lead < table.leads; ++lead) {
-    const double mu = bias.leads[lead].mu;
-    if (!is_ballistic && bias.dimensions == 0) {
-      add(
-          lead, [mu](double energy) { return energy - mu; },
-          [&table, lead](std::size_t point) { return table.currents_at(point)[lead]; });
-      continue;
-    }
-    // The free motion brings heat too, which a point's currents do not tell. With dephasing there are two
-    // leads here, and the response stands for the transmission.
-    for (std::size_t from = 0; from < table.leads; ++from) {
-      if (from == lead || bias.leads[from] == bias.leads[lead]) continue;
-      add(
-          lead,
-          [mu, pair = Reservoirs{{bias.leads[lead], bias.leads[from]}, bias.dimensions}](double energy) {
-            return 2 * pair.heat_deviations(energy, mu)[0];
-          },
-          [=, &table](std::size_t point) {
-            return is_ballistic ? table.transmission[(point * table.leads + lead) * table.leads + from]
-                                : table.scalars[point].response;
-          });
-    }
+    products.push_back({[mu = bias.leads[lead].mu](double energy) { return energy - mu; },
+                        [&table, lead](std::size_t point, std::size_t entry) {
+                          return entry == lead ? table.currents_at(point)[lead] : 0;
+                        }});
   }
   return products;
 }
@@ -90,11 +95,11 @@ const Integrand& integrand_of(std::size_t integral) {
   return integrands[integral];
 }
 
-std::function<double(double)> window_share(const Problem& problem, const Reservoirs& bias, std::size_t part) {
-  if (problem.request.feeders.empty()) return nullptr;
-  return [&bias, lead = problem.request.feeders[part].front()](double energy) {
-    return bias.deviations(energy)[lead];
-  };
+std::vector<double> currents_at(const Problem& problem, const Reservoirs& bias, const PointTable& table,
+                                std::size_t point, double energy) {
+  if (!problem.request.feeders.empty())
+    return landauer_currents(table.transmission_at(point), bias.deviations(energy));
+  return {table.currents_at(point).begin(), table.currents_at(point).end()};
 }
 
 ByIntegral sizes_of(const LeadSums& sums) {

@@ -46,8 +46,9 @@ struct Integrand {
 };
 const Integrand& integrand_of(std::size_t integral);
 
-/// The factor of one part of the points in the bias window; none if they are made for this bias.
-std::function<double(double)> window_share(const Problem& problem, const Reservoirs& bias, std::size_t part);
+/// From each lead, at a point of this energy.
+std::vector<double> currents_at(const Problem& problem, const Reservoirs& bias, const PointTable& table,
+                                std::size_t point, double energy);
 
 /// What the error of each integral over the leads is measured against.
 ByIntegral sizes_of(const LeadSums& sums);

@@ -241,9 +241,9 @@ Record observe(const Problem& problem, const Point& point, const Needs& needs, c
                         std::back_inserter(record.resolved));
   }
   if (needs.transmission && !model.has_scattering()) {
-    for (const Filled& part : green.parts)
-      std::ranges::copy(landauer_currents(record.transmission, part.occupations),
-                        std::back_inserter(record.currents));
+    if (problem.request.feeders.empty())
+      record.currents =
+          landauer_currents(record.transmission, problem.state.reservoirs.deviations(point.energy.real()));
     for (std::size_t from = 1; from < green.leads.size(); ++from)
       scalars.response += record.transmission[from];
   } else if (needs.currents && needs.lesser) {

@@ -31,7 +31,7 @@ struct Record {
   Point point;
   Scalars scalars{};
   std::vector<double> transmission{};  ///< to × from
-  std::vector<double> currents{};      ///< part × lead
+  std::vector<double> currents{};      ///< if the point is made for one bias
   std::vector<double> resolved{};      ///< see lead_spectra()
 
   std::vector<double> ldos{};
@@ -56,10 +56,9 @@ struct Record {
 /// The part of many points' records that every rank gets.
 struct PointTable {
   std::size_t leads = 0;
-  std::size_t parts = 1;
   std::vector<Scalars> scalars;
   std::vector<double> transmission;  ///< point × to × from
-  std::vector<double> currents;      ///< point × part × lead
+  std::vector<double> currents;      ///< point × lead
   std::vector<double> resolved;      ///< for the points of a spectrum
 
   /// The arrays that have a row for each point, and where a record has that.
@@ -67,15 +66,11 @@ struct PointTable {
                                    std::pair(&PointTable::currents, &Record::currents),
                                    std::pair(&PointTable::resolved, &Record::resolved)};
 
-  /// From each lead, for these shares of the parts.
-  [[nodiscard]] std::vector<double> currents_for(std::size_t point, std::span<const double> shares) const {
-    std::vector<double> sums(leads);
-    for (std::size_t k = 0; k < parts * leads; ++k)
-      sums[k % leads] += shares[k / leads] * currents[point * parts * leads + k];
-    return sums;
+  [[nodiscard]] std::span<const double> currents_at(std::size_t point) const {
+    return std::span(currents).subspan(point * leads, leads);
   }
-  [[nodiscard]] std::span<const double> currents_at(std::size_t point, std::size_t part = 0) const {
-    return std::span(currents).subspan((point * parts + part) * leads, leads);
+  [[nodiscard]] std::span<const double> transmission_at(std::size_t point) const {
+    return std::span(transmission).subspan(point * leads * leads, leads * leads);
   }
 };
 
