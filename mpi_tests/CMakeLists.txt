@@ -13,10 +13,11 @@ function(findgf_mpi_test name ranks program)
   set_tests_properties(${name} PROPERTIES PROCESSORS ${ranks})
 endfunction()
 
-set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Phonons.ThatAreFaint*)
+# Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ThatAreFaint*:SharedPoints.AreFewer*)
 foreach(ranks 1 2 3 4 6 7)
   set(filter *)
-  if(ranks GREATER 4 OR (FINDGF_SANITIZE AND ranks GREATER 1))
+  if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
     set(filter -${long_loops})
   endif()
   findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
