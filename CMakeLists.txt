@@ -6,7 +6,7 @@ option(FINDGF_TESTS "Build the tests" OFF)
 option(FINDGF_BENCHMARKS "Build the benchmark, which needs MUMPS" OFF)
 option(FINDGF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(FINDGF_FUZZ "Build the readers' fuzzer, which needs Clang" OFF)
-option(FINDGF_PRECOMPILE "Precompile the headers that most files include" ${FINDGF_TESTS})
+option(FINDGF_PRECOMPILE "Precompile the headers that most files include" ON)
 include(CheckLanguage)
 if(NOT DEFINED FINDGF_FORTRAN AND NOT SKBUILD)
   check_language(Fortran)
@@ -46,10 +46,12 @@ if(FINDGF_FORTRAN)
   enable_language(Fortran)
 endif()
 
-# Parsing the same headers is most of a small file's time.
+# Parsing the same headers is most of a small file's time. It takes those of the system that a target adds.
 function(findgf_precompile target)
   if(FINDGF_PRECOMPILE)
-    target_precompile_headers(${target} PRIVATE ${ARGN})
+    set(headers mpi.h algorithm array chrono complex functional memory numeric optional span string vector ${ARGN})
+    list(TRANSFORM headers REPLACE "(.+)" "<\\1>")
+    target_precompile_headers(${target} PRIVATE ${headers})
   endif()
 endfunction()
 

@@ -48,6 +48,7 @@ add_library(findgf_engine OBJECT
   bindings/c_api.cpp bindings/c_blocks.cpp)
 target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS)
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
+findgf_precompile(findgf_engine)
 
 function(findgf_public_library target name)
   add_library(findgf::${name} ALIAS ${target})
@@ -96,7 +97,7 @@ find_package(tomlplusplus REQUIRED)
 file(GLOB_RECURSE transport_sources CONFIGURE_DEPENDS transport/*.cpp)
 add_library(findgf_physics OBJECT ${transport_sources})
 target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
-findgf_precompile(findgf_physics <findgf/transport.hpp> <fmt/format.h> <map> <variant> parallel/communicator.hpp)
+findgf_precompile(findgf_physics filesystem fstream map variant fmt/format.h)
 if(FINDGF_SANITIZE)
   # Sanitized code is slow to compile. Joining files saves most of that, but their private names must differ.
   set_target_properties(findgf_engine findgf_io findgf_physics PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
@@ -118,5 +119,6 @@ find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS program_options)
 add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/save.cpp cli/solve.cpp
                               cli/transport.cpp cli/transport_summary.cpp)
 target_link_libraries(findgf_command PRIVATE findgf_transport findgf_io Boost::program_options ${CMAKE_DL_LIBS})
+findgf_precompile(findgf_command filesystem fmt/format.h boost/program_options.hpp)
 file(RELATIVE_PATH command_to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
 set_target_properties(findgf_command PROPERTIES OUTPUT_NAME findgf INSTALL_RPATH "$ORIGIN/${command_to_libraries}")

@@ -9,7 +9,6 @@ function(findgf_test_program name)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE findgf_test_main findgf_engine $<TARGET_NAME_IF_EXISTS:findgf_physics>)
   target_compile_options(${name} PRIVATE $<IF:$<BOOL:${FINDGF_SANITIZE}>,-O0,-O1>)  # halves the time to compile
-  findgf_precompile(${name} <gtest/gtest.h> <findgf/transport.hpp> <filesystem> <fstream> <random>)
 endfunction()
 
 function(findgf_test name)
@@ -23,6 +22,7 @@ findgf_test_program(findgf_tests
   analysis/plan_test.cpp analysis/regroup_test.cpp dense/arena_test.cpp dense/decompositions_test.cpp
   blocks/lanes_test.cpp dense/block_kernels_test.cpp dense/kernels_test.cpp
   engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
+findgf_precompile(findgf_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_SANITIZE)
   # These work on large matrices.
   findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices:*FaintCurrent*:AChangedJob.GetsNoStalePo*)
