@@ -46,9 +46,13 @@ def main() -> None:
         for shape in options.shapes.split(","):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             compiled("write", shape, "damped", folder)
-            runs += [(shape, n, replayed_scaling.measure(folder, int(n), True, options.repeat, [])["solve"]) for n in counts]
+            runs += [
+                (shape, n, replayed_scaling.measure(folder, int(n), True, options.repeat, [])["solve"]) for n in counts
+            ]
             words = [str(BUILD / "findgf_forecasts"), str(folder), *counts]
-            planners.append(stack.enter_context(subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)))
+            planners.append(
+                stack.enter_context(subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+            )
             forecasts(planners[-1:], start)  # its planning must not disturb the next replay
         replayed = np.array([seconds for *_, seconds in runs])
 
@@ -58,7 +62,9 @@ def main() -> None:
 
         pace = least_squares(misfit, np.zeros(1), diff_step=1e-4)
         fit = least_squares(misfit, np.pad(pace.x, (0, len(constants))), diff_step=1e-4, ftol=1e-4)
-    rows = [[*run, float(np.exp(old)), float(np.exp(new))] for run, old, new in zip(runs, pace.fun, fit.fun, strict=False)]
+    rows = [
+        [*run, float(np.exp(old)), float(np.exp(new))] for run, old, new in zip(runs, pace.fun, fit.fun, strict=False)
+    ]
     table("Predicted over replayed", ["device", "ranks", "replayed, s", "as they are", "fitted"], rows)
     print(f"\nThis core takes {np.exp(fit.x[0]):.2f} of the nominal one's time.\n")
     for name, value in zip(constants, (start * np.exp(fit.x))[1:], strict=True):

@@ -33,7 +33,9 @@ def sweep(options: argparse.Namespace, folder: Path) -> None:
 
 def biases(options: argparse.Namespace, folder: Path) -> None:
     """Ten values of the drain's mu against the last of them alone, which has the widest window."""
-    rough = "\n".join(" ".join(f"{0.05 * math.sin(7.3 * x * x + 3.1 * y * y):.4f}" for y in range(20)) for x in range(100))
+    rough = "\n".join(
+        " ".join(f"{0.05 * math.sin(7.3 * x * x + 3.1 * y * y):.4f}" for y in range(20)) for x in range(100)
+    )
     (folder / "rough.txt").write_text(rough)
     wire = "[grid]\nshape = [100, 20]\nspacing = 1\neffective_mass = 0.067\n"
     rough = wire + "potential = 'rough.txt'\n"

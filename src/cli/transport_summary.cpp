@@ -68,11 +68,19 @@ void show_point(const Job& job, const Results& results) {
 
 void show_sweep(const Job& job, const Results& results) {
   const std::size_t gates = results.bias_points.front().bias.voltages.size();
-  fmt::print("  {}mu (eV), current from {} (A{}){}\n", gates > 0 ? "gate voltages (V), " : "",
-             io::quoted(job.device.leads[0].name), per_length(job), job.poisson ? ", iterations" : "");
+  const Results& first = results.bias_points.front();
+  const std::string from = " from " + io::quoted(job.device.leads[0].name);
+  std::string heading = gates > 0 ? "gate voltages (V), mu (eV)" : "mu (eV)";
+  if (!first.current.empty()) heading += fmt::format(", current{} (A{})", from, per_length(job));
+  if (!first.heat_current.empty()) heading += fmt::format(", heat{} (W{})", from, per_length(job));
+  if (job.observables.thermoelectric) heading += ", thermopower (V/K)";
+  fmt::print("  {}{}\n", heading, job.poisson ? ", iterations" : "");
   for (const Results& point : results.bias_points) {
     fmt::print("  {:8.4g}{:8.4g}", fmt::join(point.bias.voltages, ""), fmt::join(point.bias.mu, ""));
     if (!point.current.empty()) fmt::print("  {:+.6e}", point.current.front());
+    if (!point.heat_current.empty()) fmt::print("  {:+.6e}", point.heat_current.front());
+    if (job.observables.thermoelectric)
+      fmt::print("  {:>13}", point.seebeck ? fmt::format("{:+.6e}", *point.seebeck) : "none");
     if (point.poisson)
       fmt::print("{:5}{}", point.poisson->iterations, has_failed(point) ? "  not converged" : "");
     fmt::print("\n");

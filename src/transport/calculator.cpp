@@ -6,7 +6,6 @@
 #include "transport/checkpoint/old_fingerprints.hpp"
 #include "transport/loops/bias_sweep.hpp"
 #include "transport/loops/request.hpp"
-#include "transport/observables/summary.hpp"
 #include "transport/output/result_files.hpp"
 
 namespace findgf::transport {
@@ -17,11 +16,18 @@ const Job& checked(const Communicator& all, const Job& job, const RunOptions& op
   check_ranges(fields_to_read(job));
   require(options.energy_groups >= 0 && options.energy_groups <= all.size(),
           fmt::format("there cannot be {} energy groups on {} ranks", options.energy_groups, all.size()));
+  require(options.solver.memory_limit >= 0, "the memory limit cannot be negative");
   require(!options.resume || !options.output.empty(), "resuming needs an output folder");
   Hash hash;
   hash.add({1.0 * options.energy_groups, options.output.empty() ? 0.0 : 1.0, options.resume ? 1.0 : 0.0});
   require_same_on_all(all, hash);
   return job;
+}
+
+void add_once(const std::vector<std::string>& more, std::vector<std::string>& notes) {
+  notes.insert(notes.end(), more.begin(), more.end());
+  std::set<std::string> said;
+  std::erase_if(notes, [&](const std::string& note) { return !said.insert(note).second; });
 }
 
 /// A job with its state, the loops around its calculation, and its output folder. Every call is collective,
@@ -39,7 +45,6 @@ class JobRunner {
         model_(all, job, static_cast<double>(memory_)),
         state_(model_.state),
         request_(request_of(model_, job, may_change, notes_)),
-        asked_(job.observables),
         has_poisson_(job.poisson),
         shares_points_(shares_points(model_, job)),
         has_loops_(model_.is_coupled() || (sweeps_bias(job) && !shares_points_)),
@@ -85,7 +90,7 @@ class JobRunner {
 
     const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
     Results results = sweep_ ? sweep_->run(problem, journal) : calculation_.solve(problem, journal);
-    comment_on(problem, notes, results);
+    add_once(notes, results.notes);
     if (!writes) return results;
     const double ready = std::max(start_, calculation_.ready_at());
     RunFacts facts{all.size(), ready - start_, MPI_Wtime() - ready};
@@ -135,16 +140,6 @@ class JobRunner {
             sweep_ ? sweep_->old_fingerprints(problem) : old_fingerprints(all, problem)};
   }
 
-  /// Adds what is to be said of the whole run, with each note once.
-  void comment_on(const Problem& problem, const std::vector<std::string>& notes, Results& results) const {
-    const std::span<const Results> points = points_of(results);
-    const auto lacking = std::ranges::find_if(points, [](const Results& point) { return !point.seebeck; });
-    warn_of_missing(problem, asked_, lacking != points.end() ? *lacking : points.front(), results);
-    results.notes.insert(results.notes.end(), notes.begin(), notes.end());
-    std::set<std::string> said;
-    std::erase_if(results.notes, [&](const std::string& note) { return !said.insert(note).second; });
-  }
-
   double start_;
   RunOptions options_;
   Identity identity_;
@@ -153,7 +148,6 @@ class JobRunner {
   State state_;
   std::vector<std::string> notes_;
   const Request request_;
-  Observables asked_;
   bool has_poisson_;
   bool shares_points_;
   bool has_loops_;  // which keep states, in place of each point

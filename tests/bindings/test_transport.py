@@ -126,7 +126,9 @@ def test_the_results_have_each_declared_dataset():
 
 def test_heat_and_warnings_with_their_codes():
     leads = [findgf.Lead([[0]], [[-1]], [[-1]], mu=mu) for mu in (0.0, [0.1, -0.2])]
-    results = findgf.transport(findgf.Device([[0.0]], leads), observables=["heat_current", "thermoelectric", "shot_noise"])
+    results = findgf.transport(
+        findgf.Device([[0.0]], leads), observables=["heat_current", "thermoelectric", "shot_noise"]
+    )
     assert results.heat_current == pytest.approx(-3.874045865e-5 * np.array([[0.01] * 2, [0.04] * 2]), rel=1e-6)
     assert results.bias_points[1].thermal_conductance == pytest.approx(2 * 9.464e-13 * 300, rel=1e-3)
     assert results.warning_codes == ["unavailable"] and "shot_noise" in results.warnings[0]
@@ -140,8 +142,11 @@ def test_the_commands_options(tmp_path):
     with pytest.raises(findgf.Error, match="would fit") as refusal:
         findgf.transport(grid, [0.2], memory_limit=600_000)
     assert refusal.value.status == 4
-    with pytest.raises(findgf.InputError, match="method"):
-        findgf.transport(grid, [0.2], method="fast")
+    for name, value in ("method", "fast"), ("memory_limit", "1GB"), ("memory_limit", -1), ("shared_front", 1.5):
+        with pytest.raises(findgf.InputError, match=name):
+            findgf.transport(grid, [0.2], **{name: value})
+    with pytest.raises(findgf.InputError, match="nearest is 'integration'"):
+        findgf.save_device(grid, tmp_path, integraton=1e-3)
 
 
 def test_a_split_lead_keeps_its_spins_and_cells():

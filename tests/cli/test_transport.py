@@ -120,7 +120,9 @@ def test_an_old_sweep_keeps_its_finished_biases(findgf, tmp_path):
     shutil.copytree(ROOT / "tests/data/state-1-sweep", tmp_path / "out")
     assert "cannot vouch" in findgf("transport", "out/device.toml", "--output", "out", "--resume").stdout
     assert not list(tmp_path.glob("out/checkpoint/*.energies"))
-    (tmp_path / "more.toml").write_text((tmp_path / "out/device.toml").read_text().replace("[0.1, 0.15]", "[0.1, 0, 0.15]"))
+    (tmp_path / "more.toml").write_text(
+        (tmp_path / "out/device.toml").read_text().replace("[0.1, 0.15]", "[0.1, 0, 0.15]")
+    )
     findgf("transport", "more.toml", "--output", "out", "--resume", ranks=2)
     assert "cannot vouch" not in findgf("transport", "more.toml", "--output", "whole").stdout
     with h5py.File(tmp_path / "out/results.h5") as file, h5py.File(tmp_path / "whole/results.h5") as other:
@@ -128,11 +130,26 @@ def test_an_old_sweep_keeps_its_finished_biases(findgf, tmp_path):
             assert np.allclose(file[name][:], other[name][:], rtol=1e-10, atol=0)
 
 
+def test_a_sweep_lists_its_heat(findgf, tmp_path):
+    chain = (
+        "[grid]\nshape = [2]\nspacing = 1\neffective_mass = 0.0380998212\n[[lead]]\nmu = 2\n[[lead]]\nmu = [2.1, 1.8]\n"
+    )
+    (tmp_path / "device.toml").write_text(chain + "[output]\nobservables = ['heat_current', 'thermoelectric']\n")
+    assert "heat from 'lead0' (W), thermopower" in findgf("transport", "device.toml", "--output", "out").stdout
+    rows = list(csv.DictReader((tmp_path / "out/iv.csv").read_text().splitlines()))
+    assert [float(row["heat lead1 (W)"]) for row in rows] == pytest.approx([-3.874045865e-7, -1.549618346e-6], rel=1e-6)
+    assert float(rows[0]["thermal conductance (W/K)"]) == pytest.approx(2 * 9.464e-13 * 300, rel=1e-3)
+
+
 def test_a_lead_is_split_and_the_device_saved(findgf, tmp_path):
     for name, sign in ("even", 1), ("odd", -1):
-        (tmp_path / f"{name}.mtx").write_text(f"%%MatrixMarket matrix array real general\n2 1\n{0.5**0.5}\n{sign * 0.5**0.5}\n")
+        (tmp_path / f"{name}.mtx").write_text(
+            f"%%MatrixMarket matrix array real general\n2 1\n{0.5**0.5}\n{sign * 0.5**0.5}\n"
+        )
     leads = "[[lead]]\nmu = 0\nblocks = ['even.mtx', 'odd.mtx']\n[[lead]]\nmu = 0\n[energy]\nvalues = [2, 4]\n"
-    (tmp_path / "device.toml").write_text("[grid]\nshape = [3, 2]\nspacing = 1\neffective_mass = 0.0380998212\n" + leads)
+    (tmp_path / "device.toml").write_text(
+        "[grid]\nshape = [3, 2]\nspacing = 1\neffective_mass = 0.0380998212\n" + leads
+    )
     assert "another folder" in findgf("save", "device.toml", "--output", ".", status=2).stderr
     findgf("save", "device.toml", "--output", "saved", ranks=2)
     for file in ("device.toml", "saved/device.toml"):

@@ -127,6 +127,9 @@ TEST(Observables, ThatCannotBeGivenAreNamed) {
   expect_named(for_heat(chain_job(2, {}), {0.1, 0}, {0, 0}),
                "thermoelectric cannot be given: the first lead is at 0 K");
   expect_named(for_heat(chain_job(2, {}), {-30, -30}, {300, 300}), "no current flows");
+  Job swept = for_heat(chain_job(2, {}), {0, 0}, {300, 300});
+  swept.device.leads[1].mu_sweep = {0.1, -100};
+  expect_named(swept, "with 'right' at -100 eV, thermoelectric cannot be given");
 }
 
 }  // namespace

@@ -30,6 +30,8 @@ TEST(SaveDevice, KeepsMatricesAndSettings) {
   job.spin_degeneracy = 1;
   job.observables = {.dos = false, .ldos = true, .eigenvalues = 2, .heat_current = true};
   expect_read_back(job, save_device(job, scratch.path()));
+  job.device.hamiltonian.add(0, 1, 0.1);
+  expect_error(Failure::input, "not Hermitian", [&] { save_device(job, scratch.path()); });
   job.is_share = true;
   expect_error(Failure::input, "whole job", [&] { save_device(job, scratch.path()); });
 }

@@ -146,6 +146,7 @@ Job read_job_share(MPI_Comm comm, const std::filesystem::path& file, std::int64_
   const Communicator all = Communicator::duplicate(comm);
   Job job;
   all.together([&] {
+    require(memory_limit >= 0, "the memory limit cannot be negative");
     const std::int64_t memory = all.reduced(parallel::memory_room(all, memory_limit), MPI_MIN);
     job = JobReader(all, file, static_cast<double>(memory)).read();
   });

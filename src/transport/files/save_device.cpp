@@ -184,6 +184,9 @@ class DeviceWriter {
                     bool has_spins = false) {
     if (!is_given(matrix)) return "";
     check(matrix, key == "hamiltonian" ? "the Hamiltonian" : key, matrix.row_count, matrix.col_count);
+    std::vector<std::string> ignored;
+    if (key == "hamiltonian" || key == "overlap" || key.ends_with("00"))
+      hermitian_terms(matrix, name, &Element::h, ignored);  // a run would refuse it
     has_spins = has_spins || (job_.device.is_spin_polarised &&
                               std::ranges::any_of(matrix.flavours, [](int flavour) { return flavour >= 0; }));
     require(!has_spins || key.starts_with('h') || key == "coupling",

@@ -170,7 +170,8 @@ class Integrator {
                                                    : i > 0 && piece.roughness.states > 0 &&
                                                          piece.traces[i].real() > piece.traces[i - 1].real();
       if (!has_states) continue;
-      unfed_.push_back(energy(i));
+      const std::optional<Complex> pole = piece.roughness.pole;
+      unfed_.push_back(pole ? piece.panel.at(pole->real()).energy.real() : energy(i));
       piece.roughness = {};
     }
     if (model_.is_dephased() || !wanted_.density) piece.roughness = {};

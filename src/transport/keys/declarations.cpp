@@ -192,22 +192,22 @@ std::vector<FileTable> declare_tables() {
 
 Fields fields_of(Lead& lead) {
   auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep] = lead;
-  return {
-      key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
-      key("mu", Sweep{&mu, &mu_sweep}, "the chemical potential; a list is swept")
-          .needed()
-          .outdating(Scope::run),
-      key("temperature", &temperature, "of its electrons").in(zero_or_more),
-      key("h00", &h00, "this and the rest are for `[device]`, which needs the first three: a cell, m × m"),
-      key("h01", &h01, "a cell to the next, away from the device"),
-      key("coupling", &coupling, "the device to the first cell, n × m"),
-      key("s00", &s00, "the same blocks of the overlap").by_default("1"),
-      key("s01", &s01, "as `h01`").by_default("0"),
-      key("coupling_overlap", &coupling_overlap, "as `coupling`").by_default("0"),
-      file_key(
-          "blocks",
-          "a list of matrices, each with the orthonormal columns of one block of a conservation law; the "
-          "lead becomes one for each, named `name.0`, `name.1`, …")};
+  return {key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
+          key("mu", Sweep{&mu, &mu_sweep}, "the chemical potential; a list is swept")
+              .needed()
+              .outdating(Scope::run),
+          key("temperature", &temperature, "of its electrons").in(zero_or_more),
+          key("h00", &h00,
+              "a cell, m × m; `[device]` needs this and the next two, and only it takes the six matrices"),
+          key("h01", &h01, "a cell to the next, away from the device"),
+          key("coupling", &coupling, "the device to the first cell, n × m"),
+          key("s00", &s00, "the same blocks of the overlap").by_default("1"),
+          key("s01", &s01, "as `h01`").by_default("0"),
+          key("coupling_overlap", &coupling_overlap, "as `coupling`").by_default("0"),
+          file_key(
+              "blocks",
+              "a list of matrices, each with the orthonormal columns of one block of a conservation law; the "
+              "lead becomes one for each, named `name.0`, `name.1`, …")};
 }
 
 Fields fields_of(Device& device) {
@@ -232,7 +232,7 @@ Fields fields_of(Observables& wanted) {
       key("observables", Choice{&wanted, false}, "a list of the names in [results.md](results.md)"),
       key("per_energy", Choice{&wanted, true}, "the same of those with a value for each energy and orbital"),
       key("eigenvalues", &wanted.eigenvalues, "how many of each transmission").in(Range::from_to(0, 10000)),
-      member("are_chosen", &wanted.are_chosen).outdating(Scope::run)};
+      member("are_chosen", &wanted.are_chosen).outdating(Scope::results)};
 }
 
 Fields fields_of(Grid& grid) {

@@ -249,6 +249,14 @@ Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points)
   results.energy = points.front().energy;
   results.planes = points.front().planes;
   results.transfer_curves = transfer_curves(points);
+  // What no bias can give is said once.
+  std::map<std::string, std::size_t> lacking;
+  for (const Results& point : points) {
+    for (std::size_t k = 0; k < point.warnings.size(); ++k) {
+      if (point.warning_codes[k] == Concern::unavailable && ++lacking[point.warnings[k]] == points.size())
+        warn(results, Concern::unavailable, point.warnings[k]);
+    }
+  }
   for (Results& point : points) {
     point.bond_from = point.bond_to = {};
     results.energy_groups = std::max(results.energy_groups, point.energy_groups);
@@ -257,7 +265,10 @@ Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points)
       if (std::ranges::count(results.notes, note) == 0) results.notes.push_back(note);
     }
     for (std::size_t k = 0; k < point.warnings.size(); ++k) {
-      if (point.warning_codes[k] != Concern::idle_lead)
+      const bool is_said =
+          point.warning_codes[k] == Concern::idle_lead ||
+          (point.warning_codes[k] == Concern::unavailable && lacking[point.warnings[k]] == points.size());
+      if (!is_said)
         warn(results, point.warning_codes[k], "with " + text_of(point.bias) + ", " + point.warnings[k]);
     }
   }

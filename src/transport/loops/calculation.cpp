@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "transport/integrals/integration.hpp"
+#include "transport/loops/request.hpp"
 #include "transport/observables/summary.hpp"
 #include "transport/scattering/dephasing.hpp"
 
@@ -93,6 +94,7 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
   for (Results& point : results) {
     point.energies_resumed = journal.progress.resumed;
     point.energy_groups = evaluator.group_count();
+    warn_of_missing(problem, point);
   }
   return results;
 }
@@ -148,6 +150,7 @@ Results Calculation::solve_coupled(const Problem& problem, Journal journal) {
     results.energy_groups = evaluator.group_count();
     born_->observe(on_grid, spectrum_floor().is_below_spectrum(problem, energies.front()), journal.progress,
                    results);
+    warn_of_missing(on_grid, results);
     return results;
   }
 }

@@ -28,6 +28,7 @@ const char* obstacle(const Model& model, bool Observables::*flag) {
 
 Request request_of(const Model& model, const Job& job, bool may_change, std::vector<std::string>& notes) {
   Request request{job.observables, {}, job.integration, job.born};
+  request.asked = job.observables;
   Observables& wanted = request.wanted;
   wanted.density = wanted.density || job.poisson;
   for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
@@ -46,8 +47,8 @@ Request request_of(const Model& model, const Job& job, bool may_change, std::vec
   return request;
 }
 
-void warn_of_missing(const Problem& problem, const Observables& asked, const Results& point,
-                     Results& results) {
+void warn_of_missing(const Problem& problem, Results& point) {
+  const Observables& asked = problem.request.asked;
   const Problem as_asked{problem.model, problem.state, {asked}};
   const std::vector<const Dataset*> given = datasets_of(problem, point);
   const bool has_integrals = point.integration || point.energy.size() > 1;
@@ -67,14 +68,14 @@ void warn_of_missing(const Problem& problem, const Observables& asked, const Res
     const char* otherwise =
         problem.model.is_coupled()
             ? "no current flows near the mean chemical potential, or its Born iteration has not converged"
-            : "no current flows near the mean chemical potential";
+            : "no current flows within 300 kT of the mean chemical potential";
     names_by_cause[cause != nullptr ? cause
                    : has_integrals  ? otherwise
                                     : one_energy]
         .emplace_back("thermoelectric");
   }
   for (const auto& [cause, names] : names_by_cause)
-    warn(results, Concern::unavailable, fmt::format("{} cannot be given: {}", fmt::join(names, ", "), cause));
+    warn(point, Concern::unavailable, fmt::format("{} cannot be given: {}", fmt::join(names, ", "), cause));
 }
 
 }  // namespace findgf::transport

@@ -10,7 +10,6 @@ namespace findgf::transport {
 Request request_of(const Model& model, const Job& job, bool may_change, std::vector<std::string>& notes);
 
 /// Names each observable that was asked for, and that a bias point's results lack.
-void warn_of_missing(const Problem& problem, const Observables& asked, const Results& point,
-                     Results& results);
+void warn_of_missing(const Problem& problem, Results& point);
 
 }  // namespace findgf::transport

@@ -24,7 +24,8 @@ Bias between(const Bias& from, Bias to, double share) {
 
 Request for_density_alone(const Problem& problem, double tolerance) {
   Request request = problem.request;
-  request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
+  request.asked =
+      request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
   request.born.tolerance = tolerance;
   if (!request.integration) return request;
   request.integration->tolerance = tolerance;

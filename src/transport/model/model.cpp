@@ -171,8 +171,9 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   energy_scale = comm.reduced(energy_scale, MPI_MAX);
   std::set<std::string> names;
   for (const Lead& lead : job.device.leads) {
-    require(lead.name.empty() || names.insert(lead.name).second,
-            "two leads have the name " + io::quoted(lead.name));
+    require(
+        lead.name.empty() || names.insert(lead.name).second,
+        "two leads have the name " + io::quoted(lead.name) + "; give each its own, also before it is split");
     add_lead(*this, *hamiltonian, lead);
   }
   if (energy_scale == 0) energy_scale = 1;

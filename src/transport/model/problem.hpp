@@ -15,6 +15,7 @@ struct Request {
   /// every bias at which the leads of a set are filled alike. Else it gives one part, at the state's own
   /// bias.
   std::vector<std::vector<std::size_t>> feeders{};
+  Observables asked{};  ///< by the user, which may be more than can be given
 
   [[nodiscard]] std::size_t parts() const { return std::max<std::size_t>(1, feeders.size()); }
   /// Any integral over the leads' currents.

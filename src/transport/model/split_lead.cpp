@@ -63,24 +63,26 @@ SparseMatrix projected(const SparseMatrix& matrix, const ZMatrix& basis, bool is
 
 std::vector<Lead> split_lead(const Lead& lead, std::span<const SparseMatrix> bases) {
   const std::string name = "lead " + io::quoted(lead.name);
-  const std::string rule = "the blocks of " + name + " must be orthonormal, and together span its cell";
   const Index m = lead.h00.row_count;
   std::int64_t columns = 0;
-  for (const SparseMatrix& basis : bases) {
-    require(basis.row_count == m && basis.col_count > 0, rule);
-    check(basis, "a block of " + name, m, basis.col_count);
+  for (std::size_t k = 0; const SparseMatrix& basis : bases) {
+    check(basis, fmt::format("block {} of {}", k++, name), m, std::max(1, basis.col_count));
     columns += basis.col_count;
   }
-  require(columns == m && m > 0, rule);
+  require(columns == m && m > 0,
+          fmt::format("the {} blocks of {} have {} columns in all, but must span its cell of {} orbitals",
+                      bases.size(), name, columns, m));
   ZMatrix whole(m, m);
   for (int first = 0; const SparseMatrix& basis : bases) {
     for (std::size_t k = 0; k < basis.values.size(); ++k)
       whole(basis.rows[k], first + basis.cols[k]) += basis.values[k];
     first += basis.col_count;
   }
-  require((dense::product(whole, dense::adjoint, whole, dense::plain) - ZMatrix::identity(m)).largest() <=
-              basis_rounding,
-          rule);
+  const double off =
+      (dense::product(whole, dense::adjoint, whole, dense::plain) - ZMatrix::identity(m)).largest();
+  require(off <= basis_rounding, fmt::format("the blocks of {} must be orthonormal to {:g}, and are off by "
+                                             "{:.1e}; if that is rounding, give more digits",
+                                             name, basis_rounding, off));
 
   std::vector<Lead> parts;
   for (int first = 0; const SparseMatrix& given : bases) {

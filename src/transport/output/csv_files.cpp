@@ -42,12 +42,29 @@ std::string iv_csv(const Model& model, std::span<const std::string> gate_names, 
     if (!results.bias_points.front().current.empty())
       text += heading(fmt::format("current {} ({})", name, per_free_length(model, "A"))) + ',';
   }
-  text += "iterations,converged\n";
+  text += "iterations,converged";
+  // Programs may count the columns above, so these come last.
+  for (const std::string& name : model.lead_names()) {
+    if (!results.bias_points.front().heat_current.empty())
+      text += ',' + heading(fmt::format("heat {} ({})", name, per_free_length(model, "W")));
+  }
+  const bool has_coefficients = std::ranges::any_of(
+      results.bias_points, [](const Results& point) { return point.seebeck.has_value(); });
+  if (has_coefficients)
+    text += ',' + heading("seebeck (V/K)") + ',' +
+            heading("thermal conductance (" + per_free_length(model, "W/K") + ")");
+  text += '\n';
   for (const Results& point : results.bias_points) {
     for (const std::vector<double>* values : {&point.bias.voltages, &point.bias.mu, &point.current}) {
       for (const double value : *values) text += fmt::format("{},", value);
     }
-    text += fmt::format("{},{:d}\n", point.poisson ? point.poisson->iterations : 0, has_converged(point));
+    text += fmt::format("{},{:d}", point.poisson ? point.poisson->iterations : 0, has_converged(point));
+    for (const double value : point.heat_current) text += fmt::format(",{}", value);
+    for (const std::optional<double> value : {point.seebeck, point.thermal_conductance}) {
+      if (has_coefficients)
+        text += fmt::format(",{}", value.value_or(std::numeric_limits<double>::quiet_NaN()));
+    }
+    text += '\n';
   }
   return text;
 }

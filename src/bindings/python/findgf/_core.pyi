@@ -63,7 +63,16 @@ class BlockSolver:
 
 class RunOptions:
     def __init__(
-        self, output: bytes, resume: bool, groups: int, memory: int, front: int, backend: int, blas: bool, method: int, /
+        self,
+        output: bytes,
+        resume: bool,
+        groups: int,
+        memory: int,
+        front: int,
+        backend: int,
+        blas: bool,
+        method: int,
+        /,
     ) -> None: ...
 
 _Progress = Callable[[int, int], object] | None

@@ -1,5 +1,6 @@
 """The exceptions, and how ranks agree on them."""
 
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -28,6 +29,17 @@ def error_for(status: int, message: str) -> Error:
     error = {2: InputError, 3: NumericalError}.get(status, Error)(message)
     error.status = status
     return error
+
+
+def whole(value: Any, name: str, most: int = 2**30) -> int:
+    """An argument that counts something. 1e9 will do for a whole number."""
+    try:
+        number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be a whole number, not {value!r}") from None
+    if number < 0:
+        raise ValueError(f"{name} cannot be negative")
+    return min(number, most)
 
 
 def handle_of(comm: Any) -> int | None:

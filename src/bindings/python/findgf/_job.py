@@ -4,6 +4,7 @@ import operator
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields
+from difflib import get_close_matches
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._compiled import BACKENDS, choice
 from ._device import LEAD_BLOCKS, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Spin, Sweep
-from ._errors import Error, handle_of, together
+from ._errors import Error, handle_of, together, whole
 from ._matrices import entries_of
 
 Path = str | os.PathLike[str]
@@ -65,13 +66,16 @@ class RunOptions:
     method: str = "find"
     in_shares: bool = False
 
+    def limit(self) -> int:
+        return whole(self.memory_limit, "memory_limit, in bytes,", 2**62)
+
     def run_options(self) -> _core.RunOptions:
         return _core.RunOptions(
             os.fsencode("" if self.output is None else self.output),
             bool(self.resume),
-            min(operator.index(self.energy_groups), 2**30),
-            int(self.memory_limit),
-            min(operator.index(self.shared_front), 2**30),
+            whole(self.energy_groups, "energy_groups"),
+            self.limit(),
+            whole(self.shared_front, "shared_front"),
             choice(BACKENDS, self.backend, "backend"),
             choice({"vector": 0, "blas": 1}, self.kernels, "kernels") == 1,
             choice({"find": 0, "rgf": 1}, self.method, "method"),
@@ -98,13 +102,28 @@ class Settings(RunOptions):
     born_max_iterations: int | None = None
     poisson: Poisson | None = None
 
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Settings":
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - set(known):
+            raise ValueError(
+                f"there is no argument {name!r}; the nearest is {get_close_matches(name, known, 1, 0)[0]!r}"
+            )
+        return cls(**given)
+
     def apply_to(self, job: _core.Job) -> None:
         has_integration = self.integration is not None or self.max_points is not None
         job.assign(
             {
                 "energies": None if self.energies is None else reals(self.energies, "energies"),
-                "integration": {"tolerance": self.integration, "max_points": self.max_points} if has_integration else None,
-                "dephasing": {"strength": self.dephasing, "tolerance": self.tolerance, "max_iterations": self.max_iterations},
+                "integration": {"tolerance": self.integration, "max_points": self.max_points}
+                if has_integration
+                else None,
+                "dephasing": {
+                    "strength": self.dephasing,
+                    "tolerance": self.tolerance,
+                    "max_iterations": self.max_iterations,
+                },
                 "born": {"tolerance": self.born_tolerance, "max_iterations": self.born_max_iterations},
                 "output": {
                     "observables": _names_in(self.observables),
@@ -113,7 +132,9 @@ class Settings(RunOptions):
                 },
                 "spin_degeneracy": self.spin_degeneracy,
                 "kpoints": None if self.kpoints is None else _kpoints_of(self.kpoints),
-                "phonon": None if self.phonons is None else [{key: getattr(mode, key) for key in _PHONON} for mode in self.phonons],
+                "phonon": None
+                if self.phonons is None
+                else [{key: getattr(mode, key) for key in _PHONON} for mode in self.phonons],
             }
         )
         if self.spin_degeneracy is not None:
@@ -225,7 +246,7 @@ def job_for(device: Device | Grid | Path, settings: Settings, comm: Any) -> tupl
     handle, raised = handle_of(comm), Raised()
     job = _core.Job()
     if isinstance(device, str | os.PathLike):
-        limit = together(comm, lambda: int(settings.memory_limit))
+        limit = together(comm, settings.limit)
         job = _core.read_job(handle, os.fsencode(device), bool(settings.in_shares), limit)
 
     def build() -> _core.Job:

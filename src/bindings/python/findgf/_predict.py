@@ -1,12 +1,11 @@
 """What a solve would take on more ranks, as `findgf analyse` tells it."""
 
-import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from . import _core
-from ._errors import together
+from ._errors import together, whole
 from ._patterns import NOWHERE, as_csr, positions_of
 
 
@@ -22,7 +21,9 @@ class Prediction:
     peak_bytes: float
 
 
-def predict(a: Any, sigma_lesser: Any = None, *, ranks: Iterable[int], symmetric: bool = False) -> list[Prediction]:
+def predict(
+    a: Any, sigma_lesser: Any = None, *, ranks: int | Iterable[int], symmetric: bool = False
+) -> list[Prediction]:
     """For Gr on the pattern, and G< if there is a Sigma. Only the patterns count; `symmetric` is what A will be."""
 
     def convert() -> tuple[Any, ...]:
@@ -30,7 +31,10 @@ def predict(a: Any, sigma_lesser: Any = None, *, ranks: Iterable[int], symmetric
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"a must be square, but is {matrix.shape}")
         sigma = NOWHERE if sigma_lesser is None else positions_of(as_csr(sigma_lesser, "Sigma", matrix.shape))
-        return matrix.shape[0], positions_of(matrix), sigma, [min(operator.index(count), 2**30) for count in ranks]
+        counts = [whole(count, "ranks") for count in (ranks if isinstance(ranks, Iterable) else [ranks])]
+        if not all(1 <= count <= 65536 for count in counts):
+            raise ValueError(f"ranks takes counts from 1 to 65536, not {ranks}")
+        return matrix.shape[0], positions_of(matrix), sigma, counts
 
     size, at, sigma, counts = together(None, convert)
     return [Prediction(*row) for row in _core.predict(size, at, sigma, counts, bool(symmetric))]

@@ -22,7 +22,7 @@ def save_device(
     """
     if unfit := {field.name for field in fields(RunOptions)} & set(settings):
         raise InputError(f"{sorted(unfit)} belong to the command line, and not to a device file")
-    given = together(None, lambda: Settings(energies=energies, **settings))
+    given = together(None, lambda: Settings.of({"energies": energies} | settings))
     job, _ = job_for(device, given, None)
     if isinstance(device, Device) and device.spin_degeneracy is None and given.spin_degeneracy is None:
         job.assign({"notes": [_core.spin_note]})  # so that the file leaves it open too

@@ -18,6 +18,8 @@ def split_lead(lead: Lead, bases: Sequence[Any]) -> list[Lead]:
     """
 
     def split() -> list[dict[str, Any]]:
+        if any(basis is None for basis in bases):
+            raise ValueError("each basis must be a matrix, and one is None")
         blocks = {name: entries_of(getattr(lead, name), name) for name in LEAD_BLOCKS}
         return _core.split_lead({"name": lead.name} | blocks, [entries_of(basis, "a basis") for basis in bases])
 

@@ -76,7 +76,7 @@ class Calculator:
         progress: Callable[[int, int], object] | None = None,
         **settings: Any,
     ) -> None:
-        chosen = together(comm, lambda: Settings(energies=energies, **settings))
+        chosen = together(comm, lambda: Settings.of({"energies": energies} | settings))
         job, self._raised = job_for(device, chosen, comm)
         options = together(comm, chosen.run_options)
         self._comm = comm
