@@ -11,8 +11,7 @@
 namespace findgf::transport {
 namespace {
 
-/// Returns the job.
-const Job& checked(const Communicator& all, const Job& job, const RunOptions& options) {
+Identity checked_identity(const Communicator& all, const Job& job, const RunOptions& options) {
   check_ranges(fields_to_read(job));
   require(options.energy_groups >= 0 && options.energy_groups <= all.size(),
           fmt::format("there cannot be {} energy groups on {} ranks", options.energy_groups, all.size()));
@@ -21,7 +20,7 @@ const Job& checked(const Communicator& all, const Job& job, const RunOptions& op
   Hash hash;
   hash.add({1.0 * options.energy_groups, options.output.empty() ? 0.0 : 1.0, options.resume ? 1.0 : 0.0});
   require_same_on_all(all, hash);
-  return job;
+  return {all, job};
 }
 
 void add_once(const std::vector<std::string>& more, std::vector<std::string>& notes) {
@@ -40,7 +39,7 @@ class JobRunner {
         all(*kept_comm),
         start_(MPI_Wtime()),
         options_(std::move(options)),
-        identity_(all, checked(all, job, options_)),
+        identity_(checked_identity(all, job, options_)),
         memory_(parallel::memory_room(all, options_.solver.memory_limit)),
         model_(all, job, static_cast<double>(memory_)),
         state_(model_.state),

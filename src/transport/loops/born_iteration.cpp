@@ -12,7 +12,7 @@
 namespace findgf::transport {
 namespace {
 
-constexpr const char* state_name = "born";
+constexpr const char* born_state = "born";
 constexpr double seconds_between_states = 1;
 
 /// How many steps the acceleration can remember. Each takes two copies of the diagonals.
@@ -91,12 +91,12 @@ Stretch BornIteration::own_rows() const {
 }
 
 std::vector<double> BornIteration::stored_energies(const StateStore& store, std::vector<std::string>& notes) {
-  const std::optional<StateStore::Found> state = store.find(state_name, notes);
+  const std::optional<StateStore::Found> state = store.find(born_state, notes);
   return state ? state->facts.at("energies").get<std::vector<double>>() : std::vector<double>();
 }
 
 void BornIteration::resume(const StateStore& store) {
-  const std::optional<StateStore::Found> state = store.find(state_name, notes_);
+  const std::optional<StateStore::Found> state = store.find(born_state, notes_);
   if (!state || state->facts.at("energies").get<std::vector<double>>() != energies_) return;
   std::vector<double> values(diagonals_.values().size());
   store.load(*state, std::array{StateStore::Block<double>{own_rows(), sites_, values}});
@@ -132,7 +132,7 @@ void BornIteration::converge(const Problem& problem, const StateStore& store, Pr
   Anderson<double> mixer(all_, depth_);
   double saved = MPI_Wtime();
   const auto save = [&] {
-    store.save(state_name, {{"energies", energies_}, {"iterations", convergence_.iterations}},
+    store.save(born_state, {{"energies", energies_}, {"iterations", convergence_.iterations}},
                std::array{StateStore::Block<const double>{own_rows(), sites_, diagonals_.values()}});
     saved = MPI_Wtime();
   };

@@ -9,7 +9,7 @@
 namespace findgf::transport {
 namespace {
 
-constexpr const char* state_name = "potential";
+constexpr const char* potential_state = "potential";
 constexpr std::size_t anderson_depth = 12;
 constexpr double loosest = 1e-2;  // of the density
 constexpr double far_off = 1;     // eV
@@ -49,7 +49,7 @@ Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
 
 void SelfConsistency::save(const Guess& state, const StateStore& states) const {
   states.save(
-      state_name, {{"iterations", convergence_.iterations}, {"error", convergence_.error}},
+      potential_state, {{"iterations", convergence_.iterations}, {"error", convergence_.error}},
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
 }
 
@@ -142,7 +142,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   Guess state{bias};
   std::vector<std::string> notes;
   convergence_ = {.error = far_off};
-  if (const std::optional<StateStore::Found> stored = journal.states.find(state_name, notes)) {
+  if (const std::optional<StateStore::Found> stored = journal.states.find(potential_state, notes)) {
     const Stretch own = Stretch::of(model_.size, all_);
     state.potential.resize(own.size());
     journal.states.load(*stored, std::array{StateStore::Block<double>{{0, 1}, own, state.potential}});
