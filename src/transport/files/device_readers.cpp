@@ -20,10 +20,10 @@ namespace {
 namespace fs = std::filesystem;
 using Position = std::array<double, 3>;
 
-using Cells = std::vector<std::array<int, 2>>;
+using CellsAcross = std::vector<std::array<int, 2>>;
 
-Cells cells_of(const Section& section) {
-  Cells cells;
+CellsAcross cells_of(const Section& section) {
+  CellsAcross cells;
   if (!section.has("cells")) return cells;
   for (const auto& [first, second] : section.pairs("cells")) {
     if (first != std::floor(first) || second != std::floor(second) || std::hypot(first, second) > 1e4)
@@ -36,7 +36,7 @@ Cells cells_of(const Section& section) {
 /// A file may have a block of `width` columns for each of the cells, and a block of H may have a file for
 /// each spin. Without a width, the blocks are square.
 SparseMatrix read_matrix(const Communicator& comm, const Section& section, const std::string& key,
-                         const Cells& cells, std::optional<Index> width = {}) {
+                         const CellsAcross& cells, std::optional<Index> width = {}) {
   const std::vector<fs::path> paths = section.paths(key);
   const bool has_spins = paths.size() == 2 && (key.starts_with('h') || key == "coupling");
   if (paths.size() != 1 && !has_spins)
@@ -53,7 +53,7 @@ SparseMatrix read_matrix(const Communicator& comm, const Section& section, const
                       share.col_count, block, block, cells.size()));
     }
     for (std::size_t k = 0; k < share.cols.size() && !cells.empty(); ++k) {
-      matrix.cells.push_back(is_wide ? cells[share.cols[k] / block] : Cells::value_type());
+      matrix.cells.push_back(is_wide ? cells[share.cols[k] / block] : CellsAcross::value_type());
       share.cols[k] %= block;
     }
     if (is_wide) share.col_count = block;
@@ -176,7 +176,7 @@ Device DeviceReader::matrices(const Section& section, const std::vector<Section>
                         header.kind == io::MatrixHeader::general ? entries : 2 * entries - header.rows,
                         comm.size(), memory);
   }
-  const Cells cells = cells_of(section);
+  const CellsAcross cells = cells_of(section);
   Device device{read_matrix(comm, section, "hamiltonian", cells)};
   if (section.has("overlap")) device.overlap = read_matrix(comm, section, "overlap", cells);
   device.is_spin_polarised = section.paths("hamiltonian").size() == 2;

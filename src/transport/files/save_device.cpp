@@ -14,7 +14,7 @@ namespace findgf::transport {
 namespace {
 
 namespace fs = std::filesystem;
-using Cell = std::array<int, 2>;
+using CellAcross = std::array<int, 2>;
 
 constexpr std::size_t bytes_at_once = 1 << 20;
 
@@ -192,7 +192,7 @@ class DeviceWriter {
     require(!has_spins || key.starts_with('h') || key == "coupling",
             "a device file has one overlap for both spins");
     const bool is_real = std::ranges::all_of(matrix.values, [](Complex value) { return value.imag() == 0; });
-    const std::vector<Cell> cells(cells_.begin(), cells_.end());
+    const std::vector<CellAcross> cells(cells_.begin(), cells_.end());
     std::vector<std::string> names;
     for (int spin = 0; spin < (has_spins ? 2 : 1); ++spin) {
       const std::string file_name = name + (!has_spins ? "" : spin == 0 ? "-up" : "-down") + ".mtx";
@@ -205,7 +205,8 @@ class DeviceWriter {
       for (std::size_t k = 0; k < matrix.values.size(); ++k) {
         if (of_other_spin > 0 && matrix.flavours[k] == 1 - spin) continue;
         const auto block =
-            std::ranges::lower_bound(cells, matrix.cells.empty() ? Cell{} : matrix.cells[k]) - cells.begin();
+            std::ranges::lower_bound(cells, matrix.cells.empty() ? CellAcross{} : matrix.cells[k]) -
+            cells.begin();
         fmt::format_to(std::back_inserter(text), "{} {} {}", matrix.rows[k] + 1,
                        block * matrix.col_count + matrix.cols[k] + 1, finite_wall(matrix.values[k].real()));
         text += is_real ? "\n" : fmt::format(" {}\n", matrix.values[k].imag());
@@ -234,7 +235,7 @@ class DeviceWriter {
 
   const Job& job_;
   io::OutputFolder folder_;
-  std::set<Cell> cells_{Cell{}};
+  std::set<CellAcross> cells_{CellAcross{}};
 };
 
 void require_savable(const Job& job) {
