@@ -64,6 +64,7 @@ struct Device {
   /// Directions of free motion that H lacks. The density and the currents are for each nm of each.
   int free_dimensions = 0;
   double free_spacing = 1;  ///< a site's extent along those, in nm, over which a phonon's coupling is local
+  double node_volume = 0;   ///< of a grid, in nm³; a phonon's deformation potential needs it
 };
 
 /// In units of the two reciprocal lattice vectors across the current.
@@ -76,12 +77,17 @@ FINDGF_EXPORT std::vector<KPoint> kpoint_mesh(int first, int second = 1);
 
 /// A mode with local coupling.
 struct Phonon {
-  double energy = 0;    ///< ħω
+  double energy = 0;    ///< ħω; 0 for an elastic mode
   double strength = 0;  ///< D, in eV²
   double temperature = 300;
+  /// On a grid, this and the next may stand for the strength: in eV for an elastic mode, and else in eV/nm.
+  std::optional<double> deformation_potential{};
+  std::optional<double> mass_density{};    ///< kg/m³
+  std::optional<double> sound_velocity{};  ///< m/s; for an elastic mode
+  std::string valleys = "same";            ///< or "other": the flavours that it scatters into
 };
 
-/// The self-consistent Born iteration over all energies, which phonons need, and dephasing with k-points.
+/// The self-consistent Born iteration of the energies that phonons join.
 struct Born {
   double tolerance = 1e-6;  ///< on the relative change of G, and on the conservation of current
   int max_iterations = 500;
@@ -352,7 +358,7 @@ FINDGF_EXPORT std::filesystem::path save_device(const Job& job, const Grid& grid
                                                 const std::filesystem::path& folder);
 
 /// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the
-/// default Integration, or with phonons an even grid. A bias point at which Poisson's loop does not converge
+/// default Integration, whose tolerance is 1e-3 with phonons. A bias point at which Poisson's loop does not converge
 /// is no Error: see Results::poisson. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});
 

@@ -4,8 +4,10 @@
 
 #include "parallel/memory.hpp"
 #include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/integrals/energy_sweep.hpp"
 #include "transport/loops/bias_sweep.hpp"
 #include "transport/loops/request.hpp"
+#include "transport/model/phonons.hpp"
 #include "transport/output/result_files.hpp"
 
 namespace findgf::transport {
@@ -43,15 +45,16 @@ class JobRunner {
         memory_(parallel::memory_room(all, options_.solver.memory_limit)),
         model_(all, job, static_cast<double>(memory_)),
         state_(model_.state),
-        request_(request_of(model_, job, may_change, notes_)),
+        request_(request_of(model_, job, may_change)),
         has_poisson_(job.poisson),
         shares_points_(shares_points(model_, job)),
-        has_loops_(model_.is_coupled() || (sweeps_bias(job) && !shares_points_)),
+        has_loops_(sweeps_bias(job) && !shares_points_),
         calculation_(all, fullest(), options_, memory_,
                      may_change || has_loops_ ? Evaluator::Use::repeatedly : Evaluator::Use::once) {
     if (all.size() > 1) require_same_on_all(all, Hash(identity_.of_points(all, fullest()).device));
     if (sweeps_bias(job)) sweep_.emplace(calculation_, model_, job);
-    if (!may_change) return;
+    // With phonons, the energies say how many ladders there are.
+    if (!may_change || !model_.phonons.empty()) return;
     const std::size_t points = job.energies.size() * request_.subsystems->size();
     calculation_.set_up(points == 0 ? all.size()
                                     : static_cast<int>(std::min<std::size_t>(points, all.size())));
@@ -80,12 +83,13 @@ class JobRunner {
     std::optional<io::OutputFolder> folder;  // on the first rank
     const bool writes = !options_.output.empty();
     if (writes && all.is_root()) folder.emplace(options_.output);
-    std::vector<std::string> notes = notes_;
+    std::vector<std::string> notes;
     std::optional<Checkpoints> checkpoints;
-    if (writes && !has_loops_)
+    const bool keeps_states = has_loops_ || keeps_ladders(problem);
+    if (writes && !keeps_states)
       checkpoints.emplace(all, problem, options_, identity_.of_points(all, problem), notes);
-    const StateStore states = writes && (has_loops_ || sweep_) ? store_for(problem) : StateStore(all);
-    if (has_loops_) states.require_own();
+    const StateStore states = writes && (keeps_states || sweep_ || model_.is_coupled()) ? store_for(problem) : StateStore(all);
+    if (keeps_states || (model_.is_coupled() && checkpoints && checkpoints->is_new())) states.require_own();
 
     const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
     Results results = sweep_ ? sweep_->run(problem, journal) : calculation_.solve(problem, journal);
@@ -118,7 +122,9 @@ class JobRunner {
   [[nodiscard]] Problem problem_at(std::span<const double> given) const {
     Problem problem{model_, state_, request_};
     std::vector<double>& energies = problem.request.energies = {given.begin(), given.end()};
-    require(!energies.empty() || request_.integration || model_.is_coupled(),
+    if (energies.empty() && model_.is_coupled() && !request_.integration)
+      problem.request.integration = {usual_tolerance(model_.phonons)};
+    require(!energies.empty() || problem.request.integration,
             "there are no energies: give some, or set the job's integration");
     require(std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); }),
             "an energy is not finite");
@@ -145,7 +151,6 @@ class JobRunner {
   std::int64_t memory_;
   const Model model_;
   State state_;
-  std::vector<std::string> notes_;
   const Request request_;
   bool has_poisson_;
   bool shares_points_;

@@ -3,6 +3,7 @@
 #include "job_binding.hpp"
 
 #include "transport/keys/declarations.hpp"
+#include "transport/model/phonons.hpp"
 
 namespace findgf::python {
 namespace {
@@ -145,6 +146,7 @@ std::vector<py::dict> split_lead(const py::dict& given, const py::list& bases) {
 py::object default_of(const std::string& table, const std::string& key) {
   const transport::Place& place =
       std::ranges::find(transport::file_table(table).keys, key, &Field::name)->place;
+  if (std::string* const* text = std::get_if<std::string*>(&place)) return py::cast(**text);
   return std::holds_alternative<int*>(place) ? py::cast(*std::get<int*>(place))
                                              : py::cast(*std::get<double*>(place));
 }
@@ -155,6 +157,10 @@ void bind_job(py::module_& module) {
   py::class_<JobAndGrid>(module, "Job")
       .def(py::init())
       .def("assign", [](JobAndGrid& self, const py::dict& given) { assign(fields_of(self.job), given); })
+      .def("begin_integration",
+           [](JobAndGrid& self) {
+             if (!self.job.integration) self.job.integration = {transport::usual_tolerance(self.job.phonons)};
+           })
       .def("set_electrostatics", set_electrostatics)
       .def("set_grid", set_grid)
       .def_property_readonly("energies", [](const JobAndGrid& self) { return self.job.energies; })

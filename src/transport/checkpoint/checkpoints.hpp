@@ -14,6 +14,9 @@ class Checkpoints {
   Checkpoints(const Communicator& all, const Problem& problem, const RunOptions& options,
               Fingerprints fingerprints, std::vector<std::string>& notes);
 
+  /// No file has been taken over.
+  [[nodiscard]] bool is_new() const { return files_.empty(); }
+
   struct Place {
     std::int64_t file = -1;  ///< none if the point is still to be solved
     std::uint64_t offset = 0;

@@ -65,6 +65,15 @@ class FieldHash {
   Scope scope_;
 };
 
+/// The strengths that do not stand in the job.
+std::uint64_t with_node_volume(std::uint64_t fields, const Job& job) {
+  if (std::ranges::none_of(job.phonons, [](const Phonon& mode) { return mode.deformation_potential.has_value(); }))
+    return fields;
+  Hash hash(fields);
+  hash.add({job.device.node_volume});
+  return hash.value();
+}
+
 void add_hamiltonian(const Communicator& comm, const Problem& problem, Hash& hash) {
   const auto& [rows, leads] = *problem.state.hamiltonian;
   problem.model.has_terms ? hash.add_joined<Term>(comm, rows.terms)
@@ -98,8 +107,8 @@ Identity::Identity(const Communicator& comm, const Job& job) {
                                                per_node * job.device.hamiltonian.row_count;
     is_spread ? hash.add_joined(comm, values) : hash.add(values);
   };
-  points_ = hashed(FieldHash(Scope::points));
-  Hash states(hashed(FieldHash(Scope::states)));
+  points_ = with_node_volume(hashed(FieldHash(Scope::points)), job);
+  Hash states(with_node_volume(hashed(FieldHash(Scope::states)), job));
   if (job.poisson && job.poisson->electrostatics) states.add({1.0});
   for (const std::span<const double> table : whole.node_tables) add_spread(states, table, 1);
   states_ = states.value();
@@ -126,6 +135,13 @@ Fingerprints Identity::of_points(const Communicator& comm, const Problem& proble
     hash.add({subsystem.k[0], subsystem.k[1], 1.0 * subsystem.flavour});
   for (const std::vector<std::size_t>& leads : request.feeders) hash.add<std::size_t>(leads);
   if (request.feeders.empty()) hash.add<double>(problem.state.reservoirs.mu());
+  // A ladder is a sum with weights, and is only as good as it was asked to be.
+  if (problem.model.is_coupled()) {
+    hash.add<std::uint64_t>({&states_, 1});
+    if (!problem.model.phonons.empty())
+      hash.add({request.born.tolerance, request.integration.value_or(Integration()).tolerance});
+    if (!request.integration) hash.add<double>(request.energies);
+  }
   return with_results(hash, results_, request);
 }
 

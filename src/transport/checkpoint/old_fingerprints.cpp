@@ -20,6 +20,11 @@ std::array<bool, count> values_of(const Observables& wanted,
   return values;
 }
 
+/// Those releases had none where scattering joins the points.
+std::optional<Integration> old_integration(const Problem& problem) {
+  return problem.model.is_coupled() ? std::nullopt : problem.request.integration;
+}
+
 /// Adds nothing for a job that format 1 could hold.
 void add_extensions(Hash& hash, const Problem& problem) {
   const Model& model = problem.model;
@@ -40,6 +45,7 @@ void add_extensions(Hash& hash, const Problem& problem) {
         {reinterpret_cast<const std::array<double, 3>*>(modes.data()), modes.size() / 3});
     hash.add<KPoint>(model.kpoints);
   }
+  if (model.mixes_valleys()) hash.add<char>(std::string_view("other"));
   if (model.free_dimensions > 0) hash.add({1.0 * model.free_dimensions});
   const Observables& wanted = problem.request.wanted;
   const std::array more = values_of(wanted, later_flags);
@@ -81,7 +87,7 @@ Fingerprints old_fingerprints(const Communicator& comm, const Problem& problem) 
   Hash job = device;
   job.add<double>(problem.request.energies);
   job = completed(job, problem);
-  if (const std::optional<Integration>& integration = problem.request.integration) {
+  if (const std::optional<Integration> integration = old_integration(problem)) {
     job.add({integration->tolerance, static_cast<double>(integration->max_points)});
     device.add({1.0});
   }
@@ -103,7 +109,7 @@ Fingerprints old_sweep_fingerprints(const Communicator& comm, const Problem& pro
   const Request& request = problem.request;
   Hash job;
   job.add<double>(request.energies);
-  job.add({poisson_tolerance, request.integration.value_or(Integration()).tolerance, request.born.tolerance,
+  job.add({poisson_tolerance, old_integration(problem).value_or(Integration()).tolerance, request.born.tolerance,
            model.spin_degeneracy});
   return {device.value(), job.value()};
 }

@@ -8,13 +8,13 @@
 namespace findgf::transport {
 namespace {
 
-constexpr std::uint64_t present_format = 3;
+constexpr std::uint64_t present_format = 4;
 constexpr std::array<char, 8> magic{'f', 'i', 'n', 'd', 'g', 'f', 'c', 'p'};
 constexpr std::chrono::seconds sync_interval{5};
 constexpr std::size_t chunk_bytes = std::size_t{1} << 20;
 constexpr std::size_t word = sizeof(std::uint64_t);
 
-/// Each later format has one more word after this: the device's fingerprint, and the records' parts.
+/// Formats 2 and 3 have each added a word after this: the device's fingerprint, and the records' parts.
 struct Header {
   std::array<char, 8> magic;
   std::uint64_t format;
@@ -31,7 +31,10 @@ struct Head {
   Point point;
   Scalars scalars;
 };
-static_assert(sizeof(Head) == 14 * word, "a change here needs a new format");
+static_assert(sizeof(Head) == 20 * word, "a change here needs a new format");
+/// Formats 2 and 3 have only the beginnings of its two parts.
+constexpr std::size_t point_of_format_2 = 3 * word;
+constexpr std::size_t scalars_of_format_2 = 11 * word;
 struct HeadOfFormat1 {
   std::int32_t index;
   std::int32_t open_channels;
@@ -40,13 +43,12 @@ struct HeadOfFormat1 {
   double shift;
   double dos;
 };
-constexpr std::array lead_arrays{&Record::transmission, &Record::currents, &Record::resolved};
-constexpr std::array site_arrays{
-    &Record::ldos,    &Record::spectral_density,  &Record::bond_currents,
-    &Record::density, &Record::density_imaginary, &Record::bond_currents_imaginary};
-constexpr std::size_t arrays_of_format_1 = 5;
-constexpr std::size_t lead_arrays_of_format_1 = 2;
-constexpr std::size_t shortest_payload = sizeof(HeadOfFormat1) + word * arrays_of_format_1;
+constexpr std::array lead_arrays = Record::lead_arrays;
+constexpr std::array site_arrays = Record::site_arrays;
+/// How many of each, by format.
+constexpr std::array<std::size_t, present_format + 1> lead_array_count{0, 2, 3, 3, lead_arrays.size()};
+constexpr std::array<std::size_t, present_format + 1> site_array_count{0, 3, 6, 6, site_arrays.size()};
+constexpr std::size_t shortest_payload = sizeof(HeadOfFormat1) + word * (lead_array_count[1] + site_array_count[1]);
 
 template <class T>
 std::span<std::byte> room_of(T& value) {
@@ -108,12 +110,15 @@ bool RecordReader::is_likely_length(std::uint64_t length, std::uint64_t offset) 
          offset + sizeof(Frame) + length <= size_;
 }
 
+std::size_t RecordReader::head_bytes() const {
+  return format_ == 1 ? sizeof(HeadOfFormat1) : format_ < 4 ? point_of_format_2 + scalars_of_format_2 : sizeof(Head);
+}
+
 bool RecordReader::read_head(std::uint64_t offset, Record& record) {
   if (format_ != 1) {
-    Head head{};
-    if (!read_at(offset, room_of(head))) return false;
-    record = {head.point, head.scalars};
-    return true;
+    const std::size_t point = format_ < 4 ? point_of_format_2 : sizeof(Point);
+    return read_at(offset, room_of(record.point).first(point)) &&
+           read_at(offset + point, room_of(record.scalars).first(head_bytes() - point));
   }
   HeadOfFormat1 head{};
   if (!read_at(offset, room_of(head)) || head.index < 0 || head.index >= std::ssize(energies_)) return false;
@@ -131,8 +136,8 @@ std::optional<RecordReader::Outline> RecordReader::outline_at(std::uint64_t offs
     return std::nullopt;
   const std::uint64_t end = outline.end = at + frame.length;
   outline.checksum = frame.checksum;
-  outline.arrays.resize(format_ == 1 ? arrays_of_format_1 : lead_arrays.size() + site_arrays.size());
-  at += format_ == 1 ? sizeof(HeadOfFormat1) : sizeof(Head);
+  outline.arrays.resize(lead_array_count.at(format_) + site_array_count.at(format_));
+  at += head_bytes();
   for (Array& array : outline.arrays) {
     array.offset = at + word;
     if (array.offset > end || !read_at(at, room_of(array.count)) || array.count > (end - array.offset) / word)
@@ -171,7 +176,7 @@ std::uint64_t RecordReader::next_likely_record(std::uint64_t offset) {
 int RecordReader::each_record(const std::function<void(const Point&, std::uint64_t)>& visit) {
   int damaged = 0;
   bool is_lost = false;
-  for (std::uint64_t offset = sizeof(Header) + (format_ - 1) * word; offset < size_;) {
+  for (std::uint64_t offset = sizeof(Header) + std::min<std::uint64_t>(format_ - 1, 2) * word; offset < size_;) {
     const std::optional<Outline> outline = outline_at(offset);
     if (!outline || checksum_of(offset + sizeof(Frame), outline->end) != outline->checksum) {
       is_lost = true;
@@ -191,7 +196,7 @@ Record RecordReader::read(std::uint64_t offset, const Share& share) {
   };
   std::optional<Outline> outline = outline_at(offset);
   if (!outline) throw changed();
-  const std::size_t whole = format_ == 1 ? lead_arrays_of_format_1 : lead_arrays.size();
+  const std::size_t whole = lead_array_count.at(format_);
   for (std::size_t k = 0; k < outline->arrays.size(); ++k) {
     const auto [start, count] = outline->arrays[k];
     const auto member = k < whole ? lead_arrays[k] : site_arrays[k - whole];

@@ -12,7 +12,7 @@
 
 namespace findgf::transport {
 
-/// Reads formats 1 to 3.
+/// Reads formats 1 to 4.
 class RecordReader {
  public:
   /// Format 1 names a point by its place in the job's sorted `energies`.
@@ -43,6 +43,7 @@ class RecordReader {
     std::uint64_t end = 0;
   };
   std::optional<Outline> outline_at(std::uint64_t offset);
+  [[nodiscard]] std::size_t head_bytes() const;
   bool read_head(std::uint64_t offset, Record& record);
   std::uint64_t checksum_of(std::uint64_t first, std::uint64_t end);
   std::uint64_t next_likely_record(std::uint64_t offset);

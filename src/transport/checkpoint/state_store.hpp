@@ -19,6 +19,13 @@ class StateStore {
   /// The same, for the states of one bias.
   [[nodiscard]] StateStore at(const Bias& bias) const;
 
+  /// The same, for the states that one group of ranks has. Its calls are collective over that alone.
+  [[nodiscard]] StateStore on(const Communicator& group) const {
+    StateStore store(group);
+    std::tie(store.folder_, store.prefixes_, store.jobs_, store.resumes_) = std::tie(folder_, prefixes_, jobs_, resumes_);
+    return store;
+  }
+
   /// A rank's part of a row-major table.
   template <class T>
   struct Block {

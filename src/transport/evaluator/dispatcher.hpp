@@ -25,6 +25,7 @@ class Dispatcher {
   void count_point();
   /// Answers requests and reports progress.
   void tick();
+  void set_born_iteration(int iteration) { progress_.born_iteration = iteration; }
   /// Waits for the other leaders. After a failure nobody gets more work. Throws if the sweep was stopped.
   void finish(bool failed);
 

@@ -18,13 +18,18 @@ Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunO
       use_(use),
       groups_(all, fullest, options, memory, points,
               [this] {
-                if (dispatcher_) dispatcher_->tick();
+                if (!dispatcher_) return;
+                dispatcher_->set_born_iteration(self_energy_->iteration());
+                dispatcher_->tick();
               }),
       leaders_(all.split(groups_.own().is_root() ? 0 : 1)),
       spare_bytes_(std::max(0.0, all.reduced(groups_.solver().spare_bytes(), MPI_MIN))),
       leads_at_once_(all.reduced(groups_.solver().contacts(fullest).crystals().energies_at_once(), MPI_MIN)) {
-  if (use == Use::once && fullest.subsystems().size() == 1) return;
-  groups_.solver().keep_leads_up_to(share_for_leads * spare_bytes_, use == Use::repeatedly);
+  using enum PointSolver::Solutions;
+  const bool is_coupled = fullest.model.is_coupled();
+  if (use == Use::once && fullest.subsystems().size() == 1 && !is_coupled) return;
+  groups_.solver().keep_up_to(share_for_leads * spare_bytes_,
+                              is_coupled ? until_dropped : use == Use::repeatedly ? lasting : none);
   spare_bytes_ *= 1 - share_for_leads;
 }
 
@@ -32,24 +37,28 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
                                       std::span<const Point> points,
                                       std::span<const Checkpoints::Place> places) const {
   std::map<std::pair<int, int>, std::vector<std::size_t>> lists;  // by owner and subsystem
-  for (std::size_t k = 0; k < points.size(); ++k) {
-    const auto known = group_of_.find(points[k]);
-    const int had_it = known != group_of_.end() ? known->second : Dispatcher::anyone;
-    const int needed = self_energy.group_of(points[k]);
-    if (places[k].file < 0)
-      lists[{needed != SelfEnergy::anywhere ? needed : had_it, points[k].subsystem}].push_back(k);
-  }
-  // Turning to another subsystem takes work, so a group stays with one while many points are left.
-  std::size_t left = problem.subsystems().size() > 1 ? points.size() : 0;
+  std::map<SelfEnergy::Bundle, std::size_t> task_of;
   Tasks tasks;
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    if (places[k].file >= 0) continue;
+    if (const std::optional<SelfEnergy::Bundle> bundle = self_energy.bundle_of(problem, points[k])) {
+      const auto [task, is_new] = task_of.try_emplace(*bundle, tasks.points.size());
+      (is_new ? tasks.points.emplace_back() : tasks.points[task->second]).push_back(k);
+      continue;
+    }
+    const auto known = group_of_.find(points[k]);
+    lists[{known != group_of_.end() ? known->second : Dispatcher::anyone, points[k].subsystem}].push_back(k);
+  }
+  tasks.owners.resize(tasks.points.size(), Dispatcher::anyone);
+  // Turning to another subsystem takes work, so a group stays with one while many points are left.
+  std::size_t left = problem.subsystems().size() > 1 && !problem.model.is_coupled() ? points.size() : 0;
   for (const auto& [key, list] : lists) {
     const int owner = key.first;
     // Several tasks for each group keep them level.
     const std::size_t parts = owner == Dispatcher::anyone ? 2 * groups_.count() - 1 : 1;
     for (auto first = list.begin(); first != list.end(); first += std::ssize(tasks.points.back())) {
       constexpr std::size_t longest = 32;  // for the progress and a stop
-      const std::size_t stay =
-          problem.model.is_coupled() ? longest : std::min(longest, left / 4 / groups_.count());
+      const std::size_t stay = std::min(longest, left / 4 / groups_.count());
       const std::size_t size =
           std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
       tasks.points.emplace_back(first, first + std::min<std::ptrdiff_t>(size, list.end() - first));
@@ -60,28 +69,33 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
   return tasks;
 }
 
-void Evaluator::work(const Problem& problem, const SelfEnergy& self_energy, std::span<const Point> points,
+void Evaluator::work(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
                      const Tasks& tasks, Checkpoints* checkpoints, const Visit& take) {
   const Communicator& group = groups_.own();
   PointSolver& solver = groups_.solver();
   for (int task = 0; (task = group.reduced(dispatcher_ ? dispatcher_->next() : -1, MPI_MAX)) >= 0;) {
     const std::vector<std::size_t>& list = tasks.points[task];
-    for (std::size_t at = 0; at < list.size(); ++at) {
-      const Point& point = points[list[at]];
+    std::vector<Point> own;
+    for (const std::size_t k : list) own.push_back(points[k]);
+    const std::size_t at_once = self_energy.bundle_of(problem, own.front()) ? own.size() : 1;
+    for (std::size_t at = 0; at < list.size(); at += at_once) {
       std::vector<Complex> ahead;
       for (std::size_t k = at; at % leads_at_once_ == 0 && k < std::min(list.size(), at + leads_at_once_);
            ++k)
-        ahead.push_back(points[list[k]].energy - problem.subsystems()[point.subsystem].kinetic);
-      if (ahead.size() > 1) solver.contacts(problem, point.subsystem).crystals().solve_ahead(ahead);
-      const Record record = solver.solve(problem, point, needs_of(problem, point.kind), self_energy);
-      if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
-      take(list[at], record);
-      if (dispatcher_) dispatcher_->count_point();
+        ahead.push_back(own[k].energy);
+      if (ahead.size() > 1 && !problem.model.is_coupled())
+        solver.contacts(problem, own[at].subsystem).crystals().solve_ahead(ahead);
+      solver.drop_solutions();
+      self_energy.solve(solver, problem, std::span(own).subspan(at, at_once), [&](std::size_t k, const Record& record) {
+        if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
+        take(list[at + k], record);
+        if (dispatcher_) dispatcher_->count_point();
+      });
     }
   }
 }
 
-PointTable Evaluator::evaluate(const Problem& problem, const SelfEnergy& self_energy,
+PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy,
                                std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
                                const Visit& visit) {
   groups_.load(problem);
@@ -95,6 +109,7 @@ PointTable Evaluator::evaluate(const Problem& problem, const SelfEnergy& self_en
   PointTable table{leads, std::vector<Scalars>(points.size()),
                    std::vector<double>(points.size() * leads * leads),
                    std::vector<double>(points.size() * leads), std::vector<double>(points.size() * resolved)};
+  if (!points.empty() && points.front().kind == Point::ladder) table.heat.resize(points.size() * leads);
   std::vector<int> solved_by(points.size());
   const Visit take = [&](std::size_t k, const Record& record) {
     visit(k, record);
@@ -120,6 +135,7 @@ PointTable Evaluator::evaluate(const Problem& problem, const SelfEnergy& self_en
   progress.total += static_cast<int>(points.size());
 
   const Tasks tasks = tasks_for(problem, self_energy, points, places);
+  self_energy_ = &self_energy;
   if (group.is_root()) dispatcher_.emplace(leaders_, tasks.owners, progress, report_);
   all_.agree();
   std::exception_ptr failure;
@@ -143,10 +159,16 @@ PointTable Evaluator::evaluate(const Problem& problem, const SelfEnergy& self_en
   return table;
 }
 
-std::vector<Bands> Evaluator::bands(const Problem& problem, int subsystem, double low, double high) {
-  std::vector<Bands> bands;
-  for (const std::unique_ptr<Contact>& contact : groups_.solver().contacts(problem, subsystem).list())
-    bands.push_back(contact->bands(all_, low, high));
+std::vector<Bands> Evaluator::bands(const Problem& problem, Stretch subsystems, double low, double high) {
+  std::vector<Bands> bands(problem.lead_count());
+  for (auto subsystem = static_cast<int>(subsystems.first); subsystem < subsystems.end; ++subsystem) {
+    for (auto all = bands.begin(); const auto& contact : groups_.solver().contacts(problem, subsystem).list()) {
+      const auto [ranges, edges] = contact->bands(all_, low, high);
+      all->ranges.insert(all->ranges.end(), ranges.begin(), ranges.end());
+      all->edges.insert(all->edges.end(), edges.begin(), edges.end());
+      ++all;
+    }
+  }
   return bands;
 }
 

@@ -3,6 +3,7 @@
 #include "transport/checkpoint/checkpoints.hpp"
 #include "transport/evaluator/dispatcher.hpp"
 #include "transport/evaluator/groups.hpp"
+#include "transport/scattering/self_energy.hpp"
 
 namespace findgf::transport {
 
@@ -22,21 +23,21 @@ class Evaluator {
   /// Is called on the ranks of the group that has a point, with their shares of its record.
   using Visit = std::function<void(std::size_t point, const Record&)>;
   /// Takes the records that `checkpoints` has, if any are given, and adds the others. `progress` counts on.
-  PointTable evaluate(const Problem& problem, const SelfEnergy& self_energy, std::span<const Point> points,
+  PointTable evaluate(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
                       Checkpoints* checkpoints, Progress& progress, const Visit& visit);
 
-  /// Of each lead.
-  std::vector<Bands> bands(const Problem& problem, int subsystem, double low, double high);
+  /// Of each lead, in all these subsystems.
+  std::vector<Bands> bands(const Problem& problem, Stretch subsystems, double low, double high);
 
   [[nodiscard]] Share share() const { return {groups_.rows().sites, groups_.rows().bonds}; }
   [[nodiscard]] int group_count() const { return groups_.count(); }
-  [[nodiscard]] int group_number() const { return groups_.number(); }
+  [[nodiscard]] const Communicator& group() const { return groups_.own(); }
   [[nodiscard]] const DeviceRows& rows() const { return groups_.rows(); }
   /// What every rank has left.
   [[nodiscard]] double spare_bytes() const { return spare_bytes_; }
 
  private:
-  /// Points of one subsystem that one group solves in turn.
+  /// Points that one group solves in turn: a bundle, or some of one subsystem.
   struct Tasks {
     std::vector<std::vector<std::size_t>> points;
     std::vector<int> owners;
@@ -44,13 +45,14 @@ class Evaluator {
   [[nodiscard]] Tasks tasks_for(const Problem& problem, const SelfEnergy& self_energy,
                                 std::span<const Point> points,
                                 std::span<const Checkpoints::Place> places) const;
-  void work(const Problem& problem, const SelfEnergy& self_energy, std::span<const Point> points,
+  void work(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
             const Tasks& tasks, Checkpoints* checkpoints, const Visit& take);
 
   const Communicator& all_;
   std::function<bool(const Progress&)> report_;
   Use use_;
   std::optional<Dispatcher> dispatcher_;  // on each group's first rank, during a batch
+  const SelfEnergy* self_energy_ = nullptr;  // of that batch
   Groups groups_;
   Communicator leaders_;
   double spare_bytes_;

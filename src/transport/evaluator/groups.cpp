@@ -6,6 +6,7 @@
 
 #include "parallel/memory.hpp"
 #include "transport/model/budget.hpp"
+#include "transport/observables/needs.hpp"
 
 namespace findgf::transport {
 
@@ -60,7 +61,7 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
   // The groups have two sizes at most, which differ by one.
   const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
   group.together(
-      [&] { solver_.emplace(group, alike, fullest, std::move(rows), options, std::move(own_tick)); });
+      [&] { solver_.emplace(group, alike, fullest, most_needs_of(fullest), std::move(rows), options, std::move(own_tick)); });
 }
 
 }  // namespace findgf::transport

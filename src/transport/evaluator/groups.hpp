@@ -1,6 +1,6 @@
 #pragma once
 
-#include "transport/evaluator/point_solver.hpp"
+#include "transport/green/point_solver.hpp"
 
 namespace findgf::transport {
 

@@ -6,6 +6,7 @@
 #include "parallel/memory.hpp"
 #include "transport/files/device_readers.hpp"
 #include "transport/files/job_archive.hpp"
+#include "transport/model/phonons.hpp"
 
 namespace findgf::transport {
 
@@ -29,7 +30,12 @@ class JobReader {
     top_.fill(only(fields_of(job_), {"spin_degeneracy"}));
     top_.fill(only(fields_of(job_), plain_tables));
     if (top_.has("energy")) read_energies(top_.table("energy"));
+    for (const Section& phonon : top_.tables("phonon")) {
+      if (!phonon.has("strength") && !phonon.has("deformation_potential")) throw phonon.error("strength", "is missing");
+    }
     if (!job_.integration && !top_.has("energy") && !top_.has("phonon")) job_.integration.emplace();
+    if (job_.integration && top_.has("phonon") && !top_.table("integration").has("tolerance"))
+      job_.integration->tolerance = usual_tolerance(job_.phonons);
     if (top_.has("kpoints")) read_kpoints(top_.table("kpoints"));
     read_device();
     const Observables& wanted = job_.observables;

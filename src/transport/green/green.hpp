@@ -18,8 +18,8 @@ struct Filled {
 struct Green {
   const SystemEntries& entries;
   Complex energy;  ///< that was used, which a singularity may have moved
-  std::vector<Embedding> leads;
-  std::vector<Filled> parts;  ///< see Request::feeders
+  std::span<const Embedding> leads;
+  std::vector<Filled> parts{};  ///< see Request::feeders
 
   std::vector<Complex> retarded{};
   States states{};
@@ -27,10 +27,6 @@ struct Green {
 
   double shift = 0;  ///< of the energy
   bool lost_digits = false;
-  // With dephasing:
-  int iterations = 0;
-  double occupation_error = 0;  ///< of the sites, over the spread of the leads', if it is above the tolerance
-  double response = 0;          ///< the first lead's current if it alone is filled
 };
 
 }  // namespace findgf::transport

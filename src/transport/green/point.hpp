@@ -13,13 +13,15 @@ struct Point {
     window,    ///< for the part of the integrals that the leads' mean occupation leaves; on the real axis
     contour,   ///< for the part that it gives; above the axis
     probe,     ///< for the trace of Gr alone
-    born,      ///< for the diagonals of G that the Born iteration needs
+    ladder,    ///< for all integrals with phonons: the sum over the energies that they join with this one
   };
   Complex energy;
   Kind kind = spectrum;
+  /// Unless it is of a spectrum, a point stands for its subsystem's whole family.
   std::int32_t subsystem = 0;
+  std::int64_t rungs = 0;  ///< of a ladder, of which `energy` is the lowest
 
-  [[nodiscard]] auto key() const { return std::tuple(subsystem, kind, energy.real(), energy.imag()); }
+  [[nodiscard]] auto key() const { return std::tuple(subsystem, kind, energy.real(), energy.imag(), rungs); }
   bool operator<(const Point& other) const { return key() < other.key(); }
 };
 

@@ -6,14 +6,15 @@
 namespace findgf::transport {
 
 void SpectrumFloor::turn_to(const Problem& problem, const Subsystem& subsystem) {
-  const bool is_there = hamiltonian_ == problem.state.hamiltonian && selected_ == subsystem.hamiltonian;
+  const std::ptrdiff_t number = &subsystem - problem.subsystems().data();
+  const bool is_there = hamiltonian_ == problem.state.hamiltonian && selected_ == number;
   if (is_there) return;
   if (std::exchange(hamiltonian_, nullptr) != problem.state.hamiltonian)
     rows_ = problem.state.hamiltonian->rows;
   select(rows_, subsystem);
   contacts_.emplace(comm_, problem.model, subsystem, options_).in(problem.state.hamiltonian);
   hamiltonian_ = problem.state.hamiltonian;
-  selected_ = subsystem.hamiltonian;
+  selected_ = number;
 }
 
 bool SpectrumFloor::is_below_selected(const Model& model, double energy) {
@@ -38,7 +39,6 @@ bool SpectrumFloor::is_below_selected(const Model& model, double energy) {
 
 bool SpectrumFloor::is_below_spectrum(const Problem& problem, double energy) {
   for (const Subsystem& subsystem : problem.subsystems()) {
-    if (&subsystem != problem.subsystems().data() && subsystem.hamiltonian == selected_) continue;
     turn_to(problem, subsystem);
     if (!is_below_selected(problem.model, energy)) return false;
   }
@@ -51,7 +51,6 @@ double SpectrumFloor::search(const Problem& problem, double mu, double highest, 
   double found = highest;
   for (const Subsystem& subsystem : problem.subsystems()) {
     const bool is_first = &subsystem == problem.subsystems().data();
-    if (!is_first && subsystem.hamiltonian == selected_) continue;
     turn_to(problem, subsystem);
     if (!is_first && is_below_selected(model, found)) continue;
     double above = found;

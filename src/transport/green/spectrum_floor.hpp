@@ -35,7 +35,7 @@ class SpectrumFloor {
   Options options_;
   std::shared_ptr<const Hamiltonian> hamiltonian_;  // that the next three are of
   DeviceRows rows_;
-  int selected_ = -1;
+  std::ptrdiff_t selected_ = -1;
   std::optional<Contacts> contacts_;
   std::optional<OpenSystem> system_;  // often the leads alone give the answer
   int factorisations_ = 0;

@@ -87,6 +87,7 @@ Device make_device_share(const Grid& grid, Stretch nodes, const PotentialShare& 
   Device device{{size, size}, {}, {{"left"}, {"right"}}};
   device.free_dimensions = grid.free_dimensions;
   device.free_spacing = grid.spacing;
+  device.node_volume = std::pow(grid.spacing, 3);
   for (std::int64_t node = nodes.first; node < nodes.end; ++node) {
     const auto [x, y, z] = indices_of(grid.shape, node);
     device.positions.push_back({x * grid.spacing, y * grid.spacing, z * grid.spacing});

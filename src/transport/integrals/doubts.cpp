@@ -71,7 +71,7 @@ void report_conservation(const Problem& problem, std::span<const double> current
     worst = std::max(worst, std::abs(std::accumulate(row, row + leads, 0.0)));
   results.conservation_error = std::max(worst / largest, results.conservation_error.value_or(0));
   if (worst > std::max({1e-6, model.is_dephased() ? model.dephasing.tolerance : 0,
-                        model.is_coupled() ? 10 * problem.request.born.tolerance : 0}) *
+                        model.phonons.empty() ? 0 : 10 * problem.request.born.tolerance}) *
                   largest) {
     warn(results, Concern::conservation, fmt::format("current is conserved only to {:.1e}", worst / largest));
   }
@@ -97,7 +97,7 @@ void warn_of_energies(const Problem& problem, const PointTable& table, Results& 
   warn(
       Concern::lost_digits, [](const Scalars& at) { return at.shift == 0 && at.lead_uncertainty > 1e-7; },
       "a lead is on a band edge or close to a flat band, and its modes have lost digits");
-  if (model.is_dephased() && !model.is_coupled() && needs_of(problem, Point::spectrum).lesser) {
+  if (model.is_dephased() && model.phonons.empty() && needs_of(problem, Point::spectrum).lesser) {
     warn(
         Concern::occupation, [](const Scalars& at) { return at.open_channels == 0; },
         "no lead has an open channel, so the states are filled with the mean of the leads' Fermi functions");
@@ -123,8 +123,7 @@ void warn_of_grid(const Problem& problem, const Reservoirs& bias, const PointTab
   const std::span<const double> energies = problem.request.energies;
   const auto warn = [&](const std::string& what) {
     transport::warn(results, Concern::energy_grid,
-                    what + (model.is_coupled() ? "; give a wider or a finer grid in [energy]"
-                                               : "; [integration] chooses its own energies"));
+                    what + "; [integration] chooses its own energies");
   };
   // In kT. It leaves out under 1 %, also of what grows with E − μ.
   const double tail = wanted.thermoelectric || wanted.heat_current ? 9 : 5;

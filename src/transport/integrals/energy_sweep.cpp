@@ -173,7 +173,7 @@ LeadSums lead_sums(const Problem& problem, const Reservoirs& bias, const GridPoi
       // Over a barrier, heat flows far from where the occupations have their steps.
       const double ends = std::abs(values[entry]) + std::abs(values[values.size() - entries + entry]);
       const double beyond = integrand.power > 0 ? bias.warmest_kt() * ends : 0;
-      if (integrand.is_thermal || bias.is_biased())
+      if (integrand.is_thermal || problem.is_driven(bias))
         errors[integral] = std::max(errors[integral], std::abs(difference) + beyond);
     }
   }
@@ -182,12 +182,11 @@ LeadSums lead_sums(const Problem& problem, const Reservoirs& bias, const GridPoi
 
 }  // namespace
 
-GridPoints::GridPoints(const Problem& problem, Point::Kind kind) {
+GridPoints::GridPoints(const Problem& problem) {
   const std::span<const double> energies = problem.request.energies;
   for (int subsystem = 0; subsystem < std::ssize(problem.subsystems()); ++subsystem) {
     for (std::size_t k = 0; k < energies.size(); ++k) {
-      if (energies[k] - problem.subsystems()[subsystem].kinetic < energies.front()) continue;
-      points.push_back({energies[k], kind, subsystem});
+      points.push_back({energies[k], Point::spectrum, subsystem});
       energy_of.push_back(k);
     }
   }
@@ -205,14 +204,8 @@ PointTable GridPoints::summed(const Problem& problem, const PointTable& table) c
           (all == &PointTable::currents ? subsystem.filled_weight : subsystem.weight) * (table.*all)[k];
     }
   }
-  for (std::size_t k = 0; k < points.size(); ++k) {
-    Scalars& sum = sums.scalars[energy_of[k]];
-    for (const auto part : {&Scalars::open_channels, &Scalars::dos, &Scalars::real_trace})
-      sum.*part += problem.subsystems()[points[k].subsystem].weight * table.scalars[k].*part;
-    for (const auto mark :
-         {&Scalars::lost_digits, &Scalars::shift, &Scalars::lead_uncertainty, &Scalars::occupation_error})
-      sum.*mark = std::max(sum.*mark, table.scalars[k].*mark);
-  }
+  for (std::size_t k = 0; k < points.size(); ++k)
+    sums.scalars[energy_of[k]].add(problem.subsystems()[points[k].subsystem].weight, table.scalars[k]);
   return sums;
 }
 
@@ -226,14 +219,15 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
   const Rules rules(energies);
 
   const Share share = stage.evaluator.share();
-  SiteIntegrals sums(request.wanted, integrates ? share : Share{}, 2 * biases);
+  SiteIntegrals sums(SiteIntegrals::lists_of(request), integrates ? share : Share{}, 2 * biases);
   const bool keeps_tables = !leaves_tables_in(stage.checkpoints, problem);
   require_room(stage, keeps_tables);
   PerEnergy ldos(&Record::ldos, request.wanted.ldos && keeps_tables, share.sites, energies.size());
   std::vector<PerEnergy> spectral(
       biases, {&Record::spectral_density, request.wanted.spectral_density && keeps_tables, share.sites,
                energies.size()});
-  const GridPoints grid(problem, Point::spectrum);
+  const GridPoints grid(problem);
+  stage.self_energy.begin_round();
   const PointTable points = stage.evaluate(grid.points, [&](std::size_t point, const Record& record) {
     const Subsystem& subsystem = problem.subsystems()[record.point.subsystem];
     const std::size_t k = grid.energy_of[point];
@@ -277,7 +271,7 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
       constexpr double least_current = 1e-4;
       report_conservation(problem, currents, least_current, results);
     }
-    warn_of_energies(problem, table, results);
+    if (!request.has_chosen_energies) warn_of_energies(problem, table, results);
     if (!integrates) continue;
 
     // Bond currents that a symmetry makes zero are only rounding.

@@ -4,9 +4,9 @@
 
 namespace findgf::transport {
 
-/// Every subsystem at each of the request's energies, but for those whose free motion leaves them below all.
+/// Every subsystem at each of the request's energies.
 struct GridPoints {
-  GridPoints(const Problem& problem, Point::Kind kind);
+  explicit GridPoints(const Problem& problem);
 
   std::vector<Point> points;
   std::vector<std::size_t> energy_of;
@@ -23,7 +23,7 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
 inline bool leaves_tables_in(const Checkpoints* checkpoints, const Problem& problem) {
   return checkpoints != nullptr && problem.subsystems().size() == 1 &&
          problem.subsystems().front().weight == 1 && problem.model.free_dimensions == 0 &&
-         problem.request.feeders.empty();
+         problem.request.feeders.empty() && !problem.model.is_coupled();
 }
 
 }  // namespace findgf::transport

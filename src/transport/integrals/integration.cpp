@@ -7,27 +7,11 @@
 
 #include "parallel/memory.hpp"
 #include "transport/integrals/doubts.hpp"
-#include "transport/integrals/panel_sums.hpp"
 #include "transport/model/warning.hpp"
-#include "transport/quadrature/window.hpp"
+#include "transport/quadrature/knots.hpp"
 
 namespace findgf::transport {
 namespace {
-
-constexpr double longest_tail = 300;  // in kT
-
-bool needs_contour(const Problem& problem) {
-  const Observables& wanted = problem.request.wanted;
-  return wanted.density || (wanted.bond_current && !problem.model.has_time_reversal);
-}
-
-/// One integral at one bias, which has to meet the tolerance.
-struct Goal {
-  std::size_t bias;
-  std::size_t integral;
-
-  [[nodiscard]] double in(const std::vector<ByIntegral>& values) const { return values[bias][integral]; }
-};
 
 /// A panel that is part of the sum as it stands.
 struct Piece : PanelSum {
@@ -63,20 +47,15 @@ void look_for_noise(std::span<const Goal> goals, const Parent& parent, std::span
   }
 }
 
-double deviation_at(const Reservoirs& bias, double energy) {
-  const auto [least, most] = std::ranges::minmax(bias.deviations(energy));
-  return std::max(-least, most);
-}
-
 class Integrator {
  public:
-  Integrator(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor)
+  Integrator(const Stage& stage, Domain& domain)
       : stage_(stage),
         problem_(stage.problem),
         model_(problem_.model),
         wanted_(problem_.request.wanted),
         settings_(*problem_.request.integration),
-        floor_(floor),
+        domain_(domain),
         solver_(stage),
         most_points_(std::min<double>(
             1e9, 1.0 * settings_.max_points *
@@ -88,57 +67,28 @@ class Integrator {
     }
   }
 
-  void run() {
-    std::vector<Panel> panels = begin();
+  std::vector<Panel> run() {
+    std::vector<Panel> panels = domain_.first_panels();
+    pieces_.push_back({solver_.solve(domain_.poles())});
     do {
       require_room(panels.size());
+      stage_.self_energy.begin_round();
       for (PanelSum& sum : solver_.solve(panels)) judge(pieces_.emplace_back(Piece{std::move(sum)}));
       for (const Parent& parent : std::exchange(parents_, {}))
         look_for_noise(goals_, parent, std::span(pieces_).last(panels.size()).subspan(parent.first_half, 2));
       add_up();
-      panels = refine();
-      if (panels.empty()) panels = lengthen_tails();
+      panels = domain_.grows_as_a_whole() ? lengthen() : std::vector<Panel>();
+      if (panels.empty()) panels = refine();
+      if (panels.empty()) panels = lengthen();
     } while (!panels.empty());
     report();
+    return present_panels();
   }
 
  private:
-  [[nodiscard]] bool has_window() const {
-    return problem_.request.wants_flows() || std::ranges::any_of(stage_.biases, &Reservoirs::is_biased);
-  }
-  [[nodiscard]] int points() const { return solver_.point_count() + (floor_ ? floor_->factorisations : 0); }
+  [[nodiscard]] int points() const { return solver_.point_count() + domain_.points_spent(); }
   [[nodiscard]] double rounding(double energy) const {
     return 2e-16 * std::max(model_.energy_scale, std::abs(energy));
-  }
-
-  /// Solves the single points, and returns the first panels.
-  std::vector<Panel> begin() {
-    const Contour contour = needs_contour(problem_) && floor_ ? contour_for(stage_.biases, floor_->energy,
-                                                                            !problem_.request.feeders.empty())
-                                                              : Contour();
-    std::vector<Panel> panels;
-    for (int subsystem = 0; subsystem < std::ssize(problem_.subsystems()); ++subsystem) {
-      for (const Panel& panel : contour.panels) panels.emplace_back(panel).subsystem = subsystem;
-      if (has_window()) add_window(subsystem, window(), panels);
-    }
-    pieces_.push_back({solver_.solve(contour.poles)});
-    return panels;
-  }
-
-  /// Supply functions differ at every energy below their chemical potentials.
-  [[nodiscard]] std::array<double, 2> window() const {
-    std::array<double, 2> range = window_of(stage_.biases, tail_);
-    if (floor_)
-      range[0] = model_.supply_dimensions() > 0 ? floor_->energy : std::max(range[0], floor_->energy);
-    return range;
-  }
-
-  void add_window(int subsystem, std::array<double, 2> range, std::vector<Panel>& panels) {
-    const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
-    if (low >= range[1]) return;
-    for (Panel& panel : window_panels(problem_, stage_.evaluator.bands(problem_, subsystem, low, range[1]),
-                                      low, range[1], tail_))
-      panels.emplace_back(std::move(panel)).subsystem = subsystem;
   }
 
   void require_room(std::size_t more) const {
@@ -156,16 +106,16 @@ class Integrator {
 
   /// Looks for levels that a panel's nodes have missed.
   void judge(Piece& piece) {
-    if (piece.panel.kind != Point::window) return;
-    const auto energy = [&](int i) { return piece.panel.at(Kronrod::rule().nodes[i]).energy.real(); };
+    if (piece.panel.kind == Point::contour) return;
+    const auto energy = [&](int i) { return piece.panel.node(i).energy.real(); };
     piece.roughness = roughness_of(piece.panel, piece.traces, bound_[piece.panel.subsystem]);
     if (piece.roughness.states > 0 && piece.hidden.empty()) {
-      for (const Reservoirs& bias : stage_.biases) piece.hidden.push_back(hidden_in(piece, bias));
+      for (const Reservoirs& bias : stage_.biases) piece.hidden.push_back(domain_.hidden_in(piece, bias));
     }
     if (!piece.is_closed) return;
     // With no channel nothing is missed, and only the warning is at stake. Between bound states the trace
     // falls.
-    for (int i = 0; i < Kronrod::size; ++i) {
+    for (int i = 0; i < piece.panel.rule->size; ++i) {
       const bool has_states = model_.is_dephased() ? -piece.traces[i].imag() * piece.panel.length() > 0.1
                                                    : i > 0 && piece.roughness.states > 0 &&
                                                          piece.traces[i].real() > piece.traces[i - 1].real();
@@ -177,32 +127,6 @@ class Integrator {
     if (model_.is_dephased() || !wanted_.density) piece.roughness = {};
   }
 
-  /// A level is no wider than the panel.
-  [[nodiscard]] ByIntegral hidden_in(const Piece& piece, const Reservoirs& bias) const {
-    const double low = piece.panel.at(-1).energy.real();
-    const double high = piece.panel.at(1).energy.real();
-    std::vector<double> energies;
-    for (const double t : Kronrod::rule().nodes) energies.push_back(piece.panel.at(t).energy.real());
-    if (!problem_.request.feeders.empty()) {
-      // Such a panel does not end at the steps, and a narrow window may lie between its nodes.
-      for (const double mu : bias.mu()) energies.push_back(std::clamp(mu, low, high));
-      energies.push_back(std::clamp(bias.mean_mu(), low, high));
-    }
-    std::array<double, 2> windows{};  // that of the bias, and the thermal one
-    for (const double energy : energies)
-      windows = {std::max(windows[0], deviation_at(bias, energy)),
-                 std::max(windows[1], bias.thermal_window(energy))};
-    const double width = piece.is_closed ? 0 : piece.panel.length();
-    const double reach =
-        std::max(high - bias.lowest_mu(), bias.highest_mu() - low) + bias.dimensions * bias.warmest_kt();
-    ByIntegral hidden{windows[0]};
-    for (std::size_t integral = of_bond_currents; integral < integral_count; ++integral) {
-      const Integrand& integrand = integrand_of(integral);
-      hidden[integral] = windows[integrand.is_thermal ? 1 : 0] * width * std::pow(reach, integrand.power);
-    }
-    return hidden;
-  }
-
   /// With all that missed levels could hold or carry.
   [[nodiscard]] double error_of(const Piece& piece, Goal goal) const {
     if (piece.roughness.states == 0) return goal.in(piece.error);
@@ -212,19 +136,19 @@ class Integrator {
   }
 
   void add_up() {
-    PanelSum& total = total_.emplace(solver_.empty_sum());
+    PanelSum& total = total_ = solver_.empty_sum();
     for (const Piece& piece : pieces_) {
       total.sites.add(piece.sites);
       for (const auto& [bias, integral] : goals_) {
         for (std::size_t k = 0; const double value : piece.leads[bias][integral])
           total.leads[bias][integral][k++] += value;
         total.noise[bias][integral] += piece.noise[bias][integral];
+        total.within[bias][integral] += piece.within[bias][integral];
       }
+      total.lowest_density += piece.lowest_density;
     }
-    sizes_.clear();
     for (std::size_t bias = 0; const std::array<double, 2>& on_sites : total.sites.largest(stage_.all))
-      std::ranges::copy(on_sites, sizes_.emplace_back(sizes_of(total.leads[bias++])).begin());
-    noise_ = total.noise;
+      std::ranges::copy(on_sites, total.sizes.emplace_back(sizes_of(total.leads[bias++])).begin());
   }
 
   /// The pieces to cut, the worst first: for each goal, as many as leave a good part of its tolerance.
@@ -238,14 +162,14 @@ class Integrator {
       std::vector<std::size_t> order;
       double sum = 0;
       for (std::size_t k = 0; k < pieces_.size(); ++k) {
-        if (errors.emplace_back(error_of(pieces_[k], goal)) <= 5 * goal.in(pieces_[k].noise) ||
+        if (errors.emplace_back(error_of(pieces_[k], goal)) <= 5 * goal.in(pieces_[k].noise) + 0.3 * goal.in(pieces_[k].within) ||
             !can_be_cut[k])
           continue;
         order.push_back(k);
         sum += errors[k];
       }
-      const double allowed =
-          std::max(0.8 * settings_.tolerance * goal.in(sizes_)-goal.in(noise_), 0.3 * goal.in(noise_));
+      const double given = goal.in(total_.noise) + goal.in(total_.within);
+      const double allowed = std::max(0.8 * settings_.tolerance * goal.in(total_.sizes) - given, 0.3 * given);
       if (sum <= allowed) continue;
       std::ranges::stable_sort(order, std::greater(), [&](std::size_t k) { return errors[k]; });
       for (const std::size_t k : order) {
@@ -277,8 +201,10 @@ class Integrator {
     for (std::vector<Point> probes;; probes.clear()) {
       for (const auto& [k, search] : searches) {
         if (search.is_over()) continue;
-        for (const double energy : search.energies())
-          probes.push_back({energy, Point::probe, pieces_[k].panel.subsystem});
+        for (const double energy : search.energies()) {
+          Point& probe = probes.emplace_back(pieces_[k].panel.point_at(energy));
+          if (probe.kind == Point::window) probe.kind = Point::probe;
+        }
       }
       if (probes.empty()) break;
       const std::vector<Complex> traces = solver_.probe(probes);
@@ -331,16 +257,19 @@ class Integrator {
     std::ranges::stable_sort(chosen, {}, [&](std::size_t k) { return pieces_[k].panel.subsystem; });
     std::vector<Panel> panels;
     std::vector<bool> is_cut(pieces_.size());
+    double planned = 0;
     for (const std::size_t k : chosen) {
       const Panel& panel = pieces_[k].panel;
       const auto& [states, pole, error] = pieces_[k].roughness;
       const bool zooms = pole && std::abs(pole->imag()) > 10 * error;
       std::vector<Panel> parts = zooms ? zoomed(panel, *pole) : std::vector<Panel>();
-      if (parts.size() < 2) parts = panel.cut_at({panel.parameter(0)});
-      if (parts.size() < 2 ||
-          points() + Kronrod::size * std::ssize(panels) + Kronrod::size * std::ssize(parts) > most_points_)
-        continue;
-      if (!zooms) parents_.push_back({panels.size(), pieces_[k].error, pieces_[k].vain_halvings});
+      const bool halves = panel.knots.empty() && panel.rule->size == Rule::most_nodes;
+      if (parts.size() < 2) parts = finer(panel);
+      double more = 0;
+      for (const Panel& part : parts) more += part.rule->size * solver_.cost_of(part.point_at(0));
+      if ((halves && parts.size() < 2) || points() + planned + more > most_points_) continue;
+      planned += more;
+      if (halves && !zooms) parents_.push_back({panels.size(), pieces_[k].error, pieces_[k].vain_halvings});
       panels.insert(panels.end(), parts.begin(), parts.end());
       is_cut[k] = true;
     }
@@ -352,48 +281,35 @@ class Integrator {
     return panels;
   }
 
-  /// The most that lies beyond the window: one state on an orbital, and every channel that a lead has room
-  /// for.
-  [[nodiscard]] double beyond_tails(Goal goal) const {
-    const Reservoirs& bias = stage_.biases[goal.bias];
-    const Integrand& integrand = integrand_of(goal.integral);
-    const double warmest = bias.warmest_kt();
-    if (integrand.is_thermal ? bias.leads.front().kt() == 0 : !bias.is_biased() || warmest == 0) return 0;
-    double left = 0;
-    for (const Subsystem& subsystem : problem_.subsystems()) left += subsystem.filled_weight;
-    left *= std::pow(warmest, bias.dimensions / 2.0) * std::exp(-tail_);
-    if (goal.integral == of_density) return left;
-    const int channels = std::ranges::max_element(model_.terminals, {}, &Terminal::orbitals)->orbitals;
-    const double reach = (tail_ + 2 + bias.dimensions) * warmest + bias.highest_mu() - bias.lowest_mu();
-    return 2 * left * channels * (integrand.is_thermal ? 1 : warmest) * std::pow(reach, integrand.power);
+  [[nodiscard]] std::vector<Panel> present_panels() const {
+    std::vector<Panel> panels;
+    for (const Piece& piece : std::span(pieces_).subspan(1)) panels.push_back(piece.panel);
+    return panels;
   }
 
-  std::vector<Panel> lengthen_tails() {
-    std::vector<Panel> panels;
-    while (panels.empty() && has_window() && tail_ < longest_tail && points() < most_points_) {
-      double excess = 0;
-      for (const Goal goal : goals_) {
-        const double allowed = 0.1 * std::max(settings_.tolerance * goal.in(sizes_), goal.in(noise_));
-        if (const double beyond = beyond_tails(goal); beyond > allowed)
-          excess = std::max(excess, beyond / allowed);
-      }
-      if (excess == 0) break;
-      const auto [low, high] = window();
-      tail_ += std::ceil(std::clamp(std::log(excess), 4.0, tail_));
-      const auto [lower, higher] = window();
-      for (int subsystem = 0; subsystem < std::ssize(problem_.subsystems()); ++subsystem) {
-        add_window(subsystem, {lower, low}, panels);
-        add_window(subsystem, {high, higher}, panels);
-      }
-    }
+  std::vector<Panel> lengthen() {
+    if (points() >= most_points_) return {};
+    std::vector<std::pair<Goal, double>> allowed;
+    for (const Goal goal : goals_)
+      allowed.emplace_back(goal, 0.1 * std::max(settings_.tolerance * goal.in(total_.sizes), goal.in(total_.noise) + goal.in(total_.within)));
+    std::vector<Panel> panels = domain_.lengthen(allowed, total_, present_panels());
+    if (!panels.empty() && domain_.grows_as_a_whole()) pieces_.erase(pieces_.begin() + 1, pieces_.end());
     return panels;
+  }
+
+  [[nodiscard]] double lowest_energy() const {
+    double lowest = std::numeric_limits<double>::infinity();
+    for (const Piece& piece : std::span(pieces_).subspan(1)) {
+      if (piece.panel.kind == Point::window) lowest = std::min(lowest, piece.panel.at(-1).energy.real());
+    }
+    return lowest;
   }
 
   /// Relative to the integral.
   [[nodiscard]] double relative_error(Goal goal) const {
     const Reservoirs& bias = stage_.biases[goal.bias];
-    const double size = goal.in(sizes_);
-    double error = goal.in(noise_);
+    const double size = goal.in(total_.sizes);
+    double error = goal.in(total_.noise) + goal.in(total_.within);
     for (const Piece& piece : pieces_) error += error_of(piece, goal);
     // What is zero to rounding has no error of its own size: bond currents in equilibrium, or a current with
     // no channel.
@@ -404,37 +320,40 @@ class Integrator {
     // themselves.
     const Integrand& integrand = integrand_of(goal.integral);
     const double depth = bias.dimensions > 0 && integrand.is_thermal && integrand.power > 0
-                             ? std::max(0.0, bias.mean_mu() - floor_->energy) / bias.leads.front().kt()
+                             ? std::max(0.0, bias.mean_mu() - lowest_energy()) / bias.leads.front().kt()
                              : 0;
-    return (error + beyond_tails(goal)) / size + 1e-15 * depth * depth;
+    return (error + domain_.beyond(goal, total_)) / size + 1e-15 * depth * depth;
   }
 
   /// Says where an error above the tolerance comes from.
   void warn_of_error(Goal goal, double error) const {
     const Piece& worst = *std::ranges::max_element(pieces_, {}, [&](const Piece& piece) {
-      return piece.panel.path ? error_of(piece, goal) + goal.in(piece.noise) : -1;
+      return piece.panel.path ? error_of(piece, goal) + goal.in(piece.noise) + goal.in(piece.within) : -1;
     });
     if (!worst.panel.path) return;
-    const bool is_rounding = error * goal.in(sizes_) < 8 * goal.in(noise_);
+    const double whole = error * goal.in(total_.sizes);
+    const bool is_rounding = whole < 8 * goal.in(total_.noise) + 2 * goal.in(total_.within);
+    const char* cause = "more points would help: raise integration.max_points, and resume";
+    if (is_rounding || points() + 8 * Rule::most_nodes * solver_.cost_of(worst.panel.point_at(0)) < most_points_) {
+      cause = !model_.phonons.empty() ? "is rounding or the Born iteration's own error, which more points would not help"
+              : model_.is_dephased()  ? "is rounding or the dephasing's own tolerance, which more points would not help"
+                                      : "is rounding, which more points would not help";
+    }
+    std::string source = fmt::format(
+        "{}{:.12g} to {:.12g} eV, and {}",
+        worst.panel.kind == Point::contour ? "the contour above " : worst.panel.rungs > 1 ? "the ladders through " : "",
+        worst.panel.at(-1).energy.real(), worst.panel.at(1).energy.real(), cause);
+    if (whole < 2 * domain_.beyond(goal, total_)) source = domain_.why_beyond(goal, total_);
     warn(stage_.results[goal.bias], Concern::tolerance,
-         fmt::format(
-             "the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that "
-             "comes "
-             "from {}{:.12g} to {:.12g} eV, and {}",
-             integrand_of(goal.integral).name, error, settings_.tolerance,
-             worst.panel.kind == Point::contour ? "the contour above " : "", worst.panel.at(-1).energy.real(),
-             worst.panel.at(1).energy.real(),
-             is_rounding || points() + 8 * Kronrod::size < most_points_
-                 ? (model_.is_dephased()
-                        ? "is rounding or the dephasing's own tolerance, which more points would not help"
-                        : "is rounding, which more points would not help")
-                 : "more points would help: raise integration.max_points, and resume"));
+         fmt::format("the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that "
+                     "comes from {}",
+                     integrand_of(goal.integral).name, error, settings_.tolerance, source));
   }
 
   void report() {
     add_up();
     const SiteIntegrals sites =
-        std::move(total_->sites).summed_for(stage_.all, results_share(stage_.all, model_));
+        std::move(total_.sites).summed_for(stage_.all, results_share(stage_.all, model_));
     std::vector<ByIntegral> errors(stage_.biases.size());
     for (const Goal goal : goals_) errors[goal.bias][goal.integral] = relative_error(goal);
     std::ranges::sort(unfed_);
@@ -442,19 +361,19 @@ class Integrator {
       const Reservoirs& bias = stage_.biases[k];
       Results& results = stage_.results[k];
       sites.write_to(model_, k, results);
-      write_to(problem_, bias, total_->leads[k], results);
+      write_to(problem_, bias, total_.leads[k], results);
       for (const std::size_t integral : worst_of_each_name(errors[k])) {
         if (errors[k][integral] > settings_.tolerance) warn_of_error({k, integral}, errors[k][integral]);
       }
-      solver_.report(k,
+      solver_.report(k, domain_.step(),
                      results.integration.emplace(IntegrationReport{points(), std::ranges::max(errors[k])}));
       // The tolerance is for the sums. A single point near a flat band may be far worse, and weigh nothing.
       if (wanted_.current) {
-        report_conservation(problem_, total_->leads[k][of_currents],
-                            noise_[k][of_currents] / settings_.tolerance, results);
+        report_conservation(problem_, total_.leads[k][of_currents],
+                            (total_.noise[k][of_currents] + total_.within[k][of_currents]) / settings_.tolerance, results);
       }
       std::vector<double> unfed = unfed_;
-      std::erase_if(unfed, [&](double energy) { return deviation_at(bias, energy) < settings_.tolerance; });
+      std::erase_if(unfed, [&](double energy) { return bias.largest_deviation(energy) < settings_.tolerance; });
       if (unfed.empty() || !wanted_.density) continue;
       warn(results, Concern::occupation,
            "near or " + at_energies(unfed) +
@@ -468,29 +387,22 @@ class Integrator {
   const Model& model_;
   const Observables& wanted_;
   Integration settings_;
-  std::optional<SpectrumFloor::Bound> floor_;
+  Domain& domain_;
   PanelSolver solver_;
   std::int64_t most_points_;
-  double tail_ = std::ceil(7 - std::log(settings_.tolerance));  // in kT
 
   std::vector<Goal> goals_;
   std::vector<Piece> pieces_;              // the single points first
   std::vector<Parent> parents_;            // of the panels that are being solved
   std::vector<std::vector<Level>> bound_;  // of each subsystem
   std::vector<double> unfed_;              // the energies of states that no lead feeds
-  std::optional<PanelSum> total_;
-  std::vector<ByIntegral> sizes_;  // of each bias, as is the next
-  std::vector<ByIntegral> noise_;
+  PanelSum total_ = solver_.empty_sum();
 };
 
 }  // namespace
 
-bool needs_floor(const Problem& problem) {
-  return needs_contour(problem) || problem.model.supply_dimensions() > 0;
-}
-
-void integrate(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor) {
-  Integrator(stage, floor).run();
+std::vector<Panel> integrate(const Stage& stage, Domain& domain) {
+  return Integrator(stage, domain).run();
 }
 
 }  // namespace findgf::transport

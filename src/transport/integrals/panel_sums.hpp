@@ -15,9 +15,12 @@ struct PanelSum {
   std::vector<LeadSums> leads;
   std::vector<ByIntegral> error;
   std::vector<ByIntegral> noise;  ///< the part of that which no finer rule would take away
+  std::vector<ByIntegral> within;  ///< the errors of a ladder's own sums, which come on top
+  double lowest_density = 0;       ///< see Scalars
+  std::vector<ByIntegral> sizes{};  ///< of a total: what its errors are measured against
 
   // On the real axis:
-  Kronrod::Values traces{};
+  Rule::Values traces{};
   bool is_closed = true;  ///< no lead has a channel
 };
 
@@ -34,15 +37,18 @@ class PanelSolver {
   /// Tr(Gr S) at each.
   std::vector<Complex> probe(std::span<const Point> points);
 
+  /// It counts for each subsystem and each rung that it stands for.
+  [[nodiscard]] int cost_of(const Point& point) const;
   [[nodiscard]] int point_count() const { return point_count_; }
   /// Adds the points and the current's spectrum to a bias's report, and their warnings to its results.
-  void report(std::size_t bias, IntegrationReport& report) const;
+  /// `step` is that of a ladder's rungs.
+  void report(std::size_t bias, double step, IntegrationReport& report) const;
 
  private:
   struct Node {
     Point point;
     std::size_t sum;
-    /// Part × column. The columns are the biases, and then two for the error of each part.
+    /// Part × column. The columns are the biases, and then the sums for the error of each part.
     std::vector<Complex> weights{};
   };
   /// Of a panel or of the single points.
@@ -53,7 +59,7 @@ class PanelSolver {
   };
   [[nodiscard]] std::size_t parts_of(Point::Kind kind) const;
   /// Bias × part.
-  [[nodiscard]] std::vector<Kronrod::Weights> site_weights(const Panel& panel) const;
+  [[nodiscard]] std::vector<Rule::Weights> site_weights(const Panel& panel) const;
   std::vector<Solved> solve_nodes(std::span<const Node> nodes, std::span<const Panel> panels,
                                   PointTable& table);
   void add_lead_sums(const PointTable& table, std::size_t first, PanelSum& sum) const;
@@ -64,6 +70,7 @@ class PanelSolver {
 
   const Stage& stage_;
   const Problem& problem_;
+  std::size_t error_sums_;
   std::size_t columns_;
   double caution_;  // of the errors
   int point_count_ = 0;

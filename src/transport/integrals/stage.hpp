@@ -8,7 +8,7 @@ namespace findgf::transport {
 struct Stage {
   const Communicator& all;
   const Problem& problem;
-  const SelfEnergy& self_energy;
+  SelfEnergy& self_energy;
   Evaluator& evaluator;
   Checkpoints* checkpoints;  ///< if there is an output folder
   Progress& progress;
@@ -16,9 +16,18 @@ struct Stage {
   std::span<const Reservoirs> biases;
   std::span<Results> results;  ///< of each
 
-  /// Collective.
+  [[nodiscard]] Stage of(const Problem& other) const {
+    return {all, other, self_energy, evaluator, checkpoints, progress, biases, results};
+  }
+  /// Where scattering joins the points, the results learn how its worst iteration has ended. Collective.
   [[nodiscard]] PointTable evaluate(std::span<const Point> points, const Evaluator::Visit& visit) const {
-    return evaluator.evaluate(problem, self_energy, points, checkpoints, progress, visit);
+    PointTable table = evaluator.evaluate(problem, self_energy, points, checkpoints, progress, visit);
+    for (std::size_t k = 0; k < points.size() && problem.model.is_coupled(); ++k) {
+      Convergence& born = results[0].born ? *results[0].born : results[0].born.emplace();
+      born.iterations = std::max(born.iterations, static_cast<int>(table.scalars[k].iterations));
+      born.error = std::max(born.error, table.scalars[k].born_error);
+    }
+    return table;
   }
 };
 

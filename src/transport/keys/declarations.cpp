@@ -48,7 +48,8 @@ Fields fields_of(KPoint& point) {
 Fields fields_of(Integration& integration) {
   auto& [tolerance, max_points] = integration;
   return {key("tolerance", &tolerance, "of each integral, relative to its own largest entry")
-              .in({1e-12, 1, true}),
+              .in({1e-12, 1, true})
+              .by_default("1e-05; with phonons 0.001"),
           key("max_points", &max_points,
               "where refining stops, with a warning; for each k-point, spin, valley and bias point")
               .in(one_or_more)};
@@ -66,9 +67,16 @@ Fields fields_of(Dephasing& dephasing) {
 }
 
 Fields fields_of(Phonon& phonon) {
-  auto& [energy, strength, temperature] = phonon;
-  return {key("energy", &energy, "ħω; `[dephasing]` is for elastic scattering").in(positive).needed(),
-          key("strength", &strength, "D, in eV²").in(zero_or_more).needed(),
+  auto& [energy, strength, temperature, deformation_potential, mass_density, sound_velocity, valleys] = phonon;
+  // The ranges of the last three are wide for any solid, and keep out the same numbers in CGS units.
+  return {key("energy", &energy, "ħω; 0 for an elastic mode").in(zero_or_more).needed(),
+          key("strength", &strength, "D, in eV²").in(zero_or_more).by_default("needed without the next"),
+          key("deformation_potential", &deformation_potential,
+              "on a grid, in place of `strength`: in eV for an elastic mode, and else in eV/nm")
+              .in(Range::from_to(0, 1e4)),
+          key("mass_density", &mass_density, "in kg/m³, with a deformation potential").in(Range::from_to(100, 1e5)),
+          key("sound_velocity", &sound_velocity, "in m/s, with that of an elastic mode").in(Range::from_to(100, 5e4)),
+          key("valleys", &valleys, "that it scatters into: `\"same\"` or `\"other\"`"),
           key("temperature", &temperature, "of the lattice").in(zero_or_more)};
 }
 
@@ -77,7 +85,7 @@ Fields fields_of(Born& born) {
   return {key("tolerance", &tolerance, "on the relative change of G, and on the conservation of current")
               .in(fraction),
           key("max_iterations", &max_iterations,
-              "after which the run exits with 3; `--resume` goes on from there")
+              "of one ladder, after which the run exits with 3")
               .in(one_or_more)
               .outdating(Scope::run)};
 }
@@ -178,7 +186,7 @@ std::vector<FileTable> declare_tables() {
         file_key("weights", "one for each of the values").in(positive).by_default("equal")}},
       {"dephasing", false, "elastic scattering", usual<Dephasing>()},
       {"phonon", true, "a mode with local coupling", usual<Phonon>()},
-      {"born", false, "the iteration for phonons, and for dephasing with k-points", usual<Born>()},
+      {"born", false, "the iteration for phonons", usual<Born>()},
       {"poisson", false, "makes a grid's potential consistent with its electrons", usual<Poisson>()},
       {"region", true, "with `[poisson]`; what it sets overrides the regions before it", usual<Region>()},
       {"gate", true, "with `[poisson]`; a box with no electrons", joined(usual<Gate>(), usual<Gate::Part>())},
@@ -211,7 +219,7 @@ Fields fields_of(Lead& lead) {
 }
 
 Fields fields_of(Device& device) {
-  auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing] =
+  auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing, node_volume] =
       device;
   return {key("hamiltonian", &hamiltonian, "a Hermitian matrix, n × n; a list of two is for spin up and down")
               .needed(),
@@ -223,7 +231,9 @@ Fields fields_of(Device& device) {
           member("flavour", nested(flavours)),
           member("is_spin_polarised", &is_spin_polarised),
           member("free_dimensions", &free_dimensions).in(Range::from_to(0, 2)),
-          member("free_spacing", &free_spacing).in(positive)};
+          member("free_spacing", &free_spacing).in(positive),
+          // It is hashed with the phonons that need it.
+          member("node_volume", &node_volume).in(zero_or_more).outdating(Scope::run)};
 }
 
 // The flags are declared with their datasets.

@@ -261,9 +261,7 @@ Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points)
     point.bond_from = point.bond_to = {};
     results.energy_groups = std::max(results.energy_groups, point.energy_groups);
     results.energies_resumed = std::max(results.energies_resumed, point.energies_resumed);
-    for (const std::string& note : std::exchange(point.notes, {})) {
-      if (std::ranges::count(results.notes, note) == 0) results.notes.push_back(note);
-    }
+    std::ranges::move(std::exchange(point.notes, {}), std::back_inserter(results.notes));
     for (std::size_t k = 0; k < point.warnings.size(); ++k) {
       const bool is_said =
           point.warning_codes[k] == Concern::idle_lead ||

@@ -1,9 +1,11 @@
 #include "transport/loops/calculation.hpp"
 
-#include <fmt/format.h>
-
+#include "transport/integrals/energy_sweep.hpp"
 #include "transport/integrals/integration.hpp"
+#include "transport/integrals/window_domain.hpp"
+#include "transport/loops/chosen_energies.hpp"
 #include "transport/loops/request.hpp"
+#include "transport/model/phonons.hpp"
 #include "transport/observables/summary.hpp"
 #include "transport/scattering/dephasing.hpp"
 
@@ -11,10 +13,15 @@ namespace findgf::transport {
 namespace {
 
 int unsolved(const Problem& problem, const Checkpoints* checkpoints) {
-  const GridPoints grid(problem, Point::spectrum);
+  const GridPoints grid(problem);
+  if (problem.model.is_coupled()) return static_cast<int>(problem.request.energies.size() * problem.families().size());
   if (checkpoints == nullptr) return static_cast<int>(grid.points.size());
   return static_cast<int>(
       std::ranges::count(checkpoints->locate(grid.points), -1, &Checkpoints::Place::file));
+}
+
+int points_in_a_round(const Problem& problem) {
+  return (problem.model.phonons.empty() ? 120 : 45) * static_cast<int>(problem.families().size());
 }
 
 }  // namespace
@@ -27,10 +34,8 @@ Calculation::Calculation(const Communicator& comm, Problem fullest, RunOptions o
 }
 
 Evaluator& Calculation::set_up(int points) {
-  constexpr int points_in_a_round = 120;
   if (evaluator_) return *evaluator_;
-  if (fullest_.request.integration)
-    points = std::max(points, points_in_a_round * static_cast<int>(fullest_.subsystems().size()));
+  if (fullest_.request.integration) points = std::max(points, points_in_a_round(fullest_));
   Evaluator& evaluator = evaluator_.emplace(all, fullest_, options_, memory_, points, use_);
   ready_at_ = MPI_Wtime();
   return evaluator;
@@ -43,7 +48,7 @@ SpectrumFloor& Calculation::spectrum_floor() {
 }
 
 Results Calculation::solve(const Problem& problem, Journal journal) {
-  if (problem.model.is_coupled()) return solve_coupled(problem, journal);
+  if (!problem.model.phonons.empty()) return solve_with_phonons(problem, journal);
   return std::move(solve(problem, {&problem.state.reservoirs, 1}, journal).front());
 }
 
@@ -71,13 +76,17 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
                            (request.wanted.density || model.free_dimensions > 0);
   const bool starts_below_spectrum =
       sums_states && spectrum_floor().is_below_spectrum(problem, request.energies.front());
+  // Such a job has always had spectra, also with no energies of its own.
+  std::optional<Problem> chosen;
+  if (model.is_coupled() && request.energies.empty() && wants_spectra(problem))
+    chosen.emplace(with_chosen_energies(problem, 0, spectrum_floor().find_within(problem, 0.01)));
   if (use_ == Evaluator::Use::once) floor_.reset();
-  Evaluator& evaluator = set_up(unsolved(problem, journal.checkpoints));
+  Evaluator& evaluator = evaluator_ ? *evaluator_ : set_up(std::max(request.integration ? points_in_a_round(problem) : 0, unsolved(problem, journal.checkpoints)));
 
-  const Ballistic ballistic;
-  const Dephased dephased;
-  const SelfEnergy& self_energy = model.is_dephased() ? static_cast<const SelfEnergy&>(dephased) : ballistic;
-  std::vector<Results> results(biases.size(), blank_results(all, problem));
+  Ballistic ballistic;
+  Dephased dephased;
+  SelfEnergy& self_energy = model.is_dephased() ? static_cast<SelfEnergy&>(dephased) : ballistic;
+  std::vector<Results> results(biases.size(), blank_results(all, chosen ? *chosen : problem));
   for (std::size_t first = 0, count = 0; first < biases.size(); first += count) {
     count = std::min(biases_at_once(problem), biases.size() - first);
     const Stage stage{all,
@@ -89,7 +98,10 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
                       biases.subspan(first, count),
                       std::span(results).subspan(first, count)};
     if (!request.energies.empty()) sweep_energies(stage, starts_below_spectrum);
-    if (integrates) integrate(stage, floor);
+    if (chosen) sweep_energies(stage.of(*chosen), /*starts_below_spectrum=*/false);
+    if (!integrates) continue;
+    WindowDomain domain(stage, floor);
+    integrate(stage, domain);
   }
   for (Results& point : results) {
     point.energies_resumed = journal.progress.resumed;
@@ -99,60 +111,19 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
   return results;
 }
 
-std::vector<double> Calculation::chosen_grid(const Problem& problem, double least_top) {
-  const double step = step_for(problem.model);
-  double hardest = 0;
-  double warmest = problem.state.reservoirs.warmest_kt();
-  for (const Phonon& phonon : problem.model.phonons) {
-    hardest = std::max(hardest, phonon.energy);
-    warmest = std::max(warmest, boltzmann * phonon.temperature);
+Results Calculation::solve_with_phonons(const Problem& problem, const Journal& journal) {
+  if (!phonons_ || !phonons_->suits(problem)) {
+    // Poisson's rough steps must have the model of its last one.
+    const double tolerance = fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance;
+    phonons_.reset();
+    PhononModel model(problem, tolerance);
+    Evaluator& evaluator = set_up(problem.request.integration ? points_in_a_round(problem)
+                                                              : static_cast<int>(std::min<double>(all.size(), 1.0 * model.modes.stride * std::ssize(problem.families()))));
+    phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor());
   }
-  constexpr double tail = 10;  // in kT
-  const double top =
-      std::max(least_top, problem.state.reservoirs.highest_mu() + tail * warmest + hardest + step);
-  // Scattering gives the lowest states a tail, and a potential that is still changing may lower them.
-  return even_grid(step, spectrum_floor().find_within(problem, step) - hardest - 3 * step, top);
-}
-
-Results Calculation::solve_coupled(const Problem& problem, Journal journal) {
-  const bool chooses = problem.request.energies.empty();
-  const Reservoirs& bias = problem.state.reservoirs;
-  const double step = chooses ? step_for(problem.model) : 0;
-  std::vector<std::string> notes;
-  std::vector<double> energies = problem.request.energies;
-  if (chooses) energies = born_ ? born_->energies() : BornIteration::stored_energies(journal.states, notes);
-  if (chooses && (energies.empty() || !spectrum_floor().is_below_spectrum(problem, energies.front())))
-    energies = chosen_grid(problem, energies.empty() ? bias.mean_mu() : energies.back());
-  while (true) {
-    Problem on_grid = problem;
-    on_grid.request.energies = energies;
-    on_grid.request.subsystems = std::make_shared<const std::vector<Subsystem>>(
-        subsystems_of(problem.model, problem.request.wanted, energies.back() - energies.front()));
-    Evaluator& evaluator = set_up(static_cast<int>(energies.size()));
-    if (!born_ || born_->energies() != energies)
-      born_.emplace(all, on_grid, evaluator).resume(journal.states);
-    born_->converge(on_grid, journal.states, journal.progress);
-    // Over a barrier the current flows far above the chemical potentials.
-    constexpr double negligible = 1e-3;
-    const double longest = energies.back() + 40 * bias.warmest_kt();
-    double top = energies.back();
-    while (chooses && top < longest && born_->may_flow_above(bias, top, negligible)) top += step;
-    if (top > energies.back() && top < longest) {
-      energies = chosen_grid(problem, top + 4 * step);
-      continue;
-    }
-    if (chooses) {
-      notes.push_back(fmt::format("the energies are {} from {:.6g} to {:.6g} eV, in steps of {:.6g} eV",
-                                  energies.size(), energies.front(), energies.back(), step));
-    }
-    Results results = blank_results(all, on_grid);
-    results.notes.insert(results.notes.end(), notes.begin(), notes.end());
-    results.energy_groups = evaluator.group_count();
-    born_->observe(on_grid, spectrum_floor().is_below_spectrum(problem, energies.front()), journal.progress,
-                   results);
-    warn_of_missing(on_grid, results);
-    return results;
-  }
+  Results results = phonons_->solve(problem, journal);
+  warn_of_missing(problem, results);
+  return results;
 }
 
 }  // namespace findgf::transport

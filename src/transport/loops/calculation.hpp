@@ -1,16 +1,9 @@
 #pragma once
 
 #include "transport/green/spectrum_floor.hpp"
-#include "transport/loops/born_iteration.hpp"
+#include "transport/loops/phonon_solver.hpp"
 
 namespace findgf::transport {
-
-/// Where a solution keeps its work, and how far the loops around it have come.
-struct Journal {
-  const StateStore& states;
-  Checkpoints* checkpoints = nullptr;
-  Progress progress{};
-};
 
 /// Solves one device's problems, each at a fixed potential, by the rule that suits them. It keeps only what
 /// makes the next one faster. Every call is collective, inside all.together().
@@ -23,7 +16,7 @@ class Calculation {
   /// For so many points at a time. It is otherwise made when first needed.
   Evaluator& set_up(int points);
   /// The next solution is not near the last, and may have a state of its own in the store.
-  void forget_scattering() { born_.reset(); }
+  void forget_scattering() { phonons_.reset(); }
 
   Results solve(const Problem& problem, Journal journal);
   /// With no scattering, and at any biases that the problem's feeders allow.
@@ -38,8 +31,7 @@ class Calculation {
  private:
   SpectrumFloor& spectrum_floor();
   [[nodiscard]] std::size_t biases_at_once(const Problem& problem) const;
-  Results solve_coupled(const Problem& problem, Journal journal);
-  std::vector<double> chosen_grid(const Problem& problem, double least_top);
+  Results solve_with_phonons(const Problem& problem, const Journal& journal);
 
   Problem fullest_;
   RunOptions options_;
@@ -48,7 +40,7 @@ class Calculation {
   double ready_at_ = 0;
   std::optional<SpectrumFloor> floor_;
   std::optional<Evaluator> evaluator_;
-  std::optional<BornIteration> born_;
+  std::optional<PhononSolver> phonons_;
 };
 
 }  // namespace findgf::transport

@@ -26,20 +26,17 @@ const char* obstacle(const Model& model, bool Observables::*flag) {
 
 }  // namespace
 
-Request request_of(const Model& model, const Job& job, bool may_change, std::vector<std::string>& notes) {
+Request request_of(const Model& model, const Job& job, bool may_change) {
   Request request{job.observables, {}, job.integration, job.born};
   request.asked = job.observables;
   Observables& wanted = request.wanted;
   wanted.density = wanted.density || job.poisson;
   for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
     wanted.*flag = wanted.*flag && obstacle(model, flag) == nullptr;
-  if (model.is_coupled()) {
-    if (std::exchange(request.integration, std::nullopt))
-      notes.emplace_back(
-          "scattering joins the points here, so the integrals are on a grid and [integration] is not used");
-  } else if (!request.integration && (job.poisson || (!may_change && job.energies.empty()))) {
+  request.wants_lattice = !model.phonons.empty();
+  // Where scattering joins the points, Poisson's loop keeps to the job's own energies.
+  if (!request.integration && !model.is_coupled() && (job.poisson || (!may_change && job.energies.empty())))
     request.integration.emplace();
-  }
   if (!may_change && job.energies.size() == 1 && !request.integration && !job.poisson)
     wanted.density = wanted.current = wanted.bond_current = wanted.heat_current = wanted.thermoelectric =
         false;
@@ -66,7 +63,7 @@ void warn_of_missing(const Problem& problem, Results& point) {
   if (asked.thermoelectric && !point.seebeck) {
     const char* cause = obstacle(problem.model, &Observables::thermoelectric);
     const char* otherwise =
-        problem.model.is_coupled()
+        !problem.model.phonons.empty()
             ? "no current flows near the mean chemical potential, or its Born iteration has not converged"
             : "no current flows within 300 kT of the mean chemical potential";
     names_by_cause[cause != nullptr ? cause

@@ -7,7 +7,7 @@
 namespace findgf::transport {
 
 /// With no energies yet. A Calculator's job `may_change` those, so that they decide nothing.
-Request request_of(const Model& model, const Job& job, bool may_change, std::vector<std::string>& notes);
+Request request_of(const Model& model, const Job& job, bool may_change);
 
 /// Names each observable that was asked for, and that a bias point's results lack.
 void warn_of_missing(const Problem& problem, Results& point);

@@ -26,9 +26,12 @@ Request for_density_alone(const Problem& problem, double tolerance) {
   Request request = problem.request;
   request.asked =
       request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
+  request.wants_lattice = false;
   request.born.tolerance = tolerance;
   if (!request.integration) return request;
-  request.integration->tolerance = tolerance;
+  // Ladders keep their places from step to step, so their error moves with U and does not hold the loop up.
+  const bool has_ladders = !problem.model.phonons.empty();
+  request.integration->tolerance = has_ladders ? std::max(tolerance, request.integration->tolerance) : tolerance;
   request.energies.clear();
   return request;
 }
@@ -58,7 +61,7 @@ Results SelfConsistency::evaluate(Problem problem, Guess& state, Journal journal
   journal.progress.poisson_iteration = convergence_.iterations + 1;
   std::vector<double> potential = to_results(all_, model_, state.potential);
   problem.state = {
-      with_potential(all_, model_, potential, jitter_.follow(electrostatics_->on_leads(state.potential))),
+      with_potential(all_, model_, potential, electrostatics_->on_leads(state.potential)),
       problem.state.reservoirs.with_mu(state.bias.mu)};
   if (rough_tolerance) problem.request = for_density_alone(problem, *rough_tolerance);
   Results results = calculation_.solve(problem, journal);
@@ -71,13 +74,12 @@ Results SelfConsistency::evaluate(Problem problem, Guess& state, Journal journal
 std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
                                                 const Journal& journal) {
   Anderson<double> mixer(all_, anderson_depth);
-  jitter_ = {};
   double before = far_off;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
     // A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
     // Once this step is likely to be the last, it is taken in full.
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
-    const bool is_last = iteration == poisson_.max_iterations || jitter_.is_hopeless();
+    const bool is_last = iteration == poisson_.max_iterations;
     const bool is_full = settings.is_last_step && (expected < settings.tolerance || is_last);
     const double rough = std::clamp(convergence_.error, std::min(loosest, settings.tolerance), loosest);
     Results results;
@@ -99,15 +101,9 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     }
     before = std::exchange(convergence_.error, all_.reduced(change, MPI_MAX));
     convergence_.is_reached = convergence_.error <= settings.tolerance;
-    if (jitter_.gap() > settings.tolerance) {
-      results.notes.emplace_back(
-          "the leads' U has been held near their end slices', at most two steps of the energies away");
-    }
     if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
-    const bool has_new_map =
-        model_.is_coupled() && jitter_.watch(convergence_.error, results.energy[1] - results.energy[0]);
     // A step that has made things much worse says that the mixer's memory is of another regime.
-    if (has_new_map || convergence_.error > 3 * before) mixer.forget();
+    if (convergence_.error > 3 * before) mixer.forget();
     state.potential = mixer.next(state.potential, image);
     if (settings.is_last_step) save(state, journal.states);
     if (is_last) return results;
@@ -153,8 +149,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   }
   std::optional<Results> found =
       attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal);
-  const bool jitters = found && jitter_.is_hopeless();
-  if (!found || (!convergence_.is_reached && !jitters)) {
+  if (!found || !convergence_.is_reached) {
     notes.emplace_back("a bias point was tried again in smaller steps");
     found = approach(problem, state, near, journal);
   }
@@ -165,18 +160,15 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   if (convergence_.is_reached) {
     electrostatics_->warn(state, results);
     save(state, journal.states);
-  } else if (jitters) {
-    warn(
-        results, Concern::not_converged,
-        fmt::format("the potential has not converged: it jitters by {:.1e} eV, since the energies' step does "
-                    "not resolve the levels; give a finer grid in [energy], or raise poisson.tolerance",
-                    convergence_.error));
   } else {
     warn(results, Concern::not_converged,
          fmt::format("the potential has not converged, also in smaller steps: it still changes by {:.1e} eV "
                      "after {} iterations; "
-                     "raise poisson.max_iterations and resume, or tighten the integration",
-                     convergence_.error, convergence_.iterations));
+                     "raise poisson.max_iterations and resume, or {}",
+                     convergence_.error, convergence_.iterations,
+                     problem.request.integration ? "tighten the integration"
+                                                 : "add [integration], since the density jumps as levels cross "
+                                                   "the energies of a fixed grid"));
   }
   return std::move(results);
 }

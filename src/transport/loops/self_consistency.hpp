@@ -2,7 +2,6 @@
 
 #include "transport/electrostatics/electrostatics.hpp"
 #include "transport/loops/calculation.hpp"
-#include "transport/loops/grid_jitter.hpp"
 
 namespace findgf::transport {
 
@@ -39,7 +38,6 @@ class SelfConsistency {
   Poisson poisson_;
   std::unique_ptr<Electrostatics> electrostatics_;
   Convergence convergence_;  // of the bias in hand
-  GridJitter jitter_;        // of its last attempt
   std::string failure_;      // of its last solve, if numerical
 };
 

@@ -9,6 +9,7 @@
 #include "io/fields.hpp"
 #include "transport/model/budget.hpp"
 #include "transport/model/hash.hpp"
+#include "transport/model/phonons.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -142,7 +143,7 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
       is_spin_polarised(job.device.is_spin_polarised),
       free_dimensions(job.device.free_dimensions),
       free_spacing(job.device.free_spacing),
-      phonons(job.phonons),
+      phonons(checked_phonons(job)),
       dephasing(job.dephasing),
       spin_degeneracy(job.spin_degeneracy),
       has_terms(comm.any(transport::has_terms(job.device))),
@@ -152,7 +153,6 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
       file_notes(job.notes) {
   require(size > 0, "the Hamiltonian is empty");
   require(!job.device.leads.empty(), "the device has no lead");
-  std::erase_if(phonons, [](const Phonon& phonon) { return phonon.strength == 0; });
   require_same_matrices(comm, job);
   require_room(comm, job, memory);
   const auto hamiltonian = std::make_shared<Hamiltonian>(Hamiltonian{rows_of(comm, job, notes)});

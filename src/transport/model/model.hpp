@@ -37,7 +37,7 @@ struct Model {
   bool is_spin_polarised = false;
   int free_dimensions = 0;
   double free_spacing = 1;
-  std::vector<Phonon> phonons;
+  std::vector<Phonon> phonons;  ///< each with its strength, which is not 0
   Dephasing dephasing;
   double spin_degeneracy = 2;
 
@@ -62,9 +62,10 @@ struct Model {
   [[nodiscard]] bool has_scattering() const { return is_dephased() || !phonons.empty(); }
   /// Whether scattering joins the points, so that they are iterated together.
   [[nodiscard]] bool is_coupled() const { return !phonons.empty() || (is_dephased() && kpoints.size() > 1); }
-  /// The free directions that the occupations sum over. Scattering between their states needs subsystems for
-  /// them instead.
-  [[nodiscard]] int supply_dimensions() const { return is_coupled() ? 0 : free_dimensions; }
+  [[nodiscard]] bool mixes_valleys() const { return std::ranges::count(phonons, "other", &Phonon::valleys) > 0; }
+  /// The free directions that the occupations sum over. Phonons change the momentum along them, and so need
+  /// each by itself.
+  [[nodiscard]] int supply_dimensions() const { return phonons.empty() ? free_dimensions : 0; }
   /// From e²/h for each orbital to siemens.
   [[nodiscard]] double current_unit() const { return spin_degeneracy * conductance_unit; }
   [[nodiscard]] std::vector<std::string> lead_names() const;

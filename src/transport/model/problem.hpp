@@ -16,11 +16,15 @@ struct Request {
   /// bias.
   std::vector<std::vector<std::size_t>> feeders{};
   Observables asked{};  ///< by the user, which may be more than can be given
+  /// The heat and the lattice's power, which phonons give unasked.
+  bool wants_lattice = false;
+  bool may_choose_energies = true;   ///< for the spectra, if scattering joins the points and there are none
+  bool has_chosen_energies = false;  ///< in that way
 
   [[nodiscard]] std::size_t parts() const { return std::max<std::size_t>(1, feeders.size()); }
   /// Any integral over the leads' currents.
   [[nodiscard]] bool wants_flows() const {
-    return wanted.current || wanted.heat_current || wanted.thermoelectric;
+    return wanted.current || wanted.heat_current || wanted.thermoelectric || wants_lattice;
   }
   [[nodiscard]] bool wants_integrals() const {
     return wanted.density || wanted.bond_current || wants_flows();
@@ -35,6 +39,31 @@ struct Problem {
 
   [[nodiscard]] const std::vector<Subsystem>& subsystems() const { return *request.subsystems; }
   [[nodiscard]] std::size_t lead_count() const { return model.terminals.size(); }
+  /// The subsystems that scattering joins with this one.
+  [[nodiscard]] Stretch family_of(int subsystem) const {
+    const auto [first, end] =
+        std::ranges::equal_range(subsystems(), subsystems()[subsystem].family, {}, &Subsystem::family);
+    return {first - subsystems().begin(), end - subsystems().begin()};
+  }
+  /// Those of them that have its flavour.
+  [[nodiscard]] Stretch kpoints_of(int subsystem) const {
+    return family_of(subsystem).within(Stretch::of(std::ssize(subsystems()), subsystems()[subsystem].flavour,
+                                                   static_cast<int>(model.flavours.size())));
+  }
+  /// The first subsystem of each.
+  [[nodiscard]] std::vector<int> families() const {
+    std::vector<int> firsts;
+    for (const Subsystem& subsystem : subsystems()) {
+      if (firsts.empty() || firsts.back() != subsystem.family) firsts.push_back(subsystem.family);
+    }
+    return firsts;
+  }
+  /// Whether anything flows: the leads differ, or the lattice has another temperature.
+  [[nodiscard]] bool is_driven(const Reservoirs& bias) const {
+    return bias.is_biased() || std::ranges::any_of(model.phonons, [&](const Phonon& mode) {
+             return mode.energy > 0 && mode.temperature != bias.leads.front().temperature;
+           });
+  }
 
   /// The factor of each part of a point at a bias, given a number for each of its leads.
   [[nodiscard]] std::vector<double> shares_of_parts(std::span<const double> of_leads) const {

@@ -35,6 +35,11 @@ std::vector<double> Reservoirs::deviations(double energy) const {
   return values;
 }
 
+double Reservoirs::largest_deviation(double energy) const {
+  const auto [least, most] = std::ranges::minmax(deviations(energy));
+  return std::max(-least, most);
+}
+
 // Weighting a sum over d free directions by their kinetic energy gives d/2 times that over d + 2.
 std::vector<double> Reservoirs::heat_deviations(double energy, double zero) const {
   std::vector<double> values = deviations(energy);

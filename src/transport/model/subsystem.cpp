@@ -48,27 +48,6 @@ bool is_even_in_k(const Model& model, const Observables& wanted) {
          !wanted.bond_current && !wanted.spectral_density && !wanted.lead_dos;
 }
 
-struct FreeMotion {
-  double kinetic;
-  double states;  ///< for each nm of each direction, if the mass is 1
-};
-
-/// The midpoint rule in k. On a line it converges exponentially once the step is below the thermal
-/// wave number. In a plane it is of second order, and takes a finer one.
-std::vector<FreeMotion> free_motions(const Model& model, double most_kinetic) {
-  if (model.free_dimensions == model.supply_dimensions() || most_kinetic == 0) return {{0, 1}};
-  const double kt = model.state.reservoirs.coldest_kt();
-  const double fineness = model.free_dimensions == 1 ? 1.4 : 6;
-  const double count = std::ceil(fineness * std::clamp(std::sqrt(most_kinetic / kt), 3.0, 30.0));
-  const double step = std::sqrt(most_kinetic / kinetic_unit) / count;
-  std::vector<FreeMotion> motions;
-  for (int j = 0; j < count; ++j) {
-    const double k = (j + 0.5) * step;
-    motions.push_back({kinetic_unit * k * k, model.free_dimensions == 1 ? step / pi : k * step / (2 * pi)});
-  }
-  return motions;
-}
-
 }  // namespace
 
 std::vector<KPoint> kpoint_mesh(int first, int second) {
@@ -118,7 +97,7 @@ std::string one_kpoint_note(std::array<double, 2> k) {
       k[0], k[1]);
 }
 
-std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted, double most_kinetic) {
+std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted) {
   std::vector<Subsystem> at_k;
   std::map<Place, std::size_t> known;
   for (int number = 0; number < std::ssize(model.kpoints); ++number) {
@@ -136,16 +115,15 @@ std::vector<Subsystem> subsystems_of(const Model& model, const Observables& want
   std::vector<Subsystem> subsystems;
   const double half_free = model.free_dimensions / 2.0;
   const double states_in_supply = std::pow(4 * pi * kinetic_unit, -model.supply_dimensions() / 2.0);
-  for (int flavour = 0, hamiltonian = 0; flavour < std::ssize(model.flavours); ++flavour) {
+  for (int flavour = 0; flavour < std::ssize(model.flavours); ++flavour) {
     const auto [weight, mass] = model.flavours[flavour];
+    const auto first = static_cast<int>(subsystems.size());
     for (const Subsystem& bloch : at_k) {
-      for (const auto [kinetic, states] : free_motions(model, most_kinetic)) {
-        const double share = bloch.weight * states * states_in_supply * std::pow(mass, half_free);
-        subsystems.push_back({bloch.k, flavour, hamiltonian, kinetic,
-                              weight * (model.supply_dimensions() > 0 ? bloch.weight : share), weight * share,
-                              share * std::pow(model.free_spacing, model.free_dimensions), bloch.kpoints});
-      }
-      ++hamiltonian;
+      const double share = bloch.weight * states_in_supply * std::pow(mass, half_free);
+      const int family = model.mixes_valleys() ? 0 : model.is_coupled() ? first : static_cast<int>(subsystems.size());
+      subsystems.push_back({bloch.k, flavour, family, weight * (model.supply_dimensions() > 0 ? bloch.weight : share),
+                            weight * share, share * std::pow(model.free_spacing, model.free_dimensions), bloch.weight,
+                            bloch.kpoints});
     }
   }
   return subsystems;

@@ -9,18 +9,19 @@ namespace findgf::transport {
 struct Subsystem {
   std::array<double, 2> k{};
   int flavour = 0;
-  int hamiltonian = 0;  ///< those of one number differ only in the next
-  double kinetic = 0;   ///< the energy of its free motion, which H lacks
+  int family = 0;  ///< the first of the subsystems that scattering joins it with, which are neighbours
 
+  // With phonons, all but the last are for each state of the free motion.
   double weight = 1;           ///< in the spectra
   double filled_weight = 1;    ///< in what goes with the occupations
   double local_weight = 1;     ///< in its flavour's Gᵢᵢ
+  double k_weight = 1;         ///< among its flavour's
   std::vector<int> kpoints{};  ///< that it stands for: its own, and by time reversal that at −k
 };
 
 struct Model;
-/// With phonons, free directions are sampled up to the kinetic energy `most_kinetic`.
-std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted, double most_kinetic = 0);
+/// The flavours in turn, each with the same k-points.
+std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted);
 
 /// Throw if they make no sense, and fill in the defaults.
 std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints);

@@ -37,6 +37,8 @@ std::vector<Product> of_current(const Problem& problem, const Reservoirs& bias, 
 
 std::vector<Product> of_heat_current(const Problem& problem, const Reservoirs& bias,
                                      const PointTable& table) {
+  if (!table.heat.empty())
+    return {{nullptr, [&table](std::size_t point, std::size_t lead) { return table.heat[point * table.leads + lead]; }}};
   // The free motion brings heat too, which a point's currents do not tell.
   if (!problem.model.has_scattering() || bias.dimensions > 0) {
     return between_pairs(problem, bias, table, [](const Reservoirs& pair, double energy) {
@@ -60,17 +62,17 @@ std::vector<Product> of_moment(const Problem& /*problem*/, const Reservoirs& bia
 }
 
 bool wants_heat(const Problem& problem, const Reservoirs& bias) {
-  return (problem.request.wanted.heat_current && bias.is_biased()) || !problem.model.phonons.empty();
+  return (problem.request.wanted.heat_current || problem.request.wants_lattice) && problem.is_driven(bias);
 }
 
 bool wants_conductance(const Problem& problem, const Reservoirs& bias) {
-  return problem.request.integration && problem.request.wanted.current && problem.lead_count() > 1 &&
+  return problem.request.integration && problem.request.wanted.current && problem.lead_count() > 1 && problem.model.phonons.empty() &&
          (bias.dimensions == 0 || bias.leads.front().kt() > 0);
 }
 
-/// Where scattering joins the energies, no point has a response of its own.
+/// Where phonons join the energies, no point has a response of its own.
 bool wants_moments(const Problem& problem, const Reservoirs& /*bias*/) {
-  return problem.request.wanted.thermoelectric && !problem.model.is_coupled();
+  return problem.request.wanted.thermoelectric && problem.model.phonons.empty();
 }
 
 }  // namespace
@@ -83,7 +85,7 @@ const Integrand& integrand_of(std::size_t integral) {
        [](const Problem& problem, const Reservoirs&) { return problem.request.wanted.bond_current; }},
       {"current",
        [](const Problem& problem, const Reservoirs& bias) {
-         return problem.request.wanted.current && (bias.is_biased() || problem.model.is_coupled());
+         return problem.request.wanted.current && problem.is_driven(bias);
        },
        of_current},
       {"linear conductance", wants_conductance, of_moment<0>, true},
@@ -136,7 +138,7 @@ void write_to(const Problem& problem, const Reservoirs& bias, const LeadSums& su
     return values;
   };
   if (problem.request.wanted.current) results.current = scaled(of_currents);
-  if (problem.request.wanted.heat_current || !sums[of_heat].empty()) results.heat_current = scaled(of_heat);
+  if (problem.request.wanted.heat_current || problem.request.wants_lattice) results.heat_current = scaled(of_heat);
   if (!sums[of_conductance].empty()) results.linear_conductance = scaled(of_conductance)[0];
   if (sums[of_zeroth_moment].empty()) return;
   const double kelvin = bias.leads.front().temperature;

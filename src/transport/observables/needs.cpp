@@ -7,8 +7,11 @@ namespace findgf::transport {
 Needs needs_of(const Problem& problem, Point::Kind kind) {
   const auto& [model, state, request] = problem;
   Needs needs{.parts = request.parts()};
-  if (kind == Point::born) {
+  if (kind == Point::ladder) {
     needs.retarded = needs.lesser = needs.currents = true;
+    needs.density = request.wanted.density;
+    needs.bond_currents = request.wanted.bond_current;
+    needs.states = needs.density && model.overlaps_leads;
     return needs;
   }
   const bool is_spectrum = kind == Point::spectrum;
@@ -20,18 +23,18 @@ Needs needs_of(const Problem& problem, Point::Kind kind) {
   // In equilibrium the contour gives all of the density and the bond currents.
   const bool has_sites =
       integrates && (kind != Point::window || state.reservoirs.is_biased() || !request.feeders.empty());
-  const bool is_last_born_step = is_spectrum && model.is_coupled();
+  const bool has_profile = is_spectrum && !model.phonons.empty();
   needs.density = has_sites && wanted.density;
-  needs.bond_currents = is_last_born_step || (has_sites && wanted.bond_current &&
+  needs.bond_currents = has_profile || (has_sites && wanted.bond_current &&
                                               (kind != Point::contour || !model.has_time_reversal));
-  needs.currents = is_last_born_step || (integrates && kind != Point::contour && request.wants_flows());
+  needs.currents = has_profile || (integrates && kind != Point::contour && request.wants_flows());
   needs.transmission = needs.transmission || needs.currents;
   // Its trace shows the levels that an integral would miss.
-  needs.retarded = needs.retarded || !is_spectrum || is_last_born_step || needs.ldos || needs.density;
+  needs.retarded = needs.retarded || !is_spectrum || has_profile || needs.ldos || needs.density;
   needs.lesser = kind != Point::contour && (needs.density || needs.bond_currents || needs.spectral_density ||
                                             (has_sites && needs.currents && model.is_dephased()));
   needs.states = needs.transmission || (needs.density && needs.lesser && model.overlaps_leads);
-  needs.response = needs.currents && (kind == Point::window || wanted.thermoelectric ||
+  needs.response = needs.currents && model.phonons.empty() && (kind == Point::window || wanted.thermoelectric ||
                                       (wanted.heat_current && model.supply_dimensions() > 0));
   return needs;
 }
@@ -54,7 +57,7 @@ std::vector<std::vector<double>> fillings_at(const Problem& problem, const Point
   }
   if (!fillings.empty()) return fillings;
   const Reservoirs& reservoirs = problem.state.reservoirs;
-  const bool is_whole = point.kind == Point::spectrum || point.kind == Point::born;
+  const bool is_whole = point.kind == Point::spectrum || point.kind == Point::ladder;
   return {is_whole ? reservoirs.occupations(point.energy.real())
                    : reservoirs.deviations(point.energy.real())};
 }

@@ -226,11 +226,8 @@ Record observe(const Problem& problem, const Point& point, const Needs& needs, c
     scalars.open_channels += lead.channels();
     scalars.lead_uncertainty = std::max(scalars.lead_uncertainty, lead.uncertainty);
   }
-  scalars.iterations = green.iterations;
   scalars.lost_digits = green.lost_digits ? 1 : 0;
   scalars.shift = green.shift;
-  scalars.occupation_error = green.occupation_error;
-  scalars.response = green.response;
   if (needs.retarded) observe_retarded(green, scalars);
   if (needs.ldos) record.ldos = ldos(green);
 
@@ -250,11 +247,7 @@ Record observe(const Problem& problem, const Point& point, const Needs& needs, c
     record.currents = meir_wingreen_currents(green, green.parts.front());
   }
 
-  if (point.kind == Point::born) {
-    record.retarded_diagonal = green.entries.diagonal_of(green.retarded);
-    for (const Complex value : green.entries.diagonal_of(green.parts.front().lesser))
-      record.electron_diagonal.push_back(value.imag());
-  } else if (point.kind == Point::contour) {
+  if (point.kind == Point::contour) {
     if (needs.density || needs.bond_currents)
       split_parts(analytic_density(green), record.density, record.density_imaginary);
     if (needs.bond_currents)

@@ -17,6 +17,17 @@ struct Scalars {
   double response = 0;      ///< the first lead's current if it alone is filled
   double peak_green = 0;    ///< the largest |Grᵢᵢ|
   double peak_density = 0;  ///< the largest entry of the density's integrand
+
+  // Where scattering joins the points:
+  double born_error = 0;  ///< what its iteration has ended with
+  /// Of a ladder's sums, from that and from the rule for the free motion.
+  double density_error = 0;
+  double current_error = 0;
+  double heat_error = 0;
+  double lowest_density = 0;  ///< the largest entry that the rungs within a phonon of its lower end give
+
+  /// Takes in a point of this weight: its share of the sums, and the worse of the marks.
+  void add(double weight, const Scalars& other);
 };
 
 /// The part of the arrays over sites and bonds that a rank has.
@@ -33,6 +44,7 @@ struct Record {
   std::vector<double> transmission{};  ///< to × from
   std::vector<double> currents{};      ///< if the point is made for one bias
   std::vector<double> resolved{};      ///< see lead_spectra()
+  std::vector<double> heat{};          ///< of a ladder, from each lead
 
   std::vector<double> ldos{};
   /// On the real axis, this and the next two have a value for each part at each site or bond.
@@ -44,14 +56,23 @@ struct Record {
   std::vector<double> density_imaginary{};
   std::vector<double> bond_currents_imaginary{};
 
-  /// Of a Born point, which is never stored: Gr, and G< / i.
-  std::vector<Complex> retarded_diagonal{};
-  std::vector<double> electron_diagonal{};
+  std::vector<double> lattice_power{};
 
+  /// In the order of the checkpoints, so a new one goes last.
+  static constexpr std::array lead_arrays{&Record::transmission, &Record::currents, &Record::resolved,
+                                          &Record::heat};
+  static constexpr std::array site_arrays{
+      &Record::ldos,    &Record::spectral_density,  &Record::bond_currents,
+      &Record::density, &Record::density_imaginary, &Record::bond_currents_imaginary, &Record::lattice_power};
+
+  void add(double weight, const Record& other);
   [[nodiscard]] const std::vector<double>& density_integrand() const {
     return density.empty() ? spectral_density : density;
   }
 };
+
+/// A sum that is still empty takes the size of its first term.
+void add_to(std::vector<double>& sums, double weight, std::span<const double> values);
 
 /// The part of many points' records that every rank gets.
 struct PointTable {
@@ -60,11 +81,13 @@ struct PointTable {
   std::vector<double> transmission;  ///< point × to × from
   std::vector<double> currents;      ///< point × lead
   std::vector<double> resolved;      ///< for the points of a spectrum
+  std::vector<double> heat;          ///< point × lead, for ladders
 
   /// The arrays that have a row for each point, and where a record has that.
   static constexpr std::array rows{std::pair(&PointTable::transmission, &Record::transmission),
                                    std::pair(&PointTable::currents, &Record::currents),
-                                   std::pair(&PointTable::resolved, &Record::resolved)};
+                                   std::pair(&PointTable::resolved, &Record::resolved),
+                                   std::pair(&PointTable::heat, &Record::heat)};
 
   [[nodiscard]] std::span<const double> currents_at(std::size_t point) const {
     return std::span(currents).subspan(point * leads, leads);

@@ -6,18 +6,21 @@ namespace findgf::transport {
 
 /// Several weighted sums of the integrands over sites and bonds, side by side.
 struct SiteIntegrals {
-  SiteIntegrals(const Observables& wanted, const Share& own, std::size_t count)
-      : share(own),
-        width(count),
-        is_wanted{wanted.density, wanted.bond_current},
-        values{std::vector<double>(wanted.density ? own.sites.size() * count : 0),
-               std::vector<double>(wanted.bond_current ? own.bonds.size() * count : 0)} {}
+  /// Whether it has the density, the bond current and the lattice's power.
+  using Lists = std::array<bool, 3>;
+  static Lists lists_of(const Request& request) {
+    return {request.wanted.density, request.wanted.bond_current, request.wants_lattice && request.integration};
+  }
+
+  SiteIntegrals(const Lists& wanted, const Share& own, std::size_t count) : share(own), width(count), is_wanted(wanted) {
+    for (std::size_t list = 0; list < values.size(); ++list) values[list].resize(wanted[list] ? items(list).size() * count : 0);
+  }
 
   /// Adds the real parts of weights · record to the sums from `first` on. The weights are part × sum.
   void add(std::size_t first, std::span<const Complex> weights, std::size_t parts, const Record& record) {
     const std::size_t count = weights.size() / parts;
     std::vector<double> factors(weights.size());
-    const auto add_to = [&](std::vector<double>& sums, std::span<const double> integrand) {
+    const auto add_list = [&](std::vector<double>& sums, std::span<const double> integrand) {
       for (std::size_t item = 0; item * parts < integrand.size() && !sums.empty(); ++item) {
         double* row = &sums[item * width + first];
         for (std::size_t part = 0; part < parts; ++part) {
@@ -27,16 +30,17 @@ struct SiteIntegrals {
       }
     };
     std::ranges::transform(weights, factors.begin(), [](Complex weight) { return weight.real(); });
-    add_to(values[0], record.density_integrand());
-    add_to(values[1], record.bond_currents);
+    add_list(values[0], record.density_integrand());
+    add_list(values[1], record.bond_currents);
+    add_list(values[2], record.lattice_power);
     std::ranges::transform(weights, factors.begin(), [](Complex weight) { return -weight.imag(); });
-    add_to(values[0], record.density_imaginary);
-    add_to(values[1], record.bond_currents_imaginary);
+    add_list(values[0], record.density_imaginary);
+    add_list(values[1], record.bond_currents_imaginary);
   }
 
   /// To all sums here, adds those of `other` from `first` on. It has the same share.
   void add(const SiteIntegrals& other, std::size_t first = 0) {
-    for (std::size_t list = 0; list < 2; ++list) {
+    for (std::size_t list = 0; list < values.size(); ++list) {
       for (std::size_t item = 0; item * width < values[list].size(); ++item) {
         for (std::size_t k = 0; k < width; ++k)
           values[list][item * width + k] += other.values[list][item * other.width + first + k];
@@ -47,9 +51,10 @@ struct SiteIntegrals {
   /// The sums over all ranks, for another share. Collective.
   [[nodiscard]] SiteIntegrals summed_for(const Communicator& comm, const Share& other) && {
     if (comm.size() == 1) return std::move(*this);
-    SiteIntegrals result({.density = is_wanted[0], .bond_current = is_wanted[1]}, other, width);
-    if (is_wanted[0]) add_across<double>(comm, share.sites, values[0], other.sites, result.values[0], width);
-    if (is_wanted[1]) add_across<double>(comm, share.bonds, values[1], other.bonds, result.values[1], width);
+    SiteIntegrals result(is_wanted, other, width);
+    for (std::size_t list = 0; list < values.size(); ++list) {
+      if (is_wanted[list]) add_across<double>(comm, items(list), values[list], result.items(list), result.values[list], width);
+    }
     return result;
   }
 
@@ -72,12 +77,16 @@ struct SiteIntegrals {
       results.density.push_back(model.spin_degeneracy * values[0][k]);
     for (std::size_t k = sum; k < values[1].size(); k += width)
       results.bond_current.push_back(model.current_unit() * values[1][k]);
+    for (std::size_t k = sum; k < values[2].size(); k += width)
+      results.lattice_power.push_back(model.current_unit() * values[2][k]);
   }
+
+  [[nodiscard]] Stretch items(std::size_t list) const { return list == 1 ? share.bonds : share.sites; }
 
   Share share;
   std::size_t width;
-  std::array<bool, 2> is_wanted;              ///< the density and the bond current, as in the next
-  std::array<std::vector<double>, 2> values;  ///< site or bond × sum
+  Lists is_wanted;
+  std::array<std::vector<double>, 3> values;  ///< site or bond × sum
 };
 
 /// What a rank has of the results.

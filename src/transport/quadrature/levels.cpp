@@ -14,29 +14,37 @@ double rounded(double value, double unit) {
 
 }  // namespace
 
-Roughness roughness_of(const Panel& panel, const Kronrod::Values& traces, std::span<const Level> bound) {
-  const Kronrod& rule = Kronrod::rule();
-  Kronrod::Values plain = traces;
-  Kronrod::Values times_t{};
-  for (int i = 0; i < Kronrod::size; ++i) {
-    const auto [energy, slope] = panel.at(rule.nodes[i]);
+Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound) {
+  const Rule& rule = *panel.rule;
+  Rule::Values plain = traces;
+  Rule::Values times_t{};
+  // The many states that are far away give a large constant, which few nodes could not follow along a bent path.
+  const Complex background = rule.size < Rule::most_nodes ? traces[rule.size / 2] : 0;
+  for (int i = 0; i < rule.size; ++i) {
+    const auto [energy, slope] = panel.node(i);
     for (const Level& level : bound) plain[i] -= level.weight / (energy - level.energy.real());
-    plain[i] *= slope;
+    plain[i] = (plain[i] - background) * slope;
     times_t[i] = rule.nodes[i] * plain[i];
   }
   plain = rule.coefficients(plain);
+  if (rule.size < Rule::most_nodes) {
+    // So few nodes leave much of a smooth trace unexplained, but still far less than of a level.
+    constexpr double half_a_level = 0.4;
+    const double states = std::hypot(std::abs(plain[rule.size - 2]), std::abs(plain[rule.size - 1]));
+    return {states < half_a_level ? 0 : states};
+  }
   times_t = rule.coefficients(times_t);
   // (t − pole) times the trace is smooth, and so has no high coefficients.
   constexpr int first_high = 11;
   double squares = 0;
   Complex overlap = 0;
-  for (int k = first_high; k < Kronrod::size; ++k) {
+  for (int k = first_high; k < rule.size; ++k) {
     squares += std::norm(plain[k]);
     overlap += std::conj(plain[k]) * times_t[k];
   }
   const Complex pole = overlap / squares;
   double misfit = 0;
-  for (int k = first_high; k < Kronrod::size; ++k)
+  for (int k = first_high; k < rule.size; ++k)
     misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
 
   constexpr double smooth = 0.03;
@@ -87,7 +95,8 @@ std::vector<Panel> zoomed(const Panel& panel, Complex pole) {
                     std::asinh((panel.from - centre) / width),
                     std::asinh((panel.to - centre) / width),
                     {},
-                    panel.subsystem};
+                    panel.subsystem,
+                    panel.rungs};
   // The resonance becomes 1/cosh u, and the background grows as cosh u.
   std::vector<double> cuts{0};
   for (const double end : {whole.from, whole.to}) {

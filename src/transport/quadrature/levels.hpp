@@ -6,7 +6,6 @@
 
 #include <optional>
 
-#include "transport/quadrature/kronrod.hpp"
 #include "transport/quadrature/panel.hpp"
 
 namespace findgf::transport {
@@ -26,8 +25,8 @@ struct Roughness {
   std::optional<Complex> pole;
   double pole_error = 0;
 };
-/// The poles of the `bound` states are taken out first.
-Roughness roughness_of(const Panel& panel, const Kronrod::Values& traces, std::span<const Level> bound);
+/// The poles of the `bound` states are taken out first. Only Kronrod's rule has the nodes to place a pole.
+Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound);
 
 /// Closes in on a level from three energies at a time, which fix a pole on an even background.
 class LevelSearch {

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "transport/green/point.hpp"
-#include "transport/quadrature/kronrod.hpp"
+#include "transport/quadrature/rule.hpp"
 
 namespace findgf::transport {
 
@@ -16,6 +16,12 @@ struct OnPath {
 
 using Factor = std::function<Complex(Complex energy)>;
 
+/// Where an integrand is not smooth.
+struct Knot {
+  double energy;
+  bool is_root;  ///< it goes with the square root of the distance, or with one over that
+};
+
 /// A stretch of a path, which one rule integrates.
 struct Panel {
   Point::Kind kind = Point::window;
@@ -26,13 +32,20 @@ struct Panel {
   /// panel is not on its path.
   std::function<Factor(const Reservoir&)> occupation{};
   int subsystem = 0;
+  int rungs = 0;  ///< see Point
+  const Rule* rule = &Rule::kronrod();
+  /// If it has not been cut at them all: those at its ends and inside.
+  std::vector<Knot> knots{};
 
+  [[nodiscard]] Point point_at(Complex energy) const { return {energy, kind, subsystem, rungs}; }
   /// For t from −1 to 1.
   [[nodiscard]] OnPath at(double t) const {
     const double half = (to - from) / 2;
     const OnPath place = path(from + half * (1 + t));
     return {place.energy, half * place.slope};
   }
+  [[nodiscard]] OnPath node(int i) const { return at(rule->nodes[i]); }
+  [[nodiscard]] double error(const Rule::ErrorSums& sizes) const { return rule->error(sizes, knots.empty()); }
   [[nodiscard]] double length() const { return std::abs(at(1).energy - at(-1).energy); }
 
   /// The t of a real energy, for a path that rises; ±1 if it lies beyond.
@@ -45,8 +58,8 @@ struct Panel {
   }
 
   /// For a factor that has the steps of these reservoirs, and their tails.
-  [[nodiscard]] Kronrod::Weights weights(const Factor& factor, std::span<const Reservoir> steps) const {
-    if (!factor) return Kronrod::rule().weights(nullptr);
+  [[nodiscard]] Rule::Weights weights(const Factor& factor, std::span<const Reservoir> steps) const {
+    if (!factor) return rule->weights(nullptr);
     const double low = at(-1).energy.real();
     const double high = at(1).energy.real();
     std::vector<double> cuts;
@@ -58,7 +71,7 @@ struct Panel {
         if (step.kt() == 0) break;
       }
     }
-    return Kronrod::rule().weights([&](double t) { return factor(at(t).energy); }, std::move(cuts));
+    return rule->weights([&](double t) { return factor(at(t).energy); }, std::move(cuts));
   }
 
   /// The pieces between those of the `cuts` in the path's parameter that lie inside.
@@ -68,7 +81,7 @@ struct Panel {
     std::ranges::sort(cuts);
     std::vector<Panel> pieces;
     for (double start = from; const double cut : cuts) {
-      if (cut > start) pieces.push_back({kind, path, start, cut, occupation, subsystem});
+      if (cut > start) pieces.push_back({kind, path, start, cut, occupation, subsystem, rungs, rule});
       start = cut;
     }
     return pieces;

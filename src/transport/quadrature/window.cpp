@@ -1,6 +1,6 @@
 #include "transport/quadrature/window.hpp"
 
-#include <numbers>
+#include "transport/quadrature/knots.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -16,21 +16,6 @@ std::vector<double> marks_of(const Reservoirs& bias, double tail) {
   for (const Reservoir& lead : bias.leads) add(lead.mu, lead.kt());
   add(bias.mean_mu(), bias.leads.front().kt());
   return marks;
-}
-
-/// E goes with the square of the distance from an end that is a band edge.
-Panel between(double low, double high, bool starts_at_edge, bool ends_at_edge) {
-  using std::numbers::pi;
-  const double width = high - low;
-  return {Point::window, [=](double u) -> OnPath {
-            if (starts_at_edge && ends_at_edge) {
-              const double near = width * std::pow(std::sin(pi / 2 * std::min(u, 1 - u)), 2);
-              return {u < 0.5 ? low + near : high - near, width * pi / 2 * std::sin(pi * u)};
-            }
-            if (starts_at_edge) return {low + width * u * u, 2 * width * u};
-            if (ends_at_edge) return {high - width * (1 - u) * (1 - u), 2 * width * (1 - u)};
-            return {low + width * u, width};
-          }};
 }
 
 }  // namespace
@@ -65,7 +50,7 @@ std::vector<Panel> window_panels(const Problem& problem, std::span<const Bands> 
     const double middle = (ends[k - 1] + ends[k]) / 2;
     // In equilibrium the window serves only the conductance.
     if (is_for_one_bias && !bias.is_biased() && !bands.front().is_open(middle)) continue;
-    const Panel whole = between(ends[k - 1], ends[k], is_edge(ends[k - 1]), is_edge(ends[k]));
+    const Panel whole = between({ends[k - 1], is_edge(ends[k - 1])}, {ends[k], is_edge(ends[k])});
     std::vector<double> cuts;
     for (const double mark : marks) {
       if (mark - ends[k - 1] > rounding && ends[k] - mark > rounding)

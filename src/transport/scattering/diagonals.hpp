@@ -1,65 +1,45 @@
 #pragma once
 
-#include <map>
-
-#include "transport/scattering/phonons.hpp"
+#include "transport/scattering/modes.hpp"
+#include "transport/scattering/self_energy.hpp"
 
 namespace findgf::transport {
 
-/// The self-energies of scattering, on a rank's sites.
-struct Scattering {
-  std::vector<Complex> retarded;
-  std::vector<double> in;  ///< Σ< / i
-};
+/// The diagonals of G on a ladder, summed over k, and the phonons' self-energies that they give. G is zero
+/// beyond its ends. A rank has its own sites.
+struct Diagonals {
+  std::vector<double> energies;  ///< of the rungs
+  Stretch flavours;
+  std::size_t sites = 0;
+  /// Row × site. A rung has two rows for each flavour: the spectral function A, and the occupation Gⁿ/A.
+  std::vector<double> values = std::vector<double>(rows() * sites);
 
-/// The diagonals of G at every energy, summed over k, and the local self-energies that they give. A rank has
-/// its sites at its group's stretch of the energies, and copies of those that lie one phonon away.
-class Diagonals {
- public:
-  enum Part {
-    electrons,  ///< Gⁿ = −i G<
-    holes,      ///< Gᵖ = i G>
-    real_part,  ///< of Gr; for dephasing alone
-  };
-  /// All zero.
-  Diagonals(const Model& model, std::vector<GridMode> modes, std::int64_t energies, Stretch own,
-            Stretch sites);
-
-  /// Of the rows that one energy has.
-  static std::size_t width_for(const Model& model) {
-    return model.flavours.size() * (model.is_dephased() ? 3 : 2);
+  [[nodiscard]] std::size_t rows() const { return 2 * energies.size() * flavours.size(); }
+  /// Counts the pairs of rows.
+  [[nodiscard]] std::size_t place(std::int64_t rung, std::int64_t flavour) const {
+    return rung * flavours.size() + flavour - flavours.first;
   }
+  [[nodiscard]] std::span<double> spectral(std::size_t place) { return {values.data() + 2 * place * sites, sites}; }
+  [[nodiscard]] std::span<double> occupation(std::size_t place) {
+    return {values.data() + (2 * place + 1) * sites, sites};
+  }
+  /// Where there are no states, the occupation stays as it is.
+  void set(std::size_t place, std::span<const double> all, std::span<const double> electrons);
 
-  /// Adds a point's share to values that are laid out like ours.
-  void add(std::span<double> to, std::int64_t energy, const Subsystem& subsystem,
-           std::span<const Complex> retarded, std::span<const double> filled) const;
-  /// Takes new values, and fetches the neighbours'. Collective.
-  void set(const Communicator& all, std::vector<double> values);
-
-  [[nodiscard]] Scattering scattering(std::int64_t energy, int flavour) const;
-  /// Of the own energies, on each site: ħω times the emission less the absorption.
-  [[nodiscard]] std::vector<double> power() const;
-  /// The phonons' scattering that would leave the grid, if the holes went on as at its ends, over
-  /// that which stays. Collective.
-  [[nodiscard]] double share_beyond_grid(const Communicator& all) const;
-
-  [[nodiscard]] const std::vector<double>& values() const { return values_; }
-  [[nodiscard]] Stretch own() const { return own_; }
+  struct Rates {
+    LocalSigma sigma;
+    std::vector<double> loss;  ///< of an electron to the lattice: ħω times its emission less its absorption
+  };
+  /// Each site also takes electrons at the rate `least_width`, and gives them back at the same energy.
+  [[nodiscard]] Rates rates(const Model& model, const PhononModes& modes, std::int64_t rung, std::int64_t flavour,
+                            double least_width) const;
+  /// The scattering that would leave the ladder if the holes went on as at its ends, and that which stays.
+  [[nodiscard]] std::array<double, 2> beyond_and_within(const Model& model, const PhononModes& modes) const;
 
  private:
-  [[nodiscard]] std::size_t offset(int flavour, Part part) const;
-  /// Empty beyond the grid.
-  [[nodiscard]] std::span<const double> at(std::int64_t energy, int flavour, Part part) const;
-  [[nodiscard]] bool is_needed_by(Stretch energies, std::int64_t energy) const;
-
-  const Model& model_;
-  std::vector<GridMode> modes_;
-  std::int64_t energies_;
-  Stretch own_;
-  Stretch sites_;
-  std::size_t width_;
-  std::vector<double> values_;  // energy × flavour × part × site
-  std::map<std::int64_t, std::vector<double>> ghosts_;
+  /// Calls visit(count, A, occupation) for the flavours that a mode joins with this one.
+  template <class Visit>
+  void each_partner(const Model& model, const PhononMode& mode, std::int64_t rung, std::int64_t flavour, Visit visit) const;
 };
 
 }  // namespace findgf::transport

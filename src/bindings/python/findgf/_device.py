@@ -70,11 +70,24 @@ class KPoints:
 
 @dataclass
 class Phonon:
-    """A mode with local coupling: its energy in eV, its strength D in eV^2, and the lattice's temperature."""
+    """A mode with local coupling: its energy in eV, or 0 if it is elastic, its strength D in eV^2, and the lattice's
+    temperature.
+
+    On a Grid, `deformation_potential` (eV if elastic, else eV/nm), `mass_density` (kg/m^3) and, for an elastic mode,
+    `sound_velocity` (m/s) may stand for the strength. With `valleys="other"` it scatters into the other valleys.
+    """
 
     energy: float
-    strength: float
+    strength: float | None = None
     temperature: float = default("phonon", "temperature")
+    deformation_potential: float | None = None
+    mass_density: float | None = None
+    sound_velocity: float | None = None
+    valleys: str = default("phonon", "valleys")
+
+    def __post_init__(self) -> None:
+        if self.strength is None and self.deformation_potential is None:
+            raise ValueError("a Phonon needs a strength, or a deformation_potential")
 
 
 @dataclass

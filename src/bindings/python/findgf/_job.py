@@ -112,13 +112,9 @@ class Settings(RunOptions):
         return cls(**given)
 
     def apply_to(self, job: _core.Job) -> None:
-        has_integration = self.integration is not None or self.max_points is not None
         job.assign(
             {
                 "energies": None if self.energies is None else reals(self.energies, "energies"),
-                "integration": {"tolerance": self.integration, "max_points": self.max_points}
-                if has_integration
-                else None,
                 "dephasing": {
                     "strength": self.dephasing,
                     "tolerance": self.tolerance,
@@ -137,6 +133,9 @@ class Settings(RunOptions):
                 else [{key: getattr(mode, key) for key in _PHONON} for mode in self.phonons],
             }
         )
+        if self.integration is not None or self.max_points is not None:
+            job.begin_integration()  # with the tolerance that suits its phonons
+            job.assign({"integration": {"tolerance": self.integration, "max_points": self.max_points}})
         if self.spin_degeneracy is not None:
             job.assign({"notes": [note for note in job.notes if note != _core.spin_note]})
 

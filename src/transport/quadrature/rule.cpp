@@ -1,7 +1,8 @@
-#include "transport/quadrature/kronrod.hpp"
+#include "transport/quadrature/rule.hpp"
 
 #include <algorithm>
 #include <boost/math/quadrature/gauss_kronrod.hpp>
+#include <boost/math/special_functions/legendre.hpp>
 #include <numeric>
 
 #include "dense/zmatrix.hpp"
@@ -9,27 +10,35 @@
 namespace findgf::transport {
 namespace {
 
-std::array<double, Kronrod::size> legendre_at(double t) {
-  std::array<double, Kronrod::size> values{1, t};
-  for (int k = 1; k + 1 < Kronrod::size; ++k)
+Rule::Reals legendre_at(double t) {
+  Rule::Reals values{1, t};
+  for (int k = 1; k + 1 < Rule::most_nodes; ++k)
     values[k + 1] = ((2 * k + 1) * t * values[k] - k * values[k - 1]) / (k + 1);
   return values;
 }
 
-Kronrod make_rule() {
-  using Table = boost::math::quadrature::gauss_kronrod<double, Kronrod::size>;
-  constexpr int n = Kronrod::size;
-  Kronrod rule;
+/// `upper` are the nodes from 0 up.
+Rule rule_through(std::span<const double> upper) {
+  const int n = 2 * static_cast<int>(upper.size()) - (upper.front() == 0 ? 1 : 0);
+  Rule rule{n};
   dense::ZMatrix polynomials(n, n);
   for (int i = 0; i < n; ++i) {
-    rule.nodes[i] = std::copysign(Table::abscissa()[std::abs(i - n / 2)], i - n / 2);
-    rule.plain_weights[i] = Table::weights()[std::abs(i - n / 2)];
+    rule.nodes[i] = i >= n / 2 ? upper[i - n / 2] : -upper[n - 1 - i - n / 2];
     for (int k = 0; k < n; ++k) polynomials(i, k) = legendre_at(rule.nodes[i])[k];
   }
   const dense::ZMatrix inverse = dense::Lu(polynomials).inverse();
   for (int k = 0; k < n * n; ++k) rule.to_coefficients[k / n][k % n] = inverse(k / n, k % n).real();
+  for (int i = 0; i < n; ++i) rule.plain_weights[i] = 2 * rule.to_coefficients[0][i];
+  return rule;
+}
+
+Rule make_kronrod() {
+  constexpr int n = Rule::most_nodes;
+  using Table = boost::math::quadrature::gauss_kronrod<double, n>;
+  Rule rule = rule_through(Table::abscissa());
   constexpr double gauss_on_last = 0.4541;  // what his rule gives for the polynomial of degree 14
   for (int i = 0; i < n; ++i) {
+    rule.plain_weights[i] = Table::weights()[std::abs(i - n / 2)];
     // The one before only guards against a last coefficient that is small by chance.
     rule.error_weights[0][i] = gauss_on_last * rule.to_coefficients[n - 1][i];
     rule.error_weights[1][i] = gauss_on_last / 4 * rule.to_coefficients[n - 2][i];
@@ -37,13 +46,20 @@ Kronrod make_rule() {
   return rule;
 }
 
+Rule make_gauss(int n) {
+  Rule rule = rule_through(boost::math::legendre_p_zeros<double>(n));
+  for (int e = 0; e < std::min<int>(n - 1, Rule::most_error_sums); ++e)
+    rule.error_weights[e] = rule.to_coefficients[n - 1 - e];
+  return rule;
+}
+
 /// A factor on a stretch of t, with what a polynomial leaves of its integral there.
 struct Sampled {
-  Sampled(const Kronrod& rule, const std::function<Kronrod::Complex(double)>& factor, double low, double high)
-      : from(low), to(high) {
-    std::array<Kronrod::Complex, 2> last{};
-    for (int i = 0; i < Kronrod::size; ++i) {
-      const Kronrod::Complex value = factor(at(rule.nodes[i])) * ((to - from) / 2);
+  Sampled(const std::function<Rule::Complex(double)>& factor, double low, double high) : from(low), to(high) {
+    const Rule& rule = Rule::kronrod();
+    std::array<Rule::Complex, 2> last{};
+    for (int i = 0; i < rule.size; ++i) {
+      const Rule::Complex value = factor(at(rule.nodes[i])) * ((to - from) / 2);
       terms[i] = value * rule.plain_weights[i];
       size += std::abs(terms[i]);
       for (std::size_t e = 0; e < 2; ++e) last[e] += value * rule.error_weights[e][i];
@@ -54,26 +70,41 @@ struct Sampled {
 
   double from;
   double to;
-  Kronrod::Values terms{};
+  Rule::Values terms{};
   double size = 0;
   double error = 0;
 };
 
 }  // namespace
 
-const Kronrod& Kronrod::rule() {
-  static const Kronrod made = make_rule();
+const Rule& Rule::kronrod() {
+  static const Rule made = make_kronrod();
   return made;
 }
 
-Kronrod::Values Kronrod::coefficients(const Values& values) const {
+const Rule& Rule::with(int nodes) {
+  static const std::array gauss{make_gauss(3), make_gauss(5), make_gauss(7), make_gauss(10)};
+  const auto* found = std::ranges::lower_bound(gauss, nodes, {}, &Rule::size);
+  return found != gauss.end() ? *found : kronrod();
+}
+
+double Rule::error(const ErrorSums& sizes, bool is_smooth) const {
+  if (size == most_nodes) return sizes[0] + sizes[1];
+  // In pairs, since a function that is even or odd lacks every second coefficient.
+  const double last = std::hypot(sizes[0], sizes[1] / 2);
+  const double before = std::hypot(sizes[2], sizes[3] / 2);
+  // Gauss's rule is exact to twice the degree of the last. Its fall is trusted for under half of the way.
+  return last * (is_smooth && last < before ? std::pow(last / before, size / 5.0) : 1) / 2;
+}
+
+Rule::Values Rule::coefficients(const Values& values) const {
   Values result{};
   for (int k = 0; k < size * size; ++k)
     result[k / size] += to_coefficients[k / size][k % size] * values[k % size];
   return result;
 }
 
-Kronrod::Weights Kronrod::weights(const std::function<Complex(double)>& factor,
+Rule::Weights Rule::weights(const std::function<Complex(double)>& factor,
                                   std::vector<double> cuts) const {
   Weights result{};
   if (!factor) {
@@ -84,7 +115,7 @@ Kronrod::Weights Kronrod::weights(const std::function<Complex(double)>& factor,
   std::ranges::sort(cuts);
   std::vector<Sampled> pieces;
   for (std::size_t k = 1; k < cuts.size(); ++k) {
-    if (cuts[k] > cuts[k - 1]) pieces.emplace_back(*this, factor, cuts[k - 1], cuts[k]);
+    if (cuts[k] > cuts[k - 1]) pieces.emplace_back(factor, cuts[k - 1], cuts[k]);
   }
   const auto total = [&](double Sampled::*part) {
     return std::accumulate(pieces.begin(), pieces.end(), 0.0,
@@ -94,14 +125,14 @@ Kronrod::Weights Kronrod::weights(const std::function<Complex(double)>& factor,
   constexpr int most_halvings = 80;
   for (int k = 0; k < most_halvings && total(&Sampled::error) > 1e-10 * total(&Sampled::size); ++k) {
     Sampled& worst = *std::ranges::max_element(pieces, {}, &Sampled::error);
-    const Sampled upper(*this, factor, worst.at(0), worst.to);
-    worst = Sampled(*this, factor, worst.from, upper.from);
+    const Sampled upper(factor, worst.at(0), worst.to);
+    worst = Sampled(factor, worst.from, upper.from);
     pieces.push_back(upper);
   }
   Values moments{};
   for (const Sampled& piece : pieces) {
-    for (int i = 0; i < size; ++i) {
-      for (int degree = 0; const double value : legendre_at(piece.at(nodes[i])))
+    for (int i = 0; i < most_nodes; ++i) {
+      for (int degree = 0; const double value : legendre_at(piece.at(kronrod().nodes[i])))
         moments[degree++] += piece.terms[i] * value;
     }
   }

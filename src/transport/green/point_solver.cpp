@@ -1,0 +1,165 @@
+#include "transport/green/point_solver.hpp"
+
+#include <fmt/format.h>
+
+namespace findgf::transport {
+namespace {
+
+using Purpose = OpenSystem::Purpose;
+
+constexpr std::array shifts{0.0, 1e-9, 1e-7, 1e-5};  // of the largest hopping
+// A bordered system is never symmetric.
+constexpr int bordered_over_plain = 2;
+// H and S, A with its pattern, Gr, and each part's G< with its record.
+constexpr double bytes_per_element = 130;
+constexpr double bytes_per_element_and_part = 40;
+constexpr double bytes_per_site = 100;
+constexpr double bytes_per_dephased_site = 1000;  // the vectors of its iterations
+
+}  // namespace
+
+PointSolver::PointSolver(const Communicator& group, const Communicator& alike, const Problem& fullest,
+                         const Needs& most, DeviceRows rows, const Options& options, Tick on_tick)
+    : comm(group),
+      tick(std::move(on_tick)),
+      model_(fullest.model),
+      most_(most),
+      subsystems_(fullest.subsystems().size()),
+      rows_(std::move(rows)),
+      options_(options) {
+  alike.together([&] {
+    comm.together([&] {
+      plain_bytes_ =
+          plain_.emplace(comm, model_, rows_, most_, options, Purpose::plain, &alike).solve_bytes();
+    });
+  });
+  may_have_poles_ = std::ranges::any_of(contacts(fullest).list(), &Contact::may_have_poles);
+}
+
+void PointSolver::keep_up_to(double bytes, Solutions solutions) {
+  constexpr double matrices_in_a_crystal = 10;
+  constexpr double matrices_in_a_solution = 5;
+  double matrix = 0;
+  for (const Terminal& terminal : model_.terminals) matrix += 100 + sizeof(Complex) * std::pow(terminal.orbitals, 2);
+  const double each = matrices_in_a_crystal * matrix +
+                      sizeof(Element) * static_cast<double>(model_.size + model_.bond_count) / comm.size();
+  const double others = std::min(static_cast<double>(subsystems_ - 1), std::floor(bytes / 2 / each));
+  most_kept_ = 1 + static_cast<std::size_t>(others);
+  bytes -= others * each;
+  bytes_for_lasting_ = solutions == Solutions::lasting ? bytes / (1 + others) : 0;
+  most_solutions_ = solutions == Solutions::until_dropped ? bytes / (matrices_in_a_solution * matrix) : 0;
+}
+
+void PointSolver::drop_solutions() {
+  solutions_.clear();
+  factored_.reset();
+}
+
+void PointSolver::load(DeviceRows rows) {
+  drop_solutions();
+  rows_ = std::move(rows);
+  selected_ = -1;
+  for (auto& [subsystem, kept] : kept_) kept.elements.clear();
+}
+
+PointSolver::Kept& PointSolver::kept_for(const Problem& problem, int subsystem) {
+  // The subsystems come round in turn, so the last one is needed least.
+  if (!kept_.contains(subsystem) && kept_.size() >= most_kept_) kept_.erase(last_kept_);
+  Kept& found = kept_.try_emplace(subsystem, comm, model_, problem.subsystems()[subsystem], options_).first->second;
+  found.contacts.crystals().keep_up_to(bytes_for_lasting_);
+  last_kept_ = subsystem;
+  found.contacts.in(problem.state.hamiltonian);
+  return found;
+}
+
+void PointSolver::turn_to(const Problem& problem, int subsystem) {
+  if (selected_ == subsystem) return;
+  selected_ = -1;
+  std::vector<Element>& elements = kept_for(problem, subsystem).elements;
+  if (elements.empty()) {
+    select(rows_, problem.subsystems()[subsystem]);
+    if (model_.is_coupled() && most_kept_ > 1) elements = rows_.elements;
+  } else {
+    rows_.elements = elements;
+  }
+  selected_ = subsystem;
+}
+
+PointSolver::Leads PointSolver::leads_at(const Problem& problem, const Place& place) {
+  if (const auto known = solutions_.find(place.key()); known != solutions_.end()) return known->second;
+  Leads leads = std::make_shared<const std::vector<Embedding>>(
+      contacts(problem, place.subsystem).at(place.energy, place.with_overlap));
+  if (static_cast<double>(solutions_.size() + 1) <= most_solutions_) solutions_[place.key()] = leads;
+  return leads;
+}
+
+double PointSolver::overhead_bytes(const Model& model, std::size_t parts, int group_size) {
+  const double iterations = model.is_dephased() ? bytes_per_dephased_site : 0;
+  const double per_element = bytes_per_element + bytes_per_element_and_part * static_cast<double>(parts);
+  return (per_element * static_cast<double>(model.size + model.bond_count) +
+          (bytes_per_site + iterations) * model.size + sizeof(Term) * static_cast<double>(model.term_count)) /
+         group_size;
+}
+
+double PointSolver::spare_bytes() const {
+  return static_cast<double>(options_.memory_limit -
+                             (may_have_poles_ ? bordered_over_plain : 1) * plain_bytes_);
+}
+
+/// Where the two do not fit side by side, each is made anew when its turn comes.
+OpenSystem& PointSolver::system_for(Purpose purpose) {
+  std::optional<OpenSystem>& system = purpose == Purpose::bordered ? bordered_ : plain_;
+  if (system) return *system;
+  const auto values = static_cast<std::int64_t>(overhead_bytes(model_, most_.parts, comm.size()));
+  if (comm.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit))
+    (purpose == Purpose::bordered ? plain_ : bordered_).reset();
+  return system.emplace(comm, model_, rows_, most_, options_, purpose);
+}
+
+/// At a singularity the energy steps aside along the real axis, so that the leads stay exact. Unless the
+/// singularity is a lead's own, the device also gets as much broadening.
+void PointSolver::solve(const Problem& problem, const Place& place, std::span<const Complex> scattering,
+                        const Work& work) {
+  turn_to(problem, place.subsystem);
+  const bool is_there = factored_ && factored_->place.key() == place.key();
+  Leads known = is_there && factored_->green.shift == 0 ? factored_->leads : nullptr;
+  if (!is_there || comm.any(!std::ranges::equal(scattering, factored_->scattering))) factored_.reset();
+  std::string cause;
+  bool device_was_singular = false;
+  for (const double step : shifts) {
+    const double shift = step * model_.energy_scale;
+    try {
+      comm.together([&] {
+        if (!factored_) {
+          const Leads leads = known ? known : leads_at(problem, {place.subsystem, place.energy + shift, place.with_overlap});
+          OpenSystem& system = system_for(
+              std::ranges::any_of(*leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
+          const Complex energy =
+              place.energy + Complex(shift, std::exchange(device_was_singular, true) ? shift : 0);
+          tick();
+          factored_.emplace(Factored{place, {scattering.begin(), scattering.end()}, leads,
+                                     Green{.entries = system.entries(), .energy = energy, .leads = *leads, .shift = shift},
+                                     system.factor(energy, *leads, scattering)});
+        }
+        tick();
+        Green green = factored_->green;
+        work(factored_->factors, green);
+      });
+      return;
+    } catch (const Error& error) {
+      factored_.reset();
+      known = nullptr;
+      if (error.failure() != Failure::numerical) throw;
+      cause = error.what();
+    }
+  }
+  const auto [k1, k2] = problem.subsystems()[place.subsystem].k;
+  const std::string at_k = model_.kpoints.size() > 1 ? fmt::format(" and k = ({}, {})", k1, k2) : "";
+  throw Error(Failure::numerical, at_energy(place.energy) + at_k + ", " + cause);
+}
+
+std::string at_energy(Complex energy) {
+  return fmt::format("at E = {}{} eV", energy.real(), energy.imag() != 0 ? fmt::format(" + {}i", energy.imag()) : "");
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,44 @@
+#pragma once
+
+// With f̄ the mean of the leads' occupations and Aₗ = Gr Γₗ Gr†,
+//
+//     −i G< = f̄ · i(Gr − Gr†) + Σₗ (fₗ − f̄) Aₗ
+//
+// The first term is analytic above the real axis, and goes by a contour. The second lives in the bias window.
+// The biases of a sweep share the points, and each has its occupations in its weights.
+
+#include "transport/green/spectrum_floor.hpp"
+#include "transport/integrals/domain.hpp"
+
+namespace findgf::transport {
+
+/// Whether states count that all leads fill alike.
+bool counts_filled_states(const Problem& problem);
+bool needs_floor(const Problem& problem);
+
+/// For any device without phonons.
+class WindowDomain final : public Domain {
+ public:
+  WindowDomain(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor);
+
+  std::vector<Panel> first_panels() override;
+  [[nodiscard]] std::span<const Contour::Pole> poles() const override { return contour_.poles; }
+  [[nodiscard]] int points_spent() const override { return floor_ ? floor_->factorisations : 0; }
+  [[nodiscard]] ByIntegral hidden_in(const PanelSum& sum, const Reservoirs& bias) const override;
+  [[nodiscard]] double beyond(Goal goal, const PanelSum& total) const override;
+  [[nodiscard]] bool grows_as_a_whole() const override { return false; }
+  std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total, std::span<const Panel> present) override;
+
+ private:
+  [[nodiscard]] bool has_window() const;
+  [[nodiscard]] std::array<double, 2> window() const;
+  void add_window(int family, std::array<double, 2> range, std::vector<Panel>& panels);
+
+  const Stage& stage_;
+  const Problem& problem_;
+  std::optional<SpectrumFloor::Bound> floor_;
+  Contour contour_;
+  double tail_;  // in kT
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,218 @@
+#include "transport/loops/ladders.hpp"
+
+#include <fmt/format.h>
+
+namespace findgf::transport {
+namespace {
+
+/// Earlier releases kept all of a grid's diagonals in one state: energy × flavour × part × site, where the
+/// parts are Gⁿ, Gᵖ and, with dephasing, the real part of Gr.
+constexpr const char* whole_grid_state = "born";
+constexpr double seconds_between_states = 1;
+constexpr std::size_t most_short_states = 200;
+constexpr double share_for_starts = 0.4;  // of the spare memory, as is the next
+constexpr double share_for_iteration = 0.4;
+
+std::string name_of_state(int family, std::size_t ladder) {
+  return fmt::format("ladder-{}-{}", family, ladder);
+}
+
+}  // namespace
+
+bool keeps_ladders(const Problem& problem) {
+  return !problem.request.integration &&
+         std::ranges::any_of(problem.model.phonons, [](const Phonon& mode) { return mode.energy > 0; });
+}
+
+Ladders::Ladders(const Communicator& all, const Model& model, Evaluator& evaluator, PhononModes modes, double least_width)
+    : all_(all),
+      evaluator_(evaluator),
+      rules_{.modes = std::move(modes), .least_width = least_width, .spare_bytes = share_for_iteration * evaluator.spare_bytes()},
+      starts_(all, evaluator.group(), model, evaluator.share().sites, share_for_starts * evaluator.spare_bytes()) {}
+
+void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vector<std::string>& notes) {
+  const Request& request = problem.request;
+  rules_.tolerance = request.born.tolerance;
+  if (request.integration) {
+    rules_.tolerance = std::min(rules_.tolerance, 0.1 * request.integration->tolerance);
+    rules_.momentum_tolerance = 0.4 * request.integration->tolerance;
+  } else {
+    plan_own_grid(request.energies);
+  }
+  if (all_.any(std::exchange(hamiltonian_, problem.state.hamiltonian).lock() != problem.state.hamiltonian)) starts_.grow_old();
+  imbalance_ = 0;
+  beyond_and_within_ = {};
+  store_.emplace(store.on(evaluator_.group()));
+  found_.clear();
+  if (!std::exchange(is_first_, false)) return;
+  std::vector<std::string> names{whole_grid_state};
+  for (const int family : problem.families()) {
+    for (std::size_t ladder = 0; ladder < of_spectra_.size() && keeps_ladders(problem); ++ladder)
+      names.push_back(name_of_state(family, ladder));
+  }
+  for (const std::string& name : names) {
+    if (std::optional<StateStore::Found> found = store.find(name, notes)) found_.emplace(name, std::move(*found));
+  }
+}
+
+void Ladders::cover(const Problem& problem, double floor, double high) {
+  rules_.thresholds.clear();
+  const auto flavours = static_cast<int>(problem.model.flavours.size());
+  for (int flavour = 0; flavour < flavours && problem.model.free_dimensions > 0; ++flavour) {
+    Thresholds& own = rules_.thresholds.emplace_back(Thresholds{floor});
+    for (const Bands& lead : evaluator_.bands(problem, Stretch::of(std::ssize(problem.subsystems()), flavour, flavours), floor, high)) {
+      own.edges.insert(own.edges.end(), lead.edges.begin(), lead.edges.end());
+      if (!lead.edges.empty()) own.lowest.push_back(std::ranges::min(lead.edges));
+    }
+    std::ranges::sort(own.edges);
+  }
+}
+
+void Ladders::plan_own_grid(std::span<const double> energies) {
+  const auto stride = static_cast<std::size_t>(rules_.modes.stride);
+  of_spectra_.assign(stride, {});
+  places_.clear();
+  for (std::size_t k = 0; k < energies.size(); ++k) {
+    of_spectra_[k % stride].push_back(energies[k]);
+    places_[energies[k]] = {k % stride, static_cast<std::int64_t>(k / stride)};
+  }
+}
+
+void Ladders::plan_spectra(const Problem& problem, double low, double high) {
+  const double step = rules_.modes.step;
+  of_spectra_.clear();
+  places_.clear();
+  constexpr double lattice = 1e-8;  // of a step: energies this near to a rung are on it
+  std::map<std::int64_t, std::size_t> by_offset;
+  for (const double energy : problem.request.energies) {
+    if (step == 0) {
+      if (places_.try_emplace(energy, Place{of_spectra_.size(), 0}).second) of_spectra_.push_back({energy});
+      continue;
+    }
+    const double below = std::ceil((energy - low) / step - 0.123);  // an odd share keeps round energies off the seam
+    const double first = energy - below * step;
+    const auto [ladder, is_new] = by_offset.try_emplace(std::llround((first - low) / step / lattice), of_spectra_.size());
+    if (is_new) {
+      std::vector<double>& rungs = of_spectra_.emplace_back();
+      for (int k = 0; first + (k - 1) * step < high; ++k) rungs.push_back(first + k * step);
+    }
+    places_[energy] = {ladder->second, static_cast<std::int64_t>(below)};
+    of_spectra_[ladder->second].at(static_cast<std::size_t>(below)) = energy;
+  }
+}
+
+std::optional<SelfEnergy::Bundle> Ladders::bundle_of(const Problem& problem, const Point& point) const {
+  if (point.kind != Point::spectrum) return std::nullopt;
+  return Bundle{problem.subsystems()[point.subsystem].family, places_.at(point.energy.real()).ladder};
+}
+
+void Ladders::take_old_state(const Problem& problem, const StateStore::Found& found, LadderState& state) const {
+  const auto grid = found.facts.at("energies").get<std::vector<double>>();
+  const double step = grid.size() > 1 ? grid[1] - grid[0] : 0;
+  const std::int64_t parts = problem.model.is_dephased() ? 3 : 2;
+  const Stretch sites = evaluator_.share().sites;
+  Diagonals& diagonals = state.diagonals;
+  for (std::int64_t rung = 0; rung < std::ssize(diagonals.energies); ++rung) {
+    const auto near = std::ranges::lower_bound(grid, diagonals.energies[rung] - step / 2);
+    if (near == grid.end() || *near > diagonals.energies[rung] + step / 2) continue;
+    for (std::int64_t flavour = diagonals.flavours.first; flavour < diagonals.flavours.end; ++flavour) {
+      const std::int64_t row = ((near - grid.begin()) * std::ssize(problem.model.flavours) + flavour) * parts;
+      std::vector<double> values(2 * sites.size());
+      store_->load(found, std::array{StateStore::Block<double>{{row, row + 2}, sites, values}});
+      const std::span<const double> electrons = std::span(values).first(sites.size());
+      std::vector<double> all(values.begin() + std::ssize(electrons), values.end());
+      add_to(all, 1, electrons);
+      diagonals.set(diagonals.place(rung, flavour), all, electrons);
+    }
+  }
+  state.iterations = found.facts.at("iterations");
+}
+
+LadderState Ladders::start_of(const Problem& problem, int family, const std::vector<double>& energies,
+                              const std::string& name) const {
+  LadderState state = starts_.nearest(problem, family, energies, rules_.modes.step);
+  const auto own = found_.find(name);
+  if (own != found_.end() && own->second.facts.at("energies").get<std::vector<double>>() == energies) {
+    Diagonals& diagonals = state.diagonals;
+    store_->load(own->second, std::array{StateStore::Block<double>{{0, static_cast<std::int64_t>(diagonals.rows())},
+                                                                   evaluator_.share().sites, diagonals.values}});
+    state.iterations = own->second.facts.at("iterations");
+  } else if (const auto whole = found_.find(whole_grid_state); whole != found_.end() && starts_.is_empty()) {
+    take_old_state(problem, whole->second, state);
+  }
+  return state;
+}
+
+/// With a name, its state is kept.
+void Ladders::converge(Ladder& ladder, const std::string& name) {
+  double saved = MPI_Wtime();
+  const auto save = [&] {
+    const Diagonals& diagonals = ladder.state().diagonals;
+    store_->save(name, {{"energies", diagonals.energies}, {"iterations", ladder.state().iterations}},
+                 std::array{StateStore::Block<const double>{{0, static_cast<std::int64_t>(diagonals.rows())},
+                                                            evaluator_.share().sites, diagonals.values}});
+    saved = MPI_Wtime();
+  };
+  iteration_ = ladder.state().iterations + 1;
+  const bool has_settled = ladder.converge([&] {
+    iteration_ = ladder.state().iterations + 1;
+    if (!name.empty() && evaluator_.group().any(MPI_Wtime() - saved > seconds_between_states)) save();
+  });
+  if (!name.empty() && (!has_settled || of_spectra_.size() <= most_short_states)) save();
+  if (!has_settled) throw Error(Failure::numerical, ladder.why_unsettled());
+}
+
+void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) {
+  const Point& first = points.front();
+  const int family = problem.subsystems()[first.subsystem].family;
+  std::vector<double> energies;
+  std::string name;
+  for (std::int64_t rung = 0; rung < first.rungs; ++rung)
+    energies.push_back(first.energy.real() + static_cast<double>(rung) * rules_.modes.step);
+  if (first.kind == Point::spectrum) {
+    const std::size_t number = places_.at(first.energy.real()).ladder;
+    energies = of_spectra_[number];
+    if (keeps_ladders(problem)) name = name_of_state(family, number);
+  }
+  LadderRules rules = rules_;
+  if (problem.request.has_chosen_energies) {
+    // Nothing is summed from these, so they need only make a good picture.
+    rules.tolerance = 10 * std::max(rules.tolerance, rules.momentum_tolerance / 4);
+    rules.momentum_tolerance *= 10;
+  }
+  Ladder ladder(solver, problem, rules, start_of(problem, family, energies, name));
+  converge(ladder, name);
+  if (first.kind == Point::ladder) {
+    Record record = ladder.sum();
+    record.point = first;
+    take(0, record);
+    return starts_.add(ladder.state());
+  }
+
+  std::map<std::pair<std::int64_t, std::int64_t>, std::vector<std::size_t>> by_rung_and_flavour;
+  for (std::size_t k = 0; k < points.size(); ++k)
+    by_rung_and_flavour[{places_.at(points[k].energy.real()).rung, problem.kpoints_of(points[k].subsystem).first}].push_back(k);
+  for (const auto& [key, list] : by_rung_and_flavour) {
+    std::vector<Record> records = ladder.spectra(key.first, static_cast<int>(key.second));
+    for (const std::size_t k : list) {
+      Record& record = records[points[k].subsystem - key.second];
+      record.point = points[k];
+      take(k, record);
+    }
+  }
+  if (problem.request.integration) return;
+  imbalance_ = std::max(imbalance_, ladder.imbalance());
+  const auto [beyond, within] = ladder.state().diagonals.beyond_and_within(problem.model, rules_.modes);
+  beyond_and_within_ = {beyond_and_within_[0] + beyond, beyond_and_within_[1] + within};
+  starts_.add(ladder.state());
+}
+
+Ladders::Tally Ladders::tally() const {
+  std::array sums = beyond_and_within_;
+  all_.reduce(std::span<double>(sums), MPI_SUM);
+  int resumed = 0;
+  for (const auto& [name, found] : found_) resumed = std::max(resumed, found.facts.at("iterations").get<int>());
+  return {all_.reduced(imbalance_, MPI_MAX), sums[0] > 0 ? sums[0] / (sums[0] + sums[1]) : 0, resumed};
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "transport/checkpoint/state_store.hpp"
+#include "transport/evaluator/evaluator.hpp"
+#include "transport/scattering/starts.hpp"
+
+namespace findgf::transport {
+
+/// Whether a job's checkpoints are the states of its ladders. They are few and long on a grid of its own.
+bool keeps_ladders(const Problem& problem);
+
+/// The phonons' self-energy: which ladder a point is on, what that starts from, and where it is kept. Calls
+/// beyond those of a SelfEnergy are collective over all ranks.
+class Ladders final : public SelfEnergy {
+ public:
+  Ladders(const Communicator& all, const Model& model, Evaluator& evaluator, PhononModes modes, double least_width);
+
+  /// Before any points of a problem. If `store` has states from which it can go on, `notes` may say so.
+  void turn_to(const Problem& problem, const StateStore& store, std::vector<std::string>& notes);
+  /// Lets the free motion have an adaptive rule on rungs up to `high`. No state lies below `floor`.
+  void cover(const Problem& problem, double floor, double high);
+  /// Puts the problem's energies on ladders that reach at least from `low` to `high`.
+  void plan_spectra(const Problem& problem, double low, double high);
+
+  [[nodiscard]] std::optional<Bundle> bundle_of(const Problem& problem, const Point& point) const override;
+  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) override;
+  void begin_round() override { starts_.begin_round(); }
+  [[nodiscard]] int iteration() const override { return iteration_; }
+
+  [[nodiscard]] const PhononModes& modes() const { return rules_.modes; }
+  /// Of the ladders of the spectra.
+  struct Tally {
+    double imbalance;  ///< the worst
+    double beyond;     ///< the share of the phonons' scattering that would leave them
+    int resumed;       ///< the most iterations that one has had from a checkpoint
+  };
+  [[nodiscard]] Tally tally() const;
+
+ private:
+  struct Place {
+    std::size_t ladder;
+    std::int64_t rung;
+  };
+  void plan_own_grid(std::span<const double> energies);
+  [[nodiscard]] LadderState start_of(const Problem& problem, int family, const std::vector<double>& energies,
+                                     const std::string& name) const;
+  void take_old_state(const Problem& problem, const StateStore::Found& found, LadderState& state) const;
+  void converge(Ladder& ladder, const std::string& name);
+
+  const Communicator& all_;
+  Evaluator& evaluator_;
+  LadderRules rules_;
+  Starts starts_;
+  std::weak_ptr<const Hamiltonian> hamiltonian_;
+  bool is_first_ = true;  // problem
+
+  std::vector<std::vector<double>> of_spectra_;  // each ladder's energies
+  std::map<double, Place> places_;
+
+  std::optional<StateStore> store_;                 // on the group
+  std::map<std::string, StateStore::Found> found_;  // by name
+  int iteration_ = 0;
+  double imbalance_ = 0;
+  std::array<double, 2> beyond_and_within_{};
+};
+
+}  // namespace findgf::transport

@@ -1,0 +1,362 @@
+#include "transport/scattering/ladder.hpp"
+
+#include <fmt/format.h>
+
+#include <numbers>
+
+#include "parallel/memory.hpp"
+#include "transport/observables/needs.hpp"
+#include "transport/scattering/fixed_point.hpp"
+
+namespace findgf::transport {
+namespace {
+
+constexpr double never = std::numeric_limits<double>::infinity();
+
+/// The iteration's unknowns are ln A and the occupation. A level's A goes as one over its width, which is
+/// linear in these. And any mixture of states in equilibrium is in equilibrium, so that a small current is
+/// not lost among the large ones that cancel.
+class Unknowns {
+ public:
+  Unknowns(const Communicator& comm, const Model& model, Diagonals& diagonals)
+      : comm_(comm), diagonals_(diagonals), least_(1e-12 / model.energy_scale) {}
+
+  [[nodiscard]] std::vector<double> get() const {
+    std::vector<double> x = diagonals_.values;
+    each_site([&](std::size_t all, std::size_t, std::size_t) { x[all] = std::log(x[all] + least_); });
+    return x;
+  }
+  void set(const std::vector<double>& x) {
+    std::vector<double>& values = diagonals_.values = x;
+    each_site([&](std::size_t all, std::size_t, std::size_t) { values[all] = std::max(std::exp(x[all]) - least_, 0.0); });
+  }
+
+  /// A site counts less if it has far fewer states than others of its rung, or next to none.
+  [[nodiscard]] std::vector<double> weights() const {
+    const std::vector<double>& values = diagonals_.values;
+    std::vector<double> largest(diagonals_.rows());  // of A and of Gⁿ
+    each_site([&](std::size_t all, std::size_t filled, std::size_t row) {
+      largest[row] = std::max(largest[row], values[all]);
+      largest[row + 1] = std::max(largest[row + 1], values[all] * values[filled]);
+    });
+    comm_.reduce(std::span(largest), MPI_MAX);
+    std::vector<double> weights(values.size());
+    each_site([&](std::size_t all, std::size_t filled, std::size_t row) {
+      weights[all] = weights[filled] = values[all] / (values[all] + 1e-2 * largest[row] + 1e5 * least_);
+    });
+    return weights;
+  }
+
+  void restrain(std::vector<double>& guess, const std::vector<double>& x, const std::vector<double>& image) const {
+    constexpr double leap = 2;
+    each_site([&](std::size_t all, std::size_t filled, std::size_t) {
+      const auto [low, high] = std::minmax(x[all], image[all]);
+      guess[all] = std::max(std::clamp(guess[all], low - leap, high + leap), std::log(least_));
+      guess[filled] = std::clamp(guess[filled], 0.0, 1.0);
+    });
+  }
+
+  /// Whether a level is still coming up that is too faint as yet to show in the change of G.
+  [[nodiscard]] bool is_growing(const std::vector<double>& x, const std::vector<double>& image,
+                                const std::vector<double>& weights) const {
+    bool found = false;
+    each_site([&](std::size_t all, std::size_t, std::size_t) { found = found || weights[all] * (image[all] - x[all]) > 0.05; });
+    return comm_.any(found);
+  }
+
+ private:
+  /// Calls visit(place of A, place of the occupation, A's row).
+  template <class Visit>
+  void each_site(Visit visit) const {
+    const std::size_t sites = diagonals_.sites;
+    for (std::size_t row = 0; row < diagonals_.rows(); row += 2) {
+      for (std::size_t i = row * sites; i < (row + 1) * sites; ++i) visit(i, i + sites, row);
+    }
+  }
+
+  const Communicator& comm_;
+  Diagonals& diagonals_;
+  double least_;
+};
+
+/// How many steps the mixing can remember. Each takes two copies of the diagonals.
+std::size_t depth_within(const Communicator& comm, const Diagonals& diagonals, double bytes) {
+  constexpr double least = 3;
+  constexpr double most = 30;
+  constexpr double other_copies = 12;
+  const double each = comm.reduced(static_cast<double>(sizeof(double) * diagonals.values.size()), MPI_MAX);
+  const double depth = std::floor((bytes / each - other_copies) / 2);
+  if (depth >= least) return static_cast<std::size_t>(std::min(depth, most));
+  const double need = each * (other_copies + 2 * least);
+  throw Error(Failure::memory,
+              fmt::format("the Born iteration over a ladder of {} energies needs {} on each of a group's {} rank{} "
+                          "beside the solver, and a rank has {} left; a group of about {:.0f} ranks would fit, so "
+                          "ask for fewer energy groups, or use more ranks",
+                          diagonals.energies.size(), parallel::bytes_text(need), comm.size(),
+                          comm.size() == 1 ? "" : "s", parallel::bytes_text(bytes),
+                          std::ceil(comm.size() * need / std::max(bytes, need / 100))));
+}
+
+double largest_entry(std::span<const double> values) {
+  double found = 0;
+  for (const double value : values) found = std::max(found, std::abs(value));
+  return found;
+}
+
+}  // namespace
+
+/// One flavour on one rung, with the self-energy that the others give it.
+struct Ladder::Rung {
+  Point point;
+  std::size_t place;
+  Needs needs;
+  Diagonals::Rates rates;
+  double enough = 0;  ///< for the dephasing
+};
+
+Ladder::Ladder(PointSolver& solver, const Problem& problem, const LadderRules& rules, LadderState start)
+    : solver_(solver),
+      comm_(solver.comm),
+      problem_(problem),
+      rules_(rules),
+      state_(std::move(start)),
+      depth_(depth_within(comm_, state_.diagonals, rules.spare_bytes)),
+      bar_(state_.amounts.electrons + state_.amounts.current > 0 ? rules.momentum_tolerance : never) {
+  const Diagonals& diagonals = state_.diagonals;
+  const double sites = static_cast<double>(problem.model.size) / comm_.size();
+  most_dephasing_ = static_cast<std::size_t>(rules.spare_bytes / 4 / (200 + 3 * sizeof(double) * sites));
+  if (rules.thresholds.empty()) return;
+  state_.layouts.resize(diagonals.rows() / 2);
+  for (const double energy : diagonals.energies) {
+    for (std::int64_t flavour = diagonals.flavours.first; flavour < diagonals.flavours.end; ++flavour)
+      momenta_.emplace_back(problem, rules.thresholds[flavour], energy, state_.layouts[momenta_.size()]);
+  }
+}
+
+Ladder::Rung Ladder::rung_at(std::int64_t rung, int subsystem, Point::Kind kind) const {
+  const Diagonals& diagonals = state_.diagonals;
+  const int flavour = problem_.subsystems()[subsystem].flavour;
+  return {{diagonals.energies[rung], kind, subsystem},
+          diagonals.place(rung, flavour),
+          needs_of(problem_, kind),
+          diagonals.rates(problem_.model, rules_.modes, rung, flavour, rules_.least_width)};
+}
+
+std::vector<Momentum> Ladder::momenta_of(const Rung& rung) const {
+  return momenta_.empty() ? momenta_on(problem_.model, problem_.request.energies, rung.point.energy.real())
+                          : momenta_[rung.place].momenta();
+}
+
+void Ladder::solve(const Rung& rung, double along, const std::function<void(RungSum&)>& visit) {
+  const Model& model = problem_.model;
+  const std::vector<double> occupations = problem_.state.reservoirs.occupations(rung.point.energy.real());
+  const std::pair key(rung.place, along);
+  Dephased::State passing;
+  const bool keeps = model.is_dephased() && (dephasing_.size() < most_dephasing_ || dephasing_.contains(key));
+  solve_joined(solver_, problem_, {rung.point, along, rung.needs, rung.rates.sigma, rung.enough},
+               keeps ? dephasing_[key] : passing, [&](Record& record, const Green& green) {
+                 RungSum own{std::move(record)};
+                 double offered = 0;  // the electrons that come in, of which the currents are a small rest
+                 for (const Complex value : green.entries.diagonal_of(green.retarded))
+                   own.spectral.push_back(-2 * value.imag());
+                 for (std::size_t i = 0; const Complex value : green.entries.diagonal_of(green.parts[0].lesser)) {
+                   own.electrons.push_back(value.imag());
+                   offered += rung.rates.sigma.in[i] * own.spectral[i];
+                   if (problem_.request.wants_lattice) own.record.lattice_power.push_back(value.imag() * rung.rates.loss[i]);
+                   ++i;
+                 }
+                 offered = comm_.reduced(offered, MPI_SUM);
+                 for (std::size_t lead = 0; lead < occupations.size(); ++lead)
+                   offered += green.leads[lead].channels() * occupations[lead];
+                 Scalars& scalars = own.record.scalars;
+                 own.rounding = offered * (1e-14 + 1e-15 * model.energy_scale * scalars.peak_green +
+                                           (model.is_dephased() ? 1e-2 * model.dephasing.tolerance : 0));
+                 // A level that is no wider than that keeps the occupation that it has started with.
+                 if (rules_.least_width * std::numbers::pi * scalars.dos > 0.5) {
+                   const auto [least, most] = std::ranges::minmax(occupations);
+                   scalars.occupation_error = std::max(scalars.occupation_error, most - least);
+                 }
+                 visit(own);
+               });
+}
+
+bool Ladder::sweep(bool is_probe) {
+  Diagonals& diagonals = state_.diagonals;
+  const Stretch family = problem_.family_of(state_.family);
+  const auto kpoints = static_cast<int>(problem_.kpoints_of(state_.family).size());
+  const double unit = problem_.subsystems()[state_.family].filled_weight;
+  bool has_changed = false;
+  sum_ = {};
+  flow_ = 0;
+  is_open_.assign(diagonals.energies.size(), false);
+  for (std::int64_t number = std::ssize(diagonals.energies); number-- > 0;) {
+    for (auto first = static_cast<int>(family.first); first < family.end; first += kpoints) {
+      Rung rung = rung_at(number, first, Point::ladder);
+      rung.enough = is_probe ? 0 : 1e-3 * std::min(change_, 0.1);
+      const auto at = [&](double along) {
+        RungSum joined;
+        solve(rung, along, [&](RungSum& own) {
+          const Subsystem& subsystem = problem_.subsystems()[own.record.point.subsystem];
+          const double weight = subsystem.filled_weight / unit;
+          for (auto* values : {&own.spectral, &own.electrons})
+            std::ranges::for_each(*values, [&](double& value) { value *= subsystem.local_weight / weight; });
+          joined.add(weight, own);
+        });
+        return joined;
+      };
+      RungSum own;
+      if (momenta_.empty()) {
+        for (const auto [along, states] : momenta_of(rung)) own.add(states, at(along));
+      } else {
+        has_changed = momenta_[rung.place].add_up(comm_, at, state_.amounts, is_probe ? never : bar_, own) || has_changed;
+      }
+      diagonals.set(rung.place, own.spectral, own.electrons);
+      for (std::size_t lead = 0; const double current : own.record.currents)
+        own.record.heat.push_back((diagonals.energies[number] - problem_.state.reservoirs.leads[lead++].mu) * current);
+      is_open_[number] = is_open_[number] || own.record.scalars.open_channels > 0;
+      if (number < rules_.modes.longest())
+        sum_.record.scalars.lowest_density += comm_.reduced(largest_entry(own.record.density_integrand()), MPI_MAX);
+      flow_ += largest_entry(own.record.currents);
+      sum_.add(1, own);
+    }
+  }
+  return has_changed;
+}
+
+void Ladder::measure(const std::vector<double>& before) {
+  const Diagonals& diagonals = state_.diagonals;
+  const std::vector<double>& after = diagonals.values;
+  const std::size_t sites = diagonals.sites;
+  // Of A and of Gⁿ: the change on each rung, and then the largest entry.
+  std::vector<double> largest(2 * diagonals.energies.size() + 2, std::numeric_limits<double>::min());
+  const std::span<double> sizes = std::span(largest).last(2);
+  for (std::size_t row = 0; row < diagonals.rows(); row += 2) {
+    double* changes = &largest[row / 2 / diagonals.flavours.size() * 2];
+    for (std::size_t i = row * sites; i < (row + 1) * sites; ++i) {
+      const double electrons = after[i] * after[i + sites];
+      changes[0] = std::max(changes[0], std::abs(after[i] - before[i]));
+      changes[1] = std::max(changes[1], std::abs(electrons - before[i] * before[i + sites]));
+      sizes[0] = std::max(sizes[0], after[i]);
+      sizes[1] = std::max(sizes[1], electrons);
+    }
+  }
+  comm_.reduce(std::span(largest), MPI_MAX);
+  // A ladder with next to no states is all rounding.
+  const double no_states = 1e-9 / problem_.model.energy_scale;
+  sizes[0] = std::max(sizes[0], no_states);
+  sizes[1] = std::max({sizes[1], sizes[0] * 1e-9 * std::ranges::max(problem_.state.reservoirs.occupations(diagonals.energies.back())), 1e-280});
+  change_ = 0;
+  for (std::size_t k = 0; k + 2 < largest.size(); ++k) {
+    if (largest[k] / sizes[k % 2] > change_) std::tie(change_, restless_) = std::pair(largest[k] / sizes[k % 2], k / 2);
+  }
+
+  const Record& record = sum_.record;
+  const double excess = std::abs(std::accumulate(record.currents.begin(), record.currents.end(), 0.0));
+  imbalance_ = excess <= sum_.rounding ? 0 : excess / std::max(flow_, excess);
+
+  const std::vector<double>& density = record.density_integrand();
+  const bool flows = problem_.request.wants_flows() && problem_.is_driven(problem_.state.reservoirs);
+  const auto beside_rounding = [&](std::span<const double> values, double unit) {
+    return flows ? std::max(largest_entry(values), unit * sum_.rounding / rules_.momentum_tolerance) : 0;
+  };
+  if (momenta_.empty()) return;
+  state_.amounts = {comm_.reduced(largest_entry(density), MPI_MAX), beside_rounding(record.currents, 1),
+                    problem_.request.wants_lattice ? beside_rounding(record.heat, problem_.state.reservoirs.warmest_kt()) : 0,
+                    comm_.reduced(std::accumulate(density.begin(), density.end(), 0.0), MPI_SUM)};
+}
+
+/// Sets the bar so that the panels below it leave a good part of the tolerance.
+void Ladder::judge_momenta(bool has_changed) {
+  std::vector<Amounts> errors;
+  for (const MomentumRule& rule : momenta_) errors.insert(errors.end(), rule.errors().begin(), rule.errors().end());
+  const auto share = [&](const Amounts& error) { return error.over(state_.amounts); };
+  std::ranges::sort(errors, {}, share);
+  const double tried = std::exchange(bar_, never);
+  Amounts total;
+  for (const Amounts& error : errors) {
+    total = {total.density + error.density, total.current + error.current, total.heat + error.heat};
+    if (bar_ == never && share(total) > 0.6 * rules_.momentum_tolerance) bar_ = 0.99 * share(error);
+  }
+  const bool is_in_vain = !has_changed && tried < 1.1 * bar_;
+  has_final_momenta_ = share(total) <= rules_.momentum_tolerance || is_in_vain;
+  if (share(total) <= rules_.momentum_tolerance) bar_ = never;
+  Scalars& scalars = sum_.record.scalars;
+  std::tie(scalars.density_error, scalars.current_error, scalars.heat_error) = std::tie(total.density, total.current, total.heat);
+}
+
+bool Ladder::converge(const std::function<void()>& after_sweep) {
+  Unknowns unknowns(comm_, problem_.model, state_.diagonals);
+  const auto map = [&](const std::vector<double>& x, bool is_probe) -> FixedPoint<double>::Image {
+    unknowns.set(x);
+    const std::vector<double> before = state_.diagonals.values;
+    const bool was_rough = problem_.model.is_dephased() && change_ > 100 * rules_.tolerance;
+    const bool has_changed = sweep(is_probe);
+    ++state_.iterations;
+    FixedPoint<double>::Image image{unknowns.get()};
+    if (is_probe) return image;
+    measure(before);
+    if (!momenta_.empty()) judge_momenta(has_changed);
+    const double error = std::max(change_, imbalance_);
+    if (error < best_error_ / 2) std::tie(best_error_, best_iteration_) = std::pair(error, state_.iterations);
+    image.weights = unknowns.weights();
+    image.is_settled = error <= rules_.tolerance && has_final_momenta_ && !was_rough &&
+                       !unknowns.is_growing(x, image.values, image.weights);
+    image.is_of_new_map = has_changed;
+    after_sweep();
+    return image;
+  };
+  const auto restrain = [&](auto&... vectors) { unknowns.restrain(vectors...); };
+  const bool has_settled =
+      FixedPoint<double>(comm_, depth_, map, restrain).solve(unknowns.get(), problem_.request.born.max_iterations);
+  for (std::size_t k = 0; k < momenta_.size(); ++k) state_.layouts[k] = momenta_[k].layout();
+  return has_settled;
+}
+
+std::string Ladder::why_unsettled() const {
+  const double energy = state_.diagonals.energies[restless_];
+  std::string cause = "it was still gaining, so raise born.max_iterations and resume, or raise born.tolerance";
+  if (state_.iterations - best_iteration_ > std::max(30, problem_.request.born.max_iterations / 4)) {
+    cause = change_ <= rules_.tolerance
+                ? "the current is too small beside the scattering for that many digits, so raise born.tolerance"
+            : !is_open_[restless_]
+                ? "no lead has a channel there, and only the phonons give a level its width; take a weaker "
+                  "coupling, or raise born.tolerance"
+                : "the coupling is too strong for it to settle; take a weaker one, or raise born.tolerance";
+  }
+  return fmt::format("the Born iteration has not converged: after {} iterations G still changes by {:.1e}, most "
+                          "at E = {:.6g} eV, and current is conserved to {:.1e}; {}",
+                          state_.iterations, change_, energy, imbalance_, cause);
+}
+
+Record Ladder::sum() const {
+  Record record = sum_.record;
+  Scalars& scalars = record.scalars;
+  const double excess = std::abs(std::accumulate(record.currents.begin(), record.currents.end(), 0.0)) + sum_.rounding / 100;
+  const Reservoirs& bias = problem_.state.reservoirs;
+  scalars.iterations = state_.iterations;
+  scalars.born_error = std::max(change_, imbalance_);
+  scalars.density_error += change_ * comm_.reduced(largest_entry(record.density_integrand()), MPI_MAX);
+  scalars.current_error += excess + change_ * largest_entry(record.currents);
+  scalars.heat_error += excess * (bias.highest_mu() - bias.lowest_mu() + bias.warmest_kt()) + change_ * largest_entry(record.heat);
+  // The free motion's integral has looked for the levels, and has none itself.
+  if (!momenta_.empty()) scalars.dos = scalars.real_trace = scalars.peak_green = 0;
+  return record;
+}
+
+std::vector<Record> Ladder::spectra(std::int64_t number, int subsystem) {
+  const Rung rung = rung_at(number, subsystem, Point::spectrum);
+  const Stretch kpoints = problem_.kpoints_of(subsystem);
+  std::vector<Record> records(kpoints.size());
+  for (const Momentum momentum : momenta_of(rung)) {
+    solve(rung, momentum.along, [&](const RungSum& own) {
+      Record& record = records[own.record.point.subsystem - kpoints.first];
+      record.point = own.record.point;
+      record.add(momentum.states, own.record);
+      record.scalars.iterations = state_.iterations;
+      record.scalars.born_error = std::max(change_, imbalance_);
+    });
+  }
+  return records;
+}
+
+}  // namespace findgf::transport
