@@ -124,6 +124,8 @@ class JobRunner {
     std::vector<double>& energies = problem.request.energies = {given.begin(), given.end()};
     if (energies.empty() && model_.is_coupled() && !request_.integration)
       problem.request.integration = {usual_tolerance(model_.phonons)};
+    if (const std::optional<Integration>& integration = problem.request.integration; integration && !model_.phonons.empty())
+      problem.request.born.tolerance = std::min(request_.born.tolerance, 0.1 * integration->tolerance);
     require(!energies.empty() || problem.request.integration,
             "there are no energies: give some, or set the job's integration");
     require(std::ranges::all_of(energies, [](double energy) { return std::isfinite(energy); }),

@@ -191,7 +191,7 @@ class Integrator {
     std::vector<std::pair<std::size_t, LevelSearch>> searches;
     for (const std::size_t k : chosen) {
       Piece& piece = pieces_[k];
-      const auto& [states, pole, error] = piece.roughness;
+      const auto& [states, pole, error, unseen] = piece.roughness;
       if (!pole || std::abs(pole->imag()) > 10 * error || std::exchange(piece.was_searched, true)) continue;
       const auto [energy, slope] = piece.panel.at(pole->real());
       const double nearest = std::min(1e-7 * model_.energy_scale, piece.panel.length() / 100);
@@ -260,7 +260,7 @@ class Integrator {
     double planned = 0;
     for (const std::size_t k : chosen) {
       const Panel& panel = pieces_[k].panel;
-      const auto& [states, pole, error] = pieces_[k].roughness;
+      const auto& [states, pole, error, unseen] = pieces_[k].roughness;
       const bool zooms = pole && std::abs(pole->imag()) > 10 * error;
       std::vector<Panel> parts = zooms ? zoomed(panel, *pole) : std::vector<Panel>();
       const bool halves = panel.knots.empty() && panel.rule->size == Rule::most_nodes;

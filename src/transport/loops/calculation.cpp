@@ -47,8 +47,25 @@ SpectrumFloor& Calculation::spectrum_floor() {
   return floor_ ? *floor_ : floor_.emplace(all, options);
 }
 
+std::unique_ptr<Calculation> Calculation::beside(Problem fullest) const {
+  const std::int64_t room = evaluator_ ? static_cast<std::int64_t>(evaluator_->spare_bytes()) : memory_;
+  return std::make_unique<Calculation>(all, std::move(fullest), options_, room, Evaluator::Use::repeatedly);
+}
+
 Results Calculation::solve(const Problem& problem, Journal journal) {
-  if (!problem.model.phonons.empty()) return solve_with_phonons(problem, journal);
+  Results results = begin(problem, journal);
+  complete(problem, journal, results);
+  return results;
+}
+
+void Calculation::complete(const Problem& problem, const Journal& journal, Results& results) {
+  if (problem.model.phonons.empty()) return;
+  phonons_for(problem).complete(problem, journal, results);
+  warn_of_missing(problem, results);
+}
+
+Results Calculation::begin(const Problem& problem, Journal journal) {
+  if (!problem.model.phonons.empty()) return phonons_for(problem).solve(problem, journal);
   return std::move(solve(problem, {&problem.state.reservoirs, 1}, journal).front());
 }
 
@@ -111,19 +128,15 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
   return results;
 }
 
-Results Calculation::solve_with_phonons(const Problem& problem, const Journal& journal) {
-  if (!phonons_ || !phonons_->suits(problem)) {
-    // Poisson's rough steps must have the model of its last one.
-    const double tolerance = fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance;
-    phonons_.reset();
-    PhononModel model(problem, tolerance);
-    Evaluator& evaluator = set_up(problem.request.integration ? points_in_a_round(problem)
-                                                              : static_cast<int>(std::min<double>(all.size(), 1.0 * model.modes.stride * std::ssize(problem.families()))));
-    phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor());
-  }
-  Results results = phonons_->solve(problem, journal);
-  warn_of_missing(problem, results);
-  return results;
+PhononSolver& Calculation::phonons_for(const Problem& problem) {
+  if (phonons_ && phonons_->suits(problem)) return *phonons_;
+  phonons_.reset();
+  // Poisson's rough steps must have the model of its last one.
+  PhononModel model(problem, fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance);
+  const std::int64_t ladders = model.modes.stride * std::ssize(problem.families());
+  Evaluator& evaluator = set_up(problem.request.integration ? points_in_a_round(problem)
+                                                            : static_cast<int>(std::min<std::int64_t>(all.size(), ladders)));
+  return phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor());
 }
 
 }  // namespace findgf::transport

@@ -19,10 +19,15 @@ class Calculation {
   void forget_scattering() { phonons_.reset(); }
 
   Results solve(const Problem& problem, Journal journal);
+  /// The same in two parts. The second need only be done for the last of a loop's problems.
+  Results begin(const Problem& problem, Journal journal);
+  void complete(const Problem& problem, const Journal& journal, Results& results);
   /// With no scattering, and at any biases that the problem's feeders allow.
   std::vector<Results> solve(const Problem& problem, std::span<const Reservoirs> biases, Journal journal);
 
   [[nodiscard]] std::int64_t memory() const { return memory_; }
+  /// For another device of the same size, in the memory that this one leaves.
+  [[nodiscard]] std::unique_ptr<Calculation> beside(Problem fullest) const;
   /// When the evaluator was ready, by MPI_Wtime().
   [[nodiscard]] double ready_at() const { return ready_at_; }
 
@@ -31,7 +36,7 @@ class Calculation {
  private:
   SpectrumFloor& spectrum_floor();
   [[nodiscard]] std::size_t biases_at_once(const Problem& problem) const;
-  Results solve_with_phonons(const Problem& problem, const Journal& journal);
+  PhononSolver& phonons_for(const Problem& problem);
 
   Problem fullest_;
   RunOptions options_;

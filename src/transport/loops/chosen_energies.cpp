@@ -5,8 +5,7 @@
 namespace findgf::transport {
 
 bool wants_spectra(const Problem& problem) {
-  if (!problem.request.may_choose_energies) return false;
-  return problem.request.wants_lattice || std::ranges::any_of(all_datasets(), [&](const Dataset& dataset) {
+  return std::ranges::any_of(all_datasets(), [&](const Dataset& dataset) {
            return dataset.has(Axis::energy) && !dataset.has(Axis::plane) && dataset.is_wanted(problem);
          });
 }
@@ -16,7 +15,7 @@ Problem with_chosen_energies(const Problem& problem, double step, double low, st
   constexpr double most_ladders = 16;
   constexpr double most_lone_energies = 500;
   const Reservoirs& bias = problem.state.reservoirs;
-  double even = std::max(bias.coldest_kt() / 3, finest);
+  double even = std::max(bias.coldest_kt() / (problem.model.free_dimensions > 0 ? 2 : 3), finest);
   if (step > 0) even = step / std::min(std::ceil(step / even), most_ladders);
   const double last = std::ceil(high.value_or(bias.highest_mu() + 10 * bias.warmest_kt()) / even);
   double first = std::min(std::floor(low / even), last - 2);

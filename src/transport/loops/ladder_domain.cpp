@@ -41,12 +41,12 @@ void add_steps(const Reservoirs& bias, double tail, double period, std::vector<M
 
 }  // namespace
 
-LadderDomain::LadderDomain(const Stage& stage, Ladders& ladders, std::optional<double> floor, Reach& reach)
+LadderDomain::LadderDomain(const Stage& stage, Ladders& ladders, Reach& reach)
     : stage_(stage),
       problem_(stage.problem),
       bias_(problem_.state.reservoirs),
       ladders_(ladders),
-      floor_(floor),
+      floor_(reach.floor),
       reach_(reach),
       kt_(bias_.warmest_kt()) {
   const Model& model = problem_.model;
@@ -127,7 +127,7 @@ std::vector<Panel> LadderDomain::panels_of(int family) {
     knots.push_back(knot);
     if (!is_cut) continue;
     const double length = (knot.energy - knots.front().energy) / std::max(bias_.coldest_kt(), finest);
-    Panel& panel = panels.emplace_back(spanning(knots, Rule::with(length < 4 ? 5 : Rule::most_nodes)));
+    Panel& panel = panels.emplace_back(spanning(knots, length < 4 ? Rule::gauss(5) : Rule::kronrod()));
     panel.kind = Point::ladder;
     panel.subsystem = family;
     panel.rungs = step() > 0 ? std::max(1, static_cast<int>(std::ceil((high - first.energy) / period))) : 1;

@@ -13,14 +13,13 @@ namespace findgf::transport {
 struct Reach {
   double tail = 0;    ///< beyond the chemical potentials, in kT
   double margin = 0;  ///< below the lowest state, in eV
-  std::optional<double> floor{};
+  std::optional<double> floor{};  ///< below all states, if needs_floor() says so
   std::map<int, std::pair<double, Layout>> layouts{};  ///< of each family, with its lowest energy
 };
 
 class LadderDomain final : public Domain {
  public:
-  /// No state lies below `floor`, which is needed if needs_floor() says so.
-  LadderDomain(const Stage& stage, Ladders& ladders, std::optional<double> floor, Reach& reach);
+  LadderDomain(const Stage& stage, Ladders& ladders, Reach& reach);
 
   std::vector<Panel> first_panels() override;
   [[nodiscard]] double step() const override { return ladders_.modes().step; }

@@ -34,14 +34,13 @@ void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vect
   const Request& request = problem.request;
   rules_.tolerance = request.born.tolerance;
   if (request.integration) {
-    rules_.tolerance = std::min(rules_.tolerance, 0.1 * request.integration->tolerance);
-    rules_.momentum_tolerance = 0.4 * request.integration->tolerance;
+    rules_.momentum_tolerance = 0.5 * request.integration->tolerance;
   } else {
     plan_own_grid(request.energies);
   }
   if (all_.any(std::exchange(hamiltonian_, problem.state.hamiltonian).lock() != problem.state.hamiltonian)) starts_.grow_old();
-  imbalance_ = 0;
-  beyond_and_within_ = {};
+  sums_ = {};
+  power_.assign(evaluator_.share().sites.size(), 0);
   store_.emplace(store.on(evaluator_.group()));
   found_.clear();
   if (!std::exchange(is_first_, false)) return;
@@ -175,12 +174,15 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
     if (keeps_ladders(problem)) name = name_of_state(family, number);
   }
   LadderRules rules = rules_;
+  rules.serves_spectra = first.kind == Point::spectrum;
+  LadderState start = start_of(problem, family, energies, name);
   if (problem.request.has_chosen_energies) {
     // Nothing is summed from these, so they need only make a good picture.
-    rules.tolerance = 10 * std::max(rules.tolerance, rules.momentum_tolerance / 4);
-    rules.momentum_tolerance *= 10;
+    rules.tolerance = std::max(rules.tolerance, problem.request.integration.value_or(Integration()).tolerance);
+    rules.momentum_tolerance *= 30;
+    start.layouts.clear();
   }
-  Ladder ladder(solver, problem, rules, start_of(problem, family, energies, name));
+  Ladder ladder(solver, problem, rules, std::move(start));
   converge(ladder, name);
   if (first.kind == Point::ladder) {
     Record record = ladder.sum();
@@ -201,18 +203,21 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
     }
   }
   if (problem.request.integration) return;
-  imbalance_ = std::max(imbalance_, ladder.imbalance());
+  add_to(power_, 1, ladder.state().diagonals.power(problem.model, rules_.modes));
+  const auto [excess, flow] = ladder.excess_and_flow();
   const auto [beyond, within] = ladder.state().diagonals.beyond_and_within(problem.model, rules_.modes);
-  beyond_and_within_ = {beyond_and_within_[0] + beyond, beyond_and_within_[1] + within};
+  const double once = 1.0 / evaluator_.group().size();
+  sums_ = {sums_[0] + once * excess, sums_[1] + once * flow, sums_[2] + beyond, sums_[3] + within};
   starts_.add(ladder.state());
 }
 
 Ladders::Tally Ladders::tally() const {
-  std::array sums = beyond_and_within_;
+  std::array sums = sums_;
   all_.reduce(std::span<double>(sums), MPI_SUM);
+  const auto [excess, flow, beyond, within] = sums;
   int resumed = 0;
   for (const auto& [name, found] : found_) resumed = std::max(resumed, found.facts.at("iterations").get<int>());
-  return {all_.reduced(imbalance_, MPI_MAX), sums[0] > 0 ? sums[0] / (sums[0] + sums[1]) : 0, resumed};
+  return {excess > 0 ? excess / flow : 0, beyond > 0 ? beyond / (beyond + within) : 0, resumed};
 }
 
 }  // namespace findgf::transport

@@ -30,11 +30,13 @@ class Ladders final : public SelfEnergy {
   [[nodiscard]] const PhononModes& modes() const { return rules_.modes; }
   /// Of the ladders of the spectra.
   struct Tally {
-    double imbalance;  ///< the worst
+    double imbalance;  ///< the sum of the leads' currents, over all that flows
     double beyond;     ///< the share of the phonons' scattering that would leave them
     int resumed;       ///< the most iterations that one has had from a checkpoint
   };
   [[nodiscard]] Tally tally() const;
+  /// Of those that this group has solved on a job's own grid, on its sites.
+  [[nodiscard]] const std::vector<double>& power() const { return power_; }
 
  private:
   struct Place {
@@ -60,8 +62,8 @@ class Ladders final : public SelfEnergy {
   std::optional<StateStore> store_;                 // on the group
   std::map<std::string, StateStore::Found> found_;  // by name
   int iteration_ = 0;
-  double imbalance_ = 0;
-  std::array<double, 2> beyond_and_within_{};
+  std::vector<double> power_;
+  std::array<double, 4> sums_{};  // excess, flow, beyond and within
 };
 
 }  // namespace findgf::transport

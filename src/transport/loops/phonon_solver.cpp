@@ -60,24 +60,32 @@ Results PhononSolver::solve(const Problem& problem, Journal journal) {
   results.born->resumed = ladders_.tally().resumed;
   results.energies_resumed = journal.progress.resumed;
   results.energy_groups = evaluator_.group_count();
+  return results;
+}
+
+void PhononSolver::complete(const Problem& problem, Journal journal, Results& results) {
+  if (!own_grid_) sweep_spectra({all_, problem, ladders_, evaluator_, journal.checkpoints, journal.progress, {&bias_, 1}, {&results, 1}});
+  results.energies_resumed += journal.progress.resumed;
   if (problem.request.wanted.thermoelectric && (results.integration || results.energy.size() > 1))
     add_thermoelectric(problem, journal.progress, results);
-  return results;
 }
 
 void PhononSolver::integrate_ladders(const Stage& stage) {
   const Problem& problem = stage.problem;
-  std::optional<double> floor;
   if (needs_floor(problem)) {
     constexpr double resolution = 0.01;  // eV
     // It stays where it is while the potential settles.
     const double lowest = floor_.find_within(problem, resolution / 2) - resolution;
-    floor = reach_.floor && *reach_.floor <= lowest && lowest < *reach_.floor + 3 * resolution ? *reach_.floor : lowest - resolution;
-    reach_.floor = floor;
+    std::optional<double>& floor = reach_.floor;
+    if (!floor || lowest < *floor || lowest > *floor + 3 * resolution) floor = lowest - resolution;
   }
-  LadderDomain domain(stage, ladders_, floor, reach_);
-  if (problem.request.wants_integrals()) domain.remember(integrate(stage, domain));
-  if (problem.request.energies.empty() && !wants_spectra(problem)) return;
+  LadderDomain domain(stage, ladders_, reach_);
+  domain.remember(integrate(stage, domain));
+}
+
+void PhononSolver::sweep_spectra(const Stage& stage) {
+  const Problem& problem = stage.problem;
+  LadderDomain domain(stage, ladders_, reach_);
   const auto [low, high] = domain.range();
   const Problem spectra = problem.request.energies.empty() ? with_chosen_energies(problem, model_.modes.step, low, high) : problem;
   const auto [lowest, highest] = domain.cover(spectra.request.energies);
@@ -92,13 +100,10 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
   const Model& model = problem.model;
   const std::span<const double> energies = problem.request.energies;
   Results& results = stage.results[0];
-  const Stretch sites = evaluator_.share().sites;
   const double step = model_.modes.step / static_cast<double>(model_.modes.stride);
-  std::vector<double> power(sites.size());
   std::vector<double> sums(problem.lead_count() + 1);  // of the currents, and then the channels at the top
   sweep_with_profile(stage, floor_.is_below_spectrum(problem, energies.front()), [&](std::size_t energy, const Record& record) {
     const Subsystem& subsystem = problem.subsystems()[record.point.subsystem];
-    add_to(power, model.current_unit() * step * subsystem.filled_weight, record.lattice_power);
     if (!evaluator_.group().is_root()) return;
     add_to(sums, step * subsystem.filled_weight, record.currents);
     if (energy + 1 == energies.size()) sums.back() += subsystem.weight * record.scalars.open_channels;
@@ -106,10 +111,13 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
   const Stretch own = model.results_part(all_, model.size);
   if (energies.size() > 1) {
     results.lattice_power.resize(own.size());
-    add_across<double>(all_, sites, power, own, results.lattice_power);
+    add_across<double>(all_, evaluator_.share().sites, ladders_.power(), own, results.lattice_power);
+    for (double& value : results.lattice_power) value *= model.current_unit() * step;
   }
   const Ladders::Tally tally = ladders_.tally();
   results.conservation_error = tally.imbalance;
+  if (tally.imbalance > 10 * problem.request.born.tolerance)
+    warn(results, Concern::conservation, fmt::format("current is conserved only to {:.1e}", tally.imbalance));
   if (step == 0) return;
 
   constexpr double one_percent = 0.01;
@@ -144,7 +152,6 @@ void PhononSolver::add_thermoelectric(const Problem& problem, const Progress& pr
   const Reservoir middle{bias_.mean_mu(), bias_.leads.front().temperature};
   const std::array<Reservoir, 2> steps{{{nudge * middle.kt(), 0}, {0, nudge * middle.temperature / 10}}};
   request.wanted = {.transmission = false, .dos = false, .density = false, .bond_current = false, .heat_current = true};
-  request.may_choose_energies = false;
   if (request.integration) request.energies.clear();
   request.born.tolerance = std::min(request.born.tolerance, 1e-9);
   LinearResponse response{};

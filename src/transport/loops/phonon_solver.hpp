@@ -24,10 +24,14 @@ class PhononSolver {
 
   /// Whether it has the bias and the kind of integral of the first.
   [[nodiscard]] bool suits(const Problem& problem) const;
+  /// The integrals, and on a job's own grid its spectra.
   Results solve(const Problem& problem, Journal journal);
+  /// Adds the rest to the results of the last problem.
+  void complete(const Problem& problem, Journal journal, Results& results);
 
  private:
   void integrate_ladders(const Stage& stage);
+  void sweep_spectra(const Stage& stage);
   void sweep_own_grid(const Stage& stage);
   void add_thermoelectric(const Problem& problem, const Progress& progress, Results& results) const;
 

@@ -22,17 +22,22 @@ Bias between(const Bias& from, Bias to, double share) {
   return to;
 }
 
-Request for_density_alone(const Problem& problem, double tolerance) {
+/// A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
+Request for_density_alone(const Problem& problem, double change, double tolerance) {
   Request request = problem.request;
   request.asked =
       request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
   request.wants_lattice = false;
-  request.born.tolerance = tolerance;
+  request.born.tolerance = std::clamp(change, std::min(loosest, tolerance), loosest);
   if (!request.integration) return request;
-  // Ladders keep their places from step to step, so their error moves with U and does not hold the loop up.
-  const bool has_ladders = !problem.model.phonons.empty();
-  request.integration->tolerance = has_ladders ? std::max(tolerance, request.integration->tolerance) : tolerance;
   request.energies.clear();
+  if (problem.model.phonons.empty()) {
+    request.integration->tolerance = request.born.tolerance;
+    return request;
+  }
+  // Ladders go on from where they were, so their error moves with U and does not hold the loop up.
+  request.born.tolerance *= 10;
+  request.integration->tolerance = std::max(std::min(30 * change, 3 * loosest), request.integration->tolerance);
   return request;
 }
 
@@ -56,19 +61,49 @@ void SelfConsistency::save(const Guess& state, const StateStore& states) const {
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
 }
 
-Results SelfConsistency::evaluate(Problem problem, Guess& state, Journal journal,
-                                  std::optional<double> rough_tolerance) {
+Problem SelfConsistency::at(const Problem& problem, const Guess& state) const {
+  return {model_,
+          {with_potential(all_, model_, to_results(all_, model_, state.potential), electrostatics_->on_leads(state.potential)),
+           problem.state.reservoirs.with_mu(state.bias.mu)},
+          problem.request};
+}
+
+Results SelfConsistency::evaluate(const Problem& problem, Guess& state, Journal journal) {
   journal.progress.poisson_iteration = convergence_.iterations + 1;
-  std::vector<double> potential = to_results(all_, model_, state.potential);
-  problem.state = {
-      with_potential(all_, model_, potential, electrostatics_->on_leads(state.potential)),
-      problem.state.reservoirs.with_mu(state.bias.mu)};
-  if (rough_tolerance) problem.request = for_density_alone(problem, *rough_tolerance);
-  Results results = calculation_.solve(problem, journal);
+  Results results = calculation_.begin(problem, journal);
   ++convergence_.iterations;
   state.density = to_even(all_, model_, results.density);
-  results.potential = std::move(potential);
+  results.potential = to_results(all_, model_, state.potential);
   return results;
+}
+
+/// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV.
+Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, const Bias& bias, const Guess* near,
+                                                    const Journal& journal) {
+  Guess state{bias, electrostatics_->first_guess(bias, near)};
+  if (model_.phonons.empty() || model_.free_dimensions == 0 || !problem.request.integration || poisson_.electrostatics)
+    return state.potential;
+  Model bare = model_;
+  bare.phonons.clear();
+  bare.dephasing = {};
+  bare.state.reservoirs.dimensions = bare.free_dimensions;
+  Problem ballistic{bare, bare.state, for_density_alone(problem, 0, loosest)};
+  ballistic.request.subsystems = std::make_shared<const std::vector<Subsystem>>(subsystems_of(bare, ballistic.request.wanted));
+  Poisson few = poisson_;
+  few.max_iterations = std::min(few.max_iterations, 15);
+  Electrostatics::Vector plain = state.potential;
+  bool is_reached = false;
+  try {
+    all_.together([&] {
+      const std::unique_ptr<Calculation> calculation = calculation_.beside(ballistic);
+      SelfConsistency loop(*calculation, bare, std::move(few));
+      loop.convergence_.error = far_off;
+      is_reached = loop.attempt(ballistic, state, {1e-3, 1, /*is_last_step=*/false}, journal) && loop.convergence_.is_reached;
+    });
+  } catch (const Error& error) {
+    if (error.failure() != Failure::memory) throw;
+  }
+  return is_reached ? state.potential : plain;
 }
 
 std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
@@ -76,30 +111,32 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
   Anderson<double> mixer(all_, anderson_depth);
   double before = far_off;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
-    // A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
     // Once this step is likely to be the last, it is taken in full.
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
     const bool is_last = iteration == poisson_.max_iterations;
     const bool is_full = settings.is_last_step && (expected < settings.tolerance || is_last);
-    const double rough = std::clamp(convergence_.error, std::min(loosest, settings.tolerance), loosest);
+    Problem step = at(problem, state);
+    if (!is_full) step.request = for_density_alone(problem, convergence_.error, settings.tolerance);
     Results results;
     std::vector<double> image;
+    double change = 0;
     try {
       all_.together([&] {
-        results = evaluate(problem, state, journal, is_full ? std::nullopt : std::optional(rough));
+        results = evaluate(step, state, journal);
         image = electrostatics_->next(state);
+        for (std::size_t k = 0; k < image.size(); ++k) {
+          change = std::max(change, std::abs(image[k] - state.potential[k]));
+          image[k] = std::lerp(state.potential[k], image[k], settings.damping);
+        }
+        change = all_.reduced(change, MPI_MAX);
+        if (is_full && (change <= settings.tolerance || is_last)) calculation_.complete(step, journal, results);
       });
     } catch (const Error& error) {
       if (error.failure() != Failure::numerical) throw;
       failure_ = error.what();
       return std::nullopt;
     }
-    double change = 0;
-    for (std::size_t k = 0; k < image.size(); ++k) {
-      change = std::max(change, std::abs(image[k] - state.potential[k]));
-      image[k] = std::lerp(state.potential[k], image[k], settings.damping);
-    }
-    before = std::exchange(convergence_.error, all_.reduced(change, MPI_MAX));
+    before = std::exchange(convergence_.error, change);
     convergence_.is_reached = convergence_.error <= settings.tolerance;
     if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
     // A step that has made things much worse says that the mixer's memory is of another regime.
@@ -145,7 +182,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
     convergence_ = {stored->facts.at("iterations"), stored->facts.at("iterations"),
                     stored->facts.at("error")};
   } else {
-    state.potential = electrostatics_->first_guess(bias, near);
+    state.potential = first_guess(problem, bias, near, journal);
   }
   std::optional<Results> found =
       attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal);

@@ -28,7 +28,9 @@ class SelfConsistency {
   std::optional<Results> attempt(const Problem& problem, Guess& state, const Attempt& settings,
                                  const Journal& journal);
   void save(const Guess& state, const StateStore& states) const;
-  Results evaluate(Problem problem, Guess& state, Journal journal, std::optional<double> rough_tolerance);
+  [[nodiscard]] Problem at(const Problem& problem, const Guess& state) const;
+  Results evaluate(const Problem& problem, Guess& state, Journal journal);
+  Electrostatics::Vector first_guess(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal);
   std::optional<Results> approach(const Problem& problem, Guess& state, const Guess* near,
                                   const Journal& journal);
 

@@ -18,8 +18,7 @@ struct Request {
   Observables asked{};  ///< by the user, which may be more than can be given
   /// The heat and the lattice's power, which phonons give unasked.
   bool wants_lattice = false;
-  bool may_choose_energies = true;   ///< for the spectra, if scattering joins the points and there are none
-  bool has_chosen_energies = false;  ///< in that way
+  bool has_chosen_energies = false;  ///< for the spectra of a job that has none
 
   [[nodiscard]] std::size_t parts() const { return std::max<std::size_t>(1, feeders.size()); }
   /// Any integral over the leads' currents.

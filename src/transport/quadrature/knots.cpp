@@ -5,6 +5,12 @@
 namespace findgf::transport {
 namespace {
 
+/// Scattering gives a ladder's sums edges at unknown places, for which Kronrod's estimate is the safer.
+const Rule& rule_for(const Panel& panel, int nodes) {
+  const Rule& gauss = Rule::gauss(nodes);
+  return panel.kind == Point::ladder && gauss.size == Rule::most_nodes ? Rule::kronrod() : gauss;
+}
+
 std::vector<Panel> in_two(const Panel& panel) {
   if (panel.knots.empty()) return panel.cut_at({panel.parameter(0)});
   const std::span<const Knot> knots = panel.knots;
@@ -41,9 +47,14 @@ Panel spanning(std::span<const Knot> knots, const Rule& rule) {
 }
 
 std::vector<Panel> finer(const Panel& panel) {
-  if (!panel.knots.empty() || panel.rule->size == Rule::most_nodes) return in_two(panel);
+  if (!panel.knots.empty() || panel.rule == &Rule::kronrod()) return in_two(panel);
+  if (panel.rule->size == Rule::most_nodes) {
+    std::vector<Panel> halves = in_two(panel);
+    for (Panel& half : halves) half.rule = &Rule::gauss(10);
+    return halves;
+  }
   std::vector larger{panel};
-  larger[0].rule = &Rule::with(panel.rule->size + 1);
+  larger[0].rule = &rule_for(panel, panel.rule->size + 1);
   return larger;
 }
 
@@ -73,7 +84,7 @@ std::vector<Panel> Layout::applied_to(std::vector<Panel> panels, double shift) c
       continue;
     }
     const auto nodes = static_cast<int>(holding(panel.at(0).energy.real())->nodes);
-    panel.rule = &Rule::with(std::max(panel.rule->size, nodes));
+    panel.rule = &rule_for(panel, std::max(panel.rule->size, nodes));
     ++k;
   }
   return panels;

@@ -27,11 +27,14 @@ Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span
     times_t[i] = rule.nodes[i] * plain[i];
   }
   plain = rule.coefficients(plain);
+  double seen = 0;
+  for (int k = std::max(1, rule.size - 3); k < rule.size; ++k) seen = std::hypot(seen, plain[k].imag());
+  const double unseen = std::max(0.0, std::hypot(plain[rule.size - 2].real(), plain[rule.size - 1].real()) - 2 * seen);
   if (rule.size < Rule::most_nodes) {
     // So few nodes leave much of a smooth trace unexplained, but still far less than of a level.
     constexpr double half_a_level = 0.4;
     const double states = std::hypot(std::abs(plain[rule.size - 2]), std::abs(plain[rule.size - 1]));
-    return {states < half_a_level ? 0 : states};
+    return states < half_a_level ? Roughness() : Roughness{.states = states, .unseen = unseen};
   }
   times_t = rule.coefficients(times_t);
   // (t − pole) times the trace is smooth, and so has no high coefficients.
@@ -48,7 +51,7 @@ Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span
     misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
 
   constexpr double smooth = 0.03;
-  Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit)};
+  Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit), unseen};
   if (found.states < smooth) return {};
   if (found.pole_error < 0.01 && std::abs(pole.real()) < 1.05 && std::abs(pole.imag()) < 0.05)
     found.pole = pole;

@@ -24,8 +24,10 @@ struct Roughness {
   /// If one pole explains it: its place in the panel's t, and how well that is known.
   std::optional<Complex> pole;
   double pole_error = 0;
+  /// The part of `states` that only the real part shows. The rest is structure that the nodes do see.
+  double unseen = 0;
 };
-/// The poles of the `bound` states are taken out first. Only Kronrod's rule has the nodes to place a pole.
+/// The poles of the `bound` states are taken out first. It takes 15 nodes to place a pole.
 Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound);
 
 /// Closes in on a level from three energies at a time, which fix a pole on an even background.

@@ -82,19 +82,18 @@ const Rule& Rule::kronrod() {
   return made;
 }
 
-const Rule& Rule::with(int nodes) {
-  static const std::array gauss{make_gauss(3), make_gauss(5), make_gauss(7), make_gauss(10)};
-  const auto* found = std::ranges::lower_bound(gauss, nodes, {}, &Rule::size);
-  return found != gauss.end() ? *found : kronrod();
+const Rule& Rule::gauss(int nodes) {
+  static const std::array rules{make_gauss(3), make_gauss(5), make_gauss(7), make_gauss(10), make_gauss(most_nodes)};
+  return *std::ranges::lower_bound(rules, std::min(nodes, most_nodes), {}, &Rule::size);
 }
 
 double Rule::error(const ErrorSums& sizes, bool is_smooth) const {
-  if (size == most_nodes) return sizes[0] + sizes[1];
+  if (this == &kronrod()) return sizes[0] + sizes[1];
   // In pairs, since a function that is even or odd lacks every second coefficient.
   const double last = std::hypot(sizes[0], sizes[1] / 2);
   const double before = std::hypot(sizes[2], sizes[3] / 2);
   // Gauss's rule is exact to twice the degree of the last. Its fall is trusted for under half of the way.
-  return last * (is_smooth && last < before ? std::pow(last / before, size / 5.0) : 1) / 2;
+  return last * (is_smooth && last < before ? std::pow(last / before, std::min(size / 5.0, 2.0)) : 1) / 2;
 }
 
 Rule::Values Rule::coefficients(const Values& values) const {

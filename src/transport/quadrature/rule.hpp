@@ -19,9 +19,9 @@ struct Rule {
 
   /// The 15 nodes of Gauss and Kronrod. Its error is taken to be that of Gauss's 7, and needs two sums.
   static const Rule& kronrod();
-  /// The smallest rule with at least so many nodes, or else Kronrod's. The others are Gauss's, for integrands
-  /// whose points are dear.
-  static const Rule& with(int nodes);
+  /// The smallest of Gauss's rules with at least so many nodes, up to 15. They are for integrands whose points
+  /// are dear.
+  static const Rule& gauss(int nodes);
 
   /// Legendre's, of the polynomial through these values.
   [[nodiscard]] Values coefficients(const Values& values) const;

@@ -23,7 +23,8 @@ class Iteration {
         problem_(problem),
         joined_(joined),
         settings_(problem.model.dephasing),
-        goal_(std::max(joined.enough, settings_.tolerance * beyond)),
+        is_inner_(!problem.model.phonons.empty()),
+        goal_(std::max(joined.enough, is_inner_ ? 1e-13 : settings_.tolerance * beyond)),
         tolerance_(std::max(joined.enough, settings_.tolerance)),
         total_(joined.phonons.retarded) {}
 
@@ -77,9 +78,12 @@ class Iteration {
   /// left there.
   std::vector<double> converge_lesser(const std::vector<double>& occupations, std::vector<double>& filling) {
     const LocalSigma& phonons = joined_.phonons;
-    const double mean = std::accumulate(occupations.begin(), occupations.end(), 0.0) /
+    const double of_leads = std::accumulate(occupations.begin(), occupations.end(), 0.0) /
                         static_cast<double>(occupations.size());
-    std::array range{-std::ranges::min(occupations), std::ranges::max(occupations)};
+    std::array range{-std::numeric_limits<double>::max(), -std::numeric_limits<double>::max()};
+    for (std::size_t lead = 0; lead < occupations.size(); ++lead) {
+      if (is_open_[lead] || !is_inner_) range = {std::max(range[0], -occupations[lead]), std::max(range[1], occupations[lead])};
+    }
     for (std::size_t i = 0; i < phonons.in.size(); ++i) {
       const double width = -2 * phonons.retarded[i].imag();
       if (width > 0) range = {std::max(range[0], -phonons.in[i] / width), std::max(range[1], phonons.in[i] / width)};
@@ -87,10 +91,13 @@ class Iteration {
     comm_.reduce(std::span<double>(range), MPI_MAX);
     range[0] = -range[0];
     const auto [least, most] = range;
-    const bool is_fed = is_open_ || comm_.any(std::ranges::any_of(phonons.retarded, [](Complex own) { return own.imag() < 0; }));
-    std::vector<double> x = filled_to(mean);
+    const bool is_fed = is_inner_ ? least <= most : std::ranges::count(is_open_, true) > 0;
     // With nothing to feed them, any occupation would be self-consistent.
-    if (most - least > 1e-15 * std::abs(mean) && is_fed) {
+    if (!is_fed && is_inner_ && comm_.any(std::ranges::any_of(widths_, [&](double width) { return width > 1e-3 * std::sqrt(settings_.strength); })))
+      occupation_error = 1;
+    const double mean = is_fed ? std::clamp(of_leads, least, most) : of_leads;
+    std::vector<double> x = filled_to(mean);
+    if (is_fed && most - least > 1e-15 * std::abs(mean)) {
       const bool is_cold = comm_.any(filling.size() != x.size());
       for (std::size_t i = 0; i < x.size(); ++i) x[i] = widths_[i] * (is_cold ? 2 * least - most : filling[i]);
       const double error = solve_lesser(occupations, x, range, /*sees_slow_modes=*/true);
@@ -132,7 +139,7 @@ class Iteration {
       const double weight = settings_.strength * problem_.subsystems()[k].k_weight;
       for (std::size_t i = 0; const Complex value : green.entries.diagonal_of(factors.retarded()))
         image[i++] += weight * value;
-      is_open_ = is_open_ || std::ranges::any_of(green.leads, &Embedding::channels);
+      for (std::size_t lead = 0; lead < is_open_.size(); ++lead) is_open_[lead] = is_open_[lead] || green.leads[lead].channels() > 0;
     });
     return image;
   }
@@ -179,14 +186,16 @@ class Iteration {
     const double most = range[1];
     const std::size_t n = widths_.size();
     const std::vector<double> empty_leads(occupations.size());
-    const double size =
-        std::max(std::abs(least), std::abs(most)) * largest(n, [&](std::size_t i) { return widths_[i]; });
+    // Far from all states the widths are rounding beside the shift.
+    const double widest = largest(n, [&](std::size_t i) { return std::max(widths_[i], is_inner_ ? 1e-6 * std::abs(total_[i]) : 0); });
+    const double fullest = std::max({std::abs(least), std::abs(most), 1e-100});
     const int last = iterations + settings_.max_iterations;
     constexpr double rounding = 1e-15;
     Gmres gmres(comm_);
     const auto amplification = [&] { return sees_slow_modes ? gmres.amplification() : 1; };
     for (double best = std::numeric_limits<double>::infinity(), stalled = 0;;) {
       std::vector<double> residual = residual_of(occupations, x);
+      const double size = std::max(fullest * widest, is_inner_ ? largest(n, [&](std::size_t i) { return std::abs(x[i]); }) : 0);
       const double off = largest(n, [&](std::size_t i) { return std::abs(residual[i]); }) / size;
       const double outside = largest(n,
                                      [&](std::size_t i) {
@@ -198,7 +207,7 @@ class Iteration {
       stalled = error < best / 2 ? 0 : stalled + 1;
       best = std::min(best, error);
       const bool is_last = iterations >= last;
-      if (off <= tolerance_ && (error <= tolerance_ || stalled >= 2 || is_last)) return error;
+      if (off <= tolerance_ && (error <= (is_inner_ ? goal_ : tolerance_) || stalled >= 2 || is_last)) return error;
       if (is_last) give_up("Sigma<", off);
       // Once the fast modes are gone, what is left of the residual is a slow one, which has to fall far to
       // show.
@@ -221,10 +230,11 @@ class Iteration {
   const Problem& problem_;
   const Joined& joined_;
   const Dephasing& settings_;
+  bool is_inner_;  // to the phonons' iteration, which needs all the digits that it asks for
   double goal_;
   double tolerance_;
   std::vector<Complex> total_;  // Σr, with the phonons' part
-  bool is_open_ = false;        // a lead has a channel
+  std::vector<bool> is_open_ = std::vector<bool>(problem_.lead_count());  // a lead has a channel
   std::vector<double> widths_;  // Γ of each site
   std::vector<double> rates_;
 };

@@ -21,11 +21,10 @@ void Diagonals::each_partner(const Model& model, const PhononMode& mode, std::in
   }
 }
 
-Diagonals::Rates Diagonals::rates(const Model& model, const PhononModes& modes, std::int64_t rung, std::int64_t flavour,
+LocalSigma Diagonals::sigma(const Model& model, const PhononModes& modes, std::int64_t rung, std::int64_t flavour,
                                   double least_width) const {
   std::vector<double> width(sites, least_width);
-  Rates rates{{{}, std::vector<double>(sites)}, std::vector<double>(sites)};
-  std::vector<double>& in = rates.sigma.in;
+  std::vector<double> in(sites);
   for (std::size_t i = 0; i < sites; ++i) in[i] = least_width * values[(2 * place(rung, flavour) + 1) * sites + i];
   for (const PhononMode& mode : modes.list) {
     for (const int up : {1, -1}) {
@@ -37,34 +36,46 @@ Diagonals::Rates Diagonals::rates(const Model& model, const PhononModes& modes, 
           const double outward = count * going * all[i] * (1 - filled[i]);
           in[i] += inward;
           width[i] += inward + outward;
-          rates.loss[i] -= up * mode.energy * outward;
         }
       });
     }
   }
-  for (const double value : width) rates.sigma.retarded.emplace_back(0, -value / 2);
-  return rates;
+  std::vector<Complex> retarded;
+  for (const double value : width) retarded.emplace_back(0, -value / 2);
+  return {std::move(retarded), std::move(in)};
+}
+
+template <class Visit>
+void Diagonals::each_jump(const Model& model, const PhononModes& modes, Visit visit) const {
+  for (std::size_t own = 0; own < rows() / 2; ++own) {
+    const double* from = values.data() + 2 * own * sites;
+    const std::int64_t flavour = flavours.first + static_cast<std::int64_t>(own % flavours.size());
+    for (const PhononMode& mode : modes.list) {
+      for (const int up : {1, -1}) {
+        const std::int64_t to = static_cast<std::int64_t>(own / flavours.size()) + up * mode.steps;
+        const std::int64_t nearest = std::clamp<std::int64_t>(to, 0, std::ssize(energies) - 1);
+        const double rate = model.flavours[flavour].weight * (up > 0 ? mode.absorption : mode.emission);
+        each_partner(model, mode, nearest, flavour, [&](double count, const double* all, const double* filled) {
+          for (std::size_t i = 0; i < sites && mode.steps > 0; ++i)
+            visit(i, count * rate * from[i] * from[sites + i] * all[i] * (1 - filled[i]), up * mode.energy, to == nearest);
+        });
+      }
+    }
+  }
+}
+
+std::vector<double> Diagonals::power(const Model& model, const PhononModes& modes) const {
+  const double across = std::pow(model.free_spacing, model.free_dimensions);
+  std::vector<double> sums(sites);
+  each_jump(model, modes, [&](std::size_t site, double rate, double gain, bool is_there) {
+    if (is_there) sums[site] -= rate * gain / across;
+  });
+  return sums;
 }
 
 std::array<double, 2> Diagonals::beyond_and_within(const Model& model, const PhononModes& modes) const {
   std::array<double, 2> sums{};
-  const auto rungs = std::ssize(energies);
-  for (std::size_t own = 0; own < rows() / 2; ++own) {
-    const double* from = values.data() + 2 * own * sites;
-    for (const PhononMode& mode : modes.list) {
-      for (const int up : {1, -1}) {
-        const std::int64_t to = static_cast<std::int64_t>(own / flavours.size()) + up * mode.steps;
-        const double rate = mode.steps == 0 ? 0 : up > 0 ? mode.absorption : mode.emission;
-        each_partner(model, mode, std::clamp<std::int64_t>(to, 0, rungs - 1),
-                     flavours.first + static_cast<std::int64_t>(own % flavours.size()),
-                     [&](double count, const double* all, const double* filled) {
-                       for (std::size_t i = 0; i < sites; ++i)
-                         sums[0 <= to && to < rungs ? 1 : 0] +=
-                             count * rate * from[i] * from[sites + i] * all[i] * (1 - filled[i]);
-                     });
-      }
-    }
-  }
+  each_jump(model, modes, [&](std::size_t, double rate, double, bool is_there) { sums[is_there ? 1 : 0] += rate; });
   return sums;
 }
 

@@ -26,13 +26,11 @@ struct Diagonals {
   /// Where there are no states, the occupation stays as it is.
   void set(std::size_t place, std::span<const double> all, std::span<const double> electrons);
 
-  struct Rates {
-    LocalSigma sigma;
-    std::vector<double> loss;  ///< of an electron to the lattice: ħω times its emission less its absorption
-  };
   /// Each site also takes electrons at the rate `least_width`, and gives them back at the same energy.
-  [[nodiscard]] Rates rates(const Model& model, const PhononModes& modes, std::int64_t rung, std::int64_t flavour,
+  [[nodiscard]] LocalSigma sigma(const Model& model, const PhononModes& modes, std::int64_t rung, std::int64_t flavour,
                             double least_width) const;
+  /// On each site, for each nm of each free direction: ħω times the emission less the absorption.
+  [[nodiscard]] std::vector<double> power(const Model& model, const PhononModes& modes) const;
   /// The scattering that would leave the ladder if the holes went on as at its ends, and that which stays.
   [[nodiscard]] std::array<double, 2> beyond_and_within(const Model& model, const PhononModes& modes) const;
 
@@ -40,6 +38,10 @@ struct Diagonals {
   /// Calls visit(count, A, occupation) for the flavours that a mode joins with this one.
   template <class Visit>
   void each_partner(const Model& model, const PhononMode& mode, std::int64_t rung, std::int64_t flavour, Visit visit) const;
+  /// Calls visit(site, rate, the energy that they gain, whether their rung is there) for the electrons that
+  /// a mode takes to another rung. The ends stand for the rungs beyond them.
+  template <class Visit>
+  void each_jump(const Model& model, const PhononModes& modes, Visit visit) const;
 };
 
 }  // namespace findgf::transport

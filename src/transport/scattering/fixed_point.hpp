@@ -40,6 +40,8 @@ class FixedPoint {
     }
     return image_.is_settled;
   }
+  /// The most by which a step has been longer than its residual. An error may be that much above a residual.
+  [[nodiscard]] double amplification() const { return amplification_; }
 
  private:
   [[nodiscard]] bool goes_on() const { return !image_.is_settled && calls_left_ > 0; }
@@ -53,19 +55,34 @@ class FixedPoint {
     residual_ = std::sqrt(comm_.reduced(squares, MPI_SUM));
   }
 
-  void go_to(Vector guess) {
+  /// Refuses a long step against the flow from x to f(x), since that heads for an unstable solution.
+  bool go_to(Vector guess) {
     restrain_(guess, x_, image_.values);
+    std::array<double, 2> sums{};
+    for (std::size_t i = 0; i < x_.size(); ++i) {
+      const T step = weight(i) * (guess[i] - x_[i]);
+      sums = {sums[0] + std::norm(step), sums[1] + weight(i) * std::real(std::conj(step) * (image_.values[i] - x_[i]))};
+    }
+    comm_.reduce(std::span<double>(sums), MPI_SUM);
+    const double length = std::sqrt(sums[0]);
+    if (length > 0.02 && sums[1] < 0) return false;
+    if (residual_ > 0) amplification_ = std::max(amplification_, length / residual_);
     x_ = std::move(guess);
     evaluate();
+    return true;
   }
 
   void mix() {
     const int patience = 8 + static_cast<int>(depth_);
     Anderson<T> mixer(comm_, depth_);
     double best = residual_;
-    for (int stalls = 0; goes_on() && stalls < patience; ++stalls) {
+    for (int stalls = 0, refusals = 0; goes_on() && stalls < patience; ++stalls) {
       if (image_.is_of_new_map) mixer.skip();
-      go_to(mixer.next(x_, image_.values, image_.weights));
+      if (!go_to(mixer.next(x_, image_.values, image_.weights))) {
+        if (++refusals > 2) return;
+        mixer.forget();
+        go_to(mixer.next(x_, image_.values, image_.weights));
+      }
       if (residual_ > best / 2 && !image_.is_of_new_map) continue;
       best = residual_;
       stalls = 0;
@@ -75,12 +92,16 @@ class FixedPoint {
   /// Implicit steps of dx/dt = f(x) − x, which comes to rest only at a stable solution. They lengthen into
   /// Newton's as the residual falls.
   void follow_newton() {
-    constexpr int patience = 12;
+    constexpr int patience = 25;
     double time = 1;
     double best = residual_;
     for (int stalls = 0; goes_on() && stalls < patience; ++stalls) {
       const double before = residual_;
-      go_to(stepped(time));
+      if (!go_to(stepped(time))) {
+        time /= 3;
+        if (time < 0.5 || calls_left_ <= 1) go_to(image_.values);
+        continue;
+      }
       time = residual_ < 1.2 * before ? time * std::clamp(2 * before / residual_, 2.0, 30.0)
                                       : std::max(time / 8, 0.5);
       if (residual_ > best / 2) continue;
@@ -125,6 +146,7 @@ class FixedPoint {
   Vector x_;
   Image image_;
   double residual_ = 0;
+  double amplification_ = 1;
 };
 
 }  // namespace findgf::transport

@@ -19,7 +19,7 @@ Panel tail_below(double top, double scale) {
                 return {top - scale * root * root, 2 * scale * root / (u * u)};
               },
               1e-4};
-  panel.rule = &Rule::with(3);
+  panel.rule = &Rule::gauss(3);
   return panel;
 }
 
@@ -77,7 +77,7 @@ MomentumRule::MomentumRule(const Problem& problem, const Thresholds& thresholds,
   std::vector<Knot> knots{{floor_, false}};
   const auto close_at = [&](double end) {
     knots.push_back({end, true});
-    panels_.push_back(spanning(knots, Rule::with(5)));
+    panels_.push_back(spanning(knots, Rule::gauss(5)));
     knots = {knots.back()};
   };
   for (const double edge : thresholds.edges) {
@@ -123,7 +123,7 @@ MomentumRule::Solved MomentumRule::solve_panel(const Communicator& comm, const S
 
   const Reservoirs& bias = problem_->state.reservoirs;
   if (panel.at(0).energy.real() > floor_) solved.roughness = roughness_of(panel, traces, {});
-  if (const double levels = std::min(solved.roughness.states, 10.0); levels > 0) {
+  if (const double levels = std::min(solved.roughness.unseen, 10.0); levels > 0.3) {
     // A level that the nodes miss is narrower than their distance. It may be more compact than other states.
     constexpr double compact = 10;
     const auto [least, most] = std::ranges::minmax(bias.occupations(energy_));
@@ -146,7 +146,7 @@ bool MomentumRule::add_up(const Communicator& comm, const Solve& solve, const Am
     const Panel& panel = panels_[number];
     std::vector<Panel> parts;
     if (solved.error.over(whole) > bar && panel.length() > shortest && panels_.size() < most_momentum_panels) {
-      const auto& [states, pole, pole_error] = solved.roughness;
+      const auto& [states, pole, pole_error, unseen] = solved.roughness;
       if (pole && panel.knots.empty()) parts = zoomed(panel, {pole->real(), std::max(std::abs(pole->imag()), pole_error)});
       if (parts.size() < 2) parts = finer(panel);
     }

@@ -31,7 +31,8 @@ class Unknowns {
     each_site([&](std::size_t all, std::size_t, std::size_t) { values[all] = std::max(std::exp(x[all]) - least_, 0.0); });
   }
 
-  /// A site counts less if it has far fewer states than others of its rung, or next to none.
+  /// A site counts less if it has far fewer states than others of its rung, or next to none. An occupation
+  /// counts beside the others of its rung.
   [[nodiscard]] std::vector<double> weights() const {
     const std::vector<double>& values = diagonals_.values;
     std::vector<double> largest(diagonals_.rows());  // of A and of Gⁿ
@@ -40,9 +41,13 @@ class Unknowns {
       largest[row + 1] = std::max(largest[row + 1], values[all] * values[filled]);
     });
     comm_.reduce(std::span(largest), MPI_MAX);
+    std::array<double, 2> overall{least_, 0};
+    for (std::size_t row = 0; row < largest.size(); ++row) overall[row % 2] = std::max(overall[row % 2], largest[row]);
+    const double fullest = overall[1] / overall[0];
     std::vector<double> weights(values.size());
     each_site([&](std::size_t all, std::size_t filled, std::size_t row) {
-      weights[all] = weights[filled] = values[all] / (values[all] + 1e-2 * largest[row] + 1e5 * least_);
+      weights[all] = values[all] / (values[all] + 1e-2 * largest[row] + 1e5 * least_);
+      weights[filled] = weights[all] / (largest[row + 1] / (largest[row] + least_) + 1e-4 * fullest + 1e-12);
     });
     return weights;
   }
@@ -52,7 +57,8 @@ class Unknowns {
     each_site([&](std::size_t all, std::size_t filled, std::size_t) {
       const auto [low, high] = std::minmax(x[all], image[all]);
       guess[all] = std::max(std::clamp(guess[all], low - leap, high + leap), std::log(least_));
-      guess[filled] = std::clamp(guess[filled], 0.0, 1.0);
+      const auto [emptier, fuller] = std::minmax(x[filled], image[filled]);
+      guess[filled] = std::clamp(guess[filled], emptier / 8, 1 - (1 - fuller) / 8);
     });
   }
 
@@ -110,7 +116,7 @@ struct Ladder::Rung {
   Point point;
   std::size_t place;
   Needs needs;
-  Diagonals::Rates rates;
+  LocalSigma sigma;
   double enough = 0;  ///< for the dephasing
 };
 
@@ -139,7 +145,7 @@ Ladder::Rung Ladder::rung_at(std::int64_t rung, int subsystem, Point::Kind kind)
   return {{diagonals.energies[rung], kind, subsystem},
           diagonals.place(rung, flavour),
           needs_of(problem_, kind),
-          diagonals.rates(problem_.model, rules_.modes, rung, flavour, rules_.least_width)};
+          diagonals.sigma(problem_.model, rules_.modes, rung, flavour, rules_.least_width)};
 }
 
 std::vector<Momentum> Ladder::momenta_of(const Rung& rung) const {
@@ -153,7 +159,7 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
   const std::pair key(rung.place, along);
   Dephased::State passing;
   const bool keeps = model.is_dephased() && (dephasing_.size() < most_dephasing_ || dephasing_.contains(key));
-  solve_joined(solver_, problem_, {rung.point, along, rung.needs, rung.rates.sigma, rung.enough},
+  solve_joined(solver_, problem_, {rung.point, along, rung.needs, rung.sigma, rung.enough},
                keeps ? dephasing_[key] : passing, [&](Record& record, const Green& green) {
                  RungSum own{std::move(record)};
                  double offered = 0;  // the electrons that come in, of which the currents are a small rest
@@ -161,8 +167,7 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
                    own.spectral.push_back(-2 * value.imag());
                  for (std::size_t i = 0; const Complex value : green.entries.diagonal_of(green.parts[0].lesser)) {
                    own.electrons.push_back(value.imag());
-                   offered += rung.rates.sigma.in[i] * own.spectral[i];
-                   if (problem_.request.wants_lattice) own.record.lattice_power.push_back(value.imag() * rung.rates.loss[i]);
+                   offered += rung.sigma.in[i] * own.spectral[i];
                    ++i;
                  }
                  offered = comm_.reduced(offered, MPI_SUM);
@@ -170,7 +175,7 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
                    offered += green.leads[lead].channels() * occupations[lead];
                  Scalars& scalars = own.record.scalars;
                  own.rounding = offered * (1e-14 + 1e-15 * model.energy_scale * scalars.peak_green +
-                                           (model.is_dephased() ? 1e-2 * model.dephasing.tolerance : 0));
+                                           (model.is_dephased() ? 1e-12 : 0));
                  // A level that is no wider than that keeps the occupation that it has started with.
                  if (rules_.least_width * std::numbers::pi * scalars.dos > 0.5) {
                    const auto [least, most] = std::ranges::minmax(occupations);
@@ -187,12 +192,13 @@ bool Ladder::sweep(bool is_probe) {
   const double unit = problem_.subsystems()[state_.family].filled_weight;
   bool has_changed = false;
   sum_ = {};
-  flow_ = 0;
+  flows_.assign(diagonals.energies.size(), 0);
   is_open_.assign(diagonals.energies.size(), false);
   for (std::int64_t number = std::ssize(diagonals.energies); number-- > 0;) {
     for (auto first = static_cast<int>(family.first); first < family.end; first += kpoints) {
       Rung rung = rung_at(number, first, Point::ladder);
-      rung.enough = is_probe ? 0 : 1e-3 * std::min(change_, 0.1);
+      // An iteration that takes long has slow modes, which the dephasing's error would hide.
+      rung.enough = is_probe || state_.iterations > 12 ? 0 : 1e-3 * std::min(change_, 0.1);
       const auto at = [&](double along) {
         RungSum joined;
         solve(rung, along, [&](RungSum& own) {
@@ -216,7 +222,7 @@ bool Ladder::sweep(bool is_probe) {
       is_open_[number] = is_open_[number] || own.record.scalars.open_channels > 0;
       if (number < rules_.modes.longest())
         sum_.record.scalars.lowest_density += comm_.reduced(largest_entry(own.record.density_integrand()), MPI_MAX);
-      flow_ += largest_entry(own.record.currents);
+      flows_[number] += std::max(0.0, largest_entry(own.record.currents) - own.rounding);
       sum_.add(1, own);
     }
   }
@@ -227,32 +233,36 @@ void Ladder::measure(const std::vector<double>& before) {
   const Diagonals& diagonals = state_.diagonals;
   const std::vector<double>& after = diagonals.values;
   const std::size_t sites = diagonals.sites;
-  // Of A and of Gⁿ: the change on each rung, and then the largest entry.
-  std::vector<double> largest(2 * diagonals.energies.size() + 2, std::numeric_limits<double>::min());
-  const std::span<double> sizes = std::span(largest).last(2);
+  using Sizes = std::array<double, 4>;  // of A and of Gⁿ, and of their changes
+  std::vector<Sizes> rungs(diagonals.energies.size());
   for (std::size_t row = 0; row < diagonals.rows(); row += 2) {
-    double* changes = &largest[row / 2 / diagonals.flavours.size() * 2];
+    Sizes& own = rungs[row / 2 / diagonals.flavours.size()];
     for (std::size_t i = row * sites; i < (row + 1) * sites; ++i) {
       const double electrons = after[i] * after[i + sites];
-      changes[0] = std::max(changes[0], std::abs(after[i] - before[i]));
-      changes[1] = std::max(changes[1], std::abs(electrons - before[i] * before[i + sites]));
-      sizes[0] = std::max(sizes[0], after[i]);
-      sizes[1] = std::max(sizes[1], electrons);
+      own = {std::max(own[0], after[i]), std::max(own[1], electrons), std::max(own[2], std::abs(after[i] - before[i])),
+             std::max(own[3], std::abs(electrons - before[i] * before[i + sites]))};
     }
   }
-  comm_.reduce(std::span(largest), MPI_MAX);
-  // A ladder with next to no states is all rounding.
+  comm_.reduce(std::span(rungs.front().data(), 4 * rungs.size()), MPI_MAX);
+  // Next to no states or electrons are all rounding.
   const double no_states = 1e-9 / problem_.model.energy_scale;
-  sizes[0] = std::max(sizes[0], no_states);
-  sizes[1] = std::max({sizes[1], sizes[0] * 1e-9 * std::ranges::max(problem_.state.reservoirs.occupations(diagonals.energies.back())), 1e-280});
+  const double states = std::max(std::ranges::max(rungs)[0], no_states);
+  double electrons = 1e-9 * states;
+  for (const Sizes& own : rungs) electrons = std::max(electrons, own[1]);
+  flow_ = std::accumulate(flows_.begin(), flows_.end(), 0.0);
   change_ = 0;
-  for (std::size_t k = 0; k + 2 < largest.size(); ++k) {
-    if (largest[k] / sizes[k % 2] > change_) std::tie(change_, restless_) = std::pair(largest[k] / sizes[k % 2], k / 2);
+  for (std::size_t k = 0; k < rungs.size(); ++k) {
+    const auto [all, filled, of_all, of_filled] = rungs[k];
+    const double matters = std::max(filled / electrons, flows_[k] > 0 ? flows_[k] / flow_ : 0);
+    const double change = std::max({of_filled / electrons, matters * of_all / (all + no_states),
+                                    rules_.serves_spectra ? of_all / states : 0});
+    if (change > change_) std::tie(change_, restless_) = std::pair(change, k);
   }
 
   const Record& record = sum_.record;
   const double excess = std::abs(std::accumulate(record.currents.begin(), record.currents.end(), 0.0));
-  imbalance_ = excess <= sum_.rounding ? 0 : excess / std::max(flow_, excess);
+  flow_ = std::max(flow_, excess);
+  imbalance_ = excess <= sum_.rounding ? 0 : excess / flow_;
 
   const std::vector<double>& density = record.density_integrand();
   const bool flows = problem_.request.wants_flows() && problem_.is_driven(problem_.state.reservoirs);
@@ -265,17 +275,25 @@ void Ladder::measure(const std::vector<double>& before) {
                     comm_.reduced(std::accumulate(density.begin(), density.end(), 0.0), MPI_SUM)};
 }
 
-/// Sets the bar so that the panels below it leave a good part of the tolerance.
+/// Sets the bar so that the panels below it leave a good part of the tolerance. The errors of a rung's panels
+/// have no common sign, and add as squares. Those of neighbouring rungs may have, as they share their nodes.
 void Ladder::judge_momenta(bool has_changed) {
-  std::vector<Amounts> errors;
-  for (const MomentumRule& rule : momenta_) errors.insert(errors.end(), rule.errors().begin(), rule.errors().end());
+  std::vector<std::pair<Amounts, std::size_t>> errors;
+  for (std::size_t place = 0; place < momenta_.size(); ++place) {
+    for (const Amounts& error : momenta_[place].errors()) errors.emplace_back(error, place);
+  }
   const auto share = [&](const Amounts& error) { return error.over(state_.amounts); };
-  std::ranges::sort(errors, {}, share);
+  std::ranges::sort(errors, {}, [&](const auto& error) { return share(error.first); });
   const double tried = std::exchange(bar_, never);
+  std::vector<Amounts> of_rungs(momenta_.size());
   Amounts total;
-  for (const Amounts& error : errors) {
-    total = {total.density + error.density, total.current + error.current, total.heat + error.heat};
-    if (bar_ == never && share(total) > 0.6 * rules_.momentum_tolerance) bar_ = 0.99 * share(error);
+  for (const auto& [error, place] : errors) {
+    for (const auto part : {&Amounts::density, &Amounts::current, &Amounts::heat}) {
+      double& own = of_rungs[place].*part;
+      total.*part += std::hypot(own, error.*part) - own;
+      own = std::hypot(own, error.*part);
+    }
+    if (bar_ == never && share(total) > 0.7 * rules_.momentum_tolerance) bar_ = 0.99 * share(error);
   }
   const bool is_in_vain = !has_changed && tried < 1.1 * bar_;
   has_final_momenta_ = share(total) <= rules_.momentum_tolerance || is_in_vain;
@@ -286,6 +304,8 @@ void Ladder::judge_momenta(bool has_changed) {
 
 bool Ladder::converge(const std::function<void()>& after_sweep) {
   Unknowns unknowns(comm_, problem_.model, state_.diagonals);
+  const double inherited = state_.slowness;
+  std::optional<FixedPoint<double>> iteration;
   const auto map = [&](const std::vector<double>& x, bool is_probe) -> FixedPoint<double>::Image {
     unknowns.set(x);
     const std::vector<double> before = state_.diagonals.values;
@@ -296,10 +316,20 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
     if (is_probe) return image;
     measure(before);
     if (!momenta_.empty()) judge_momenta(has_changed);
-    const double error = std::max(change_, imbalance_);
+    // States that hardly touch the leads settle so slowly that the change does not show how far off they are.
+    constexpr double usual = 3;
+    constexpr double slowest = 1e4;
+    state_.slowness = std::clamp(iteration->amplification() / usual, 1.0, slowest);
+    const double slowness = std::max(state_.slowness, inherited);
+    const double error = slowness * std::max(change_, imbalance_);
     if (error < best_error_ / 2) std::tie(best_error_, best_iteration_) = std::pair(error, state_.iterations);
     image.weights = unknowns.weights();
-    image.is_settled = error <= rules_.tolerance && has_final_momenta_ && !was_rough &&
+    // Rounding may keep the currents from cancelling to the digits that are asked. The results then say so.
+    constexpr int patience = 15;
+    const bool is_at_rest = (change_ < 1e-11 || error <= slowness * rules_.tolerance) &&
+ state_.iterations - best_iteration_ > patience;
+    if (getenv("TRACE")) fmt::print(stderr, "{} change {:.2e} at {:.4f} imb {:.2e} flow {:.2e} round {:.1e} mom {} {}\n", state_.iterations, change_, state_.diagonals.energies[restless_], imbalance_, flow_, sum_.rounding, has_changed, [&]{size_t n=0; for(auto&m:momenta_) n+=m.momenta().size(); return n;}()); //DEBUG
+    image.is_settled = (error <= rules_.tolerance || is_at_rest) && has_final_momenta_ && !was_rough &&
                        !unknowns.is_growing(x, image.values, image.weights);
     image.is_of_new_map = has_changed;
     after_sweep();
@@ -307,7 +337,8 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
   };
   const auto restrain = [&](auto&... vectors) { unknowns.restrain(vectors...); };
   const bool has_settled =
-      FixedPoint<double>(comm_, depth_, map, restrain).solve(unknowns.get(), problem_.request.born.max_iterations);
+      iteration.emplace(comm_, depth_, map, restrain).solve(unknowns.get(), problem_.request.born.max_iterations);
+  state_.slowness = std::max(state_.slowness, inherited / 2);
   for (std::size_t k = 0; k < momenta_.size(); ++k) state_.layouts[k] = momenta_[k].layout();
   return has_settled;
 }
@@ -338,6 +369,10 @@ Record Ladder::sum() const {
   scalars.density_error += change_ * comm_.reduced(largest_entry(record.density_integrand()), MPI_MAX);
   scalars.current_error += excess + change_ * largest_entry(record.currents);
   scalars.heat_error += excess * (bias.highest_mu() - bias.lowest_mu() + bias.warmest_kt()) + change_ * largest_entry(record.heat);
+  if (problem_.request.wants_lattice) {
+    add_to(record.lattice_power, 1 / problem_.subsystems()[state_.family].filled_weight,
+           state_.diagonals.power(problem_.model, rules_.modes));
+  }
   // The free motion's integral has looked for the levels, and has none itself.
   if (!momenta_.empty()) scalars.dos = scalars.real_trace = scalars.peak_green = 0;
   return record;

@@ -21,6 +21,7 @@ struct LadderRules {
   std::vector<Thresholds> thresholds{};
   double momentum_tolerance = 0;
   double spare_bytes = 0;  ///< of a rank
+  bool serves_spectra = true;  ///< else a rung matters only as far as it holds electrons or carries current
 };
 
 /// What a ladder starts from, and ends with.
@@ -29,6 +30,7 @@ struct LadderState {
   Diagonals diagonals;
   std::vector<Layout> layouts{};  ///< of the free motion's rule, for each rung and flavour
   Amounts amounts{};              ///< of its sums, if they are known
+  double slowness = 1;            ///< by which its error has been seen to exceed its change
   int iterations = 0;
 };
 
@@ -48,7 +50,8 @@ class Ladder {
   std::vector<Record> spectra(std::int64_t rung, int subsystem);
 
   [[nodiscard]] const LadderState& state() const { return state_; }
-  [[nodiscard]] double imbalance() const { return imbalance_; }
+  /// Of the leads' currents: their sum, as far as it is no rounding, and the largest on each rung added up.
+  [[nodiscard]] std::array<double, 2> excess_and_flow() const { return {imbalance_ * flow_, flow_}; }
 
  private:
   struct Rung;
@@ -76,8 +79,9 @@ class Ladder {
   // Of the last iteration:
   RungSum sum_;
   std::vector<bool> is_open_;  // for each rung: a lead has a channel
+  std::vector<double> flows_;  // for each rung: the largest current
   double change_ = 1;          // of G, relative to its largest entry
-  double flow_ = 0;            // the sum of the rungs' largest currents
+  double flow_ = 0;            // their sum
   double imbalance_ = 0;       // the currents' sum over what could be expected of it
   std::size_t restless_ = 0;   // the rung that has changed most
   double best_error_ = 1;

@@ -17,7 +17,7 @@ std::vector<double> outline_of(const LadderState& state) {
   const auto& [energies, flavours, sites, values] = state.diagonals;
   const auto [density, current, heat, electrons] = state.amounts;
   std::vector<double> numbers{1.0 * state.family, static_cast<double>(flavours.first), static_cast<double>(flavours.end),
-                              density, current, heat, electrons, static_cast<double>(energies.size())};
+                              density, current, heat, electrons, state.slowness, static_cast<double>(energies.size())};
   numbers.insert(numbers.end(), energies.begin(), energies.end());
   for (const Layout& layout : state.layouts) {
     numbers.push_back(static_cast<double>(layout.pieces().size()));
@@ -27,12 +27,12 @@ std::vector<double> outline_of(const LadderState& state) {
 }
 
 LadderState with_outline(std::span<const double> numbers, std::size_t sites) {
-  auto next = numbers.begin() + 8;
-  const auto rungs = static_cast<std::ptrdiff_t>(numbers[7]);
+  auto next = numbers.begin() + 9;
+  const auto rungs = static_cast<std::ptrdiff_t>(numbers[8]);
   LadderState state{static_cast<int>(numbers[0]),
                     {{next, next + rungs}, {static_cast<int>(numbers[1]), static_cast<int>(numbers[2])}, sites},
                     {},
-                    {numbers[3], numbers[4], numbers[5], numbers[6]}};
+                    {numbers[3], numbers[4], numbers[5], numbers[6]}, numbers[7]};
   for (next += rungs; next != numbers.end();) {
     std::vector<Layout::Piece> pieces(static_cast<std::size_t>(*next++));
     for (Layout::Piece& piece : pieces) piece = {*next++, *next++, *next++};
@@ -46,6 +46,7 @@ void take_nearest(const Reservoirs& bias, const LadderState& from, double step, 
   const std::vector<double>& known = from.diagonals.energies;
   Diagonals& own = to.diagonals;
   to.amounts = from.amounts;
+  to.slowness = from.slowness;
   to.layouts.resize(from.layouts.empty() ? 0 : own.rows() / 2);
   for (std::int64_t rung = 0; rung < std::ssize(own.energies); ++rung) {
     const double energy = own.energies[rung];
