@@ -25,7 +25,7 @@ findgf_test_program(findgf_tests
 findgf_precompile(findgf_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_SANITIZE)
   # These work on large matrices.
-  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices:*FaintCurrent*:AChangedJob.GetsNoStalePo*)
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices*:DenseBorn.*:FaintPhonons.*:Scattering.APhonon*:*FaintCurrent*:AChangedJob.GetsNoStalePo*)
 else()
   findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new
@@ -37,7 +37,7 @@ if(FINDGF_TRANSPORT)
     io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp transport/crystal_test.cpp
     transport/device_file_test.cpp transport/integration_test.cpp transport/leads_test.cpp
     transport/wannier90_test.cpp transport/changed_job_test.cpp transport/heat_test.cpp transport/manual_test.cpp
-    transport/save_device_test.cpp)
+    transport/save_device_test.cpp transport/scattering_test.cpp)
   target_compile_definitions(findgf_tests PRIVATE FINDGF_SOURCE="${PROJECT_SOURCE_DIR}")
   if(NOT FINDGF_SANITIZE)
     find_package(Python REQUIRED COMPONENTS Interpreter)

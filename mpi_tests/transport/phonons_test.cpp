@@ -92,17 +92,41 @@ TEST(Phonons, OneLevelHeatsTheLatticeAsInLowestOrder) {
   expect_alike(transport::run(MPI_COMM_WORLD, job).lattice_power, {expected}, 1e-4);
 }
 
-TEST(Phonons, ThatAreFaintLeaveTheCurrentOfFreeDirectionsAsItWas) {
-  for (const int free : {1, 2}) {
-    Job job{make_device(transport::Grid{{2}, 1, 0.25, {}, free})};
-    job.device.leads[0].mu = 0.05;
-    job.observables = {.density = false, .bond_current = false};
-    const Results ballistic = transport::run(MPI_COMM_WORLD, job);
-    job.phonons = {{0.001, 1e-10}};
-    const Results faint = transport::run(MPI_COMM_WORLD, job);
-    EXPECT_TRUE(mentions(faint.notes, "in steps of 0.001 eV"));
-    expect_alike(faint.current, ballistic.current, 0.02);
+/// Two valleys with a free direction, under the adaptive integral.
+Job sheet_of_valleys() {
+  Job job{make_device(transport::Grid{{3}, 1.5, 1, {0, 0.04, -0.02}, 1, {{{0.06, 0.3, 0.3}, 2}, {{0.09, 0.1, 0.1}}}})};
+  job.device.leads[0].mu = 0.05;
+  job.phonons = {{0, 1e-3}, {.energy = 0.1, .strength = 2e-3, .valleys = "other"}};
+  job.integration = {1e-2};
+  return job;
+}
+
+TEST(Phonons, GiveTheSameIntegralsOnAnyGroups) {
+  Job plain = wire(2, 0.05);
+  plain.energies = {0.1, 0.113};
+  plain.dephasing = {};
+  plain.phonons = {{0.06, 3e-4}};
+  plain.integration = {1e-2};
+  for (const Job& job : {plain, sheet_of_valleys()}) {
+    const Results alone = transport::run(MPI_COMM_SELF, job);
+    const Results got = transport::run(MPI_COMM_WORLD, job, {.energy_groups = size_of() < 3 ? 0 : size_of() - 1});
+    expect_same_results(got, alone, 1e-6);
+    EXPECT_EQ(got.integration.value_or(transport::IntegrationReport()).points,
+              alone.integration.value_or(transport::IntegrationReport{-1}).points);
   }
+}
+
+TEST(Phonons, ResumeWithTheLaddersThatHaveConverged) {
+  const Job job = sheet_of_valleys();
+  Scratch scratch;
+  const auto stop = [](const transport::Progress& progress) { return progress.done < 3; };
+  expect_error(Failure::stopped, "stopped",
+               [&] { transport::run(MPI_COMM_WORLD, job, {.output = scratch.path(), .progress = stop}); });
+  const Results resumed = transport::run(MPI_COMM_WORLD, job, {scratch.path(), /*resume=*/true});
+  EXPECT_GE(resumed.energies_resumed, 3);
+  const Results whole = transport::run(MPI_COMM_WORLD, job);
+  for (const auto member : {&Results::current, &Results::density, &Results::heat_current, &Results::lattice_power})
+    expect_alike(resumed.*member, whole.*member, 1e-3);
 }
 
 TEST(Phonons, NeedAGridThatSuitsThem) {
@@ -118,9 +142,9 @@ TEST(Phonons, NeedAGridThatSuitsThem) {
   expect_error(Failure::input, "over 5 % off", [&] { transport::run(MPI_COMM_WORLD, job); });
   job.energies.push_back(1);
   expect_error(Failure::input, "even energies", [&] { transport::run(MPI_COMM_WORLD, job); });
-  job.phonons = {{0.06, 3e-4}};
+  job.phonons = {{1e-6, 3e-4}};
   job.energies = even(0, 1e-6, 400000);
-  expect_error(Failure::memory, "Born iteration over 400000 energies",
+  expect_error(Failure::memory, "ladder of 400000 energies",
                [&] { transport::run(MPI_COMM_WORLD, job, {.solver = {.memory_limit = 50'000'000}}); });
 }
 

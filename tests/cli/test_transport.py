@@ -312,7 +312,7 @@ def test_phonons_under_a_swept_bias_share_one_grid(findgf, tmp_path):
     grid = "[grid]\nshape = [6]\nspacing = 1\neffective_mass = 0.2\n[[phonon]]\nenergy = 0.03\nstrength = 2e-4\n"
     for name, mu in (("out", "[0.3, 0.0]"), ("one", "0.0")):
         (tmp_path / "device.toml").write_text(grid + f"[[lead]]\nmu = 0.1\n[[lead]]\nmu = {mu}\n")
-        assert "the energies are" in findgf("transport", "device.toml", "--output", name, ranks=2).stdout
+        assert not findgf("transport", "device.toml", "--output", name, ranks=2).stderr
     with h5py.File(tmp_path / "out/results.h5") as swept, h5py.File(tmp_path / "one/results.h5") as one:
         shared = np.isin(swept["energy"][:], one["energy"][:])
         assert 0 < shared.sum() < len(shared)

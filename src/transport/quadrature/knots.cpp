@@ -42,6 +42,7 @@ Panel between(Knot low, Knot high) {
 Panel spanning(std::span<const Knot> knots, const Rule& rule) {
   Panel panel = between(knots.front(), knots.back());
   panel.rule = &rule;
+  panel.ends_at_root = {knots.front().is_root, knots.back().is_root};
   if (knots.size() > 2) panel.knots.assign(knots.begin(), knots.end());
   return panel;
 }
@@ -60,9 +61,12 @@ std::vector<Panel> finer(const Panel& panel) {
 
 Layout::Layout(std::vector<Piece> pieces) : pieces_(std::move(pieces)) {
   std::ranges::sort(pieces_, {}, &Piece::low);
+  pieces_.erase(std::ranges::unique(pieces_, {}, &Piece::low).begin(), pieces_.end());
 }
 
 Layout::Piece Layout::piece_of(const Panel& panel) {
+  // A level moves by more than its width, and has to be found anew.
+  if (panel.zoomed_from) return {(*panel.zoomed_from)[0], (*panel.zoomed_from)[1], Rule::most_nodes};
   return {panel.at(-1).energy.real(), panel.at(1).energy.real(), 1.0 * panel.rule->size};
 }
 

@@ -90,7 +90,7 @@ void LevelSearch::take(const std::array<Complex, 3>& traces) {
 std::vector<Panel> zoomed(const Panel& panel, Complex pole) {
   const double width = power_of_two_below(std::abs(pole.imag()) * (panel.to - panel.from) / 2);
   const double centre = rounded(panel.parameter(pole.real()), width / 4);
-  const Panel whole{panel.kind,
+  Panel whole{panel.kind,
                     [=, path = panel.path](double u) {
                       const OnPath place = path(centre + width * std::sinh(u));
                       return OnPath{place.energy, place.slope * width * std::cosh(u)};
@@ -100,6 +100,7 @@ std::vector<Panel> zoomed(const Panel& panel, Complex pole) {
                     {},
                     panel.subsystem,
                     panel.rungs};
+  whole.zoomed_from = panel.zoomed_from.value_or(std::array{panel.at(-1).energy.real(), panel.at(1).energy.real()});
   // The resonance becomes 1/cosh u, and the background grows as cosh u.
   std::vector<double> cuts{0};
   for (const double end : {whole.from, whole.to}) {

@@ -36,6 +36,9 @@ struct Panel {
   const Rule* rule = &Rule::kronrod();
   /// If it has not been cut at them all: those at its ends and inside.
   std::vector<Knot> knots{};
+  std::array<bool, 2> ends_at_root{};
+  /// The energies of the panel that it is a piece of, if that was spread out around a level.
+  std::optional<std::array<double, 2>> zoomed_from{};
 
   [[nodiscard]] Point point_at(Complex energy) const { return {energy, kind, subsystem, rungs}; }
   /// For t from −1 to 1.
@@ -45,7 +48,10 @@ struct Panel {
     return {place.energy, half * place.slope};
   }
   [[nodiscard]] OnPath node(int i) const { return at(rule->nodes[i]); }
-  [[nodiscard]] double error(const Rule::ErrorSums& sizes) const { return rule->error(sizes, knots.empty()); }
+  /// Scattering rounds a root off on a scale that few nodes do not show.
+  [[nodiscard]] double error(const Rule::ErrorSums& sizes) const {
+    return rule->error(sizes, !knots.empty() ? 1 : ends_at_root[0] || ends_at_root[1] ? 0.3 : 0);
+  }
   [[nodiscard]] double length() const { return std::abs(at(1).energy - at(-1).energy); }
 
   /// The t of a real energy, for a path that rises; ±1 if it lies beyond.
@@ -81,7 +87,8 @@ struct Panel {
     std::ranges::sort(cuts);
     std::vector<Panel> pieces;
     for (double start = from; const double cut : cuts) {
-      if (cut > start) pieces.push_back({kind, path, start, cut, occupation, subsystem, rungs, rule});
+      const std::array roots{ends_at_root[0] && start == from, ends_at_root[1] && cut == to};
+      if (cut > start) pieces.push_back({kind, path, start, cut, occupation, subsystem, rungs, rule, {}, roots, zoomed_from});
       start = cut;
     }
     return pieces;

@@ -87,13 +87,13 @@ const Rule& Rule::gauss(int nodes) {
   return *std::ranges::lower_bound(rules, std::min(nodes, most_nodes), {}, &Rule::size);
 }
 
-double Rule::error(const ErrorSums& sizes, bool is_smooth) const {
+double Rule::error(const ErrorSums& sizes, double least) const {
   if (this == &kronrod()) return sizes[0] + sizes[1];
   // In pairs, since a function that is even or odd lacks every second coefficient.
   const double last = std::hypot(sizes[0], sizes[1] / 2);
   const double before = std::hypot(sizes[2], sizes[3] / 2);
   // Gauss's rule is exact to twice the degree of the last. Its fall is trusted for under half of the way.
-  return last * (is_smooth && last < before ? std::pow(last / before, std::min(size / 5.0, 2.0)) : 1) / 2;
+  return last * (last < before ? std::max(least, std::pow(last / before, std::min(size / 5.0, 2.0))) : 1) / 2;
 }
 
 Rule::Values Rule::coefficients(const Values& values) const {

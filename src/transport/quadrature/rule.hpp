@@ -35,9 +35,9 @@ struct Rule {
   [[nodiscard]] Weights weights(const std::function<Complex(double)>& factor,
                                 std::vector<double> cuts = {}) const;
 
-  /// From the sizes of the sums with `error_weights`. The coefficients of a function that `is_smooth` are
-  /// trusted to go on falling for a while.
-  [[nodiscard]] double error(const ErrorSums& sizes, bool is_smooth = true) const;
+  /// From the sizes of the sums with `error_weights`. The coefficients are trusted to go on falling for a
+  /// while, but only to the share `least` of the last ones.
+  [[nodiscard]] double error(const ErrorSums& sizes, double least) const;
 
   int size = 0;
   Reals nodes{};  ///< ascending

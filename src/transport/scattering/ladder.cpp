@@ -126,6 +126,7 @@ Ladder::Ladder(PointSolver& solver, const Problem& problem, const LadderRules& r
       problem_(problem),
       rules_(rules),
       state_(std::move(start)),
+      least_width_(rules.least_width),
       depth_(depth_within(comm_, state_.diagonals, rules.spare_bytes)),
       bar_(state_.amounts.electrons + state_.amounts.current > 0 ? rules.momentum_tolerance : never) {
   const Diagonals& diagonals = state_.diagonals;
@@ -145,7 +146,7 @@ Ladder::Rung Ladder::rung_at(std::int64_t rung, int subsystem, Point::Kind kind)
   return {{diagonals.energies[rung], kind, subsystem},
           diagonals.place(rung, flavour),
           needs_of(problem_, kind),
-          diagonals.sigma(problem_.model, rules_.modes, rung, flavour, rules_.least_width)};
+          diagonals.sigma(problem_.model, rules_.modes, rung, flavour, least_width_)};
 }
 
 std::vector<Momentum> Ladder::momenta_of(const Rung& rung) const {
@@ -304,12 +305,17 @@ void Ladder::judge_momenta(bool has_changed) {
 
 bool Ladder::converge(const std::function<void()>& after_sweep) {
   Unknowns unknowns(comm_, problem_.model, state_.diagonals);
+  const bool is_cold = !momenta_.empty() && bar_ == never && state_.iterations == 0;
   const double inherited = state_.slowness;
   std::optional<FixedPoint<double>> iteration;
   const auto map = [&](const std::vector<double>& x, bool is_probe) -> FixedPoint<double>::Image {
     unknowns.set(x);
     const std::vector<double> before = state_.diagonals.values;
     const bool was_rough = problem_.model.is_dephased() && change_ > 100 * rules_.tolerance;
+    // A level that only the scattering widens has no width as yet. Its weight does not depend on that.
+    constexpr double first_width = 1e-3;  // eV
+    const bool is_starting = is_cold && state_.iterations < 2;
+    least_width_ = is_starting && state_.iterations == 1 ? first_width : rules_.least_width;
     const bool has_changed = sweep(is_probe);
     ++state_.iterations;
     FixedPoint<double>::Image image{unknowns.get()};
@@ -329,9 +335,9 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
     const bool is_at_rest = (change_ < 1e-11 || error <= slowness * rules_.tolerance) &&
  state_.iterations - best_iteration_ > patience;
     if (getenv("TRACE")) fmt::print(stderr, "{} change {:.2e} at {:.4f} imb {:.2e} flow {:.2e} round {:.1e} mom {} {}\n", state_.iterations, change_, state_.diagonals.energies[restless_], imbalance_, flow_, sum_.rounding, has_changed, [&]{size_t n=0; for(auto&m:momenta_) n+=m.momenta().size(); return n;}()); //DEBUG
-    image.is_settled = (error <= rules_.tolerance || is_at_rest) && has_final_momenta_ && !was_rough &&
+    image.is_settled = (error <= rules_.tolerance || is_at_rest) && !is_starting && has_final_momenta_ && !was_rough &&
                        !unknowns.is_growing(x, image.values, image.weights);
-    image.is_of_new_map = has_changed;
+    image.is_of_new_map = has_changed || (is_cold && state_.iterations <= 3);
     after_sweep();
     return image;
   };

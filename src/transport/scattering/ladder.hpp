@@ -69,6 +69,7 @@ class Ladder {
   const Problem& problem_;
   const LadderRules& rules_;
   LadderState state_;
+  double least_width_;
   std::size_t depth_;                   // of the mixing
   std::vector<MomentumRule> momenta_;   // for each rung and flavour, if adaptive
   double bar_;                          // above which their panels get finer
