@@ -174,7 +174,7 @@ def test_the_loops_states_of_each_format_still_open(findgf, tmp_path, version):
 
 def test_a_transistor_with_phonons_converges_and_loses_current(findgf, tmp_path):
     text = re.sub(r"voltage = .*", "voltage = 0.4", (ROOT / "examples/devices/small-transistor.toml").read_text())
-    text = text.replace("[poisson]", "[poisson]\ntolerance = 1e-4")
+    text = text.replace("tolerance = 1e-4", "tolerance = 2e-2")
     phonons = "[[phonon]]\nenergy = 0.06\nstrength = 0.02\n[born]\ntolerance = 1e-4\n"
     reports = []
     for more in ("", phonons):

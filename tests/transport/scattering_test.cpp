@@ -34,7 +34,7 @@ double off_by(const std::vector<double>& got, const std::vector<double>& expecte
     largest = std::max(largest, std::abs(expected[k]));
     off = std::max(off, std::abs(got[k] - expected[k]));
   }
-  return off / largest;
+  return off > 0 ? off / largest : 0;
 }
 
 void expect_within(const Results& got, const Results& expected, double tolerance) {
@@ -126,13 +126,16 @@ TEST(DenseBorn, GivesTheChargeOfPoissonsPotential) {
 TEST(FaintPhonons, ChangeNothing) {
   for (const auto& [free, dephasing, kelvin] : {std::tuple(0, 0.0, 300), {0, 2e-3, 0}, {1, 2e-3, 300}, {1, 0, 0}, {2, 0, 77}}) {
     SCOPED_TRACE(::testing::Message() << free << " " << dephasing << " " << kelvin);
-    // The well holds a state below both leads' bands.
-    Job job = job_on({{4}, 1, 0.1, {0, dephasing > 0 ? 0.02 : -0.25, 0.03, -0.02}, free}, {0.06, 0.03}, kelvin, {});
-    job.dephasing.strength = dephasing;
-    job.observables.heat_current = true;
-    const Results bare = scattered(job);
-    job.phonons = {{0.06, 1e-13, 1.0 * kelvin}};
-    expect_within(scattered(job), bare, 1e-3);
+    for (const double drain : {0.03, 0.06}) {
+      // A well holds a state below both leads' bands. Under bias, any phonon would decide how full that is.
+      const double well = drain == 0.06 ? -0.25 : 0.03;
+      Job job = job_on({{4}, 1, 0.1, {0, well, 0.03, -0.02}, free}, {0.06, drain}, kelvin, {});
+      job.dephasing.strength = dephasing;
+      job.observables = {.density = drain == 0.06 || dephasing == 0, .bond_current = false, .heat_current = true};
+      const Results bare = scattered(job);
+      job.phonons = {{0.06, 1e-13, 1.0 * kelvin}};
+      expect_within(scattered(job), bare, 1e-3);
+    }
   }
 }
 

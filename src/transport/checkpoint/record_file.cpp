@@ -31,7 +31,7 @@ struct Head {
   Point point;
   Scalars scalars;
 };
-static_assert(sizeof(Head) == 20 * word, "a change here needs a new format");
+static_assert(sizeof(Head) == 21 * word, "a change here needs a new format");
 /// Formats 2 and 3 have only the beginnings of its two parts.
 constexpr std::size_t point_of_format_2 = 3 * word;
 constexpr std::size_t scalars_of_format_2 = 11 * word;

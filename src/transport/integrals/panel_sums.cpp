@@ -312,14 +312,15 @@ void PanelSolver::report(std::size_t bias, double step, IntegrationReport& repor
     for (std::int64_t rung = 0; rung < std::max<std::int64_t>(1, window_[k].rungs); ++rung)
       report.energy.push_back(window_[k].energy.real() + static_cast<double>(rung) * step);
     if (table_.scalars[k].occupation_error > problem_.request.integration->tolerance)
-      unsettled.push_back(window_[k].energy.real());
+      unsettled.push_back(window_[k].rungs > 0 ? table_.scalars[k].unsettled_energy : window_[k].energy.real());
   }
   std::ranges::sort(report.energy);
+  std::ranges::sort(unsettled);
   const bool has_phonons = !problem_.model.phonons.empty();
   if (problem_.request.wanted.current && !has_phonons) report.current_spectrum = current_spectrum(stage_.biases[bias], order);
   if (unsettled.empty() || (has_phonons && !problem_.request.wanted.density)) return;
   warn(stage_.results[bias], Concern::occupation,
-       at_energies(unsettled) + (step > 0 ? " or whole phonons above" : "") + ", some states touch the leads too weakly for the " +
+       at_energies(unsettled) + ", some states touch the leads too weakly for the " +
            (has_phonons ? "scattering" : "dephasing") + " to settle their occupation");
 }
 

@@ -58,7 +58,6 @@ LadderDomain::LadderDomain(const Stage& stage, Ladders& ladders, Reach& reach)
   // A level is spread by the root of that, and has faint copies whole phonons below. Free motion takes both away.
   const double spread = std::sqrt(strength) * (model.free_dimensions > 0 && step() > 0 ? 0 : 1.1);
   reach.margin = std::max(reach.margin, spread + 2 * step() * static_cast<double>(ladders.modes().longest()));
-  reach.tail = std::max(reach.tail, std::ceil(7 - std::log(problem_.request.integration->tolerance)));
 }
 
 std::array<double, 2> LadderDomain::range() const {
@@ -144,6 +143,16 @@ std::vector<Panel> LadderDomain::first_panels() {
   std::vector<Panel> panels;
   if (!counts_filled_states(problem_) && !problem_.is_driven(bias_)) return panels;
   for (const int family : problem_.families()) std::ranges::move(panels_of(family), std::back_inserter(panels));
+  if (problem_.model.free_dimensions == 0 || step() == 0 || ladders_.has_starts()) return panels;
+  // Finding the momenta takes most of a ladder's work, so one of each family does that for the others.
+  std::map<int, const Panel*> longest;
+  for (const Panel& panel : panels) {
+    const Panel*& own = longest.try_emplace(panel.subsystem, &panel).first->second;
+    if (panel.length() > own->length()) own = &panel;
+  }
+  std::vector<Point> pilots;
+  for (const auto& [family, panel] : longest) pilots.push_back(panel->point_at(panel->at(0).energy));
+  std::ignore = stage_.evaluate(pilots, [](std::size_t, const Record&) {});
   return panels;
 }
 

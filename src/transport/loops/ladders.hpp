@@ -28,6 +28,7 @@ class Ladders final : public SelfEnergy {
   [[nodiscard]] int iteration() const override { return iteration_; }
 
   [[nodiscard]] const PhononModes& modes() const { return rules_.modes; }
+  [[nodiscard]] bool has_starts() const { return !starts_.is_empty(); }
   /// Of the ladders of the spectra.
   struct Tally {
     double imbalance;  ///< the sum of the leads' currents, over all that flows

@@ -34,7 +34,8 @@ void sweep_with_profile(const Stage& stage, bool starts_below_spectrum, const Ev
 PhononModel::PhononModel(const Problem& problem, double tolerance)
     : modes(problem.request.integration ? modes_within(problem.model, tolerance, notes)
                                         : modes_on(problem.model, problem.request.energies, notes)),
-      least_width(problem.request.integration ? 1e-5 * std::min(tolerance, 1e-3) * problem.model.energy_scale : 0) {}
+      least_width(problem.request.integration ? 1e-5 * std::min(tolerance, 1e-3) * problem.model.energy_scale : 0),
+      tail(std::ceil((problem.model.free_dimensions > 0 ? 10 : 7) - std::log(tolerance))) {}
 
 PhononSolver::PhononSolver(const Communicator& all, const Problem& problem, PhononModel model, Evaluator& evaluator,
                            SpectrumFloor& floor)
@@ -44,7 +45,8 @@ PhononSolver::PhononSolver(const Communicator& all, const Problem& problem, Phon
       floor_(floor),
       bias_(problem.state.reservoirs),
       own_grid_(own_grid_of(problem)),
-      ladders_(all, problem.model, evaluator, model_.modes, model_.least_width) {}
+      ladders_(all, problem.model, evaluator, model_.modes, model_.least_width),
+      reach_{model_.tail} {}
 
 bool PhononSolver::suits(const Problem& problem) const {
   return problem.state.reservoirs == bias_ && own_grid_of(problem) == own_grid_;
@@ -155,7 +157,7 @@ void PhononSolver::add_thermoelectric(const Problem& problem, const Progress& pr
   if (request.integration) request.energies.clear();
   request.born.tolerance = std::min(request.born.tolerance, 1e-9);
   LinearResponse response{};
-  Reach reach;
+  Reach reach{model_.tail};
   double error = 0;
   try {
     all_.together([&] {

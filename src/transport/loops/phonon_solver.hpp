@@ -14,6 +14,7 @@ struct PhononModel {
   std::vector<std::string> notes;
   PhononModes modes;
   double least_width;  ///< see LadderRules
+  double tail;         ///< see Reach; what usually does
 };
 
 /// Solves a device with phonons at one bias, for one potential after another. Every call is collective.

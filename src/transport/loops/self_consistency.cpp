@@ -4,7 +4,6 @@
 
 #include "transport/checkpoint/old_fingerprints.hpp"
 #include "transport/model/warning.hpp"
-#include "transport/scattering/anderson.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -77,9 +76,10 @@ Results SelfConsistency::evaluate(const Problem& problem, Guess& state, Journal 
   return results;
 }
 
-/// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV.
+/// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV. So
+/// the ballistic device gives the start, and teaches the mixer how U responds.
 Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, const Bias& bias, const Guess* near,
-                                                    const Journal& journal) {
+                                                    const Journal& journal, Anderson<double>& mixer) {
   Guess state{bias, electrostatics_->first_guess(bias, near)};
   if (model_.phonons.empty() || model_.free_dimensions == 0 || !problem.request.integration || poisson_.electrostatics)
     return state.potential;
@@ -90,7 +90,7 @@ Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, cons
   Problem ballistic{bare, bare.state, for_density_alone(problem, 0, loosest)};
   ballistic.request.subsystems = std::make_shared<const std::vector<Subsystem>>(subsystems_of(bare, ballistic.request.wanted));
   Poisson few = poisson_;
-  few.max_iterations = std::min(few.max_iterations, 15);
+  few.max_iterations = std::min(few.max_iterations, 20);
   Electrostatics::Vector plain = state.potential;
   bool is_reached = false;
   try {
@@ -98,23 +98,25 @@ Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, cons
       const std::unique_ptr<Calculation> calculation = calculation_.beside(ballistic);
       SelfConsistency loop(*calculation, bare, std::move(few));
       loop.convergence_.error = far_off;
-      is_reached = loop.attempt(ballistic, state, {1e-3, 1, /*is_last_step=*/false}, journal) && loop.convergence_.is_reached;
+      is_reached = loop.attempt(ballistic, state, {std::max(1e-4, poisson_.tolerance), 1, /*is_last_step=*/false}, journal, mixer) && loop.convergence_.is_reached;
     });
   } catch (const Error& error) {
     if (error.failure() != Failure::memory) throw;
   }
+  is_reached ? mixer.skip() : mixer.forget();
   return is_reached ? state.potential : plain;
 }
 
 std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
-                                                const Journal& journal) {
-  Anderson<double> mixer(all_, anderson_depth);
+                                                const Journal& journal, Anderson<double>& mixer) {
   double before = far_off;
+  bool is_full = false;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
     // Once this step is likely to be the last, it is taken in full.
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
     const bool is_last = iteration == poisson_.max_iterations;
-    const bool is_full = settings.is_last_step && (expected < settings.tolerance || is_last);
+    // Ladders stay as fine as they have been, so going back would save nothing.
+    is_full = settings.is_last_step && (expected < settings.tolerance || is_last || (is_full && !model_.phonons.empty()));
     Problem step = at(problem, state);
     if (!is_full) step.request = for_density_alone(problem, convergence_.error, settings.tolerance);
     Results results;
@@ -162,9 +164,10 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
     state.bias = is_last ? goal : between(start, goal, 1.0 * step / steps);
     state.potential = electrostatics_->first_guess(state.bias, reached ? &*reached : nullptr);
     convergence_.error = far_off;
+    Anderson<double> mixer(all_, anderson_depth);
     results = attempt(problem, state,
                       {is_last ? poisson_.tolerance : std::max(poisson_.tolerance, 1e-3), damping, is_last},
-                      journal);
+                      journal, mixer);
     if (results && convergence_.is_reached) reached = state;
   }
   return results;
@@ -175,6 +178,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   Guess state{bias};
   std::vector<std::string> notes;
   convergence_ = {.error = far_off};
+  Anderson<double> mixer(all_, anderson_depth);
   if (const std::optional<StateStore::Found> stored = journal.states.find(potential_state, notes)) {
     const Stretch own = Stretch::of(model_.size, all_);
     state.potential.resize(own.size());
@@ -182,10 +186,10 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
     convergence_ = {stored->facts.at("iterations"), stored->facts.at("iterations"),
                     stored->facts.at("error")};
   } else {
-    state.potential = first_guess(problem, bias, near, journal);
+    state.potential = first_guess(problem, bias, near, journal, mixer);
   }
   std::optional<Results> found =
-      attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal);
+      attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal, mixer);
   if (!found || !convergence_.is_reached) {
     notes.emplace_back("a bias point was tried again in smaller steps");
     found = approach(problem, state, near, journal);

@@ -2,6 +2,7 @@
 
 #include "transport/electrostatics/electrostatics.hpp"
 #include "transport/loops/calculation.hpp"
+#include "transport/scattering/anderson.hpp"
 
 namespace findgf::transport {
 
@@ -26,11 +27,11 @@ class SelfConsistency {
   };
   /// Leaves its last state, and sets the error.
   std::optional<Results> attempt(const Problem& problem, Guess& state, const Attempt& settings,
-                                 const Journal& journal);
+                                 const Journal& journal, Anderson<double>& mixer);
   void save(const Guess& state, const StateStore& states) const;
   [[nodiscard]] Problem at(const Problem& problem, const Guess& state) const;
   Results evaluate(const Problem& problem, Guess& state, Journal journal);
-  Electrostatics::Vector first_guess(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal);
+  Electrostatics::Vector first_guess(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal, Anderson<double>& mixer);
   std::optional<Results> approach(const Problem& problem, Guess& state, const Guess* near,
                                   const Journal& journal);
 

@@ -11,6 +11,7 @@ void Scalars::add(double weight, const Scalars& other) {
   for (const auto part : {&Scalars::open_channels, &Scalars::dos, &Scalars::real_trace, &Scalars::response,
                           &Scalars::peak_density})
     this->*part += weight * other.*part;
+  if (other.occupation_error > occupation_error) unsettled_energy = other.unsettled_energy;
   for (const auto mark : {&Scalars::iterations, &Scalars::lost_digits, &Scalars::shift, &Scalars::lead_uncertainty,
                           &Scalars::occupation_error, &Scalars::peak_green, &Scalars::born_error})
     this->*mark = std::max(this->*mark, other.*mark);

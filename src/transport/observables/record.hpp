@@ -24,6 +24,7 @@ struct Scalars {
   double density_error = 0;
   double current_error = 0;
   double heat_error = 0;
+  double unsettled_energy = 0;  ///< the rung of its occupation's error
   double lowest_density = 0;  ///< the largest entry that the rungs within a phonon of its lower end give
 
   /// Takes in a point of this weight: its share of the sums, and the worse of the marks.

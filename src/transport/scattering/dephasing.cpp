@@ -92,16 +92,17 @@ class Iteration {
     range[0] = -range[0];
     const auto [least, most] = range;
     const bool is_fed = is_inner_ ? least <= most : std::ranges::count(is_open_, true) > 0;
+    // A ladder goes far beyond the states, where an occupation means nothing.
+    const bool has_states = !is_inner_ || largest(widths_.size(), [&](std::size_t i) { return widths_[i]; }) > 1e-3 * std::sqrt(settings_.strength);
     // With nothing to feed them, any occupation would be self-consistent.
-    if (!is_fed && is_inner_ && comm_.any(std::ranges::any_of(widths_, [&](double width) { return width > 1e-3 * std::sqrt(settings_.strength); })))
-      occupation_error = 1;
+    if (!is_fed && is_inner_ && has_states) occupation_error = 1;
     const double mean = is_fed ? std::clamp(of_leads, least, most) : of_leads;
     std::vector<double> x = filled_to(mean);
     if (is_fed && most - least > 1e-15 * std::abs(mean)) {
       const bool is_cold = comm_.any(filling.size() != x.size());
       for (std::size_t i = 0; i < x.size(); ++i) x[i] = widths_[i] * (is_cold ? 2 * least - most : filling[i]);
       const double error = solve_lesser(occupations, x, range, /*sees_slow_modes=*/true);
-      if (error > 100 * tolerance_) occupation_error = std::max(occupation_error, std::min(1.0, error));
+      if (error > 100 * tolerance_ && has_states) occupation_error = std::max(occupation_error, std::min(1.0, error));
       constexpr double hopeless = 0.1;
       if (error >= hopeless) solve_lesser(occupations, x = filled_to(mean), range, /*sees_slow_modes=*/false);
     }

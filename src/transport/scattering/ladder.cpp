@@ -130,6 +130,8 @@ Ladder::Ladder(PointSolver& solver, const Problem& problem, const LadderRules& r
       depth_(depth_within(comm_, state_.diagonals, rules.spare_bytes)),
       bar_(state_.amounts.electrons + state_.amounts.current > 0 ? rules.momentum_tolerance : never) {
   const Diagonals& diagonals = state_.diagonals;
+  best_iteration_ = state_.iterations;
+  if (state_.iterations > 0) change_ = 0;  // from a checkpoint, which may have converged
   const double sites = static_cast<double>(problem.model.size) / comm_.size();
   most_dephasing_ = static_cast<std::size_t>(rules.spare_bytes / 4 / (200 + 3 * sizeof(double) * sites));
   if (rules.thresholds.empty()) return;
@@ -178,10 +180,9 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
                  own.rounding = offered * (1e-14 + 1e-15 * model.energy_scale * scalars.peak_green +
                                            (model.is_dephased() ? 1e-12 : 0));
                  // A level that is no wider than that keeps the occupation that it has started with.
-                 if (rules_.least_width * std::numbers::pi * scalars.dos > 0.5) {
-                   const auto [least, most] = std::ranges::minmax(occupations);
-                   scalars.occupation_error = std::max(scalars.occupation_error, most - least);
-                 }
+                 if (rules_.least_width * std::numbers::pi * scalars.dos > 0.5) scalars.occupation_error = 1;
+                 scalars.occupation_error *= std::ranges::max(occupations) - std::ranges::min(occupations);
+                 scalars.unsettled_energy = rung.point.energy.real();
                  visit(own);
                });
 }
@@ -334,9 +335,8 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
     constexpr int patience = 15;
     const bool is_at_rest = (change_ < 1e-11 || error <= slowness * rules_.tolerance) &&
  state_.iterations - best_iteration_ > patience;
-    if (getenv("TRACE")) fmt::print(stderr, "{} change {:.2e} at {:.4f} imb {:.2e} flow {:.2e} round {:.1e} mom {} {}\n", state_.iterations, change_, state_.diagonals.energies[restless_], imbalance_, flow_, sum_.rounding, has_changed, [&]{size_t n=0; for(auto&m:momenta_) n+=m.momenta().size(); return n;}()); //DEBUG
     image.is_settled = (error <= rules_.tolerance || is_at_rest) && !is_starting && has_final_momenta_ && !was_rough &&
-                       !unknowns.is_growing(x, image.values, image.weights);
+                       (!momenta_.empty() || !unknowns.is_growing(x, image.values, image.weights));
     image.is_of_new_map = has_changed || (is_cold && state_.iterations <= 3);
     after_sweep();
     return image;
