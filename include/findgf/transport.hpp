@@ -358,8 +358,8 @@ FINDGF_EXPORT std::filesystem::path save_device(const Job& job, const Grid& grid
                                                 const std::filesystem::path& folder);
 
 /// Every rank gives the same job, or its share of it, and gets the results. A job with no energies gets the
-/// default Integration, whose tolerance is 1e-3 with phonons. A bias point at which Poisson's loop does not converge
-/// is no Error: see Results::poisson. Collective.
+/// default Integration, whose tolerance is 1e-3 with phonons. A bias point at which Poisson's loop does not
+/// converge is no Error: see Results::poisson. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});
 
 /// A job that is set up once and then run many times, as in a self-consistent loop. It keeps its groups of

@@ -1,12 +1,16 @@
 """The parts of speed.py that time transport."""
 
 import argparse
+import json
 import math
+import os
 import re
 import statistics
+import subprocess
 from pathlib import Path
+from typing import Any
 
-from harness import GOOD_RESIDUAL, Rows, compiled, findgf, in_python, median_ratio, require, solve, table
+from harness import GOOD_RESIDUAL, Rows, findgf, in_python, median_ratio, require, table
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples/devices"
 
@@ -138,28 +142,25 @@ def transistor(options: argparse.Namespace, folder: Path) -> None:
 
 
 def phonons(options: argparse.Namespace, folder: Path) -> None:
-    """A run's whole sweep over its passes, against as many plain solves of the same pattern."""
-    energies = 200
-    (folder / "device.toml").write_text(
-        "[grid]\nshape = [200, 50]\nspacing = 1\neffective_mass = 0.067\n[[lead]]\nmu = 0.15\n[[lead]]\nmu = 0.05\n"
-        f"[energy]\nmin = -0.098\nmax = 0.499\ncount = {energies}\n[[phonon]]\nenergy = 0.036\nstrength = 1e-3\n"
-        "[born]\ntolerance = 1e-3\n"
-    )
-    compiled("write", "50x200", "damped", folder)
+    """Whole commands. The other build takes an even grid, on which its potential gets no further than 3e-3 eV."""
+    text = re.sub(r"voltage = \[.*", "voltage = 0.75", (EXAMPLES / f"{options.transistor}.toml").read_text())
+    text = re.sub(r"mu = \[.*", "mu = -0.5", re.sub(r"\[integration]\n.*", "", text))
+    strength = 0.1 if options.transistor == "transistor" else 0.02
+    text += f"[[phonon]]\nenergy = 0.06\nstrength = {strength}\n[born]\ntolerance = 1e-4\n"
+    (folder / "device.toml").write_text(text)
+    (folder / "other.toml").write_text(text.replace("[poisson]", "[poisson]\ntolerance = 3e-3"))
 
-    def iteration(ranks: int) -> float:
-        report = findgf(ranks, folder / "born", "transport", folder / "device.toml")
-        require(report["conservation_error"] < 1e-3, "current is not conserved")
-        return float(report["seconds"]["sweep"] / (report["born"]["iterations"] + 1))
+    def seconds(report: dict[str, Any]) -> float:
+        require(report["poisson"]["converged"], "the potential has not converged")
+        return float(sum(report["seconds"].values()))
 
-    one, two, alone = [], [], []
+    other = [Path(os.environ["FINDGF_OTHER_BUILD"]) / "findgf", "transport", folder / "other.toml", "--output", folder]
+    theirs, one, two = [], [], []
     for _ in range(options.repeat):
-        one.append(iteration(1))
-        alone.append(energies * solve(folder, 1, True, "--repeat", 100)["seconds"]["solve"])
-        two.append(iteration(2))
-    row = [statistics.median(one), median_ratio(one, alone), median_ratio(one, two)]
-    table(
-        "A Born iteration of a 200x50 grid with 200 energies",
-        ["one rank, s", "over its solves", "speed-up on two"],
-        [row],
-    )
+        subprocess.run(other, check=True, capture_output=True)
+        theirs.append(seconds(json.loads((folder / "report.json").read_text())))
+        one.append(seconds(findgf(1, folder / "out", "transport", folder / "device.toml")))
+        two.append(seconds(findgf(2, folder / "out", "transport", folder / "device.toml")))
+    row = [statistics.median(theirs), statistics.median(one), median_ratio(one, theirs), median_ratio(one, two)]
+    headings = ["other build, s", "one rank, s", "over the other", "speed-up on two"]
+    table(f"One bias point of {options.transistor}.toml with a phonon", headings, [row])

@@ -94,7 +94,8 @@ TEST(Phonons, OneLevelHeatsTheLatticeAsInLowestOrder) {
 
 /// Two valleys with a free direction, under the adaptive integral.
 Job sheet_of_valleys() {
-  Job job{make_device(transport::Grid{{3}, 1.5, 1, {0, 0.04, -0.02}, 1, {{{0.06, 0.3, 0.3}, 2}, {{0.09, 0.1, 0.1}}}})};
+  Job job{make_device(
+      transport::Grid{{3}, 1.5, 1, {0, 0.04, -0.02}, 1, {{{0.06, 0.3, 0.3}, 2}, {{0.09, 0.1, 0.1}}}})};
   job.device.leads[0].mu = 0.05;
   job.phonons = {{0, 1e-3}, {.energy = 0.1, .strength = 2e-3, .valleys = "other"}};
   job.integration = {1e-2};
@@ -109,7 +110,8 @@ TEST(Phonons, GiveTheSameIntegralsOnAnyGroups) {
   plain.integration = {1e-2};
   for (const Job& job : {plain, sheet_of_valleys()}) {
     const Results alone = transport::run(MPI_COMM_SELF, job);
-    const Results got = transport::run(MPI_COMM_WORLD, job, {.energy_groups = size_of() < 3 ? 0 : size_of() - 1});
+    const Results got =
+        transport::run(MPI_COMM_WORLD, job, {.energy_groups = size_of() < 3 ? 0 : size_of() - 1});
     expect_same_results(got, alone, 1e-6);
     EXPECT_EQ(got.integration.value_or(transport::IntegrationReport()).points,
               alone.integration.value_or(transport::IntegrationReport{-1}).points);
@@ -125,7 +127,8 @@ TEST(Phonons, ResumeWithTheLaddersThatHaveConverged) {
   const Results resumed = transport::run(MPI_COMM_WORLD, job, {scratch.path(), /*resume=*/true});
   EXPECT_GE(resumed.energies_resumed, 3);
   const Results whole = transport::run(MPI_COMM_WORLD, job);
-  for (const auto member : {&Results::current, &Results::density, &Results::heat_current, &Results::lattice_power})
+  for (const auto member :
+       {&Results::current, &Results::density, &Results::heat_current, &Results::lattice_power})
     expect_alike(resumed.*member, whole.*member, 1e-3);
 }
 

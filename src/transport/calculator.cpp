@@ -88,7 +88,8 @@ class JobRunner {
     const bool keeps_states = has_loops_ || keeps_ladders(problem);
     if (writes && !keeps_states)
       checkpoints.emplace(all, problem, options_, identity_.of_points(all, problem), notes);
-    const StateStore states = writes && (keeps_states || sweep_ || model_.is_coupled()) ? store_for(problem) : StateStore(all);
+    const StateStore states =
+        writes && (keeps_states || sweep_ || model_.is_coupled()) ? store_for(problem) : StateStore(all);
     if (keeps_states || (model_.is_coupled() && checkpoints && checkpoints->is_new())) states.require_own();
 
     const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
@@ -124,7 +125,8 @@ class JobRunner {
     std::vector<double>& energies = problem.request.energies = {given.begin(), given.end()};
     if (energies.empty() && model_.is_coupled() && !request_.integration)
       problem.request.integration = {usual_tolerance(model_.phonons)};
-    if (const std::optional<Integration>& integration = problem.request.integration; integration && !model_.phonons.empty())
+    if (const std::optional<Integration>& integration = problem.request.integration;
+        integration && !model_.phonons.empty())
       problem.request.born.tolerance = std::min(request_.born.tolerance, 0.1 * integration->tolerance);
     require(!energies.empty() || problem.request.integration,
             "there are no energies: give some, or set the job's integration");

@@ -98,7 +98,7 @@ def test_a_full_disk_loses_nothing(findgf, tmp_path):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_checkpoint_of_each_format_still_opens(findgf, tmp_path, version):
     shutil.copytree(ROOT / f"tests/data/checkpoint-{version}", tmp_path / "out")
     findgf("transport", "out/device.toml", "--output", "out", "--resume")
@@ -170,6 +170,17 @@ def test_the_loops_states_of_each_format_still_open(findgf, tmp_path, version):
     for stored, fresh in zip(*(report["bias_points"] for report in reports), strict=True):
         assert stored["poisson"]["iterations_resumed"] > 0 and stored["born"]["iterations_resumed"] > 0
         assert stored["current"] == pytest.approx(fresh["current"], rel=1e-4)
+
+
+def test_stored_ladders_still_open(findgf, tmp_path):
+    """As points, as states, and as the state that an even grid of an earlier release has left."""
+    for name in ("checkpoint-4-ladders", "state-2-ladders", "state-2-chosen-grid"):
+        shutil.copytree(ROOT / "tests/data" / name, tmp_path / name)
+        findgf("transport", f"{name}/device.toml", "--output", name, "--resume")
+        findgf("transport", f"{name}/device.toml", "--output", "whole")
+        stored, fresh = (json.loads((tmp_path / out / "report.json").read_text()) for out in (name, "whole"))
+        assert (stored["energies_resumed"] if "checkpoint" in name else stored["born"]["iterations_resumed"]) > 0
+        assert stored["current"] == pytest.approx(fresh["current"], rel=1e-5)
 
 
 def test_a_transistor_with_phonons_converges_and_loses_current(findgf, tmp_path):

@@ -34,10 +34,12 @@ class DenseBorn {
   double spacing = 1;
 
   [[nodiscard]] transport::Results solve() const {
-    transport::Results results{.density = std::vector<double>(potential.size()), .current = {0, 0}, .heat_current = {0, 0}};
+    transport::Results results{
+        .density = std::vector<double>(potential.size()), .current = {0, 0}, .heat_current = {0, 0}};
     std::vector<double> cuts{range[0], range[0] + step};
     for (const Band& band : bands) {
-      for (const double edge : edges_of(band)) cuts.push_back(edge - step * std::floor((edge - range[0]) / step));
+      for (const double edge : edges_of(band))
+        cuts.push_back(edge - step * std::floor((edge - range[0]) / step));
     }
     for (const auto [x, weight] : rule<15>(cuts)) add_ladder(x, weight, results);
     return results;
@@ -56,7 +58,9 @@ class DenseBorn {
   [[nodiscard]] std::array<double, 2> edges_of(const Band& band) const {
     return {band.shift + potential.front(), band.shift + potential.back()};
   }
-  [[nodiscard]] double fermi(double excess) const { return 1 / (1 + std::exp(excess / (8.617333262e-5 * kelvin))); }
+  [[nodiscard]] double fermi(double excess) const {
+    return 1 / (1 + std::exp(excess / (8.617333262e-5 * kelvin)));
+  }
 
   /// Gauss's, between each two cuts, in a variable that takes their square roots away.
   template <int points>
@@ -68,7 +72,8 @@ class DenseBorn {
       const double half = (cuts[k] - cuts[k - 1]) / 2;
       for (int i = -points / 2; i <= points / 2 && half > 1e-12; ++i) {
         const double angle = pi / 2 * std::copysign(Gauss::abscissa()[std::abs(i)], i);
-        nodes.push_back({cuts[k] - half + half * std::sin(angle), half * pi / 2 * std::cos(angle) * Gauss::weights()[std::abs(i)]});
+        nodes.push_back({cuts[k] - half + half * std::sin(angle),
+                         half * pi / 2 * std::cos(angle) * Gauss::weights()[std::abs(i)]});
       }
     }
     return nodes;
@@ -80,7 +85,8 @@ class DenseBorn {
     for (const double edge : edges_of(band)) cuts.push_back(std::min(edge, energy));
     const double lowest = std::ranges::min(cuts);
     std::vector<Node> nodes = rule<25>(cuts);
-    for (const auto [u, weight] : rule<15>({0, 1})) nodes.push_back({lowest - 0.05 * u / (1 - u), 0.05 * weight / std::pow(1 - u, 2)});
+    for (const auto [u, weight] : rule<15>({0, 1}))
+      nodes.push_back({lowest - 0.05 * u / (1 - u), 0.05 * weight / std::pow(1 - u, 2)});
     for (auto& [along, weight] : nodes) {
       weight *= free_dimensions == 2 ? band.free_mass / (4 * pi * kinetic)
                                      : std::sqrt(band.free_mass / kinetic / (energy - along)) / (2 * pi);
@@ -89,7 +95,8 @@ class DenseBorn {
   }
 
   /// Adds a point to its rung's diagonals, and returns the leads' currents.
-  Node add_point(const Band& band, double energy, double along, const Diagonal& sigma, double weight, Diagonal& sums) const {
+  Node add_point(const Band& band, double energy, double along, const Diagonal& sigma, double weight,
+                 Diagonal& sums) const {
     const int n = static_cast<int>(potential.size());
     dense::ZMatrix a(n, n);
     Sites in = sigma.electrons;
@@ -112,13 +119,16 @@ class DenseBorn {
       for (int j = 0; j < n; ++j) electrons += std::norm(g(i, j)) * in[j].real();
       sums.retarded[i] += weight * g(i, i);
       sums.electrons[i] += weight * electrons;
-      if (i % (n - 1) == 0) currents[i / (n - 1)] = gamma[i / (n - 1)] * (-2 * g(i, i).imag() * fermi(energy - mu[i / (n - 1)]) - electrons);
+      if (i % (n - 1) == 0)
+        currents[i / (n - 1)] =
+            gamma[i / (n - 1)] * (-2 * g(i, i).imag() * fermi(energy - mu[i / (n - 1)]) - electrons);
     }
     return currents;
   }
 
   /// `known` is rung × band.
-  [[nodiscard]] Diagonal sigma_of(const std::vector<std::vector<Diagonal>>& known, int rung, const Band& band) const {
+  [[nodiscard]] Diagonal sigma_of(const std::vector<std::vector<Diagonal>>& known, int rung,
+                                  const Band& band) const {
     Diagonal sigma{Sites(potential.size()), Sites(potential.size())};
     for (std::size_t b = 0; b < bands.size(); ++b) {
       const bool is_same = bands[b].valley == band.valley;
@@ -127,8 +137,10 @@ class DenseBorn {
         sigma.electrons[i] += (is_same ? dephasing : 0) * known[rung][b].electrons[i];
         for (const transport::Phonon& mode : phonons) {
           if (is_same != (mode.valleys == "same")) continue;
-          const double strength = mode.strength * (is_same ? 1 : bands[b].degeneracy) * std::pow(spacing, free_dimensions);
-          const double bose = mode.energy > 0 ? 1 / std::expm1(mode.energy / (8.617333262e-5 * mode.temperature)) : 0;
+          const double strength =
+              mode.strength * (is_same ? 1 : bands[b].degeneracy) * std::pow(spacing, free_dimensions);
+          const double bose =
+              mode.energy > 0 ? 1 / std::expm1(mode.energy / (8.617333262e-5 * mode.temperature)) : 0;
           for (const int up : {1, -1}) {
             const auto other = rung + up * std::lround(mode.energy / step);
             if (other < 0 || other >= std::ssize(known)) continue;
@@ -160,7 +172,8 @@ class DenseBorn {
           Diagonal sums = zero;
           for (const auto [along, states] : momenta(bands[b], energy)) {
             const Node own = add_point(bands[b], energy, along, sigma, states * bands[b].k_weight, sums);
-            for (const int lead : {0, 1}) currents[rung][lead] += states * bands[b].k_weight * bands[b].degeneracy * own[lead];
+            for (const int lead : {0, 1})
+              currents[rung][lead] += states * bands[b].k_weight * bands[b].degeneracy * own[lead];
           }
           for (std::size_t i = 0; i < potential.size(); ++i) {
             change = std::max(change, std::abs(sums.electrons[i] - known[rung][b].electrons[i]));

@@ -50,20 +50,25 @@ TEST(DenseBorn, OnRandomDevicesAtRealStrengths) {
   for (unsigned seed = 0; seed < 6; ++seed) {
     SCOPED_TRACE(seed);
     std::mt19937 random(seed);
-    const auto between = [&](double low, double high) { return std::uniform_real_distribution(low, high)(random); };
+    const auto between = [&](double low, double high) {
+      return std::uniform_real_distribution(low, high)(random);
+    };
     const std::vector potential{0.0, between(0, 0.1), between(0, 0.1), between(0, 0.05), between(-0.06, 0)};
     const std::array mu{between(0, 0.08), between(-0.1, 0)};
-    std::vector<Phonon> phonons{{0.06, between(1e-3, 5e-3), 350}, {seed % 2 == 0 ? 0 : 0.03, between(3e-4, 2e-3)}};
+    std::vector<Phonon> phonons{{0.06, between(1e-3, 5e-3), 350},
+                                {seed % 2 == 0 ? 0 : 0.03, between(3e-4, 2e-3)}};
     Job job = job_on({{5}, 1, 0.1, potential}, mu, 300, phonons);
     job.dephasing.strength = seed % 3 == 0 ? 1e-3 : 0;
-    const Results expected =
-        DenseBorn{potential, {{hopping_of_light_mass}}, mu, 300, phonons, 0.03, {-0.5, 0.6}, job.dephasing.strength}.solve();
+    const Results expected = DenseBorn{potential,   {{hopping_of_light_mass}}, mu, 300, phonons, 0.03,
+                                       {-0.5, 0.6}, job.dephasing.strength}
+                                 .solve();
     expect_within(scattered(job), expected, 1e-3);
     job.integration = {1e-4};
     const Results got = scattered(job);
     expect_within(got, expected, 1e-4);
     const double power = std::accumulate(got.lattice_power.begin(), got.lattice_power.end(), 0.0);
-    EXPECT_NEAR(got.heat_current[0] + got.heat_current[1] + (mu[0] - mu[1]) * got.current[0], power, 1e-4 * std::abs(power));
+    EXPECT_NEAR(got.heat_current[0] + got.heat_current[1] + (mu[0] - mu[1]) * got.current[0], power,
+                1e-4 * std::abs(power));
   }
 }
 
@@ -80,7 +85,8 @@ TEST(DenseBorn, WithKPoints) {
   job.kpoints = {{{0, 0}, 1}, {{0.5, 0}, 3}};
   job.dephasing.strength = 5e-4;
   job.integration = {1e-4};
-  const std::vector<DenseBorn::Band> bands{{hopping_of_light_mass, -2 * across, 0.25}, {hopping_of_light_mass, 2 * across, 0.75}};
+  const std::vector<DenseBorn::Band> bands{{hopping_of_light_mass, -2 * across, 0.25},
+                                           {hopping_of_light_mass, 2 * across, 0.75}};
   DenseBorn reference{barrier, bands, {0.04, -0.03}, 300, job.phonons, 0.05, {-0.45, 0.5}, 5e-4};
   expect_within(scattered(job), reference.solve(), 1e-4);
   job.phonons = reference.phonons = {};
@@ -99,7 +105,11 @@ TEST(DenseBorn, WithFreeDirectionsAndOtherValleys) {
     const auto band = [](double mass, int valley, double degeneracy, double free_mass) {
       return DenseBorn::Band{0.0380998212 / (mass * 2.25), 0, 1, valley, degeneracy, free_mass};
     };
-    const DenseBorn reference{potential, {band(0.06, 0, 2, 0.3), band(0.09, 1, 1, 0.1)}, {0.03, -0.04}, 300, phonons, 0.06, {-0.3, 0.43}, 0, free, 1.5};
+    const DenseBorn reference{potential,     {band(0.06, 0, 2, 0.3), band(0.09, 1, 1, 0.1)},
+                              {0.03, -0.04}, 300,
+                              phonons,       0.06,
+                              {-0.3, 0.43},  0,
+                              free,          1.5};
     expect_within(scattered(job_on(grid, reference.mu, 300, phonons)), reference.solve(), 1e-3);
   }
 }
@@ -113,25 +123,36 @@ TEST(DenseBorn, GivesTheChargeOfPoissonsPotential) {
   ASSERT_TRUE(got.poisson && got.poisson->is_reached);
   std::vector<double> potential = got.potential;
   for (std::size_t i = 0; i < potential.size(); ++i) potential[i] += poisson.grid.potential[i];
-  const DenseBorn reference{potential, {{.t = hopping_of_light_mass, .free_mass = 0.1}}, {0, -0.04}, 300, job.phonons, 0.06, {-0.5, 0.4}, 0, 2};
+  const DenseBorn reference{potential,
+                            {{.t = hopping_of_light_mass, .free_mass = 0.1}},
+                            {0, -0.04},
+                            300,
+                            job.phonons,
+                            0.06,
+                            {-0.5, 0.4},
+                            0,
+                            2};
   const Results expected = reference.solve();
   EXPECT_LT(off_by(got.current, expected.current), 1e-3);
   for (std::size_t i = 0; i < 6; ++i) {
     const std::vector<double>& u = got.potential;
     const double curvature = u[i > 0 ? i - 1 : 0] + u[std::min<std::size_t>(i + 1, 5)] - 2 * u[i];
-    EXPECT_NEAR(5e-3 - 11.7 * curvature / 18.09512817, expected.density[i], 1e-3 * std::ranges::max(expected.density));
+    EXPECT_NEAR(5e-3 - 11.7 * curvature / 18.09512817, expected.density[i],
+                1e-3 * std::ranges::max(expected.density));
   }
 }
 
 TEST(FaintPhonons, ChangeNothing) {
-  for (const auto& [free, dephasing, kelvin] : {std::tuple(0, 0.0, 300), {0, 2e-3, 0}, {1, 2e-3, 300}, {1, 0, 0}, {2, 0, 77}}) {
+  for (const auto& [free, dephasing, kelvin] :
+       {std::tuple(0, 0.0, 300), {0, 2e-3, 0}, {1, 2e-3, 300}, {1, 0, 0}, {2, 0, 77}}) {
     SCOPED_TRACE(::testing::Message() << free << " " << dephasing << " " << kelvin);
     for (const double drain : {0.03, 0.06}) {
       // A well holds a state below both leads' bands. Under bias, any phonon would decide how full that is.
       const double well = drain == 0.06 ? -0.25 : 0.03;
       Job job = job_on({{4}, 1, 0.1, {0, well, 0.03, -0.02}, free}, {0.06, drain}, kelvin, {});
       job.dephasing.strength = dephasing;
-      job.observables = {.density = drain == 0.06 || dephasing == 0, .bond_current = false, .heat_current = true};
+      job.observables = {
+          .density = drain == 0.06 || dephasing == 0, .bond_current = false, .heat_current = true};
       const Results bare = scattered(job);
       job.phonons = {{0.06, 1e-13, 1.0 * kelvin}};
       expect_within(scattered(job), bare, 1e-3);
@@ -196,7 +217,8 @@ TEST(Scattering, RefusesModesThatMakeNoSense) {
   expect_refused({{1e-4, 1e-9}, {30, 1e-3}}, "which is the limit");
   expect_refused({{.energy = 0.03, .strength = 1e-3, .valleys = "other"}}, "no other [[valley]]");
   expect_refused({{.energy = 0.03, .strength = 1e-3, .valleys = "all"}}, "must be \"same\" or \"other\"");
-  expect_refused({{.deformation_potential = 9, .mass_density = 2.33, .sound_velocity = 9000}}, "mass_density must be");
+  expect_refused({{.deformation_potential = 9, .mass_density = 2.33, .sound_velocity = 9000}},
+                 "mass_density must be");
   expect_refused({{.deformation_potential = 9, .mass_density = 2330}}, "needs phonon.sound_velocity");
   expect_refused({{.strength = 1, .deformation_potential = 9}}, "cannot stand beside");
   Job matrices = chain_job(2, {});
@@ -210,7 +232,8 @@ TEST(Scattering, ConvergesOnRandomDevicesWithBoundStates) {
     std::vector<double> energies;
     for (int k = 0; k < 120; ++k) energies.push_back(-0.2987 + 0.005 * k);
     const double kelvin = std::array{0, 77, 300}[seed % 3];
-    Job job = job_on({{5}, 2, 0.1}, {0.1, 0.05}, kelvin, {{0.005 * (3 + seed % 10), 1e-5 * (1 + 3 * seed), kelvin}});
+    Job job = job_on({{5}, 2, 0.1}, {0.1, 0.05}, kelvin,
+                     {{0.005 * (3 + seed % 10), 1e-5 * (1 + 3 * seed), kelvin}});
     add_disorder(job, 0.4, seed);
     job.energies = energies;
     const Results got = scattered(job);
@@ -223,7 +246,8 @@ TEST(Dephasing, ConvergesOnTwoDotsWithNearlyOneLevel) {
   for (int k = 0; k < 400; ++k) energies.push_back(-1.01 + 5e-5 * k);
   Job job = chain_job(5, energies);
   SparseMatrix& h = job.device.hamiltonian = {5, 5, {3, 4}, {3, 4}, {-1.0, -1.0003}};
-  for (const auto& [i, j, value] : {std::tuple(0, 1, -1.0), {1, 2, -1}, {2, 3, 0.02}, {1, 4, 0.02}}) hop(h, i, j, value);
+  for (const auto& [i, j, value] : {std::tuple(0, 1, -1.0), {1, 2, -1}, {2, 3, 0.02}, {1, 4, 0.02}})
+    hop(h, i, j, value);
   job.device.leads[1].coupling.rows = {2};
   job.dephasing.strength = 1e-5;
   job.observables.ldos = true;

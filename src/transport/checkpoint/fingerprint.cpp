@@ -67,7 +67,8 @@ class FieldHash {
 
 /// The strengths that do not stand in the job.
 std::uint64_t with_node_volume(std::uint64_t fields, const Job& job) {
-  if (std::ranges::none_of(job.phonons, [](const Phonon& mode) { return mode.deformation_potential.has_value(); }))
+  if (std::ranges::none_of(job.phonons,
+                           [](const Phonon& mode) { return mode.deformation_potential.has_value(); }))
     return fields;
   Hash hash(fields);
   hash.add({job.device.node_volume});

@@ -109,8 +109,8 @@ Fingerprints old_sweep_fingerprints(const Communicator& comm, const Problem& pro
   const Request& request = problem.request;
   Hash job;
   job.add<double>(request.energies);
-  job.add({poisson_tolerance, old_integration(problem).value_or(Integration()).tolerance, request.born.tolerance,
-           model.spin_degeneracy});
+  job.add({poisson_tolerance, old_integration(problem).value_or(Integration()).tolerance,
+           request.born.tolerance, model.spin_degeneracy});
   return {device.value(), job.value()};
 }
 

@@ -48,7 +48,8 @@ constexpr std::array site_arrays = Record::site_arrays;
 /// How many of each, by format.
 constexpr std::array<std::size_t, present_format + 1> lead_array_count{0, 2, 3, 3, lead_arrays.size()};
 constexpr std::array<std::size_t, present_format + 1> site_array_count{0, 3, 6, 6, site_arrays.size()};
-constexpr std::size_t shortest_payload = sizeof(HeadOfFormat1) + word * (lead_array_count[1] + site_array_count[1]);
+constexpr std::size_t shortest_payload =
+    sizeof(HeadOfFormat1) + word * (lead_array_count[1] + site_array_count[1]);
 
 template <class T>
 std::span<std::byte> room_of(T& value) {
@@ -111,7 +112,9 @@ bool RecordReader::is_likely_length(std::uint64_t length, std::uint64_t offset) 
 }
 
 std::size_t RecordReader::head_bytes() const {
-  return format_ == 1 ? sizeof(HeadOfFormat1) : format_ < 4 ? point_of_format_2 + scalars_of_format_2 : sizeof(Head);
+  return format_ == 1  ? sizeof(HeadOfFormat1)
+         : format_ < 4 ? point_of_format_2 + scalars_of_format_2
+                       : sizeof(Head);
 }
 
 bool RecordReader::read_head(std::uint64_t offset, Record& record) {
@@ -176,7 +179,8 @@ std::uint64_t RecordReader::next_likely_record(std::uint64_t offset) {
 int RecordReader::each_record(const std::function<void(const Point&, std::uint64_t)>& visit) {
   int damaged = 0;
   bool is_lost = false;
-  for (std::uint64_t offset = sizeof(Header) + std::min<std::uint64_t>(format_ - 1, 2) * word; offset < size_;) {
+  for (std::uint64_t offset = sizeof(Header) + std::min<std::uint64_t>(format_ - 1, 2) * word;
+       offset < size_;) {
     const std::optional<Outline> outline = outline_at(offset);
     if (!outline || checksum_of(offset + sizeof(Frame), outline->end) != outline->checksum) {
       is_lost = true;

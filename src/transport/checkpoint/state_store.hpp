@@ -22,7 +22,8 @@ class StateStore {
   /// The same, for the states that one group of ranks has. Its calls are collective over that alone.
   [[nodiscard]] StateStore on(const Communicator& group) const {
     StateStore store(group);
-    std::tie(store.folder_, store.prefixes_, store.jobs_, store.resumes_) = std::tie(folder_, prefixes_, jobs_, resumes_);
+    std::tie(store.folder_, store.prefixes_, store.jobs_, store.resumes_) =
+        std::tie(folder_, prefixes_, jobs_, resumes_);
     return store;
   }
 

@@ -52,7 +52,8 @@ std::optional<Results> load_results(const Communicator& all, const Problem& prob
   Results results = blank_results(all, stored);
   take_summary(facts, results);
   // Earlier releases took an even grid for scattering, whatever the tolerance.
-  if (problem.request.integration && problem.request.wants_integrals() && !results.integration) return std::nullopt;
+  if (problem.request.integration && problem.request.wants_integrals() && !results.integration)
+    return std::nullopt;
   // Format 1 does not say with how many points it had to make do.
   if (state->is_old && results.integration &&
       results.integration->error > problem.request.integration->tolerance)

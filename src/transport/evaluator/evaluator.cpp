@@ -28,8 +28,9 @@ Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunO
   using enum PointSolver::Solutions;
   const bool is_coupled = fullest.model.is_coupled();
   if (use == Use::once && fullest.subsystems().size() == 1 && !is_coupled) return;
-  groups_.solver().keep_up_to(share_for_leads * spare_bytes_,
-                              is_coupled ? until_dropped : use == Use::repeatedly ? lasting : none);
+  groups_.solver().keep_up_to(share_for_leads * spare_bytes_, is_coupled               ? until_dropped
+                                                              : use == Use::repeatedly ? lasting
+                                                                                       : none);
   spare_bytes_ *= 1 - share_for_leads;
 }
 
@@ -86,18 +87,18 @@ void Evaluator::work(const Problem& problem, SelfEnergy& self_energy, std::span<
       if (ahead.size() > 1 && !problem.model.is_coupled())
         solver.contacts(problem, own[at].subsystem).crystals().solve_ahead(ahead);
       solver.drop_solutions();
-      self_energy.solve(solver, problem, std::span(own).subspan(at, at_once), [&](std::size_t k, const Record& record) {
-        if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
-        take(list[at + k], record);
-        if (dispatcher_) dispatcher_->count_point();
-      });
+      self_energy.solve(solver, problem, std::span(own).subspan(at, at_once),
+                        [&](std::size_t k, const Record& record) {
+                          if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
+                          take(list[at + k], record);
+                          if (dispatcher_) dispatcher_->count_point();
+                        });
     }
   }
 }
 
-PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy,
-                               std::span<const Point> points, Checkpoints* checkpoints, Progress& progress,
-                               const Visit& visit) {
+PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
+                               Checkpoints* checkpoints, Progress& progress, const Visit& visit) {
   groups_.load(problem);
   const Communicator& group = groups_.own();
   const std::size_t leads = problem.lead_count();
@@ -162,7 +163,8 @@ PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy,
 std::vector<Bands> Evaluator::bands(const Problem& problem, Stretch subsystems, double low, double high) {
   std::vector<Bands> bands(problem.lead_count());
   for (auto subsystem = static_cast<int>(subsystems.first); subsystem < subsystems.end; ++subsystem) {
-    for (auto all = bands.begin(); const auto& contact : groups_.solver().contacts(problem, subsystem).list()) {
+    for (auto all = bands.begin();
+         const auto& contact : groups_.solver().contacts(problem, subsystem).list()) {
       const auto [ranges, edges] = contact->bands(all_, low, high);
       all->ranges.insert(all->ranges.end(), ranges.begin(), ranges.end());
       all->edges.insert(all->edges.end(), edges.begin(), edges.end());

@@ -51,7 +51,7 @@ class Evaluator {
   const Communicator& all_;
   std::function<bool(const Progress&)> report_;
   Use use_;
-  std::optional<Dispatcher> dispatcher_;  // on each group's first rank, during a batch
+  std::optional<Dispatcher> dispatcher_;     // on each group's first rank, during a batch
   const SelfEnergy* self_energy_ = nullptr;  // of that batch
   Groups groups_;
   Communicator leaders_;

@@ -60,8 +60,10 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
   Tick own_tick = tick;
   // The groups have two sizes at most, which differ by one.
   const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
-  group.together(
-      [&] { solver_.emplace(group, alike, fullest, most_needs_of(fullest), std::move(rows), options, std::move(own_tick)); });
+  group.together([&] {
+    solver_.emplace(group, alike, fullest, most_needs_of(fullest), std::move(rows), options,
+                    std::move(own_tick));
+  });
 }
 
 }  // namespace findgf::transport

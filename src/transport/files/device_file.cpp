@@ -31,7 +31,8 @@ class JobReader {
     top_.fill(only(fields_of(job_), plain_tables));
     if (top_.has("energy")) read_energies(top_.table("energy"));
     for (const Section& phonon : top_.tables("phonon")) {
-      if (!phonon.has("strength") && !phonon.has("deformation_potential")) throw phonon.error("strength", "is missing");
+      if (!phonon.has("strength") && !phonon.has("deformation_potential"))
+        throw phonon.error("strength", "is missing");
     }
     if (!job_.integration && !top_.has("energy") && !top_.has("phonon")) job_.integration.emplace();
     if (job_.integration && top_.has("phonon") && !top_.table("integration").has("tolerance"))

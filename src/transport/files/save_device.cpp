@@ -260,8 +260,10 @@ fs::path save_device(const Job& job, const fs::path& folder) {
               std::ranges::count(device.flavours, weight, &Flavour::weight) == std::ssize(device.flavours),
           "a device file has valleys and free directions only in a [grid], so this device cannot be saved as "
           "matrices");
-  const bool needs_grid = std::ranges::any_of(job.phonons, [](const Phonon& mode) { return mode.deformation_potential.has_value(); });
-  require(!needs_grid, "a device file has deformation potentials only in a [grid]; save the job with its grid");
+  const bool needs_grid = std::ranges::any_of(
+      job.phonons, [](const Phonon& mode) { return mode.deformation_potential.has_value(); });
+  require(!needs_grid,
+          "a device file has deformation potentials only in a [grid]; save the job with its grid");
   DeviceWriter writer(job, folder);
   writer.finish(writer.matrices());
   return folder / "device.toml";

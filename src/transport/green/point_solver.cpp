@@ -40,7 +40,8 @@ void PointSolver::keep_up_to(double bytes, Solutions solutions) {
   constexpr double matrices_in_a_crystal = 10;
   constexpr double matrices_in_a_solution = 5;
   double matrix = 0;
-  for (const Terminal& terminal : model_.terminals) matrix += 100 + sizeof(Complex) * std::pow(terminal.orbitals, 2);
+  for (const Terminal& terminal : model_.terminals)
+    matrix += 100 + sizeof(Complex) * std::pow(terminal.orbitals, 2);
   const double each = matrices_in_a_crystal * matrix +
                       sizeof(Element) * static_cast<double>(model_.size + model_.bond_count) / comm.size();
   const double others = std::min(static_cast<double>(subsystems_ - 1), std::floor(bytes / 2 / each));
@@ -65,7 +66,8 @@ void PointSolver::load(DeviceRows rows) {
 PointSolver::Kept& PointSolver::kept_for(const Problem& problem, int subsystem) {
   // The subsystems come round in turn, so the last one is needed least.
   if (!kept_.contains(subsystem) && kept_.size() >= most_kept_) kept_.erase(last_kept_);
-  Kept& found = kept_.try_emplace(subsystem, comm, model_, problem.subsystems()[subsystem], options_).first->second;
+  Kept& found =
+      kept_.try_emplace(subsystem, comm, model_, problem.subsystems()[subsystem], options_).first->second;
   found.contacts.crystals().keep_up_to(bytes_for_lasting_);
   last_kept_ = subsystem;
   found.contacts.in(problem.state.hamiltonian);
@@ -131,15 +133,19 @@ void PointSolver::solve(const Problem& problem, const Place& place, std::span<co
     try {
       comm.together([&] {
         if (!factored_) {
-          const Leads leads = known ? known : leads_at(problem, {place.subsystem, place.energy + shift, place.with_overlap});
+          const Leads leads =
+              known ? known : leads_at(problem, {place.subsystem, place.energy + shift, place.with_overlap});
           OpenSystem& system = system_for(
               std::ranges::any_of(*leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
           const Complex energy =
               place.energy + Complex(shift, std::exchange(device_was_singular, true) ? shift : 0);
           tick();
-          factored_.emplace(Factored{place, {scattering.begin(), scattering.end()}, leads,
-                                     Green{.entries = system.entries(), .energy = energy, .leads = *leads, .shift = shift},
-                                     system.factor(energy, *leads, scattering)});
+          factored_.emplace(
+              Factored{place,
+                       {scattering.begin(), scattering.end()},
+                       leads,
+                       Green{.entries = system.entries(), .energy = energy, .leads = *leads, .shift = shift},
+                       system.factor(energy, *leads, scattering)});
         }
         tick();
         Green green = factored_->green;
@@ -159,7 +165,8 @@ void PointSolver::solve(const Problem& problem, const Place& place, std::span<co
 }
 
 std::string at_energy(Complex energy) {
-  return fmt::format("at E = {}{} eV", energy.real(), energy.imag() != 0 ? fmt::format(" + {}i", energy.imag()) : "");
+  return fmt::format("at E = {}{} eV", energy.real(),
+                     energy.imag() != 0 ? fmt::format(" + {}i", energy.imag()) : "");
 }
 
 }  // namespace findgf::transport

@@ -46,11 +46,14 @@ class PointSolver {
   };
   /// It gets a Green with only its energy and its leads.
   using Work = std::function<void(OpenSystem::Factors&, Green&)>;
-  /// `scattering` is a further Σr on each of the rank's sites, or empty. The last call's factors serve if they
-  /// can. After a numerical Error the work is done again, at an energy nearby.
-  void solve(const Problem& problem, const Place& place, std::span<const Complex> scattering, const Work& work);
+  /// `scattering` is a further Σr on each of the rank's sites, or empty. The last call's factors serve if
+  /// they can. After a numerical Error the work is done again, at an energy nearby.
+  void solve(const Problem& problem, const Place& place, std::span<const Complex> scattering,
+             const Work& work);
   /// Good until another subsystem is asked for.
-  Contacts& contacts(const Problem& problem, int subsystem = 0) { return kept_for(problem, subsystem).contacts; }
+  Contacts& contacts(const Problem& problem, int subsystem = 0) {
+    return kept_for(problem, subsystem).contacts;
+  }
 
   const Communicator& comm;
   const Tick tick;

@@ -36,7 +36,8 @@ class Domain {
   [[nodiscard]] virtual double beyond(Goal goal, const PanelSum& total) const = 0;
   /// For a warning, after "comes from".
   [[nodiscard]] virtual std::string why_beyond(Goal /*goal*/, const PanelSum& /*total*/) const {
-    return "the energies beyond those that were solved, which end at integration.max_points or at 300 kT from the "
+    return "the energies beyond those that were solved, which end at integration.max_points or at 300 kT "
+           "from the "
            "chemical potentials";
   }
 
@@ -45,7 +46,8 @@ class Domain {
   /// Whether a longer one needs all its points anew.
   [[nodiscard]] virtual bool grows_as_a_whole() const = 0;
   /// Nothing if it is long enough. `present` are the panels so far.
-  virtual std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total, std::span<const Panel> present) = 0;
+  virtual std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total,
+                                      std::span<const Panel> present) = 0;
 };
 
 }  // namespace findgf::transport

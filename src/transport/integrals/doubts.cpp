@@ -122,8 +122,7 @@ void warn_of_grid(const Problem& problem, const Reservoirs& bias, const PointTab
   const Observables& wanted = problem.request.wanted;
   const std::span<const double> energies = problem.request.energies;
   const auto warn = [&](const std::string& what) {
-    transport::warn(results, Concern::energy_grid,
-                    what + "; [integration] chooses its own energies");
+    transport::warn(results, Concern::energy_grid, what + "; [integration] chooses its own energies");
   };
   // In kT. It leaves out under 1 %, also of what grows with E − μ.
   const double tail = wanted.thermoelectric || wanted.heat_current ? 9 : 5;

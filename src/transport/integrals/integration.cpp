@@ -162,7 +162,8 @@ class Integrator {
       std::vector<std::size_t> order;
       double sum = 0;
       for (std::size_t k = 0; k < pieces_.size(); ++k) {
-        if (errors.emplace_back(error_of(pieces_[k], goal)) <= 5 * goal.in(pieces_[k].noise) + 0.3 * goal.in(pieces_[k].within) ||
+        if (errors.emplace_back(error_of(pieces_[k], goal)) <=
+                5 * goal.in(pieces_[k].noise) + 0.3 * goal.in(pieces_[k].within) ||
             !can_be_cut[k])
           continue;
         order.push_back(k);
@@ -291,7 +292,8 @@ class Integrator {
     if (points() >= most_points_) return {};
     std::vector<std::pair<Goal, double>> allowed;
     for (const Goal goal : goals_)
-      allowed.emplace_back(goal, 0.1 * std::max(settings_.tolerance * goal.in(total_.sizes), goal.in(total_.noise) + goal.in(total_.within)));
+      allowed.emplace_back(goal, 0.1 * std::max(settings_.tolerance * goal.in(total_.sizes),
+                                                goal.in(total_.noise) + goal.in(total_.within)));
     std::vector<Panel> panels = domain_.lengthen(allowed, total_, present_panels());
     if (!panels.empty() && domain_.grows_as_a_whole()) pieces_.erase(pieces_.begin() + 1, pieces_.end());
     return panels;
@@ -334,20 +336,26 @@ class Integrator {
     const double whole = error * goal.in(total_.sizes);
     const bool is_rounding = whole < 8 * goal.in(total_.noise) + 2 * goal.in(total_.within);
     const char* cause = "more points would help: raise integration.max_points, and resume";
-    if (is_rounding || points() + 8 * Rule::most_nodes * solver_.cost_of(worst.panel.point_at(0)) < most_points_) {
-      cause = !model_.phonons.empty() ? "is rounding or the Born iteration's own error, which more points would not help"
-              : model_.is_dephased()  ? "is rounding or the dephasing's own tolerance, which more points would not help"
-                                      : "is rounding, which more points would not help";
+    if (is_rounding ||
+        points() + 8 * Rule::most_nodes * solver_.cost_of(worst.panel.point_at(0)) < most_points_) {
+      cause = !model_.phonons.empty()
+                  ? "is rounding or the Born iteration's own error, which more points would not help"
+              : model_.is_dephased()
+                  ? "is rounding or the dephasing's own tolerance, which more points would not help"
+                  : "is rounding, which more points would not help";
     }
-    std::string source = fmt::format(
-        "{}{:.12g} to {:.12g} eV, and {}",
-        worst.panel.kind == Point::contour ? "the contour above " : worst.panel.rungs > 1 ? "the ladders through " : "",
-        worst.panel.at(-1).energy.real(), worst.panel.at(1).energy.real(), cause);
+    std::string source =
+        fmt::format("{}{:.12g} to {:.12g} eV, and {}",
+                    worst.panel.kind == Point::contour ? "the contour above "
+                    : worst.panel.rungs > 1            ? "the ladders through "
+                                                       : "",
+                    worst.panel.at(-1).energy.real(), worst.panel.at(1).energy.real(), cause);
     if (whole < 2 * domain_.beyond(goal, total_)) source = domain_.why_beyond(goal, total_);
     warn(stage_.results[goal.bias], Concern::tolerance,
-         fmt::format("the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that "
-                     "comes from {}",
-                     integrand_of(goal.integral).name, error, settings_.tolerance, source));
+         fmt::format(
+             "the {} may be off by {:.1e} of the largest entry, where the tolerance is {:.1e}; most of that "
+             "comes from {}",
+             integrand_of(goal.integral).name, error, settings_.tolerance, source));
   }
 
   void report() {
@@ -369,11 +377,13 @@ class Integrator {
                      results.integration.emplace(IntegrationReport{points(), std::ranges::max(errors[k])}));
       // The tolerance is for the sums. A single point near a flat band may be far worse, and weigh nothing.
       if (wanted_.current) {
-        report_conservation(problem_, total_.leads[k][of_currents],
-                            (total_.noise[k][of_currents] + total_.within[k][of_currents]) / settings_.tolerance, results);
+        report_conservation(
+            problem_, total_.leads[k][of_currents],
+            (total_.noise[k][of_currents] + total_.within[k][of_currents]) / settings_.tolerance, results);
       }
       std::vector<double> unfed = unfed_;
-      std::erase_if(unfed, [&](double energy) { return bias.largest_deviation(energy) < settings_.tolerance; });
+      std::erase_if(unfed,
+                    [&](double energy) { return bias.largest_deviation(energy) < settings_.tolerance; });
       if (unfed.empty() || !wanted_.density) continue;
       warn(results, Concern::occupation,
            "near or " + at_energies(unfed) +

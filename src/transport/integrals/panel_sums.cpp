@@ -53,7 +53,8 @@ PanelSum PanelSolver::empty_sum(Panel panel) const {
 }
 
 int PanelSolver::cost_of(const Point& point) const {
-  return static_cast<int>(std::max<std::int64_t>(1, point.rungs) * problem_.family_of(point.subsystem).size());
+  return static_cast<int>(std::max<std::int64_t>(1, point.rungs) *
+                          problem_.family_of(point.subsystem).size());
 }
 
 std::size_t PanelSolver::parts_of(Point::Kind kind) const {
@@ -91,14 +92,16 @@ std::vector<Rule::Weights> PanelSolver::site_weights(const Panel& panel) const {
 double PanelSolver::relative_noise(const Scalars& scalars) const {
   const Model& model = problem_.model;
   return 1e-14 + 1e-16 * model.energy_scale * scalars.peak_green + scalars.lead_uncertainty +
-         (model.phonons.empty() ? scalars.occupation_error : 0) + (model.is_dephased() ? 0.1 * model.dephasing.tolerance : 0);
+         (model.phonons.empty() ? scalars.occupation_error : 0) +
+         (model.is_dephased() ? 0.1 * model.dephasing.tolerance : 0);
 }
 
 std::vector<PanelSolver::Solved> PanelSolver::solve_nodes(std::span<const Node> nodes,
                                                           std::span<const Panel> panels, PointTable& table) {
   std::vector<Point> points;
   for (const Node& node : nodes) points.push_back(node.point);
-  SiteIntegrals in_group(SiteIntegrals::lists_of(problem_.request), stage_.evaluator.share(), columns_ * panels.size());
+  SiteIntegrals in_group(SiteIntegrals::lists_of(problem_.request), stage_.evaluator.share(),
+                         columns_ * panels.size());
   table = stage_.evaluate(points, [&](std::size_t k, const Record& record) {
     in_group.add(columns_ * nodes[k].sum, nodes[k].weights, parts_of(record.point.kind), record);
   });
@@ -135,8 +138,10 @@ std::vector<PanelSolver::Solved> PanelSolver::solve_nodes(std::span<const Node> 
       }
       if (node.point.kind == Point::ladder) {
         const double weight = std::abs(node.weights[0]);
-        for (const auto& [integral, error] : {std::pair(of_density, scalars.density_error), {of_bond_currents, scalars.current_error},
-                                              {of_currents, scalars.current_error}, {of_heat, scalars.heat_error}})
+        for (const auto& [integral, error] : {std::pair(of_density, scalars.density_error),
+                                              {of_bond_currents, scalars.current_error},
+                                              {of_currents, scalars.current_error},
+                                              {of_heat, scalars.heat_error}})
           sum.within[0][integral] += weight * error;
         sum.lowest_density += weight * scalars.lowest_density;
       }
@@ -160,8 +165,7 @@ void PanelSolver::add_lead_sums(const PointTable& table, std::size_t first, Pane
   Rule::Reals slopes{};
   for (int i = 0; i < rule.size; ++i) {
     const Scalars& scalars = table.scalars[first + i];
-    slopes[i] =
-        sum.panel.node(i).slope.real() * problem_.subsystems()[sum.panel.subsystem].filled_weight;
+    slopes[i] = sum.panel.node(i).slope.real() * problem_.subsystems()[sum.panel.subsystem].filled_weight;
     sum.traces[i] = {scalars.real_trace, -pi * scalars.dos};
     sum.is_closed = sum.is_closed && scalars.open_channels == 0 && sum.panel.kind == Point::window;
   }
@@ -215,13 +219,13 @@ std::vector<PanelSum> PanelSolver::solve(std::span<const Panel> panels) {
       for (int i = 0; i < rule.size; ++i) {
         auto [energy, slope] = panel.node(i);
         slope *= problem_.subsystems()[panel.subsystem].filled_weight;
-        Node& node = nodes.emplace_back(Node{panel.point_at(energy),
-                                             weights.size() - 1,
-                                             std::vector<Complex>(parts * columns_)});
+        Node& node = nodes.emplace_back(
+            Node{panel.point_at(energy), weights.size() - 1, std::vector<Complex>(parts * columns_)});
         for (std::size_t k = 0; k < own.size(); ++k)
           node.weights[k % parts * columns_ + k / parts] = slope * own[k].of_integral[i];
         for (std::size_t k = 0; k < error_sums_ * parts; ++k)
-          node.weights[k / error_sums_ * columns_ + biases + k] = slope * rule.error_weights[k % error_sums_][i];
+          node.weights[k / error_sums_ * columns_ + biases + k] =
+              slope * rule.error_weights[k % error_sums_][i];
       }
     }
     PointTable table;
@@ -312,12 +316,14 @@ void PanelSolver::report(std::size_t bias, double step, IntegrationReport& repor
     for (std::int64_t rung = 0; rung < std::max<std::int64_t>(1, window_[k].rungs); ++rung)
       report.energy.push_back(window_[k].energy.real() + static_cast<double>(rung) * step);
     if (table_.scalars[k].occupation_error > problem_.request.integration->tolerance)
-      unsettled.push_back(window_[k].rungs > 0 ? table_.scalars[k].unsettled_energy : window_[k].energy.real());
+      unsettled.push_back(window_[k].rungs > 0 ? table_.scalars[k].unsettled_energy
+                                               : window_[k].energy.real());
   }
   std::ranges::sort(report.energy);
   std::ranges::sort(unsettled);
   const bool has_phonons = !problem_.model.phonons.empty();
-  if (problem_.request.wanted.current && !has_phonons) report.current_spectrum = current_spectrum(stage_.biases[bias], order);
+  if (problem_.request.wanted.current && !has_phonons)
+    report.current_spectrum = current_spectrum(stage_.biases[bias], order);
   if (unsettled.empty() || (has_phonons && !problem_.request.wanted.density)) return;
   warn(stage_.results[bias], Concern::occupation,
        at_energies(unsettled) + ", some states touch the leads too weakly for the " +

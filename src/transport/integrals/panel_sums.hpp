@@ -14,9 +14,9 @@ struct PanelSum {
   SiteIntegrals sites;  ///< on an even stretch of them
   std::vector<LeadSums> leads;
   std::vector<ByIntegral> error;
-  std::vector<ByIntegral> noise;  ///< the part of that which no finer rule would take away
-  std::vector<ByIntegral> within;  ///< the errors of a ladder's own sums, which come on top
-  double lowest_density = 0;       ///< see Scalars
+  std::vector<ByIntegral> noise;    ///< the part of that which no finer rule would take away
+  std::vector<ByIntegral> within;   ///< the errors of a ladder's own sums, which come on top
+  double lowest_density = 0;        ///< see Scalars
   std::vector<ByIntegral> sizes{};  ///< of a total: what its errors are measured against
 
   // On the real axis:

@@ -38,62 +38,64 @@ std::vector<Panel> WindowDomain::first_panels() {
 /// Supply functions differ at every energy below their chemical potentials.
 std::array<double, 2> WindowDomain::window() const {
   std::array<double, 2> range = window_of(stage_.biases, tail_);
-  if (floor_) range[0] = problem_.model.supply_dimensions() > 0 ? floor_->energy : std::max(range[0], floor_->energy);
+  if (floor_)
+    range[0] = problem_.model.supply_dimensions() > 0 ? floor_->energy : std::max(range[0], floor_->energy);
   return range;
 }
 
 void WindowDomain::add_window(int family, std::array<double, 2> range, std::vector<Panel>& panels) {
   const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
   if (low >= range[1]) return;
-  const std::vector<Bands> bands = stage_.evaluator.bands(problem_, problem_.family_of(family), low, range[1]);
+  const std::vector<Bands> bands =
+      stage_.evaluator.bands(problem_, problem_.family_of(family), low, range[1]);
   for (Panel& panel : window_panels(problem_, bands, low, range[1], tail_))
     panels.emplace_back(std::move(panel)).subsystem = family;
 }
 
-  /// A level is no wider than the panel.
-  ByIntegral WindowDomain::hidden_in(const PanelSum& sum, const Reservoirs& bias) const {
-    const double low = sum.panel.at(-1).energy.real();
-    const double high = sum.panel.at(1).energy.real();
-    std::vector<double> energies;
-    for (const double t : Rule::kronrod().nodes) energies.push_back(sum.panel.at(t).energy.real());
-    if (!problem_.request.feeders.empty()) {
-      // Such a panel does not end at the steps, and a narrow window may lie between its nodes.
-      for (const double mu : bias.mu()) energies.push_back(std::clamp(mu, low, high));
-      energies.push_back(std::clamp(bias.mean_mu(), low, high));
-    }
-    std::array<double, 2> windows{};  // that of the bias, and the thermal one
-    for (const double energy : energies)
-      windows = {std::max(windows[0], bias.largest_deviation(energy)),
-                 std::max(windows[1], bias.thermal_window(energy))};
-    const double width = sum.is_closed ? 0 : sum.panel.length();
-    const double reach =
-        std::max(high - bias.lowest_mu(), bias.highest_mu() - low) + bias.dimensions * bias.warmest_kt();
-    ByIntegral hidden{windows[0]};
-    for (std::size_t integral = of_bond_currents; integral < integral_count; ++integral) {
-      const Integrand& integrand = integrand_of(integral);
-      hidden[integral] = windows[integrand.is_thermal ? 1 : 0] * width * std::pow(reach, integrand.power);
-    }
-    return hidden;
+/// A level is no wider than the panel.
+ByIntegral WindowDomain::hidden_in(const PanelSum& sum, const Reservoirs& bias) const {
+  const double low = sum.panel.at(-1).energy.real();
+  const double high = sum.panel.at(1).energy.real();
+  std::vector<double> energies;
+  for (const double t : Rule::kronrod().nodes) energies.push_back(sum.panel.at(t).energy.real());
+  if (!problem_.request.feeders.empty()) {
+    // Such a panel does not end at the steps, and a narrow window may lie between its nodes.
+    for (const double mu : bias.mu()) energies.push_back(std::clamp(mu, low, high));
+    energies.push_back(std::clamp(bias.mean_mu(), low, high));
   }
-
-  /// One state on an orbital, and every channel that a lead has room
-  /// for.
-  double WindowDomain::beyond(Goal goal, const PanelSum& /*total*/) const {
-    const Reservoirs& bias = stage_.biases[goal.bias];
-    const Integrand& integrand = integrand_of(goal.integral);
-    const double warmest = bias.warmest_kt();
-    if (integrand.is_thermal ? bias.leads.front().kt() == 0 : !bias.is_biased() || warmest == 0) return 0;
-    double left = 0;
-    for (const Subsystem& subsystem : problem_.subsystems()) left += subsystem.filled_weight;
-    left *= std::pow(warmest, bias.dimensions / 2.0) * std::exp(-tail_);
-    if (goal.integral == of_density) return left;
-    const int channels = std::ranges::max_element(problem_.model.terminals, {}, &Terminal::orbitals)->orbitals;
-    const double reach = (tail_ + 2 + bias.dimensions) * warmest + bias.highest_mu() - bias.lowest_mu();
-    return 2 * left * channels * (integrand.is_thermal ? 1 : warmest) * std::pow(reach, integrand.power);
+  std::array<double, 2> windows{};  // that of the bias, and the thermal one
+  for (const double energy : energies)
+    windows = {std::max(windows[0], bias.largest_deviation(energy)),
+               std::max(windows[1], bias.thermal_window(energy))};
+  const double width = sum.is_closed ? 0 : sum.panel.length();
+  const double reach =
+      std::max(high - bias.lowest_mu(), bias.highest_mu() - low) + bias.dimensions * bias.warmest_kt();
+  ByIntegral hidden{windows[0]};
+  for (std::size_t integral = of_bond_currents; integral < integral_count; ++integral) {
+    const Integrand& integrand = integrand_of(integral);
+    hidden[integral] = windows[integrand.is_thermal ? 1 : 0] * width * std::pow(reach, integrand.power);
   }
+  return hidden;
+}
 
+/// One state on an orbital, and every channel that a lead has room
+/// for.
+double WindowDomain::beyond(Goal goal, const PanelSum& /*total*/) const {
+  const Reservoirs& bias = stage_.biases[goal.bias];
+  const Integrand& integrand = integrand_of(goal.integral);
+  const double warmest = bias.warmest_kt();
+  if (integrand.is_thermal ? bias.leads.front().kt() == 0 : !bias.is_biased() || warmest == 0) return 0;
+  double left = 0;
+  for (const Subsystem& subsystem : problem_.subsystems()) left += subsystem.filled_weight;
+  left *= std::pow(warmest, bias.dimensions / 2.0) * std::exp(-tail_);
+  if (goal.integral == of_density) return left;
+  const int channels = std::ranges::max_element(problem_.model.terminals, {}, &Terminal::orbitals)->orbitals;
+  const double reach = (tail_ + 2 + bias.dimensions) * warmest + bias.highest_mu() - bias.lowest_mu();
+  return 2 * left * channels * (integrand.is_thermal ? 1 : warmest) * std::pow(reach, integrand.power);
+}
 
-std::vector<Panel> WindowDomain::lengthen(Allowances allowed, const PanelSum& total, std::span<const Panel> /*present*/) {
+std::vector<Panel> WindowDomain::lengthen(Allowances allowed, const PanelSum& total,
+                                          std::span<const Panel> /*present*/) {
   std::vector<Panel> panels;
   while (panels.empty() && has_window() && tail_ < longest_tail) {
     double excess = 0;

@@ -27,7 +27,8 @@ class WindowDomain final : public Domain {
   [[nodiscard]] ByIntegral hidden_in(const PanelSum& sum, const Reservoirs& bias) const override;
   [[nodiscard]] double beyond(Goal goal, const PanelSum& total) const override;
   [[nodiscard]] bool grows_as_a_whole() const override { return false; }
-  std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total, std::span<const Panel> present) override;
+  std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total,
+                              std::span<const Panel> present) override;
 
  private:
   [[nodiscard]] bool has_window() const;

@@ -67,15 +67,18 @@ Fields fields_of(Dephasing& dephasing) {
 }
 
 Fields fields_of(Phonon& phonon) {
-  auto& [energy, strength, temperature, deformation_potential, mass_density, sound_velocity, valleys] = phonon;
+  auto& [energy, strength, temperature, deformation_potential, mass_density, sound_velocity, valleys] =
+      phonon;
   // The ranges of the last three are wide for any solid, and keep out the same numbers in CGS units.
   return {key("energy", &energy, "ħω; 0 for an elastic mode").in(zero_or_more).needed(),
           key("strength", &strength, "D, in eV²").in(zero_or_more).by_default("needed without the next"),
           key("deformation_potential", &deformation_potential,
               "on a grid, in place of `strength`: in eV for an elastic mode, and else in eV/nm")
               .in(Range::from_to(0, 1e4)),
-          key("mass_density", &mass_density, "in kg/m³, with a deformation potential").in(Range::from_to(100, 1e5)),
-          key("sound_velocity", &sound_velocity, "in m/s, with that of an elastic mode").in(Range::from_to(100, 5e4)),
+          key("mass_density", &mass_density, "in kg/m³, with a deformation potential")
+              .in(Range::from_to(100, 1e5)),
+          key("sound_velocity", &sound_velocity, "in m/s, with that of an elastic mode")
+              .in(Range::from_to(100, 5e4)),
           key("valleys", &valleys, "that it scatters into: `\"same\"` or `\"other\"`"),
           key("temperature", &temperature, "of the lattice").in(zero_or_more)};
 }
@@ -84,8 +87,7 @@ Fields fields_of(Born& born) {
   auto& [tolerance, max_iterations] = born;
   return {key("tolerance", &tolerance, "on the relative change of G, and on the conservation of current")
               .in(fraction),
-          key("max_iterations", &max_iterations,
-              "of one ladder, after which the run exits with 3")
+          key("max_iterations", &max_iterations, "of one ladder, after which the run exits with 3")
               .in(one_or_more)
               .outdating(Scope::run)};
 }
@@ -219,16 +221,15 @@ Fields fields_of(Lead& lead) {
 }
 
 Fields fields_of(Device& device) {
-  auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing, node_volume] =
-      device;
+  auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing,
+         node_volume] = device;
   return {key("hamiltonian", &hamiltonian, "a Hermitian matrix, n × n; a list of two is for spin up and down")
               .needed(),
           key("overlap", &overlap, "a positive definite one").by_default("1"),
           key("positions", &positions, "a table with x, y and perhaps z for each orbital, for pictures"),
           file_key("cells",
                    "the lattice vectors across the current; a matrix then has a block of columns for each"),
-          member("lead", nested(leads)),
-          member("flavour", nested(flavours)),
+          member("lead", nested(leads)), member("flavour", nested(flavours)),
           member("is_spin_polarised", &is_spin_polarised),
           member("free_dimensions", &free_dimensions).in(Range::from_to(0, 2)),
           member("free_spacing", &free_spacing).in(positive),

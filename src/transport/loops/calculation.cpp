@@ -14,7 +14,8 @@ namespace {
 
 int unsolved(const Problem& problem, const Checkpoints* checkpoints) {
   const GridPoints grid(problem);
-  if (problem.model.is_coupled()) return static_cast<int>(problem.request.energies.size() * problem.families().size());
+  if (problem.model.is_coupled())
+    return static_cast<int>(problem.request.energies.size() * problem.families().size());
   if (checkpoints == nullptr) return static_cast<int>(grid.points.size());
   return static_cast<int>(
       std::ranges::count(checkpoints->locate(grid.points), -1, &Checkpoints::Place::file));
@@ -98,7 +99,9 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
   if (model.is_coupled() && request.energies.empty() && wants_spectra(problem))
     chosen.emplace(with_chosen_energies(problem, 0, spectrum_floor().find_within(problem, 0.01)));
   if (use_ == Evaluator::Use::once) floor_.reset();
-  Evaluator& evaluator = evaluator_ ? *evaluator_ : set_up(std::max(request.integration ? points_in_a_round(problem) : 0, unsolved(problem, journal.checkpoints)));
+  Evaluator& evaluator = evaluator_ ? *evaluator_
+                                    : set_up(std::max(request.integration ? points_in_a_round(problem) : 0,
+                                                      unsolved(problem, journal.checkpoints)));
 
   Ballistic ballistic;
   Dephased dephased;
@@ -132,10 +135,13 @@ PhononSolver& Calculation::phonons_for(const Problem& problem) {
   if (phonons_ && phonons_->suits(problem)) return *phonons_;
   phonons_.reset();
   // Poisson's rough steps must have the model of its last one.
-  PhononModel model(problem, fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance);
+  PhononModel model(
+      problem,
+      fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance);
   const std::int64_t ladders = model.modes.stride * std::ssize(problem.families());
-  Evaluator& evaluator = set_up(problem.request.integration ? points_in_a_round(problem)
-                                                            : static_cast<int>(std::min<std::int64_t>(all.size(), ladders)));
+  Evaluator& evaluator =
+      set_up(problem.request.integration ? points_in_a_round(problem)
+                                         : static_cast<int>(std::min<std::int64_t>(all.size(), ladders)));
   return phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor());
 }
 

@@ -6,8 +6,8 @@ namespace findgf::transport {
 
 bool wants_spectra(const Problem& problem) {
   return std::ranges::any_of(all_datasets(), [&](const Dataset& dataset) {
-           return dataset.has(Axis::energy) && !dataset.has(Axis::plane) && dataset.is_wanted(problem);
-         });
+    return dataset.has(Axis::energy) && !dataset.has(Axis::plane) && dataset.is_wanted(problem);
+  });
 }
 
 Problem with_chosen_energies(const Problem& problem, double step, double low, std::optional<double> high) {

@@ -34,7 +34,8 @@ std::vector<Mark> edges_of(std::span<const Bands> bands, const Reservoirs& bias,
 void add_steps(const Reservoirs& bias, double tail, double period, std::vector<Mark>& marks) {
   for (const Reservoir& lead : bias.leads) {
     for (const double distance : {0.0, -5.0, 5.0, -tail, tail}) {
-      if ((6 + 3 * std::abs(distance)) * lead.kt() < period) marks.push_back({{lead.mu + distance * lead.kt(), false}, true});
+      if ((6 + 3 * std::abs(distance)) * lead.kt() < period)
+        marks.push_back({{lead.mu + distance * lead.kt(), false}, true});
     }
   }
 }
@@ -50,12 +51,15 @@ LadderDomain::LadderDomain(const Stage& stage, Ladders& ladders, Reach& reach)
       reach_(reach),
       kt_(bias_.warmest_kt()) {
   const Model& model = problem_.model;
-  for (const Phonon& mode : model.phonons) kt_ = std::max(kt_, mode.energy > 0 ? boltzmann * mode.temperature : 0);
+  for (const Phonon& mode : model.phonons)
+    kt_ = std::max(kt_, mode.energy > 0 ? boltzmann * mode.temperature : 0);
   double valleys = 0;
   for (const Flavour& flavour : model.flavours) valleys += flavour.weight;
   double strength = 0;
-  for (const PhononMode& mode : ladders.modes().list) strength += (mode.changes_valley ? valleys : 1) * (mode.emission + mode.absorption);
-  // A level is spread by the root of that, and has faint copies whole phonons below. Free motion takes both away.
+  for (const PhononMode& mode : ladders.modes().list)
+    strength += (mode.changes_valley ? valleys : 1) * (mode.emission + mode.absorption);
+  // A level is spread by the root of that, and has faint copies whole phonons below. Free motion takes both
+  // away.
   const double spread = std::sqrt(strength) * (model.free_dimensions > 0 && step() > 0 ? 0 : 1.1);
   reach.margin = std::max(reach.margin, spread + 2 * step() * static_cast<double>(ladders.modes().longest()));
 }
@@ -68,16 +72,19 @@ std::array<double, 2> LadderDomain::range() const {
 
 void LadderDomain::require_few_rungs(double low, double high) const {
   if (step() == 0 || (high - low) / step() <= most_rungs) return;
-  throw Error(Failure::input,
-              fmt::format("a ladder from {:g} to {:g} eV in steps of {:g} eV would have over {:.0f} energies, which is "
-                          "the limit; give the phonons a longer common step, make a very soft one elastic with "
-                          "energy = 0, or ask for no density",
-                          low, high, step(), most_rungs));
+  throw Error(
+      Failure::input,
+      fmt::format(
+          "a ladder from {:g} to {:g} eV in steps of {:g} eV would have over {:.0f} energies, which is "
+          "the limit; give the phonons a longer common step, make a very soft one elastic with "
+          "energy = 0, or ask for no density",
+          low, high, step(), most_rungs));
 }
 
 std::array<double, 2> LadderDomain::cover(std::span<const double> energies) {
   auto [low, high] = range();
-  const double room = problem_.request.energies.empty() ? 0 : 3 * step() * static_cast<double>(ladders_.modes().longest());
+  const double room =
+      problem_.request.energies.empty() ? 0 : 3 * step() * static_cast<double>(ladders_.modes().longest());
   low = std::min(low, energies.front() - room);
   high = std::max(high, energies.back() + room);
   require_few_rungs(low, high);
@@ -90,8 +97,10 @@ std::vector<Panel> LadderDomain::panels_of(int family) {
   const double period = step() > 0 ? step() : high - low;
   if (period <= 0) return {};
   // Free motion makes a step or a kink of a root, which matters only for many digits.
-  const bool has_roots = problem_.model.free_dimensions == 0 || problem_.request.integration->tolerance < 3e-4;
-  std::vector<Mark> marks = edges_of(stage_.evaluator.bands(problem_, problem_.family_of(family), low, high), bias_, has_roots);
+  const bool has_roots =
+      problem_.model.free_dimensions == 0 || problem_.request.integration->tolerance < 3e-4;
+  std::vector<Mark> marks =
+      edges_of(stage_.evaluator.bands(problem_, problem_.family_of(family), low, high), bias_, has_roots);
   std::ranges::sort(marks, {}, [](const Mark& mark) { return std::pair(!mark.is_cut, mark.knot.energy); });
   add_steps(bias_, reach_.tail, period, marks);
   // The period begins at a cut, which then takes no panel of its own.
@@ -109,17 +118,20 @@ std::vector<Panel> LadderDomain::panels_of(int family) {
   for (const Mark& mark : marks) {
     const double energy = mark.knot.energy;
     if (energy < first.energy + apart || energy > last.energy - apart) {
-      if (std::min(std::abs(energy - first.energy), std::abs(energy - last.energy)) < apart && mark.knot.is_root)
+      if (std::min(std::abs(energy - first.energy), std::abs(energy - last.energy)) < apart &&
+          mark.knot.is_root)
         first.is_root = last.is_root = true;
     } else if (!inside.empty() && energy < inside.back().knot.energy + apart) {
-      inside.back() = {{energy, mark.knot.is_root || inside.back().knot.is_root}, mark.is_cut || inside.back().is_cut};
+      inside.back() = {{energy, mark.knot.is_root || inside.back().knot.is_root},
+                       mark.is_cut || inside.back().is_cut};
     } else {
       inside.push_back(mark);
     }
   }
   inside.push_back({last, true});
 
-  constexpr double finest = 1e-3;  // eV: what a cold device is taken to be smooth on, until its errors say otherwise
+  constexpr double finest =
+      1e-3;  // eV: what a cold device is taken to be smooth on, until its errors say otherwise
   std::vector<Panel> panels;
   std::vector<Knot> knots{first};
   for (const auto& [knot, is_cut] : inside) {
@@ -142,7 +154,8 @@ std::vector<Panel> LadderDomain::first_panels() {
   if (floor_) ladders_.cover(problem_, *floor_, high + step());
   std::vector<Panel> panels;
   if (!counts_filled_states(problem_) && !problem_.is_driven(bias_)) return panels;
-  for (const int family : problem_.families()) std::ranges::move(panels_of(family), std::back_inserter(panels));
+  for (const int family : problem_.families())
+    std::ranges::move(panels_of(family), std::back_inserter(panels));
   if (problem_.model.free_dimensions == 0 || step() == 0 || ladders_.has_starts()) return panels;
   // Finding the momenta takes most of a ladder's work, so one of each family does that for the others.
   std::map<int, const Panel*> longest;
@@ -187,7 +200,8 @@ double LadderDomain::in_tails(Goal goal) const {
   if (kt_ == 0 || (goal.integral != of_density && !problem_.is_driven(bias_))) return 0;
   const Model& model = problem_.model;
   double left = 0;
-  for (const Subsystem& subsystem : problem_.subsystems()) left += subsystem.filled_weight * std::exp(-reach_.tail);
+  for (const Subsystem& subsystem : problem_.subsystems())
+    left += subsystem.filled_weight * std::exp(-reach_.tail);
   if (model.free_dimensions > 0) {
     const double k = std::sqrt((std::max(0.0, range()[1] - floor_.value_or(0)) + kt_) / kinetic_unit);
     left *= model.free_dimensions == 1 ? k / std::numbers::pi : k * k / (4 * std::numbers::pi);
@@ -203,7 +217,8 @@ double LadderDomain::from_sharing(Goal goal, const PanelSum& total) const {
 }
 
 double LadderDomain::beyond(Goal goal, const PanelSum& total) const {
-  return in_tails(goal) + from_sharing(goal, total) + (goal.integral == of_density ? total.lowest_density / 3 : 0);
+  return in_tails(goal) + from_sharing(goal, total) +
+         (goal.integral == of_density ? total.lowest_density / 3 : 0);
 }
 
 std::string LadderDomain::why_beyond(Goal goal, const PanelSum& total) const {
@@ -211,7 +226,8 @@ std::string LadderDomain::why_beyond(Goal goal, const PanelSum& total) const {
   return "the phonons' energies, which have no common step; round them to whole tenths of a meV";
 }
 
-std::vector<Panel> LadderDomain::lengthen(Allowances allowed, const PanelSum& total, std::span<const Panel> present) {
+std::vector<Panel> LadderDomain::lengthen(Allowances allowed, const PanelSum& total,
+                                          std::span<const Panel> present) {
   double excess = 0;
   bool is_too_short = false;  // below the lowest state
   for (const auto& [goal, most] : allowed) {

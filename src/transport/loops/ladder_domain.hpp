@@ -11,9 +11,9 @@ namespace findgf::transport {
 /// What one integration has found out about its ladders. The next, of a device that has changed a little,
 /// begins with it, so that its error changes little too.
 struct Reach {
-  double tail = 0;    ///< beyond the chemical potentials, in kT
-  double margin = 0;  ///< below the lowest state, in eV
-  std::optional<double> floor{};  ///< below all states, if needs_floor() says so
+  double tail = 0;                                     ///< beyond the chemical potentials, in kT
+  double margin = 0;                                   ///< below the lowest state, in eV
+  std::optional<double> floor{};                       ///< below all states, if needs_floor() says so
   std::map<int, std::pair<double, Layout>> layouts{};  ///< of each family, with its lowest energy
 };
 
@@ -27,7 +27,8 @@ class LadderDomain final : public Domain {
   [[nodiscard]] double beyond(Goal goal, const PanelSum& total) const override;
   [[nodiscard]] std::string why_beyond(Goal goal, const PanelSum& total) const override;
   [[nodiscard]] bool grows_as_a_whole() const override { return true; }
-  std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total, std::span<const Panel> present) override;
+  std::vector<Panel> lengthen(Allowances allowed, const PanelSum& total,
+                              std::span<const Panel> present) override;
 
   void remember(std::span<const Panel> panels);
   /// That every ladder covers.

@@ -24,11 +24,15 @@ bool keeps_ladders(const Problem& problem) {
          std::ranges::any_of(problem.model.phonons, [](const Phonon& mode) { return mode.energy > 0; });
 }
 
-Ladders::Ladders(const Communicator& all, const Model& model, Evaluator& evaluator, PhononModes modes, double least_width)
+Ladders::Ladders(const Communicator& all, const Model& model, Evaluator& evaluator, PhononModes modes,
+                 double least_width)
     : all_(all),
       evaluator_(evaluator),
-      rules_{.modes = std::move(modes), .least_width = least_width, .spare_bytes = share_for_iteration * evaluator.spare_bytes()},
-      starts_(all, evaluator.group(), model, evaluator.share().sites, share_for_starts * evaluator.spare_bytes()) {}
+      rules_{.modes = std::move(modes),
+             .least_width = least_width,
+             .spare_bytes = share_for_iteration * evaluator.spare_bytes()},
+      starts_(all, evaluator.group(), model, evaluator.share().sites,
+              share_for_starts * evaluator.spare_bytes()) {}
 
 void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vector<std::string>& notes) {
   const Request& request = problem.request;
@@ -38,7 +42,8 @@ void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vect
   } else {
     plan_own_grid(request.energies);
   }
-  if (all_.any(std::exchange(hamiltonian_, problem.state.hamiltonian).lock() != problem.state.hamiltonian)) starts_.grow_old();
+  if (all_.any(std::exchange(hamiltonian_, problem.state.hamiltonian).lock() != problem.state.hamiltonian))
+    starts_.grow_old();
   sums_ = {};
   power_.assign(evaluator_.share().sites.size(), 0);
   store_.emplace(store.on(evaluator_.group()));
@@ -50,7 +55,8 @@ void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vect
       names.push_back(name_of_state(family, ladder));
   }
   for (const std::string& name : names) {
-    if (std::optional<StateStore::Found> found = store.find(name, notes)) found_.emplace(name, std::move(*found));
+    if (std::optional<StateStore::Found> found = store.find(name, notes))
+      found_.emplace(name, std::move(*found));
   }
 }
 
@@ -59,7 +65,8 @@ void Ladders::cover(const Problem& problem, double floor, double high) {
   const auto flavours = static_cast<int>(problem.model.flavours.size());
   for (int flavour = 0; flavour < flavours && problem.model.free_dimensions > 0; ++flavour) {
     Thresholds& own = rules_.thresholds.emplace_back(Thresholds{floor});
-    for (const Bands& lead : evaluator_.bands(problem, Stretch::of(std::ssize(problem.subsystems()), flavour, flavours), floor, high)) {
+    for (const Bands& lead : evaluator_.bands(
+             problem, Stretch::of(std::ssize(problem.subsystems()), flavour, flavours), floor, high)) {
       own.edges.insert(own.edges.end(), lead.edges.begin(), lead.edges.end());
       if (!lead.edges.empty()) own.lowest.push_back(std::ranges::min(lead.edges));
     }
@@ -88,9 +95,11 @@ void Ladders::plan_spectra(const Problem& problem, double low, double high) {
       if (places_.try_emplace(energy, Place{of_spectra_.size(), 0}).second) of_spectra_.push_back({energy});
       continue;
     }
-    const double below = std::ceil((energy - low) / step - 0.123);  // an odd share keeps round energies off the seam
+    const double below =
+        std::ceil((energy - low) / step - 0.123);  // an odd share keeps round energies off the seam
     const double first = energy - below * step;
-    const auto [ladder, is_new] = by_offset.try_emplace(std::llround((first - low) / step / lattice), of_spectra_.size());
+    const auto [ladder, is_new] =
+        by_offset.try_emplace(std::llround((first - low) / step / lattice), of_spectra_.size());
     if (is_new) {
       std::vector<double>& rungs = of_spectra_.emplace_back();
       for (int k = 0; first + (k - 1) * step < high; ++k) rungs.push_back(first + k * step);
@@ -105,7 +114,8 @@ std::optional<SelfEnergy::Bundle> Ladders::bundle_of(const Problem& problem, con
   return Bundle{problem.subsystems()[point.subsystem].family, places_.at(point.energy.real()).ladder};
 }
 
-void Ladders::take_old_state(const Problem& problem, const StateStore::Found& found, LadderState& state) const {
+void Ladders::take_old_state(const Problem& problem, const StateStore::Found& found,
+                             LadderState& state) const {
   const auto grid = found.facts.at("energies").get<std::vector<double>>();
   const double step = grid.size() > 1 ? grid[1] - grid[0] : 0;
   const std::int64_t parts = problem.model.is_dephased() ? 3 : 2;
@@ -133,8 +143,10 @@ LadderState Ladders::start_of(const Problem& problem, int family, const std::vec
   const auto own = found_.find(name);
   if (own != found_.end() && own->second.facts.at("energies").get<std::vector<double>>() == energies) {
     Diagonals& diagonals = state.diagonals;
-    store_->load(own->second, std::array{StateStore::Block<double>{{0, static_cast<std::int64_t>(diagonals.rows())},
-                                                                   evaluator_.share().sites, diagonals.values}});
+    store_->load(
+        own->second,
+        std::array{StateStore::Block<double>{
+            {0, static_cast<std::int64_t>(diagonals.rows())}, evaluator_.share().sites, diagonals.values}});
     state.iterations = own->second.facts.at("iterations");
   } else if (const auto whole = found_.find(whole_grid_state); whole != found_.end() && starts_.is_empty()) {
     take_old_state(problem, whole->second, state);
@@ -147,9 +159,10 @@ void Ladders::converge(Ladder& ladder, const std::string& name) {
   double saved = MPI_Wtime();
   const auto save = [&] {
     const Diagonals& diagonals = ladder.state().diagonals;
-    store_->save(name, {{"energies", diagonals.energies}, {"iterations", ladder.state().iterations}},
-                 std::array{StateStore::Block<const double>{{0, static_cast<std::int64_t>(diagonals.rows())},
-                                                            evaluator_.share().sites, diagonals.values}});
+    store_->save(
+        name, {{"energies", diagonals.energies}, {"iterations", ladder.state().iterations}},
+        std::array{StateStore::Block<const double>{
+            {0, static_cast<std::int64_t>(diagonals.rows())}, evaluator_.share().sites, diagonals.values}});
     saved = MPI_Wtime();
   };
   iteration_ = ladder.state().iterations + 1;
@@ -161,7 +174,8 @@ void Ladders::converge(Ladder& ladder, const std::string& name) {
   if (!has_settled) throw Error(Failure::numerical, ladder.why_unsettled());
 }
 
-void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) {
+void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
+                    const Take& take) {
   const Point& first = points.front();
   const int family = problem.subsystems()[first.subsystem].family;
   std::vector<double> energies;
@@ -178,7 +192,8 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
   LadderState start = start_of(problem, family, energies, name);
   if (problem.request.has_chosen_energies) {
     // Nothing is summed from these, so they need only make a good picture.
-    rules.tolerance = std::max(rules.tolerance, problem.request.integration.value_or(Integration()).tolerance);
+    rules.tolerance =
+        std::max(rules.tolerance, problem.request.integration.value_or(Integration()).tolerance);
     rules.momentum_tolerance *= 30;
     start.layouts.clear();
   }
@@ -193,7 +208,9 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
 
   std::map<std::pair<std::int64_t, std::int64_t>, std::vector<std::size_t>> by_rung_and_flavour;
   for (std::size_t k = 0; k < points.size(); ++k)
-    by_rung_and_flavour[{places_.at(points[k].energy.real()).rung, problem.kpoints_of(points[k].subsystem).first}].push_back(k);
+    by_rung_and_flavour[{places_.at(points[k].energy.real()).rung,
+                         problem.kpoints_of(points[k].subsystem).first}]
+        .push_back(k);
   for (const auto& [key, list] : by_rung_and_flavour) {
     std::vector<Record> records = ladder.spectra(key.first, static_cast<int>(key.second));
     for (const std::size_t k : list) {
@@ -216,7 +233,8 @@ Ladders::Tally Ladders::tally() const {
   all_.reduce(std::span<double>(sums), MPI_SUM);
   const auto [excess, flow, beyond, within] = sums;
   int resumed = 0;
-  for (const auto& [name, found] : found_) resumed = std::max(resumed, found.facts.at("iterations").get<int>());
+  for (const auto& [name, found] : found_)
+    resumed = std::max(resumed, found.facts.at("iterations").get<int>());
   return {excess > 0 ? excess / flow : 0, beyond > 0 ? beyond / (beyond + within) : 0, resumed};
 }
 

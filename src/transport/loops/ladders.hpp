@@ -13,7 +13,8 @@ bool keeps_ladders(const Problem& problem);
 /// beyond those of a SelfEnergy are collective over all ranks.
 class Ladders final : public SelfEnergy {
  public:
-  Ladders(const Communicator& all, const Model& model, Evaluator& evaluator, PhononModes modes, double least_width);
+  Ladders(const Communicator& all, const Model& model, Evaluator& evaluator, PhononModes modes,
+          double least_width);
 
   /// Before any points of a problem. If `store` has states from which it can go on, `notes` may say so.
   void turn_to(const Problem& problem, const StateStore& store, std::vector<std::string>& notes);
@@ -23,7 +24,8 @@ class Ladders final : public SelfEnergy {
   void plan_spectra(const Problem& problem, double low, double high);
 
   [[nodiscard]] std::optional<Bundle> bundle_of(const Problem& problem, const Point& point) const override;
-  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) override;
+  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
+             const Take& take) override;
   void begin_round() override { starts_.begin_round(); }
   [[nodiscard]] int iteration() const override { return iteration_; }
 

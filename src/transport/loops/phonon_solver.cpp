@@ -23,7 +23,9 @@ void sweep_with_profile(const Stage& stage, bool starts_below_spectrum, const Ev
   CurrentProfile profile(stage.all, problem.model, stage.evaluator.rows(), problem.request.energies.size());
   stage.results[0].energy = problem.request.energies;
   sweep_energies(stage, starts_below_spectrum, [&](std::size_t energy, const Record& record) {
-    profile.add(energy, problem.model.current_unit() * problem.subsystems()[record.point.subsystem].filled_weight, record);
+    profile.add(energy,
+                problem.model.current_unit() * problem.subsystems()[record.point.subsystem].filled_weight,
+                record);
     if (visit) visit(energy, record);
   });
   std::move(profile).write_to(stage.results[0]);
@@ -34,11 +36,12 @@ void sweep_with_profile(const Stage& stage, bool starts_below_spectrum, const Ev
 PhononModel::PhononModel(const Problem& problem, double tolerance)
     : modes(problem.request.integration ? modes_within(problem.model, tolerance, notes)
                                         : modes_on(problem.model, problem.request.energies, notes)),
-      least_width(problem.request.integration ? 1e-5 * std::min(tolerance, 1e-3) * problem.model.energy_scale : 0),
+      least_width(problem.request.integration ? 1e-5 * std::min(tolerance, 1e-3) * problem.model.energy_scale
+                                              : 0),
       tail(std::ceil((problem.model.free_dimensions > 0 ? 10 : 7) - std::log(tolerance))) {}
 
-PhononSolver::PhononSolver(const Communicator& all, const Problem& problem, PhononModel model, Evaluator& evaluator,
-                           SpectrumFloor& floor)
+PhononSolver::PhononSolver(const Communicator& all, const Problem& problem, PhononModel model,
+                           Evaluator& evaluator, SpectrumFloor& floor)
     : all_(all),
       model_(std::move(model)),
       evaluator_(evaluator),
@@ -56,7 +59,8 @@ Results PhononSolver::solve(const Problem& problem, Journal journal) {
   Results results = blank_results(all_, problem);
   results.notes.insert(results.notes.end(), model_.notes.begin(), model_.notes.end());
   ladders_.turn_to(problem, journal.states, results.notes);
-  const Stage stage{all_, problem, ladders_, evaluator_, journal.checkpoints, journal.progress, {&bias_, 1}, {&results, 1}};
+  const Stage stage{all_,        problem,      ladders_, evaluator_, journal.checkpoints, journal.progress,
+                    {&bias_, 1}, {&results, 1}};
   own_grid_ ? sweep_own_grid(stage) : integrate_ladders(stage);
   if (!results.born) results.born.emplace();
   results.born->resumed = ladders_.tally().resumed;
@@ -66,7 +70,15 @@ Results PhononSolver::solve(const Problem& problem, Journal journal) {
 }
 
 void PhononSolver::complete(const Problem& problem, Journal journal, Results& results) {
-  if (!own_grid_) sweep_spectra({all_, problem, ladders_, evaluator_, journal.checkpoints, journal.progress, {&bias_, 1}, {&results, 1}});
+  if (!own_grid_)
+    sweep_spectra({all_,
+                   problem,
+                   ladders_,
+                   evaluator_,
+                   journal.checkpoints,
+                   journal.progress,
+                   {&bias_, 1},
+                   {&results, 1}});
   results.energies_resumed += journal.progress.resumed;
   if (problem.request.wanted.thermoelectric && (results.integration || results.energy.size() > 1))
     add_thermoelectric(problem, journal.progress, results);
@@ -89,7 +101,9 @@ void PhononSolver::sweep_spectra(const Stage& stage) {
   const Problem& problem = stage.problem;
   LadderDomain domain(stage, ladders_, reach_);
   const auto [low, high] = domain.range();
-  const Problem spectra = problem.request.energies.empty() ? with_chosen_energies(problem, model_.modes.step, low, high) : problem;
+  const Problem spectra = problem.request.energies.empty()
+                              ? with_chosen_energies(problem, model_.modes.step, low, high)
+                              : problem;
   const auto [lowest, highest] = domain.cover(spectra.request.energies);
   ladders_.plan_spectra(spectra, lowest, highest);
   const std::optional<Convergence> of_integrals = stage.results[0].born;
@@ -104,12 +118,14 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
   Results& results = stage.results[0];
   const double step = model_.modes.step / static_cast<double>(model_.modes.stride);
   std::vector<double> sums(problem.lead_count() + 1);  // of the currents, and then the channels at the top
-  sweep_with_profile(stage, floor_.is_below_spectrum(problem, energies.front()), [&](std::size_t energy, const Record& record) {
-    const Subsystem& subsystem = problem.subsystems()[record.point.subsystem];
-    if (!evaluator_.group().is_root()) return;
-    add_to(sums, step * subsystem.filled_weight, record.currents);
-    if (energy + 1 == energies.size()) sums.back() += subsystem.weight * record.scalars.open_channels;
-  });
+  sweep_with_profile(stage, floor_.is_below_spectrum(problem, energies.front()),
+                     [&](std::size_t energy, const Record& record) {
+                       const Subsystem& subsystem = problem.subsystems()[record.point.subsystem];
+                       if (!evaluator_.group().is_root()) return;
+                       add_to(sums, step * subsystem.filled_weight, record.currents);
+                       if (energy + 1 == energies.size())
+                         sums.back() += subsystem.weight * record.scalars.open_channels;
+                     });
   const Stretch own = model.results_part(all_, model.size);
   if (energies.size() > 1) {
     results.lattice_power.resize(own.size());
@@ -125,9 +141,10 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
   constexpr double one_percent = 0.01;
   if (tally.beyond > one_percent) {
     warn(results, Concern::energy_grid,
-         fmt::format("the grid is too short: {:.2g} % of the phonons' emission and absorption would end outside "
-                     "{:g} to {:g} eV; give a wider one in [energy]",
-                     100 * tally.beyond, energies.front(), energies.back()));
+         fmt::format(
+             "the grid is too short: {:.2g} % of the phonons' emission and absorption would end outside "
+             "{:g} to {:g} eV; give a wider one in [energy]",
+             100 * tally.beyond, energies.front(), energies.back()));
   }
   all_.reduce(std::span(sums), MPI_SUM);
   const double channels = std::max(sums.back(), problem.subsystems().front().weight);
@@ -146,14 +163,17 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
 }
 
 // No point has a response of its own, so the whole device is solved a little to each side of equilibrium.
-void PhononSolver::add_thermoelectric(const Problem& problem, const Progress& progress, Results& results) const {
+void PhononSolver::add_thermoelectric(const Problem& problem, const Progress& progress,
+                                      Results& results) const {
   Problem near = problem;
   Request& request = near.request;
   // Of kT, and of T; the differences are then off by about its square.
-  const double nudge = std::min(0.005, std::sqrt(request.integration ? request.integration->tolerance : 1) / 3);
+  const double nudge =
+      std::min(0.005, std::sqrt(request.integration ? request.integration->tolerance : 1) / 3);
   const Reservoir middle{bias_.mean_mu(), bias_.leads.front().temperature};
   const std::array<Reservoir, 2> steps{{{nudge * middle.kt(), 0}, {0, nudge * middle.temperature / 10}}};
-  request.wanted = {.transmission = false, .dos = false, .density = false, .bond_current = false, .heat_current = true};
+  request.wanted = {
+      .transmission = false, .dos = false, .density = false, .bond_current = false, .heat_current = true};
   if (request.integration) request.energies.clear();
   request.born.tolerance = std::min(request.born.tolerance, 1e-9);
   LinearResponse response{};
@@ -165,7 +185,8 @@ void PhononSolver::add_thermoelectric(const Problem& problem, const Progress& pr
         const double sign = k % 2 == 0 ? 1 : -1;
         const Reservoir step = steps[k / 2];
         std::ranges::fill(near.state.reservoirs.leads, middle);
-        near.state.reservoirs.leads[0] = {middle.mu + sign * step.mu, middle.temperature + sign * step.temperature};
+        near.state.reservoirs.leads[0] = {middle.mu + sign * step.mu,
+                                          middle.temperature + sign * step.temperature};
         PhononSolver solver(all_, near, model_, evaluator_, floor_);
         solver.reach_ = reach;
         const StateStore nowhere(all_);

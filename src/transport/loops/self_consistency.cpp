@@ -36,7 +36,8 @@ Request for_density_alone(const Problem& problem, double change, double toleranc
   }
   // Ladders go on from where they were, so their error moves with U and does not hold the loop up.
   request.born.tolerance *= 10;
-  request.integration->tolerance = std::max(std::min(30 * change, 3 * loosest), request.integration->tolerance);
+  request.integration->tolerance =
+      std::max(std::min(30 * change, 3 * loosest), request.integration->tolerance);
   return request;
 }
 
@@ -62,7 +63,8 @@ void SelfConsistency::save(const Guess& state, const StateStore& states) const {
 
 Problem SelfConsistency::at(const Problem& problem, const Guess& state) const {
   return {model_,
-          {with_potential(all_, model_, to_results(all_, model_, state.potential), electrostatics_->on_leads(state.potential)),
+          {with_potential(all_, model_, to_results(all_, model_, state.potential),
+                          electrostatics_->on_leads(state.potential)),
            problem.state.reservoirs.with_mu(state.bias.mu)},
           problem.request};
 }
@@ -76,19 +78,22 @@ Results SelfConsistency::evaluate(const Problem& problem, Guess& state, Journal 
   return results;
 }
 
-/// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV. So
-/// the ballistic device gives the start, and teaches the mixer how U responds.
-Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, const Bias& bias, const Guess* near,
-                                                    const Journal& journal, Anderson<double>& mixer) {
+/// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV.
+/// So the ballistic device gives the start, and teaches the mixer how U responds.
+Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, const Bias& bias,
+                                                    const Guess* near, const Journal& journal,
+                                                    Anderson<double>& mixer) {
   Guess state{bias, electrostatics_->first_guess(bias, near)};
-  if (model_.phonons.empty() || model_.free_dimensions == 0 || !problem.request.integration || poisson_.electrostatics)
+  if (model_.phonons.empty() || model_.free_dimensions == 0 || !problem.request.integration ||
+      poisson_.electrostatics)
     return state.potential;
   Model bare = model_;
   bare.phonons.clear();
   bare.dephasing = {};
   bare.state.reservoirs.dimensions = bare.free_dimensions;
   Problem ballistic{bare, bare.state, for_density_alone(problem, 0, loosest)};
-  ballistic.request.subsystems = std::make_shared<const std::vector<Subsystem>>(subsystems_of(bare, ballistic.request.wanted));
+  ballistic.request.subsystems =
+      std::make_shared<const std::vector<Subsystem>>(subsystems_of(bare, ballistic.request.wanted));
   Poisson few = poisson_;
   few.max_iterations = std::min(few.max_iterations, 20);
   Electrostatics::Vector plain = state.potential;
@@ -98,7 +103,10 @@ Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, cons
       const std::unique_ptr<Calculation> calculation = calculation_.beside(ballistic);
       SelfConsistency loop(*calculation, bare, std::move(few));
       loop.convergence_.error = far_off;
-      is_reached = loop.attempt(ballistic, state, {std::max(1e-4, poisson_.tolerance), 1, /*is_last_step=*/false}, journal, mixer) && loop.convergence_.is_reached;
+      is_reached =
+          loop.attempt(ballistic, state, {std::max(1e-4, poisson_.tolerance), 1, /*is_last_step=*/false},
+                       journal, mixer) &&
+          loop.convergence_.is_reached;
     });
   } catch (const Error& error) {
     if (error.failure() != Failure::memory) throw;
@@ -116,7 +124,8 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
     const bool is_last = iteration == poisson_.max_iterations;
     // Ladders stay as fine as they have been, so going back would save nothing.
-    is_full = settings.is_last_step && (expected < settings.tolerance || is_last || (is_full && !model_.phonons.empty()));
+    is_full = settings.is_last_step &&
+              (expected < settings.tolerance || is_last || (is_full && !model_.phonons.empty()));
     Problem step = at(problem, state);
     if (!is_full) step.request = for_density_alone(problem, convergence_.error, settings.tolerance);
     Results results;
@@ -131,7 +140,8 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
           image[k] = std::lerp(state.potential[k], image[k], settings.damping);
         }
         change = all_.reduced(change, MPI_MAX);
-        if (is_full && (change <= settings.tolerance || is_last)) calculation_.complete(step, journal, results);
+        if (is_full && (change <= settings.tolerance || is_last))
+          calculation_.complete(step, journal, results);
       });
     } catch (const Error& error) {
       if (error.failure() != Failure::numerical) throw;
@@ -207,9 +217,10 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
                      "after {} iterations; "
                      "raise poisson.max_iterations and resume, or {}",
                      convergence_.error, convergence_.iterations,
-                     problem.request.integration ? "tighten the integration"
-                                                 : "add [integration], since the density jumps as levels cross "
-                                                   "the energies of a fixed grid"));
+                     problem.request.integration
+                         ? "tighten the integration"
+                         : "add [integration], since the density jumps as levels cross "
+                           "the energies of a fixed grid"));
   }
   return std::move(results);
 }

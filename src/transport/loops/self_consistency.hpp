@@ -31,7 +31,8 @@ class SelfConsistency {
   void save(const Guess& state, const StateStore& states) const;
   [[nodiscard]] Problem at(const Problem& problem, const Guess& state) const;
   Results evaluate(const Problem& problem, Guess& state, Journal journal);
-  Electrostatics::Vector first_guess(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal, Anderson<double>& mixer);
+  Electrostatics::Vector first_guess(const Problem& problem, const Bias& bias, const Guess* near,
+                                     const Journal& journal, Anderson<double>& mixer);
   std::optional<Results> approach(const Problem& problem, Guess& state, const Guess* near,
                                   const Journal& journal);
 

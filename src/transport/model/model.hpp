@@ -62,7 +62,9 @@ struct Model {
   [[nodiscard]] bool has_scattering() const { return is_dephased() || !phonons.empty(); }
   /// Whether scattering joins the points, so that they are iterated together.
   [[nodiscard]] bool is_coupled() const { return !phonons.empty() || (is_dephased() && kpoints.size() > 1); }
-  [[nodiscard]] bool mixes_valleys() const { return std::ranges::count(phonons, "other", &Phonon::valleys) > 0; }
+  [[nodiscard]] bool mixes_valleys() const {
+    return std::ranges::count(phonons, "other", &Phonon::valleys) > 0;
+  }
   /// The free directions that the occupations sum over. Phonons change the momentum along them, and so need
   /// each by itself.
   [[nodiscard]] int supply_dimensions() const { return phonons.empty() ? free_dimensions : 0; }

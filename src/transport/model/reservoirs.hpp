@@ -31,7 +31,8 @@ struct Reservoirs {
   /// Each one less the mean of them all, with all its digits also where they are near 1.
   [[nodiscard]] std::vector<double> deviations(double energy) const;
   [[nodiscard]] double largest_deviation(double energy) const;
-  /// The deviations of the energy that the electrons bring, counted from `zero`. Their free motion adds to it.
+  /// The deviations of the energy that the electrons bring, counted from `zero`. Their free motion adds to
+  /// it.
   [[nodiscard]] std::vector<double> heat_deviations(double energy, double zero) const;
   /// (E − μ)ⁿ (−df/dE) of the first lead, were it at the mean chemical potential; 0 at 0 K. The free motion
   /// adds to E here too.

@@ -120,9 +120,12 @@ std::vector<Subsystem> subsystems_of(const Model& model, const Observables& want
     const auto first = static_cast<int>(subsystems.size());
     for (const Subsystem& bloch : at_k) {
       const double share = bloch.weight * states_in_supply * std::pow(mass, half_free);
-      const int family = model.mixes_valleys() ? 0 : model.is_coupled() ? first : static_cast<int>(subsystems.size());
-      subsystems.push_back({bloch.k, flavour, family, weight * (model.supply_dimensions() > 0 ? bloch.weight : share),
-                            weight * share, share * std::pow(model.free_spacing, model.free_dimensions), bloch.weight,
+      const int family = model.mixes_valleys() ? 0
+                         : model.is_coupled()  ? first
+                                               : static_cast<int>(subsystems.size());
+      subsystems.push_back({bloch.k, flavour, family,
+                            weight * (model.supply_dimensions() > 0 ? bloch.weight : share), weight * share,
+                            share * std::pow(model.free_spacing, model.free_dimensions), bloch.weight,
                             bloch.kpoints});
     }
   }

@@ -89,9 +89,9 @@ std::span<const Figure> all_figures() {
           "conductance", &Results::conductance, "S",
           "from the first lead to all others at the mean chemical potential; the coherent part at 0 K, from "
           "`[energy]`"},
-      Figure{
-          "linear_conductance", &Results::linear_conductance, "S",
-          "the same at the first lead's temperature and with dephasing; with `[integration]` and `current`"},
+      Figure{"linear_conductance", &Results::linear_conductance, "S",
+             "the same at the first lead's temperature and with dephasing; with `[integration]` and "
+             "`current`, and no phonons"},
       Figure{"conservation_error", &Results::conservation_error, "1",
              "the worst sum of the leads' currents, at one of the `[energy]` energies or in the integral, "
              "over the "

@@ -38,7 +38,9 @@ std::vector<Product> of_current(const Problem& problem, const Reservoirs& bias, 
 std::vector<Product> of_heat_current(const Problem& problem, const Reservoirs& bias,
                                      const PointTable& table) {
   if (!table.heat.empty())
-    return {{nullptr, [&table](std::size_t point, std::size_t lead) { return table.heat[point * table.leads + lead]; }}};
+    return {{nullptr, [&table](std::size_t point, std::size_t lead) {
+               return table.heat[point * table.leads + lead];
+             }}};
   // The free motion brings heat too, which a point's currents do not tell.
   if (!problem.model.has_scattering() || bias.dimensions > 0) {
     return between_pairs(problem, bias, table, [](const Reservoirs& pair, double energy) {
@@ -66,8 +68,8 @@ bool wants_heat(const Problem& problem, const Reservoirs& bias) {
 }
 
 bool wants_conductance(const Problem& problem, const Reservoirs& bias) {
-  return problem.request.integration && problem.request.wanted.current && problem.lead_count() > 1 && problem.model.phonons.empty() &&
-         (bias.dimensions == 0 || bias.leads.front().kt() > 0);
+  return problem.request.integration && problem.request.wanted.current && problem.lead_count() > 1 &&
+         problem.model.phonons.empty() && (bias.dimensions == 0 || bias.leads.front().kt() > 0);
 }
 
 /// Where phonons join the energies, no point has a response of its own.
@@ -138,7 +140,8 @@ void write_to(const Problem& problem, const Reservoirs& bias, const LeadSums& su
     return values;
   };
   if (problem.request.wanted.current) results.current = scaled(of_currents);
-  if (problem.request.wanted.heat_current || problem.request.wants_lattice) results.heat_current = scaled(of_heat);
+  if (problem.request.wanted.heat_current || problem.request.wants_lattice)
+    results.heat_current = scaled(of_heat);
   if (!sums[of_conductance].empty()) results.linear_conductance = scaled(of_conductance)[0];
   if (sums[of_zeroth_moment].empty()) return;
   const double kelvin = bias.leads.front().temperature;

@@ -26,7 +26,7 @@ Needs needs_of(const Problem& problem, Point::Kind kind) {
   const bool has_profile = is_spectrum && !model.phonons.empty();
   needs.density = has_sites && wanted.density;
   needs.bond_currents = has_profile || (has_sites && wanted.bond_current &&
-                                              (kind != Point::contour || !model.has_time_reversal));
+                                        (kind != Point::contour || !model.has_time_reversal));
   needs.currents = has_profile || (integrates && kind != Point::contour && request.wants_flows());
   needs.transmission = needs.transmission || needs.currents;
   // Its trace shows the levels that an integral would miss.
@@ -34,8 +34,9 @@ Needs needs_of(const Problem& problem, Point::Kind kind) {
   needs.lesser = kind != Point::contour && (needs.density || needs.bond_currents || needs.spectral_density ||
                                             (has_sites && needs.currents && model.is_dephased()));
   needs.states = needs.transmission || (needs.density && needs.lesser && model.overlaps_leads);
-  needs.response = needs.currents && model.phonons.empty() && (kind == Point::window || wanted.thermoelectric ||
-                                      (wanted.heat_current && model.supply_dimensions() > 0));
+  needs.response = needs.currents && model.phonons.empty() &&
+                   (kind == Point::window || wanted.thermoelectric ||
+                    (wanted.heat_current && model.supply_dimensions() > 0));
   return needs;
 }
 

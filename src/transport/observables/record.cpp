@@ -12,8 +12,9 @@ void Scalars::add(double weight, const Scalars& other) {
                           &Scalars::peak_density})
     this->*part += weight * other.*part;
   if (other.occupation_error > occupation_error) unsettled_energy = other.unsettled_energy;
-  for (const auto mark : {&Scalars::iterations, &Scalars::lost_digits, &Scalars::shift, &Scalars::lead_uncertainty,
-                          &Scalars::occupation_error, &Scalars::peak_green, &Scalars::born_error})
+  for (const auto mark :
+       {&Scalars::iterations, &Scalars::lost_digits, &Scalars::shift, &Scalars::lead_uncertainty,
+        &Scalars::occupation_error, &Scalars::peak_green, &Scalars::born_error})
     this->*mark = std::max(this->*mark, other.*mark);
 }
 

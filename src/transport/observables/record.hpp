@@ -25,7 +25,7 @@ struct Scalars {
   double current_error = 0;
   double heat_error = 0;
   double unsettled_energy = 0;  ///< the rung of its occupation's error
-  double lowest_density = 0;  ///< the largest entry that the rungs within a phonon of its lower end give
+  double lowest_density = 0;    ///< the largest entry that the rungs within a phonon of its lower end give
 
   /// Takes in a point of this weight: its share of the sums, and the worse of the marks.
   void add(double weight, const Scalars& other);
@@ -63,8 +63,9 @@ struct Record {
   static constexpr std::array lead_arrays{&Record::transmission, &Record::currents, &Record::resolved,
                                           &Record::heat};
   static constexpr std::array site_arrays{
-      &Record::ldos,    &Record::spectral_density,  &Record::bond_currents,
-      &Record::density, &Record::density_imaginary, &Record::bond_currents_imaginary, &Record::lattice_power};
+      &Record::ldos,         &Record::spectral_density,  &Record::bond_currents,
+      &Record::density,      &Record::density_imaginary, &Record::bond_currents_imaginary,
+      &Record::lattice_power};
 
   void add(double weight, const Record& other);
   [[nodiscard]] const std::vector<double>& density_integrand() const {

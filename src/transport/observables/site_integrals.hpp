@@ -9,11 +9,14 @@ struct SiteIntegrals {
   /// Whether it has the density, the bond current and the lattice's power.
   using Lists = std::array<bool, 3>;
   static Lists lists_of(const Request& request) {
-    return {request.wanted.density, request.wanted.bond_current, request.wants_lattice && request.integration};
+    return {request.wanted.density, request.wanted.bond_current,
+            request.wants_lattice && request.integration};
   }
 
-  SiteIntegrals(const Lists& wanted, const Share& own, std::size_t count) : share(own), width(count), is_wanted(wanted) {
-    for (std::size_t list = 0; list < values.size(); ++list) values[list].resize(wanted[list] ? items(list).size() * count : 0);
+  SiteIntegrals(const Lists& wanted, const Share& own, std::size_t count)
+      : share(own), width(count), is_wanted(wanted) {
+    for (std::size_t list = 0; list < values.size(); ++list)
+      values[list].resize(wanted[list] ? items(list).size() * count : 0);
   }
 
   /// Adds the real parts of weights · record to the sums from `first` on. The weights are part × sum.
@@ -53,7 +56,8 @@ struct SiteIntegrals {
     if (comm.size() == 1) return std::move(*this);
     SiteIntegrals result(is_wanted, other, width);
     for (std::size_t list = 0; list < values.size(); ++list) {
-      if (is_wanted[list]) add_across<double>(comm, items(list), values[list], result.items(list), result.values[list], width);
+      if (is_wanted[list])
+        add_across<double>(comm, items(list), values[list], result.items(list), result.values[list], width);
     }
     return result;
   }

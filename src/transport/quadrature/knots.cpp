@@ -17,7 +17,8 @@ std::vector<Panel> in_two(const Panel& panel) {
   const double middle = (knots.front().energy + knots.back().energy) / 2;
   const auto cut = std::ranges::min_element(knots.begin() + 1, knots.end() - 1, {},
                                             [=](const Knot& knot) { return std::abs(knot.energy - middle); });
-  std::vector parts{spanning({knots.begin(), cut + 1}, *panel.rule), spanning({cut, knots.end()}, *panel.rule)};
+  std::vector parts{spanning({knots.begin(), cut + 1}, *panel.rule),
+                    spanning({cut, knots.end()}, *panel.rule)};
   for (Panel& part : parts)
     std::tie(part.kind, part.subsystem, part.rungs) = std::tie(panel.kind, panel.subsystem, panel.rungs);
   return parts;
@@ -81,7 +82,8 @@ std::vector<Panel> Layout::applied_to(std::vector<Panel> panels, double shift) c
     const Piece second = piece_of(parts.back());
     const double slack = 0.2 * std::min(first.high - first.low, second.high - second.low);
     const Piece& there = *holding(first.high);
-    const double apart = std::min(std::abs(there.low + shift - first.high), std::abs(there.high + shift - first.high));
+    const double apart =
+        std::min(std::abs(there.low + shift - first.high), std::abs(there.high + shift - first.high));
     if (parts.size() == 2 && apart < slack && slack > 1e-9) {
       panel = std::move(parts[0]);
       panels.insert(panels.begin() + static_cast<std::ptrdiff_t>(k) + 1, std::move(parts[1]));

@@ -18,7 +18,8 @@ Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span
   const Rule& rule = *panel.rule;
   Rule::Values plain = traces;
   Rule::Values times_t{};
-  // The many states that are far away give a large constant, which few nodes could not follow along a bent path.
+  // The many states that are far away give a large constant, which few nodes could not follow along a bent
+  // path.
   const Complex background = rule.size < Rule::most_nodes ? traces[rule.size / 2] : 0;
   for (int i = 0; i < rule.size; ++i) {
     const auto [energy, slope] = panel.node(i);
@@ -29,7 +30,8 @@ Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span
   plain = rule.coefficients(plain);
   double seen = 0;
   for (int k = std::max(1, rule.size - 3); k < rule.size; ++k) seen = std::hypot(seen, plain[k].imag());
-  const double unseen = std::max(0.0, std::hypot(plain[rule.size - 2].real(), plain[rule.size - 1].real()) - 2 * seen);
+  const double unseen =
+      std::max(0.0, std::hypot(plain[rule.size - 2].real(), plain[rule.size - 1].real()) - 2 * seen);
   if (rule.size < Rule::most_nodes) {
     // So few nodes leave much of a smooth trace unexplained, but still far less than of a level.
     constexpr double half_a_level = 0.4;
@@ -47,11 +49,11 @@ Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span
   }
   const Complex pole = overlap / squares;
   double misfit = 0;
-  for (int k = first_high; k < rule.size; ++k)
-    misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
+  for (int k = first_high; k < rule.size; ++k) misfit += std::norm(times_t[k] - pole * plain[k]) / squares;
 
   constexpr double smooth = 0.03;
-  Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit), unseen};
+  Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit),
+                  unseen};
   if (found.states < smooth) return {};
   if (found.pole_error < 0.01 && std::abs(pole.real()) < 1.05 && std::abs(pole.imag()) < 0.05)
     found.pole = pole;
@@ -91,16 +93,17 @@ std::vector<Panel> zoomed(const Panel& panel, Complex pole) {
   const double width = power_of_two_below(std::abs(pole.imag()) * (panel.to - panel.from) / 2);
   const double centre = rounded(panel.parameter(pole.real()), width / 4);
   Panel whole{panel.kind,
-                    [=, path = panel.path](double u) {
-                      const OnPath place = path(centre + width * std::sinh(u));
-                      return OnPath{place.energy, place.slope * width * std::cosh(u)};
-                    },
-                    std::asinh((panel.from - centre) / width),
-                    std::asinh((panel.to - centre) / width),
-                    {},
-                    panel.subsystem,
-                    panel.rungs};
-  whole.zoomed_from = panel.zoomed_from.value_or(std::array{panel.at(-1).energy.real(), panel.at(1).energy.real()});
+              [=, path = panel.path](double u) {
+                const OnPath place = path(centre + width * std::sinh(u));
+                return OnPath{place.energy, place.slope * width * std::cosh(u)};
+              },
+              std::asinh((panel.from - centre) / width),
+              std::asinh((panel.to - centre) / width),
+              {},
+              panel.subsystem,
+              panel.rungs};
+  whole.zoomed_from =
+      panel.zoomed_from.value_or(std::array{panel.at(-1).energy.real(), panel.at(1).energy.real()});
   // The resonance becomes 1/cosh u, and the background grows as cosh u.
   std::vector<double> cuts{0};
   for (const double end : {whole.from, whole.to}) {

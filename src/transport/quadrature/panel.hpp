@@ -88,7 +88,9 @@ struct Panel {
     std::vector<Panel> pieces;
     for (double start = from; const double cut : cuts) {
       const std::array roots{ends_at_root[0] && start == from, ends_at_root[1] && cut == to};
-      if (cut > start) pieces.push_back({kind, path, start, cut, occupation, subsystem, rungs, rule, {}, roots, zoomed_from});
+      if (cut > start)
+        pieces.push_back(
+            {kind, path, start, cut, occupation, subsystem, rungs, rule, {}, roots, zoomed_from});
       start = cut;
     }
     return pieces;

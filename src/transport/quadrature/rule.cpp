@@ -83,7 +83,8 @@ const Rule& Rule::kronrod() {
 }
 
 const Rule& Rule::gauss(int nodes) {
-  static const std::array rules{make_gauss(3), make_gauss(5), make_gauss(7), make_gauss(10), make_gauss(most_nodes)};
+  static const std::array rules{make_gauss(3), make_gauss(5), make_gauss(7), make_gauss(10),
+                                make_gauss(most_nodes)};
   return *std::ranges::lower_bound(rules, std::min(nodes, most_nodes), {}, &Rule::size);
 }
 
@@ -103,8 +104,7 @@ Rule::Values Rule::coefficients(const Values& values) const {
   return result;
 }
 
-Rule::Weights Rule::weights(const std::function<Complex(double)>& factor,
-                                  std::vector<double> cuts) const {
+Rule::Weights Rule::weights(const std::function<Complex(double)>& factor, std::vector<double> cuts) const {
   Weights result{};
   if (!factor) {
     std::ranges::copy(plain_weights, result.of_integral.begin());

@@ -19,8 +19,8 @@ struct Rule {
 
   /// The 15 nodes of Gauss and Kronrod. Its error is taken to be that of Gauss's 7, and needs two sums.
   static const Rule& kronrod();
-  /// The smallest of Gauss's rules with at least so many nodes, up to 15. They are for integrands whose points
-  /// are dear.
+  /// The smallest of Gauss's rules with at least so many nodes, up to 15. They are for integrands whose
+  /// points are dear.
   static const Rule& gauss(int nodes);
 
   /// Legendre's, of the polynomial through these values.

@@ -33,8 +33,8 @@ class Iteration {
   void each_kpoint(Work work) {
     const Stretch kpoints = problem_.kpoints_of(joined_.point.subsystem);
     for (auto k = static_cast<int>(kpoints.first); k < kpoints.end; ++k) {
-      solver_.solve(problem_, {k, joined_.along, joined_.needs.density && problem_.model.overlaps_leads}, total_,
-                    [&](OpenSystem::Factors& factors, Green& green) { work(k, factors, green); });
+      solver_.solve(problem_, {k, joined_.along, joined_.needs.density && problem_.model.overlaps_leads},
+                    total_, [&](OpenSystem::Factors& factors, Green& green) { work(k, factors, green); });
     }
   }
 
@@ -79,30 +79,35 @@ class Iteration {
   std::vector<double> converge_lesser(const std::vector<double>& occupations, std::vector<double>& filling) {
     const LocalSigma& phonons = joined_.phonons;
     const double of_leads = std::accumulate(occupations.begin(), occupations.end(), 0.0) /
-                        static_cast<double>(occupations.size());
+                            static_cast<double>(occupations.size());
     std::array range{-std::numeric_limits<double>::max(), -std::numeric_limits<double>::max()};
     for (std::size_t lead = 0; lead < occupations.size(); ++lead) {
-      if (is_open_[lead] || !is_inner_) range = {std::max(range[0], -occupations[lead]), std::max(range[1], occupations[lead])};
+      if (is_open_[lead] || !is_inner_)
+        range = {std::max(range[0], -occupations[lead]), std::max(range[1], occupations[lead])};
     }
     for (std::size_t i = 0; i < phonons.in.size(); ++i) {
       const double width = -2 * phonons.retarded[i].imag();
-      if (width > 0) range = {std::max(range[0], -phonons.in[i] / width), std::max(range[1], phonons.in[i] / width)};
+      if (width > 0)
+        range = {std::max(range[0], -phonons.in[i] / width), std::max(range[1], phonons.in[i] / width)};
     }
     comm_.reduce(std::span<double>(range), MPI_MAX);
     range[0] = -range[0];
     const auto [least, most] = range;
     const bool is_fed = is_inner_ ? least <= most : std::ranges::count(is_open_, true) > 0;
     // A ladder goes far beyond the states, where an occupation means nothing.
-    const bool has_states = !is_inner_ || largest(widths_.size(), [&](std::size_t i) { return widths_[i]; }) > 1e-3 * std::sqrt(settings_.strength);
+    const bool has_states = !is_inner_ || largest(widths_.size(), [&](std::size_t i) { return widths_[i]; }) >
+                                              1e-3 * std::sqrt(settings_.strength);
     // With nothing to feed them, any occupation would be self-consistent.
     if (!is_fed && is_inner_ && has_states) occupation_error = 1;
     const double mean = is_fed ? std::clamp(of_leads, least, most) : of_leads;
     std::vector<double> x = filled_to(mean);
     if (is_fed && most - least > 1e-15 * std::abs(mean)) {
       const bool is_cold = comm_.any(filling.size() != x.size());
-      for (std::size_t i = 0; i < x.size(); ++i) x[i] = widths_[i] * (is_cold ? 2 * least - most : filling[i]);
+      for (std::size_t i = 0; i < x.size(); ++i)
+        x[i] = widths_[i] * (is_cold ? 2 * least - most : filling[i]);
       const double error = solve_lesser(occupations, x, range, /*sees_slow_modes=*/true);
-      if (error > 100 * tolerance_ && has_states) occupation_error = std::max(occupation_error, std::min(1.0, error));
+      if (error > 100 * tolerance_ && has_states)
+        occupation_error = std::max(occupation_error, std::min(1.0, error));
       constexpr double hopeless = 0.1;
       if (error >= hopeless) solve_lesser(occupations, x = filled_to(mean), range, /*sees_slow_modes=*/false);
     }
@@ -125,10 +130,11 @@ class Iteration {
   }
 
   [[noreturn]] void give_up(const char* name, double last_change) const {
-    throw Error(Failure::numerical,
-                fmt::format("{}, the dephasing has not converged: {} still changes by {:.1e} after {} iterations; "
-                            "raise dephasing.max_iterations and resume, or raise dephasing.tolerance",
-                            at_energy(joined_.point.energy), name, last_change, settings_.max_iterations));
+    throw Error(
+        Failure::numerical,
+        fmt::format("{}, the dephasing has not converged: {} still changes by {:.1e} after {} iterations; "
+                    "raise dephasing.max_iterations and resume, or raise dephasing.tolerance",
+                    at_energy(joined_.point.energy), name, last_change, settings_.max_iterations));
   }
 
   std::vector<Complex> retarded_image(const std::vector<Complex>& sigma) {
@@ -140,7 +146,8 @@ class Iteration {
       const double weight = settings_.strength * problem_.subsystems()[k].k_weight;
       for (std::size_t i = 0; const Complex value : green.entries.diagonal_of(factors.retarded()))
         image[i++] += weight * value;
-      for (std::size_t lead = 0; lead < is_open_.size(); ++lead) is_open_[lead] = is_open_[lead] || green.leads[lead].channels() > 0;
+      for (std::size_t lead = 0; lead < is_open_.size(); ++lead)
+        is_open_[lead] = is_open_[lead] || green.leads[lead].channels() > 0;
     });
     return image;
   }
@@ -161,11 +168,13 @@ class Iteration {
     return in_scattering;
   }
 
-  std::vector<double> lesser_image(std::span<const double> occupations, std::span<const double> in_scattering) {
+  std::vector<double> lesser_image(std::span<const double> occupations,
+                                   std::span<const double> in_scattering) {
     ++iterations;
     std::vector<double> image(rates_.size());
     each_kpoint([&](int k, OpenSystem::Factors& factors, const Green& green) {
-      const std::vector<Complex> diagonal = green.entries.diagonal_of(factors.lesser(occupations, in_scattering));
+      const std::vector<Complex> diagonal =
+          green.entries.diagonal_of(factors.lesser(occupations, in_scattering));
       for (std::size_t i = 0; i < image.size(); ++i)
         image[i] += problem_.subsystems()[k].k_weight * rates_[i] * diagonal[i].imag();
     });
@@ -181,14 +190,15 @@ class Iteration {
   }
 
   /// Returns the error that is left in `x`, relative to the largest in-scattering.
-  double solve_lesser(std::span<const double> occupations, std::vector<double>& x, std::array<double, 2> range,
-                      bool sees_slow_modes) {
+  double solve_lesser(std::span<const double> occupations, std::vector<double>& x,
+                      std::array<double, 2> range, bool sees_slow_modes) {
     const double least = range[0];
     const double most = range[1];
     const std::size_t n = widths_.size();
     const std::vector<double> empty_leads(occupations.size());
     // Far from all states the widths are rounding beside the shift.
-    const double widest = largest(n, [&](std::size_t i) { return std::max(widths_[i], is_inner_ ? 1e-6 * std::abs(total_[i]) : 0); });
+    const double widest = largest(
+        n, [&](std::size_t i) { return std::max(widths_[i], is_inner_ ? 1e-6 * std::abs(total_[i]) : 0); });
     const double fullest = std::max({std::abs(least), std::abs(most), 1e-100});
     const int last = iterations + settings_.max_iterations;
     constexpr double rounding = 1e-15;
@@ -196,19 +206,20 @@ class Iteration {
     const auto amplification = [&] { return sees_slow_modes ? gmres.amplification() : 1; };
     for (double best = std::numeric_limits<double>::infinity(), stalled = 0;;) {
       std::vector<double> residual = residual_of(occupations, x);
-      const double size = std::max(fullest * widest, is_inner_ ? largest(n, [&](std::size_t i) { return std::abs(x[i]); }) : 0);
+      const double size = std::max(fullest * widest,
+                                   is_inner_ ? largest(n, [&](std::size_t i) { return std::abs(x[i]); }) : 0);
       const double off = largest(n, [&](std::size_t i) { return std::abs(residual[i]); }) / size;
       const double outside = largest(n,
                                      [&](std::size_t i) {
                                        return std::max(least * widths_[i] - x[i], x[i] - most * widths_[i]);
                                      }) /
                              size;
-      const double error =
-          std::max(std::max(off, rounding) * amplification(), sees_slow_modes ? outside : 0);
+      const double error = std::max(std::max(off, rounding) * amplification(), sees_slow_modes ? outside : 0);
       stalled = error < best / 2 ? 0 : stalled + 1;
       best = std::min(best, error);
       const bool is_last = iterations >= last;
-      if (off <= tolerance_ && (error <= (is_inner_ ? goal_ : tolerance_) || stalled >= 2 || is_last)) return error;
+      if (off <= tolerance_ && (error <= (is_inner_ ? goal_ : tolerance_) || stalled >= 2 || is_last))
+        return error;
       if (is_last) give_up("Sigma<", off);
       // Once the fast modes are gone, what is left of the residual is a slow one, which has to fall far to
       // show.
@@ -218,9 +229,7 @@ class Iteration {
       };
       const std::vector<double> step = gmres.solve(
           std::move(residual), std::min(gmres_depth, last - iterations - 1),
-          [&](const std::vector<double>& direction) {
-            return lesser_image(empty_leads, direction);
-          },
+          [&](const std::vector<double>& direction) { return lesser_image(empty_leads, direction); },
           reduction);
       for (std::size_t i = 0; i < n; ++i) x[i] += step[i];
     }
@@ -234,9 +243,9 @@ class Iteration {
   bool is_inner_;  // to the phonons' iteration, which needs all the digits that it asks for
   double goal_;
   double tolerance_;
-  std::vector<Complex> total_;  // Σr, with the phonons' part
+  std::vector<Complex> total_;                                            // Σr, with the phonons' part
   std::vector<bool> is_open_ = std::vector<bool>(problem_.lead_count());  // a lead has a channel
-  std::vector<double> widths_;  // Γ of each site
+  std::vector<double> widths_;                                            // Γ of each site
   std::vector<double> rates_;
 };
 
@@ -289,7 +298,8 @@ std::optional<SelfEnergy::Bundle> Dephased::bundle_of(const Problem& problem, co
   return Bundle{problem.subsystems()[point.subsystem].family, point.energy.real()};
 }
 
-void Dephased::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) {
+void Dephased::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
+                     const Take& take) {
   const Point& first = points.front();
   const Needs needs = needs_of(problem, first.kind);
   const double unit = problem.subsystems()[first.subsystem].filled_weight;

@@ -1,7 +1,7 @@
 #pragma once
 
-// The self-consistent Born approximation for elastic dephasing. It keeps an electron's energy, its flavour and
-// its free motion, and so joins only the k-points.
+// The self-consistent Born approximation for elastic dephasing. It keeps an electron's energy, its flavour
+// and its free motion, and so joins only the k-points.
 
 #include "transport/scattering/self_energy.hpp"
 
@@ -17,7 +17,8 @@ class Dephased final : public SelfEnergy {
   };
 
   [[nodiscard]] std::optional<Bundle> bundle_of(const Problem& problem, const Point& point) const override;
-  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) override;
+  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
+             const Take& take) override;
 };
 
 /// The k-points of one flavour at one energy.

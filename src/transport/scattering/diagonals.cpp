@@ -11,8 +11,8 @@ void Diagonals::set(std::size_t place, std::span<const double> all, std::span<co
 }
 
 template <class Visit>
-void Diagonals::each_partner(const Model& model, const PhononMode& mode, std::int64_t rung, std::int64_t flavour,
-                             Visit visit) const {
+void Diagonals::each_partner(const Model& model, const PhononMode& mode, std::int64_t rung,
+                             std::int64_t flavour, Visit visit) const {
   if (rung < 0 || rung >= std::ssize(energies)) return;
   for (std::int64_t other = flavours.first; other < flavours.end; ++other) {
     if ((other != flavour) != mode.changes_valley) continue;
@@ -21,23 +21,25 @@ void Diagonals::each_partner(const Model& model, const PhononMode& mode, std::in
   }
 }
 
-LocalSigma Diagonals::sigma(const Model& model, const PhononModes& modes, std::int64_t rung, std::int64_t flavour,
-                                  double least_width) const {
+LocalSigma Diagonals::sigma(const Model& model, const PhononModes& modes, std::int64_t rung,
+                            std::int64_t flavour, double least_width) const {
   std::vector<double> width(sites, least_width);
   std::vector<double> in(sites);
-  for (std::size_t i = 0; i < sites; ++i) in[i] = least_width * values[(2 * place(rung, flavour) + 1) * sites + i];
+  for (std::size_t i = 0; i < sites; ++i)
+    in[i] = least_width * values[(2 * place(rung, flavour) + 1) * sites + i];
   for (const PhononMode& mode : modes.list) {
     for (const int up : {1, -1}) {
       const double coming = up > 0 ? mode.emission : mode.absorption;
       const double going = up > 0 ? mode.absorption : mode.emission;
-      each_partner(model, mode, rung + up * mode.steps, flavour, [&](double count, const double* all, const double* filled) {
-        for (std::size_t i = 0; i < sites; ++i) {
-          const double inward = count * coming * all[i] * filled[i];
-          const double outward = count * going * all[i] * (1 - filled[i]);
-          in[i] += inward;
-          width[i] += inward + outward;
-        }
-      });
+      each_partner(model, mode, rung + up * mode.steps, flavour,
+                   [&](double count, const double* all, const double* filled) {
+                     for (std::size_t i = 0; i < sites; ++i) {
+                       const double inward = count * coming * all[i] * filled[i];
+                       const double outward = count * going * all[i] * (1 - filled[i]);
+                       in[i] += inward;
+                       width[i] += inward + outward;
+                     }
+                   });
     }
   }
   std::vector<Complex> retarded;
@@ -55,10 +57,12 @@ void Diagonals::each_jump(const Model& model, const PhononModes& modes, Visit vi
         const std::int64_t to = static_cast<std::int64_t>(own / flavours.size()) + up * mode.steps;
         const std::int64_t nearest = std::clamp<std::int64_t>(to, 0, std::ssize(energies) - 1);
         const double rate = model.flavours[flavour].weight * (up > 0 ? mode.absorption : mode.emission);
-        each_partner(model, mode, nearest, flavour, [&](double count, const double* all, const double* filled) {
-          for (std::size_t i = 0; i < sites && mode.steps > 0; ++i)
-            visit(i, count * rate * from[i] * from[sites + i] * all[i] * (1 - filled[i]), up * mode.energy, to == nearest);
-        });
+        each_partner(model, mode, nearest, flavour,
+                     [&](double count, const double* all, const double* filled) {
+                       for (std::size_t i = 0; i < sites && mode.steps > 0; ++i)
+                         visit(i, count * rate * from[i] * from[sites + i] * all[i] * (1 - filled[i]),
+                               up * mode.energy, to == nearest);
+                     });
       }
     }
   }
@@ -75,7 +79,8 @@ std::vector<double> Diagonals::power(const Model& model, const PhononModes& mode
 
 std::array<double, 2> Diagonals::beyond_and_within(const Model& model, const PhononModes& modes) const {
   std::array<double, 2> sums{};
-  each_jump(model, modes, [&](std::size_t, double rate, double, bool is_there) { sums[is_there ? 1 : 0] += rate; });
+  each_jump(model, modes,
+            [&](std::size_t, double rate, double, bool is_there) { sums[is_there ? 1 : 0] += rate; });
   return sums;
 }
 

@@ -61,7 +61,8 @@ class FixedPoint {
     std::array<double, 2> sums{};
     for (std::size_t i = 0; i < x_.size(); ++i) {
       const T step = weight(i) * (guess[i] - x_[i]);
-      sums = {sums[0] + std::norm(step), sums[1] + weight(i) * std::real(std::conj(step) * (image_.values[i] - x_[i]))};
+      sums = {sums[0] + std::norm(step),
+              sums[1] + weight(i) * std::real(std::conj(step) * (image_.values[i] - x_[i]))};
     }
     comm_.reduce(std::span<double>(sums), MPI_SUM);
     const double length = std::sqrt(sums[0]);

@@ -44,14 +44,15 @@ std::vector<Momentum> momenta_on(const Model& model, std::span<const double> gri
   if (model.free_dimensions == 0) return {{energy, 1}};
   const double most_kinetic = grid.back() - grid.front();
   const double fineness = model.free_dimensions == 1 ? 1.4 : 6;
-  const double count =
-      std::ceil(fineness * std::clamp(std::sqrt(most_kinetic / model.state.reservoirs.coldest_kt()), 3.0, 30.0));
+  const double count = std::ceil(
+      fineness * std::clamp(std::sqrt(most_kinetic / model.state.reservoirs.coldest_kt()), 3.0, 30.0));
   const double step = std::sqrt(most_kinetic / kinetic_unit) / count;
   std::vector<Momentum> momenta;
   for (int j = 0; j < count; ++j) {
     const double k = (j + 0.5) * step;
     const double along = energy - kinetic_unit * k * k;
-    if (along >= grid.front()) momenta.push_back({along, model.free_dimensions == 1 ? step / pi : k * step / (2 * pi)});
+    if (along >= grid.front())
+      momenta.push_back({along, model.free_dimensions == 1 ? step / pi : k * step / (2 * pi)});
   }
   if (momenta.empty()) momenta.push_back({energy, 0});  // so that the sums have their shapes
   return momenta;
@@ -71,7 +72,8 @@ struct MomentumRule::Solved {
   Roughness roughness;
 };
 
-MomentumRule::MomentumRule(const Problem& problem, const Thresholds& thresholds, double energy, const Layout& layout)
+MomentumRule::MomentumRule(const Problem& problem, const Thresholds& thresholds, double energy,
+                           const Layout& layout)
     : problem_(&problem), energy_(energy), floor_(thresholds.floor) {
   const double apart = 1e-11 * std::max(problem.model.energy_scale, std::abs(energy));
   std::vector<Knot> knots{{floor_, false}};
@@ -95,12 +97,13 @@ double MomentumRule::states_at(double along) const {
   return 1 / (2 * pi * std::sqrt(kinetic_unit * std::max(energy_ - along, 1e-16)));
 }
 
-MomentumRule::Solved MomentumRule::solve_panel(const Communicator& comm, const Solve& solve, std::size_t number,
-                                               const Amounts& whole) const {
+MomentumRule::Solved MomentumRule::solve_panel(const Communicator& comm, const Solve& solve,
+                                               std::size_t number, const Amounts& whole) const {
   const Panel& panel = panels_[number];
   const Rule& rule = *panel.rule;
   Solved solved;
-  std::array<std::array<std::vector<double>, Rule::most_error_sums>, 2> last;  // of the density and the currents
+  std::array<std::array<std::vector<double>, Rule::most_error_sums>, 2>
+      last;  // of the density and the currents
   Rule::Values traces{};
   double states = 0;
   for (int i = 0; i < rule.size; ++i) {
@@ -116,7 +119,8 @@ MomentumRule::Solved MomentumRule::solve_panel(const Communicator& comm, const S
     }
   }
   std::array<Rule::ErrorSums, 2> sizes{};
-  for (std::size_t list = 0; list < 2; ++list) std::ranges::transform(last[list], sizes[list].begin(), largest_of);
+  for (std::size_t list = 0; list < 2; ++list)
+    std::ranges::transform(last[list], sizes[list].begin(), largest_of);
   comm.reduce(std::span<double>(sizes[0]), MPI_MAX);
   Amounts& error = solved.error = {panel.error(sizes[0]), panel.error(sizes[1])};
   error.current = std::max(0.0, error.current - solved.sum.rounding);
@@ -145,9 +149,11 @@ bool MomentumRule::add_up(const Communicator& comm, const Solve& solve, const Am
     const Solved solved = solve_panel(comm, solve, number, whole);
     const Panel& panel = panels_[number];
     std::vector<Panel> parts;
-    if (solved.error.over(whole) > bar && panel.length() > shortest && panels_.size() < most_momentum_panels) {
+    if (solved.error.over(whole) > bar && panel.length() > shortest &&
+        panels_.size() < most_momentum_panels) {
       const auto& [states, pole, pole_error, unseen] = solved.roughness;
-      if (pole && panel.knots.empty()) parts = zoomed(panel, {pole->real(), std::max(std::abs(pole->imag()), pole_error)});
+      if (pole && panel.knots.empty())
+        parts = zoomed(panel, {pole->real(), std::max(std::abs(pole->imag()), pole_error)});
       if (parts.size() < 2) parts = finer(panel);
     }
     if (parts.empty()) {

@@ -10,7 +10,7 @@ namespace findgf::transport {
 
 /// What solved points add up to.
 struct RungSum {
-  Record record;                  ///< with the weights of what goes with the occupations
+  Record record;                   ///< with the weights of what goes with the occupations
   std::vector<double> spectral{};  ///< the diagonal of A, with the local weights, as is the next
   std::vector<double> electrons{};
   double rounding = 0;  ///< of the currents

@@ -28,7 +28,9 @@ class Unknowns {
   }
   void set(const std::vector<double>& x) {
     std::vector<double>& values = diagonals_.values = x;
-    each_site([&](std::size_t all, std::size_t, std::size_t) { values[all] = std::max(std::exp(x[all]) - least_, 0.0); });
+    each_site([&](std::size_t all, std::size_t, std::size_t) {
+      values[all] = std::max(std::exp(x[all]) - least_, 0.0);
+    });
   }
 
   /// A site counts less if it has far fewer states than others of its rung, or next to none. An occupation
@@ -42,7 +44,8 @@ class Unknowns {
     });
     comm_.reduce(std::span(largest), MPI_MAX);
     std::array<double, 2> overall{least_, 0};
-    for (std::size_t row = 0; row < largest.size(); ++row) overall[row % 2] = std::max(overall[row % 2], largest[row]);
+    for (std::size_t row = 0; row < largest.size(); ++row)
+      overall[row % 2] = std::max(overall[row % 2], largest[row]);
     const double fullest = overall[1] / overall[0];
     std::vector<double> weights(values.size());
     each_site([&](std::size_t all, std::size_t filled, std::size_t row) {
@@ -52,7 +55,8 @@ class Unknowns {
     return weights;
   }
 
-  void restrain(std::vector<double>& guess, const std::vector<double>& x, const std::vector<double>& image) const {
+  void restrain(std::vector<double>& guess, const std::vector<double>& x,
+                const std::vector<double>& image) const {
     constexpr double leap = 2;
     each_site([&](std::size_t all, std::size_t filled, std::size_t) {
       const auto [low, high] = std::minmax(x[all], image[all]);
@@ -66,7 +70,9 @@ class Unknowns {
   [[nodiscard]] bool is_growing(const std::vector<double>& x, const std::vector<double>& image,
                                 const std::vector<double>& weights) const {
     bool found = false;
-    each_site([&](std::size_t all, std::size_t, std::size_t) { found = found || weights[all] * (image[all] - x[all]) > 0.05; });
+    each_site([&](std::size_t all, std::size_t, std::size_t) {
+      found = found || weights[all] * (image[all] - x[all]) > 0.05;
+    });
     return comm_.any(found);
   }
 
@@ -94,13 +100,14 @@ std::size_t depth_within(const Communicator& comm, const Diagonals& diagonals, d
   const double depth = std::floor((bytes / each - other_copies) / 2);
   if (depth >= least) return static_cast<std::size_t>(std::min(depth, most));
   const double need = each * (other_copies + 2 * least);
-  throw Error(Failure::memory,
-              fmt::format("the Born iteration over a ladder of {} energies needs {} on each of a group's {} rank{} "
-                          "beside the solver, and a rank has {} left; a group of about {:.0f} ranks would fit, so "
-                          "ask for fewer energy groups, or use more ranks",
-                          diagonals.energies.size(), parallel::bytes_text(need), comm.size(),
-                          comm.size() == 1 ? "" : "s", parallel::bytes_text(bytes),
-                          std::ceil(comm.size() * need / std::max(bytes, need / 100))));
+  throw Error(
+      Failure::memory,
+      fmt::format("the Born iteration over a ladder of {} energies needs {} on each of a group's {} rank{} "
+                  "beside the solver, and a rank has {} left; a group of about {:.0f} ranks would fit, so "
+                  "ask for fewer energy groups, or use more ranks",
+                  diagonals.energies.size(), parallel::bytes_text(need), comm.size(),
+                  comm.size() == 1 ? "" : "s", parallel::bytes_text(bytes),
+                  std::ceil(comm.size() * need / std::max(bytes, need / 100))));
 }
 
 double largest_entry(std::span<const double> values) {
@@ -168,7 +175,8 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
                  double offered = 0;  // the electrons that come in, of which the currents are a small rest
                  for (const Complex value : green.entries.diagonal_of(green.retarded))
                    own.spectral.push_back(-2 * value.imag());
-                 for (std::size_t i = 0; const Complex value : green.entries.diagonal_of(green.parts[0].lesser)) {
+                 for (std::size_t i = 0;
+                      const Complex value : green.entries.diagonal_of(green.parts[0].lesser)) {
                    own.electrons.push_back(value.imag());
                    offered += rung.sigma.in[i] * own.spectral[i];
                    ++i;
@@ -216,14 +224,17 @@ bool Ladder::sweep(bool is_probe) {
       if (momenta_.empty()) {
         for (const auto [along, states] : momenta_of(rung)) own.add(states, at(along));
       } else {
-        has_changed = momenta_[rung.place].add_up(comm_, at, state_.amounts, is_probe ? never : bar_, own) || has_changed;
+        has_changed = momenta_[rung.place].add_up(comm_, at, state_.amounts, is_probe ? never : bar_, own) ||
+                      has_changed;
       }
       diagonals.set(rung.place, own.spectral, own.electrons);
       for (std::size_t lead = 0; const double current : own.record.currents)
-        own.record.heat.push_back((diagonals.energies[number] - problem_.state.reservoirs.leads[lead++].mu) * current);
+        own.record.heat.push_back((diagonals.energies[number] - problem_.state.reservoirs.leads[lead++].mu) *
+                                  current);
       is_open_[number] = is_open_[number] || own.record.scalars.open_channels > 0;
       if (number < rules_.modes.longest())
-        sum_.record.scalars.lowest_density += comm_.reduced(largest_entry(own.record.density_integrand()), MPI_MAX);
+        sum_.record.scalars.lowest_density +=
+            comm_.reduced(largest_entry(own.record.density_integrand()), MPI_MAX);
       flows_[number] += std::max(0.0, largest_entry(own.record.currents) - own.rounding);
       sum_.add(1, own);
     }
@@ -241,7 +252,8 @@ void Ladder::measure(const std::vector<double>& before) {
     Sizes& own = rungs[row / 2 / diagonals.flavours.size()];
     for (std::size_t i = row * sites; i < (row + 1) * sites; ++i) {
       const double electrons = after[i] * after[i + sites];
-      own = {std::max(own[0], after[i]), std::max(own[1], electrons), std::max(own[2], std::abs(after[i] - before[i])),
+      own = {std::max(own[0], after[i]), std::max(own[1], electrons),
+             std::max(own[2], std::abs(after[i] - before[i])),
              std::max(own[3], std::abs(electrons - before[i] * before[i + sites]))};
     }
   }
@@ -273,7 +285,9 @@ void Ladder::measure(const std::vector<double>& before) {
   };
   if (momenta_.empty()) return;
   state_.amounts = {comm_.reduced(largest_entry(density), MPI_MAX), beside_rounding(record.currents, 1),
-                    problem_.request.wants_lattice ? beside_rounding(record.heat, problem_.state.reservoirs.warmest_kt()) : 0,
+                    problem_.request.wants_lattice
+                        ? beside_rounding(record.heat, problem_.state.reservoirs.warmest_kt())
+                        : 0,
                     comm_.reduced(std::accumulate(density.begin(), density.end(), 0.0), MPI_SUM)};
 }
 
@@ -301,7 +315,8 @@ void Ladder::judge_momenta(bool has_changed) {
   has_final_momenta_ = share(total) <= rules_.momentum_tolerance || is_in_vain;
   if (share(total) <= rules_.momentum_tolerance) bar_ = never;
   Scalars& scalars = sum_.record.scalars;
-  std::tie(scalars.density_error, scalars.current_error, scalars.heat_error) = std::tie(total.density, total.current, total.heat);
+  std::tie(scalars.density_error, scalars.current_error, scalars.heat_error) =
+      std::tie(total.density, total.current, total.heat);
 }
 
 bool Ladder::converge(const std::function<void()>& after_sweep) {
@@ -334,16 +349,17 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
     // Rounding may keep the currents from cancelling to the digits that are asked. The results then say so.
     constexpr int patience = 15;
     const bool is_at_rest = (change_ < 1e-11 || error <= slowness * rules_.tolerance) &&
- state_.iterations - best_iteration_ > patience;
-    image.is_settled = (error <= rules_.tolerance || is_at_rest) && !is_starting && has_final_momenta_ && !was_rough &&
+                            state_.iterations - best_iteration_ > patience;
+    image.is_settled = (error <= rules_.tolerance || is_at_rest) && !is_starting && has_final_momenta_ &&
+                       !was_rough &&
                        (!momenta_.empty() || !unknowns.is_growing(x, image.values, image.weights));
     image.is_of_new_map = has_changed || (is_cold && state_.iterations <= 3);
     after_sweep();
     return image;
   };
   const auto restrain = [&](auto&... vectors) { unknowns.restrain(vectors...); };
-  const bool has_settled =
-      iteration.emplace(comm_, depth_, map, restrain).solve(unknowns.get(), problem_.request.born.max_iterations);
+  const bool has_settled = iteration.emplace(comm_, depth_, map, restrain)
+                               .solve(unknowns.get(), problem_.request.born.max_iterations);
   state_.slowness = std::max(state_.slowness, inherited / 2);
   for (std::size_t k = 0; k < momenta_.size(); ++k) state_.layouts[k] = momenta_[k].layout();
   return has_settled;
@@ -351,30 +367,35 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
 
 std::string Ladder::why_unsettled() const {
   const double energy = state_.diagonals.energies[restless_];
-  std::string cause = "it was still gaining, so raise born.max_iterations and resume, or raise born.tolerance";
+  std::string cause =
+      "it was still gaining, so raise born.max_iterations and resume, or raise born.tolerance";
   if (state_.iterations - best_iteration_ > std::max(30, problem_.request.born.max_iterations / 4)) {
-    cause = change_ <= rules_.tolerance
-                ? "the current is too small beside the scattering for that many digits, so raise born.tolerance"
-            : !is_open_[restless_]
-                ? "no lead has a channel there, and only the phonons give a level its width; take a weaker "
-                  "coupling, or raise born.tolerance"
-                : "the coupling is too strong for it to settle; take a weaker one, or raise born.tolerance";
+    cause =
+        change_ <= rules_.tolerance
+            ? "the current is too small beside the scattering for that many digits, so raise born.tolerance"
+        : !is_open_[restless_]
+            ? "no lead has a channel there, and only the phonons give a level its width; take a weaker "
+              "coupling, or raise born.tolerance"
+            : "the coupling is too strong for it to settle; take a weaker one, or raise born.tolerance";
   }
-  return fmt::format("the Born iteration has not converged: after {} iterations G still changes by {:.1e}, most "
-                          "at E = {:.6g} eV, and current is conserved to {:.1e}; {}",
-                          state_.iterations, change_, energy, imbalance_, cause);
+  return fmt::format(
+      "the Born iteration has not converged: after {} iterations G still changes by {:.1e}, most "
+      "at E = {:.6g} eV, and current is conserved to {:.1e}; {}",
+      state_.iterations, change_, energy, imbalance_, cause);
 }
 
 Record Ladder::sum() const {
   Record record = sum_.record;
   Scalars& scalars = record.scalars;
-  const double excess = std::abs(std::accumulate(record.currents.begin(), record.currents.end(), 0.0)) + sum_.rounding / 100;
+  const double excess =
+      std::abs(std::accumulate(record.currents.begin(), record.currents.end(), 0.0)) + sum_.rounding / 100;
   const Reservoirs& bias = problem_.state.reservoirs;
   scalars.iterations = state_.iterations;
   scalars.born_error = std::max(change_, imbalance_);
   scalars.density_error += change_ * comm_.reduced(largest_entry(record.density_integrand()), MPI_MAX);
   scalars.current_error += excess + change_ * largest_entry(record.currents);
-  scalars.heat_error += excess * (bias.highest_mu() - bias.lowest_mu() + bias.warmest_kt()) + change_ * largest_entry(record.heat);
+  scalars.heat_error += excess * (bias.highest_mu() - bias.lowest_mu() + bias.warmest_kt()) +
+                        change_ * largest_entry(record.heat);
   if (problem_.request.wants_lattice) {
     add_to(record.lattice_power, 1 / problem_.subsystems()[state_.family].filled_weight,
            state_.diagonals.power(problem_.model, rules_.modes));

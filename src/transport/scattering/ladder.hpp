@@ -20,7 +20,7 @@ struct LadderRules {
   /// Of each flavour, if the free motion has an adaptive rule. Else that goes with the problem's energies.
   std::vector<Thresholds> thresholds{};
   double momentum_tolerance = 0;
-  double spare_bytes = 0;  ///< of a rank
+  double spare_bytes = 0;      ///< of a rank
   bool serves_spectra = true;  ///< else a rung matters only as far as it holds electrons or carries current
 };
 
@@ -70,9 +70,9 @@ class Ladder {
   const LadderRules& rules_;
   LadderState state_;
   double least_width_;
-  std::size_t depth_;                   // of the mixing
-  std::vector<MomentumRule> momenta_;   // for each rung and flavour, if adaptive
-  double bar_;                          // above which their panels get finer
+  std::size_t depth_;                  // of the mixing
+  std::vector<MomentumRule> momenta_;  // for each rung and flavour, if adaptive
+  double bar_;                         // above which their panels get finer
   bool has_final_momenta_ = true;
   std::map<std::pair<std::size_t, double>, Dephased::State> dephasing_;
   std::size_t most_dephasing_ = 0;

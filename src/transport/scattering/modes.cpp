@@ -58,17 +58,19 @@ PhononModes modes_on(const Model& model, std::span<const double> energies, std::
     require(energies.size() > 1, "phonons need a grid of energies: " + remedy);
     step = (energies.back() - energies.front()) / static_cast<double>(energies.size() - 1);
     for (std::size_t k = 1; k < energies.size(); ++k)
-      require(std::abs(energies[k] - energies[k - 1] - step) < 1e-4 * step, "phonons need even energies: " + remedy);
+      require(std::abs(energies[k] - energies[k - 1] - step) < 1e-4 * step,
+              "phonons need even energies: " + remedy);
   }
   for (const Phonon& phonon : model.phonons) {
     const double asked = phonon.energy;
     const double steps = is_elastic(phonon) ? 0 : std::round(asked / step);
     const double rounding = is_elastic(phonon) ? 0 : std::abs(steps * step / asked - 1);
     if (rounding > 0.05) {
-      throw Error(Failure::input,
-                  fmt::format("the phonon of {:g} eV is {:.3g} steps of {:g} eV, over 5 % off a whole number; take a "
-                              "step that divides it, such as {:g} eV, or leave [energy] out",
-                              asked, asked / step, step, asked / std::ceil(asked / step)));
+      throw Error(
+          Failure::input,
+          fmt::format("the phonon of {:g} eV is {:.3g} steps of {:g} eV, over 5 % off a whole number; take a "
+                      "step that divides it, such as {:g} eV, or leave [energy] out",
+                      asked, asked / step, step, asked / std::ceil(asked / step)));
     }
     require(steps < static_cast<double>(energies.size()),
             fmt::format("the phonon of {:g} eV is longer than the whole grid of energies", asked));
@@ -87,10 +89,11 @@ PhononModes modes_within(const Model& model, double tolerance, std::vector<std::
   double softest = 0;
   for (const Phonon& phonon : model.phonons) {
     if (is_elastic(phonon)) continue;
-    require(softest_phonon <= phonon.energy && phonon.energy <= hardest_phonon,
-            fmt::format("the phonon of {:g} eV is not from {:g} to {:g} eV; its energy is in eV, and is 0 for an "
-                        "elastic mode",
-                        phonon.energy, softest_phonon, hardest_phonon));
+    require(
+        softest_phonon <= phonon.energy && phonon.energy <= hardest_phonon,
+        fmt::format("the phonon of {:g} eV is not from {:g} to {:g} eV; its energy is in eV, and is 0 for an "
+                    "elastic mode",
+                    phonon.energy, softest_phonon, hardest_phonon));
     softest = softest > 0 ? std::min(softest, phonon.energy) : phonon.energy;
   }
   PhononModes modes{.step = softest, .error = softest > 0 ? sharing_error(model, softest) : 0};
@@ -100,7 +103,8 @@ PhononModes modes_within(const Model& model, double tolerance, std::vector<std::
   }
   std::vector<double> shared;
   for (const Phonon& phonon : model.phonons) {
-    const auto [whole, rest] = is_elastic(phonon) ? std::array{0.0, 0.0} : steps_in(phonon.energy, modes.step);
+    const auto [whole, rest] =
+        is_elastic(phonon) ? std::array{0.0, 0.0} : steps_in(phonon.energy, modes.step);
     modes.list.push_back(mode_of(phonon, whole, modes.step, 1 - rest));
     if (rest == 0) continue;
     modes.list.push_back(mode_of(phonon, whole + 1, modes.step, rest));
@@ -110,12 +114,15 @@ PhononModes modes_within(const Model& model, double tolerance, std::vector<std::
     notes.push_back(fmt::format(
         "the phonon of {:g} eV{} is shared between the two nearest multiples of {:g} eV; a level that is "
         "narrower than that needs phonons with a common step",
-        shared.front(), shared.size() > 1 ? fmt::format(", like {} more,", shared.size() - 1) : "", modes.step));
+        shared.front(), shared.size() > 1 ? fmt::format(", like {} more,", shared.size() - 1) : "",
+        modes.step));
   }
   // Many modes fall on few steps.
-  std::ranges::sort(modes.list, {}, [](const PhononMode& mode) { return std::pair(mode.steps, mode.changes_valley); });
+  std::ranges::sort(modes.list, {},
+                    [](const PhononMode& mode) { return std::pair(mode.steps, mode.changes_valley); });
   for (const PhononMode& mode : std::exchange(modes.list, {})) {
-    if (modes.list.empty() || modes.list.back().steps != mode.steps || modes.list.back().changes_valley != mode.changes_valley) {
+    if (modes.list.empty() || modes.list.back().steps != mode.steps ||
+        modes.list.back().changes_valley != mode.changes_valley) {
       modes.list.push_back(mode);
       continue;
     }

@@ -5,7 +5,8 @@
 
 namespace findgf::transport {
 
-void Ballistic::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) {
+void Ballistic::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
+                      const Take& take) {
   const Point& point = points.front();
   const Needs needs = needs_of(problem, point.kind);
   solver.solve(problem, {point.subsystem, point.energy, needs.density && problem.model.overlaps_leads}, {},

@@ -17,7 +17,8 @@ class SelfEnergy {
   SelfEnergy& operator=(const SelfEnergy&) = delete;
   virtual ~SelfEnergy() = default;
 
-  [[nodiscard]] virtual std::optional<Bundle> bundle_of(const Problem& /*problem*/, const Point& /*point*/) const {
+  [[nodiscard]] virtual std::optional<Bundle> bundle_of(const Problem& /*problem*/,
+                                                        const Point& /*point*/) const {
     return std::nullopt;
   }
   /// Gives the records of one point, or of some of one bundle. Collective over the solver's group.
@@ -32,7 +33,8 @@ class SelfEnergy {
 /// None at all.
 class Ballistic final : public SelfEnergy {
  public:
-  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points, const Take& take) override;
+  void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
+             const Take& take) override;
 };
 
 /// One on a rank's sites. Both are empty for none.

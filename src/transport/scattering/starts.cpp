@@ -7,7 +7,8 @@ namespace {
 std::vector<double> transposed(std::span<const double> values, std::size_t rows, std::size_t columns) {
   std::vector<double> result(values.size());
   for (std::size_t row = 0; row < rows; ++row) {
-    for (std::size_t column = 0; column < columns; ++column) result[column * rows + row] = values[row * columns + column];
+    for (std::size_t column = 0; column < columns; ++column)
+      result[column * rows + row] = values[row * columns + column];
   }
   return result;
 }
@@ -16,8 +17,15 @@ std::vector<double> transposed(std::span<const double> values, std::size_t rows,
 std::vector<double> outline_of(const LadderState& state) {
   const auto& [energies, flavours, sites, values] = state.diagonals;
   const auto [density, current, heat, electrons] = state.amounts;
-  std::vector<double> numbers{1.0 * state.family, static_cast<double>(flavours.first), static_cast<double>(flavours.end),
-                              density, current, heat, electrons, state.slowness, static_cast<double>(energies.size())};
+  std::vector<double> numbers{1.0 * state.family,
+                              static_cast<double>(flavours.first),
+                              static_cast<double>(flavours.end),
+                              density,
+                              current,
+                              heat,
+                              electrons,
+                              state.slowness,
+                              static_cast<double>(energies.size())};
   numbers.insert(numbers.end(), energies.begin(), energies.end());
   for (const Layout& layout : state.layouts) {
     numbers.push_back(static_cast<double>(layout.pieces().size()));
@@ -29,10 +37,12 @@ std::vector<double> outline_of(const LadderState& state) {
 LadderState with_outline(std::span<const double> numbers, std::size_t sites) {
   auto next = numbers.begin() + 9;
   const auto rungs = static_cast<std::ptrdiff_t>(numbers[8]);
-  LadderState state{static_cast<int>(numbers[0]),
-                    {{next, next + rungs}, {static_cast<int>(numbers[1]), static_cast<int>(numbers[2])}, sites},
-                    {},
-                    {numbers[3], numbers[4], numbers[5], numbers[6]}, numbers[7]};
+  LadderState state{
+      static_cast<int>(numbers[0]),
+      {{next, next + rungs}, {static_cast<int>(numbers[1]), static_cast<int>(numbers[2])}, sites},
+      {},
+      {numbers[3], numbers[4], numbers[5], numbers[6]},
+      numbers[7]};
   for (next += rungs; next != numbers.end();) {
     std::vector<Layout::Piece> pieces(static_cast<std::size_t>(*next++));
     for (Layout::Piece& piece : pieces) piece = {*next++, *next++, *next++};
@@ -59,7 +69,8 @@ void take_nearest(const Reservoirs& bias, const LadderState& from, double step, 
     for (std::int64_t flavour = own.flavours.first; flavour < own.flavours.end; ++flavour) {
       const std::size_t place = own.place(rung, flavour);
       const std::size_t theirs = from.diagonals.place(near - known.begin(), flavour);
-      std::copy_n(from.diagonals.values.data() + 2 * theirs * own.sites, 2 * own.sites, own.spectral(place).data());
+      std::copy_n(from.diagonals.values.data() + 2 * theirs * own.sites, 2 * own.sites,
+                  own.spectral(place).data());
       for (double& filled : own.occupation(place)) filled = odds * filled / (1 - filled + odds * filled);
       if (!to.layouts.empty()) to.layouts[place] = from.layouts[theirs];
     }
@@ -70,25 +81,29 @@ void take_nearest(const Reservoirs& bias, const LadderState& from, double step, 
 
 LadderState Starts::cold(const Problem& problem, int family, std::vector<double> energies) const {
   const Stretch members = problem.family_of(family);
-  const Stretch flavours{problem.subsystems()[members.first].flavour, problem.subsystems()[members.end - 1].flavour + 1};
+  const Stretch flavours{problem.subsystems()[members.first].flavour,
+                         problem.subsystems()[members.end - 1].flavour + 1};
   LadderState state{family, {std::move(energies), flavours, sites_.size()}};
   Diagonals& diagonals = state.diagonals;
   for (std::size_t place = 0; place < diagonals.rows() / 2; ++place) {
-    const std::vector<double> leads = problem.state.reservoirs.occupations(diagonals.energies[place / flavours.size()]);
+    const std::vector<double> leads =
+        problem.state.reservoirs.occupations(diagonals.energies[place / flavours.size()]);
     std::ranges::fill(diagonals.occupation(place),
                       std::accumulate(leads.begin(), leads.end(), 0.0) / static_cast<double>(leads.size()));
   }
   return state;
 }
 
-LadderState Starts::nearest(const Problem& problem, int family, std::vector<double> energies, double step) const {
+LadderState Starts::nearest(const Problem& problem, int family, std::vector<double> energies,
+                            double step) const {
   LadderState state = cold(problem, family, std::move(energies));
   const LadderState* best = nullptr;
   double least = std::numeric_limits<double>::infinity();
   for (const auto& [other, age] : known_) {
     if (other.family != family) continue;
     const double apart = other.diagonals.energies.front() - state.diagonals.energies.front();
-    const double distance = (std::abs(step > 0 ? std::remainder(apart, step) : apart) + 1e-12) * (1 + 3 * age);
+    const double distance =
+        (std::abs(step > 0 ? std::remainder(apart, step) : apart) + 1e-12) * (1 + 3 * age);
     if (distance <= least * (1 + 1e-6)) std::tie(least, best) = std::pair(distance, &other);
   }
   if (best != nullptr) take_nearest(problem.state.reservoirs, *best, step, state);
@@ -96,7 +111,8 @@ LadderState Starts::nearest(const Problem& problem, int family, std::vector<doub
 }
 
 double Starts::bytes_of(const LadderState& state) const {
-  return static_cast<double>(state.diagonals.rows()) * (200 + 1.0 * sizeof(double) * model_.size / smallest_group_);
+  return static_cast<double>(state.diagonals.rows()) *
+         (200 + 1.0 * sizeof(double) * model_.size / smallest_group_);
 }
 
 void Starts::add(LadderState state) {
@@ -111,9 +127,10 @@ LadderState Starts::from(int root, const LadderState* own) const {
   LadderState state = with_outline(outline, sites_.size());
   const std::size_t rows = state.diagonals.rows();
   std::vector<double> by_site(state.diagonals.values.size());
-  add_across<double>(all_, own != nullptr ? sites_ : Stretch(),
-                     own != nullptr ? transposed(own->diagonals.values, rows, sites_.size()) : std::vector<double>(),
-                     sites_, by_site, rows);
+  add_across<double>(
+      all_, own != nullptr ? sites_ : Stretch(),
+      own != nullptr ? transposed(own->diagonals.values, rows, sites_.size()) : std::vector<double>(), sites_,
+      by_site, rows);
   state.diagonals.values = transposed(by_site, sites_.size(), rows);
   return state;
 }
@@ -129,7 +146,8 @@ void Starts::begin_round() {
   const int own_root = all_.rank() - group_.rank();
   std::vector<Offer> offers;
   for (int k = 0; k < std::ssize(fresh_) && group_.is_root(); ++k)
-    offers.push_back({fresh_[k].diagonals.energies.front(), fresh_[k].family, own_root, k, bytes_of(fresh_[k])});
+    offers.push_back(
+        {fresh_[k].diagonals.energies.front(), fresh_[k].family, own_root, k, bytes_of(fresh_[k])});
   offers = all_.all_gather_lists<Offer>(offers);
   std::ranges::sort(offers, {}, [](const Offer& offer) { return std::pair(offer.family, offer.energy); });
   double wanted = 0;

@@ -12,10 +12,17 @@ class Starts {
  public:
   /// A rank keeps up to `bytes` of them, on its group's `sites`. Collective.
   Starts(const Communicator& all, const Communicator& group, const Model& model, Stretch sites, double bytes)
-      : all_(all), group_(group), model_(model), sites_(sites), bytes_(bytes), smallest_group_(all.reduced(group.size(), MPI_MIN)) {}
+      : all_(all),
+        group_(group),
+        model_(model),
+        sites_(sites),
+        bytes_(bytes),
+        smallest_group_(all.reduced(group.size(), MPI_MIN)) {}
 
-  /// From the nearest that is known; or else with no scattering, and the leads' mean occupation. `step` is that of the rungs.
-  [[nodiscard]] LadderState nearest(const Problem& problem, int family, std::vector<double> energies, double step) const;
+  /// From the nearest that is known; or else with no scattering, and the leads' mean occupation. `step` is
+  /// that of the rungs.
+  [[nodiscard]] LadderState nearest(const Problem& problem, int family, std::vector<double> energies,
+                                    double step) const;
 
   [[nodiscard]] bool is_empty() const { return known_.empty(); }
   /// It is for the next round.
