@@ -199,7 +199,9 @@ def main() -> None:
     )
     parser.add_argument("--hosts", default="", help="for rgf: a regular expression for the matrices' names")
     parser.add_argument("--shapes", default="3072x3072,80x80x80", help="for predict")
-    parser.add_argument("--transistor", choices=["transistor", "small-transistor"], default="transistor", help="for phonons")
+    parser.add_argument(
+        "--transistor", choices=["transistor", "small-transistor"], default="transistor", help="for phonons"
+    )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {sorted(unknown)}")
