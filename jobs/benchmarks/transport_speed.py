@@ -157,7 +157,7 @@ def phonons(options: argparse.Namespace, folder: Path) -> None:
     other = [Path(os.environ["FINDGF_OTHER_BUILD"]) / "findgf", "transport", folder / "other.toml", "--output", folder]
     theirs, one, two = [], [], []
     for _ in range(options.repeat):
-        subprocess.run(other, check=True, capture_output=True)
+        subprocess.run([str(word) for word in other], check=True, capture_output=True)
         theirs.append(seconds(json.loads((folder / "report.json").read_text())))
         one.append(seconds(findgf(1, folder / "out", "transport", folder / "device.toml")))
         two.append(seconds(findgf(2, folder / "out", "transport", folder / "device.toml")))

@@ -160,6 +160,32 @@ TEST(FaintPhonons, ChangeNothing) {
   }
 }
 
+TEST(FaintPhonons, LeaveANearlyEmptyBandItsDigits) {
+  for (const auto& [mu, kelvin] : {std::pair(-0.8, 300), {-0.01, 4}}) {
+    Job job = job_on({{4}, 1, 0.1}, {mu, mu - 0.002}, kelvin, {});
+    job.observables.heat_current = true;
+    const Results bare = scattered(job);
+    job.phonons = {{0.002, 1e-14, 1.0 * kelvin}};
+    expect_within(scattered(job), bare, 1e-3);
+  }
+}
+
+TEST(Scattering, WarnsOfWhatItCannotKnowOfABoundLevel) {
+  const Grid well{{4}, 1, 0.1, {0, -0.25, -0.25, 0}};
+  EXPECT_TRUE(warns_of(scattered(job_on(well, {0, 0}, 300, {{0, 1e-14}})), "from half to all of a state"));
+  EXPECT_TRUE(
+      warns_of(scattered(job_on(well, {0.05, -0.3}, 300, {{0, 1e-3}})), "to settle their occupation"));
+}
+
+TEST(Scattering, AWarmLatticeHeatsColdLeads) {
+  for (const double drain : {0.02, -0.1}) {
+    const Results got = scattered(job_on({{6}, 2, 0.067}, {0.02, drain}, 4, {{0.036, 2e-3}}));
+    EXPECT_EQ(got.warnings, std::vector<std::string>());
+    EXPECT_LT(got.heat_current[1], 0);
+    EXPECT_NEAR(got.current[0], -got.current[1], 1e-10);
+  }
+}
+
 TEST(Scattering, AtZeroKelvinTheCurrentRisesSmoothly) {
   Job job = job_on({{5}, 1, 0.1, barrier}, {0.1, 0}, 0, {{0.02, 2e-3, 0}});
   job.observables = {.density = false, .bond_current = false};
@@ -206,6 +232,9 @@ TEST(Scattering, ADeformationPotentialStandsForItsStrength) {
   job.phonons = {{.deformation_potential = 9, .mass_density = 2330, .sound_velocity = 9000},
                  {.energy = 0.06, .deformation_potential = 110, .mass_density = 2330}};
   expect_within(scattered(job), expected, 1e-6);
+  Scratch scratch;
+  expect_within(scattered(transport::read_job(MPI_COMM_SELF, save_device(job, scratch.path()))), expected,
+                1e-6);
 }
 
 TEST(Scattering, RefusesModesThatMakeNoSense) {
@@ -213,6 +242,7 @@ TEST(Scattering, RefusesModesThatMakeNoSense) {
     expect_error(Failure::input, words, [&] { scattered(job_on({{3}, 2, 0.1}, {0.05, 0}, 300, phonons)); });
   };
   expect_refused({{1e-300, 1e-3}, {0.03, 1e-3}}, "is 0 for an elastic mode");
+  expect_refused({{0.03, 1e6}}, "far more than the bands are wide");
   expect_refused({{1e300, 1e-3}}, "its energy is in eV");
   expect_refused({{1e-4, 1e-9}, {30, 1e-3}}, "which is the limit");
   expect_refused({{.energy = 0.03, .strength = 1e-3, .valleys = "other"}}, "no other [[valley]]");

@@ -8,6 +8,7 @@
 #include "io/output.hpp"
 #include "transport/grid/mesh.hpp"
 #include "transport/keys/declarations.hpp"
+#include "transport/model/phonons.hpp"
 #include "transport/model/subsystem.hpp"
 
 namespace findgf::transport {
@@ -260,10 +261,15 @@ fs::path save_device(const Job& job, const fs::path& folder) {
               std::ranges::count(device.flavours, weight, &Flavour::weight) == std::ssize(device.flavours),
           "a device file has valleys and free directions only in a [grid], so this device cannot be saved as "
           "matrices");
-  const bool needs_grid = std::ranges::any_of(
-      job.phonons, [](const Phonon& mode) { return mode.deformation_potential.has_value(); });
-  require(!needs_grid,
-          "a device file has deformation potentials only in a [grid]; save the job with its grid");
+  if (std::ranges::any_of(job.phonons,
+                          [](const Phonon& mode) { return mode.deformation_potential.has_value(); })) {
+    // Matrices have no volume for a node.
+    Job plain = job;
+    plain.phonons = checked_phonons(job);
+    for (Phonon& mode : plain.phonons)
+      mode.deformation_potential = mode.mass_density = mode.sound_velocity = std::nullopt;
+    return save_device(plain, folder);
+  }
   DeviceWriter writer(job, folder);
   writer.finish(writer.matrices());
   return folder / "device.toml";

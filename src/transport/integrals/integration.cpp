@@ -147,8 +147,16 @@ class Integrator {
       }
       total.lowest_density += piece.lowest_density;
     }
-    for (std::size_t bias = 0; const std::array<double, 2>& on_sites : total.sites.largest(stage_.all))
-      std::ranges::copy(on_sites, total.sizes.emplace_back(sizes_of(total.leads[bias++])).begin());
+    for (std::size_t bias = 0; const std::array<double, 2>& on_sites : total.sites.largest(stage_.all)) {
+      ByIntegral& sizes = total.sizes.emplace_back(sizes_of(total.leads[bias]));
+      std::ranges::copy(on_sites, sizes.begin());
+      // A lattice that is warmer than the leads moves electrons between energies, and perhaps none between
+      // leads.
+      if (stage_.biases[bias++].is_biased() || domain_.step() == 0) continue;
+      const double hardest = std::ranges::max(model_.phonons, {}, &Phonon::energy).energy;
+      for (const Integral integral : {of_bond_currents, of_currents})
+        sizes[integral] = std::max(sizes[integral], sizes[of_heat] / hardest / 10);
+    }
   }
 
   /// The pieces to cut, the worst first: for each goal, as many as leave a good part of its tolerance.
@@ -313,9 +321,11 @@ class Integrator {
     const double size = goal.in(total_.sizes);
     double error = goal.in(total_.noise) + goal.in(total_.within);
     for (const Piece& piece : pieces_) error += error_of(piece, goal);
+    const bool is_still =
+        !bias.is_biased() || (problem_.request.wants_lattice && total_.sizes[goal.bias][of_heat] == 0);
     // What is zero to rounding has no error of its own size: bond currents in equilibrium, or a current with
     // no channel.
-    if (size == 0 || (goal.integral == of_bond_currents && !bias.is_biased() && size < 10 * error &&
+    if (size == 0 || (goal.integral == of_bond_currents && is_still && size < 10 * error &&
                       error < 1e-10 * model_.energy_scale))
       return 0;
     // Deep in the Fermi sea, the terms of the free motion's thermal window cancel to (kT / depth)² of
@@ -377,9 +387,9 @@ class Integrator {
                      results.integration.emplace(IntegrationReport{points(), std::ranges::max(errors[k])}));
       // The tolerance is for the sums. A single point near a flat band may be far worse, and weigh nothing.
       if (wanted_.current) {
-        report_conservation(
-            problem_, total_.leads[k][of_currents],
-            (total_.noise[k][of_currents] + total_.within[k][of_currents]) / settings_.tolerance, results);
+        const double rounding = total_.noise[k][of_currents] + total_.within[k][of_currents];
+        report_conservation(problem_, total_.leads[k][of_currents],
+                            std::max(rounding / settings_.tolerance, total_.sizes[k][of_currents]), results);
       }
       std::vector<double> unfed = unfed_;
       std::erase_if(unfed,

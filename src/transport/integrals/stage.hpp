@@ -27,6 +27,7 @@ struct Stage {
       born.iterations = std::max(born.iterations, static_cast<int>(table.scalars[k].iterations));
       born.error = std::max(born.error, table.scalars[k].born_error);
     }
+    self_energy.learn(table);
     return table;
   }
 };

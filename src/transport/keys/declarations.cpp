@@ -85,7 +85,9 @@ Fields fields_of(Phonon& phonon) {
 
 Fields fields_of(Born& born) {
   auto& [tolerance, max_iterations] = born;
-  return {key("tolerance", &tolerance, "on the relative change of G, and on the conservation of current")
+  return {key("tolerance", &tolerance,
+              "on the relative change of G, and on the conservation of current; a tenth of the integration's "
+              "serves if that is less")
               .in(fraction),
           key("max_iterations", &max_iterations, "of one ladder, after which the run exits with 3")
               .in(one_or_more)

@@ -49,10 +49,8 @@ LadderDomain::LadderDomain(const Stage& stage, Ladders& ladders, Reach& reach)
       ladders_(ladders),
       floor_(reach.floor),
       reach_(reach),
-      kt_(bias_.warmest_kt()) {
+      kt_(problem_.warmest_kt()) {
   const Model& model = problem_.model;
-  for (const Phonon& mode : model.phonons)
-    kt_ = std::max(kt_, mode.energy > 0 ? boltzmann * mode.temperature : 0);
   double valleys = 0;
   for (const Flavour& flavour : model.flavours) valleys += flavour.weight;
   double strength = 0;

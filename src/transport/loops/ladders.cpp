@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numbers>
+
 namespace findgf::transport {
 namespace {
 
@@ -45,6 +47,7 @@ void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vect
   if (all_.any(std::exchange(hamiltonian_, problem.state.hamiltonian).lock() != problem.state.hamiltonian))
     starts_.grow_old();
   sums_ = {};
+  share_of_least_width_ = 0;
   power_.assign(evaluator_.share().sites.size(), 0);
   store_.emplace(store.on(evaluator_.group()));
   found_.clear();
@@ -112,6 +115,12 @@ void Ladders::plan_spectra(const Problem& problem, double low, double high) {
 std::optional<SelfEnergy::Bundle> Ladders::bundle_of(const Problem& problem, const Point& point) const {
   if (point.kind != Point::spectrum) return std::nullopt;
   return Bundle{problem.subsystems()[point.subsystem].family, places_.at(point.energy.real()).ladder};
+}
+
+void Ladders::learn(const PointTable& table) {
+  for (const Scalars& scalars : table.scalars)
+    share_of_least_width_ =
+        std::max(share_of_least_width_, rules_.least_width * std::numbers::pi * scalars.dos);
 }
 
 void Ladders::take_old_state(const Problem& problem, const StateStore::Found& found,

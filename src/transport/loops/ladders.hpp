@@ -18,6 +18,8 @@ class Ladders final : public SelfEnergy {
 
   /// Before any points of a problem. If `store` has states from which it can go on, `notes` may say so.
   void turn_to(const Problem& problem, const StateStore& store, std::vector<std::string>& notes);
+  /// Gives the levels from this energy up their least width.
+  void widen_from(double energy) { rules_.widened_from = energy; }
   /// Lets the free motion have an adaptive rule on rungs up to `high`. No state lies below `floor`.
   void cover(const Problem& problem, double floor, double high);
   /// Puts the problem's energies on ladders that reach at least from `low` to `high`.
@@ -26,11 +28,14 @@ class Ladders final : public SelfEnergy {
   [[nodiscard]] std::optional<Bundle> bundle_of(const Problem& problem, const Point& point) const override;
   void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
              const Take& take) override;
+  void learn(const PointTable& table) override;
   void begin_round() override { starts_.begin_round(); }
   [[nodiscard]] int iteration() const override { return iteration_; }
 
   [[nodiscard]] const PhononModes& modes() const { return rules_.modes; }
   [[nodiscard]] bool has_starts() const { return !starts_.is_empty(); }
+  /// The largest share of a level's width that the least width has been.
+  [[nodiscard]] double share_of_least_width() const { return share_of_least_width_; }
   /// Of the ladders of the spectra.
   struct Tally {
     double imbalance;  ///< the sum of the leads' currents, over all that flows
@@ -65,6 +70,7 @@ class Ladders final : public SelfEnergy {
   std::optional<StateStore> store_;                 // on the group
   std::map<std::string, StateStore::Found> found_;  // by name
   int iteration_ = 0;
+  double share_of_least_width_ = 0;
   std::vector<double> power_;
   std::array<double, 4> sums_{};  // excess, flow, beyond and within
 };

@@ -70,6 +70,7 @@ Results PhononSolver::solve(const Problem& problem, Journal journal) {
 }
 
 void PhononSolver::complete(const Problem& problem, Journal journal, Results& results) {
+  if (!own_grid_) judge_least_width(problem, journal.progress, results);
   if (!own_grid_)
     sweep_spectra({all_,
                    problem,
@@ -92,6 +93,12 @@ void PhononSolver::integrate_ladders(const Stage& stage) {
     const double lowest = floor_.find_within(problem, resolution / 2) - resolution;
     std::optional<double>& floor = reach_.floor;
     if (!floor || lowest < *floor || lowest > *floor + 3 * resolution) floor = lowest - resolution;
+    // The second is the higher if the leads leave the lowest states nearly empty.
+    const double near = floor_.find(problem, {&bias_, 1}).energy;
+    ladders_.widen_from(std::max(*floor, near));
+    if (const double kt = problem.warmest_kt(); kt > 0)
+      reach_.tail = std::max(reach_.tail,
+                             std::min(Domain::longest_tail, model_.tail + (near - bias_.highest_mu()) / kt));
   }
   LadderDomain domain(stage, ladders_, reach_);
   domain.remember(integrate(stage, domain));
@@ -160,6 +167,36 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
                      "in [energy]",
                      energies.back()));
   }
+}
+
+// With no real part in Σr, a level that widens itself through the phonons has less weight than one that the
+// least width rules. Where that width has a share, its effect is measured.
+void PhononSolver::judge_least_width(const Problem& problem, const Progress& progress,
+                                     Results& results) const {
+  const double tolerance = problem.request.integration.value_or(Integration()).tolerance;
+  if (!problem.request.wanted.density || !results.integration ||
+      ladders_.share_of_least_width() < 0.1 * tolerance)
+    return;
+  PhononModel wider = model_;
+  wider.least_width *= 8;
+  Problem alone = problem;
+  alone.request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
+  alone.request.wants_lattice = false;
+  const StateStore nowhere(all_);
+  std::vector<double> change =
+      PhononSolver(all_, alone, wider, evaluator_, floor_).solve(alone, {nowhere, nullptr, progress}).density;
+  add_to(change, -1, results.density);
+  const double size = all_.reduced(largest_entry(results.density), MPI_MAX);
+  const double error = size > 0 ? all_.reduced(largest_entry(change), MPI_MAX) / size : 0;
+  if (error <= tolerance) return;
+  results.integration->error = std::max(results.integration->error, error);
+  warn(
+      results, Concern::tolerance,
+      fmt::format(
+          "the density may be off by {:.1e} of the largest entry or more, where the tolerance is {:.1e}; the "
+          "phonons widen a bound level by little more than {:.0e} eV, and its weight is then anywhere from "
+          "half to all of a state; leave out so weak a mode, or tighten integration.tolerance",
+          error, tolerance, model_.least_width));
 }
 
 // No point has a response of its own, so the whole device is solved a little to each side of equilibrium.

@@ -34,6 +34,7 @@ class PhononSolver {
   void integrate_ladders(const Stage& stage);
   void sweep_spectra(const Stage& stage);
   void sweep_own_grid(const Stage& stage);
+  void judge_least_width(const Problem& problem, const Progress& progress, Results& results) const;
   void add_thermoelectric(const Problem& problem, const Progress& progress, Results& results) const;
 
   const Communicator& all_;

@@ -9,7 +9,7 @@ namespace findgf::transport {
 namespace {
 
 constexpr const char* potential_state = "potential";
-constexpr std::size_t anderson_depth = 12;
+constexpr std::size_t steps_remembered = 12;
 constexpr double loosest = 1e-2;  // of the density
 constexpr double far_off = 1;     // eV
 
@@ -174,7 +174,7 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
     state.bias = is_last ? goal : between(start, goal, 1.0 * step / steps);
     state.potential = electrostatics_->first_guess(state.bias, reached ? &*reached : nullptr);
     convergence_.error = far_off;
-    Anderson<double> mixer(all_, anderson_depth);
+    Anderson<double> mixer(all_, steps_remembered);
     results = attempt(problem, state,
                       {is_last ? poisson_.tolerance : std::max(poisson_.tolerance, 1e-3), damping, is_last},
                       journal, mixer);
@@ -188,7 +188,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   Guess state{bias};
   std::vector<std::string> notes;
   convergence_ = {.error = far_off};
-  Anderson<double> mixer(all_, anderson_depth);
+  Anderson<double> mixer(all_, steps_remembered);
   if (const std::optional<StateStore::Found> stored = journal.states.find(potential_state, notes)) {
     const Stretch own = Stretch::of(model_.size, all_);
     state.potential.resize(own.size());

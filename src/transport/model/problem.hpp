@@ -57,6 +57,13 @@ struct Problem {
     }
     return firsts;
   }
+  /// Of the leads and the inelastic modes.
+  [[nodiscard]] double warmest_kt() const {
+    double kt = state.reservoirs.warmest_kt();
+    for (const Phonon& mode : model.phonons)
+      kt = std::max(kt, mode.energy > 0 ? boltzmann * mode.temperature : 0);
+    return kt;
+  }
   /// Whether anything flows: the leads differ, or the lattice has another temperature.
   [[nodiscard]] bool is_driven(const Reservoirs& bias) const {
     return bias.is_biased() || std::ranges::any_of(model.phonons, [&](const Phonon& mode) {

@@ -2,6 +2,12 @@
 
 namespace findgf::transport {
 
+double largest_entry(std::span<const double> values) {
+  double found = 0;
+  for (const double value : values) found = std::max(found, std::abs(value));
+  return found;
+}
+
 void add_to(std::vector<double>& sums, double weight, std::span<const double> values) {
   sums.resize(std::max(sums.size(), values.size()));
   for (std::size_t k = 0; k < values.size(); ++k) sums[k] += weight * values[k];

@@ -73,6 +73,8 @@ struct Record {
   }
 };
 
+/// In size; 0 if there is none.
+double largest_entry(std::span<const double> values);
 /// A sum that is still empty takes the size of its first term.
 void add_to(std::vector<double>& sums, double weight, std::span<const double> values);
 

@@ -112,7 +112,7 @@ class FixedPoint {
   }
 
   Vector stepped(double time) {
-    constexpr std::size_t reals = sizeof(T) / sizeof(double);
+    constexpr std::size_t reals = std::is_floating_point_v<T> ? 1 : 2;
     constexpr double nudge = 1e-6;
     const double damping = time / (1 + time);
     const auto scale = [&](std::size_t i) { return std::max(weight(i), 1e-3); };

@@ -23,12 +23,6 @@ Panel tail_below(double top, double scale) {
   return panel;
 }
 
-double largest_of(std::span<const double> values) {
-  double found = 0;
-  for (const double value : values) found = std::max(found, std::abs(value));
-  return found;
-}
-
 }  // namespace
 
 void RungSum::add(double weight, const RungSum& other) {
@@ -120,7 +114,7 @@ MomentumRule::Solved MomentumRule::solve_panel(const Communicator& comm, const S
   }
   std::array<Rule::ErrorSums, 2> sizes{};
   for (std::size_t list = 0; list < 2; ++list)
-    std::ranges::transform(last[list], sizes[list].begin(), largest_of);
+    std::ranges::transform(last[list], sizes[list].begin(), largest_entry);
   comm.reduce(std::span<double>(sizes[0]), MPI_MAX);
   Amounts& error = solved.error = {panel.error(sizes[0]), panel.error(sizes[1])};
   error.current = std::max(0.0, error.current - solved.sum.rounding);

@@ -7,89 +7,12 @@
 #include "parallel/memory.hpp"
 #include "transport/observables/needs.hpp"
 #include "transport/scattering/fixed_point.hpp"
+#include "transport/scattering/unknowns.hpp"
 
 namespace findgf::transport {
 namespace {
 
 constexpr double never = std::numeric_limits<double>::infinity();
-
-/// The iteration's unknowns are ln A and the occupation. A level's A goes as one over its width, which is
-/// linear in these. And any mixture of states in equilibrium is in equilibrium, so that a small current is
-/// not lost among the large ones that cancel.
-class Unknowns {
- public:
-  Unknowns(const Communicator& comm, const Model& model, Diagonals& diagonals)
-      : comm_(comm), diagonals_(diagonals), least_(1e-12 / model.energy_scale) {}
-
-  [[nodiscard]] std::vector<double> get() const {
-    std::vector<double> x = diagonals_.values;
-    each_site([&](std::size_t all, std::size_t, std::size_t) { x[all] = std::log(x[all] + least_); });
-    return x;
-  }
-  void set(const std::vector<double>& x) {
-    std::vector<double>& values = diagonals_.values = x;
-    each_site([&](std::size_t all, std::size_t, std::size_t) {
-      values[all] = std::max(std::exp(x[all]) - least_, 0.0);
-    });
-  }
-
-  /// A site counts less if it has far fewer states than others of its rung, or next to none. An occupation
-  /// counts beside the others of its rung.
-  [[nodiscard]] std::vector<double> weights() const {
-    const std::vector<double>& values = diagonals_.values;
-    std::vector<double> largest(diagonals_.rows());  // of A and of Gⁿ
-    each_site([&](std::size_t all, std::size_t filled, std::size_t row) {
-      largest[row] = std::max(largest[row], values[all]);
-      largest[row + 1] = std::max(largest[row + 1], values[all] * values[filled]);
-    });
-    comm_.reduce(std::span(largest), MPI_MAX);
-    std::array<double, 2> overall{least_, 0};
-    for (std::size_t row = 0; row < largest.size(); ++row)
-      overall[row % 2] = std::max(overall[row % 2], largest[row]);
-    const double fullest = overall[1] / overall[0];
-    std::vector<double> weights(values.size());
-    each_site([&](std::size_t all, std::size_t filled, std::size_t row) {
-      weights[all] = values[all] / (values[all] + 1e-2 * largest[row] + 1e5 * least_);
-      weights[filled] = weights[all] / (largest[row + 1] / (largest[row] + least_) + 1e-4 * fullest + 1e-12);
-    });
-    return weights;
-  }
-
-  void restrain(std::vector<double>& guess, const std::vector<double>& x,
-                const std::vector<double>& image) const {
-    constexpr double leap = 2;
-    each_site([&](std::size_t all, std::size_t filled, std::size_t) {
-      const auto [low, high] = std::minmax(x[all], image[all]);
-      guess[all] = std::max(std::clamp(guess[all], low - leap, high + leap), std::log(least_));
-      const auto [emptier, fuller] = std::minmax(x[filled], image[filled]);
-      guess[filled] = std::clamp(guess[filled], emptier / 8, 1 - (1 - fuller) / 8);
-    });
-  }
-
-  /// Whether a level is still coming up that is too faint as yet to show in the change of G.
-  [[nodiscard]] bool is_growing(const std::vector<double>& x, const std::vector<double>& image,
-                                const std::vector<double>& weights) const {
-    bool found = false;
-    each_site([&](std::size_t all, std::size_t, std::size_t) {
-      found = found || weights[all] * (image[all] - x[all]) > 0.05;
-    });
-    return comm_.any(found);
-  }
-
- private:
-  /// Calls visit(place of A, place of the occupation, A's row).
-  template <class Visit>
-  void each_site(Visit visit) const {
-    const std::size_t sites = diagonals_.sites;
-    for (std::size_t row = 0; row < diagonals_.rows(); row += 2) {
-      for (std::size_t i = row * sites; i < (row + 1) * sites; ++i) visit(i, i + sites, row);
-    }
-  }
-
-  const Communicator& comm_;
-  Diagonals& diagonals_;
-  double least_;
-};
 
 /// How many steps the mixing can remember. Each takes two copies of the diagonals.
 std::size_t depth_within(const Communicator& comm, const Diagonals& diagonals, double bytes) {
@@ -108,12 +31,6 @@ std::size_t depth_within(const Communicator& comm, const Diagonals& diagonals, d
                   diagonals.energies.size(), parallel::bytes_text(need), comm.size(),
                   comm.size() == 1 ? "" : "s", parallel::bytes_text(bytes),
                   std::ceil(comm.size() * need / std::max(bytes, need / 100))));
-}
-
-double largest_entry(std::span<const double> values) {
-  double found = 0;
-  for (const double value : values) found = std::max(found, std::abs(value));
-  return found;
 }
 
 }  // namespace
@@ -155,7 +72,8 @@ Ladder::Rung Ladder::rung_at(std::int64_t rung, int subsystem, Point::Kind kind)
   return {{diagonals.energies[rung], kind, subsystem},
           diagonals.place(rung, flavour),
           needs_of(problem_, kind),
-          diagonals.sigma(problem_.model, rules_.modes, rung, flavour, least_width_)};
+          diagonals.sigma(problem_.model, rules_.modes, rung, flavour,
+                          diagonals.energies[rung] >= rules_.widened_from ? least_width_ : 0)};
 }
 
 std::vector<Momentum> Ladder::momenta_of(const Rung& rung) const {
@@ -367,21 +285,19 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
 
 std::string Ladder::why_unsettled() const {
   const double energy = state_.diagonals.energies[restless_];
-  std::string cause =
-      "it was still gaining, so raise born.max_iterations and resume, or raise born.tolerance";
+  const char* cause = "it was still gaining";
   if (state_.iterations - best_iteration_ > std::max(30, problem_.request.born.max_iterations / 4)) {
     cause =
-        change_ <= rules_.tolerance
-            ? "the current is too small beside the scattering for that many digits, so raise born.tolerance"
-        : !is_open_[restless_]
-            ? "no lead has a channel there, and only the phonons give a level its width; take a weaker "
-              "coupling, or raise born.tolerance"
-            : "the coupling is too strong for it to settle; take a weaker one, or raise born.tolerance";
+        change_ <= rules_.tolerance ? "the current is too small beside the scattering for that many digits"
+        : !is_open_[restless_] ? "no lead has a channel there, so the states settle only through the phonons"
+                               : "the coupling is so strong that it settles slowly, if at all";
   }
   return fmt::format(
       "the Born iteration has not converged: after {} iterations G still changes by {:.1e}, most "
-      "at E = {:.6g} eV, and current is conserved to {:.1e}; {}",
-      state_.iterations, change_, energy, imbalance_, cause);
+      "at E = {:.6g} eV, and current is conserved to {:.1e}; {}; raise born.max_iterations and resume, or "
+      "raise born.tolerance{}",
+      state_.iterations, change_, energy, imbalance_, cause,
+      problem_.request.integration ? " and integration.tolerance" : "");
 }
 
 Record Ladder::sum() const {
@@ -391,7 +307,7 @@ Record Ladder::sum() const {
       std::abs(std::accumulate(record.currents.begin(), record.currents.end(), 0.0)) + sum_.rounding / 100;
   const Reservoirs& bias = problem_.state.reservoirs;
   scalars.iterations = state_.iterations;
-  scalars.born_error = std::max(change_, imbalance_);
+  scalars.born_error = change_;
   scalars.density_error += change_ * comm_.reduced(largest_entry(record.density_integrand()), MPI_MAX);
   scalars.current_error += excess + change_ * largest_entry(record.currents);
   scalars.heat_error += excess * (bias.highest_mu() - bias.lowest_mu() + bias.warmest_kt()) +
@@ -399,6 +315,11 @@ Record Ladder::sum() const {
   if (problem_.request.wants_lattice) {
     add_to(record.lattice_power, 1 / problem_.subsystems()[state_.family].filled_weight,
            state_.diagonals.power(problem_.model, rules_.modes));
+  }
+  if (scalars.open_channels == 0 && std::numbers::pi * scalars.dos > 1e-3 / problem_.model.energy_scale) {
+    // Nothing feeds these states, so they keep the occupation that they have started with.
+    scalars.unsettled_energy = state_.diagonals.energies[restless_];
+    scalars.occupation_error = 2 * bias.largest_deviation(scalars.unsettled_energy);
   }
   // The free motion's integral has looked for the levels, and has none itself.
   if (!momenta_.empty()) scalars.dos = scalars.real_trace = scalars.peak_green = 0;

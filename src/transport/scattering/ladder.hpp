@@ -16,6 +16,8 @@ struct LadderRules {
   PhononModes modes;
   /// Of every level, so that an integral can find those that nothing else widens.
   double least_width = 0;
+  /// Below the states, that width would only give their tails electrons that a nearly empty band lacks.
+  double widened_from = std::numeric_limits<double>::infinity();
   double tolerance = 0;  ///< of the iteration
   /// Of each flavour, if the free motion has an adaptive rule. Else that goes with the problem's energies.
   std::vector<Thresholds> thresholds{};

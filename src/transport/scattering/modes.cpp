@@ -110,6 +110,13 @@ PhononModes modes_within(const Model& model, double tolerance, std::vector<std::
     modes.list.push_back(mode_of(phonon, whole + 1, modes.step, rest));
     shared.push_back(phonon.energy);
   }
+  double rates = 0;
+  for (const PhononMode& mode : modes.list) rates += mode.emission + mode.absorption;
+  require(
+      std::sqrt(rates) < 1 + 30 * model.energy_scale,
+      fmt::format("the phonons would spread a level over {:.2g} eV, far more than the bands are wide; check "
+                  "their strength, which is in eV^2, and their temperature",
+                  std::sqrt(rates)));
   if (!shared.empty()) {
     notes.push_back(fmt::format(
         "the phonon of {:g} eV{} is shared between the two nearest multiples of {:g} eV; a level that is "

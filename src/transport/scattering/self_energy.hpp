@@ -24,6 +24,8 @@ class SelfEnergy {
   /// Gives the records of one point, or of some of one bundle. Collective over the solver's group.
   virtual void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
                      const Take& take) = 0;
+  /// Is told of every batch on all ranks, with the points that have come from checkpoints.
+  virtual void learn(const PointTable& /*table*/) {}
   /// The next points may start from the solutions so far. Collective over all ranks.
   virtual void begin_round() {}
   /// Of the Born iteration in hand, if any.
