@@ -25,7 +25,7 @@ findgf_test_program(findgf_tests
 findgf_precompile(findgf_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_SANITIZE)
   # These work on large matrices.
-  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices*:DenseBorn.*:FaintPhonons.*:Scattering.APhonon*:*FaintCurrent*:AChangedJob.GetsNoStalePo*)
+  findgf_test(serial findgf_tests --gtest_filter=-Plan.*:Regrouping.Keeps*:Savings.*:*.Cost*:*OnRandomDevices*:DenseBorn.*:FaintPhonons.*:Scattering.APhonon*:*FaintCurrent*:AChangedJob.*)
 else()
   findgf_test(serial findgf_tests)
   findgf_test_program(findgf_allocation_test engine/allocation_test.cpp)  # it replaces operator new

@@ -40,9 +40,9 @@ struct Problem {
   [[nodiscard]] std::size_t lead_count() const { return model.terminals.size(); }
   /// The subsystems that scattering joins with this one.
   [[nodiscard]] Stretch family_of(int subsystem) const {
-    const auto [first, end] =
-        std::ranges::equal_range(subsystems(), subsystems()[subsystem].family, {}, &Subsystem::family);
-    return {first - subsystems().begin(), end - subsystems().begin()};
+    const int first = subsystems()[subsystem].family;
+    return {first,
+            std::ranges::upper_bound(subsystems(), first, {}, &Subsystem::family) - subsystems().begin()};
   }
   /// Those of them that have its flavour.
   [[nodiscard]] Stretch kpoints_of(int subsystem) const {

@@ -62,7 +62,9 @@ std::vector<Panel> finer(const Panel& panel) {
 
 Layout::Layout(std::vector<Piece> pieces) : pieces_(std::move(pieces)) {
   std::ranges::sort(pieces_, {}, &Piece::low);
-  pieces_.erase(std::ranges::unique(pieces_, {}, &Piece::low).begin(), pieces_.end());
+  const auto is_same = [](const Piece& a, const Piece& b) { return a.low == b.low; };
+  // NOLINTNEXTLINE(modernize-use-ranges): clang 14 cannot compile a subrange
+  pieces_.erase(std::unique(pieces_.begin(), pieces_.end(), is_same), pieces_.end());
 }
 
 Layout::Piece Layout::piece_of(const Panel& panel) {
