@@ -7,7 +7,7 @@ add_executable(findgf_fuzz readers_fuzz.cpp ${readers} "${source}/dense/zmatrix.
   "${source}/parallel/communicator.cpp" "${source}/parallel/memory.cpp" "${transport}/checkpoint/record_file.cpp"
   "${transport}/model/budget.cpp" "${transport}/model/elements.cpp" "${transport}/model/split_lead.cpp"
   "${transport}/model/subsystem.cpp" "${transport}/model/reservoirs.cpp" "${transport}/model/occupation.cpp"
-  "${transport}/observables/channels.cpp" "${transport}/observables/datasets.cpp")
+  "${transport}/model/phonons.cpp" "${transport}/observables/channels.cpp" "${transport}/observables/datasets.cpp")
 target_include_directories(findgf_fuzz PRIVATE "${source}" "${PROJECT_SOURCE_DIR}/include")
 target_link_libraries(findgf_fuzz PRIVATE MPI::MPI_CXX LAPACK::LAPACK Boost::serialization ZLIB::ZLIB fmt::fmt
                                           tomlplusplus::tomlplusplus)
