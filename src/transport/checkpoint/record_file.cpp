@@ -131,6 +131,7 @@ bool RecordReader::read_head(std::uint64_t offset, Record& record) {
 }
 
 std::optional<RecordReader::Outline> RecordReader::outline_at(std::uint64_t offset) {
+  if (!is_of_known_format()) return std::nullopt;
   Frame frame{};
   Outline outline;
   std::uint64_t at = offset + sizeof(Frame);
