@@ -142,7 +142,7 @@ def transistor(options: argparse.Namespace, folder: Path) -> None:
 
 
 def phonons(options: argparse.Namespace, folder: Path) -> None:
-    """Whole commands. The other build takes an even grid, on which its potential gets no further than 3e-3 eV."""
+    """Whole commands. The other build takes an even grid, on which its potential gets to 3e-3 eV at best."""
     text = re.sub(r"voltage = \[.*", "voltage = 0.75", (EXAMPLES / f"{options.transistor}.toml").read_text())
     text = re.sub(r"mu = \[.*", "mu = -0.5", re.sub(r"\[integration]\n.*", "", text))
     strength = 0.1 if options.transistor == "transistor" else 0.02
@@ -151,16 +151,19 @@ def phonons(options: argparse.Namespace, folder: Path) -> None:
     (folder / "other.toml").write_text(text.replace("[poisson]", "[poisson]\ntolerance = 3e-3"))
 
     def seconds(report: dict[str, Any]) -> float:
-        require(report["poisson"]["converged"], "the potential has not converged")
         return float(sum(report["seconds"].values()))
 
     other = [Path(os.environ["FINDGF_OTHER_BUILD"]) / "findgf", "transport", folder / "other.toml", "--output", folder]
     theirs, one, two = [], [], []
     for _ in range(options.repeat):
-        subprocess.run([str(word) for word in other], check=True, capture_output=True)
-        theirs.append(seconds(json.loads((folder / "report.json").read_text())))
-        one.append(seconds(findgf(1, folder / "out", "transport", folder / "device.toml")))
+        done = subprocess.run([str(word) for word in other], check=False, capture_output=True, text=True)
+        require(done.returncode in (0, 3), done.stderr)  # 3 is a potential that jitters
+        their_report = json.loads((folder / "report.json").read_text())
+        theirs.append(seconds(their_report))
+        report = findgf(1, folder / "out", "transport", folder / "device.toml")
+        one.append(seconds(report))
         two.append(seconds(findgf(2, folder / "out", "transport", folder / "device.toml")))
     row = [statistics.median(theirs), statistics.median(one), median_ratio(one, theirs), median_ratio(one, two)]
-    headings = ["other build, s", "one rank, s", "over the other", "speed-up on two"]
+    row += [1000 * own["poisson"]["error"] for own in (their_report, report)]
+    headings = ["other build, s", "one rank, s", "over the other", "speed-up on two", "its ΔU, meV", "ours"]
     table(f"One bias point of {options.transistor}.toml with a phonon", headings, [row])

@@ -49,7 +49,8 @@ SpectrumFloor& Calculation::spectrum_floor() {
 }
 
 std::unique_ptr<Calculation> Calculation::beside(Problem fullest) const {
-  const std::int64_t room = evaluator_ ? static_cast<std::int64_t>(evaluator_->spare_bytes()) : memory_;
+  // The ladders' starts may hold nearly half of what is spare.
+  const std::int64_t room = evaluator_ ? static_cast<std::int64_t>(evaluator_->spare_bytes() / 2) : memory_;
   return std::make_unique<Calculation>(all, std::move(fullest), options_, room, Evaluator::Use::repeatedly);
 }
 

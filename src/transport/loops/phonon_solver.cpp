@@ -55,12 +55,16 @@ bool PhononSolver::suits(const Problem& problem) const {
   return problem.state.reservoirs == bias_ && own_grid_of(problem) == own_grid_;
 }
 
+Stage PhononSolver::stage_of(const Problem& problem, Journal& journal, Results& results) {
+  return {all_,        problem,      ladders_, evaluator_, journal.checkpoints, journal.progress,
+          {&bias_, 1}, {&results, 1}};
+}
+
 Results PhononSolver::solve(const Problem& problem, Journal journal) {
   Results results = blank_results(all_, problem);
   results.notes.insert(results.notes.end(), model_.notes.begin(), model_.notes.end());
   ladders_.turn_to(problem, journal.states, results.notes);
-  const Stage stage{all_,        problem,      ladders_, evaluator_, journal.checkpoints, journal.progress,
-                    {&bias_, 1}, {&results, 1}};
+  const Stage stage = stage_of(problem, journal, results);
   own_grid_ ? sweep_own_grid(stage) : integrate_ladders(stage);
   if (!results.born) results.born.emplace();
   results.born->resumed = ladders_.tally().resumed;
@@ -70,16 +74,10 @@ Results PhononSolver::solve(const Problem& problem, Journal journal) {
 }
 
 void PhononSolver::complete(const Problem& problem, Journal journal, Results& results) {
-  if (!own_grid_) judge_least_width(problem, journal.progress, results);
-  if (!own_grid_)
-    sweep_spectra({all_,
-                   problem,
-                   ladders_,
-                   evaluator_,
-                   journal.checkpoints,
-                   journal.progress,
-                   {&bias_, 1},
-                   {&results, 1}});
+  if (!own_grid_) {
+    judge_least_width(problem, journal.progress, results);
+    sweep_spectra(stage_of(problem, journal, results));
+  }
   results.energies_resumed += journal.progress.resumed;
   if (problem.request.wanted.thermoelectric && (results.integration || results.energy.size() > 1))
     add_thermoelectric(problem, journal.progress, results);

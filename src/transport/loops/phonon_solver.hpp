@@ -31,6 +31,7 @@ class PhononSolver {
   void complete(const Problem& problem, Journal journal, Results& results);
 
  private:
+  Stage stage_of(const Problem& problem, Journal& journal, Results& results);
   void integrate_ladders(const Stage& stage);
   void sweep_spectra(const Stage& stage);
   void sweep_own_grid(const Stage& stage);

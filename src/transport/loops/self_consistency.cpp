@@ -48,7 +48,8 @@ SelfConsistency::SelfConsistency(Calculation& calculation, const Model& model, P
       all_(calculation.all),
       model_(model),
       poisson_(std::move(poisson)),
-      electrostatics_(make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()})) {}
+      electrostatics_(make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()})),
+      twin_mixer_(all_, steps_remembered) {}
 
 Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
   return old_sweep_fingerprints(all_, problem, poisson_.tolerance,
@@ -69,24 +70,31 @@ Problem SelfConsistency::at(const Problem& problem, const Guess& state) const {
           problem.request};
 }
 
+void SelfConsistency::Scaling::apply(std::span<const double> first, std::span<double> density) {
+  for (std::size_t k = factors.size(); k < density.size(); ++k)
+    factors.push_back(density[k] > 0 && first[k] < 1e6 * density[k] ? first[k] / density[k] : 1);
+  for (std::size_t k = 0; k < density.size(); ++k) density[k] *= factors[k];
+}
+
 Results SelfConsistency::evaluate(const Problem& problem, Guess& state, Journal journal) {
   journal.progress.poisson_iteration = convergence_.iterations + 1;
   Results results = calculation_.begin(problem, journal);
   ++convergence_.iterations;
-  state.density = to_even(all_, model_, results.density);
+  std::vector<double> density = to_even(all_, model_, results.density);
+  if (scaling_.is_on) scaling_.apply(state.density, density);
+  state.density = std::move(density);
   results.potential = to_results(all_, model_, state.potential);
   return results;
 }
 
 /// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV.
-/// So the ballistic device gives the start, and teaches the mixer how U responds.
-Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, const Bias& bias,
-                                                    const Guess* near, const Journal& journal,
-                                                    Anderson<double>& mixer) {
-  Guess state{bias, electrostatics_->first_guess(bias, near)};
-  if (model_.phonons.empty() || model_.free_dimensions == 0 || !problem.request.integration ||
-      poisson_.electrostatics)
-    return state.potential;
+bool SelfConsistency::is_led_by_twin(const Problem& problem) const {
+  return !model_.phonons.empty() && model_.free_dimensions > 0 && problem.request.integration &&
+         !poisson_.electrostatics;
+}
+
+std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem& problem, Guess state,
+                                                                   double change, const Journal& journal) {
   Model bare = model_;
   bare.phonons.clear();
   bare.dephasing = {};
@@ -96,38 +104,45 @@ Electrostatics::Vector SelfConsistency::first_guess(const Problem& problem, cons
       std::make_shared<const std::vector<Subsystem>>(subsystems_of(bare, ballistic.request.wanted));
   Poisson few = poisson_;
   few.max_iterations = std::min(few.max_iterations, 20);
-  Electrostatics::Vector plain = state.potential;
+  const bool is_scaled = !state.density.empty();
+  const double tolerance = std::max(is_scaled ? 0.01 * change : 1e-4, 0.1 * poisson_.tolerance);
   bool is_reached = false;
   try {
     all_.together([&] {
       const std::unique_ptr<Calculation> calculation = calculation_.beside(ballistic);
-      SelfConsistency loop(*calculation, bare, std::move(few));
-      loop.convergence_.error = far_off;
+      SelfConsistency twin(*calculation, bare, std::move(few));
+      twin.convergence_.error = is_scaled ? tolerance : far_off;
+      twin.scaling_ = {.is_on = is_scaled};
+      twin_mixer_.skip();
       is_reached =
-          loop.attempt(ballistic, state, {std::max(1e-4, poisson_.tolerance), 1, /*is_last_step=*/false},
-                       journal, mixer) &&
-          loop.convergence_.is_reached;
+          twin.attempt(ballistic, state, {tolerance, 1, /*is_last_step=*/false}, journal, twin_mixer_) &&
+          twin.convergence_.is_reached;
     });
   } catch (const Error& error) {
     if (error.failure() != Failure::memory) throw;
   }
-  is_reached ? mixer.skip() : mixer.forget();
-  return is_reached ? state.potential : plain;
+  if (is_reached) return std::move(state.potential);
+  twin_mixer_.forget();
+  return std::nullopt;
 }
 
 std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
                                                 const Journal& journal, Anderson<double>& mixer) {
   double before = far_off;
   bool is_full = false;
+  bool has_twin = is_led_by_twin(problem) && settings.damping == 1;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
     // Once this step is likely to be the last, it is taken in full.
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
     const bool is_last = iteration == poisson_.max_iterations;
     // Ladders stay as fine as they have been, so going back would save nothing.
     is_full = settings.is_last_step &&
-              (expected < settings.tolerance || is_last || (is_full && !model_.phonons.empty()));
+              (expected < settings.tolerance || is_last || (is_full && !model_.phonons.empty()) ||
+               (has_twin && convergence_.error < 2 * loosest));
     Problem step = at(problem, state);
-    if (!is_full) step.request = for_density_alone(problem, convergence_.error, settings.tolerance);
+    // Scaled densities are compared with the first, so all have one tolerance.
+    if (!is_full)
+      step.request = for_density_alone(problem, scaling_.is_on ? 0 : convergence_.error, settings.tolerance);
     Results results;
     std::vector<double> image;
     double change = 0;
@@ -153,6 +168,12 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
     // A step that has made things much worse says that the mixer's memory is of another regime.
     if (convergence_.error > 3 * before) mixer.forget();
+    if (has_twin) {
+      std::optional<std::vector<double>> settled = settle_twin(problem, state, change, journal);
+      has_twin = settled.has_value();
+      if (!has_twin) mixer.forget();
+      image = std::move(settled).value_or(image);
+    }
     state.potential = mixer.next(state.potential, image);
     if (settings.is_last_step) save(state, journal.states);
     if (is_last) return results;
@@ -188,6 +209,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   Guess state{bias};
   std::vector<std::string> notes;
   convergence_ = {.error = far_off};
+  twin_mixer_.forget();
   Anderson<double> mixer(all_, steps_remembered);
   if (const std::optional<StateStore::Found> stored = journal.states.find(potential_state, notes)) {
     const Stretch own = Stretch::of(model_.size, all_);
@@ -196,7 +218,9 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
     convergence_ = {stored->facts.at("iterations"), stored->facts.at("iterations"),
                     stored->facts.at("error")};
   } else {
-    state.potential = first_guess(problem, bias, near, journal, mixer);
+    state.potential = electrostatics_->first_guess(bias, near);
+    if (is_led_by_twin(problem))
+      state.potential = settle_twin(problem, state, far_off, journal).value_or(state.potential);
   }
   std::optional<Results> found =
       attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal, mixer);

@@ -25,14 +25,24 @@ class SelfConsistency {
     double damping;
     bool is_last_step;  ///< to the bias itself, so that all results are needed, and kept
   };
+  /// Of a twin's density, so that at its first potential it is the one with scattering.
+  struct Scaling {
+    bool is_on = false;
+    std::vector<double> factors{};
+
+    void apply(std::span<const double> first, std::span<double> density);
+  };
   /// Leaves its last state, and sets the error.
   std::optional<Results> attempt(const Problem& problem, Guess& state, const Attempt& settings,
                                  const Journal& journal, Anderson<double>& mixer);
   void save(const Guess& state, const StateStore& states) const;
   [[nodiscard]] Problem at(const Problem& problem, const Guess& state) const;
   Results evaluate(const Problem& problem, Guess& state, Journal journal);
-  Electrostatics::Vector first_guess(const Problem& problem, const Bias& bias, const Guess* near,
-                                     const Journal& journal, Anderson<double>& mixer);
+  [[nodiscard]] bool is_led_by_twin(const Problem& problem) const;
+  /// The twin is the device with no scattering. Gives its self-consistent potential, if it finds that. If the
+  /// state has a density, which would `change` U by so much, the twin's is scaled to it.
+  std::optional<Electrostatics::Vector> settle_twin(const Problem& problem, Guess state, double change,
+                                                    const Journal& journal);
   std::optional<Results> approach(const Problem& problem, Guess& state, const Guess* near,
                                   const Journal& journal);
 
@@ -41,6 +51,8 @@ class SelfConsistency {
   const Model& model_;
   Poisson poisson_;
   std::unique_ptr<Electrostatics> electrostatics_;
+  Anderson<double> twin_mixer_;
+  Scaling scaling_;
   Convergence convergence_;  // of the bias in hand
   std::string failure_;      // of its last solve, if numerical
 };
