@@ -1,5 +1,6 @@
 // What a host has of MPI, BLACS and the C library stays as it was.
 
+#include <cfenv>
 #include <thread>
 
 #include "parallel/scalapack_routines.hpp"
@@ -29,10 +30,45 @@ TEST(Host, KeepsItsBlacsHandleThroughManySolvers) {
   Cfree_blacs_system_handle(handle);
 }
 
-TEST(Host, SolvesInTwoThreadsAtOnce) {
+bool mpi_allows_threads() {
   int level = 0;
   MPI_Query_thread(&level);
-  ASSERT_EQ(level, MPI_THREAD_MULTIPLE);
+  return level == MPI_THREAD_MULTIPLE;
+}
+
+TEST(Host, IsToldIfMpiWasNotStartedForThreads) {
+  if (mpi_allows_threads()) GTEST_SKIP() << "it needs FINDGF_PLAIN_MPI";
+  const Problem problem = Wire{.width = 7, .length = 8}.problem();
+  const Problem mine = share_of(problem);
+  const Reference reference(problem);
+  const char* remedy = "MPI_Init_thread with MPI_THREAD_MULTIPLE";
+  Solver solver(MPI_COMM_WORLD, mine.structure());
+  std::thread([&] { expect_error(Failure::input, remedy, [&] { solver.factor(mine.a.values); }); }).join();
+  solver.factor(mine.a.values);
+
+  // On one rank a thread is refused only while another is at work.
+  const auto solve_alone = [&] { expect_solved(problem, reference, {}, MPI_COMM_SELF); };
+  std::thread(solve_alone).join();
+  parallel::Communicator::duplicate(MPI_COMM_SELF).together([&] {
+    std::thread([&] { expect_error(Failure::input, remedy, solve_alone); }).join();
+  });
+}
+
+TEST(Host, MayTrapFloatingPointExceptions) {
+  constexpr int traps = FE_INVALID | FE_OVERFLOW | FE_DIVBYZERO;
+  for (const int width : {1, 2, 9}) {
+    const Problem problem = Wire{.width = width, .length = 2 * width}.problem();
+    const Reference reference(problem);
+    std::feclearexcept(FE_ALL_EXCEPT);
+    const bool can_trap = feenableexcept(traps) >= 0;
+    for (const Options& options : {Options(), on_scalapack}) expect_solved(problem, reference, options);
+    EXPECT_EQ(std::fetestexcept(traps), 0);
+    EXPECT_TRUE(fedisableexcept(traps) == traps || !can_trap);
+  }
+}
+
+TEST(Host, SolvesInTwoThreadsAtOnce) {
+  if (!mpi_allows_threads()) GTEST_SKIP() << "it needs MPI_THREAD_MULTIPLE";
   std::vector<parallel::Communicator> comms;
   for (int k = 0; k < 2; ++k) comms.push_back(parallel::Communicator::duplicate(MPI_COMM_WORLD));
   const auto work = [&](int k) {

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <numeric>
 #include <tuple>
 
 #include "bindings/c_handle.hpp"
@@ -102,10 +101,8 @@ int findgf_set_coordinates(findgf_solver* solver, int which, int64_t count, cons
 int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const int32_t* rows,
                    const int32_t* starts, int64_t count, const int32_t* cols) {
   return guarded(solver, [&](findgf_solver& state) {
-    const std::vector<std::int64_t> counts = comm_of(state).all_gather<std::int64_t>(row_count);
-    const std::int64_t first =
-        std::accumulate(counts.begin(), counts.begin() + comm_of(state).rank(), std::int64_t{state.base});
     comm_of(state).together([&] {
+      const std::int64_t first = state.base + comm_of(state).sum_before(row_count);
       const auto col_list = array_of(cols, count);
       const auto start = array_of(starts, row_count > 0 ? row_count + std::int64_t{1} : row_count);
       require(start.empty() ? count == 0
@@ -150,9 +147,10 @@ int findgf_analyse(findgf_solver* solver, int entries) {
     comm.together([&] {
       require(entries >= FINDGF_PATTERN && entries <= FINDGF_LISTED,
               "the entries are none of FINDGF_PATTERN, FINDGF_DIAGONAL and FINDGF_LISTED");
+      require(comm.any(!state.patterns[FINDGF_A].rows.empty()),
+              "A has no pattern: set it before each analysis");
     });
     const auto& [a, sigma, wanted] = state.patterns;
-    require(comm.any(!a.rows.empty()), "A has no pattern: set it before each analysis");
     state.solver = findgf::Solver(
         comm.get(),
         {state.size, state.base, a.at(), sigma.at(), static_cast<findgf::Entries>(entries), wanted.at()},

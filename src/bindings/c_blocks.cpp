@@ -52,9 +52,10 @@ int findgf_analyse_blocks(findgf_solver* solver, int32_t count, const int32_t* s
       require(count == state.size,
               "the number of block sizes differs from the size that the solver was created with, which "
               "counts blocks");
+      require(comm.any(!state.patterns[FINDGF_A].rows.empty()),
+              "A has no pattern: set it before each analysis");
     });
     const auto& [a, sigma, wanted] = state.patterns;
-    require(comm.any(!a.rows.empty()), "A has no pattern: set it before each analysis");
     state.block_solver =
         findgf::BlockSolver(comm.get(), {widths, state.base, a.at(), sigma.at(), wanted.at()}, state.options);
     state.solver.reset();

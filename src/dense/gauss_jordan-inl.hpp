@@ -68,16 +68,16 @@ int eliminate_planes(const ColumnElimination pivots) {
       const Vec x = hn::LoadU(tag, f.re + i + k * f.ld);
       hn::StoreU(x, tag, right.re + i + k * right.ld);
       Vec square = x * x;
-      Vec bits = x;
+      auto is_zero = x == hn::Zero(tag);
       if constexpr (IsComplex) {
         const Vec y = hn::LoadU(tag, f.im + i + k * f.ld);
         hn::StoreU(y, tag, right.im + i + k * right.ld);
         square = hn::MulAdd(y, y, square);
-        bits = hn::Or(x, y);
+        is_zero = hn::And(is_zero, y == hn::Zero(tag));
       }
       if (i < f.cols) {
         std::uint8_t nonzero[8];
-        hn::StoreMaskBits(tag, hn::Not(bits == hn::Zero(tag)), nonzero);
+        hn::StoreMaskBits(tag, hn::Not(is_zero), nonzero);
         coupled |= std::uint64_t{nonzero[0]} << i;
       }
       largest = hn::Max(largest, hn::IfThenElseZero(hn::And(index > hn::Set(tag, k), index < end), square));

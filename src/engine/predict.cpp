@@ -34,6 +34,7 @@ double measure_rate(dense::Kernels& kernels) {
 std::vector<Prediction> predict(const Structure& structure, std::span<const int> ranks, bool symmetric,
                                 const Options& options) {
   try {
+    const dense::MaskedTraps masked;
     engine::validate(structure, options);
     constexpr int most_ranks = 1 << 16;
     engine::validate_indices(ranks, 1, most_ranks, "the number of ranks");

@@ -6,7 +6,43 @@
 #include <new>
 #include <utility>
 
+namespace findgf {
+
+/// Exported, so that the solver's library and transport's, which both hold this file, share one.
+[[gnu::noinline]] FINDGF_EXPORT std::recursive_mutex& turn_in_mpi() {
+  static std::recursive_mutex mutex;
+  return mutex;
+}
+
+}  // namespace findgf
+
 namespace findgf::parallel {
+namespace {
+
+int thread_level() {
+  int level = MPI_THREAD_SINGLE;
+  MPI_Query_thread(&level);
+  return level;
+}
+
+}  // namespace
+
+Communicator::Turn Communicator::take_turn(int ranks) {
+  const int level = mpi_is_running() ? thread_level() : MPI_THREAD_MULTIPLE;
+  if (level == MPI_THREAD_MULTIPLE) return {};
+  int is_main = 0;
+  MPI_Is_thread_main(&is_main);
+  // Ranks that work together must come to one verdict, which cannot then depend on who was first.
+  if (ranks > 1 && is_main != 0) return Turn(turn_in_mpi());
+  Turn turn;
+  if (ranks == 1 || level == MPI_THREAD_SERIALIZED) turn = Turn(turn_in_mpi(), std::try_to_lock);
+  if (turn) return turn;
+  throw Error(
+      Failure::input,
+      "findgf is called from several threads, which this MPI was not started for: use "
+      "MPI_Init_thread with MPI_THREAD_MULTIPLE in place of MPI_Init, or call it from the main thread "
+      "alone");
+}
 
 template <class Byte, class Visit>
 void Communicator::each_message(std::span<Byte> bytes, Visit visit) {
@@ -51,12 +87,18 @@ Communicator::Communicator(Communicator&& other) noexcept
     : comm_(std::exchange(other.comm_, MPI_COMM_NULL)), rank_(other.rank_), size_(other.size_) {}
 
 Communicator::~Communicator() {
-  if (comm_ != MPI_COMM_NULL && mpi_is_running()) MPI_Comm_free(&comm_);
+  if (comm_ == MPI_COMM_NULL || !mpi_is_running()) return;
+  const Turn turn = thread_level() < MPI_THREAD_MULTIPLE ? Turn(turn_in_mpi()) : Turn();
+  MPI_Comm_free(&comm_);
 }
 
 Communicator Communicator::duplicate(MPI_Comm comm) {
   if (!mpi_is_running()) throw Error(Failure::input, "MPI is not running: call MPI_Init first");
   if (comm == MPI_COMM_NULL) throw Error(Failure::input, "the communicator is MPI_COMM_NULL");
+  int ranks = 1;
+  MPI_Comm_size(comm, &ranks);
+  const Turn turn = take_turn(ranks);
+  const dense::MaskedTraps masked;
   MPI_Comm copy = MPI_COMM_NULL;
   if (MPI_Comm_dup(comm, &copy) != MPI_SUCCESS) throw Error(Failure::system, "MPI_Comm_dup has failed");
   // A host may have errors returned, and a lost message must not pass for a result.
@@ -84,6 +126,7 @@ Communicator Communicator::range(int first, int count) const {
 }
 
 Communicator Communicator::split(int colour) const {
+  const Turn turn = take_turn(size_);
   MPI_Comm part = MPI_COMM_NULL;
   agree();
   MPI_Comm_split(comm_, colour, rank_, &part);

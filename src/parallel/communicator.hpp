@@ -9,11 +9,14 @@
 #include <cstdint>
 #include <findgf/error.hpp>
 #include <memory>
+#include <mutex>
 #include <numeric>
 #include <optional>
 #include <span>
 #include <type_traits>
 #include <vector>
+
+#include "dense/masked_traps.hpp"
 
 namespace findgf::parallel {
 
@@ -73,9 +76,12 @@ class Communicator {
   /// If any rank has an error, throws the lowest such rank's on all.
   void agree(const std::optional<Error>& error = std::nullopt) const;
 
-  /// Runs work that may use this communicator's collectives, and agrees on how it went.
+  /// Runs work that may use this communicator's collectives, and agrees on how it went. Every call from a
+  /// host passes through here.
   template <class Work>
   void together(Work&& work) const {
+    const Turn turn = take_turn(size_);
+    const dense::MaskedTraps masked;
     std::optional<Error> error;
     try {
       work();
@@ -237,6 +243,10 @@ class Communicator {
     AgreedError(const Error& error, MPI_Comm comm) : Error(error), among(comm) {}
     MPI_Comm among;
   };
+
+  /// Below MPI_THREAD_MULTIPLE, the right to call MPI. Throws if this thread may not, on so many ranks.
+  using Turn = std::unique_lock<std::recursive_mutex>;
+  static Turn take_turn(int ranks);
 
   template <class Byte, class Visit>
   static void each_message(std::span<Byte> bytes, Visit visit);

@@ -23,6 +23,13 @@ for comm in (MPI.COMM_WORLD, MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank % 2)):
     assert_entries(comm.allreduce(solution.gr), g)
     assert_entries(comm.allreduce(solution.gless), g @ sigma @ g.conj().T)
 
+    # A rank with hoppings alone in the first matrix may bring any of the diagonal later.
+    hoppings = sp.diags([1.0, 1.0], [-1, 1], shape=(60, 60))
+    solver = findgf.Solver(mine @ hoppings, comm=comm)
+    shift = (0.3 + 0.1j) * sp.identity(60)
+    solution = solver.solve(mine @ hoppings + (shift if comm.rank == 0 else 0 * shift))
+    assert_entries(comm.allreduce(solution.gr), np.linalg.inv((hoppings + shift).toarray()))
+
     sizes = [3, 5, 2, 4, 4, 1, 6]
     a, sigma = tridiagonal(sizes, (4,)), tridiagonal(sizes, seed=1)
     shares = [

@@ -27,7 +27,8 @@ class Spin(NamedTuple):
 class Lead:
     """A half-line of cells. `h01` goes from a cell to the next, away from the device; `coupling` is device x cell.
 
-    A list for `mu` is swept.
+    A list for `mu` is swept. `holes_of` names the lead whose electrons these are the holes of, which then sets `mu`
+    and `temperature`.
     """
 
     h00: Any
@@ -39,6 +40,7 @@ class Lead:
     s00: Any = None
     s01: Any = None
     coupling_overlap: Any = None
+    holes_of: str = ""
 
 
 @dataclass

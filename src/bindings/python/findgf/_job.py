@@ -170,6 +170,7 @@ def _set_matrices(job: _core.Job, device: Device) -> None:
     energies = [device.hamiltonian, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[:3])]
     leads = [
         {"name": lead.name, "mu": _sweep_of(lead.mu, "mu"), "temperature": float(lead.temperature)}
+        | {"holes_of": lead.holes_of}
         | {block: entries_of(getattr(lead, block), f"{block} of lead {k}") for block in LEAD_BLOCKS}
         for k, lead in enumerate(device.leads)
     ]

@@ -62,11 +62,13 @@ class Pattern:
         structure = sp.csr_array((np.ones(csr.nnz), csr.indices.copy(), csr.indptr.copy()), shape=csr.shape)
         if with_diagonal:
             # SciPy drops the diagonal of E - H at an energy where it is zero.
-            rows = np.flatnonzero(np.diff(csr.indptr))
-            structure = as_csr(structure + sp.csr_array((np.ones(len(rows)), (rows, rows)), shape=csr.shape), name)
-        self._starts = structure.indptr
+            structure = as_csr(structure + sp.identity(csr.shape[0], format="csr"), name)
         self.positions = positions_of(structure)
         self._stored = stored_places(matrix, csr, self.positions)
+        # Most later matrices have the first one's entries, or all of the pattern's.
+        self._layouts: list[tuple[Any, Any, NDArray[np.intp] | None]] = [(structure.indptr, structure.indices, None)]
+        if structure.nnz > csr.nnz:
+            self._layouts.append((csr.indptr.copy(), csr.indices.copy(), stored_places(csr, csr, self.positions)))
 
     def stored_values(self, data: Any) -> Values:
         """From a plain array in the order of the first matrix's `data`."""
@@ -84,9 +86,10 @@ class Pattern:
 
     def values(self, matrix: Any) -> Values:
         csr = as_csr(matrix, self.name, self.shape)
-        if np.array_equal(csr.indptr, self._starts) and np.array_equal(csr.indices, self.positions[1]):
-            return as_values(csr.data)
-        rows, cols = (indices[csr.data != 0] for indices in positions_of(csr))
+        for starts, indices, places in self._layouts:
+            if np.array_equal(csr.indptr, starts) and np.array_equal(csr.indices, indices):
+                return as_values(csr.data) if places is None else self._spread(csr.data, places)
+        rows, cols = (along[csr.data != 0] for along in positions_of(csr))
         known = np.append(keys_of(self.positions, self.shape[1]), np.iinfo(np.int64).max)
         keys = keys_of((rows, cols), self.shape[1])
         places = np.searchsorted(known, keys)
@@ -94,6 +97,9 @@ class Pattern:
         if len(strays):
             where = f"({rows[strays[0]]}, {cols[strays[0]]})"
             raise ValueError(f"{self.name} has an entry at {where}, outside the pattern that the Solver was made with")
-        values = np.zeros(len(known) - 1, np.complex128)
-        values[places] = csr.data[csr.data != 0]
+        return self._spread(csr.data[csr.data != 0], places)
+
+    def _spread(self, data: Any, places: NDArray[np.intp]) -> Values:
+        values = np.zeros(len(self.positions[0]), np.complex128)
+        values[places] = data
         return values
