@@ -4,8 +4,9 @@ findgf_test_program(findgf_mpi_tests
 findgf_precompile(findgf_mpi_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
-    transport/checkpoint_test.cpp transport/kpoints_test.cpp transport/mixers_test.cpp transport/phonons_test.cpp
-    transport/poisson_test.cpp transport/shared_points_test.cpp transport/sweep_test.cpp)
+    transport/checkpoint_test.cpp transport/combinations_test.cpp transport/holes_test.cpp transport/kpoints_test.cpp
+    transport/mixers_test.cpp transport/phonons_test.cpp transport/poisson_test.cpp
+    transport/shared_points_test.cpp transport/sweep_test.cpp)
 endif()
 
 function(findgf_mpi_test name ranks program)
@@ -15,7 +16,7 @@ function(findgf_mpi_test name ranks program)
 endfunction()
 
 # Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
-set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*)
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*)
 foreach(ranks 1 2 3 4 6 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
@@ -23,6 +24,9 @@ foreach(ranks 1 2 3 4 6 7)
   endif()
   findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
 endforeach()
+
+findgf_mpi_test(plain_mpi 2 findgf_mpi_tests --gtest_filter=Host.*Threads*)
+set_property(TEST plain_mpi APPEND PROPERTY ENVIRONMENT FINDGF_PLAIN_MPI=1)
 
 # Small messages that are buffered hide deadlocks.
 findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*:${long_loops})

@@ -117,7 +117,7 @@ endif()
 
 find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS program_options)
 add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/save.cpp cli/solve.cpp
-                              cli/transport.cpp cli/transport_summary.cpp)
+                              cli/status.cpp cli/transport.cpp cli/transport_summary.cpp)
 target_link_libraries(findgf_command PRIVATE findgf_transport findgf_io Boost::program_options ${CMAKE_DL_LIBS})
 findgf_precompile(findgf_command filesystem fmt/format.h boost/program_options.hpp)
 file(RELATIVE_PATH command_to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")

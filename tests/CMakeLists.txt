@@ -20,7 +20,7 @@ endfunction()
 
 findgf_test_program(findgf_tests
   analysis/plan_test.cpp analysis/regroup_test.cpp dense/arena_test.cpp dense/decompositions_test.cpp
-  blocks/lanes_test.cpp dense/block_kernels_test.cpp dense/kernels_test.cpp
+  blocks/lanes_test.cpp dense/blas_threads_test.cpp dense/block_kernels_test.cpp dense/kernels_test.cpp
   engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
 findgf_precompile(findgf_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_SANITIZE)
@@ -35,7 +35,8 @@ endif()
 if(FINDGF_TRANSPORT)
   target_sources(findgf_tests PRIVATE
     io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp transport/crystal_test.cpp
-    transport/device_file_test.cpp transport/integration_test.cpp transport/leads_test.cpp
+    transport/device_file_test.cpp transport/hard_leads_test.cpp transport/integration_test.cpp
+    transport/leads_test.cpp
     transport/wannier90_test.cpp transport/changed_job_test.cpp transport/heat_test.cpp transport/manual_test.cpp
     transport/save_device_test.cpp transport/scattering_test.cpp)
   target_compile_definitions(findgf_tests PRIVATE FINDGF_SOURCE="${PROJECT_SOURCE_DIR}")

@@ -42,6 +42,9 @@ struct Lead {
   double mu = 0;
   double temperature = 300;
   std::vector<double> mu_sweep{};  ///< if any, each takes the place of `mu` in turn
+  /// In a Bogoliubov–de Gennes model, the name of the lead whose electrons these are the holes of. Its mu is
+  /// then minus that lead's, in a sweep too, and its temperature the same.
+  std::string holes_of{};
 };
 
 /// One lead for each block of a conservation law, named "name.0", "name.1" and so on. A basis has its block's
@@ -362,6 +365,15 @@ FINDGF_EXPORT std::filesystem::path save_device(const Job& job, const Grid& grid
 /// converge is no Error: see Results::poisson. Collective.
 FINDGF_EXPORT Results run(MPI_Comm comm, const Job& job, const RunOptions& options = {});
 
+/// What the checkpoints in an output folder hold, of any job. It changes whenever a run saves more.
+struct StoredWork {
+  std::int64_t points = 0;
+  std::int64_t states = 0;      ///< of loops, and of finished bias points
+  std::int64_t iterations = 0;  ///< that those loops have made
+};
+/// For one process, with no MPI. A run may be under way there.
+FINDGF_EXPORT StoredWork stored_work(const std::filesystem::path& output);
+
 /// A job that is set up once and then run many times, as in a self-consistent loop. It keeps its groups of
 /// ranks, its analysis and, as far as memory allows, the solutions of leads that stay the same.
 ///
@@ -381,7 +393,7 @@ class FINDGF_EXPORT Calculator {
   /// empty, or has for each lead one value, or one for each orbital of its cell.
   void set_potential(std::span<const double> on_orbitals,
                      const std::vector<std::vector<double>>& on_leads = {});
-  /// One for each lead.
+  /// One for each lead. That of a lead of holes is not read.
   void set_chemical_potentials(std::span<const double> mu);
 
   /// What run() would give for the job with these energies. They may be empty if it has an Integration.

@@ -12,19 +12,14 @@ set -euo pipefail
 device=${1:?give the device file}
 output=${2:?give the output folder}
 read -ra launcher <<<"${LAUNCHER:-mpirun}"
-
-# Empty checkpoint files do not count.
-finished_bytes() {
-  { find "$output/checkpoint" -name '*.energies' -size +32c -printf '%s\n' 2>/dev/null || true; } |
-    awk '{ sum += $1 } END { printf "%.0f\n", sum }'
-}
-before=$(finished_bytes)
+findgf=${FINDGF:-build/findgf}
+before=$("$findgf" status "$output")
 
 go_on_later() {
   kill "$sweep" 2>/dev/null || true
   wait "$sweep" || true
-  if [[ $(finished_bytes) == "$before" ]]; then
-    echo "Not one energy was finished within the time limit; ask for more time or more ranks a group." >&2
+  if [[ $("$findgf" status "$output") == "$before" ]]; then
+    echo "Nothing was saved within the time limit; ask for more time or more ranks a group." >&2
     exit 1
   fi
   echo "The time is nearly up; the sweep will go on from its checkpoints."
@@ -32,6 +27,6 @@ go_on_later() {
 }
 trap go_on_later USR1
 
-"${launcher[@]}" "${FINDGF:-build/findgf}" transport "$device" --output "$output" --resume "${@:3}" &
+"${launcher[@]}" "$findgf" transport "$device" --output "$output" --resume "${@:3}" &
 sweep=$!
 wait "$sweep"

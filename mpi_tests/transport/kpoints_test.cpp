@@ -11,35 +11,6 @@ using transport::Results;
 constexpr std::array blocks{&Lead::h00, &Lead::h01, &Lead::coupling,
                             &Lead::s00, &Lead::s01, &Lead::coupling_overlap};
 
-/// Four orbitals between leads of two, with random hoppings to the next two cells across.
-Job random_sheet(unsigned seed, bool is_real, int leads) {
-  std::mt19937 random(seed);
-  std::uniform_real_distribution<double> number(-1, 1);
-  const auto fill = [&](Index rows, Index cols, double size, double diagonal, bool is_hermitian) {
-    SparseMatrix matrix{rows, cols};
-    const auto add = [&](Index i, Index j, int cell, Complex value) {
-      matrix.add(i, j, value);
-      matrix.cells.push_back({cell, 0});
-    };
-    for (Index k = 0; k < rows * cols; ++k) {
-      if (k / cols == k % cols) add(k / cols, k % cols, 0, diagonal);
-      for (int cell = -2; cell <= 1; ++cell) {
-        const Complex value = size * Complex(number(random), is_real ? 0 : number(random));
-        add(k / cols, k % cols, cell, value);
-        if (is_hermitian) add(k % cols, k / cols, -cell, std::conj(value));
-      }
-    }
-    return matrix;
-  };
-  Job job{{fill(4, 4, 0.15, 0, true), fill(4, 4, 0.005, 1, true)}, {-0.6, 0.1, 0.5}};
-  for (int k = 0; k < leads; ++k) {
-    job.device.leads.push_back({"", fill(2, 2, 0.1, 0, true), fill(2, 2, 0.1, -1, false),
-                                fill(4, 2, 0.2, -0.5, false), fill(2, 2, 0.01, 1, true),
-                                fill(2, 2, 0.01, 0, false), fill(4, 2, 0.005, 0, false), 0.1 * k, 600});
-  }
-  return job;
-}
-
 /// So many copies across, closed to a ring. That holds the k-points j / copies.
 Job ring_of(Job job, int copies) {
   const auto unfold = [&](SparseMatrix& matrix) {
@@ -120,6 +91,16 @@ TEST(KPoints, TimeReversalSavesHalfOnlyWhereItHolds) {
     }
     expect_alike(got.transmission_k, expected, 1e-9);
   }
+}
+
+TEST(KPoints, AMeshOnTheWrongAxisGetsANote) {
+  Job job = random_sheet(1, true, 2);
+  job.kpoints = transport::kpoint_mesh(1, 2);
+  const std::vector<std::string> notes = transport::run(MPI_COMM_WORLD, job).notes;
+  EXPECT_TRUE(mentions(notes, "nothing reaches across along the second"));
+  EXPECT_TRUE(mentions(notes, "periodic along the first"));
+  job.kpoints = transport::kpoint_mesh(2, 1);
+  EXPECT_FALSE(mentions(transport::run(MPI_COMM_WORLD, job).notes, "lattice vector"));
 }
 
 TEST(KPoints, ResumeAndTakeAPotential) {

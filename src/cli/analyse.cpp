@@ -99,7 +99,7 @@ void analyse(const parallel::Communicator& comm, const Arguments& arguments) {
   group.add_options()("json", po::bool_switch(&as_json), "print JSON, not a table");
   add_tuning_options(group, options);
   group.add(research_options(options));
-  if (!parse(comm, arguments,
+  if (!parse(comm.is_root(), arguments,
              "findgf analyse A.mtx [--sigma-lesser S.mtx] --ranks P\n\n"
              "Makes the plan for P ranks on one process, and predicts a solve. Patterns will do for files.\n",
              group, "matrix file", files.a)) {

@@ -15,4 +15,7 @@ void save(const parallel::Communicator& comm, const Arguments& arguments);
 void analyse(const parallel::Communicator& comm, const Arguments& arguments);
 void run_transport(const parallel::Communicator& comm, const Arguments& arguments);
 
+/// For one process, with no MPI.
+void status(const Arguments& arguments);
+
 }  // namespace findgf::cli

@@ -16,6 +16,7 @@ It runs alone or under mpirun.
 
   findgf solve A.mtx [--sigma-lesser S.mtx] --output DIR   Gr and G< of sparse matrices
   findgf transport device.toml --output DIR                transmission, density and current of a device
+  findgf status DIR                                        how much work its checkpoints hold
   findgf save device.toml --output DIR                     the same device as plain matrices
   findgf analyse A.mtx --ranks P                           predicted work, memory and time on P ranks
   findgf --version
@@ -37,20 +38,26 @@ void dispatch(const parallel::Communicator& comm, const Arguments& all) {
   } else if (command == "--version") {
     if (comm.is_root()) fmt::print("findgf {}\n", version());
   } else {
-    throw Error(Failure::input,
-                io::quoted(command) + " is not a command; there are solve, transport, save and analyse");
+    throw Error(
+        Failure::input,
+        io::quoted(command) + " is not a command; there are solve, transport, status, save and analyse");
+  }
+}
+
+template <class Work>
+int exit_code_of(bool prints, Work work) {
+  try {
+    work();
+    return 0;
+  } catch (const Error& error) {
+    if (prints) fmt::print(stderr, "findgf: {}\n", error.what());
+    return static_cast<int>(error.failure());
   }
 }
 
 int run(const Arguments& arguments) {
   const parallel::Communicator comm = parallel::Communicator::duplicate(MPI_COMM_WORLD);
-  try {
-    comm.together([&] { dispatch(comm, arguments); });
-    return 0;
-  } catch (const Error& error) {
-    if (comm.is_root()) fmt::print(stderr, "findgf: {}\n", error.what());
-    return static_cast<int>(error.failure());
-  }
+  return exit_code_of(comm.is_root(), [&] { comm.together([&] { dispatch(comm, arguments); }); });
 }
 
 }  // namespace
@@ -59,6 +66,9 @@ int run(const Arguments& arguments) {
 int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
   findgf::dense::use_one_blas_thread();
   std::signal(SIGXFSZ, SIG_IGN);  // NOLINT(cert-err33-c): a file size limit then is an ordinary write error
+  // A batch script asks this between its launches, where MPI may not start.
+  if (argc > 1 && std::string_view(argv[1]) == "status")
+    return findgf::cli::exit_code_of(true, [&] { findgf::cli::status({argv + 2, argv + argc}); });
   MPI_Init(&argc, &argv);
   const int status = findgf::cli::run({argv + 1, argv + argc});
   MPI_Finalize();

@@ -36,7 +36,7 @@ po::typed_value<int>* positive(const std::string& name, int& target) {
   });
 }
 
-bool parse(const parallel::Communicator& comm, const Arguments& arguments, const std::string& synopsis,
+bool parse(bool prints, const Arguments& arguments, const std::string& synopsis,
            po::options_description& options, const char* file_name, std::string& file) {
   po::options_description help(help_width);
   help.add_options()("help,h", "print this");
@@ -55,7 +55,7 @@ bool parse(const parallel::Communicator& comm, const Arguments& arguments, const
                   .run(),
               given);
     if (given.count("help") > 0) {
-      if (comm.is_root()) std::cout << synopsis << "\n" << options << std::flush;
+      if (prints) std::cout << synopsis << "\n" << options << std::flush;
       return false;
     }
     po::notify(given);

@@ -11,8 +11,9 @@ namespace po = boost::program_options;
 
 inline constexpr unsigned help_width = 100;
 
-/// Parses a command's arguments, of which one is a file. Returns false if it has printed the help instead.
-bool parse(const parallel::Communicator& comm, const Arguments& arguments, const std::string& synopsis,
+/// Parses a command's arguments, of which one is a file. Returns false if the help was asked for, which
+/// one rank `prints`.
+bool parse(bool prints, const Arguments& arguments, const std::string& synopsis,
            po::options_description& options, const char* file_name, std::string& file);
 
 /// An option that takes a whole number of at least 1.

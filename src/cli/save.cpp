@@ -12,7 +12,7 @@ void save(const parallel::Communicator& comm, const Arguments& arguments) {
   po::options_description group("Options", help_width);
   group.add_options()("output,o", po::value(&output)->value_name("DIR")->required(),
                       "the folder for device.toml and the files that it names");
-  if (!parse(comm, arguments,
+  if (!parse(comm.is_root(), arguments,
              "findgf save device.toml --output DIR\n\n"
              "Writes a device again, with the matrices that findgf has made of it. One with [poisson] stays "
              "a grid.\n",

@@ -172,7 +172,7 @@ void solve(const Communicator& comm, const Arguments& arguments) {
                       "analyse once and solve N times, to time a solve");
   add_tuning_options(group, options);
   group.add(research_options(options));
-  if (!parse(comm, arguments,
+  if (!parse(comm.is_root(), arguments,
              "findgf solve A.mtx [--sigma-lesser S.mtx] --output DIR\n\n"
              "Computes entries of Gr = A^-1 and G< = Gr Sigma< Gr^H from Matrix Market files.\n",
              group, "matrix file", files.a)) {

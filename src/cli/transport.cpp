@@ -84,7 +84,7 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
       "groups of ranks that take one energy each (default: as many as memory allows)");
   add_tuning_options(group, options.solver);
   add_method_option(group, options.solver);
-  if (!parse(comm, arguments,
+  if (!parse(comm.is_root(), arguments,
              "findgf transport device.toml --output DIR\n\n"
              "Computes a device's transmission, density of states, density and currents, or its I-V curve.\n",
              group, "device file", file)) {

@@ -138,6 +138,32 @@ bool is_heading(const std::string& first_cell) {
   return !word.empty() && word[0] >= 'a' && word[0] <= 'z' && word != "nan" && !word.starts_with("inf");
 }
 
+/// 0, 1 or 2 for x, y or z, perhaps with a unit; else −1.
+int axis_named(const std::string& name) {
+  const std::string word = lower_case(name) + ' ';
+  const bool is_axis = word.size() > 1 && word[0] >= 'x' && word[0] <= 'z' &&
+                       std::isalnum(static_cast<unsigned char>(word[1])) == 0;
+  return is_axis ? word[0] - 'x' : -1;
+}
+
+/// Whether a heading's commas part columns, as in `x, U` and `place,doping`, and not words, as in `U, eV`.
+bool has_columns_by_commas(std::string_view line, const std::vector<std::string>& cells) {
+  const std::size_t comma = line.find(',');
+  if (comma == std::string_view::npos || comma + 1 == line.size() || cells.size() < 2) return false;
+  const auto next = static_cast<unsigned char>(line[comma + 1]);
+  return std::isalpha(next) != 0 || next == '"' || axis_named(cells[0]) >= 0;
+}
+
+/// Whether numbers with decimal commas are more likely a count of the lines with a value beside it.
+bool counts_its_lines(const std::vector<std::string>& before_commas) {
+  constexpr std::size_t beyond_chance = 5;
+  if (before_commas.size() < beyond_chance) return false;
+  for (std::size_t k = before_commas[0] == "0" ? 0 : 1; const std::string& text : before_commas) {
+    if (text != std::to_string(k++)) return false;
+  }
+  return true;
+}
+
 Table parse_text(TextFile& file, TableBounds bounds) {
   constexpr double bytes_in_a_long_cell = 100;
   file.expect_at_most(bytes_in_a_long_cell * static_cast<double>(bounds.most_values),
@@ -145,21 +171,28 @@ Table parse_text(TextFile& file, TableBounds bounds) {
   Table table{{0, 0}};
   std::vector<std::string> heading;
   std::vector<int> axes;
+  std::vector<std::string> before_commas;
+  const auto take_heading = [&](std::string_view line, const std::vector<std::string>& cells) {
+    table.heading = cells;
+    bounds.is_one_column = bounds.is_one_column && !has_columns_by_commas(line, cells);
+  };
   for (std::string_view line; file.read_line(line);) {
     const std::vector<std::string> cells = cells_of(std::string(line), bounds.is_one_column);
     refuse_error_cells(line);
     // numpy.savetxt makes its header a comment.
     if (table.values.empty() && line.starts_with('#'))
-      table.heading = cells_of(std::string(line.substr(1)), false);
+      take_heading(line, cells_of(std::string(line.substr(1)), false));
     if (cells.empty()) continue;
     const bool is_named_row = heading.size() == cells.size() && std::ranges::all_of(heading, is_heading) &&
                               !std::ranges::all_of(cells, is_heading);
     if (table.values.empty() && !is_named_row &&
         (is_heading(cells[0]) ||
          (cells[0].empty() && std::all_of(cells.begin() + 1, cells.end(), is_heading)))) {
-      table.heading = heading = cells;
+      take_heading(line, heading = cells_of(std::string(line), false));
       continue;
     }
+    if (cells.size() == 1 && line.find(',') != std::string_view::npos)
+      before_commas.emplace_back(line.substr(0, line.find(',')));
     if (table.values.size() + cells.size() > bounds.most_values + 1000)
       throw BadLine("the file has far more numbers than the device has use for");
     if (table.values.empty() && heading.size() == cells.size() && cells.size() > 1 &&
@@ -186,6 +219,11 @@ Table parse_text(TextFile& file, TableBounds bounds) {
     }
   }
   if (table.values.empty()) throw BadLine("the file has no numbers");
+  if (before_commas.size() == table.values.size() && counts_its_lines(before_commas)) {
+    throw BadLine(
+        "the numbers before the commas count the lines, so this looks like two columns; give the values "
+        "alone, with decimal points");
+  }
   return table;
 }
 
@@ -195,10 +233,7 @@ std::vector<int> Table::axes_of_columns() const {
   std::vector<int> axes;
   for (const std::string& name : heading) {
     if (name.starts_with('(') || name.starts_with('[')) continue;  // a unit
-    const std::string word = lower_case(name) + ' ';
-    const bool is_axis = word.size() > 1 && word[0] >= 'x' && word[0] <= 'z' &&
-                         std::isalnum(static_cast<unsigned char>(word[1])) == 0;
-    axes.push_back(is_axis ? word[0] - 'x' : -1);
+    axes.push_back(axis_named(name));
   }
   const auto count = [&](int axis) { return std::ranges::count(axes, axis); };
   const bool names_columns = shape.size() == 2 && axes.size() == shape[1] && count(-1) < std::ssize(axes) &&

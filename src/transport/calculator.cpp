@@ -7,6 +7,7 @@
 #include "transport/integrals/energy_sweep.hpp"
 #include "transport/loops/bias_sweep.hpp"
 #include "transport/loops/request.hpp"
+#include "transport/model/holes.hpp"
 #include "transport/model/phonons.hpp"
 #include "transport/output/result_files.hpp"
 
@@ -72,7 +73,7 @@ class JobRunner {
                         model_.terminals.size()));
     require(std::ranges::all_of(mu, [](double value) { return std::isfinite(value); }),
             "a chemical potential is not finite");
-    Reservoirs changed = state_.reservoirs.with_mu(mu);
+    Reservoirs changed = state_.reservoirs.with_mu(with_holes_tied(model_, mu));
     all.agree();
     state_.reservoirs = std::move(changed);
   }
@@ -123,6 +124,7 @@ class JobRunner {
   [[nodiscard]] Problem problem_at(std::span<const double> given) const {
     Problem problem{model_, state_, request_};
     std::vector<double>& energies = problem.request.energies = {given.begin(), given.end()};
+    require_few_points(energies.size(), request_.subsystems->size());
     if (energies.empty() && model_.is_coupled() && !request_.integration)
       problem.request.integration = {usual_tolerance(model_.phonons)};
     if (const std::optional<Integration>& integration = problem.request.integration;

@@ -60,6 +60,23 @@ def test_a_killed_sweep_resumes_on_other_ranks(findgf, tmp_path, how):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
+@pytest.mark.parametrize("saved", [["state-2"], ["checkpoint-4"], []])
+def test_the_batch_script_goes_on_if_anything_was_saved(tmp_path, saved):
+    """A stand-in for the launcher saves so much, and then finds that the time is up."""
+    copies = "".join(f"cp -r '{ROOT}/tests/data/{name}/checkpoint' out\n" for name in saved)
+    for name, text in ("launch", f"mkdir out\n{copies}kill -USR1 $PPID\nexec sleep 60"), ("scontrol", 'echo "$@" >asked'):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    slurm = {"LAUNCHER": "launch", "SLURM_JOB_ID": "7", "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    script = ["bash", ROOT / "jobs/slurm/sweep.sbatch", "device.toml", "out"]
+    done = subprocess.run(script, cwd=tmp_path, env=os.environ | slurm, capture_output=True, text=True, timeout=30)
+    if saved:
+        assert (tmp_path / "asked").read_text() == "requeue 7\n"
+    else:
+        assert "Nothing was saved" in done.stderr
+        assert not (tmp_path / "asked").exists()
+
+
 def test_a_second_run_stays_out_of_a_live_runs_folder(findgf, tmp_path):
     write_device(tmp_path, [60, 30], 400)
     with subprocess.Popen(findgf.words("transport", "device.toml", "--output", "out"), cwd=tmp_path) as process:

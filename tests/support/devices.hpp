@@ -80,6 +80,35 @@ inline Job zigzag_job(int chains, int cells, std::vector<double> energies) {
   return periodic_job(h00, h01, cells, std::move(energies));
 }
 
+/// Four orbitals between leads of two, with random hoppings to the next two cells across.
+inline Job random_sheet(unsigned seed, bool is_real, int leads) {
+  std::mt19937 random(seed);
+  std::uniform_real_distribution<double> number(-1, 1);
+  const auto fill = [&](Index rows, Index cols, double size, double diagonal, bool is_hermitian) {
+    SparseMatrix matrix{rows, cols};
+    const auto add = [&](Index i, Index j, int cell, Complex value) {
+      matrix.add(i, j, value);
+      matrix.cells.push_back({cell, 0});
+    };
+    for (Index k = 0; k < rows * cols; ++k) {
+      if (k / cols == k % cols) add(k / cols, k % cols, 0, diagonal);
+      for (int cell = -2; cell <= 1; ++cell) {
+        const Complex value = size * Complex(number(random), is_real ? 0 : number(random));
+        add(k / cols, k % cols, cell, value);
+        if (is_hermitian) add(k % cols, k / cols, -cell, std::conj(value));
+      }
+    }
+    return matrix;
+  };
+  Job job{{fill(4, 4, 0.15, 0, true), fill(4, 4, 0.005, 1, true)}, {-0.6, 0.1, 0.5}};
+  for (int k = 0; k < leads; ++k) {
+    job.device.leads.push_back({"", fill(2, 2, 0.1, 0, true), fill(2, 2, 0.1, -1, false),
+                                fill(4, 2, 0.2, -0.5, false), fill(2, 2, 0.01, 1, true),
+                                fill(2, 2, 0.01, 0, false), fill(4, 2, 0.005, 0, false), 0.1 * k, 600});
+  }
+  return job;
+}
+
 inline void add_disorder(Job& job, double strength, unsigned seed) {
   std::mt19937 random(seed);
   SparseMatrix& h = job.device.hamiltonian;

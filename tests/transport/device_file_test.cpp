@@ -65,12 +65,26 @@ TEST(Job, AnHThatIsHermitianToItsPrintedDigitsIsAveraged) {
                [&] { transport::run(MPI_COMM_SELF, job); });
 }
 
+TEST(Job, TooManyPointsAreRefusedBeforeTheyAreListed) {
+  Job job = random_sheet(0, false, 2);
+  job.kpoints = transport::kpoint_mesh(100000);
+  job.energies.resize(100000);
+  std::iota(job.energies.begin(), job.energies.end(), 0);
+  expect_error(Failure::input, "2e7", [&] { transport::run(MPI_COMM_SELF, job); });
+}
+
 TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
   Scratch scratch;
   scratch.write("one.mtx", banner + "1 1 1\n1 1 -1\n");
   scratch.write("lopsided.mtx", banner + "2 2 1\n1 2 -1\n");
   scratch.write("two.mtx", banner + "2 2 0\n");
   scratch.write("u.txt", "1 2 3\n4 5 6\n");
+  const std::string line = "[grid]\nshape = [6]\nspacing = 1\neffective_mass = 0.1\nfree_dimensions = 2\n";
+  const std::string pairs = "0,2e+19\n1,2e+19\n2,0\n3,0\n4,2e+19\n5,2e+19\n";
+  scratch.write("headed.csv", "x,doping\n" + pairs);
+  scratch.write("bare.csv", pairs);
+  scratch.write("xyu.csv", "x,y,U\n0,0,1\n0,1,1\n1,0,1\n1,1,1\n2,0,1\n2,1,1\n");
+  const std::string doped = line + leads_and_energy + "[poisson]\npermittivity = 12\ndoping = ";
   std::string deep_key = "a";
   for (int k = 0; k < 50000; ++k) deep_key += ".a";
   const std::vector<std::pair<std::string, std::string>> cases{
@@ -78,6 +92,11 @@ TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
        "d.toml:5: unknown key 'spcing' in [grid]; the nearest known one is 'spacing'"},
       {grid + "potential = 'u.txt'\n" + leads_and_energy,
        "u.txt: it has 2 x 3 numbers, but the grid needs 3 lines of 2"},
+      {doped + "'headed.csv'\n", "headed.csv: it has 6 x 2 numbers"},
+      {doped + "'bare.csv'\n", "looks like two columns"},
+      {grid + "potential = 'xyu.csv'\n" + leads_and_energy, "takes no coordinates"},
+      {doped + "-1e19\n", "no holes to balance them"},
+      {grid + "[[lead]]\nmu = 0\nholes = true\n[[lead]]\nmu = 0\n", "lead.holes needs `blocks`"},
       {grid + leads_and_energy + "[output]\nobservables = ['curent']\n", "the nearest is 'current'"},
       {grid + leads_and_energy + "[[lead]]\nmu = 1\n", "two leads"},
       {grid + leads_and_energy + "[dephasing]\nstrength = nan\n",

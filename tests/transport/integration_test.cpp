@@ -209,6 +209,36 @@ TEST(Integration, FindsResonancesDownToATenthOfANanoElectronvolt) {
   }
 }
 
+TEST(Integration, FindsAResonanceThatLivesMostlyInALead) {
+  // The second lead has a gap with a state at its end. So the first alone fills the window, as in
+  // equilibrium.
+  for (const double coupling : {0.04, 0.01, 0.004}) {
+    Job job = chain_job(1, {});
+    job.device.hamiltonian.add(0, 0, -0.9);
+    job.device.leads[0].coupling.values = {-0.05};
+    job.device.leads[1] = {"gapped",
+                           {2, 2, {0, 1}, {1, 0}, {-0.25, -0.25}},
+                           {2, 2, {1}, {0}, {-1}},
+                           {1, 2, {0}, {0}, {coupling}}};
+    for (Lead& lead : job.device.leads) std::tie(lead.mu, lead.temperature) = std::pair(0.13, 77);
+    const std::vector<double> expected = integrate(job, 1e-9).density;
+    job.device.leads[1].mu = -0.17;
+    EXPECT_LT(relative_error(integrate(job, 1e-6).density, expected), 1e-6) << coupling;
+  }
+}
+
+TEST(Integration, LeavesOutAConductanceThatIsAllRounding) {
+  std::vector<double> potential(30);
+  for (const int first : {5, 19}) std::fill_n(potential.begin() + first, 6, 0.3);
+  Job job{transport::make_device({{30}, 1, 0.067, potential, 2})};
+  for (Lead& lead : job.device.leads) lead.temperature = 4;
+  job.device.leads[0].mu = 0.05;
+  job.device.leads[1].mu = -0.25;
+  const Results results = integrate(job, 1e-5);
+  EXPECT_GT(results.current[0], 0);
+  EXPECT_TRUE(results.warnings.empty()) << results.warnings.front();
+}
+
 TEST(Integration, ABoundStateInTheWindowGetsTheMeanOccupation) {
   // The odd combination of two side orbitals lies in the band. The other state is split off above it.
   for (const auto& [level, mu] : {std::pair(0.0123, 0.0), {2.6, 2.6}}) {

@@ -56,7 +56,21 @@ StateHeader header_of(std::istream& stream, const fs::path& path) {
   return header;
 }
 
+/// As CBOR; empty if the file is damaged.
+std::vector<std::uint8_t> packed_facts(const fs::path& path) {
+  if (!is_sound(path)) return {};
+  std::ifstream stream(path, std::ios::binary);
+  std::vector<std::uint8_t> packed(header_of(stream, path).facts_length);
+  read(stream, std::span(packed));
+  return packed;
+}
+
 }  // namespace
+
+std::optional<io::Json> StateStore::facts_of(const fs::path& path) {
+  const std::vector<std::uint8_t> packed = packed_facts(path);
+  return packed.empty() ? std::nullopt : std::optional(io::Json::from_cbor(packed));
+}
 
 StateStore::StateStore(const Communicator& all, const RunOptions& options, Fingerprints fingerprints,
                        Fingerprints old)
@@ -136,11 +150,7 @@ std::optional<StateStore::Found> StateStore::find(const std::string& name,
   const fs::path path = path_of(name, is_old);
   std::vector<std::uint8_t> packed;
   const bool is_there = all_.is_root() && fs::exists(path);
-  if (is_there && is_sound(path)) {
-    std::ifstream stream(path, std::ios::binary);
-    packed.resize(header_of(stream, path).facts_length);
-    read(stream, std::span(packed));
-  }
+  if (is_there) packed = packed_facts(path);
   all_.broadcast(packed);
   if (!packed.empty() && is_old) notes.emplace_back(old_checkpoints_note);
   if (!packed.empty()) return Found{io::Json::from_cbor(packed), path, is_old};

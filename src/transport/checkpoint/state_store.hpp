@@ -47,6 +47,9 @@ class StateStore {
   /// The blocks need not be those that were saved.
   void load(const Found& state, std::span<const Block<double>> tables) const;
 
+  /// Of any job's state; nothing if it is damaged. For one process.
+  static std::optional<io::Json> facts_of(const std::filesystem::path& path);
+
   /// What finished results must have been saved with.
   [[nodiscard]] std::uint64_t job(bool is_old = false) const { return jobs_[is_old ? 1 : 0]; }
 

@@ -62,9 +62,13 @@ void PoissonEquation::read_tables() {
     if (node.is_wall()) band_edge_[k] = impassable;
     charge += node.doping;
   }
-  require(all_.reduced(charge, MPI_SUM) > 0 || !poisson_.gates.empty(),
-          "the device has neither donors nor a gate, so nothing fixes its potential; add a [[region]] with "
-          "doping");
+  if (all_.reduced(charge, MPI_SUM) > 0 || !poisson_.gates.empty()) return;
+  require(!all_.any(std::ranges::any_of(nodes_, [](const Materials::Node& node) { return node.doping < 0; })),
+          "the device has as many acceptors as donors or more, but a grid has one band of electrons and no "
+          "holes to balance them; a p-type part needs a model with both bands");
+  throw Error(Failure::input,
+              "the device has neither donors nor a gate, so nothing fixes its potential; add a [[region]] "
+              "with doping");
 }
 
 void PoissonEquation::measure_resistance() {

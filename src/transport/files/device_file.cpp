@@ -123,9 +123,20 @@ class JobReader {
       const Section& section = leads[k];
       lead.name = fmt::format("lead{}", k++);
       section.fill(fields_of(lead));
-      for (Lead& part : section.has("blocks") ? reader_.split(lead, section) : std::vector{std::move(lead)})
-        job_.device.leads.push_back(std::move(part));
+      if (!section.has("mu") && lead.holes_of.empty()) throw section.error("mu", "is missing");
+      std::vector<Lead> parts =
+          section.has("blocks") ? reader_.split(lead, section) : std::vector{std::move(lead)};
+      if (section.has("holes") && section.flag("holes")) name_holes(section, parts);
+      std::ranges::move(parts, std::back_inserter(job_.device.leads));
     }
+  }
+
+  static void name_holes(const Section& section, std::vector<Lead>& parts) {
+    if (parts.size() % 2 != 0)
+      throw section.error("holes",
+                          "needs `blocks`, with those of the electrons and then as many of the holes");
+    for (std::size_t k = parts.size() / 2; k < parts.size(); ++k)
+      parts[k].holes_of = parts[k - parts.size() / 2].name;
   }
 
   DeviceReader reader_;

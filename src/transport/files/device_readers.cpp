@@ -117,11 +117,21 @@ std::vector<Position> read_positions(const fs::path& path, std::size_t size) {
   return positions;
 }
 
+/// A table whose layout alone says where each value belongs.
+io::Table read_values(const fs::path& path, io::TableBounds bounds) {
+  io::Table table = io::read_table(path, bounds);
+  if (table.axes_of_columns().size() < 2) return table;
+  throw io::input_error(path, 0,
+                        fmt::format("it has {}, but takes no coordinates; give the values alone, with a line "
+                                    "for each x",
+                                    described(table)));
+}
+
 std::vector<double> read_node_table(const fs::path& path, const Grid& grid, std::size_t size,
                                     bool allows_infinity) {
   const std::vector<std::size_t> whole(grid.shape.begin(), grid.shape.end());
   const std::size_t slice = size / whole[0];
-  io::Table table = io::read_table(path, {4 * size, slice == 1 && size > 2, allows_infinity});
+  io::Table table = read_values(path, {4 * size, slice == 1 && size > 2, allows_infinity});
   const bool is_one_row = slice == 1 && table.shape == std::vector<std::size_t>{1, whole[0]};
   if (table.shape != whole && table.shape != std::vector{whole[0], slice} && !is_one_row) {
     throw io::input_error(path, 0,
@@ -135,8 +145,7 @@ std::vector<double> read_node_table(const fs::path& path, const Grid& grid, std:
 std::vector<double> read_wire_potential(const fs::path& path, std::size_t cells, std::size_t copies,
                                         std::size_t orbitals) {
   const std::size_t size = cells * copies * orbitals;
-  const io::Table table =
-      io::read_table(path, {4 * size, size == cells && size > 2, /*allows_infinity=*/true});
+  const io::Table table = read_values(path, {4 * size, size == cells && size > 2, /*allows_infinity=*/true});
   const std::size_t count = table.values.size();
   if (table.shape.empty() || (table.shape[0] != cells && count != cells) ||
       (count != cells && count != cells * copies && count != size)) {

@@ -129,8 +129,9 @@ class DeviceWriter {
       text += heading("lead") + keys_text("lead", fields_to_read(lead));
       const SparseMatrix no_hopping{lead.h00.row_count, lead.h00.row_count};
       for (const auto& [key, matrix] : matrices_of(lead))
-        text += write(key, fmt::format("lead{}-{}", k, key),
-                      key == "h01" && !is_given(*matrix) ? no_hopping : *matrix);
+        text +=
+            write(key, fmt::format("lead{}-{}", k, key),
+                  key == "h01" && !is_given(*matrix) ? no_hopping : *matrix, false, largest_value(lead.h01));
       ++k;
     }
     return text;
@@ -182,12 +183,12 @@ class DeviceWriter {
   /// As Matrix Market, with a block of columns for each cell and a file for each spin. Returns its key's
   /// line.
   std::string write(const std::string& key, const std::string& name, const SparseMatrix& matrix,
-                    bool has_spins = false) {
+                    bool has_spins = false, double around = 0) {
     if (!is_given(matrix)) return "";
     check(matrix, key == "hamiltonian" ? "the Hamiltonian" : key, matrix.row_count, matrix.col_count);
     std::vector<std::string> ignored;
     if (key == "hamiltonian" || key == "overlap" || key.ends_with("00"))
-      hermitian_terms(matrix, name, &Element::h, ignored);  // a run would refuse it
+      hermitian_terms(matrix, name, &Element::h, ignored, around);  // a run would refuse it
     has_spins = has_spins || (job_.device.is_spin_polarised &&
                               std::ranges::any_of(matrix.flavours, [](int flavour) { return flavour >= 0; }));
     require(!has_spins || key.starts_with('h') || key == "coupling",
@@ -253,6 +254,7 @@ void require_savable(const Job& job) {
 }  // namespace
 
 fs::path save_device(const Job& job, const fs::path& folder) {
+  const dense::MaskedTraps masked;
   require_savable(job);
   if (job.poisson) return save_device(job, job.poisson->grid, folder);
   const Device& device = job.device;
@@ -276,6 +278,7 @@ fs::path save_device(const Job& job, const fs::path& folder) {
 }
 
 fs::path save_device(const Job& job, const Grid& grid, const fs::path& folder) {
+  const dense::MaskedTraps masked;
   require_savable(job);
   require(job.kpoints.empty(), "a grid has free directions in place of k-points");
   std::optional<Poisson> poisson = job.poisson;

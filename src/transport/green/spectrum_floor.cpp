@@ -23,12 +23,13 @@ bool SpectrumFloor::is_below_selected(const Model& model, double energy) {
   }
   std::vector<Embedding> leads;
   try {
-    comm_.together([&] { leads = contacts_->at(energy); });
+    // Below its bands a lead has no pole, however large a nearly dependent basis makes its g. Off the axis it
+    // is not taken for one.
+    comm_.together([&] { leads = contacts_->at(Complex(energy, 1e-100)); });
   } catch (const Error& error) {
     if (error.failure() != Failure::numerical) throw;
     return false;
   }
-  if (std::ranges::any_of(leads, &Embedding::is_bordered)) return false;
   ++factorisations_;
   if (!system_)
     system_.emplace(comm_, model, rows_, Needs(), Options{.memory_limit = options_.memory_limit},

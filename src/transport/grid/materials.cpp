@@ -85,6 +85,7 @@ Materials::Node Materials::at(Index node, double permittivity, double doping) co
 }
 
 Device make_device(const Poisson& poisson) {
+  const dense::MaskedTraps masked;
   return make_whole_device(poisson.grid, Materials(poisson).walls());
 }
 

@@ -131,6 +131,7 @@ Device make_whole_device(const Grid& grid, const std::function<bool(Index)>& is_
 }
 
 Device make_device(const Grid& grid) {
+  const dense::MaskedTraps masked;
   return make_whole_device(grid, {});
 }
 

@@ -54,12 +54,13 @@ std::optional<double> coherent_conductance(const Model& model, double mu, std::s
                                            const PointTable& table) {
   const std::size_t leads = table.leads;
   const double slack = 1e-12 * std::abs(mu);
-  if (leads < 2 || model.supply_dimensions() > 0 || mu < energies.front() - slack ||
+  if (!model.has_conductance() || model.supply_dimensions() > 0 || mu < energies.front() - slack ||
       mu > energies.back() + slack)
     return std::nullopt;
   const auto out_of_first = [&](std::size_t k) {
     double sum = 0;
-    for (std::size_t to = 1; to < leads; ++to) sum += table.transmission[(k * leads + to) * leads];
+    for (std::size_t to = 1; to < leads; ++to)
+      sum += model.bias_against(to) * table.transmission[(k * leads + to) * leads];
     return sum;
   };
   const std::size_t above = std::lower_bound(energies.begin(), energies.end() - 1, mu) - energies.begin();
@@ -72,9 +73,6 @@ std::optional<double> coherent_conductance(const Model& model, double mu, std::s
 void require_room(const Stage& stage, bool keeps_tables) {
   const auto& [model, state, request] = stage.problem;
   const auto energies = static_cast<double>(request.energies.size());
-  constexpr double most_points = 2e7;
-  require(energies * static_cast<double>(stage.problem.subsystems().size()) <= most_points,
-          "the energies times the k-points and flavours are over 2e7, which is the limit; split the job");
   const auto tables = static_cast<double>(
       ((request.wanted.ldos ? 1 : 0) + (request.wanted.spectral_density ? 1 : 0)) * stage.biases.size());
   const auto sites = static_cast<double>(stage.evaluator.share().sites.size() +

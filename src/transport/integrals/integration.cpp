@@ -35,7 +35,8 @@ void look_for_noise(std::span<const Goal> goals, const Parent& parent, std::span
   for (std::size_t k = 0; k < goals.size(); ++k) {
     const Goal goal = goals[k];
     const auto stays = [&](const Piece& half) {
-      return half.roughness.states == 0 && goal.in(half.error) > goal.in(parent.error) / 10;
+      return (half.roughness.states == 0 || half.roughness.is_faint) &&
+             goal.in(half.error) > goal.in(parent.error) / 10;
     };
     if (!std::ranges::all_of(halves, stays)) continue;
     for (Piece& half : halves) {
@@ -108,7 +109,10 @@ class Integrator {
   void judge(Piece& piece) {
     if (piece.panel.kind == Point::contour) return;
     const auto energy = [&](int i) { return piece.panel.node(i).energy.real(); };
-    piece.roughness = roughness_of(piece.panel, piece.traces, bound_[piece.panel.subsystem]);
+    const bool shows_faint_levels = !piece.is_closed && !model_.has_scattering();
+    piece.roughness =
+        roughness_of(piece.panel, piece.traces, bound_[piece.panel.subsystem],
+                     shows_faint_levels ? 10 * piece.trace_noise : std::numeric_limits<double>::infinity());
     if (piece.roughness.states > 0 && piece.hidden.empty()) {
       for (const Reservoirs& bias : stage_.biases) piece.hidden.push_back(domain_.hidden_in(piece, bias));
     }
@@ -129,7 +133,9 @@ class Integrator {
 
   /// With all that missed levels could hold or carry.
   [[nodiscard]] double error_of(const Piece& piece, Goal goal) const {
-    if (piece.roughness.states == 0) return goal.in(piece.error);
+    // Under a barrier any trace is rough beside the current, so there a faint level must show its pole.
+    const bool is_unproven = piece.roughness.is_faint && !piece.roughness.pole && goal.integral != of_density;
+    if (piece.roughness.states == 0 || is_unproven) return goal.in(piece.error);
     return goal.in(piece.error) + std::min(piece.roughness.states, 10.0) *
                                       problem_.subsystems()[piece.panel.subsystem].filled_weight *
                                       goal.in(piece.hidden);
@@ -200,12 +206,12 @@ class Integrator {
     std::vector<std::pair<std::size_t, LevelSearch>> searches;
     for (const std::size_t k : chosen) {
       Piece& piece = pieces_[k];
-      const auto& [states, pole, error, unseen] = piece.roughness;
+      const auto& [states, pole, error, unseen, is_faint] = piece.roughness;
       if (!pole || std::abs(pole->imag()) > 10 * error || std::exchange(piece.was_searched, true)) continue;
       const auto [energy, slope] = piece.panel.at(pole->real());
       const double nearest = std::min(1e-7 * model_.energy_scale, piece.panel.length() / 100);
-      searches.emplace_back(
-          k, LevelSearch(energy.real(), 20 * error * std::abs(slope), std::exp2(std::ilogb(nearest))));
+      searches.emplace_back(k, LevelSearch(energy.real(), 20 * error * std::abs(slope),
+                                           std::exp2(std::ilogb(nearest)), std::min(1e-3, states / 1000)));
     }
     for (std::vector<Point> probes;; probes.clear()) {
       for (const auto& [k, search] : searches) {
@@ -269,7 +275,7 @@ class Integrator {
     double planned = 0;
     for (const std::size_t k : chosen) {
       const Panel& panel = pieces_[k].panel;
-      const auto& [states, pole, error, unseen] = pieces_[k].roughness;
+      const auto& [states, pole, error, unseen, is_faint] = pieces_[k].roughness;
       const bool zooms = pole && std::abs(pole->imag()) > 10 * error;
       std::vector<Panel> parts = zooms ? zoomed(panel, *pole) : std::vector<Panel>();
       const bool halves = panel.knots.empty() && panel.rule->size == Rule::most_nodes;
@@ -380,6 +386,12 @@ class Integrator {
       Results& results = stage_.results[k];
       sites.write_to(model_, k, results);
       write_to(problem_, bias, total_.leads[k], results);
+      // Nobody asks for it by name, and far below a barrier it is smaller than the rounding of its terms.
+      if (errors[k][of_conductance] > std::max(0.1, settings_.tolerance)) {
+        errors[k][of_conductance] = 0;
+        results.linear_conductance.reset();
+        results.notes.emplace_back("the linear conductance is left out where it has no correct digit");
+      }
       for (const std::size_t integral : worst_of_each_name(errors[k])) {
         if (errors[k][integral] > settings_.tolerance) warn_of_error({k, integral}, errors[k][integral]);
       }

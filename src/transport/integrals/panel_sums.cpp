@@ -167,6 +167,8 @@ void PanelSolver::add_lead_sums(const PointTable& table, std::size_t first, Pane
     const Scalars& scalars = table.scalars[first + i];
     slopes[i] = sum.panel.node(i).slope.real() * problem_.subsystems()[sum.panel.subsystem].filled_weight;
     sum.traces[i] = {scalars.real_trace, -pi * scalars.dos};
+    sum.trace_noise = std::max(sum.trace_noise,
+                               relative_noise(scalars) * std::abs(sum.traces[i] * sum.panel.node(i).slope));
     sum.is_closed = sum.is_closed && scalars.open_channels == 0 && sum.panel.kind == Point::window;
   }
   for (std::size_t at = 0; at < stage_.biases.size() * integral_count; ++at) {

@@ -21,7 +21,8 @@ struct PanelSum {
 
   // On the real axis:
   Rule::Values traces{};
-  bool is_closed = true;  ///< no lead has a channel
+  double trace_noise = 0;  ///< in states
+  bool is_closed = true;   ///< no lead has a channel
 };
 
 /// Solves points for an integration, and keeps what its report needs of them. Every call is collective.

@@ -203,23 +203,28 @@ std::vector<FileTable> declare_tables() {
 }  // namespace
 
 Fields fields_of(Lead& lead) {
-  auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep] = lead;
-  return {key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
-          key("mu", Sweep{&mu, &mu_sweep}, "the chemical potential; a list is swept")
-              .needed()
-              .outdating(Scope::run),
-          key("temperature", &temperature, "of its electrons").in(zero_or_more),
-          key("h00", &h00,
-              "a cell, m × m; `[device]` needs this and the next two, and only it takes the six matrices"),
-          key("h01", &h01, "a cell to the next, away from the device"),
-          key("coupling", &coupling, "the device to the first cell, n × m"),
-          key("s00", &s00, "the same blocks of the overlap").by_default("1"),
-          key("s01", &s01, "as `h01`").by_default("0"),
-          key("coupling_overlap", &coupling_overlap, "as `coupling`").by_default("0"),
-          file_key(
-              "blocks",
-              "a list of matrices, each with the orthonormal columns of one block of a conservation law; the "
-              "lead becomes one for each, named `name.0`, `name.1`, …")};
+  auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep, holes_of] = lead;
+  return {
+      key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
+      key("mu", Sweep{&mu, &mu_sweep}, "the chemical potential; a list is swept")
+          .by_default("needed without `holes_of`")
+          .outdating(Scope::run),
+      key("temperature", &temperature, "of its electrons").in(zero_or_more),
+      key("h00", &h00,
+          "a cell, m × m; `[device]` needs this and the next two, and only it takes the six matrices"),
+      key("h01", &h01, "a cell to the next, away from the device"),
+      key("coupling", &coupling, "the device to the first cell, n × m"),
+      key("s00", &s00, "the same blocks of the overlap").by_default("1"),
+      key("s01", &s01, "as `h01`").by_default("0"),
+      key("coupling_overlap", &coupling_overlap, "as `coupling`").by_default("0"),
+      file_key(
+          "blocks",
+          "a list of matrices, each with the orthonormal columns of one block of a conservation law; the "
+          "lead becomes one for each, named `name.0`, `name.1`, …"),
+      file_key("holes", "true if the second half of the `blocks` are the holes of the first half, in order")
+          .by_default("false"),
+      key("holes_of", &holes_of,
+          "the name of the lead whose electrons these are the holes of; it sets `mu` and `temperature`")};
 }
 
 Fields fields_of(Device& device) {

@@ -250,6 +250,47 @@ std::optional<Surfaces> surfaces_from(Products& products, const Blocks& a, dense
   return std::nullopt;
 }
 
+/// Of both ends' g, above the real axis.
+using Inverses = std::array<ZMatrix, 2>;
+
+std::optional<Inverses> inverses_by_doubling(Products& products, const Blocks& a, dense::Form form) {
+  const int m = a.onsite.rows();
+  // What is left of the coupling enters g twice.
+  constexpr double gone = 1e-9;
+  constexpr int most_doublings = 64;
+  Segment segment(products, {form, pivot_threshold}, a.onsite, a.forth, a.back);
+  for (int k = 0; k < most_doublings && segment.interior() <= 8 + 4 * m; ++k, segment.double_length()) {
+    if (segment.interior() == 0 && segment.largest_coupling() > gone) continue;
+    const ZMatrix cells = between_cells(products, segment);
+    if (std::max(cells.block(m, 0, m, m).largest(), cells.block(0, m, m, m).largest()) <= gone)
+      return Inverses{cells.block(0, 0, m, m), a.onsite + cells.block(m, m, m, m)};
+  }
+  return std::nullopt;
+}
+
+/// From the space of the waves that decay. It is several times dearer, but needs no pivots, which doubling
+/// lacks where some orbitals' entries are far smaller than the others'.
+std::optional<Inverses> inverses_by_waves(Products& products, const Blocks& a, dense::Form /*form*/) {
+  const int m = a.onsite.rows();
+  const ZMatrix one = ZMatrix::identity(m);
+  const ZMatrix none(m, m);
+  Inverses inverses;
+  for (const End end : {ahead, behind}) {
+    const ZMatrix& forth = end == ahead ? a.forth : a.back;
+    const ZMatrix& back = end == ahead ? a.back : a.forth;
+    // A wave on two cells in a row.
+    dense::SchurForm schur(stacked(side_by_side(none, one), -1.0 * side_by_side(back, a.onsite)),
+                           stacked(side_by_side(one, none), side_by_side(none, forth)));
+    std::vector<int> grows;
+    for (int k = 0; k < 2 * m; ++k)
+      grows.push_back(std::abs(schur.numerator(k)) < std::abs(schur.denominator(k)) ? 0 : 1);
+    if (std::ranges::count(grows, 0) != m || !schur.sort(grows)) return std::nullopt;
+    const ZMatrix step = Lu(schur.vectors().block(0, 0, m, m)).solve_right(schur.vectors().block(m, 0, m, m));
+    inverses[end] = a.onsite + products(forth, step);
+  }
+  return inverses;
+}
+
 }  // namespace
 
 std::optional<Surfaces> surfaces_by_doubling(Products& products, const PrincipalLayer& layer, double energy,
@@ -269,28 +310,25 @@ std::optional<Surfaces> surfaces_by_doubling(Products& products, const Principal
 
 Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Complex energy) {
   const Blocks a(layer, energy);
-  const int m = layer.size();
-  // What is left of the coupling enters g twice.
-  constexpr double gone = 1e-9;
-  constexpr int most_doublings = 64;
-  try {
-    const dense::Form form = layer.is_real() ? dense::Form::symmetric : dense::Form::general;
-    Segment segment(products, {form, pivot_threshold}, a.onsite, a.forth, a.back);
-    for (int k = 0; k < most_doublings && segment.interior() <= 8 + 4 * m; ++k, segment.double_length()) {
-      if (segment.interior() == 0 && segment.largest_coupling() > gone) continue;
-      const ZMatrix cells = between_cells(products, segment);
-      if (std::max(cells.block(m, 0, m, m).largest(), cells.block(0, m, m, m).largest()) > gone) continue;
+  const dense::Form form = layer.is_real() ? dense::Form::symmetric : dense::Form::general;
+  Surfaces best;
+  double least = std::numeric_limits<double>::infinity();
+  for (const auto inverses_of : {inverses_by_doubling, inverses_by_waves}) {
+    try {
+      const std::optional<Inverses> inverses = inverses_of(products, a, form);
+      if (!inverses) continue;
       Surfaces surfaces;
       for (const End end : {ahead, behind}) {
-        auto [green, residual] = a.checked_green(
-            products, end == ahead ? cells.block(0, 0, m, m) : a.onsite + cells.block(m, m, m, m), end, form);
-        if (!(residual < 1e-3)) throw dense::SingularPivot{};
-        surfaces[end] = {(1 / a.unit) * std::move(green), ZMatrix(m, 0), false, {}, residual};
+        auto [green, residual] = a.checked_green(products, (*inverses)[end], end, form);
+        surfaces[end] = {(1 / a.unit) * std::move(green), ZMatrix(layer.size(), 0), false, {}, residual};
       }
-      return surfaces;
+      const double residual = surfaces[ahead].uncertainty + surfaces[behind].uncertainty;
+      if (residual < least) std::tie(best, least) = std::pair(std::move(surfaces), residual);
+    } catch (const dense::SingularPivot&) {  // NOLINT(bugprone-empty-catch)
     }
-  } catch (const dense::SingularPivot&) {  // NOLINT(bugprone-empty-catch)
+    if (least < 1e-9) break;
   }
+  if (least < 1e-3) return best;
   throw Error(Failure::numerical, "a lead is singular so near the real axis");
 }
 

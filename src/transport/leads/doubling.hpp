@@ -13,7 +13,7 @@ namespace findgf::transport {
 std::optional<Surfaces> surfaces_by_doubling(Products& products, const PrincipalLayer& layer, double energy,
                                              double hopping);
 
-/// The same above the real axis, where doubling alone converges.
+/// The same above the real axis, where doubling alone mostly converges.
 Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Complex energy);
 
 }  // namespace findgf::transport

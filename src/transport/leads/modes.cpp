@@ -55,7 +55,11 @@ class ModeFinder {
     dense::SchurForm schur(
         stacked(product(p_, adjoint, psi_, plain), solutions.basis.block(m_ + r_, 0, r_, 2 * r_)), before_);
     for (const double closeness : closeness_tried) {
-      if (classify(schur, closeness)) return on_first_cell();
+      if (!classify(schur, keys_of(schur, closeness), closeness)) continue;
+      // Inside a tiny gap the two waves are as near each other as at a crossing, but they do not travel.
+      std::vector<int> keys = keys_of(schur, closeness);
+      if (has_crossing_ && close_mirror_pairs(schur, keys) && !classify(schur, keys, closeness)) continue;
+      return on_first_cell();
     }
     throw flat_band();
   }
@@ -93,8 +97,26 @@ class ModeFinder {
     return keys;
   }
 
-  bool classify(dense::SchurForm& schur, double closeness) {
-    std::vector<int> keys = keys_of(schur, closeness);
+  /// Takes the modes with factors λ and 1/λ* out of their clusters. Rounding moves factors off the unit
+  /// circle too, but not in such pairs. Returns whether there were any.
+  static bool close_mirror_pairs(const dense::SchurForm& schur, std::vector<int>& keys) {
+    const int n = schur.size();
+    const auto factor = [&](int k) { return schur.numerator(k) / schur.denominator(k); };
+    bool has_any = false;
+    for (int k = 0; k < n; ++k) {
+      for (int j = 0; j < n && keys[k] > 0 && keys[k] <= n; ++j) {
+        const double decay = 1 - std::abs(factor(k));
+        if (keys[j] != keys[k] || decay < 1e-12 ||
+            std::abs(factor(k) * std::conj(factor(j)) - 1.0) > decay / 10)
+          continue;
+        std::tie(keys[k], keys[j], has_any) = std::tuple(0, n + 1, true);
+      }
+    }
+    return has_any;
+  }
+
+  bool classify(dense::SchurForm& schur, std::vector<int> keys, double closeness) {
+    has_crossing_ = false;
     if (!schur.sort(keys)) return false;
     const auto count_of = [&](int key) {
       return static_cast<int>(std::count(keys.begin(), keys.end(), key));
@@ -123,6 +145,7 @@ class ModeFinder {
     const auto edges =
         static_cast<int>(std::count_if(defect.values.begin(), defect.values.end(),
                                        [&](double value) { return value > std::sqrt(closeness); }));
+    has_crossing_ = has_crossing_ || size - 2 * edges > 1;
     ZMatrix waves = cluster.basis * defect.right.columns(edges, size - edges);
     const ZMatrix psi = psi_ * waves;
     const ZMatrix across = lambda * product(psi, adjoint, layer_.s01 * psi, plain);
@@ -173,6 +196,7 @@ class ModeFinder {
   ZMatrix closed_;
   ZMatrix leaving_;
   ZMatrix arriving_;
+  bool has_crossing_ = false;  // several of them have one λ
 };
 
 }  // namespace

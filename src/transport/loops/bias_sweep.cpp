@@ -8,6 +8,7 @@
 #include "io/fields.hpp"
 #include "transport/checkpoint/old_fingerprints.hpp"
 #include "transport/checkpoint/stored_results.hpp"
+#include "transport/model/holes.hpp"
 #include "transport/model/warning.hpp"
 #include "transport/observables/datasets.hpp"
 #include "transport/observables/summary.hpp"
@@ -83,17 +84,20 @@ BiasSweep::BiasSweep(Calculation& calculation, const Model& model, const Job& jo
   for (std::size_t k = 0; job.poisson && k < job.poisson->gates.size(); ++k, ++gates_)
     add(job.poisson->gates[k].name, job.poisson->gates[k].voltage, job.poisson->gates[k].voltage_sweep);
   for (std::size_t k = 0; const Lead& lead : job.device.leads)
-    add(model.terminals[k++].name, lead.mu, lead.mu_sweep);
+    add(model.terminals[k++].name, lead.mu, lead.holes_of.empty() ? lead.mu_sweep : std::vector<double>());
   require(count <= most_points,
           fmt::format("the voltages have {:.3g} combinations; the limit is 1e5", count));
   if (job.poisson) loop_.emplace(calculation, model, *job.poisson);
 }
 
 std::vector<std::vector<std::size_t>> BiasSweep::feeders(const Reservoirs& fixed) const {
+  const auto is_fixed = [&](std::size_t lead) {
+    return !axes_[lead].is_swept && !axes_[model_.terminals[lead].partner.value_or(lead)].is_swept;
+  };
   std::vector<std::vector<std::size_t>> sets;
   for (std::size_t lead = 0; lead < fixed.leads.size(); ++lead) {
     const auto alike = std::ranges::find_if(sets, [&](const std::vector<std::size_t>& set) {
-      return !axes_[lead].is_swept && !axes_[set[0]].is_swept && fixed.leads[lead] == fixed.leads[set[0]];
+      return is_fixed(lead) && is_fixed(set[0]) && fixed.leads[lead] == fixed.leads[set[0]];
     });
     (alike != sets.end() ? *alike : sets.emplace_back()).push_back(lead);
   }
@@ -123,6 +127,7 @@ std::vector<Bias> BiasSweep::combinations(const Reservoirs& fixed) const {
         (biases.emplace_back(so_far).*(is_gate ? &Bias::voltages : &Bias::mu)).push_back(value);
     }
   }
+  for (Bias& bias : biases) bias.mu = with_holes_tied(model_, bias.mu);
   return biases;
 }
 

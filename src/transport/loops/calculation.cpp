@@ -13,12 +13,11 @@ namespace findgf::transport {
 namespace {
 
 int unsolved(const Problem& problem, const Checkpoints* checkpoints) {
-  const GridPoints grid(problem);
-  if (problem.model.is_coupled())
-    return static_cast<int>(problem.request.energies.size() * problem.families().size());
-  if (checkpoints == nullptr) return static_cast<int>(grid.points.size());
+  const std::size_t energies = problem.request.energies.size();
+  if (problem.model.is_coupled()) return static_cast<int>(energies * problem.families().size());
+  if (checkpoints == nullptr) return static_cast<int>(energies * problem.subsystems().size());
   return static_cast<int>(
-      std::ranges::count(checkpoints->locate(grid.points), -1, &Checkpoints::Place::file));
+      std::ranges::count(checkpoints->locate(GridPoints(problem).points), -1, &Checkpoints::Place::file));
 }
 
 int points_in_a_round(const Problem& problem) {

@@ -1,5 +1,6 @@
 #include "transport/loops/chosen_energies.hpp"
 
+#include "transport/loops/request.hpp"
 #include "transport/observables/datasets.hpp"
 
 namespace findgf::transport {
@@ -23,6 +24,7 @@ Problem with_chosen_energies(const Problem& problem, double step, double low, st
   Problem chosen = problem;
   chosen.request.has_chosen_energies = true;
   for (int k = 0; k < last - first; ++k) chosen.request.energies.push_back((first + k + 0.5) * even);
+  require_few_points(chosen.request.energies.size(), problem.subsystems().size());
   return chosen;
 }
 

@@ -16,6 +16,7 @@ constexpr const char* one_energy = "an integral needs more than one energy; add 
 /// Why this device cannot give an observable at all; nothing if it can.
 const char* obstacle(const Model& model, bool Observables::*flag) {
   if (flag == &Observables::thermoelectric && model.terminals.size() < 2) return "it takes two leads or more";
+  if (flag == &Observables::thermoelectric && model.has_holes()) return "it is not for leads of holes";
   if (flag == &Observables::thermoelectric && model.state.reservoirs.leads.front().temperature == 0)
     return "the first lead is at 0 K; give it a temperature";
   if (flag == &Observables::heat_current && model.is_dephased() && model.supply_dimensions() > 0 &&
@@ -25,6 +26,12 @@ const char* obstacle(const Model& model, bool Observables::*flag) {
 }
 
 }  // namespace
+
+void require_few_points(std::size_t energies, std::size_t subsystems) {
+  constexpr double most_points = 2e7;
+  require(static_cast<double>(energies) * static_cast<double>(subsystems) <= most_points,
+          "the energies times the k-points and flavours are over 2e7, which is the limit; split the job");
+}
 
 Request request_of(const Model& model, const Job& job, bool may_change) {
   Request request{job.observables, {}, job.integration, job.born};
@@ -41,6 +48,7 @@ Request request_of(const Model& model, const Job& job, bool may_change) {
     wanted.density = wanted.current = wanted.bond_current = wanted.heat_current = wanted.thermoelectric =
         false;
   request.subsystems = std::make_shared<const std::vector<Subsystem>>(subsystems_of(model, wanted));
+  if (!may_change) require_few_points(job.energies.size(), request.subsystems->size());
   return request;
 }
 

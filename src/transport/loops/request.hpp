@@ -12,4 +12,7 @@ Request request_of(const Model& model, const Job& job, bool may_change);
 /// Names each observable that was asked for, and that a bias point's results lack.
 void warn_of_missing(const Problem& problem, Results& point);
 
+/// Throws past the limit of the spectra's points.
+void require_few_points(std::size_t energies, std::size_t subsystems);
+
 }  // namespace findgf::transport

@@ -53,11 +53,15 @@ Term folded(const SparseMatrix& matrix, std::size_t k) {
   return term;
 }
 
-double largest_hopping(const SparseMatrix& matrix, Stretch entries) {
-  double largest = 0;
+/// What an asymmetry is held against: the largest hopping. If there is none but rounding, as after a change
+/// to the eigenbasis, it is a small part of the on-site energies, or of those `around`.
+double hopping_scale(const SparseMatrix& matrix, Stretch entries, double around = 0) {
+  constexpr double part_of_onsite = 1e-6;
+  constexpr double wall = 1e4;
+  double largest = part_of_onsite * around;
   for (std::int64_t k = entries.first; k < entries.end; ++k) {
-    const Complex value = is_onsite(term_at(matrix, k)) ? 0 : matrix.values[k];
-    largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
+    const double size = std::max(std::abs(matrix.values[k].real()), std::abs(matrix.values[k].imag()));
+    largest = std::max(largest, is_onsite(term_at(matrix, k)) ? part_of_onsite * std::min(size, wall) : size);
   }
   return largest;
 }
@@ -131,7 +135,7 @@ std::vector<Entry> hermitian_rows(const Communicator& comm, const Job& job, cons
       send(Stretch::part_with(entry.row, size, comm.size()), entry);
     }
   });
-  const double largest = comm.reduced(largest_hopping(matrix, mine), MPI_MAX);
+  const double largest = comm.reduced(hopping_scale(matrix, mine), MPI_MAX);
   const std::string what = describe(matrix, name);
   note_asymmetry(comm.reduced(symmetrise(entries, part, largest, what), MPI_MAX), largest, what, notes);
   return entries;
@@ -250,13 +254,19 @@ std::vector<Term> terms_of(const SparseMatrix& matrix, Complex Element::*part) {
 }
 
 std::vector<Term> hermitian_terms(const SparseMatrix& matrix, const std::string& name, Complex Element::*part,
-                                  std::vector<std::string>& notes) {
+                                  std::vector<std::string>& notes, double around) {
   std::vector<Term> terms;
   for (std::size_t k = 0; k < matrix.values.size(); ++k) terms.push_back(folded(matrix, k));
-  const double largest = largest_hopping(matrix, {0, std::ssize(matrix.values)});
+  const double largest = hopping_scale(matrix, {0, std::ssize(matrix.values)}, around);
   const std::string what = describe(matrix, name);
   note_asymmetry(symmetrise(terms, part, largest, what), largest, what, notes);
   return terms;
+}
+
+double largest_value(const SparseMatrix& matrix) {
+  double largest = 0;
+  for (const Complex value : matrix.values) largest = std::max(largest, std::abs(value));
+  return largest;
 }
 
 Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix& matrix) {

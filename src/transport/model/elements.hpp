@@ -53,6 +53,7 @@ Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix&
 /// "file: name" for a message.
 std::string describe(const SparseMatrix& matrix, const std::string& name);
 bool is_given(const SparseMatrix& matrix);
+double largest_value(const SparseMatrix& matrix);
 /// Throws unless the matrix has this shape, and its entries make sense.
 void check(const SparseMatrix& matrix, const std::string& name, Index rows, Index cols);
 /// Whether the device's H or S, or a lead's, has entries for some lattice vectors or flavours alone.
@@ -62,8 +63,9 @@ template <class Entry>
 void merge(std::vector<Entry>& entries);
 /// The entries as `part` of terms, for a rank that has all of the matrix.
 std::vector<Term> terms_of(const SparseMatrix& matrix, Complex Element::*part);
-/// The same for the upper triangle of a Hermitian matrix. On the diagonal, R stands for −R too.
+/// The same for the upper triangle of a Hermitian matrix. On the diagonal, R stands for −R too. `around`
+/// is the size of the entries that it was computed with, if they may be larger than its own.
 std::vector<Term> hermitian_terms(const SparseMatrix& matrix, const std::string& name, Complex Element::*part,
-                                  std::vector<std::string>& notes);
+                                  std::vector<std::string>& notes, double around = 0);
 
 }  // namespace findgf::transport

@@ -9,6 +9,7 @@
 #include "io/fields.hpp"
 #include "transport/model/budget.hpp"
 #include "transport/model/hash.hpp"
+#include "transport/model/holes.hpp"
 #include "transport/model/phonons.hpp"
 
 namespace findgf::transport {
@@ -26,7 +27,7 @@ LeadTerms checked_terms(const Lead& lead, const std::string& owner, Index size,
   require(m > 0, "h00" + owner + " is empty");
   const auto hermitian = [&](const SparseMatrix& matrix, const std::string& name, Complex Element::*part) {
     check(matrix, name + owner, m, m);
-    return hermitian_terms(matrix, name + owner, part, notes);
+    return hermitian_terms(matrix, name + owner, part, notes, largest_value(lead.h01));
   };
   const auto general = [&](const SparseMatrix& matrix, const std::string& name, Index rows,
                            Complex Element::*part) {
@@ -123,15 +124,39 @@ void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
 }
 
 void note_on_kpoints(const Communicator& comm, Model& model) {
-  bool is_periodic = comm.any(std::ranges::any_of(model.rows().terms, reaches_across));
-  for (const LeadTerms& lead : model.state.hamiltonian->leads) {
-    is_periodic = is_periodic || std::ranges::any_of(lead.within, reaches_across) ||
-                  std::ranges::any_of(lead.onward, reaches_across);
-  }
+  std::array<bool, 2> is_periodic{};
+  std::array<bool, 2> is_sampled{};
   const std::array<double, 2> first = model.kpoints.front().k;
-  if (is_periodic && model.kpoints.size() == 1) model.notes.push_back(one_kpoint_note(first));
-  if (!is_periodic && model.kpoints.size() > 1)
-    model.notes.emplace_back("nothing reaches across to another cell, so all k-points give the same");
+  for (const std::size_t axis : {0, 1}) {
+    const auto reaches = [&](const std::vector<Term>& terms) {
+      return std::ranges::any_of(terms, [&](const Term& term) { return term.cell[axis] != 0; });
+    };
+    is_periodic[axis] = comm.any(reaches(model.rows().terms));
+    for (const LeadTerms& lead : model.state.hamiltonian->leads)
+      is_periodic[axis] =
+          is_periodic[axis] || reaches(lead.within) || reaches(lead.onward) || reaches(lead.coupling);
+    is_sampled[axis] =
+        std::ranges::any_of(model.kpoints, [&](const KPoint& point) { return point.k[axis] != first[axis]; });
+  }
+  if (!is_periodic[0] && !is_periodic[1]) {
+    if (model.kpoints.size() > 1)
+      model.notes.emplace_back("nothing reaches across to another cell, so all k-points give the same");
+    return;
+  }
+  if (model.kpoints.size() == 1) return model.notes.push_back(one_kpoint_note(first));
+  for (const std::size_t axis : {0, 1}) {
+    const char* which = axis == 0 ? "first" : "second";
+    if (is_periodic[axis] == is_sampled[axis]) continue;
+    model.notes.push_back(
+        is_sampled[axis]
+            ? fmt::format(
+                  "nothing reaches across along the {} lattice vector, so the k-points along it all give "
+                  "the same; the mesh may belong on the other",
+                  which)
+            : fmt::format("the model is periodic along the {} lattice vector, but all k-points have k = {:g} "
+                          "there; a mesh needs more than one point along it",
+                          which, first[axis]));
+  }
 }
 
 }  // namespace
@@ -177,6 +202,7 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
     add_lead(*this, *hamiltonian, lead);
   }
   if (energy_scale == 0) energy_scale = 1;
+  pair_holes(job, *this);
   note_on_kpoints(comm, *this);
   has_time_reversal = is_real && is_symmetric_mesh(kpoints);
   is_real = is_real && (!has_terms || std::ranges::all_of(kpoints, is_its_own_mirror));

@@ -13,6 +13,9 @@ struct Terminal {
   int orbitals = 0;          ///< of its cell, which bound its channels and a border of A
   std::string overlap_name;
   bool is_repeat = false;  ///< an earlier lead has the same cell
+  /// The lead that has the holes of this one's electrons, or the electrons of its holes.
+  std::optional<std::size_t> partner{};
+  bool holds_holes = false;
 };
 
 /// All of a device that a loop changes. It is cheap to copy.
@@ -71,6 +74,16 @@ struct Model {
   /// From e²/h for each orbital to siemens.
   [[nodiscard]] double current_unit() const { return spin_degeneracy * conductance_unit; }
   [[nodiscard]] std::vector<std::string> lead_names() const;
+  [[nodiscard]] bool has_holes() const { return std::ranges::any_of(terminals, &Terminal::holds_holes); }
+  /// Whether the first lead's current is a charge's, which a voltage on it drives into others.
+  [[nodiscard]] bool has_conductance() const {
+    return terminals.size() > 1 && (!has_holes() || terminals.front().partner);
+  }
+  /// How far a unit of voltage on the first lead lifts its chemical potential above another's. Its holes'
+  /// falls as far as it rises.
+  [[nodiscard]] double bias_against(std::size_t lead) const {
+    return terminals.front().partner == lead ? 2 : 1;
+  }
   /// Of a list over orbitals or bonds, what this rank's results have.
   [[nodiscard]] Stretch results_part(const Communicator& comm, std::int64_t total) const {
     return is_share ? Stretch::of(total, comm) : Stretch{0, total};

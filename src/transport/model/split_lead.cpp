@@ -62,6 +62,7 @@ SparseMatrix projected(const SparseMatrix& matrix, const ZMatrix& basis, bool is
 }  // namespace
 
 std::vector<Lead> split_lead(const Lead& lead, std::span<const SparseMatrix> bases) {
+  const dense::MaskedTraps masked;
   const std::string name = "lead " + io::quoted(lead.name);
   const Index m = lead.h00.row_count;
   std::int64_t columns = 0;

@@ -68,7 +68,7 @@ bool wants_heat(const Problem& problem, const Reservoirs& bias) {
 }
 
 bool wants_conductance(const Problem& problem, const Reservoirs& bias) {
-  return problem.request.integration && problem.request.wanted.current && problem.lead_count() > 1 &&
+  return problem.request.integration && problem.request.wanted.current && problem.model.has_conductance() &&
          problem.model.phonons.empty() && (bias.dimensions == 0 || bias.leads.front().kt() > 0);
 }
 

@@ -14,7 +14,8 @@ double rounded(double value, double unit) {
 
 }  // namespace
 
-Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound) {
+Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound,
+                       double noise) {
   const Rule& rule = *panel.rule;
   Rule::Values plain = traces;
   Rule::Values times_t{};
@@ -54,13 +55,22 @@ Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span
   constexpr double smooth = 0.03;
   Roughness found{std::hypot(std::abs(plain[13]), std::abs(plain[14])), std::nullopt, std::sqrt(misfit),
                   unseen};
-  if (found.states < smooth) return {};
+  if (found.states < smooth) {
+    // What is left of a bound state would pass for a faint level.
+    const auto is_near = [&](const Level& level) {
+      return std::abs(level.energy - panel.at(0).energy) < 2 * panel.length();
+    };
+    if (!(unseen > noise) || std::ranges::any_of(bound, is_near)) return {};
+    found.states = unseen;
+    found.is_faint = true;
+  }
   if (found.pole_error < 0.01 && std::abs(pole.real()) < 1.05 && std::abs(pole.imag()) < 0.05)
     found.pole = pole;
   return found;
 }
 
-LevelSearch::LevelSearch(double energy, double distance, double nearest) : nearest_(nearest) {
+LevelSearch::LevelSearch(double energy, double distance, double nearest, double least_weight)
+    : nearest_(nearest), least_weight_(least_weight) {
   aim(energy, distance);
 }
 
@@ -79,7 +89,7 @@ void LevelSearch::take(const std::array<Complex, 3>& traces) {
   const Complex pole = (ratio * at[0] - at[2]) / (ratio - 1.0);
   const Complex weight = (traces[0] - traces[1]) * (at[0] - pole) * (at[1] - pole) / (at[1] - at[0]);
   const bool agrees = !level_ || std::abs(weight - level_->weight) < 0.2 * std::abs(weight);
-  if (!(std::abs(pole.real()) < 0.4 * distance_ && std::abs(weight) > 1e-3 && agrees)) {
+  if (!(std::abs(pole.real()) < 0.4 * distance_ && std::abs(weight) > least_weight_ && agrees)) {
     level_.reset();
     is_over_ = true;
     return;

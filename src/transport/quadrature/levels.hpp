@@ -26,15 +26,19 @@ struct Roughness {
   double pole_error = 0;
   /// The part of `states` that only the real part shows. The rest is structure that the nodes do see.
   double unseen = 0;
+  /// It is a small part of one state: a level that lies mostly in a lead, or else nothing.
+  bool is_faint = false;
 };
-/// The poles of the `bound` states are taken out first. It takes 15 nodes to place a pole.
-Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound);
+/// The poles of the `bound` states are taken out first. It takes 15 nodes to place a pole, and to tell a
+/// faint level, which must also stand above the `noise`, in states.
+Roughness roughness_of(const Panel& panel, const Rule::Values& traces, std::span<const Level> bound,
+                       double noise = std::numeric_limits<double>::infinity());
 
 /// Closes in on a level from three energies at a time, which fix a pole on an even background.
 class LevelSearch {
  public:
   /// It ends once the energies are `nearest` apart, or nearer than the level is wide.
-  LevelSearch(double energy, double distance, double nearest);
+  LevelSearch(double energy, double distance, double nearest, double least_weight);
 
   [[nodiscard]] bool is_over() const { return is_over_; }
   [[nodiscard]] std::array<double, 3> energies() const;
@@ -48,6 +52,7 @@ class LevelSearch {
   double centre_ = 0;
   double distance_ = 0;
   double nearest_;
+  double least_weight_;
   bool is_over_ = false;
   std::optional<Level> level_;
 };

@@ -145,7 +145,7 @@ bool MomentumRule::add_up(const Communicator& comm, const Solve& solve, const Am
     std::vector<Panel> parts;
     if (solved.error.over(whole) > bar && panel.length() > shortest &&
         panels_.size() < most_momentum_panels) {
-      const auto& [states, pole, pole_error, unseen] = solved.roughness;
+      const auto& [states, pole, pole_error, unseen, is_faint] = solved.roughness;
       if (pole && panel.knots.empty())
         parts = zoomed(panel, {pole->real(), std::max(std::abs(pole->imag()), pole_error)});
       if (parts.size() < 2) parts = finer(panel);
