@@ -393,7 +393,7 @@ class FINDGF_EXPORT Calculator {
   /// empty, or has for each lead one value, or one for each orbital of its cell.
   void set_potential(std::span<const double> on_orbitals,
                      const std::vector<std::vector<double>>& on_leads = {});
-  /// One for each lead. That of a lead of holes is not read.
+  /// One for each lead. With holes, that of a normal lead's first block sets those of its others.
   void set_chemical_potentials(std::span<const double> mu);
 
   /// What run() would give for the job with these energies. They may be empty if it has an Integration.

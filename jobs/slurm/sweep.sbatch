@@ -13,6 +13,7 @@ device=${1:?give the device file}
 output=${2:?give the output folder}
 read -ra launcher <<<"${LAUNCHER:-mpirun}"
 findgf=${FINDGF:-build/findgf}
+mkdir -p "$output"
 before=$("$findgf" status "$output")
 
 go_on_later() {

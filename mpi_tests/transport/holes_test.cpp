@@ -56,6 +56,36 @@ TEST(Holes, GiveAJunctionTheCurrentOfBtk) {
   }
 }
 
+TEST(Holes, OfBothSpinsMoveTogether) {
+  // The orbitals are e↑, e↓, h↑ and h↓, and a singlet turns e↑ into h↓.
+  Job job = periodic_job({4, 4}, {4, 4, {0, 1, 2, 3}, {0, 1, 2, 3}, {-1, -1, 1, 1}}, 1, {0});
+  std::vector<SparseMatrix> blocks;
+  for (Index k = 0; k < 4; ++k) {
+    job.device.hamiltonian.add(k, k, k < 2 ? 2 * barrier : -2 * barrier);
+    blocks.push_back({4, 1, {k}, {0}, {1}});
+  }
+  hop(job.device.leads[1].h00, 0, 3, gap);
+  hop(job.device.leads[1].h00, 1, 2, -gap);
+  for (Lead& lead : job.device.leads) lead.temperature = 0;
+  job.device.leads[0].mu_sweep = {0.3 * gap, 0.7 * gap};
+  job.spin_degeneracy = 1;
+  job.integration = {1e-6};
+  EXPECT_TRUE(mentions(transport::run(MPI_COMM_WORLD, job).notes, "looks like electrons with their holes"));
+
+  std::vector<Lead> leads = transport::split_lead(job.device.leads[0], blocks);
+  leads[2].holes_of = "left.0";
+  leads[3].holes_of = "left.1";
+  leads.push_back(job.device.leads[1]);
+  job.device.leads = leads;
+  const Results results = transport::run(MPI_COMM_WORLD, job);
+  ASSERT_EQ(results.bias_points.size(), 2);
+  for (const Results& point : results.bias_points) {
+    EXPECT_NEAR((point.current[0] + point.current[1]) / btk_current(point.bias.mu[0]), 1, 1e-3);
+    for (const std::optional<double>& conductance : {point.conductance, point.linear_conductance})
+      EXPECT_NEAR(conductance.value_or(0) / two_channels, btk_conductance(0), 1e-3);
+  }
+}
+
 TEST(Holes, FollowTheElectronsInACalculator) {
   transport::Calculator calculator(MPI_COMM_WORLD, junction(0));
   calculator.set_chemical_potentials(std::array{0.7 * gap, 5.0, 0.0});

@@ -16,8 +16,9 @@ void status(const Arguments& arguments) {
     return;
   }
   const auto [points, states, iterations] = transport::stored_work(output);
-  fmt::print("The checkpoints hold {} points, and {} states of loops after {} iterations in all.\n", points,
-             states, iterations);
+  fmt::print("The checkpoints hold {} points", points);
+  if (states > 0) fmt::print(", and {} states of loops after {} iterations in all", states, iterations);
+  fmt::print(".\n");
 }
 
 }  // namespace findgf::cli

@@ -156,7 +156,7 @@ bool has_columns_by_commas(std::string_view line, const std::vector<std::string>
 
 /// Whether numbers with decimal commas are more likely a count of the lines with a value beside it.
 bool counts_its_lines(const std::vector<std::string>& before_commas) {
-  constexpr std::size_t beyond_chance = 5;
+  constexpr std::size_t beyond_chance = 3;
   if (before_commas.size() < beyond_chance) return false;
   for (std::size_t k = before_commas[0] == "0" ? 0 : 1; const std::string& text : before_commas) {
     if (text != std::to_string(k++)) return false;
@@ -186,9 +186,11 @@ Table parse_text(TextFile& file, TableBounds bounds) {
     const bool is_named_row = heading.size() == cells.size() && std::ranges::all_of(heading, is_heading) &&
                               !std::ranges::all_of(cells, is_heading);
     if (table.values.empty() && !is_named_row &&
-        (is_heading(cells[0]) ||
+        (is_heading(cells[0]) || (line.starts_with(',') && is_heading(std::string(line.substr(1)))) ||
          (cells[0].empty() && std::all_of(cells.begin() + 1, cells.end(), is_heading)))) {
       take_heading(line, heading = cells_of(std::string(line), false));
+      if (line.starts_with(',') && heading.size() == 2)
+        throw BadLine("the first column has no heading, so it looks like an index; give the values alone");
       continue;
     }
     if (cells.size() == 1 && line.find(',') != std::string_view::npos)

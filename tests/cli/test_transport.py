@@ -64,7 +64,7 @@ def test_a_killed_sweep_resumes_on_other_ranks(findgf, tmp_path, how):
 def test_the_batch_script_goes_on_if_anything_was_saved(tmp_path, saved):
     """A stand-in for the launcher saves so much, and then finds that the time is up."""
     copies = "".join(f"cp -r '{ROOT}/tests/data/{name}/checkpoint' out\n" for name in saved)
-    for name, text in ("launch", f"mkdir out\n{copies}kill -USR1 $PPID\nexec sleep 60"), ("scontrol", 'echo "$@" >asked'):
+    for name, text in ("launch", f"{copies}kill -USR1 $PPID\nexec sleep 60"), ("scontrol", 'echo "$@" >asked'):
         (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
         (tmp_path / name).chmod(0o755)
     slurm = {"LAUNCHER": "launch", "SLURM_JOB_ID": "7", "PATH": f"{tmp_path}:{os.environ['PATH']}"}

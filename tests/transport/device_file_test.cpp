@@ -83,6 +83,7 @@ TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
   const std::string pairs = "0,2e+19\n1,2e+19\n2,0\n3,0\n4,2e+19\n5,2e+19\n";
   scratch.write("headed.csv", "x,doping\n" + pairs);
   scratch.write("bare.csv", pairs);
+  scratch.write("indexed.csv", ",N\n" + pairs);
   scratch.write("xyu.csv", "x,y,U\n0,0,1\n0,1,1\n1,0,1\n1,1,1\n2,0,1\n2,1,1\n");
   const std::string doped = line + leads_and_energy + "[poisson]\npermittivity = 12\ndoping = ";
   std::string deep_key = "a";
@@ -94,6 +95,7 @@ TEST(DeviceFile, ErrorsNameTheFileAndTheCause) {
        "u.txt: it has 2 x 3 numbers, but the grid needs 3 lines of 2"},
       {doped + "'headed.csv'\n", "headed.csv: it has 6 x 2 numbers"},
       {doped + "'bare.csv'\n", "looks like two columns"},
+      {doped + "'indexed.csv'\n", "looks like an index"},
       {grid + "potential = 'xyu.csv'\n" + leads_and_energy, "takes no coordinates"},
       {doped + "-1e19\n", "no holes to balance them"},
       {grid + "[[lead]]\nmu = 0\nholes = true\n[[lead]]\nmu = 0\n", "lead.holes needs `blocks`"},

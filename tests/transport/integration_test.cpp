@@ -227,7 +227,7 @@ TEST(Integration, FindsAResonanceThatLivesMostlyInALead) {
   }
 }
 
-TEST(Integration, LeavesOutAConductanceThatIsAllRounding) {
+TEST(Integration, OnlyRemarksOnAConductanceThatIsAllRounding) {
   std::vector<double> potential(30);
   for (const int first : {5, 19}) std::fill_n(potential.begin() + first, 6, 0.3);
   Job job{transport::make_device({{30}, 1, 0.067, potential, 2})};
@@ -236,6 +236,7 @@ TEST(Integration, LeavesOutAConductanceThatIsAllRounding) {
   job.device.leads[1].mu = -0.25;
   const Results results = integrate(job, 1e-5);
   EXPECT_GT(results.current[0], 0);
+  EXPECT_LT(std::abs(results.linear_conductance.value_or(1)), 1e-20);
   EXPECT_TRUE(results.warnings.empty()) << results.warnings.front();
 }
 

@@ -6,6 +6,8 @@ namespace findgf::transport {
 StoredWork stored_work(const std::filesystem::path& output) try {
   const dense::MaskedTraps masked;
   StoredWork work;
+  if (!std::filesystem::is_directory(output) || output.filename() == "checkpoint")
+    throw Error(Failure::input, output.string() + " is not an output folder; give what --output was given");
   const std::filesystem::path folder = output / "checkpoint";
   if (!std::filesystem::exists(folder)) return work;
   for (const auto& entry : std::filesystem::directory_iterator(folder)) {

@@ -58,10 +58,7 @@ std::optional<double> coherent_conductance(const Model& model, double mu, std::s
       mu > energies.back() + slack)
     return std::nullopt;
   const auto out_of_first = [&](std::size_t k) {
-    double sum = 0;
-    for (std::size_t to = 1; to < leads; ++to)
-      sum += model.bias_against(to) * table.transmission[(k * leads + to) * leads];
-    return sum;
+    return model.response(std::span(table.transmission).subspan(k * leads * leads));
   };
   const std::size_t above = std::lower_bound(energies.begin(), energies.end() - 1, mu) - energies.begin();
   const std::size_t below = above > 0 ? above - 1 : 0;
@@ -258,7 +255,8 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
     results.ldos = all_ldos;
     results.spectral_density = spectral[k].summed_for(stage.all, own.sites);
     if (needs.transmission)
-      results.conductance = coherent_conductance(model, bias.mean_mu(), energies, table);
+      results.conductance =
+          coherent_conductance(model, model.has_holes() ? 0 : bias.mean_mu(), energies, table);
     // Phonons move the current from one energy to another.
     if (model.phonons.empty() && (needs.currents || (needs.transmission && !model.is_dephased()))) {
       std::vector<double> currents;

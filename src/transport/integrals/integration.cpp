@@ -109,7 +109,7 @@ class Integrator {
   void judge(Piece& piece) {
     if (piece.panel.kind == Point::contour) return;
     const auto energy = [&](int i) { return piece.panel.node(i).energy.real(); };
-    const bool shows_faint_levels = !piece.is_closed && !model_.has_scattering();
+    const bool shows_faint_levels = !piece.is_closed && model_.phonons.empty();
     piece.roughness =
         roughness_of(piece.panel, piece.traces, bound_[piece.panel.subsystem],
                      shows_faint_levels ? 10 * piece.trace_noise : std::numeric_limits<double>::infinity());
@@ -389,8 +389,8 @@ class Integrator {
       // Nobody asks for it by name, and far below a barrier it is smaller than the rounding of its terms.
       if (errors[k][of_conductance] > std::max(0.1, settings_.tolerance)) {
         errors[k][of_conductance] = 0;
-        results.linear_conductance.reset();
-        results.notes.emplace_back("the linear conductance is left out where it has no correct digit");
+        results.notes.emplace_back(
+            "a linear conductance is smaller than its rounding, and has no correct digit; take it for 0");
       }
       for (const std::size_t integral : worst_of_each_name(errors[k])) {
         if (errors[k][integral] > settings_.tolerance) warn_of_error({k, integral}, errors[k][integral]);

@@ -224,7 +224,8 @@ Fields fields_of(Lead& lead) {
       file_key("holes", "true if the second half of the `blocks` are the holes of the first half, in order")
           .by_default("false"),
       key("holes_of", &holes_of,
-          "the name of the lead whose electrons these are the holes of; it sets `mu` and `temperature`")};
+          "the name of the lead whose electrons these are the holes of; it overrides `mu` and "
+          "`temperature`")};
 }
 
 Fields fields_of(Device& device) {

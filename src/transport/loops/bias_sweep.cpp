@@ -83,8 +83,10 @@ BiasSweep::BiasSweep(Calculation& calculation, const Model& model, const Job& jo
   };
   for (std::size_t k = 0; job.poisson && k < job.poisson->gates.size(); ++k, ++gates_)
     add(job.poisson->gates[k].name, job.poisson->gates[k].voltage, job.poisson->gates[k].voltage_sweep);
-  for (std::size_t k = 0; const Lead& lead : job.device.leads)
-    add(model.terminals[k++].name, lead.mu, lead.holes_of.empty() ? lead.mu_sweep : std::vector<double>());
+  for (auto terminal = model.terminals.begin(); const Lead& lead : job.device.leads) {
+    add(terminal->name, lead.mu, terminal->leader ? std::vector<double>() : lead.mu_sweep);
+    ++terminal;
+  }
   require(count <= most_points,
           fmt::format("the voltages have {:.3g} combinations; the limit is 1e5", count));
   if (job.poisson) loop_.emplace(calculation, model, *job.poisson);
@@ -92,7 +94,7 @@ BiasSweep::BiasSweep(Calculation& calculation, const Model& model, const Job& jo
 
 std::vector<std::vector<std::size_t>> BiasSweep::feeders(const Reservoirs& fixed) const {
   const auto is_fixed = [&](std::size_t lead) {
-    return !axes_[lead].is_swept && !axes_[model_.terminals[lead].partner.value_or(lead)].is_swept;
+    return !axes_[lead].is_swept && !axes_[model_.terminals[lead].leader.value_or(lead)].is_swept;
   };
   std::vector<std::vector<std::size_t>> sets;
   for (std::size_t lead = 0; lead < fixed.leads.size(); ++lead) {

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <map>
+
 #include "io/fields.hpp"
 
 namespace findgf::transport {
@@ -15,23 +17,67 @@ const char* feature_without_holes(const Job& job, const Model& model) {
   return model.free_dimensions > 0 ? "free directions" : nullptr;
 }
 
+bool are_opposite(const ZMatrix& a, const ZMatrix& b) {
+  return std::ranges::equal(
+      std::span(a.data(), a.rows() * a.cols()), std::span(b.data(), b.rows() * b.cols()),
+      [](Complex x, Complex y) { return std::abs(x + std::conj(y)) <= 1e-9 * std::abs(x); });
+}
+
 bool are_mirror_images(const LeadTerms& one, const LeadTerms& other) {
   if (one.size != other.size || one.onward.empty()) return false;
   const PrincipalLayer first = one.layer_in({});
   const PrincipalLayer second = other.layer_in({});
-  const auto is_opposite = [](const ZMatrix& a, const ZMatrix& b) {
-    return std::ranges::equal(
-        std::span(a.data(), a.rows() * a.cols()), std::span(b.data(), b.rows() * b.cols()),
-        [](Complex x, Complex y) { return std::abs(x + std::conj(y)) <= 1e-9 * std::abs(x); });
+  return are_opposite(first.h01, second.h01) && are_opposite(first.h00, second.h00);
+}
+
+/// Whether the cell's second half, or every other orbital, is the mirror image of the rest and apart from it.
+bool has_own_mirror(const LeadTerms& lead) {
+  const int half = lead.size / 2;
+  if (lead.size % 2 != 0 || lead.onward.empty()) return false;
+  const auto is_mirrored = [&](const std::vector<Term>& terms, int stride, int offset) {
+    std::map<std::pair<Index, Index>, Complex> sums;
+    for (const Term& term : terms) {
+      const auto is_hole = [&](Index orbital) { return stride == 1 ? orbital >= half : orbital % 2 == 1; };
+      if (term.h != 0.0 && is_hole(term.row) != is_hole(term.col)) return false;
+      const int back = is_hole(term.row) ? offset : 0;
+      sums[{term.row - back, term.col - back}] += back > 0 ? std::conj(term.h) : term.h;
+    }
+    return std::ranges::all_of(sums, [](const auto& sum) { return std::abs(sum.second) < 1e-9; });
   };
-  return is_opposite(first.h01, second.h01) && is_opposite(first.h00, second.h00);
+  return std::ranges::any_of(std::array{std::pair(1, half), std::pair(2, 1)}, [&](auto layout) {
+    return is_mirrored(lead.onward, layout.first, layout.second) &&
+           is_mirrored(lead.within, layout.first, layout.second);
+  });
+}
+
+/// The blocks that split_lead() makes of one lead are named alike up to their last dot.
+void tie_blocks(std::span<const Lead> leads, std::vector<Terminal>& terminals) {
+  const auto stem = [&](std::size_t k) {
+    return terminals[k].name.substr(0, terminals[k].name.rfind('.') + 1);
+  };
+  for (std::size_t k = 0; k < leads.size(); ++k) {
+    if (!terminals[k].partner || terminals[k].holds_holes) continue;
+    for (std::size_t j = 0; j < k && !terminals[k].leader && !stem(k).empty(); ++j) {
+      if (terminals[j].partner && !terminals[j].holds_holes && stem(j) == stem(k) &&
+          leads[j].mu == leads[k].mu && leads[j].mu_sweep == leads[k].mu_sweep)
+        terminals[k].leader = j;
+    }
+    terminals[*terminals[k].partner].leader = terminals[k].leader.value_or(k);
+  }
 }
 
 void note_unpaired_mirrors(const Job& job, Model& model) {
   const std::vector<Lead>& leads = job.device.leads;
   const std::vector<LeadTerms>& terms = model.state.hamiltonian->leads;
   for (std::size_t k = 0; k < leads.size(); ++k) {
-    for (std::size_t j = 0; j < k && (leads[k].mu != 0 || !leads[k].mu_sweep.empty()); ++j) {
+    if (leads[k].mu == 0 && leads[k].mu_sweep.empty()) continue;
+    if (has_own_mirror(terms[k])) {
+      model.notes.push_back(fmt::format(
+          "lead {} looks like electrons with their holes, which all have one mu; if it is, split it with "
+          "`blocks` and `holes`",
+          io::quoted(model.terminals[k].name)));
+    }
+    for (std::size_t j = 0; j < k; ++j) {
       if (leads[j].mu != leads[k].mu || !are_mirror_images(terms[j], terms[k])) continue;
       model.notes.push_back(fmt::format(
           "lead {} looks like the holes of lead {}, but has the same mu; if it is, say so with `holes` or "
@@ -55,6 +101,8 @@ void pair_holes(const Job& job, Model& model) {
     require(electrons < leads.size(), said + ", but no lead has that name");
     require(leads[electrons].holes_of.empty(), said + ", which holds holes itself; name a lead of electrons");
     require(!terminals[electrons].partner, said + ", and so does another; each lead has one lead of holes");
+    require(terminals[electrons].orbitals == terminals[k].orbitals,
+            said + ", but their cells differ in size; list the holes' blocks in the order of the electrons'");
     if (const char* feature = feature_without_holes(job, model))
       throw Error(Failure::input, fmt::format("{}, and holes cannot be combined with {}", said, feature));
     terminals[k].holds_holes = true;
@@ -63,6 +111,9 @@ void pair_holes(const Job& job, Model& model) {
     model.state.reservoirs.leads[k].temperature = leads[electrons].temperature;
   }
   if (!model.has_holes()) return note_unpaired_mirrors(job, model);
+  tie_blocks(leads, terminals);
+  if (!model.has_conductance())
+    model.notes.emplace_back("the conductances are the first lead's, so list a normal one first to get them");
   model.state.reservoirs =
       model.state.reservoirs.with_mu(with_holes_tied(model, model.state.reservoirs.mu()));
 }
@@ -71,10 +122,11 @@ std::vector<double> with_holes_tied(const Model& model, std::span<const double> 
   std::vector<double> tied(mu.begin(), mu.end());
   for (std::size_t k = 0; k < tied.size() && model.has_holes(); ++k) {
     const Terminal& terminal = model.terminals[k];
-    if (terminal.partner && terminal.holds_holes) tied[k] = 0 - mu[*terminal.partner];
+    if (terminal.leader) tied[k] = terminal.holds_holes ? 0 - mu[*terminal.leader] : mu[*terminal.leader];
     require(terminal.partner || mu[k] == 0,
-            fmt::format("lead {} has electrons and holes together, so its mu must be 0, the condensate's; to "
-                        "bias a normal lead, split it into the two",
+            fmt::format("lead {} has no lead of holes, so it is taken to hold both and its mu must be 0, the "
+                        "condensate's; a Fermi level belongs in H, and a biased lead needs `blocks` with "
+                        "`holes`, or another with `holes_of`",
                         io::quoted(terminal.name)));
   }
   return tied;

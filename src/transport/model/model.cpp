@@ -208,6 +208,21 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   is_real = is_real && (!has_terms || std::ranges::all_of(kpoints, is_its_own_mirror));
 }
 
+double Model::response(std::span<const double> transmission) const {
+  // The voltage lifts all the lead's electrons, and lowers their holes.
+  const auto lift = [&](std::size_t lead) {
+    const Terminal& terminal = terminals[lead];
+    const std::size_t first = terminals.front().leader.value_or(0);
+    return terminal.leader.value_or(lead) != first ? 0 : terminal.holds_holes ? -1 : 1;
+  };
+  double sum = 0;
+  for (std::size_t to = 0; to < terminals.size(); ++to) {
+    for (std::size_t from = 0; from < terminals.size() && lift(to) == 1; ++from)
+      sum += (1 - lift(from)) * transmission[to * terminals.size() + from];
+  }
+  return sum;
+}
+
 std::vector<std::string> Model::lead_names() const {
   std::vector<std::string> names;
   for (const Terminal& terminal : terminals) names.push_back(terminal.name);

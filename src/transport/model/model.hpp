@@ -16,6 +16,8 @@ struct Terminal {
   /// The lead that has the holes of this one's electrons, or the electrons of its holes.
   std::optional<std::size_t> partner{};
   bool holds_holes = false;
+  /// The lead whose mu sets this one's: its electrons, or the first block of the same normal lead.
+  std::optional<std::size_t> leader{};
 };
 
 /// All of a device that a loop changes. It is cheap to copy.
@@ -79,11 +81,8 @@ struct Model {
   [[nodiscard]] bool has_conductance() const {
     return terminals.size() > 1 && (!has_holes() || terminals.front().partner);
   }
-  /// How far a unit of voltage on the first lead lifts its chemical potential above another's. Its holes'
-  /// falls as far as it rises.
-  [[nodiscard]] double bias_against(std::size_t lead) const {
-    return terminals.front().partner == lead ? 2 : 1;
-  }
+  /// The first lead's current for a unit of voltage on it, from the transmissions at one energy.
+  [[nodiscard]] double response(std::span<const double> transmission) const;
   /// Of a list over orbitals or bonds, what this rank's results have.
   [[nodiscard]] Stretch results_part(const Communicator& comm, std::int64_t total) const {
     return is_share ? Stretch::of(total, comm) : Stretch{0, total};

@@ -45,7 +45,9 @@ SparseMatrix projected(const SparseMatrix& matrix, const ZMatrix& basis, bool is
     if (is_of_cell) {
       const ZMatrix inside = dense::product(basis, dense::adjoint, image, dense::plain);
       require((image - basis * inside).largest() <= basis_rounding * std::max(1.0, image.largest()),
-              lead + " joins its blocks, so they are not those of a conservation law");
+              lead +
+                  " joins its blocks, so they are not those of a conservation law; a lead such as a "
+                  "superconductor stays unsplit");
       // Rounding would otherwise stand as a hopping, and need not be Hermitian.
       const double noise = 1e-14 * std::min(image.largest(), 1e3);
       for (int k = 0; k < inside.rows() * inside.cols(); ++k) {

@@ -241,8 +241,7 @@ Record observe(const Problem& problem, const Point& point, const Needs& needs, c
     if (problem.request.feeders.empty())
       record.currents =
           landauer_currents(record.transmission, problem.state.reservoirs.deviations(point.energy.real()));
-    for (std::size_t from = 1; from < green.leads.size(); ++from)
-      scalars.response += model.bias_against(from) * record.transmission[from];
+    scalars.response += model.response(record.transmission);
   } else if (needs.currents && needs.lesser) {
     record.currents = meir_wingreen_currents(green, green.parts.front());
   }

@@ -164,6 +164,8 @@ def _positions_of(device: Device) -> Reals:
 
 
 def _set_matrices(job: _core.Job, device: Device) -> None:
+    if any(isinstance(lead, list) for lead in device.leads):
+        raise ValueError("one of the leads is a list; unpack what split_lead returns, as in [*parts, other]")
     overlaps = [device.overlap, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[3:])]
     if any(isinstance(matrix, Spin) for matrix in overlaps):
         raise ValueError("the overlap is the same for both spins, and cannot be a Spin")
