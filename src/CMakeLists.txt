@@ -1,5 +1,6 @@
 set(MPI_CXX_SKIP_MPICXX ON)
 find_package(MPI REQUIRED COMPONENTS CXX)
+find_package(Threads REQUIRED)
 find_package(LAPACK REQUIRED)
 find_package(ScaLAPACK REQUIRED)
 find_package(METIS REQUIRED)
@@ -20,17 +21,27 @@ add_library(findgf_base STATIC
   dense/block_kernels.cpp
   dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp dense/low_rank.cpp
   dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
-  parallel/communicator.cpp parallel/memory.cpp)
+  parallel/communicator.cpp parallel/cores.cpp parallel/memory.cpp threads/blas_threads.cpp threads/team.cpp)
 target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
 target_include_directories(findgf_base SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
-target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization "${HIGHWAY_LIBRARY}")
+target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization "${HIGHWAY_LIBRARY}"
+                                         Threads::Threads ${CMAKE_DL_LIBS})
+if(FINDGF_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+if(FINDGF_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(findgf_base PRIVATE OpenMP::OpenMP_CXX)
+  set_source_files_properties(parallel/cores.cpp threads/team.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_HAS_OPENMP)
+else()
+  message(STATUS "findgf is built without OpenMP, and will use one thread in a rank")
+endif()
 
 add_library(findgf_engine OBJECT
   analysis/chain.cpp analysis/chain_order.cpp
   analysis/cluster_tree.cpp analysis/cost.cpp analysis/cut.cpp analysis/footprint.cpp analysis/forecast.cpp
   analysis/graph.cpp analysis/mapping.cpp analysis/merge_order.cpp analysis/ordering.cpp analysis/plan_builder.cpp
   analysis/rank_plan.cpp analysis/rebalance.cpp analysis/regroup.cpp analysis/separator.cpp analysis/subgraph.cpp
-  analysis/thin_steps.cpp analysis/wide_steps.cpp
+  analysis/schedule.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
   distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp
   distributed/rank_plans.cpp distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp
   distributed/top_plan.cpp
@@ -41,7 +52,7 @@ add_library(findgf_engine OBJECT
   engine/determinant.cpp engine/equilibration.cpp engine/factorisation.cpp engine/pair_fronts.cpp engine/survey.cpp
   engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp
   engine/reduce_sigma.cpp engine/residuals.cpp engine/scaling.cpp engine/select.cpp engine/solver.cpp
-  engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp engine/updates.cpp
+  engine/pair_chunks.cpp engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp engine/updates.cpp
   blocks/block_fronts.cpp blocks/block_outputs.cpp blocks/block_plan.cpp blocks/block_solver.cpp blocks/block_survey.cpp
   blocks/call.cpp blocks/energy_solver.cpp blocks/lane_group.cpp blocks/lane_outputs.cpp blocks/lane_passes.cpp
   blocks/lane_solver.cpp blocks/slots.cpp blocks/tiles.cpp
@@ -81,7 +92,6 @@ if(NOT FINDGF_TRANSPORT)
   return()
 endif()
 
-find_package(Threads REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
@@ -90,7 +100,7 @@ find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 add_library(findgf_io STATIC io/fields.cpp io/folder_lock.cpp io/matrix_header.cpp io/matrix_market.cpp io/matrix_writer.cpp
                              io/output.cpp io/table.cpp io/text_file.cpp)
 target_include_directories(findgf_io SYSTEM PUBLIC "${FAST_FLOAT_INCLUDE_DIR}")
-target_link_libraries(findgf_io PUBLIC findgf_base Threads::Threads ZLIB::ZLIB fmt::fmt nlohmann_json::nlohmann_json)
+target_link_libraries(findgf_io PUBLIC findgf_base ZLIB::ZLIB fmt::fmt nlohmann_json::nlohmann_json)
 
 find_package(HDF5 REQUIRED COMPONENTS C)
 find_package(tomlplusplus REQUIRED)
@@ -98,7 +108,11 @@ file(GLOB_RECURSE transport_sources CONFIGURE_DEPENDS transport/*.cpp)
 add_library(findgf_physics OBJECT ${transport_sources})
 target_link_libraries(findgf_physics PUBLIC findgf_io HDF5::HDF5 tomlplusplus::tomlplusplus)
 findgf_precompile(findgf_physics filesystem fstream map variant fmt/format.h)
-if(FINDGF_SANITIZE)
+if(FINDGF_SANITIZE_THREADS)
+  # These read past a column into other threads' numbers, and discard them. The reference kernels are watched.
+  set_source_files_properties(dense/block_kernels.cpp dense/vector_kernels.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)
+endif()
+if(FINDGF_SANITIZE OR FINDGF_SANITIZE_THREADS)
   # Sanitized code is slow to compile. Joining files saves most of that, but their private names must differ.
   set_target_properties(findgf_engine findgf_io findgf_physics PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
   target_compile_options(findgf_physics PRIVATE -O0)  # its work is in the kernels
@@ -118,7 +132,7 @@ endif()
 find_package(Boost 1.71 CONFIG REQUIRED COMPONENTS program_options)
 add_executable(findgf_command cli/analyse.cpp cli/main.cpp cli/options.cpp cli/problem.cpp cli/save.cpp cli/solve.cpp
                               cli/status.cpp cli/transport.cpp cli/transport_summary.cpp)
-target_link_libraries(findgf_command PRIVATE findgf_transport findgf_io Boost::program_options ${CMAKE_DL_LIBS})
+target_link_libraries(findgf_command PRIVATE findgf_transport findgf_io Boost::program_options)
 findgf_precompile(findgf_command filesystem fmt/format.h boost/program_options.hpp)
 file(RELATIVE_PATH command_to_libraries "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
 set_target_properties(findgf_command PROPERTIES OUTPUT_NAME findgf INSTALL_RPATH "$ORIGIN/${command_to_libraries}")

@@ -20,8 +20,9 @@ endfunction()
 
 findgf_test_program(findgf_tests
   analysis/plan_test.cpp analysis/regroup_test.cpp dense/arena_test.cpp dense/decompositions_test.cpp
-  blocks/lanes_test.cpp dense/blas_threads_test.cpp dense/block_kernels_test.cpp dense/kernels_test.cpp
-  engine/block_methods_test.cpp engine/savings_test.cpp parallel/memory_test.cpp)
+  blocks/lanes_test.cpp dense/block_kernels_test.cpp dense/kernels_test.cpp
+  engine/block_methods_test.cpp engine/savings_test.cpp parallel/blas_threads_test.cpp
+  parallel/memory_test.cpp)
 findgf_precompile(findgf_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_SANITIZE)
   # These work on large matrices.

@@ -6,6 +6,8 @@
 #include <new>
 #include <utility>
 
+#include "threads/team.hpp"
+
 namespace findgf {
 
 /// Exported, so that the solver's library and transport's, which both hold this file, share one.
@@ -28,8 +30,10 @@ int thread_level() {
 }  // namespace
 
 Communicator::Turn Communicator::take_turn(int ranks) {
+  // One rank makes no MPI calls. But with a plain MPI_Init, the host has promised to have no other threads.
+  if (ranks == 1 && threads::is_in_team()) return {};
   const int level = mpi_is_running() ? thread_level() : MPI_THREAD_MULTIPLE;
-  if (level == MPI_THREAD_MULTIPLE) return {};
+  if (level == MPI_THREAD_MULTIPLE || (ranks == 1 && level > MPI_THREAD_SINGLE)) return {};
   int is_main = 0;
   MPI_Is_thread_main(&is_main);
   // Ranks that work together must come to one verdict, which cannot then depend on who was first.
@@ -79,15 +83,19 @@ bool mpi_is_running() {
 }
 
 Communicator::Communicator(MPI_Comm owned) : comm_(owned) {
+  if (owned == MPI_COMM_SELF) return;
   MPI_Comm_rank(comm_, &rank_);
   MPI_Comm_size(comm_, &size_);
+  if (size_ > 1) return;
+  MPI_Comm_free(&comm_);
+  comm_ = MPI_COMM_SELF;
 }
 
 Communicator::Communicator(Communicator&& other) noexcept
     : comm_(std::exchange(other.comm_, MPI_COMM_NULL)), rank_(other.rank_), size_(other.size_) {}
 
 Communicator::~Communicator() {
-  if (comm_ == MPI_COMM_NULL || !mpi_is_running()) return;
+  if (comm_ == MPI_COMM_NULL || size_ == 1 || !mpi_is_running()) return;
   const Turn turn = thread_level() < MPI_THREAD_MULTIPLE ? Turn(turn_in_mpi()) : Turn();
   MPI_Comm_free(&comm_);
 }
@@ -96,8 +104,9 @@ Communicator Communicator::duplicate(MPI_Comm comm) {
   if (!mpi_is_running()) throw Error(Failure::input, "MPI is not running: call MPI_Init first");
   if (comm == MPI_COMM_NULL) throw Error(Failure::input, "the communicator is MPI_COMM_NULL");
   int ranks = 1;
-  MPI_Comm_size(comm, &ranks);
+  if (comm != MPI_COMM_SELF) MPI_Comm_size(comm, &ranks);
   const Turn turn = take_turn(ranks);
+  if (ranks == 1) return Communicator(MPI_COMM_SELF);
   const dense::MaskedTraps masked;
   MPI_Comm copy = MPI_COMM_NULL;
   if (MPI_Comm_dup(comm, &copy) != MPI_SUCCESS) throw Error(Failure::system, "MPI_Comm_dup has failed");
@@ -126,6 +135,7 @@ Communicator Communicator::range(int first, int count) const {
 }
 
 Communicator Communicator::split(int colour) const {
+  if (size_ == 1) return Communicator(MPI_COMM_SELF);
   const Turn turn = take_turn(size_);
   MPI_Comm part = MPI_COMM_NULL;
   agree();
@@ -134,6 +144,7 @@ Communicator Communicator::split(int colour) const {
 }
 
 Communicator Communicator::node() const {
+  if (size_ == 1) return Communicator(MPI_COMM_SELF);
   MPI_Comm part = MPI_COMM_NULL;
   agree();
   MPI_Comm_split_type(comm_, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &part);
@@ -153,7 +164,7 @@ void Communicator::agree(const std::optional<Error>& error) const {
     told.failure = error->failure();
     std::strncpy(told.text.data(), error->what(), told.text.size() - 1);
   }
-  MPI_Bcast(&told, sizeof told, MPI_BYTE, teller, comm_);
+  if (size_ > 1) MPI_Bcast(&told, sizeof told, MPI_BYTE, teller, comm_);
   throw AgreedError({told.failure, told.text.data()}, comm_);
 }
 
@@ -167,6 +178,7 @@ void Communicator::reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type,
 }
 
 void Communicator::broadcast_bytes(Room bytes, int root) const {
+  if (size_ == 1) return;
   agree();
   each_message(bytes, [&](std::byte* data, int count) {
     waiting([&] { MPI_Bcast(data, count, MPI_BYTE, root, comm_); });
@@ -176,6 +188,7 @@ void Communicator::broadcast_bytes(Room bytes, int root) const {
 std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) const {
   std::vector<std::size_t> sizes;
   for (const Bytes& part : out) sizes.push_back(part.size());
+  if (size_ == 1) return sizes;
   std::vector<std::size_t> coming(size_);
   agree();
   waiting([&] {

@@ -43,7 +43,8 @@ struct Traffic {
   double seconds_waiting = 0;  ///< inside MPI
 };
 
-/// Owns an MPI communicator. Its collectives take arrays of any length, and use tag 0.
+/// Owns an MPI communicator. Its collectives take arrays of any length, and use tag 0. One of a single
+/// rank makes no MPI calls, so that any thread may use it.
 ///
 /// Each collective makes its allocations and then calls agree(), before any data moves. So a rank that throws
 /// between two of them, inside together(), meets the others at their next agree(), and all throw its error.
@@ -124,7 +125,8 @@ class Communicator {
   /// Every rank's value, on every rank.
   template <class T>
   [[nodiscard]] std::vector<T> all_gather(const T& value) const {
-    std::vector<T> all(size_);
+    std::vector<T> all(size_, value);
+    if (size_ == 1) return all;
     agree();
     waiting([&] { MPI_Allgather(&value, sizeof(T), MPI_BYTE, all.data(), sizeof(T), MPI_BYTE, comm_); });
     return all;

@@ -109,8 +109,12 @@ std::int64_t memory_room(const Communicator& comm, std::int64_t limit) {
 std::int64_t memory_share(const Communicator& comm) {
   // The communicator may be a part of the host's ranks.
   const int neighbours = std::max(comm.size() > 1 ? comm.node().size() : 1, launched_on_node());
-  return std::max<std::int64_t>(0, std::min({node_memory() / neighbours, ulimit_room(RLIMIT_AS, "VmSize:"),
-                                             ulimit_room(RLIMIT_DATA, "VmData:")}));
+  return std::clamp<std::int64_t>(node_memory() / neighbours, 0, address_room());
+}
+
+std::int64_t address_room() {
+  return std::max<std::int64_t>(
+      0, std::min(ulimit_room(RLIMIT_AS, "VmSize:"), ulimit_room(RLIMIT_DATA, "VmData:")));
 }
 
 std::int64_t peak_bytes() {

@@ -21,6 +21,8 @@ int launched_on_node();
 
 /// This process's peak resident memory.
 std::int64_t peak_bytes();
+/// What ulimit leaves.
+std::int64_t address_room();
 
 /// As "1.2 GB".
 std::string bytes_text(double bytes);

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "threads/loops.hpp"
+
 namespace findgf::parallel {
 
 namespace {
@@ -18,7 +20,19 @@ namespace {
 
 ScatterPlan::ScatterPlan(const Communicator& comm, std::vector<int> slots, std::span<const int> first_slot)
     : comm_(&comm), places_(std::move(slots)), away_counts_(comm.size()), visitor_counts_(comm.size()) {
-  if (comm.size() == 1) return;
+  if (comm.size() > 1) find_owners(first_slot);
+  comm.together([&] {
+    std::vector<bool> is_used(first_slot[comm.rank() + 1] - first_slot[comm.rank()]);
+    for (std::size_t k = 0; k < places_.size(); ++k) {
+      if (places_[k] < 0) continue;
+      if (is_used[places_[k]]) repeats_.push_back(static_cast<int>(k));
+      is_used[places_[k]] = true;
+    }
+  });
+}
+
+void ScatterPlan::find_owners(std::span<const int> first_slot) {
+  const Communicator& comm = *comm_;
   const auto owner_of = [&](int slot) {
     return static_cast<int>(std::upper_bound(first_slot.begin(), first_slot.end(), slot) -
                             first_slot.begin()) -
@@ -64,20 +78,23 @@ struct ScatterPlan::Buffers {
 void ScatterPlan::add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
                                Combine combine) const {
   const Buffers buffers(*this, arena);
-  const auto add = [combine](Complex& slot, Complex value) {
-    slot = combine == Combine::sum
-               ? slot + value
-               : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
-  };
-  for (std::size_t k = 0; k < places_.size(); ++k) {
-    ask_ahead(places_, k, slots.data());
-    const int place = places_[k];
-    if (place >= 0) {
-      add(slots[place], values[k]);
-    } else {
-      buffers.away[~place] = values[k];
+  const auto add = [combine](Complex& slot, Complex value) { combine_into(slot, value, combine); };
+  threads::each_stretch(places_.size(), threads::least_items, [&](std::size_t k, std::size_t end) {
+    for (auto repeat = std::ranges::lower_bound(repeats_, static_cast<int>(k)); k < end; ++k, ++repeat) {
+      for (const std::size_t stop = repeat == repeats_.end() ? end : std::min<std::size_t>(end, *repeat);
+           k < stop; ++k) {
+        ask_ahead(places_, k, slots.data());
+        const int place = places_[k];
+        if (place >= 0) {
+          add(slots[place], values[k]);
+        } else {
+          buffers.away[~place] = values[k];
+        }
+      }
+      if (repeat == repeats_.end()) break;
     }
-  }
+  });
+  for (const int k : repeats_) add(slots[places_[k]], values[k]);
   comm_->all_to_all_into(
       std::vector<Communicator::Bytes>(buffers.away_rooms.begin(), buffers.away_rooms.end()),
       buffers.visiting_rooms);
@@ -91,11 +108,11 @@ void ScatterPlan::read_slots(dense::Arena& arena, std::span<const Complex> slots
   comm_->all_to_all_into(
       std::vector<Communicator::Bytes>(buffers.visiting_rooms.begin(), buffers.visiting_rooms.end()),
       buffers.away_rooms);
-  for (std::size_t k = 0; k < places_.size(); ++k) {
+  threads::each_item(places_.size(), [&](std::size_t k) {
     ask_ahead(places_, k, slots.data());
     const int place = places_[k];
     values[k] = place >= 0 ? slots[place] : buffers.away[~place];
-  }
+  });
 }
 
 }  // namespace findgf::parallel

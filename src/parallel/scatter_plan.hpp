@@ -23,6 +23,11 @@ class ScatterPlan {
   }
 
   enum class Combine { sum, larger_parts };
+  static void combine_into(Complex& slot, Complex value, Combine combine) {
+    slot = combine == Combine::sum
+               ? slot + value
+               : Complex(std::max(slot.real(), value.real()), std::max(slot.imag(), value.imag()));
+  }
   /// Adds each value to its slot; or keeps the larger of each part. Collective.
   void add_to_slots(dense::Arena& arena, std::span<const Complex> values, std::span<Complex> slots,
                     Combine combine = Combine::sum) const;
@@ -31,9 +36,11 @@ class ScatterPlan {
 
  private:
   struct Buffers;
+  void find_owners(std::span<const int> first_slot);
 
   const Communicator* comm_ = nullptr;
-  std::vector<int> places_;  // of each value: its slot here, or the complement of its place among those sent
+  std::vector<int> places_;   // of each value: its slot here, or the complement of its place among those sent
+  std::vector<int> repeats_;  // the values whose slot here an earlier one has too
   std::vector<int> visitors_;  // the slots of other ranks' values
   std::vector<std::size_t> away_counts_;
   std::vector<std::size_t> visitor_counts_;

@@ -222,12 +222,12 @@ TEST_F(KernelTest, AssembleAndGather) {
         const Matrix front = aligned(size + 7, size + 7, m % 4 == 0);
         const std::array addends{Addend{random(size, size, m % 2 == 0), runs},
                                  Addend{random(m + n, m + n, front.is_real()), other}};
-        kernels.table().assemble(front, addends, form);
+        kernels.assemble(front, addends, form);
         kernels.copy(result, front);
       });
       compare(form != Form::general, [&](Kernels& kernels) {
         const Matrix block = random(size, size);
-        kernels.table().gather(block, random(size + 7, size + 7), runs, form);
+        kernels.gather(block, random(size + 7, size + 7), runs, form);
       });
     }
   }

@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 #include <mpi.h>
 
-#include "dense/blas_threads.hpp"
+#include "threads/blas_threads.hpp"
 
 namespace {
 
@@ -20,9 +20,12 @@ class FailuresOnly : public testing::EmptyTestEventListener {
 }  // namespace
 
 int main(int argc, char** argv) {
-  findgf::dense::use_one_blas_thread();
+  findgf::threads::use_one_blas_thread();
   int provided = 0;
-  const int level = std::getenv("FINDGF_PLAIN_MPI") != nullptr ? MPI_THREAD_SINGLE : MPI_THREAD_MULTIPLE;
+  const char* given = std::getenv("FINDGF_MPI_THREADS");
+  const int level = given == nullptr                      ? MPI_THREAD_MULTIPLE
+                    : std::string_view(given) == "single" ? MPI_THREAD_SINGLE
+                                                          : MPI_THREAD_FUNNELED;
   MPI_Init_thread(&argc, &argv, level, &provided);
   testing::InitGoogleTest(&argc, argv);
   int rank = 0;

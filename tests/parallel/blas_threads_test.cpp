@@ -1,4 +1,4 @@
-#include "dense/blas_threads.hpp"
+#include "threads/blas_threads.hpp"
 
 #include <gtest/gtest.h>
 
@@ -14,7 +14,7 @@ TEST(BlasThreads, OnlyItsOwnVariableKeepsThem) {
     set(2);
     const int before = get();
     setenv(name, "2", 1);
-    dense::use_one_blas_thread();
+    threads::use_one_blas_thread();
     unsetenv(name);
     EXPECT_EQ(get(), is_read ? before : 1) << name;
   }
