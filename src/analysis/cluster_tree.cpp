@@ -1,8 +1,11 @@
 #include "analysis/cluster_tree.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "analysis/subgraph.hpp"
+#include "threads/held_signals.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::analysis {
 namespace {
@@ -54,11 +57,7 @@ class Dissector {
     std::vector<int> own;
     if (const std::optional<Sides> sides = split(subgraph, depth)) {
       for (const int v : along_separator(subgraph, *sides)) own.push_back(subgraph.vertex[v]);
-      Subgraph first = part_of(subgraph, *sides, left);
-      Subgraph second = part_of(subgraph, *sides, right);
-      subgraph = {};
-      cluster.children.push_back(add(std::move(first), depth + 1));
-      cluster.children.push_back(add(std::move(second), depth + 1));
+      cluster.children = add_halves(std::move(subgraph), *sides, depth + 1);
     } else {
       own = std::move(subgraph.vertex);
     }
@@ -76,6 +75,33 @@ class Dissector {
 
  private:
   [[nodiscard]] int placed() const { return static_cast<int>(tree_.order.size()); }
+
+  std::vector<int> add_halves(Subgraph subgraph, const Sides& sides, int depth) {
+    constexpr int least_vertices = 2000;
+    const int width = threads::width();
+    const int seats =
+        subgraph.graph.size() >= least_vertices && (8 * width) >> std::min(depth, 30) > 0 ? width : 1;
+    std::array<Subgraph, 2> halves;
+    threads::each_seated(2, seats, [&](int side, int /*seat*/) {
+      halves[side] = part_of(subgraph, sides, static_cast<Side>(side));
+    });
+    subgraph = {};
+    if (seats == 1) return {add(std::move(halves[left]), depth), add(std::move(halves[right]), depth)};
+    const threads::HeldSignals from_metis;  // whose handlers another thread may have put in place
+    std::array<ClusterTree, 2> trees;
+    threads::each(2, [&](int side) {
+      const threads::Width wide(width);
+      Dissector half(members_, separators_, leaf_size_);
+      half.add(std::move(halves[side]), depth);
+      trees[side] = std::move(half).tree();
+    });
+    std::vector<int> roots;
+    for (const ClusterTree& tree : trees) {
+      append_subtree(tree_, tree, tree.root());
+      roots.push_back(tree_.root());
+    }
+    return roots;
+  }
 
   std::optional<Sides> split(const Subgraph& subgraph, int depth) {
     if (subgraph.total_weight <= leaf_size_ || subgraph.graph.size() < 2 || depth == deepest_level)

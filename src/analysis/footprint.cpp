@@ -1,6 +1,7 @@
 #include "analysis/footprint.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <unordered_map>
 #include <utility>
 
@@ -144,11 +145,15 @@ Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, b
   return result;
 }
 
-double solve_bytes(const Footprint& footprint, double pairs, int sigmas) {
+double solve_bytes(const Footprint& footprint, double pairs, int sigmas, int threads) {
   const double values = 2 * 2 * complex_bytes * pairs;  // of a matrix and its result
-  const double for_a_sigma =
-      footprint.sigma_factors + footprint.lesser_workspace - footprint.retarded_workspace + values;
-  return footprint.factors + footprint.retarded_workspace + values + sigmas * for_a_sigma;
+  // Threads hold the fronts of several subtrees at once, which are the smaller the more they are.
+  const double at_once = 1 + std::log2(threads) / 2;
+  constexpr double bytes_of_a_thread = 6e6;
+  const double for_a_sigma = footprint.sigma_factors +
+                             at_once * (footprint.lesser_workspace - footprint.retarded_workspace) + values;
+  return footprint.factors + at_once * footprint.retarded_workspace + values + sigmas * for_a_sigma +
+         bytes_of_a_thread * (threads - 1);
 }
 
 }  // namespace findgf::analysis

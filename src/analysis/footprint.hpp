@@ -18,6 +18,6 @@ struct Footprint {
 Footprint footprint_of(std::span<const Step> steps, std::span<const int> mine, bool symmetric, bool lesser);
 
 /// The bytes that a solve with so many Σ at once adds to what a rank holds after the analysis.
-double solve_bytes(const Footprint& footprint, double pairs, int sigmas);
+double solve_bytes(const Footprint& footprint, double pairs, int sigmas, int threads = 1);
 
 }  // namespace findgf::analysis

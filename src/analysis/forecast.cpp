@@ -1,8 +1,10 @@
 #include "analysis/forecast.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "analysis/footprint.hpp"
+#include "analysis/schedule.hpp"
 
 namespace findgf::analysis {
 namespace {
@@ -19,9 +21,19 @@ double square(double size) {
   return size * size;
 }
 
+/// How much sooner a rank is done with a step for its threads, of which the step has this `share`.
+double speedup(const Step& step, double share, int threads) {
+  // A front's pivots and handovers take as long as this many of its rows. It is fitted to replayed runs.
+  constexpr double serial_rows = 30;
+  const double rows = step.size() / std::sqrt(step.process_grid.size());
+  return threads / (1 + std::max(0.0, share - 1) * serial_rows / (serial_rows + rows));
+}
+
 /// When the last rank would finish, if each waits only for its inputs and its process grid. `slowness` is a
 /// core's time for a product over the nominal one.
-double critical_path(const Plan& plan, Workload workload, double slowness, const StepCosts& costs) {
+double critical_path(const Plan& plan, Workload workload, double slowness, const StepCosts& costs,
+                     int threads) {
+  const std::vector<double> shares = shares_of_threads(plan.steps, threads);
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
   const auto transfer = [&](const Link& link, const ProcessGrid& process_grid, double size) {
@@ -37,7 +49,8 @@ double critical_path(const Plan& plan, Workload workload, double slowness, const
     const Step& step = plan.steps[k];
     const StepTime time = step_time(step, workload, costs);
     each_rank(step.process_grid, [&](int rank) { ready = std::max(ready, clock[rank]); });
-    done[k] = ready + (slowness * time.computing + time.network) / (step.inverts ? 2 : 1);
+    done[k] = ready + (slowness * time.computing / speedup(step, shares[k], threads) + time.network) /
+                          (step.inverts ? 2 : 1);
     each_rank(step.process_grid, [&](int rank) { clock[rank] = done[k]; });
   };
   for (std::size_t k = 0; k < plan.steps.size(); ++k) {
@@ -78,7 +91,8 @@ void add_block_traffic(const Step& step, Workload workload, Prediction& predicti
 }  // namespace
 
 Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workload, double rate,
-                    const StepCosts& costs) {
+                    const StepCosts& costs, int threads) {
+  threads = threads_worth(work_of(plan.steps) / plan.ranks, threads);
   Prediction prediction;
   prediction.ranks.resize(plan.ranks);
   std::vector<double> pairs(plan.ranks);
@@ -111,11 +125,11 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
   for (int rank = 0; rank < plan.ranks; ++rank) {
     const Footprint footprint = footprint_of(plan.steps, steps_of[rank], workload.symmetric, workload.lesser);
     prediction.ranks[rank].peak_bytes = runtime_bytes + plan_bytes[rank] + caller_bytes +
-                                        solve_bytes(footprint, pairs[rank], workload.lesser ? 1 : 0);
+                                        solve_bytes(footprint, pairs[rank], workload.lesser ? 1 : 0, threads);
   }
-  prediction.seconds = critical_path(plan, workload, nominal_rate / rate, costs) +
+  prediction.seconds = critical_path(plan, workload, nominal_rate / rate, costs, threads) +
                        nominal_rate / rate * costs.pair * (workload.lesser ? 2 : 1) *
-                           (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs);
+                           (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs) / threads;
   return prediction;
 }
 

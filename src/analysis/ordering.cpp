@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "analysis/chain.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::analysis {
 namespace {
@@ -12,9 +13,9 @@ namespace {
 std::vector<int> slots_of(const Coordinates& at, int base, const Pairs& pairs,
                           const std::vector<int>& place) {
   std::vector<int> slots(at.rows.size());
-  for (std::size_t k = 0; k < slots.size(); ++k) {
+  threads::each_item(slots.size(), [&](std::size_t k) {
     slots[k] = pairs.slot(place[at.rows[k] - base], place[at.cols[k] - base]);
-  }
+  });
   return slots;
 }
 
@@ -39,11 +40,11 @@ Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vec
   const int size = graph.size();
   Pairs pairs;
   pairs.first.assign(size + std::size_t{1}, 0);
-  for (int v = 0; v < size; ++v) {
+  threads::each_item(size, [&](std::size_t v) {
     int count = 1;
-    for (const int w : graph.neighbours(v)) count += place[w] > place[v] ? 1 : 0;
+    for (const int w : graph.neighbours(static_cast<int>(v))) count += place[w] > place[v] ? 1 : 0;
     pairs.first[place[v] + 1] = count;
-  }
+  });
   std::partial_sum(pairs.first.begin(), pairs.first.end(), pairs.first.begin());
   pairs.low.resize(pairs.first.back());
   pairs.high.resize(pairs.first.back());
@@ -93,7 +94,8 @@ ClusterTree Dissection::tree_for(int ranks) const {
   if (options_.separators == Separators::wide) return dissected_;
   ClusterTree regrouped = regroup(graph_, dissected_, ranks);
   if (!may_be_a_chain(options_) || !is_narrow(graph_, dissected_)) return regrouped;
-  ClusterTree chain = chain_tree(problem, ranks);
+  // From both ends it costs no more, and two threads can take one each.
+  ClusterTree chain = chain_tree(problem, workload_.in_lanes ? ranks : std::max(2, ranks));
   return cost_of(problem, chain) < cost_of(problem, regrouped) ? std::move(chain) : std::move(regrouped);
 }
 

@@ -9,6 +9,8 @@
 #include <mutex>
 #include <numeric>
 
+#include "threads/held_signals.hpp"
+
 namespace findgf::analysis {
 namespace {
 
@@ -18,10 +20,6 @@ namespace {
 class MetisTurn {
  public:
   MetisTurn() : lock_(mutex()) {
-    sigset_t terminate;
-    sigemptyset(&terminate);
-    sigaddset(&terminate, SIGTERM);
-    pthread_sigmask(SIG_BLOCK, &terminate, &mask_);
     sigaction(SIGTERM, nullptr, &on_terminate_);
     sigaction(SIGABRT, nullptr, &on_abort_);
     host_state_ = initstate(1, reinterpret_cast<char*>(own_state_.data()), sizeof own_state_);
@@ -32,7 +30,6 @@ class MetisTurn {
     setstate(host_state_);
     sigaction(SIGTERM, &on_terminate_, nullptr);
     sigaction(SIGABRT, &on_abort_, nullptr);
-    pthread_sigmask(SIG_SETMASK, &mask_, nullptr);
   }
 
  private:
@@ -43,7 +40,7 @@ class MetisTurn {
   std::lock_guard<std::mutex> lock_;
   std::array<std::int32_t, 32> own_state_{};  // the size that rand() has by itself
   char* host_state_;
-  sigset_t mask_{};
+  threads::HeldSignals held_;
   struct sigaction on_terminate_ {};
   struct sigaction on_abort_ {};
 };

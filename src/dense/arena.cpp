@@ -25,8 +25,13 @@ Arena::~Arena() {
   for (const Extent& chunk : chunks_) munmap(chunk.data, (chunk.size + tail) * sizeof(double));
 }
 
+std::size_t Arena::size_for(std::size_t doubles) const {
+  return whole_lines(doubles + (is_common_ ? Matrix::written_back : 0));
+}
+
 double* Arena::take(std::size_t doubles) {
-  const std::size_t size = whole_lines(doubles);
+  const std::unique_lock lock = turn();
+  const std::size_t size = size_for(doubles);
   // Each loan can split off one extent on its return, and release() must not allocate.
   if (free_.capacity() < on_loan_ + chunks_.size() + 2) free_.reserve(2 * (on_loan_ + chunks_.size() + 2));
   auto fit = std::find_if(free_.begin(), free_.end(), [&](const Extent& e) { return e.size >= size; });
@@ -75,7 +80,8 @@ std::size_t Arena::chunk_of(const double* data) const {
 }
 
 void Arena::release(double* data, std::size_t doubles) noexcept {
-  const std::size_t size = whole_lines(doubles);
+  const std::unique_lock lock = turn();
+  const std::size_t size = size_for(doubles);
   const auto place = std::pair(chunk_of(data), data);
   auto next = std::partition_point(free_.begin(), free_.end(), [&](const Extent& e) {
     return std::pair(chunk_of(e.data), e.data) < place;

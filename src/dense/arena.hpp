@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <mutex>
 #include <utility>
 #include <vector>
 
@@ -41,7 +42,10 @@ class Arena {
     std::size_t size_ = 0;
   };
 
+  enum class Users { one_thread, several_threads };
+
   Arena() = default;
+  explicit Arena(Users users) : is_common_(users == Users::several_threads) {}
   Arena(const Arena&) = delete;
   Arena& operator=(const Arena&) = delete;
   ~Arena();
@@ -67,7 +71,13 @@ class Arena {
   void release(double* data, std::size_t doubles) noexcept;
   void grow(std::size_t doubles);
   [[nodiscard]] std::size_t chunk_of(const double* data) const;
+  [[nodiscard]] std::size_t size_for(std::size_t doubles) const;
+  [[nodiscard]] std::unique_lock<std::mutex> turn() {
+    return is_common_ ? std::unique_lock(mutex_) : std::unique_lock<std::mutex>();
+  }
 
+  bool is_common_ = false;
+  std::mutex mutex_;
   std::vector<Extent> chunks_;
   std::vector<Extent> free_;  // by chunk, then by address
   std::size_t on_loan_ = 0;
@@ -75,9 +85,18 @@ class Arena {
 };
 
 /// A leading dimension that starts each column on a cache line and spreads columns over the cache's sets.
+/// Long columns, which threads may share out, get a margin.
 inline std::ptrdiff_t padded(int rows) {
-  const std::ptrdiff_t ld = (std::ptrdiff_t{rows} + 7) / 8 * 8;
+  const std::ptrdiff_t ld = (std::ptrdiff_t{rows} + (rows > 128 ? Matrix::written_back : 0) + 7) / 8 * 8;
   return ld % 64 == 0 ? ld + 8 : ld;
+}
+
+/// Room that is the calling thread's own, for work that may run on any thread.
+template <class Purpose, std::size_t Doubles>
+double* room_of_thread() {
+  thread_local Arena arena;
+  thread_local double* const room = arena.take(Doubles);
+  return room;
 }
 
 /// A matrix together with its lease. The values start undefined.

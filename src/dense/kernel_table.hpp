@@ -14,6 +14,12 @@ constexpr int even_part(int total, int most, int unit) {
   return ((total + parts - 1) / parts + unit - 1) / unit * unit;
 }
 
+/// Whether a product is so large that every instruction set packs its operands.
+inline bool is_divisible(const Matrix& c, std::int64_t depth) {
+  return depth * c.rows > 32768 ||
+         (!c.is_real() && c.rows >= 64 && c.cols >= 20 && depth >= 12 && depth * c.rows * c.cols >= 192000);
+}
+
 /// One column or row of a front, brought up to date by the pivots that its panel still holds.
 struct ColumnUpdate {
   Matrix target;        ///< n × 1, updated in place; its storage is padded to whole vectors
@@ -52,6 +58,14 @@ struct Addend {
   ExtendAddMap runs;
 };
 
+/// The rows and columns [first, end) of a product's target. They begin at multiples of 8.
+struct Window {
+  int first_row;
+  int end_row;
+  int first_col;
+  int end_col;
+};
+
 /// The inner loops, in one implementation.
 struct KernelTable {
   static constexpr int scratch_doubles = 1 << 18;
@@ -61,6 +75,10 @@ struct KernelTable {
   /// c ← op(a)·op(b), all three real or all three complex.
   void (*multiply)(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
                    double* scratch, Readahead& readahead);
+  /// The same bits as that, within a window; null for the BLAS, whose rounding depends on the shape. It needs
+  /// is_divisible(). With a mirror_sign, `a` must be whole in the window's rows' square.
+  void (*multiply_window)(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
+                          double* scratch, Window window);
   /// target −= panel·coefficientsᵀ, all real or all complex; returns max weightᵢ |targetᵢ|².
   double (*update_column)(const ColumnUpdate& update);
   /// target ← factor·op(source) or += that, for padded n × 1 columns, both real or both complex.
@@ -85,9 +103,11 @@ struct KernelTable {
 
   // Unless the form is general, these read and write lower triangles, and may spill into the upper.
   /// front ← the sum of the addends. Its columns are padded to whole cache lines.
-  void (*assemble)(const Matrix& front, std::span<const Addend> addends, Form form);
+  /// This and the next do the front's columns [first, end). What a map takes across the diagonal goes to
+  /// earlier ones.
+  void (*assemble)(const Matrix& front, std::span<const Addend> addends, Form form, int first, int end);
   /// block(from, from) ← front(to, to), both complex.
-  void (*gather)(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form);
+  void (*gather)(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form, int first, int end);
 };
 
 /// Products in the BLAS and plain loops for the rest.

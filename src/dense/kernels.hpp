@@ -30,7 +30,8 @@ template <class T>
 }
 
 /// Operations on matrices that are real or complex in any mix, with their workspace and their count of
-/// multiply-adds. A target must be complex if any operand is.
+/// multiply-adds. A target must be complex if any operand is. Large ones are cut for threads::width(), which
+/// changes no bit.
 class Kernels {
  public:
   explicit Kernels(const KernelTable& table = fastest_kernels());
@@ -51,8 +52,15 @@ class Kernels {
   /// tree.
   void mirror(const Matrix& target, Form form) const;
 
+  /// See KernelTable for these three.
+  void assemble(const Matrix& front, std::span<const Addend> addends, Form form) const;
+  void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form) const;
+  void eliminate_rows(const RowElimination& elimination) const;
+
   [[nodiscard]] const KernelTable& table() const { return *table_; }
-  Arena& workspace() { return workspace_; }
+  Arena& workspace() { return *workspace_; }
+  /// Another arena serves from now on; or with null, its own again.
+  void work_in(Arena* arena) { workspace_ = arena != nullptr ? arena : &own_workspace_; }
   Readahead& readahead() { return readahead_; }
 
   void count(std::int64_t multiply_adds) { multiply_adds_ += multiply_adds; }
@@ -61,8 +69,12 @@ class Kernels {
   PivotTally& pivots() { return pivots_; }
 
  private:
+  /// All three real, or all three complex.
+  void multiply_alike(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update);
+
   const KernelTable* table_;
-  Arena workspace_;
+  Arena own_workspace_;
+  Arena* workspace_ = &own_workspace_;
   Arena scratch_arena_;
   double* scratch_;
   Readahead readahead_;

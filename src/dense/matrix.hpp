@@ -28,6 +28,8 @@ inline Complex times(Complex x, Complex y) {
 /// past a column, which storage from an Arena allows.
 struct Matrix {
   static constexpr int overread = 32;
+  /// So many of those may be written back as they were, which would undo another thread's work there.
+  static constexpr int written_back = 3;
 
   double* re = nullptr;
   double* im = nullptr;
@@ -36,6 +38,8 @@ struct Matrix {
   std::ptrdiff_t ld = 0;
 
   [[nodiscard]] bool is_real() const { return im == nullptr; }
+  /// Whether threads can write different columns at once.
+  [[nodiscard]] bool has_margin() const { return ld >= rows + written_back; }
   [[nodiscard]] bool empty() const { return rows == 0 || cols == 0; }
 
   [[nodiscard]] Matrix block(int row, int col, int row_count, int col_count) const {

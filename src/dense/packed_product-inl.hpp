@@ -34,16 +34,13 @@ class Panels {
   [[nodiscard]] std::ptrdiff_t plane() const { return plane_; }
   [[nodiscard]] double* panel(int first) const { return data_ + first / width * planes<IsComplex> * plane_; }
 
-  /// Takes rows [first, first + count) of op(source), from column k on.
+  /// Takes rows [first, first + count) of op(source), from column k on. With a mirror_sign, their square is
+  /// whole.
   HWY_NOINLINE void pack(const Matrix& source, Op op, int first, int count, int k) const {
     const double sign = IsComplex && op.conjugate ? -1 : 1;
     // So many columns are read as they lie, and the rest across.
     int straight = op.transpose ? 0 : depth_;
-    if (op.mirror_sign != 0) {
-      if (k < first + count && first < k + depth_)
-        mirror_planes(source.block(first, first, count, count), op.mirror_sign);
-      straight = std::clamp(first + count - k, 0, depth_);
-    }
+    if (op.mirror_sign != 0) straight = std::clamp(first + count - k, 0, depth_);
     if (straight > 0) pack_rows(source.block(first, k, count, straight), hn::Set(tag, sign));
     if (straight == depth_) return;
     pack_columns(source.block(k + straight, first, depth_ - straight, count),
@@ -208,24 +205,29 @@ HWY_NOINLINE void multiply_strip(const Matrix c, int first, const Panels<IsCompl
   }
 }
 
+/// An entry's rounding depends on the depth alone, and so not on the window.
 template <bool IsComplex>
 void multiply(const Matrix& c, const Matrix& a, Op op_a, const Matrix& b, Op op_b, Update update,
-              double* scratch) {
+              double* scratch, Window window, bool mirrors) {
   const int depth = op_a.transpose ? a.rows : a.cols;
   const int depth_step = even_part(depth, panel_depth / planes<IsComplex>, lanes);
-  const int col_step = even_part(c.cols, slab_cols, tile_cols);
+  const int col_step = even_part(window.end_col - window.first_col, slab_cols, tile_cols);
   // A shallow block may be taller.
   const int row_step = panel_depth * block_rows / (planes<IsComplex> * depth_step) / tile_rows * tile_rows;
-  for (int col = 0; col < c.cols; col += col_step) {
-    const int cols = std::min(col_step, c.cols - col);
+  for (int col = window.first_col; col < window.end_col; col += col_step) {
+    const int cols = std::min(col_step, window.end_col - col);
+    const int first_row = std::max(window.first_row, update.first_row(col));
+    if (first_row >= window.end_row) break;
     for (int k = 0; k < depth; k += depth_step) {
       const int part = std::min(depth_step, depth - k);
       const Panels<IsComplex, Side::a> block(scratch, part);
       const Panels<IsComplex, Side::b> slab(block.panel(std::min(row_step, c.rows + tile_rows - 1)), part);
       const Pass pass{block.plane(), slab.plane(), part, update.sign, update.accumulate || k > 0};
       slab.pack(b, op_b.then(transposed), col, cols, k);
-      for (int row = update.first_row(col); row < c.rows; row += row_step) {
-        const int rows = std::min(row_step, c.rows - row);
+      for (int row = first_row; row < window.end_row; row += row_step) {
+        const int rows = std::min(row_step, window.end_row - row);
+        if (mirrors && op_a.mirror_sign != 0 && k < row + rows && row < k + part)
+          mirror_planes(a.block(row, row, rows, rows), op_a.mirror_sign);
         block.pack(a, op_a, row, rows, k);
         for (int j = 0; j < cols && update.first_row(col + j) < row + rows; j += tile_cols) {
           const int above = std::max(0, update.first_row(col + j) - row) / lanes * lanes;

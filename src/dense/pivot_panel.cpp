@@ -138,8 +138,8 @@ void PivotPanel::eliminate_outside(const ColumnElimination& own, int first, int 
   };
   const auto eliminate = [&](const Matrix& scaled, const Matrix& coefficients, double* peaks) {
     kernels_.fill_zero(right_.block(first, 0, width, tried));
-    kernels_.table().eliminate_rows({below_first_row(scaled), below_first_row(right_), own.left, coefficients,
-                                     open_.re + first_row_, peaks});
+    kernels_.eliminate_rows({below_first_row(scaled), below_first_row(right_), own.left, coefficients,
+                             open_.re + first_row_, peaks});
     kernels_.count(std::int64_t{n - first_row_} * tried * (tried - 1) / 2);
   };
   if (rule_.form != Form::general) {

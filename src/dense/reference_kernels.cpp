@@ -149,9 +149,9 @@ void unpack(const Matrix& target, const double* packed) {
 }
 
 template <class Visit>
-void each_mapped_entry(ExtendAddMap runs, Visit visit) {
+void each_mapped_entry(ExtendAddMap runs, int first, int end, Visit visit) {
   for (const IndexRun& cols : runs) {
-    for (int j = 0; j < cols.length; ++j) {
+    for (int j = std::max(0, first - cols.to); j < std::min(cols.length, end - cols.to); ++j) {
       for (const IndexRun& rows : runs) {
         for (int i = 0; i < rows.length; ++i) visit(rows.from + i, cols.from + j, rows.to + i, cols.to + j);
       }
@@ -159,22 +159,22 @@ void each_mapped_entry(ExtendAddMap runs, Visit visit) {
   }
 }
 
-void extend_add(const Matrix& front, const Matrix& block, ExtendAddMap runs, Form form) {
-  each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
-    if (form != Form::general && i < j) return;
-    if (form == Form::general || to_i >= to_j) return front.add(to_i, to_j, block(i, j));
-    front.add(to_j, to_i, reflected(block(i, j), form));
-  });
+void assemble(const Matrix& front, std::span<const Addend> addends, Form form, int first, int end) {
+  const int top = form == Form::general ? 0 : first;
+  const Matrix band = front.block(top, first, front.rows - top, end - first);
+  fill_zero(band, form != Form::general);
+  if (!front.is_real()) fill_zero(band.imaginary_part(), form != Form::general);
+  for (const Addend& addend : addends) {
+    each_mapped_entry(addend.runs, first, end, [&](int i, int j, int to_i, int to_j) {
+      if (form != Form::general && i < j) return;
+      if (form == Form::general || to_i >= to_j) return front.add(to_i, to_j, addend.block(i, j));
+      front.add(to_j, to_i, reflected(addend.block(i, j), form));
+    });
+  }
 }
 
-void assemble(const Matrix& front, std::span<const Addend> addends, Form form) {
-  fill_zero(front, form != Form::general);
-  if (!front.is_real()) fill_zero(front.imaginary_part(), form != Form::general);
-  for (const Addend& addend : addends) extend_add(front, addend.block, addend.runs, form);
-}
-
-void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form) {
-  each_mapped_entry(runs, [&](int i, int j, int to_i, int to_j) {
+void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form, int first, int end) {
+  each_mapped_entry(runs, first, end, [&](int i, int j, int to_i, int to_j) {
     if (form == Form::general || i >= j) block.set(i, j, front.entry(to_i, to_j, form));
   });
 }
@@ -183,8 +183,8 @@ void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form fo
 
 const KernelTable& reference_kernels() {
   static const KernelTable kernels{
-      "BLAS", multiply,  update_column, scale_column, dots,   eliminate_columns, eliminate_rows, fill_zero,
-      copy,   transpose, mirror,        pack,         unpack, assemble,          gather};
+      "BLAS",    multiply, nullptr,   update_column, scale_column, dots,   eliminate_columns, eliminate_rows,
+      fill_zero, copy,     transpose, mirror,        pack,         unpack, assemble,          gather};
   return kernels;
 }
 

@@ -70,10 +70,10 @@ void add_band(const Matrix front, const Addend addend, Form form, int first, int
 }
 
 /// A band of columns at a time, so that the front passes through the cache once.
-inline void assemble(const Matrix& front, std::span<const Addend> addends, Form form) {
+inline void assemble(const Matrix& front, std::span<const Addend> addends, Form form, int first, int last) {
   constexpr int band = 16;
-  for (int first = 0; first < front.cols; first += band) {
-    const int end = std::min(front.cols, first + band);
+  for (; first < last; first += band) {
+    const int end = std::min(last, first + band);
     const int top = form == Form::general ? 0 : first;
     const Matrix f = front;
     for (std::ptrdiff_t j = first; j < end; ++j) {
@@ -91,23 +91,26 @@ inline void assemble(const Matrix& front, std::span<const Addend> addends, Form 
   }
 }
 
-inline void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form) {
+inline void gather(const Matrix& block, const Matrix& front, ExtendAddMap runs, Form form, int first,
+                   int end) {
   const Matrix from = front;
   const Matrix to = block;
   // A few columns at a time, so that each is finished while its lines and pages are at hand.
   const int band = to.rows > 128 ? 8 : to.rows > 32 ? 16 : from.cols;
-  for (int first = 0; first < from.cols; first += band) {
-    each_pair_of_runs(runs, form, first, first + band, [&](IndexRun rows, IndexRun cols) HWY_ATTR {
-      const Matrix target = to.block(rows.from, cols.from, rows.length, cols.length);
-      if (form == Form::general || rows.to >= cols.to) {
-        return combine_blocks<true>(target, from.block(rows.to, cols.to, rows.length, cols.length),
-                                    [](const double*, const double* at)
-                                        HWY_ATTR { return hn::LoadU(tag, at); });
-      }
-      for (int j = 0; j < cols.length; ++j) {
-        for (int i = 0; i < rows.length; ++i) target.set(i, j, from.entry(rows.to + i, cols.to + j, form));
-      }
-    });
+  for (; first < end; first += band) {
+    each_pair_of_runs(
+        runs, form, first, std::min(end, first + band), [&](IndexRun rows, IndexRun cols) HWY_ATTR {
+          const Matrix target = to.block(rows.from, cols.from, rows.length, cols.length);
+          if (form == Form::general || rows.to >= cols.to) {
+            return combine_blocks<true>(target, from.block(rows.to, cols.to, rows.length, cols.length),
+                                        [](const double*, const double* at)
+                                            HWY_ATTR { return hn::LoadU(tag, at); });
+          }
+          for (int j = 0; j < cols.length; ++j) {
+            for (int i = 0; i < rows.length; ++i)
+              target.set(i, j, from.entry(rows.to + i, cols.to + j, form));
+          }
+        });
   }
 }
 

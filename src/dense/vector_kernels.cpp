@@ -31,6 +31,7 @@ namespace findgf::dense::HWY_NAMESPACE {
 const KernelTable* table() {
   static const KernelTable kernels{lanes == 8 ? "AVX-512" : hwy::TargetName(HWY_TARGET),
                                    multiply,
+                                   multiply_window,
                                    update_column,
                                    scale_column,
                                    dots,
