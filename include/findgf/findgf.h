@@ -56,7 +56,7 @@ FINDGF_EXPORT int findgf_set_coordinates(findgf_solver* solver, int which, int64
  * NULL, each rank's rows follow those of the rank before it. */
 FINDGF_EXPORT int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const int32_t* rows,
                                  const int32_t* starts, int64_t count, const int32_t* cols);
-/* "shared_front", "memory_limit", "backend" or "use_blas", for the next analysis. */
+/* "threads", "shared_front", "memory_limit", "backend" or "use_blas", for the next analysis. */
 FINDGF_EXPORT int findgf_set_option(findgf_solver* solver, const char* name, int64_t value);
 
 /* Uses the patterns up: set them again for another analysis. */
@@ -136,6 +136,8 @@ FINDGF_EXPORT int findgf_solve_blocks(findgf_solver* solver, int64_t a_count, co
 FINDGF_EXPORT int findgf_statistic(findgf_solver* solver, const char* name, double* value);
 /* Warning number `index`, from 0, since the last factorisation; NULL if there is no such. */
 FINDGF_EXPORT const char* findgf_warning(const findgf_solver* solver, int index);
+/* After the analysis: how to launch, if this rank has too few cores for its threads; else NULL. */
+FINDGF_EXPORT const char* findgf_note(const findgf_solver* solver);
 
 #ifdef __cplusplus
 }

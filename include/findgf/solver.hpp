@@ -74,6 +74,8 @@ struct Options {
   int leaf_size = 0;  ///< nodes in a leaf of the cluster tree; 0: the default
 
   Backend backend = Backend::automatic;
+  /// Of a rank; they change no bit of a result. 0: OMP_NUM_THREADS, or else the rank's share of its cores.
+  int threads = 1;
 };
 
 /// What the caller knows of a matrix's values. A declared symmetry is imposed by averaging, and is an
@@ -118,6 +120,8 @@ struct Statistics {
   std::int64_t energies_in_lanes =
       0;                         ///< of a BlockSolver's stack: those solved side by side, not one by one
   bool has_lost_digits = false;  ///< which `warnings` puts in words
+  int threads = 1;               ///< that this rank may use; a small problem takes fewer
+  std::string note;              ///< if it has too few cores for them: how to launch it
 };
 
 /// Selected entries of Gr = A⁻¹ and G< = Gr Σ< Gr†.
@@ -137,6 +141,10 @@ class FINDGF_EXPORT Solver {
   Solver(const Solver&) = delete;
   Solver& operator=(const Solver&) = delete;
   ~Solver();
+
+  /// Another solver on the same analysis, for another of the host's threads. It has its own factors, threads
+  /// and memory limit. For one rank only.
+  [[nodiscard]] Solver twin(int threads = 1, std::int64_t memory_limit = 0) const;
 
   /// The positions of this rank's results. For `pattern` and `diagonal` they are sorted by row, then
   /// column, and rank r + 1 continues where rank r ends.
@@ -178,6 +186,7 @@ class FINDGF_EXPORT Solver {
 
  private:
   class Implementation;
+  explicit Solver(std::unique_ptr<Implementation> implementation);
   std::unique_ptr<Implementation> implementation_;
 };
 
@@ -196,7 +205,7 @@ struct Prediction {
 };
 
 /// Predicts a solve on each number of ranks, from the whole structure, with no MPI. `symmetric` says
-/// that A will be symmetric or Hermitian. G< is included if Σ< has entries.
+/// that A will be symmetric or Hermitian. Each rank has Options::threads. G< is included if Σ< has entries.
 FINDGF_EXPORT std::vector<Prediction> predict(const Structure& structure, std::span<const int> ranks,
                                               bool symmetric, const Options& options = {});
 

@@ -33,12 +33,6 @@ class Algebra {
     return {workspace(), {rows, cols, layout, real}};
   }
 
-  /// Storage that stays until the arena is cleared.
-  static View keep(dense::Arena& arena, Descriptor descriptor) {
-    descriptor.tight();
-    return descriptor.at(arena.take(descriptor.doubles()));
-  }
-
   void multiply(const View& c, dense::Update update, const View& a, Op op_a, const View& b, Op op_b) {
     if (c.is_shared()) return shared::multiply(kernels_, c, update, a, op_a, b, op_b);
     kernels_.multiply(c, update, a, op_a, b, op_b);
@@ -80,7 +74,7 @@ class Algebra {
     }
     addends_.clear();
     list([&](const Block& block, ExtendAddMap runs) { addends_.push_back({block.view, runs}); });
-    if (mapped == Mapped::both) return kernels_.table().assemble(front, addends_, form);
+    if (mapped == Mapped::both) return kernels_.assemble(front, addends_, form);
     std::fill_n(front.re, Descriptor(front.rows, front.cols, {}).doubles(), 0.0);
     for (const auto& [block, runs] : addends_) {
       for (const IndexRun& run : runs) {
@@ -99,7 +93,7 @@ class Algebra {
       const shared::MappedBlock target(block, runs);
       return shared::gather(kernels_, front, {&target, 1}, mapped);
     }
-    if (mapped == Mapped::both) return kernels_.table().gather(block, front, runs, form);
+    if (mapped == Mapped::both) return kernels_.gather(block, front, runs, form);
     // Both have the same padding, so a run of columns is one stretch of memory.
     for (const IndexRun& run : runs) {
       std::copy_n(front.re + run.to * front.ld, run.length * front.ld, block.re + run.from * block.ld);
@@ -115,7 +109,7 @@ class Algebra {
 
   /// list(add) calls add(row, col, value) for the entries that this rank has to add.
   template <class List>
-  void add_entries(const View& front, List list) {
+  static void add_entries(const View& front, List list) {
     if (!front.is_shared()) {
       const dense::Matrix local = front;
       return list([&](int row, int col, Complex value) { local.add(row, col, value); });
@@ -128,7 +122,7 @@ class Algebra {
   /// list(read) calls read(row, col) for the entries that this rank wants. For a shared front it is called
   /// twice, and the first time reads zeros.
   template <class List>
-  void read_entries(const View& front, Form form, List list) {
+  static void read_entries(const View& front, Form form, List list) {
     if (!front.is_shared()) {
       const dense::Matrix local = front;
       return list([&](int row, int col) { return local.entry(row, col, form); });

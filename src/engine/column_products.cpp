@@ -1,8 +1,7 @@
 #include "engine/column_products.hpp"
 
+#include <atomic>
 #include <cmath>
-
-#include "engine/select.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -125,7 +124,7 @@ void ColumnProducts::apply(Op op, const Columns& b, std::span<const Index> rows,
   each_batch(b.count, [&](int first, int count) {
     solve_.run(
         symbolic_.traversal, numeric_.factors(), {op.transpose}, sources, first, count, needed,
-        [&](int k, const dense::Matrix& y) {
+        [&](Seat& /*seat*/, int k, const dense::Matrix& y) {
           numeric_.factors().steps[k].each(steps[k].outputs(), [&](int pair, int place, int /*the same*/) {
             if (!is_asked[pair]) return;
             const double unit = scale(pair, op.transpose);
@@ -148,11 +147,9 @@ void ColumnProducts::apply(Op op, const Columns& b, std::span<const Index> rows,
 /// The phases have modulus 1, and equal ones are mostly neighbours.
 double ColumnProducts::add_outer_products(std::span<const Source> sources, std::span<const Complex> phases,
                                           PairValues& k) {
-  const std::vector<bool> needed = wanted_steps(symbolic_.traversal);
-  dense::Kernels& kernels = symbolic_.algebra.kernels();
-  double last_column = 0;
+  const std::vector<bool>& needed = symbolic_.traversal.wanted_steps();
+  std::atomic<double> last_column = 0;
   std::vector<int> cuts;
-  OuterProducts products(kernels.table(), k);
   each_batch(static_cast<int>(phases.size()), [&](int first, int count) {
     cuts.assign(1, 0);
     for (int c = 1; c <= count; ++c) {
@@ -161,7 +158,9 @@ double ColumnProducts::add_outer_products(std::span<const Source> sources, std::
     if (phases[first + count - 1] == 0.0) cuts.pop_back();
     const bool is_last = first + count == std::ssize(phases);
     solve_.run(symbolic_.traversal, numeric_.factors(), dense::plain, sources, first, count, needed,
-               [&](int step, const dense::Matrix& y) {
+               [&](Seat& seat, int step, const dense::Matrix& y) {
+                 dense::Kernels& kernels = seat.algebra.kernels();
+                 OuterProducts products(kernels.table(), k);
                  const std::span<const Entry> outputs = symbolic_.plan().steps[step].outputs();
                  prefetch(k, outputs);
                  kernels.count(count * std::ssize(outputs));
@@ -172,11 +171,14 @@ double ColumnProducts::add_outer_products(std::span<const Source> sources, std::
                  }
                  for (int j = 0; is_last && j < numeric_.factors().steps[step].eliminated; ++j) {
                    const Complex z = y(count - 1, j);
-                   last_column = std::max(last_column, z.real() * z.real() + z.imag() * z.imag());
+                   const double square = z.real() * z.real() + z.imag() * z.imag();
+                   for (double known = last_column;
+                        square > known && !last_column.compare_exchange_weak(known, square);)
+                     continue;
                  }
                });
   });
-  return symbolic_.comm.reduced(last_column, MPI_MAX);
+  return symbolic_.comm.reduced(last_column.load(), MPI_MAX);
 }
 
 ColumnProducts::OuterSum ColumnProducts::sum_outer_products(std::vector<Source> sources,

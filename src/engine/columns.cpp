@@ -16,13 +16,12 @@ Operand multiplier(const Factors& factors, const StepFactor& factor, Op op, bool
 
 }  // namespace
 
-class ColumnSolve::Up final : public Traversal::Forward {
+class ColumnSolve::Up {
  public:
   Up(ColumnSolve& solve, Traversal& traversal, const Factors& factors, std::span<const Source> sources,
      int first, int count)
       : solve_(solve),
         traversal_(traversal),
-        algebra_(traversal.algebra()),
         factors_(factors),
         sources_(sources),
         first_(first),
@@ -33,7 +32,8 @@ class ColumnSolve::Up final : public Traversal::Forward {
     }
   }
 
-  void run(int k, Traversal::Inputs inputs, Block& out) override {
+  void operator()(Seat& seat, int k, Traversal::Inputs inputs, Block& out) const {
+    Algebra& algebra = seat.algebra;
     const Step& step = traversal_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     const Layout layout = traversal_.layout(step);
@@ -45,10 +45,10 @@ class ColumnSolve::Up final : public Traversal::Forward {
       return;
 
     const int s = factor.eliminated;
-    out.storage = algebra_.make(count_, factor.size, layout);
-    if (step.inverts) solve_.reduced_[k] = Algebra::keep(solve_.arena_, {count_, s, layout});
+    out.storage = algebra.make(count_, factor.size, layout);
+    if (step.inverts) solve_.reduced_[k] = seat.keep(solve_.store_, {count_, s, layout});
     const View& front = out.storage;
-    algebra_.assemble(front, Form::general, Mapped::columns, [&](auto add) {
+    algebra.assemble(front, Form::general, Mapped::columns, [&](auto add) {
       for (std::size_t i = 0; i < inputs.size(); ++i) {
         if (!inputs[i]->is_zero()) add(*inputs[i], factor.runs(step, i));
       }
@@ -56,9 +56,9 @@ class ColumnSolve::Up final : public Traversal::Forward {
     if (own) add_sources(step, factor, front);
     out.view = front.block(0, s, count_, factor.kept());
     const Operand l = multiplier(factors_, factor, solve_.op_, /*is_up=*/true);
-    algebra_.multiply(out.view, dense::subtract_from, front.block(0, 0, count_, s), dense::plain, l.matrix,
-                      l.op);
-    if (step.inverts) algebra_.copy(solve_.reduced_[k], front.block(0, 0, count_, s));
+    algebra.multiply(out.view, dense::subtract_from, front.block(0, 0, count_, s), dense::plain, l.matrix,
+                     l.op);
+    if (step.inverts) algebra.copy(solve_.reduced_[k], front.block(0, 0, count_, s));
   }
 
  private:
@@ -67,7 +67,7 @@ class ColumnSolve::Up final : public Traversal::Forward {
   }
 
   void add_sources(const Step& step, const StepFactor& factor, const View& front) const {
-    algebra_.add_entries(front, [&](auto add) {
+    Algebra::add_entries(front, [&](auto add) {
       factor.each(step.entries, [&](int pair, int place, int /*the same*/) {
         if (!is_source_[pair]) return;
         auto source = std::partition_point(sources_.begin(), sources_.end(),
@@ -81,7 +81,6 @@ class ColumnSolve::Up final : public Traversal::Forward {
 
   ColumnSolve& solve_;
   Traversal& traversal_;
-  Algebra& algebra_;
   const Factors& factors_;
   std::span<const Source> sources_;
   int first_;
@@ -90,55 +89,51 @@ class ColumnSolve::Up final : public Traversal::Forward {
 };
 
 /// y_S = D b_S − X y_B.
-class ColumnSolve::Down final : public Traversal::Backward {
+class ColumnSolve::Down {
  public:
   Down(ColumnSolve& solve, Traversal& traversal, const Factors& factors, int count, const Reader& read)
-      : solve_(solve),
-        traversal_(traversal),
-        algebra_(traversal.algebra()),
-        factors_(factors),
-        count_(count),
-        read_(read) {}
+      : solve_(solve), traversal_(traversal), factors_(factors), count_(count), read_(read) {}
 
-  void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
+  void operator()(Seat& seat, int k, const Traversal::Above& above, Traversal::Fronts& out) const {
+    Algebra& algebra = seat.algebra;
     const StepFactor& factor = factors_.steps[k];
     const Step& step = traversal_.plan().steps[k];
     const View& y = out[0].view = out[0].storage = {
-        algebra_.workspace(),
+        algebra.workspace(),
         Descriptor::aligned_at(count_, factor.size, traversal_.layout(step), 0, factor.eliminated)};
     const View y_s = y.block(0, 0, count_, factor.eliminated);
     const View y_b = y.block(0, factor.eliminated, count_, factor.kept());
     if (factor.kept() > 0)
-      algebra_.gather(y_b, (*above.fronts)[0].view, above.runs, Form::general, Mapped::columns);
+      algebra.gather(y_b, (*above.fronts)[0].view, above.runs, Form::general, Mapped::columns);
     const Operand x = multiplier(factors_, factor, solve_.op_, /*is_up=*/false);
-    algebra_.multiply(y_s, dense::assign_negated, y_b, dense::plain, x.matrix, x.op);
+    algebra.multiply(y_s, dense::assign_negated, y_b, dense::plain, x.matrix, x.op);
     if (solve_.reduced_[k].re != nullptr) {
       OwningMatrix room;
-      algebra_.multiply(y_s, dense::add_to, solve_.reduced_[k], dense::plain,
-                        factor.whole_inverse(algebra_, factors_.form, room),
-                        solve_.op_.then(dense::transposed));
+      algebra.multiply(y_s, dense::add_to, solve_.reduced_[k], dense::plain,
+                       factor.whole_inverse(algebra, factors_.form, room),
+                       solve_.op_.then(dense::transposed));
     }
-    y.is_shared() ? read_(k, columns_of_outputs(step, factor, y)) : read_(k, y);
+    y.is_shared() ? read_(seat, k, columns_of_outputs(algebra, step, factor, y)) : read_(seat, k, y);
   }
 
  private:
   /// A local copy of a shared front, in which only this rank's outputs have their columns.
-  OwningMatrix columns_of_outputs(const Step& step, const StepFactor& factor, const View& y) {
+  static OwningMatrix columns_of_outputs(Algebra& algebra, const Step& step, const StepFactor& factor,
+                                         const View& y) {
     std::vector<bool> is_read(y.cols);
     factor.each(step.outputs(), [&](int, int row, int col) { is_read[row] = is_read[col] = true; });
     std::vector<int> cols;
     for (int j = 0; j < y.cols; ++j) {
       if (is_read[j]) cols.push_back(j);
     }
-    OwningMatrix copy = algebra_.make(y.rows, y.cols, {});
-    algebra_.fill_zero(copy.block(y.rows - 1, 0, 1, y.cols));
-    shared::read_columns(algebra_.kernels(), copy, y, cols);
+    OwningMatrix copy = algebra.make(y.rows, y.cols, {});
+    algebra.fill_zero(copy.block(y.rows - 1, 0, 1, y.cols));
+    shared::read_columns(algebra.kernels(), copy, y, cols);
     return copy;
   }
 
   ColumnSolve& solve_;
   Traversal& traversal_;
-  Algebra& algebra_;
   const Factors& factors_;
   int count_;
   const Reader& read_;
@@ -148,10 +143,10 @@ void ColumnSolve::run(Traversal& traversal, const Factors& factors, Op op, std::
                       int first, int count, const std::vector<bool>& needed, const Reader& read) {
   op_ = op;
   reduced_.resize(factors.steps.size());
-  arena_.clear();
-  Up up(*this, traversal, factors, sources, first, count);
+  store_.clear(traversal.seats());
+  const Up up(*this, traversal, factors, sources, first, count);
   traversal.forward(Mapped::columns, up);
-  Down down(*this, traversal, factors, count, read);
+  const Down down(*this, traversal, factors, count, read);
   traversal.backward(Mapped::columns, std::array{Form::general}, factors, needed, down);
 }
 

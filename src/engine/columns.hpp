@@ -19,7 +19,7 @@ class ColumnSolve {
  public:
   /// Gets each step's Yᵀ. Of a shared front, that is the nodes of this rank's outputs; the last row is 0
   /// elsewhere.
-  using Reader = std::function<void(int step, const dense::Matrix& y)>;
+  using Reader = std::function<void(Seat& seat, int step, const dense::Matrix& y)>;
 
   /// Solves for columns [first, first + count) of `sources`, which are sorted by pair. `op` is
   /// plain, or transposed for Grᵀ·B.
@@ -32,7 +32,7 @@ class ColumnSolve {
 
   Op op_;
   std::vector<View> reduced_;  // b_S of each step that inverts; without an address if zero
-  dense::Arena arena_;
+  dense::Store store_;
 };
 
 }  // namespace findgf::engine

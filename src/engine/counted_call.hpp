@@ -2,22 +2,20 @@
 
 #include <findgf/solver.hpp>
 
-#include "dense/kernels.hpp"
 #include "parallel/communicator.hpp"
 
 namespace findgf::engine {
 
 /// Runs one of the public calls, which ends alike on all ranks, and counts it in the statistics.
-template <class Call>
-void run_counted(const parallel::Communicator& comm, const dense::Kernels& kernels, Statistics& statistics,
-                 Call call) {
+template <class Counter, class Call>
+void run_counted(const parallel::Communicator& comm, Counter& counter, Statistics& statistics, Call call) {
   const auto start = std::chrono::steady_clock::now();
   const parallel::Traffic before = parallel::Communicator::traffic();
-  const std::int64_t multiply_adds = kernels.multiply_adds();
+  const std::int64_t multiply_adds = counter.multiply_adds();
   comm.together(call);
   const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
   const double waited = parallel::Communicator::traffic().seconds_waiting - before.seconds_waiting;
-  statistics.multiply_adds += kernels.multiply_adds() - multiply_adds;
+  statistics.multiply_adds += counter.multiply_adds() - multiply_adds;
   statistics.bytes_sent += parallel::Communicator::traffic().bytes_sent - before.bytes_sent;
   statistics.seconds_waiting += waited;
   statistics.seconds_computing += seconds.count() - waited;

@@ -8,12 +8,12 @@ namespace findgf::engine {
 namespace {
 
 /// The inverse of the Schur complement on the nodes that found no pivot, on the step's first rank.
-dense::ZMatrix inverse_of_rest(Algebra& algebra, const StepFactor& factor) {
+dense::ZMatrix inverse_of_rest(const StepFactor& factor) {
   const View& inverse = factor.inverse;
   const int size = !inverse.is_shared() || inverse.grid().comm().is_root() ? factor.without_pivot : 0;
   const int first = factor.size - size;
   dense::ZMatrix rest(size, size);
-  algebra.read_entries(inverse, Form::general, [&](auto read) {
+  Algebra::read_entries(inverse, Form::general, [&](auto read) {
     for (int j = 0; j < size; ++j) {
       for (int i = 0; i < size; ++i) rest(i, j) = read(first + i, first + j);
     }
@@ -24,14 +24,16 @@ dense::ZMatrix inverse_of_rest(Algebra& algebra, const StepFactor& factor) {
 }  // namespace
 
 Determinant determinant_of(Traversal& traversal, const Factors& factors, Index size, bool is_hermitian) {
-  Complex logarithm = factors.pivots.log_product();
-  std::array counts{factors.pivots.count(), factors.pivots.negative()};
+  dense::PivotTally pivots;
+  for (const StepFactor& factor : factors.steps) pivots.add(factor.pivots);
+  Complex logarithm = pivots.log_product();
+  std::array counts{pivots.count(), pivots.negative()};
   auto& [counted, negative] = counts;
   for (std::size_t k = 0; k < factors.steps.size(); ++k) {
     const StepFactor& factor = factors.steps[k];
     if (factor.without_pivot == 0 || traversal.plan().steps[k].repeats) continue;
     dense::ZMatrix rest;
-    const auto read = [&] { rest = inverse_of_rest(traversal.algebra(), factor); };
+    const auto read = [&] { rest = inverse_of_rest(factor); };
     factor.inverse.is_shared() ? factor.inverse.grid().comm().together(read) : read();
     if (rest.empty()) continue;
     counted += rest.rows();

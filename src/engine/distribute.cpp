@@ -7,6 +7,7 @@
 #include "distributed/plan_archive.hpp"
 #include "distributed/rank_plans.hpp"
 #include "parallel/memory.hpp"
+#include "threads/team.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -105,6 +106,7 @@ analysis::RankPlan scatter_plan_parts(const Communicator& comm, analysis::PlanSl
 }
 
 void require_tags(int channels) {
+  if (channels == 0) return;
   int* most = nullptr;
   int found = 0;
   // The one communicator on which every MPI has to tell. Asking is local.
@@ -158,6 +160,8 @@ void validate(const Structure& structure, const Options& options) {
           "entries are listed, but the kind of entries is not 'listed'");
   require(options.shared_front >= 0 && options.leaf_size >= 0 && options.memory_limit >= 0,
           "the shared front, the leaf size and the memory limit cannot be negative");
+  require(options.threads >= 0 && options.threads <= threads::most_threads,
+          "there cannot be " + std::to_string(options.threads) + " threads; give from 1 to 1024");
   const bool is_wide = options.separators == Separators::wide && options.method == Method::find;
   require(is_wide || options.merge == Merge::cheapest || options.merge == Merge::dense,
           "the block methods of merging need wide separators");
@@ -296,6 +300,7 @@ Analysis connect(const Communicator& comm, Planned planned) {
   require(std::ssize(first_slot) == comm.size() + 1, "the groups that share an analysis differ in size");
   std::vector<int> ghost_slots;
   for (const int pair : result.plan.ghosts) ghost_slots.insert(ghost_slots.end(), {2 * pair, 2 * pair + 1});
+  result.chunks = PairChunks(result.plan);
   result.a = {comm, std::move(result.a_slots), first_slot};
   result.sigma = {comm, std::move(result.sigma_slots), first_slot};
   result.wanted = {comm, std::move(result.wanted_slots), first_slot};

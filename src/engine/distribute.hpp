@@ -1,7 +1,6 @@
 #pragma once
 
-#include "analysis/rank_plan.hpp"
-#include "parallel/scatter_plan.hpp"
+#include "engine/pair_chunks.hpp"
 
 namespace findgf::engine {
 
@@ -42,6 +41,7 @@ struct Analysis : Planned {
   parallel::ScatterPlan sigma;
   parallel::ScatterPlan wanted;
   parallel::ScatterPlan ghosts;  ///< from the slots after the owned pairs' to their owners
+  PairChunks chunks;
 };
 
 // These are collective.

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <limits>
 
+#include "threads/loops.hpp"
+
 namespace findgf::engine {
 namespace {
 
@@ -16,13 +18,18 @@ bool equilibrate(const parallel::Communicator& comm, const Equilibrated& matrix,
   const std::span<const Complex> peaks = matrix.peaks;
   for (int round = 0; round < most_rounds; ++round) {
     const double spread = round == 0 ? well_scaled : 4;
-    int empty = std::numeric_limits<int>::max();
-    bool off = false;
-    for (std::size_t v = 0; v < peaks.size(); ++v) {
-      const auto [least, most] = std::minmax({peaks[v].real(), peaks[v].imag()});
-      if (least == 0) empty = std::min(empty, matrix.row_number(v));
-      off = off || least * spread < 1 || most > spread;
-    }
+    const auto judge = [&](std::size_t first, std::size_t end) {
+      std::pair found(std::numeric_limits<int>::max(), false);
+      for (std::size_t v = first; v < end; ++v) {
+        const auto [least, most] = std::minmax({peaks[v].real(), peaks[v].imag()});
+        if (least == 0) found.first = std::min(found.first, matrix.row_number(v));
+        found.second = found.second || least * spread < 1 || most > spread;
+      }
+      return found;
+    };
+    auto [empty, off] = threads::tallied(peaks.size(), judge, [](auto a, auto b) {
+      return std::pair(std::min(a.first, b.first), a.second || b.second);
+    });
     empty = comm.reduced(empty, MPI_MIN);
     if (empty != std::numeric_limits<int>::max())
       throw Error(Failure::numerical, "A is singular: row or column " + std::to_string(empty) + " is empty");

@@ -15,13 +15,8 @@ constexpr double poor_residual = 1e-6;
 constexpr double hopeless_residual = 0.05;
 constexpr double few_digits = 1e-3;
 constexpr double largest_meaningful_term = 1e13;
+constexpr double slab_bytes = 2e6;
 constexpr double singular_norm = 0x1p50;
-
-/// Sizes an unused arena's first mapping, with room for delays and padding, so that one usually does.
-void expect_bytes(dense::Arena& arena, double bytes) {
-  constexpr double margin = 1.2;
-  if (arena.system_requests() == 0) arena.expect(static_cast<std::size_t>(margin * bytes));
-}
 
 }  // namespace
 
@@ -54,18 +49,20 @@ void Factorisation::require_memory(Form form, int parts) {
     footprint_ = analysis::footprint_of(steps, all_steps, !is_general, problem_.has_sigma);
     footprint_is_general_ = is_general;
   }
-  const double need = analysis::solve_bytes(footprint_, problem_.pairs, parts);
+  double need = analysis::solve_bytes(footprint_, problem_.pairs, parts, traversal_.threads());
+  const bool is_tight = need > static_cast<double>(memory_limit_);
+  traversal_.keep_steps_in_turn(is_tight);
+  if (is_tight) need = analysis::solve_bytes(footprint_, problem_.pairs, parts);
   if (comm_.any(need > static_cast<double>(memory_limit_)))
     engine::require_memory(comm_, need, memory_limit_, problem_.size, "the job");
   statistics_.bytes_needed = static_cast<std::int64_t>(need);
-  expect_bytes(factors_.arena, footprint_.factors);
-  expect_bytes(traversal_.algebra().workspace(),
-               parts > 0 ? footprint_.lesser_workspace : footprint_.retarded_workspace);
+  expect_bytes(factors_.store.arena, footprint_.factors + slab_bytes * (traversal_.seats() - 1));
+  traversal_.expect_workspace(parts > 0 ? footprint_.lesser_workspace : footprint_.retarded_workspace);
 }
 
 int Factorisation::parts_that_fit(int parts) const {
-  while (parts > 1 &&
-         analysis::solve_bytes(footprint_, problem_.pairs, parts) > static_cast<double>(memory_limit_))
+  while (parts > 1 && analysis::solve_bytes(footprint_, problem_.pairs, parts, traversal_.seats()) >
+                          static_cast<double>(memory_limit_))
     --parts;
   return comm_.reduced(parts, MPI_MIN);
 }
@@ -98,7 +95,7 @@ void Factorisation::run() {
   state_ = State::none;
   factorise(traversal_, *a_, request_, factors_);
   state_ = State::factored;
-  std::array counts{factors_.delayed_pivots, factors_.merge_fallbacks};
+  std::array counts{factors_.delayed_pivots.load(), factors_.merge_fallbacks.load()};
   comm_.reduce(std::span<std::int64_t>(counts), MPI_SUM);
   statistics_.delayed_pivots = counts[0];
   statistics_.merge_fallbacks = counts[1];
@@ -127,7 +124,7 @@ void Factorisation::select(std::span<const EntriesOfSigma* const> parts, Outputs
   for (const EntriesOfSigma* part : parts) {
     if (reduced.size() == sigma_factors_.size()) sigma_factors_.emplace_back();
     SigmaFactors& sigma_factors = sigma_factors_[reduced.size()];
-    expect_bytes(sigma_factors.arena, footprint_.sigma_factors);
+    expect_bytes(sigma_factors.store.arena, footprint_.sigma_factors + slab_bytes * (traversal_.seats() - 1));
     reduce_sigma(traversal_, factors_, *part, request_.merge, sigma_factors);
     reduced.push_back(&sigma_factors);
   }

@@ -49,6 +49,11 @@ class Factorisation {
 
   /// Refuses a solve with so many parts of Σ at once if it cannot fit.
   void require_memory(Form form, int parts);
+  /// What one thread needs for so many parts, whatever A's form.
+  [[nodiscard]] double most_bytes(int parts) const {
+    return (footprint_is_general_.value_or(false) ? 1 : 2) *
+           analysis::solve_bytes(footprint_, problem_.pairs, parts);
+  }
   /// The most parts, of so many, that fit at once; at least one.
   [[nodiscard]] int parts_that_fit(int parts) const;
 

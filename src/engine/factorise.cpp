@@ -12,12 +12,13 @@ namespace {
 using dense::Keep;
 
 /// A step on A: assemble the front, eliminate S to leave 𝒰, and store the factors.
-class Elimination final : public Traversal::Forward {
+class Elimination {
  public:
-  Elimination(Traversal& traversal, const EntriesOfA& a, const FactorRequest& request, Factors& factors)
-      : traversal_(traversal), algebra_(traversal.algebra()), a_(a), request_(request), factors_(factors) {}
+  Elimination(const Traversal& traversal, Seat& seat, const EntriesOfA& a, const FactorRequest& request,
+              Factors& factors)
+      : traversal_(traversal), seat_(seat), a_(a), request_(request), factors_(factors) {}
 
-  void run(int k, Traversal::Inputs inputs, Block& out) override {
+  void run(int k, Traversal::Inputs inputs, Block& out) {
     const Step& step = traversal_.plan().steps[k];
     StepFactor& factor = factors_.steps[k];
     waiting_.clear();
@@ -32,9 +33,9 @@ class Elimination final : public Traversal::Forward {
 
     const View& front = out.storage = assemble(step, factor, inputs, rule);
     if (k + 1 < std::ssize(factors_.steps)) a_.expect(traversal_.plan().steps[k + 1]);
-    algebra_.kernels().readahead().follow(factors_.arena.upcoming(), dense::Readahead::forward);
+    algebra_.kernels().readahead().follow(factors_.store.upcoming(seat_.number), dense::Readahead::forward);
 
-    factor.eliminated = eliminate(step, front, candidates, rule);
+    factor.eliminated = eliminate(step, front, candidates, rule, factor);
     if (!position_.empty()) reorder(step, inputs, factor);
     // The exchanges are their own inverse.
     for (int place = factor.eliminated; place < candidates; ++place) {
@@ -45,7 +46,7 @@ class Elimination final : public Traversal::Forward {
 
     store(front, rule.keep, factor);
     out.view = front.block(factor.eliminated, factor.eliminated, factor.kept(), factor.kept());
-    if (!front.is_shared() || front.grid().comm().is_root())
+    if (!out.delayed.empty() && (!front.is_shared() || front.grid().comm().is_root()))
       factors_.delayed_pivots += std::ssize(out.delayed);
   }
 
@@ -59,13 +60,15 @@ class Elimination final : public Traversal::Forward {
     return rule;
   }
 
-  int eliminate(const Step& step, const View& front, int candidates, const EliminationRule& rule) {
+  int eliminate(const Step& step, const View& front, int candidates, const EliminationRule& rule,
+                StepFactor& factor) {
     try {
       dense::PivotTally& pivots = algebra_.kernels().pivots() = {};
       const Eliminated eliminated = update_a(algebra_, step, front, candidates, rule, position_);
-      if (!step.repeats && !rule.by_blocks && (!front.is_shared() || front.grid().comm().is_root()))
-        factors_.pivots.add(pivots);
-      factors_.merge_fallbacks += eliminated.fell_back ? 1 : 0;
+      const bool counts =
+          !step.repeats && !rule.by_blocks && (!front.is_shared() || front.grid().comm().is_root());
+      factor.pivots = counts ? pivots : dense::PivotTally();
+      if (eliminated.fell_back) ++factors_.merge_fallbacks;
       return eliminated.count;
     } catch (const dense::SingularPivot& singular) {
       throw singular_error(request_.base + node_at(step, singular.index));
@@ -132,14 +135,14 @@ class Elimination final : public Traversal::Forward {
   }
 
   View kept_copy(const View& source, double sign = 1, Part part = Part::whole) {
-    const View target = Algebra::keep(factors_.arena, Descriptor::like(source));
+    const View target = seat_.keep(factors_.store, Descriptor::like(source));
     algebra_.copy(target, source, sign, part);
     return target;
   }
 
   View packed_copy(const dense::Matrix& source, double sign) {
     const std::size_t plane = dense::entry_count(source.rows, source.cols, true);
-    double* data = factors_.arena.take(source.is_real() ? plane : 2 * plane);
+    double* data = factors_.store.take(seat_.number, source.is_real() ? plane : 2 * plane);
     const View packed{{data, source.is_real() ? nullptr : data + plane}};
     algebra_.kernels().pack(packed, source, sign);
     return packed;
@@ -189,13 +192,14 @@ class Elimination final : public Traversal::Forward {
     algebra_.kernels().count(std::int64_t{source.rows} * source.rows * source.rows);
   }
 
-  Traversal& traversal_;
-  Algebra& algebra_;
+  const Traversal& traversal_;
+  Seat& seat_;
+  Algebra& algebra_ = seat_.algebra;
   const EntriesOfA& a_;
   const FactorRequest& request_;
   Factors& factors_;
-  std::vector<Index> waiting_;  // the inputs' delayed nodes
-  std::vector<int> position_;
+  std::vector<Index>& waiting_ = seat_.waiting;  // the inputs' delayed nodes
+  std::vector<int>& position_ = seat_.position;
 };
 
 }  // namespace
@@ -206,10 +210,11 @@ Error singular_error(Index row) {
 
 void factorise(Traversal& traversal, const EntriesOfA& a, const FactorRequest& request, Factors& factors) {
   factors.form = request.rule.form;
-  factors.pivots = {};
   factors.delayed_pivots = factors.merge_fallbacks = 0;
-  factors.arena.clear();
-  Elimination pass(traversal, a, request, factors);
+  factors.store.clear(traversal.seats());
+  const auto pass = [&](Seat& seat, int k, Traversal::Inputs inputs, Block& out) {
+    Elimination(traversal, seat, a, request, factors).run(k, inputs, out);
+  };
   traversal.forward(Mapped::both, pass, factors.form);
 }
 

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 
+#include "dense/store.hpp"
 #include "engine/algebra.hpp"
 #include "engine/pair_values.hpp"
 
@@ -31,6 +33,7 @@ struct StepFactor {
   View multipliers;        ///< 𝓛
   View x;                  ///< X = D F_SB, for a general A
   std::unique_ptr<Reordering> reordering;
+  dense::PivotTally pivots;  ///< unless the step repeats others' work, or a block method has taken them
 
   [[nodiscard]] int kept() const { return size - eliminated; }
   [[nodiscard]] bool is_reordered() const { return reordering && reordering->active; }
@@ -71,10 +74,9 @@ struct StepFactor {
 struct Factors {
   Form form = Form::general;
   std::vector<StepFactor> steps;
-  dense::Arena arena;
-  dense::PivotTally pivots;  ///< of the steps that do not repeat, unless a block method has taken them
-  std::int64_t delayed_pivots = 0;
-  std::int64_t merge_fallbacks = 0;
+  dense::Store store;
+  std::atomic<std::int64_t> delayed_pivots = 0;
+  std::atomic<std::int64_t> merge_fallbacks = 0;
 
   /// X is x_op() of x(): a symmetric A keeps only 𝓛.
   [[nodiscard]] const View& x(const StepFactor& step) const {

@@ -2,6 +2,7 @@
 
 // Where the passes get a step's own entries from, and leave its results. The values may be single numbers or
 // blocks, and the passes do not know which. On a shared front, add() and read() are collective.
+// Threads call them for several steps at once.
 
 #include "engine/factors.hpp"
 

@@ -23,16 +23,12 @@ std::array<double, 2> add_equilibrium(const Symbolic& symbolic, PairValues& k, c
                                       double occupation) {
   if (occupation == 0) return {symbolic.largest(k), 0};
   const analysis::RankPlan& plan = symbolic.plan();
-  double of_k = 0;
-  double of_g = 0;
-  for (std::size_t p = 0; p < plan.owned_pairs.size(); ++p) {
+  threads::each_item(plan.owned_pairs.size(), [&](std::size_t p) {
     const bool diagonal = plan.owned_pairs[p].high == plan.owned_pairs[p].low;
     const Complex term = occupation * (std::conj(diagonal ? g[p].below : g[p].above) - g[p].below);
     k[p] = {k[p].below + term, diagonal ? 0 : k[p].above - std::conj(term)};
-    of_k = std::max(of_k, size_of(k[p]));
-    of_g = std::max(of_g, size_of(g[p]));
-  }
-  return {symbolic.comm.reduced(of_k, MPI_MAX), std::abs(occupation) * symbolic.comm.reduced(of_g, MPI_MAX)};
+  });
+  return {symbolic.largest(k), std::abs(occupation) * symbolic.largest(g)};
 }
 
 }  // namespace
@@ -85,14 +81,14 @@ void Lesser::run_passes(std::span<Sigma* const> sigmas, PairValues& g) {
     symbolic_.make_room(sigma->k);
     bool adds = false;
     for (const Complex phase : sigma->parts.phases()) {
-      entries.push_back(&parts.emplace_back(symbolic_.algebra, HermitianPart{sigma->values, phase}));
+      entries.push_back(&parts.emplace_back(HermitianPart{sigma->values, phase}));
       results.push_back({sigma->k, phase, std::exchange(adds, true)});
     }
   }
   const std::size_t at_once = factorisation_.parts_that_fit(static_cast<int>(parts.size()));
   for (std::size_t first = 0; first < parts.size(); first += at_once) {
     const std::size_t count = std::min(at_once, parts.size() - first);
-    PairOutputs outputs(symbolic_.algebra, g, std::span(results).subspan(first, count));
+    PairOutputs outputs(g, std::span(results).subspan(first, count));
     factorisation_.select(std::span(entries).subspan(first, count), outputs);
   }
 }

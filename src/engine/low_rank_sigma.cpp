@@ -6,6 +6,7 @@
 #include <random>
 
 #include "dense/low_rank.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -202,19 +203,33 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
 
 double find_occupation(const Communicator& comm, const analysis::RankPlan& plan,
                        std::span<const PairValue> sigma, std::span<const PairValue> a) {
-  const auto each_diagonal = [&](auto visit) {
-    plan.each_owned_diagonal([&](int pair) { visit(sigma[pair].below.imag(), 2 * a[pair].below.imag()); });
+  // Joins value(in, loss) of each owned diagonal.
+  const auto over_diagonals = [&](auto value, auto join) {
+    const auto of_chunk = [&](std::size_t first, std::size_t end) {
+      decltype(value(0.0, 0.0)) joined{};
+      for (const analysis::RankPlan::Diagonal& diagonal :
+           std::span(plan.diagonals).subspan(first, end - first)) {
+        if (diagonal.pair < std::ssize(plan.owned_pairs))
+          joined = join(joined, value(sigma[diagonal.pair].below.imag(), 2 * a[diagonal.pair].below.imag()));
+      }
+      return joined;
+    };
+    return threads::tallied(plan.diagonals.size(), of_chunk, join);
   };
-  std::array<double, 2> strongest{};
-  each_diagonal([&](double in, double loss) {
-    if (loss != 0 && std::abs(in) > strongest[0]) strongest = {std::abs(in), in / loss};
-  });
-  const auto all = comm.all_gather(strongest);
+  using Flows = std::array<double, 3>;  // the strength first
+  const Flows strongest = over_diagonals(
+      [](double in, double loss) {
+        return Flows{loss != 0 ? std::abs(in) : 0, in, loss};
+      },
+      [](const Flows& x, const Flows& y) { return y[0] > x[0] ? y : x; });
+  const auto all =
+      comm.all_gather(std::array{strongest[0], strongest[0] > 0 ? strongest[1] / strongest[2] : 0});
   const double occupation = (*std::max_element(all.begin(), all.end()))[1];
-  int cleared = 0;
-  each_diagonal([&](double in, double loss) {
-    cleared += (in != 0 ? 1 : 0) - (std::abs(in - occupation * loss) > tolerance * std::abs(in) ? 1 : 0);
-  });
+  const int cleared = over_diagonals(
+      [&](double in, double loss) {
+        return (in != 0 ? 1 : 0) - (std::abs(in - occupation * loss) > tolerance * std::abs(in) ? 1 : 0);
+      },
+      std::plus());
   return comm.reduced(cleared, MPI_SUM) > 0 ? occupation : 0;
 }
 

@@ -10,7 +10,7 @@ Numeric::Numeric(Symbolic& symbolic, Statistics& statistics)
                      static_cast<double>(symbolic.plan().pair_count())},
                     statistics),
       symbolic_(symbolic),
-      entries_(symbolic.algebra, a_),
+      entries_(a_),
       scaling_(symbolic) {
   require_memory(symbolic.options.use_symmetry ? Form::symmetric : Form::general);
 }
@@ -47,7 +47,7 @@ void Numeric::prepare_for_columns() {
   do {
     symbolic_.clear(probe_result_);
     probe_solve_.run(symbolic_.traversal, factors(), dense::plain, sources, 0, 1, needed,
-                     [&](int k, const dense::Matrix& y) {
+                     [&](Seat& /*seat*/, int k, const dense::Matrix& y) {
                        factors().steps[k].each(plan.steps[k].outputs(), [&](int pair, int row, int col) {
                          if (row == col) probe_result_[pair].below = y(0, row);
                        });
@@ -72,7 +72,7 @@ std::optional<Check> Numeric::accept_retarded(PairValues& g) {
 void Numeric::find_retarded(PairValues& g) {
   do {
     symbolic_.make_room(g);
-    PairOutputs outputs(symbolic_.algebra, g);
+    PairOutputs outputs(g);
     factorisation.select({}, outputs);
   } while (!accept_retarded(g));
 }

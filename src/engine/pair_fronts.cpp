@@ -1,6 +1,20 @@
 #include "engine/pair_fronts.hpp"
 
+#include "threads/loops.hpp"
+
 namespace findgf::engine {
+namespace {
+
+/// Calls visit(some) for parts of a step's entries. A dense contact has enough of them for threads.
+template <class Visit>
+void in_parts(std::span<const Entry> entries, const View& front, Visit visit) {
+  if (front.is_shared()) return visit(entries);
+  threads::each_stretch(entries.size(), threads::least_items, [&](std::size_t first, std::size_t end) {
+    visit(entries.subspan(first, end - first));
+  });
+}
+
+}  // namespace
 
 bool PairsOfA::are_real(const Step& step) const {
   return std::ranges::all_of(step.entries, [&](const Entry& entry) {
@@ -11,10 +25,12 @@ bool PairsOfA::are_real(const Step& step) const {
 void PairsOfA::add(const Step& step, const StepFactor& factor, const View& front, Form form) const {
   const bool general = form == Form::general;
   const PairValue* a = a_.data();
-  algebra_.add_entries(front, [&](auto add) {
-    factor.each(step.entries, [&](int pair, int row, int col) {
-      if (general || row >= col) add(row, col, a[pair].below);
-      if (general ? row != col : row < col) add(col, row, a[pair].above);
+  in_parts(step.entries, front, [&](std::span<const Entry> entries) {
+    Algebra::add_entries(front, [&](auto add) {
+      factor.each(entries, [&](int pair, int row, int col) {
+        if (general || row >= col) add(row, col, a[pair].below);
+        if (general ? row != col : row < col) add(col, row, a[pair].above);
+      });
     });
   });
 }
@@ -22,6 +38,7 @@ void PairsOfA::add(const Step& step, const StepFactor& factor, const View& front
 EntriesOfSigma::Own PairsOfSigma::own(const Step& step) const {
   Own own = Own::zero;
   for (const Entry& entry : step.entries) {
+    if (own == Own::full) break;
     const bool diagonal = entry.row == entry.col;
     if (part_.below(entry.pair, diagonal) != 0.0) own = std::max(own, diagonal ? Own::diagonal : Own::full);
   }
@@ -29,10 +46,12 @@ EntriesOfSigma::Own PairsOfSigma::own(const Step& step) const {
 }
 
 void PairsOfSigma::add(const Step& step, const StepFactor& factor, const View& front) const {
-  algebra_.add_entries(front, [&](auto add) {
-    factor.each(step.entries, [&](int pair, int row, int col) {
-      const Complex value = part_.below(pair, row == col);
-      row >= col ? add(row, col, value) : add(col, row, std::conj(value));
+  in_parts(step.entries, front, [&](std::span<const Entry> entries) {
+    Algebra::add_entries(front, [&](auto add) {
+      factor.each(entries, [&](int pair, int row, int col) {
+        const Complex value = part_.below(pair, row == col);
+        row >= col ? add(row, col, value) : add(col, row, std::conj(value));
+      });
     });
   });
 }
@@ -43,8 +62,14 @@ void PairOutputs::expect(const Step& step) const {
 }
 
 void PairOutputs::read(const Step& step, const StepFactor& factor, std::span<const Block> fronts, Form form) {
-  algebra_.read_entries(fronts[0].view, form, [&](auto read) {
-    factor.each(step.outputs(), [&](int pair, int row, int col) {
+  in_parts(step.outputs(), fronts[0].view,
+           [&](std::span<const Entry> outputs) { read(outputs, factor, fronts, form); });
+}
+
+void PairOutputs::read(std::span<const Entry> outputs, const StepFactor& factor,
+                       std::span<const Block> fronts, Form form) const {
+  Algebra::read_entries(fronts[0].view, form, [&](auto read) {
+    factor.each(outputs, [&](int pair, int row, int col) {
       const Complex below = read(row, col);
       gr_[pair] = {below, row == col              ? 0
                           : form == Form::general ? read(col, row)
@@ -55,8 +80,8 @@ void PairOutputs::read(const Step& step, const StepFactor& factor, std::span<con
     const LesserPart part = parts_[m];
     const bool turns = part.phase.imag() != 0;
     const auto phased = [&](Complex value) { return turns ? Complex(-value.imag(), value.real()) : value; };
-    algebra_.read_entries(fronts[m + 1].view, Form::hermitian, [&](auto read) {
-      factor.each(step.outputs(), [&](int pair, int row, int col) {
+    Algebra::read_entries(fronts[m + 1].view, Form::hermitian, [&](auto read) {
+      factor.each(outputs, [&](int pair, int row, int col) {
         const Complex value = read(row, col);
         const PairValue own = row == col ? PairValue{phased(value.real()), 0}
                                          : PairValue{phased(value), phased(std::conj(value))};

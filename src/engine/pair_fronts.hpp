@@ -8,26 +8,24 @@ namespace findgf::engine {
 
 class PairsOfA final : public EntriesOfA {
  public:
-  PairsOfA(Algebra& algebra, const PairValues& a) : algebra_(algebra), a_(a) {}
+  explicit PairsOfA(const PairValues& a) : a_(a) {}
 
   [[nodiscard]] bool are_real(const Step& step) const override;
   void add(const Step& step, const StepFactor& factor, const View& front, Form form) const override;
   void expect(const Step& step) const override { prefetch(a_, step.entries); }
 
  private:
-  Algebra& algebra_;
   const PairValues& a_;
 };
 
 class PairsOfSigma final : public EntriesOfSigma {
  public:
-  PairsOfSigma(Algebra& algebra, HermitianPart part) : algebra_(algebra), part_(part) {}
+  explicit PairsOfSigma(HermitianPart part) : part_(part) {}
 
   [[nodiscard]] Own own(const Step& step) const override;
   void add(const Step& step, const StepFactor& factor, const View& front) const override;
 
  private:
-  Algebra& algebra_;
   HermitianPart part_;
 };
 
@@ -41,14 +39,16 @@ class PairOutputs final : public Outputs {
     bool adds;  ///< to that of the other part
   };
 
-  PairOutputs(Algebra& algebra, std::span<PairValue> gr, std::span<const LesserPart> parts = {})
-      : algebra_(algebra), gr_(gr), parts_(parts) {}
+  explicit PairOutputs(std::span<PairValue> gr, std::span<const LesserPart> parts = {})
+      : gr_(gr), parts_(parts) {}
 
   void read(const Step& step, const StepFactor& factor, std::span<const Block> fronts, Form form) override;
   void expect(const Step& step) const override;
 
  private:
-  Algebra& algebra_;
+  void read(std::span<const Entry> outputs, const StepFactor& factor, std::span<const Block> fronts,
+            Form form) const;
+
   std::span<PairValue> gr_;
   std::span<const LesserPart> parts_;
 };

@@ -45,8 +45,9 @@ std::vector<Prediction> predict(const Structure& structure, std::span<const int>
     std::vector<Prediction> predictions;
     for (const int count : ranks) {
       const analysis::Ordering ordering = dissection.order(count);
-      predictions.push_back(analysis::forecast(
-          ordering, analysis::make_plan(ordering, engine::resolved(options), count), workload, rate));
+      predictions.push_back(
+          analysis::forecast(ordering, analysis::make_plan(ordering, engine::resolved(options), count),
+                             workload, rate, {}, std::max(1, options.threads)));
     }
     return predictions;
   } catch (...) {

@@ -6,18 +6,18 @@ namespace findgf::engine {
 namespace {
 
 /// A step on Σ: assemble the front, and update it to ℛ.
-class Reduction final : public Traversal::Forward {
+class Reduction {
  public:
-  Reduction(Traversal& traversal, const Factors& factors, const EntriesOfSigma& part, Merge merge,
-            SigmaFactors& sigma_factors)
+  Reduction(const Traversal& traversal, Seat& seat, const Factors& factors, const EntriesOfSigma& part,
+            Merge merge, SigmaFactors& sigma_factors)
       : traversal_(traversal),
-        algebra_(traversal.algebra()),
+        seat_(seat),
         factors_(factors),
         part_(part),
         merge_(merge),
         sigma_factors_(sigma_factors) {}
 
-  void run(int k, Traversal::Inputs inputs, Block& out) override {
+  void run(int k, Traversal::Inputs inputs, Block& out) {
     const Step& step = traversal_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     sigma_factors_.steps[k] = {};
@@ -43,7 +43,7 @@ class Reduction final : public Traversal::Forward {
     }
     // What is stored is worked out in its place.
     const OwningMatrix passing = step.inverts ? OwningMatrix() : algebra_.make(n, s, layout);
-    if (step.inverts) sigma_factors_.steps[k] = Algebra::keep(sigma_factors_.arena, {n, s, layout});
+    if (step.inverts) sigma_factors_.steps[k] = seat_.keep(sigma_factors_.store, {n, s, layout});
     update_sigma(algebra_, step, front, factor.multipliers, shape,
                  step.inverts ? sigma_factors_.steps[k] : View(passing));
     out.view = front.block(s, s, n - s, n - s);
@@ -67,8 +67,9 @@ class Reduction final : public Traversal::Forward {
     part_.add(step, factor, front);
   }
 
-  Traversal& traversal_;
-  Algebra& algebra_;
+  const Traversal& traversal_;
+  Seat& seat_;
+  Algebra& algebra_ = seat_.algebra;
   const Factors& factors_;
   const EntriesOfSigma& part_;
   Merge merge_;
@@ -80,8 +81,10 @@ class Reduction final : public Traversal::Forward {
 void reduce_sigma(Traversal& traversal, const Factors& factors, const EntriesOfSigma& part, Merge merge,
                   SigmaFactors& sigma_factors) {
   sigma_factors.steps.resize(factors.steps.size());
-  sigma_factors.arena.clear();
-  Reduction pass(traversal, factors, part, merge, sigma_factors);
+  sigma_factors.store.clear(traversal.seats());
+  const auto pass = [&](Seat& seat, int k, Traversal::Inputs inputs, Block& out) {
+    Reduction(traversal, seat, factors, part, merge, sigma_factors).run(k, inputs, out);
+  };
   traversal.forward(Mapped::both, pass, Form::hermitian);
 }
 

@@ -9,7 +9,7 @@ namespace findgf::engine {
 struct SigmaFactors {
   /// [R_SS; R_BS − 𝓛 R_SS] of each step that inverts; without an address where Σ is zero.
   std::vector<View> steps;
-  dense::Arena arena;
+  dense::Store store;
 };
 
 /// Runs every step on Σ, with the multipliers of A.

@@ -4,21 +4,21 @@ namespace findgf::engine {
 
 void Scaling::rescale(PairValues& values, std::span<const double> left, std::span<const double> right) const {
   const auto& pairs = symbolic_.plan().owned_pairs;
-  for (std::size_t p = 0; p < pairs.size() && is_active_; ++p) {
+  threads::each_item(is_active_ ? pairs.size() : 0, [&](std::size_t p) {
     const auto [high, low] = pairs[p];
     values[p] = {values[p].below * left[high] * right[low], values[p].above * left[low] * right[high]};
-  }
+  });
 }
 
 void Scaling::equilibrate(PairValues& a, Peaks& peaks, bool is_symmetric) {
   is_symmetric_ = is_symmetric;
-  peaks.combine(symbolic_);
+  peaks.combine();
   const auto row_number = [&](std::size_t node) { return symbolic_.base + symbolic_.plan().nodes[node].id; };
   const auto apply = [&](const Scales& step) {
     is_active_ = true;
     rescale(a, step.rows, step.cols);
     peaks.find(a);
-    peaks.combine(symbolic_);
+    peaks.combine();
   };
   is_active_ =
       engine::equilibrate(symbolic_.comm, {symbolic_.node_scratch, is_symmetric, row_number, apply}, scales_);

@@ -2,16 +2,19 @@
 
 #include "engine/equilibration.hpp"
 #include "engine/symbolic.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::engine {
 
 /// The largest entry in each node's row and column, among a rank's owned pairs. It uses the nodes' scratch.
 class Peaks {
  public:
-  explicit Peaks(Symbolic& symbolic) : pairs_(symbolic.plan().owned_pairs), peaks_(symbolic.node_scratch) {
-    std::ranges::fill(peaks_, 0);
+  explicit Peaks(Symbolic& symbolic)
+      : symbolic_(symbolic), pairs_(symbolic.analysis.chunks.places()), peaks_(symbolic.place_scratch) {
+    symbolic.clear_scratch();
   }
 
+  /// Each chunk of pairs may have a thread of its own.
   void raise(const PairValues& a, std::size_t pair) {
     const auto [high, low] = pairs_[pair];
     const double below = size_of(a[pair].below);
@@ -21,19 +24,23 @@ class Peaks {
   }
   /// Starts anew, and takes in all pairs.
   void find(const PairValues& a) {
-    std::ranges::fill(peaks_, 0);
-    for (std::size_t pair = 0; pair < pairs_.size(); ++pair) raise(a, pair);
+    symbolic_.clear_scratch();
+    threads::each_stretch(
+        pairs_.size(), threads::chunk_items,
+        [&](std::size_t first, std::size_t end) {
+          for (std::size_t pair = first; pair < end; ++pair) raise(a, pair);
+        },
+        threads::chunk_items);
   }
-  /// Takes in the other ranks' pairs too. Collective.
-  void combine(Symbolic& symbolic) {
-    symbolic.combine_by_node(peaks_, parallel::ScatterPlan::Combine::larger_parts);
-  }
+  /// Takes in the other chunks' and ranks' pairs too. Collective.
+  void combine() { symbolic_.combine_scratch(parallel::ScatterPlan::Combine::larger_parts); }
 
   [[nodiscard]] double of_row(std::size_t node) const { return peaks_[node].real(); }
   [[nodiscard]] double of_col(std::size_t node) const { return peaks_[node].imag(); }
 
  private:
-  std::span<const analysis::RankPlan::PairNodes> pairs_;
+  Symbolic& symbolic_;
+  std::span<const PairChunks::Places> pairs_;
   std::span<Complex> peaks_;
 };
 

@@ -12,17 +12,13 @@ void finish(Algebra& algebra, const Quarters& front, Form form) {
   if (front.ss.is_shared() || form == Form::hermitian) algebra.mirror(front.ss, form);
 }
 
-class Substitution final : public Traversal::Backward {
+class Substitution {
  public:
-  Substitution(Traversal& traversal, const Factors& factors, std::span<const SigmaFactors* const> parts,
-               Outputs& outputs)
-      : traversal_(traversal),
-        algebra_(traversal.algebra()),
-        factors_(factors),
-        parts_(parts),
-        outputs_(outputs) {}
+  Substitution(const Traversal& traversal, Algebra& algebra, const Factors& factors,
+               std::span<const SigmaFactors* const> parts, Outputs& outputs)
+      : traversal_(traversal), algebra_(algebra), factors_(factors), parts_(parts), outputs_(outputs) {}
 
-  void run(int k, const Traversal::Above& above, Traversal::Fronts& out) override {
+  void run(int k, const Traversal::Above& above, Traversal::Fronts& out) {
     const Step& step = traversal_.plan().steps[k];
     const StepFactor& factor = factors_.steps[k];
     const auto open = [&](std::size_t m, Form form) {
@@ -79,7 +75,7 @@ class Substitution final : public Traversal::Backward {
     finish(algebra_, k, Form::hermitian);
   }
 
-  Traversal& traversal_;
+  const Traversal& traversal_;
   Algebra& algebra_;
   const Factors& factors_;
   std::span<const SigmaFactors* const> parts_;
@@ -104,20 +100,14 @@ void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFac
   finish(algebra, q, form);
 }
 
-std::vector<bool> wanted_steps(const Traversal& traversal) {
-  std::vector<bool> needed;
-  needed.reserve(traversal.plan().steps.size());
-  for (const Step& step : traversal.plan().steps) needed.push_back(step.wanted);
-  traversal.close_upward(needed);
-  return needed;
-}
-
 void select_entries(Traversal& traversal, const Factors& factors, std::span<const SigmaFactors* const> parts,
                     Outputs& outputs) {
-  Substitution pass(traversal, factors, parts, outputs);
+  const auto pass = [&](Seat& seat, int k, const Traversal::Above& above, Traversal::Fronts& out) {
+    Substitution(traversal, seat.algebra, factors, parts, outputs).run(k, above, out);
+  };
   std::vector<Form> forms(1 + parts.size(), Form::hermitian);
   forms[0] = factors.form;
-  traversal.backward(Mapped::both, forms, factors, wanted_steps(traversal), pass);
+  traversal.backward(Mapped::both, forms, factors, traversal.wanted_steps(), pass);
 }
 
 }  // namespace findgf::engine

@@ -12,7 +12,4 @@ void substitute_retarded(Algebra& algebra, const Factors& factors, const StepFac
 void select_entries(Traversal& traversal, const Factors& factors, std::span<const SigmaFactors* const> parts,
                     Outputs& outputs);
 
-/// The steps that lead to a wanted entry.
-std::vector<bool> wanted_steps(const Traversal& traversal);
-
 }  // namespace findgf::engine

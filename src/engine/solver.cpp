@@ -1,5 +1,6 @@
 #include "engine/counted_call.hpp"
 #include "engine/lesser.hpp"
+#include "parallel/cores.hpp"
 #include "parallel/memory.hpp"
 
 namespace findgf {
@@ -9,13 +10,21 @@ using engine::require_length;
 /// The engine's parts, with room for the scaled result Ĝ. Every call is collective.
 class [[gnu::visibility("hidden")]] Solver::Implementation {
  public:
-  Implementation(std::shared_ptr<const parallel::Communicator> comm, const Structure& structure,
-                 const Options& options, engine::Planned planned)
-      : symbolic(std::move(comm), structure, options, std::move(planned)) {}
+  Implementation(std::shared_ptr<const parallel::Communicator> comm, Index size, Index base,
+                 const Options& options, const parallel::Threads& threads,
+                 std::shared_ptr<const engine::Analysis> analysis)
+      : statistics{.threads = threads.count, .note = threads.note},
+        symbolic(std::move(comm), size, base, with_threads(options, threads.count), std::move(analysis)) {}
+
+  static Options with_threads(Options options, int count) {
+    options.threads = count;
+    return options;
+  }
 
   template <class Call>
   void run(Call call) {
-    engine::run_counted(symbolic.comm, symbolic.algebra.kernels(), statistics, [&] { call(*this); });
+    engine::run_counted(symbolic.comm, symbolic.traversal, statistics,
+                        [&] { threads::with_team(symbolic.traversal.threads(), [&] { call(*this); }); });
   }
 
   void require_results(std::span<Complex> array, const char* name) const {
@@ -75,19 +84,43 @@ Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options
       alike == MPI_COMM_NULL ? duplicate.split(duplicate.rank()) : Communicator::duplicate(alike);
   std::shared_ptr<const Communicator> own;
   engine::Planned planned;
+  parallel::Threads threads;
   peers.together([&] {
     own = std::move(duplicate).shared();
     own->together([&] {
       engine::require_analysable(*own, structure, options);
-      if (peers.is_root()) planned = engine::analyse(*own, structure, options);
+      threads = parallel::threads_for(*own, options.threads);
+      if (!peers.is_root()) return;
+      constexpr int rows_for_a_thread = 4000;
+      threads::with_team(std::clamp(structure.size / own->size() / rows_for_a_thread, 1, threads.count),
+                         [&] { planned = engine::analyse(*own, structure, options); });
     });
   });
   std::unique_ptr<Implementation> made;
   own->together([&] {
     peers.together([&] { engine::pass_on(peers, structure, planned); });
-    made = std::make_unique<Implementation>(own, structure, options, std::move(planned));
+    auto analysis = std::make_shared<const engine::Analysis>(engine::connect(*own, std::move(planned)));
+    made = std::make_unique<Implementation>(own, structure.size, structure.base, options, threads,
+                                            std::move(analysis));
   });
   implementation_ = std::move(made);
+}
+
+Solver::Solver(std::unique_ptr<Implementation> implementation) : implementation_(std::move(implementation)) {}
+
+Solver Solver::twin(int threads, std::int64_t memory_limit) const {
+  const engine::Symbolic& own = implementation_->symbolic;
+  if (own.comm.size() > 1)
+    throw Error(Failure::input, "only a solver on one rank has twins; on several, give `alike`");
+  if (memory_limit < 0) throw Error(Failure::input, "the memory limit cannot be negative");
+  Options options = own.options;
+  options.memory_limit = memory_limit;
+  std::unique_ptr<Implementation> made;
+  own.comm.together([&] {
+    made = std::make_unique<Implementation>(own.kept_comm, own.size, own.base, options,
+                                            parallel::threads_for(own.comm, threads), own.kept_analysis);
+  });
+  return Solver(std::move(made));
 }
 
 Solver::Solver(Solver&&) noexcept = default;

@@ -13,8 +13,17 @@ void require_declared(const Survey& found, Survey::Kind kind, const std::string&
 
 }  // namespace
 
-void Survey::agree(const parallel::Communicator& comm, const std::optional<Error>& error) {
-  comm.agree(error);
+Survey Survey::joined(Survey one, const Survey& other) {
+  for (const Kind kind : {symmetric, hermitian, skew}) {
+    one.violation[kind] = std::max(one.violation[kind], other.violation[kind]);
+    one.excess[kind] = std::max(one.excess[kind], other.excess[kind]);
+  }
+  one.largest = std::max(one.largest, other.largest);
+  one.nonpositive_diagonal = std::max(one.nonpositive_diagonal, other.nonpositive_diagonal);
+  return one;
+}
+
+void Survey::agree(const parallel::Communicator& comm) {
   comm.reduce(std::span(reinterpret_cast<double*>(this), sizeof(Survey) / sizeof(double)), MPI_MAX);
 }
 

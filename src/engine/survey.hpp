@@ -32,8 +32,10 @@ struct Survey {
     return !is(hermitian) && !is(skew) &&
            std::min(violation[hermitian], violation[skew]) <= rounding_of_sigma * largest;
   }
-  /// Makes it hold for all ranks, or throws the error of one.
-  void agree(const parallel::Communicator& comm, const std::optional<Error>& error);
+  /// Of both together.
+  static Survey joined(Survey one, const Survey& other);
+  /// Makes it hold for all ranks.
+  void agree(const parallel::Communicator& comm);
 };
 
 /// Throws unless all ranks declare the same. Collective.

@@ -1,5 +1,7 @@
 #include "engine/symbolic.hpp"
 
+#include "threads/loops.hpp"
+
 namespace findgf::engine {
 namespace {
 
@@ -7,19 +9,29 @@ std::span<Complex> slots_of(PairValues& values) {
   return {reinterpret_cast<Complex*>(values.data()), 2 * values.size()};
 }
 
+template <class Value>
+void fill_zero(std::span<Value> values) {
+  threads::each_stretch(values.size(), threads::least_items, [&](std::size_t first, std::size_t end) {
+    std::ranges::fill(values.subspan(first, end - first), Value());
+  });
+}
+
 }  // namespace
 
-Symbolic::Symbolic(std::shared_ptr<const parallel::Communicator> ranks, const Structure& structure,
-                   const Options& chosen, Planned planned)
+Symbolic::Symbolic(std::shared_ptr<const parallel::Communicator> ranks, Index order, Index first_index,
+                   const Options& chosen, std::shared_ptr<const Analysis> made)
     : kept_comm(std::move(ranks)),
       comm(*kept_comm),
       options(chosen),
-      size(structure.size),
-      base(structure.base),
-      analysis(connect(comm, std::move(planned))),
-      algebra(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()),
-      traversal(comm, plan(), algebra),
-      node_scratch(plan().nodes.size()) {
+      size(order),
+      base(first_index),
+      kept_analysis(std::move(made)),
+      analysis(*kept_analysis),
+      traversal(comm, plan(), options.use_blas ? dense::reference_kernels() : dense::fastest_kernels(),
+                options.threads),
+      algebra(traversal.algebra()),
+      place_scratch(analysis.chunks.size()),
+      node_scratch(place_scratch.data(), plan().nodes.size()) {
   analysis::assert_invariants(plan(), comm.rank());
   std::vector<int> diagonals;
   for (std::size_t v = 0; v < plan().nodes.size(); ++v) {
@@ -33,7 +45,16 @@ Symbolic::Symbolic(std::shared_ptr<const parallel::Communicator> ranks, const St
 }
 
 void Symbolic::clear(PairValues& values) const {
-  values.assign(plan().pair_count(), {});
+  values.empty() ? values.resize(plan().pair_count()) : fill_zero(std::span(values));
+}
+
+void Symbolic::clear_scratch() {
+  fill_zero(std::span(place_scratch));
+}
+
+void Symbolic::combine_scratch(parallel::ScatterPlan::Combine combine) {
+  analysis.chunks.fold(place_scratch, combine);
+  combine_by_node(node_scratch, combine);
 }
 
 void Symbolic::make_room(PairValues& values) const {
@@ -70,10 +91,9 @@ void Symbolic::combine_by_node(std::span<Complex> values, parallel::ScatterPlan:
 }
 
 double Symbolic::largest(const PairValues& values) const {
-  double found = 0;
-  for (const PairValue& value : std::span(values).first(plan().owned_pairs.size()))
-    found = std::max(found, size_of(value));
-  return comm.reduced(found, MPI_MAX);
+  return comm.reduced(
+      threads::largest_of(plan().owned_pairs.size(), [&](std::size_t p) { return size_of(values[p]); }),
+      MPI_MAX);
 }
 
 void require_length(std::size_t length, std::size_t expected, const char* name) {

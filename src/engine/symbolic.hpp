@@ -9,8 +9,8 @@ namespace findgf::engine {
 /// collective.
 class Symbolic {
  public:
-  Symbolic(std::shared_ptr<const parallel::Communicator> ranks, const Structure& structure,
-           const Options& chosen, Planned planned);
+  Symbolic(std::shared_ptr<const parallel::Communicator> ranks, Index order, Index first_index,
+           const Options& chosen, std::shared_ptr<const Analysis> made);
 
   [[nodiscard]] const analysis::RankPlan& plan() const { return analysis.plan; }
 
@@ -25,6 +25,9 @@ class Symbolic {
   void sum_at_owners(PairValues& values);
   /// Combines the values that several ranks have for one node, and gives the result to them all.
   void combine_by_node(std::span<Complex> values, parallel::ScatterPlan::Combine combine);
+  void clear_scratch();
+  /// The same for the scratch, once the chunks have added to its places.
+  void combine_scratch(parallel::ScatterPlan::Combine combine);
   [[nodiscard]] double largest(const PairValues& values) const;
 
   std::shared_ptr<const parallel::Communicator> kept_comm;
@@ -32,11 +35,13 @@ class Symbolic {
   const Options options;
   const Index size;
   const Index base;
-  const Analysis analysis;
-  Algebra algebra;
+  const std::shared_ptr<const Analysis> kept_analysis;  ///< which twins share
+  const Analysis& analysis;
   Traversal traversal;
-  /// Room for a number on each of the plan's nodes. It holds nothing from one call to the next.
-  std::vector<Complex> node_scratch;
+  Algebra& algebra;
+  /// Room for a number at each of the chunks' places. It holds nothing from one call to the next.
+  std::vector<Complex> place_scratch;
+  const std::span<Complex> node_scratch;  ///< the nodes' own places
 
  private:
   std::vector<int> ghost_nodes_;  // whose diagonal is owned elsewhere

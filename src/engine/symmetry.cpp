@@ -11,29 +11,33 @@ template <class Rounding>
 Survey survey(const Symbolic& symbolic, const PairValues& values, const std::string& name,
               Rounding rounding) {
   const analysis::RankPlan& plan = symbolic.plan();
-  Survey found;
-  std::optional<Error> error;
-  for (std::size_t p = 0; p < plan.owned_pairs.size(); ++p) {
-    const auto [high, low] = plan.owned_pairs[p];
-    const Complex x = values[p].below;
-    const Complex y = high == low ? x : values[p].above;
-    if (!std::isfinite(0 * x.real() + 0 * x.imag() + 0 * y.real() + 0 * y.imag())) {
-      const bool is_below = !std::isfinite(x.real()) || !std::isfinite(x.imag());
-      error = not_finite_error(name, symbolic.base + plan.nodes[is_below ? high : low].id,
+  const std::span<const PairChunks::Places> places = symbolic.analysis.chunks.places();
+  const auto of_chunk = [&](std::size_t first, std::size_t end) {
+    Survey found;
+    for (std::size_t p = first; p < end; ++p) {
+      const bool is_diagonal = places[p].high == places[p].low;
+      const Complex x = values[p].below;
+      const Complex y = is_diagonal ? x : values[p].above;
+      if (!std::isfinite(0 * x.real() + 0 * x.imag() + 0 * y.real() + 0 * y.imag())) {
+        const bool is_below = !std::isfinite(x.real()) || !std::isfinite(x.imag());
+        const auto [high, low] = plan.owned_pairs[p];
+        throw not_finite_error(name, symbolic.base + plan.nodes[is_below ? high : low].id,
                                symbolic.base + plan.nodes[is_below ? low : high].id);
-      break;
+      }
+      const double size = std::max(size_of(x), size_of(y));
+      const double allowed = rounding(p, size);
+      const std::array off{size_of(x - y), size_of(x - std::conj(y)), size_of(x + std::conj(y))};
+      for (std::size_t kind = 0; kind < off.size(); ++kind) {
+        found.violation[kind] = std::max(found.violation[kind], off[kind]);
+        found.excess[kind] = std::max(found.excess[kind], off[kind] - allowed);
+      }
+      found.largest = std::max(found.largest, size);
+      if (is_diagonal && x.real() <= 0) found.nonpositive_diagonal = 1;
     }
-    const double size = std::max(size_of(x), size_of(y));
-    const double allowed = rounding(p, size);
-    const std::array off{size_of(x - y), size_of(x - std::conj(y)), size_of(x + std::conj(y))};
-    for (std::size_t kind = 0; kind < off.size(); ++kind) {
-      found.violation[kind] = std::max(found.violation[kind], off[kind]);
-      found.excess[kind] = std::max(found.excess[kind], off[kind] - allowed);
-    }
-    found.largest = std::max(found.largest, size);
-    if (high == low && x.real() <= 0) found.nonpositive_diagonal = 1;
-  }
-  found.agree(symbolic.comm, error);
+    return found;
+  };
+  Survey found = threads::tallied(places.size(), of_chunk, Survey::joined);
+  found.agree(symbolic.comm);
   return found;
 }
 
@@ -56,12 +60,12 @@ void impose(const analysis::RankPlan& plan, PairValues& values, Survey::Kind kin
   const auto reflected = [&](Complex z) {
     return kind == Survey::symmetric ? z : (kind == Survey::skew ? -1.0 : 1.0) * std::conj(z);
   };
-  for (std::size_t p = 0; p < plan.owned_pairs.size(); ++p) {
+  threads::each_item(plan.owned_pairs.size(), [&](std::size_t p) {
     const bool diagonal = plan.owned_pairs[p].high == plan.owned_pairs[p].low;
     PairValue& value = values[p];
     value.below = 0.5 * value.below + 0.5 * reflected(diagonal ? value.below : value.above);
     if (!diagonal) value.above = reflected(value.below);
-  }
+  });
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include "engine/traversal.hpp"
 
+#include <cmath>
 #include <numeric>
 #include <utility>
 
@@ -8,21 +9,58 @@ namespace findgf::engine {
 using analysis::Link;
 using parallel::ProcessGrid;
 
-Traversal::Traversal(const parallel::Communicator& comm, const analysis::RankPlan& plan, Algebra& algebra)
-    : comm_(comm),
-      plan_(plan),
-      algebra_(algebra),
-      exchange_(comm, algebra.kernels()),
-      held_(plan.steps.size()) {
+Traversal::Traversal(const parallel::Communicator& comm, const analysis::RankPlan& plan,
+                     const dense::KernelTable& table, int threads)
+    : comm_(comm), plan_(plan), held_(plan.steps.size()) {
   std::size_t most_inputs = 0;
   for (const Step& step : plan.steps) {
     grids_.expect(step.process_grid);
     most_inputs = std::max(most_inputs, step.inputs.size());
+    wanted_.push_back(step.wanted);
   }
-  received_.resize(most_inputs);
-  inputs_.reserve(most_inputs);
+  close_upward(wanted_);
+  if (threads > 1) threads = analysis::threads_worth(analysis::work_of(plan.steps), threads);
+  for (int seat = 0; seat < threads; ++seat) {
+    Desk& desk = desks_.emplace_back(seat, table);
+    desk.received.resize(most_inputs);
+    desk.inputs.reserve(most_inputs);
+  }
+  exchange_.emplace(comm, algebra().kernels());
   reserve_held();
+  if (threads > 1) {
+    order_.emplace(analysis::tasks_of(plan.steps, threads));
+    find_common_steps();
+  }
   grids_.connect(comm);
+}
+
+void Traversal::find_common_steps() {
+  common_of_.resize(plan_.steps.size());
+  for (const analysis::Task& task : order_->tasks) {
+    const auto is_outside = [&](const analysis::Input& input) { return input.from.step < task.first; };
+    for (int k = task.first; k < task.end; ++k) {
+      if (k + 1 < task.end && std::ranges::none_of(plan_.steps[k].inputs, is_outside)) continue;
+      common_of_[k] = &common_.emplace_back();
+      common_of_[k]->is_common = true;
+    }
+  }
+}
+
+void expect_bytes(dense::Arena& arena, double bytes) {
+  constexpr double margin = 1.2;
+  if (arena.system_requests() == 0) arena.expect(static_cast<std::size_t>(margin * bytes));
+}
+
+void Traversal::expect_workspace(double bytes) {
+  expect_bytes(common_arena_, bytes * (1 + std::log2(threads()) / 2));
+  for (Desk& desk : desks_)
+    expect_bytes(desk.algebra.workspace(), desk.number == 0 && seats() == 1 ? bytes : bytes / 4 / threads());
+}
+
+std::int64_t Traversal::multiply_adds() {
+  std::int64_t sum = 0;
+  for (Desk& desk : desks_) sum += desk.algebra.kernels().multiply_adds();
+  return sum;
 }
 
 /// Makes as many as a pass in either direction can hold at a time, so that none allocates between its steps.
@@ -44,69 +82,103 @@ void Traversal::reserve_held() {
   }
   std::partial_sum(forward.begin(), forward.end(), forward.begin());
   std::partial_sum(backward.begin(), backward.end(), backward.begin());
-  pool_.resize(std::max(std::ranges::max(forward), std::ranges::max(backward)));
-  for (Held& held : pool_) spare_.push_back(&held);
+  for (Desk& desk : desks_) {
+    desk.pool.resize(std::max(std::ranges::max(forward), std::ranges::max(backward)));
+    for (Held& held : desk.pool) desk.spare.push_back(&held);
+  }
 }
 
-void Traversal::note(parallel::BlockExchange::Outcome outcome) {
-  failed_ = failed_ || outcome.sender_failed || outcome.error;
-  if (!error_) error_ = std::move(outcome.error);
+void Traversal::note(int k, parallel::BlockExchange::Outcome outcome) {
+  if (!outcome.sender_failed && !outcome.error) return;
+  const std::scoped_lock lock(failure_mutex_);
+  failed_from_ = std::min<int>(failed_from_, turn_of(k));
+  if (!outcome.error || (error_ && error_turn_ <= turn_of(k))) return;
+  error_ = std::move(outcome.error);
+  error_turn_ = turn_of(k);
 }
 
 template <class Work>
-void Traversal::attempt(const Step& step, Work work) {
-  const parallel::GridContext* grid = layout(step).grid;
+void Traversal::attempt(int k, Work work) {
+  const parallel::GridContext* grid = layout(plan_.steps[k]).grid;
+  int failures = has_failed(k) ? 1 : 0;
   if (grid != nullptr) {
-    int failures = failed_ ? 1 : 0;
     grid->comm().reduce_unguarded(std::span(&failures, 1), MPI_MAX);
-    failed_ = failures > 0;
+    note(k, {.sender_failed = failures > 0});
   }
-  if (failed_) return;
+  if (failures > 0) return;
   try {
     grid != nullptr ? grid->comm().together(work) : work();
   } catch (...) {
-    note({parallel::current_error()});
+    note(k, {parallel::current_error()});
   }
 }
 
-Traversal::Held& Traversal::hold(int k) {
-  held_[k] = spare_.back();
-  spare_.pop_back();
-  held_[k]->waiting = 0;
-  held_[k]->is_packed = false;
-  return *held_[k];
+Traversal::Held& Traversal::hold(Desk& desk, int k) {
+  const bool is_common = is_in_tasks_ && common_of_[k] != nullptr;
+  Held& held = *(held_[k] = is_common ? common_of_[k] : desk.spare.back());
+  if (!is_common) desk.spare.pop_back();
+  held.waiting = 0;
+  held.is_packed = false;
+  return held;
 }
 
-void Traversal::release(int k) {
-  if (--held_[k]->waiting > 0) return;
-  for (Block& block : held_[k]->blocks) block.clear();
-  spare_.push_back(held_[k]);
+void Traversal::release(Desk& desk, int k) {
+  Held& held = *held_[k];
+  if ((held.is_common ? --std::atomic_ref(held.waiting) : --held.waiting) > 0) return;
+  for (Block& block : held.blocks) block.clear();
+  if (!held.is_common) desk.spare.push_back(&held);
 }
 
-void Traversal::finish() {
-  exchange_.wait();
-  failed_ = false;
+template <class Visit>
+void Traversal::run(bool is_forward, Visit visit) {
+  comm_.agree();
+  const dense::FlushSubnormals flush;
+  is_forward_ = is_forward;
+  is_in_tasks_ = seats() > 1;
+  const auto run_task = [&](const analysis::Task& task, int seat) {
+    const threads::Width wide(task.width);
+    Desk& desk = desks_[seat];
+    for (int i = task.first; i < task.end; ++i) {
+      const int k = is_forward ? i : task.first + task.end - 1 - i;
+      if (is_in_tasks_) desk.algebra.kernels().work_in(common_of_[k] != nullptr ? &common_arena_ : nullptr);
+      visit(desk, k);
+      if (seat == 0) exchange_->poll();
+    }
+    desk.algebra.kernels().work_in(nullptr);
+  };
+  is_in_tasks_ ? order_->work_off(is_forward, seats(), run_task)
+               : run_task({0, static_cast<int>(plan_.steps.size()), threads::width()}, 0);
+  exchange_->wait();
+  failed_from_ = never;
   comm_.agree(std::exchange(error_, std::nullopt));
 }
 
-void Traversal::compact(Held& held, const Step& step, Form form) {
+namespace {
+
+/// Returns whether it has packed a triangle.
+bool compact(Algebra& algebra, Block& block, const Step& step, Form form) {
   const bool packs = form != Form::general && step.waits_long() && !step.process_grid.is_shared();
-  Block& block = held.blocks[0];
-  if (block.is_zero()) return;
+  if (block.is_zero()) return false;
   const int size = block.view.rows;
-  OwningMatrix compact(algebra_.workspace(), packs ? Descriptor(size, size / 2 + 1, {}, block.view.is_real())
-                                                   : Descriptor::like(block.view));
-  packs ? algebra_.kernels().pack(compact, block.view)
-        : algebra_.copy(compact, block.view, 1, dense::stored_part(form));
+  OwningMatrix compact(algebra.workspace(), packs ? Descriptor(size, size / 2 + 1, {}, block.view.is_real())
+                                                  : Descriptor::like(block.view));
+  packs ? algebra.kernels().pack(compact, block.view)
+        : algebra.copy(compact, block.view, 1, dense::stored_part(form));
   block.view = block.storage = std::move(compact);
-  held.is_packed = packs;
+  return packs;
 }
 
-void Traversal::unpack(const Block& packed, Block& block) {
-  block.view = block.storage = algebra_.make(packed.view.rows, packed.view.rows, {}, packed.view.is_real());
-  algebra_.kernels().unpack(block.view, packed.view);
+void unpack(Algebra& algebra, const Block& packed, Block& block) {
+  block.view = block.storage = algebra.make(packed.view.rows, packed.view.rows, {}, packed.view.is_real());
+  algebra.kernels().unpack(block.view, packed.view);
   block.delayed = packed.delayed;
 }
+
+bool is_handed_back_remotely(const analysis::Input& input) {
+  return input.hands_back && input.from.is_remote();
+}
+
+}  // namespace
 
 [[gnu::always_inline]] inline void Traversal::prefetch_plan(int k, int direction) const {
   const std::size_t farthest = k + 4 * direction;
@@ -120,54 +192,45 @@ void Traversal::unpack(const Block& packed, Block& block) {
     dense::prefetch(input.runs.data(), input.runs.size());
 }
 
-void Traversal::forward(Mapped mapped, Forward& pass, Form form) {
-  comm_.agree();
-  const dense::FlushSubnormals flush;
-  for (int k = 0; k < static_cast<int>(plan_.steps.size()); ++k) {
-    const Step& step = plan_.steps[k];
-    prefetch_plan(k, 1);
-    inputs_.clear();
-    for (const analysis::Input& input : step.inputs) {
-      Block& arrived = received_[inputs_.size()];
-      const Held* made = input.from.is_remote() ? nullptr : held_[input.from.step];
-      if (made == nullptr)
-        note(exchange_.receive(failed_ ? nullptr : &arrived, input.from.process_grid, step.process_grid,
-                               input.from.channel));
-      if (made != nullptr && made->is_packed) attempt(step, [&] { unpack(made->blocks[0], arrived); });
-      inputs_.push_back(made == nullptr || made->is_packed ? &arrived : made->blocks.data());
-    }
-    Held& held = hold(k);
-    Block& out = held.blocks[0];
-    attempt(step, [&] { pass.run(k, inputs_, out); });
-    for (std::size_t i = 0; i < step.inputs.size(); ++i) {
-      const Link& from = step.inputs[i].from;
-      received_[i].clear();
-      if (!from.is_remote()) release(from.step);
-    }
-
-    for (const Link& consumer : step.consumers) {
-      if (consumer.is_remote())
-        note(exchange_.send(failed_ ? nullptr : &out, dense::stored_part(form), step.process_grid,
-                            consumer.process_grid, consumer.channel));
-      held.waiting += consumer.is_remote() ? 0 : 1;
-    }
-    if (held.waiting == 0) {
-      release(k);
-    } else if (step.compacts() && mapped == Mapped::both) {
-      attempt(step, [&] { compact(held, step, form); });
-    }
-    exchange_.poll();
+void Traversal::step_forward(Desk& desk, int k, Mapped mapped, Forward pass, Form form) {
+  const Step& step = plan_.steps[k];
+  prefetch_plan(k, 1);
+  desk.inputs.clear();
+  for (const analysis::Input& input : step.inputs) {
+    Block& arrived = desk.received[desk.inputs.size()];
+    const Held* made = input.from.is_remote() ? nullptr : held_[input.from.step];
+    if (made == nullptr)
+      note(k, exchange_->receive(has_failed(k) ? nullptr : &arrived, input.from.process_grid,
+                                 step.process_grid, input.from.channel));
+    if (made != nullptr && made->is_packed)
+      attempt(k, [&] { unpack(desk.algebra, made->blocks[0], arrived); });
+    desk.inputs.push_back(made == nullptr || made->is_packed ? &arrived : made->blocks.data());
   }
-  finish();
+  Held& held = hold(desk, k);
+  Block& out = held.blocks[0];
+  attempt(k, [&] { pass(desk, k, desk.inputs, out); });
+  for (std::size_t i = 0; i < step.inputs.size(); ++i) {
+    const Link& from = step.inputs[i].from;
+    desk.received[i].clear();
+    if (!from.is_remote()) release(desk, from.step);
+  }
+
+  for (const Link& consumer : step.consumers) {
+    if (consumer.is_remote())
+      note(k, exchange_->send(has_failed(k) ? nullptr : &out, dense::stored_part(form), step.process_grid,
+                              consumer.process_grid, consumer.channel));
+    held.waiting += consumer.is_remote() ? 0 : 1;
+  }
+  if (held.waiting == 0) {
+    release(desk, k);
+  } else if (step.compacts() && mapped == Mapped::both) {
+    attempt(k, [&] { held.is_packed = compact(desk.algebra, out, step, form); });
+  }
 }
 
-namespace {
-
-bool is_handed_back_remotely(const analysis::Input& input) {
-  return input.hands_back && input.from.is_remote();
+void Traversal::forward(Mapped mapped, Forward pass, Form form) {
+  run(/*is_forward=*/true, [&](Desk& desk, int k) { step_forward(desk, k, mapped, pass, form); });
 }
-
-}  // namespace
 
 std::vector<parallel::Parts> Traversal::gather_for_inputs(Mapped mapped, Form form, const View& front,
                                                           const Step& step, const StepFactor& factor) {
@@ -182,31 +245,31 @@ std::vector<parallel::Parts> Traversal::gather_for_inputs(Mapped mapped, Form fo
     parts.distribution = {owners, mapped == Mapped::both ? size : front.rows, size};
     if (front.is_shared()) {
       step.process_grid.each_stood_in_for(comm_.rank(), owners, [&](int k) {
-        parts.held.emplace_back(algebra_.workspace(), parts.distribution.descriptor(k));
+        parts.held.emplace_back(algebra().workspace(), parts.distribution.descriptor(k));
       });
       targets.emplace_back(parts, factor.runs(step, i)).lower = form != Form::general && !owners.is_shared();
       continue;
     }
-    const View& block = parts.held.emplace_back(algebra_.make(parts.distribution.rows, size, {}));
-    algebra_.gather(block, front, factor.runs(step, i), form, mapped);
+    const View& block = parts.held.emplace_back(algebra().make(parts.distribution.rows, size, {}));
+    algebra().gather(block, front, factor.runs(step, i), form, mapped);
     if (!owners.is_shared()) continue;
-    algebra_.mirror(block, form);  // a process grid needs it whole
-    parts = parallel::cut_into_parts(algebra_.workspace(), block, owners);
+    algebra().mirror(block, form);  // a process grid needs it whole
+    parts = parallel::cut_into_parts(algebra().workspace(), block, owners);
   }
-  if (front.is_shared()) shared::gather(algebra_.kernels(), front, targets, mapped);
+  if (front.is_shared()) shared::gather(algebra().kernels(), front, targets, mapped);
   return gathered;
 }
 
-void Traversal::hand_back(Mapped mapped, Form form, const View& front, const Step& step,
-                          const StepFactor& factor) {
+void Traversal::hand_back(int k, Mapped mapped, Form form, const View& front, const StepFactor& factor) {
+  const Step& step = plan_.steps[k];
   if (std::ranges::none_of(step.inputs, is_handed_back_remotely)) return;
   std::vector<parallel::Parts> gathered;
-  attempt(step, [&] { gathered = gather_for_inputs(mapped, form, front, step, factor); });
+  attempt(k, [&] { gathered = gather_for_inputs(mapped, form, front, step, factor); });
   for (std::size_t i = 0; i < step.inputs.size(); ++i) {
     const Link& from = step.inputs[i].from;
     if (is_handed_back_remotely(step.inputs[i]))
-      note(exchange_.send_back(failed_ ? nullptr : &gathered[i], step.process_grid, from.process_grid,
-                               from.channel));
+      note(k, exchange_->send_back(has_failed(k) ? nullptr : &gathered[i], step.process_grid,
+                                   from.process_grid, from.channel));
   }
 }
 
@@ -221,14 +284,15 @@ void Traversal::close_upward(std::vector<bool>& needed) const {
 }
 
 void Traversal::backward(Mapped mapped, std::span<const Form> forms, const Factors& factors,
-                         const std::vector<bool>& needed, Backward& pass) {
+                         const std::vector<bool>& needed, Backward pass) {
   constexpr int factors_ahead = 3;
   Fronts received(forms.size());
-  for (Held& held : pool_) held.blocks.resize(forms.size());
-  comm_.agree();
-  const dense::FlushSubnormals flush;
-  for (int k = static_cast<int>(plan_.steps.size()) - 1; k >= 0; --k) {
-    if (!needed[k]) continue;
+  for (Held& held : common_) held.blocks.resize(forms.size());
+  for (Desk& desk : desks_) {
+    for (Held& held : desk.pool) held.blocks.resize(forms.size());
+  }
+  run(/*is_forward=*/false, [&](Desk& desk, int k) {
+    if (!needed[k]) return;
     const Step& step = plan_.steps[k];
     prefetch_plan(k, -1);
     if (k >= factors_ahead) dense::prefetch(&factors.steps[k - factors_ahead], 1);
@@ -237,30 +301,28 @@ void Traversal::backward(Mapped mapped, std::span<const Form> forms, const Facto
     Above above;
     if (parent.is_remote()) {
       for (std::size_t m = 0; m < forms.size(); ++m)
-        note(exchange_.receive_back(failed_ ? nullptr : &received[m], parent.process_grid, layout(step),
-                                    parent.channel));
+        note(k, exchange_->receive_back(has_failed(k) ? nullptr : &received[m], parent.process_grid,
+                                        layout(step), parent.channel));
       above = {&received, {&whole, 1}};
     } else if (parent.step >= 0) {
       above = {&held_[parent.step]->blocks,
                factors.steps[parent.step].runs(plan_.steps[parent.step], parent.input)};
     }
-    Held& held = hold(k);
-    attempt(step, [&] { pass.run(k, above, held.blocks); });
+    Held& held = hold(desk, k);
+    attempt(k, [&] { pass(desk, k, above, held.blocks); });
     if (parent.is_remote()) {
       for (Block& block : received) block.clear();
     } else if (parent.step >= 0) {
-      release(parent.step);
+      release(desk, parent.step);
     }
 
     for (std::size_t m = 0; m < forms.size(); ++m)
-      hand_back(mapped, forms[m], held.blocks[m].view, step, factors.steps[k]);
+      hand_back(k, mapped, forms[m], held.blocks[m].view, factors.steps[k]);
     for (const analysis::Input& input : step.inputs) {
       held.waiting += input.hands_back && !input.from.is_remote() && needed[input.from.step] ? 1 : 0;
     }
-    if (held.waiting == 0) release(k);
-    exchange_.poll();
-  }
-  finish();
+    if (held.waiting == 0) release(desk, k);
+  });
 }
 
 }  // namespace findgf::engine
