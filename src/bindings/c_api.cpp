@@ -127,6 +127,8 @@ int findgf_set_option(findgf_solver* solver, const char* name, int64_t value) {
       if (option == "shared_front") {
         state.options.shared_front =
             static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
+      } else if (option == "threads") {
+        state.options.threads = static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
       } else if (option == "memory_limit") {
         state.options.memory_limit = value;
       } else if (option == "backend") {
@@ -134,7 +136,7 @@ int findgf_set_option(findgf_solver* solver, const char* name, int64_t value) {
         state.options.backend = static_cast<findgf::Backend>(value);
       } else {
         require(option == "use_blas",
-                "the option is none of shared_front, memory_limit, backend and use_blas");
+                "the option is none of threads, shared_front, memory_limit, backend and use_blas");
         state.options.use_blas = value != 0;
       }
     });
@@ -258,6 +260,7 @@ int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
           {"bytes_sent", statistics.bytes_sent},
           {"seconds_computing", statistics.seconds_computing},
           {"seconds_waiting", statistics.seconds_waiting},
+          {"threads", statistics.threads},
           {"delayed_pivots", statistics.delayed_pivots},
           {"energies_in_lanes", statistics.energies_in_lanes}}) {
       if (known != name) continue;
@@ -266,7 +269,7 @@ int findgf_statistic(findgf_solver* solver, const char* name, double* value) {
     }
     require(false,
             "the statistic is none of residual, multiply_adds, bytes_sent, seconds_computing, "
-            "seconds_waiting, delayed_pivots and energies_in_lanes");
+            "seconds_waiting, threads, delayed_pivots and energies_in_lanes");
   });
 }
 
@@ -274,6 +277,12 @@ const char* findgf_warning(const findgf_solver* solver, int index) {
   if (solver == nullptr || statistics_of(*solver) == nullptr) return nullptr;
   const std::vector<std::string>& warnings = statistics_of(*solver)->warnings;
   return index >= 0 && index < std::ssize(warnings) ? warnings[index].c_str() : nullptr;
+}
+
+const char* findgf_note(const findgf_solver* solver) {
+  if (solver == nullptr || statistics_of(*solver) == nullptr) return nullptr;
+  const std::string& note = statistics_of(*solver)->note;
+  return note.empty() ? nullptr : note.c_str();
 }
 
 }  // extern "C"

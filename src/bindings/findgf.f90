@@ -34,7 +34,7 @@ module findgf
     procedure :: factor, retarded, lesser, retarded_and_lesser, apply, lesser_from_columns
     procedure :: green_functions, apply_transposed, apply_adjoint, log_determinant, inertia
     procedure :: set_tridiagonal, analyse_blocks, solve_blocks
-    procedure :: statistic, last_error, warning
+    procedure :: statistic, last_error, warning, note
   end type
 
   interface
@@ -42,6 +42,10 @@ module findgf
       import
     end function
     type(c_ptr) function c_last_error(solver) bind(c, name="findgf_last_error")
+      import
+      type(c_ptr), value :: solver
+    end function
+    type(c_ptr) function c_note(solver) bind(c, name="findgf_note")
       import
       type(c_ptr), value :: solver
     end function
@@ -247,6 +251,13 @@ contains
     class(findgf_solver), intent(in) :: self
     character(:), allocatable :: text
     text = text_at(c_last_error(self%handle))
+  end function
+
+  !> How to launch, if this rank has too few cores for its threads; else empty.
+  function note(self) result(text)
+    class(findgf_solver), intent(in) :: self
+    character(:), allocatable :: text
+    text = text_at(c_note(self%handle))
   end function
 
   !> Warning number `index`, from 1; empty if there is no such.

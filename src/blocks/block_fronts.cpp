@@ -5,8 +5,8 @@ namespace {
 
 /// Adds weight·read(tile) for each of a step's tiles that the matrix has and the form stores.
 template <class Read>
-void add_tiles(engine::Algebra& algebra, const Bench& bench, const TiledMatrix& matrix, const Step& step,
-               const StepFactor& factor, const View& front, Form form, Complex weight, Read read) {
+void add_tiles(const Bench& bench, const TiledMatrix& matrix, const Step& step, const StepFactor& factor,
+               const View& front, Form form, Complex weight, Read read) {
   const auto each_piece = [&](auto visit) {
     each_tile(bench.plan, step.entries, factor, [&](const Tile& tile, int row, int col) {
       if (!matrix.has(tile.slot / 2)) return;
@@ -19,7 +19,7 @@ void add_tiles(engine::Algebra& algebra, const Bench& bench, const TiledMatrix& 
       bench.kernels.mix(front.block(row, col, values.rows, values.cols), values, {weight, false, true});
     });
   }
-  algebra.add_entries(front, [&](auto add) {
+  engine::Algebra::add_entries(front, [&](auto add) {
     each_piece([&](const Matrix& values, int row, int col) {
       for (int j = 0; j < values.cols; ++j) {
         for (int i = form != Form::general && row == col ? j : 0; i < values.rows; ++i) {
@@ -38,11 +38,11 @@ void add_tiles(engine::Algebra& algebra, const Bench& bench, const TiledMatrix& 
 
 bool BlocksOfA::are_real(const Step& step) const {
   return std::ranges::all_of(step.entries,
-                             [&](const analysis::Entry& entry) { return is_real_[entry.pair]; });
+                             [&](const analysis::Entry& entry) { return is_real_[entry.pair] != 0; });
 }
 
 void BlocksOfA::add(const Step& step, const StepFactor& factor, const View& front, Form form) const {
-  add_tiles(algebra_, bench_, a_, step, factor, front, form, 1,
+  add_tiles(bench_, a_, step, factor, front, form, 1,
             [&](const Tile& tile) { return a_.read(tile, Side::own); });
 }
 
@@ -54,7 +54,7 @@ engine::EntriesOfSigma::Own BlocksOfSigma::own(const Step& step) const {
 void BlocksOfSigma::add(const Step& step, const StepFactor& factor, const View& front) const {
   // The part is (Σ + phase² Σ†) / (2 phase).
   const Complex weight = std::conj(phase_) * (is_only_part_ ? 1 : 0.5);
-  add_tiles(algebra_, bench_, sigma_, step, factor, front, Form::hermitian, weight, [&](const Tile& tile) {
+  add_tiles(bench_, sigma_, step, factor, front, Form::hermitian, weight, [&](const Tile& tile) {
     const Matrix values = sigma_.read(tile, Side::own);
     if (!is_only_part_)
       bench_.kernels.mix(values, sigma_.read(tile, Side::across), {phase_ * phase_, true, true});

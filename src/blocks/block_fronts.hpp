@@ -37,31 +37,27 @@ inline int place_of(const StepFactor& factor, int place) {
 class BlocksOfA final : public engine::EntriesOfA {
  public:
   /// `is_real` is by pair.
-  BlocksOfA(engine::Algebra& algebra, const Bench& bench, const TiledMatrix& a,
-            const std::vector<bool>& is_real)
-      : algebra_(algebra), bench_(bench), a_(a), is_real_(is_real) {}
+  BlocksOfA(const Bench& bench, const TiledMatrix& a, std::span<const char> is_real)
+      : bench_(bench), a_(a), is_real_(is_real) {}
 
   [[nodiscard]] bool are_real(const Step& step) const override;
   void add(const Step& step, const StepFactor& factor, const View& front, Form form) const override;
 
  private:
-  engine::Algebra& algebra_;
   const Bench& bench_;
   const TiledMatrix& a_;
-  const std::vector<bool>& is_real_;
+  std::span<const char> is_real_;
 };
 
 class BlocksOfSigma final : public engine::EntriesOfSigma {
  public:
-  BlocksOfSigma(engine::Algebra& algebra, const Bench& bench, const TiledMatrix& sigma, Complex phase,
-                bool is_only_part)
-      : algebra_(algebra), bench_(bench), sigma_(sigma), phase_(phase), is_only_part_(is_only_part) {}
+  BlocksOfSigma(const Bench& bench, const TiledMatrix& sigma, Complex phase, bool is_only_part)
+      : bench_(bench), sigma_(sigma), phase_(phase), is_only_part_(is_only_part) {}
 
   [[nodiscard]] Own own(const Step& step) const override;
   void add(const Step& step, const StepFactor& factor, const View& front) const override;
 
  private:
-  engine::Algebra& algebra_;
   const Bench& bench_;
   const TiledMatrix& sigma_;
   Complex phase_;

@@ -9,15 +9,15 @@ using dense::Term;
 /// Gives a front's tiles, in the order of each_tile().
 class BlockOutputs::FrontReader {
  public:
-  FrontReader(engine::Algebra& algebra, const Bench& bench, const Step& step, const StepFactor& factor,
+  FrontReader(const dense::Kernels& kernels, const Bench& bench, const Step& step, const StepFactor& factor,
               const View& front, Form form)
-      : kernels_(algebra.kernels()),
+      : kernels_(kernels),
         bench_(bench),
         front_(front),
         form_(form),
         is_scattered_(is_scattered(factor, front)) {
     if (!is_scattered_) return;
-    algebra.read_entries(front, form, [&](auto read) {
+    engine::Algebra::read_entries(front, form, [&](auto read) {
       collected_.clear();
       each_tile(bench.plan, step.outputs(), factor, [&](const Tile& tile, int row, int col) {
         for (int j = 0; j < tile.cols; ++j) {
@@ -61,35 +61,47 @@ class BlockOutputs::FrontReader {
   std::ptrdiff_t taken_ = 0;
 };
 
-BlockOutputs::BlockOutputs(engine::Algebra& algebra, const Bench& bench, std::span<const Source> sources)
-    : algebra_(algebra), bench_(bench), sources_(sources), sums_(sources.size(), {RowValues(bench.plan)}) {}
+BlockOutputs::BlockOutputs(const dense::Kernels& kernels, const Bench& bench, std::span<const Source> sources)
+    : kernels_(kernels),
+      bench_(bench),
+      sources_(sources),
+      sums_(sources.size(), {RowValues(bench.plan), std::vector<Sizes>(bench.plan.pairs.size())}) {}
 
-BlockOutputs::Pieces BlockOutputs::rooms(Bench::Place first, const Tile& tile) const {
-  return {bench_.room(first, tile), bench_.room(first, tile, Side::across)};
+BlockOutputs::Sizes BlockOutputs::Sums::total() const {
+  Sizes all;
+  for (const Sizes& own : sizes) {
+    all = {std::max(all.largest_term, own.largest_term), std::max(all.peak, own.peak),
+           own.peak > all.peak ? own.peak_row : all.peak_row, all.trace + own.trace,
+           all.resonant_trace + own.resonant_trace};
+  }
+  return all;
+}
+
+BlockOutputs::Pieces BlockOutputs::rooms(Bench::Place first, const Tile& tile) {
+  return {Bench::room(first, tile), Bench::room(first, tile, Side::across)};
 }
 
 /// (X Y)ᵢᵢ takes each side of X with the other of Y, and (X Y†)ᵢᵢ with the same.
 void BlockOutputs::add_sums(Sums& sums, const Tile& tile, const Pieces& x, const Pieces& y, Term term) const {
   const bool is_plain = term == Term::product;
-  double largest = bench_.kernels.add_sums(sums.rows.from(tile.local_row), x.own, is_plain ? y.across : y.own,
-                                           term, false);
+  double largest =
+      bench_.kernels.add_sums(sums.rows.down(tile), x.own, is_plain ? y.across : y.own, term, false);
   if (!tile.is_diagonal()) {
-    largest = std::max(largest, bench_.kernels.add_sums(sums.rows.from(tile.local_col), x.across,
+    largest = std::max(largest, bench_.kernels.add_sums(sums.rows.along(tile), x.across,
                                                         is_plain ? y.own : y.across, term, true));
   }
-  if (is_plain) sums.largest_term = std::max(sums.largest_term, largest);
+  double& of_pair = sums.sizes[tile.slot / 2].largest_term;
+  if (is_plain) of_pair = std::max(of_pair, largest);
 }
 
 void BlockOutputs::note_diagonal(std::size_t source, const Tile& tile, const Matrix& values) {
-  double& peak = sums_[source].peak;
+  Sizes& sizes = sums_[source].sizes[tile.slot / 2];
   for (int i = 0; i < tile.rows && tile.is_diagonal(); ++i) {
     const double size = engine::size_of(values(i, i));
-    if (source == 0) {
-      check_.trace += size;
-      check_.resonant_trace += size > engine::resonant ? size : 0;
-      if (size > peak) check_.worst_row = bench_.plan.rows[tile.local_row + i];
-    }
-    peak = std::max(peak, size);
+    sizes.trace += size;
+    sizes.resonant_trace += size > engine::resonant ? size : 0;
+    if (size > sizes.peak)
+      std::tie(sizes.peak, sizes.peak_row) = std::pair(size, bench_.plan.rows[tile.local_row + i]);
   }
 }
 
@@ -111,7 +123,7 @@ void BlockOutputs::read(const Step& step, const StepFactor& factor, std::span<co
   std::vector<FrontReader> readers;
   readers.reserve(fronts.size());
   for (const parallel::Block& front : fronts)
-    readers.emplace_back(algebra_, bench_, step, factor, front.view,
+    readers.emplace_back(kernels_, bench_, step, factor, front.view,
                          readers.empty() ? form : Form::hermitian);
   const dense::BlockKernels& kernels = bench_.kernels;
   const auto pieces_of = [&](const TiledMatrix& matrix, const Tile& tile, Bench::Place place) {
@@ -149,33 +161,32 @@ void BlockOutputs::read(const Step& step, const StepFactor& factor, std::span<co
   });
 }
 
-double BlockOutputs::worst_sum(Sums& sums, Complex expected, const Communicator& comm, RowCombiner& combine) {
+std::array<double, 2> BlockOutputs::worst_sum(Sums& sums, Complex expected, const Communicator& comm,
+                                              RowCombiner& combine) {
   std::vector<Complex> combined;
   combine(sums.rows, RowCombiner::Combine::sum, combined);
-  std::array<double, 2> largest{0, sums.largest_term};
+  std::array<double, 2> largest{0, sums.total().largest_term};
   for (const Complex sum : combined) {
     const bool is_nan = std::isnan(sum.real() + sum.imag());
     largest[0] = is_nan ? std::numeric_limits<double>::infinity()
                         : std::max(largest[0], engine::size_of(sum - expected));
   }
   comm.reduce(std::span<double>(largest), MPI_MAX);
-  sums.largest_term = largest[1];
-  return largest[0];
+  return largest;
 }
 
 engine::Check BlockOutputs::check_retarded(const Communicator& comm, RowCombiner& combine, Index base) {
-  engine::Check check = check_;
-  check.residual = worst_sum(sums_[0], 1, comm, combine);
-  check.largest_term = sums_[0].largest_term;
-  check.agree(comm, sums_[0].peak, base);
+  const Sizes sizes = sums_[0].total();
+  const auto [worst, largest_term] = worst_sum(sums_[0], 1, comm, combine);
+  engine::Check check{worst, largest_term, sizes.trace, sizes.resonant_trace, sizes.peak_row};
+  check.agree(comm, sizes.peak, base);
   return check;
 }
 
 BlockOutputs::LesserCheck BlockOutputs::check_lesser(std::size_t source, const Communicator& comm,
                                                      RowCombiner& combine) {
-  Sums& sums = sums_[source];
-  const double worst = worst_sum(sums, 0, comm, combine);
-  return {worst > 0 ? worst / sums.largest_term : 0, comm.reduced(sums.peak, MPI_MAX)};
+  const auto [worst, largest_term] = worst_sum(sums_[source], 0, comm, combine);
+  return {worst > 0 ? worst / largest_term : 0, comm.reduced(sums_[source].total().peak, MPI_MAX)};
 }
 
 }  // namespace findgf::blocks

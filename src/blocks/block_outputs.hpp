@@ -23,7 +23,7 @@ class BlockOutputs final : public engine::Outputs {
   };
 
   /// The first source is A, and the others are the Σ.
-  BlockOutputs(engine::Algebra& algebra, const Bench& bench, std::span<const Source> sources);
+  BlockOutputs(const dense::Kernels& kernels, const Bench& bench, std::span<const Source> sources);
 
   void read(const Step& step, const StepFactor& factor, std::span<const parallel::Block> fronts,
             Form form) override;
@@ -38,24 +38,34 @@ class BlockOutputs final : public engine::Outputs {
     Matrix own;
     Matrix across;
   };
+  struct Sizes {
+    double largest_term = 0;
+    // Of the diagonal:
+    double peak = -1;
+    Index peak_row = 0;
+    double trace = 0;
+    double resonant_trace = 0;
+  };
   struct Sums {
     RowValues rows;
-    double largest_term = 0;
-    double peak = -1;  // of the diagonal
+    std::vector<Sizes> sizes;  // by pair
+
+    [[nodiscard]] Sizes total() const;
   };
   class FrontReader;
 
-  [[nodiscard]] Pieces rooms(Bench::Place first, const Tile& tile) const;
+  [[nodiscard]] static Pieces rooms(Bench::Place first, const Tile& tile);
   void add_sums(Sums& sums, const Tile& tile, const Pieces& x, const Pieces& y, dense::Term term) const;
   void note_diagonal(std::size_t source, const Tile& tile, const Matrix& values);
   void hand_over(const Source& source, const Tile& tile, const Pieces& pieces) const;
-  double worst_sum(Sums& sums, Complex expected, const Communicator& comm, RowCombiner& combine);
+  /// The worst row's sum, and the largest term.
+  static std::array<double, 2> worst_sum(Sums& sums, Complex expected, const Communicator& comm,
+                                         RowCombiner& combine);
 
-  engine::Algebra& algebra_;
+  const dense::Kernels& kernels_;
   const Bench& bench_;
   std::span<const Source> sources_;
   std::vector<Sums> sums_;
-  engine::Check check_;
 };
 
 }  // namespace findgf::blocks

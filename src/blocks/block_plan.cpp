@@ -146,7 +146,10 @@ BlockPlan::BlockPlan(const Communicator& comm, const Pattern& pattern, const Opt
     }
     return Node{block, local_row[block], pattern.sizes[block]};
   };
-  for (const auto [high, low] : users.blocks_of_pairs()) pairs.push_back({node(high), node(low)});
+  for (const auto [high, low] : users.blocks_of_pairs()) {
+    pairs.push_back({node(high), node(low), places});
+    places += pattern.sizes[high] + (high == low ? 0 : pattern.sizes[low]) + dense::Matrix::written_back;
+  }
   a = users.routes(planned.a_slots, /*to_outputs=*/false);
   sigma = users.routes(planned.sigma_slots, /*to_outputs=*/false);
   wanted =

@@ -35,6 +35,7 @@ struct BlockPlan {
   struct Pair {
     Node high;
     Node low;
+    std::size_t first_place = 0;  ///< in RowValues
 
     [[nodiscard]] bool is_diagonal() const { return high.block == low.block; }
   };
@@ -60,6 +61,7 @@ struct BlockPlan {
   bool has_sigma = false;
   int widest = 0;           ///< of all blocks
   std::vector<Pair> pairs;  ///< all that its steps add in or compute
+  std::size_t places = 0;   ///< of all pairs
   std::vector<int> rows;    ///< the matrix's row for each local one
 
   // Sorted by rank, and alike at both ends.

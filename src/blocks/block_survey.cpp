@@ -1,14 +1,22 @@
 #include "blocks/block_survey.hpp"
 
 #include "engine/pair_values.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::blocks {
 
 using engine::Survey;
 
 template <class Visit>
-void Surveyor::each_pair_of_pieces(const TiledMatrix& matrix, Visit visit) const {
-  for (int slot = 0; slot < bench_.plan.slots(); slot += 2) {
+void Surveyor::in_stretches(Visit visit) const {
+  const BlockPlan& plan = bench_.plan;
+  threads::each_stretch(plan.slots() / 2,
+                        std::max(1.0, 1.0 * threads::least_items / plan.widest / plan.widest), visit);
+}
+
+template <class Visit>
+void Surveyor::each_pair_of_pieces(const TiledMatrix& matrix, int first, int end, Visit visit) const {
+  for (int slot = 2 * first; slot < 2 * end; slot += 2) {
     if (!matrix.has(slot / 2)) continue;
     each_tile(bench_.plan, slot, [&](const Tile& tile) {
       visit(tile, matrix.read(tile, Side::own), matrix.read(tile, Side::across));
@@ -38,37 +46,44 @@ Error Surveyor::not_finite(const Tile& tile, const Matrix& own, const Matrix& ac
 template <class Also>
 Survey Surveyor::survey(const TiledMatrix& matrix, const std::string& name, double rounding,
                         const double* roots, Also also) const {
-  dense::Comparison found;
-  bool has_nonpositive_diagonal = false;
-  std::optional<Error> error;
-  each_pair_of_pieces(matrix, [&](const Tile& tile, const Matrix& own, const Matrix& across) {
-    dense::Tolerance<const double*> tolerance{rounding};
-    if (roots != nullptr) tolerance = {rounding, roots + tile.local_row, roots + tile.local_col};
-    found.is_real = true;
-    bench_.kernels.compare(own, across, tolerance, found);
-    if (!found.is_finite && !error) error = not_finite(tile, own, across, name);
-    for (int i = 0; i < tile.rows && tile.is_diagonal(); ++i)
-      has_nonpositive_diagonal |= own(i, i).real() <= 0;
-    also(tile, own, across, found.is_real);
+  Survey result;
+  std::mutex mutex;
+  in_stretches([&](int first, int end) {
+    dense::Comparison found;
+    bool has_nonpositive_diagonal = false;
+    each_pair_of_pieces(matrix, first, end, [&](const Tile& tile, const Matrix& own, const Matrix& across) {
+      dense::Tolerance<const double*> tolerance{rounding};
+      if (roots != nullptr) tolerance = {rounding, roots + tile.local_row, roots + tile.local_col};
+      found.is_real = true;
+      bench_.kernels.compare(own, across, tolerance, found);
+      if (!found.is_finite) throw not_finite(tile, own, across, name);
+      for (int i = 0; i < tile.rows && tile.is_diagonal(); ++i)
+        has_nonpositive_diagonal |= own(i, i).real() <= 0;
+      also(tile, own, across, found.is_real);
+    });
+    Survey own = survey_of(found);
+    own.nonpositive_diagonal = has_nonpositive_diagonal ? 1 : 0;
+    const std::scoped_lock lock(mutex);
+    result = Survey::joined(result, own);
   });
-  Survey result = survey_of(found);
-  result.nonpositive_diagonal = has_nonpositive_diagonal ? 1 : 0;
-  result.agree(comm_, error);
+  result.agree(comm_);
   return result;
 }
 
 void Surveyor::raise_peaks(RowValues& peaks, const Tile& tile, const Matrix& own,
                            const Matrix& across) const {
-  const Matrix down = peaks.from(tile.local_row);
-  const Matrix along = peaks.from(tile.local_col);
+  const Matrix down = peaks.down(tile);
+  const Matrix along = peaks.along(tile);
   bench_.kernels.raise_peaks(own, down.re, along.im);
   if (!tile.is_diagonal()) bench_.kernels.raise_peaks(across, down.im, along.re);
 }
 
 void Surveyor::find_peaks(const TiledMatrix& matrix) {
   RowValues peaks(bench_.plan);
-  each_pair_of_pieces(matrix, [&](const Tile& tile, const Matrix& own, const Matrix& across) {
-    raise_peaks(peaks, tile, own, across);
+  in_stretches([&](int first, int end) {
+    each_pair_of_pieces(matrix, first, end, [&](const Tile& tile, const Matrix& own, const Matrix& across) {
+      raise_peaks(peaks, tile, own, across);
+    });
   });
   combine_(peaks, RowCombiner::Combine::larger_parts, peaks_);
 }
@@ -77,13 +92,12 @@ std::vector<double> Surveyor::roots_of_diagonal(const TiledMatrix& matrix) {
   RowValues diagonal(bench_.plan);
   for (int slot = 0; slot < bench_.plan.slots(); slot += 2) {
     if (bench_.plan.opposite(slot) != slot) continue;
-    const Matrix sums = diagonal.from(bench_.plan.row_node(slot).local_row);
+    const Matrix sums = diagonal.from(slot, 0);
     for (const Strided<const Complex>& block : matrix.blocks(slot)) {
       for (int i = 0; i < block.rows; ++i) sums.add(i, 0, *block.block(i, i, 1, 1).data);
     }
+    for (int i = 0; i < sums.rows; ++i) sums.set(i, 0, std::sqrt(engine::size_of(sums(i, 0))));
   }
-  const Matrix column = diagonal.from(0);
-  for (int row = 0; row < column.rows; ++row) column.set(row, 0, std::sqrt(engine::size_of(column(row, 0))));
   combine_(diagonal, RowCombiner::Combine::larger_parts, peaks_);
   std::vector<double> roots(peaks_.size() + Matrix::overread);
   std::ranges::transform(peaks_, roots.begin(), [](Complex root) { return root.real(); });
@@ -91,11 +105,11 @@ std::vector<double> Surveyor::roots_of_diagonal(const TiledMatrix& matrix) {
 }
 
 engine::SymmetryOfA Surveyor::prepare_a(TiledMatrix& a, Symmetry declared) {
-  is_real_.assign(bench_.plan.pairs.size(), true);
+  is_real_.assign(bench_.plan.pairs.size(), 1);
   RowValues peaks(bench_.plan);
   const Survey found = survey(a, "A", engine::rounding_of_a, nullptr,
                               [&](const Tile& tile, const Matrix& own, const Matrix& across, bool is_real) {
-                                if (!is_real) is_real_[tile.slot / 2] = false;
+                                if (!is_real) is_real_[tile.slot / 2] = 0;
                                 raise_peaks(peaks, tile, own, across);
                               });
   const engine::SymmetryOfA result = engine::symmetry_of_a(found, declared, use_symmetry_);

@@ -17,7 +17,7 @@ class Surveyor {
   engine::SigmaParts prepare_sigma(TiledMatrix& sigma, Symmetry declared, const std::string& name);
 
   // Of the last A.
-  [[nodiscard]] const std::vector<bool>& is_real() const { return is_real_; }
+  [[nodiscard]] std::span<const char> is_real() const { return is_real_; }
   /// From Ĝ to Gr, and from K̂ to G<.
   [[nodiscard]] TileScales of_retarded() const { return scaled(scales_.cols, scales_.rows); }
   [[nodiscard]] TileScales of_lesser(double unit) const { return scaled(scales_.cols, scales_.cols, unit); }
@@ -27,8 +27,11 @@ class Surveyor {
                                   double unit = 1) const {
     return {is_scaled_ ? rows.data() : nullptr, cols.data(), unit};
   }
+  /// Calls visit(first, end) for stretches of the pairs, on several threads.
   template <class Visit>
-  void each_pair_of_pieces(const TiledMatrix& matrix, Visit visit) const;
+  void in_stretches(Visit visit) const;
+  template <class Visit>
+  void each_pair_of_pieces(const TiledMatrix& matrix, int first, int end, Visit visit) const;
   template <class Also>
   engine::Survey survey(const TiledMatrix& matrix, const std::string& name, double rounding,
                         const double* roots, Also also) const;
@@ -43,7 +46,7 @@ class Surveyor {
   RowCombiner& combine_;
   Index base_;
   bool use_symmetry_;
-  std::vector<bool> is_real_;   // by pair
+  std::vector<char> is_real_;   // by pair
   std::vector<Complex> peaks_;  // of each row and column
   engine::Scales scales_;
   bool is_scaled_ = false;

@@ -4,12 +4,13 @@
 
 namespace findgf::blocks {
 
-EnergySolver::EnergySolver(const Communicator& comm, const Pattern& pattern, const Options& options)
+EnergySolver::EnergySolver(const Communicator& comm, const Pattern& pattern, const BlockPlan& plan,
+                           const Options& options)
     : comm_(comm),
       pattern_(pattern),
-      plan_(comm, pattern, options, /*in_lanes=*/false),
-      algebra_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()),
-      traversal_(comm, plan_.plan, algebra_),
+      plan_(plan),
+      traversal_(comm, plan_.plan, options.use_blas ? dense::reference_kernels() : dense::fastest_kernels(),
+                 options.threads),
       factorisation_(traversal_, options, {pattern.size(), pattern.base, plan_.has_sigma}, statistics_),
       bench_(plan_),
       combine_(comm, plan_, pattern.size()),
@@ -38,11 +39,11 @@ void EnergySolver::solve(const Call& call, std::int64_t energy) {
     sources.push_back({&sigma, &results[m + 1], surveyor_.of_lesser(found.unit), found.phases()});
     largest_of_sigma.push_back(found.largest);
     for (const Complex phase : found.phases())
-      entries.push_back(&parts.emplace_back(algebra_, bench_, sigma, phase, found.phases().size() == 1));
+      entries.push_back(&parts.emplace_back(bench_, sigma, phase, found.phases().size() == 1));
   }
 
   factorisation_.require_memory(symmetry.form, static_cast<int>(parts.size()));
-  const BlocksOfA entries_of_a(algebra_, bench_, a, surveyor_.is_real());
+  const BlocksOfA entries_of_a(bench_, a, surveyor_.is_real());
   factorisation_.factor(entries_of_a, symmetry.form, symmetry.may_be_definite);
   const auto is_accepted = [&](BlockOutputs outputs) {
     factorisation_.select(entries, outputs);
@@ -55,7 +56,7 @@ void EnergySolver::solve(const Call& call, std::int64_t energy) {
     }
     return true;
   };
-  while (!is_accepted({algebra_, bench_, sources})) continue;
+  while (!is_accepted({traversal_.algebra().kernels(), bench_, sources})) continue;
   for (const Results& each : results) each.deliver(pattern_);
 }
 

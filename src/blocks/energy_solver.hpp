@@ -9,20 +9,26 @@ namespace findgf::blocks {
 class EnergySolver {
  public:
   /// Refuses a job that cannot fit.
-  EnergySolver(const Communicator& comm, const Pattern& pattern, const Options& options);
+  EnergySolver(const Communicator& comm, const Pattern& pattern, const BlockPlan& plan,
+               const Options& options);
 
   void solve(const Call& call, std::int64_t energy);
 
   /// Of the last energy, but for the counts of work and time.
   [[nodiscard]] const Statistics& statistics() const { return statistics_; }
-  [[nodiscard]] dense::Kernels& kernels() { return algebra_.kernels(); }
+  [[nodiscard]] std::int64_t multiply_adds() { return traversal_.multiply_adds(); }
+  /// That one energy is worth.
+  [[nodiscard]] int threads() const { return traversal_.threads(); }
+  /// At most, on one thread.
+  [[nodiscard]] double bytes_for(std::size_t sigmas) const {
+    return factorisation_.most_bytes(2 * static_cast<int>(sigmas));
+  }
 
  private:
   const Communicator& comm_;
   const Pattern& pattern_;
-  const BlockPlan plan_;
+  const BlockPlan& plan_;
   Statistics statistics_;
-  engine::Algebra algebra_;
   engine::Traversal traversal_;
   engine::Factorisation factorisation_;
   Bench bench_;

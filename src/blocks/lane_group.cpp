@@ -21,7 +21,7 @@ void LaneSurveyor::compare(const LaneGroup& group, int slot, const LaneMatrix& r
                            dense::Comparison& found) const {
   const LaneSource source{&inputs_};
   if (!source.has(slot / 2)) return;
-  const auto [high, low] = group.plan.pairs[slot / 2];
+  const auto [high, low, place] = group.plan.pairs[slot / 2];
   const LaneBuffer own(group, high.width, low.width);
   source.load(group, own, slot, /*accumulate=*/false);
   LaneBuffer across;

@@ -101,7 +101,7 @@ bool LanePasses::assemble(int k, std::size_t m, const LaneSource& source) {
   }
   for (const auto& [pair, row, col] : step.entries) {
     if (!source.has(pair)) continue;
-    const auto& [high, low] = group_.plan.pairs[pair];
+    const auto& [high, low, place] = group_.plan.pairs[pair];
     if (needs_upper || col < s || row >= s)
       source.load(group_, front.block(row, col, high.width, low.width), 2 * pair, true);
     if (row != col && (needs_upper || row < s || col >= s))

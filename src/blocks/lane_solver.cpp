@@ -5,6 +5,7 @@
 #include "blocks/lane_passes.hpp"
 #include "blocks/tiles.hpp"
 #include "parallel/memory.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::blocks {
 namespace {
@@ -33,10 +34,13 @@ LaneSource averaged(const Inputs& inputs, std::optional<engine::Survey::Kind> ki
 /// A call's blocks at their slots.
 struct LaneSolver::Stack {
   const Call& call;
-  std::vector<Inputs> inputs{};  // A, and then each Σ
-  std::vector<LaneSurveyor> surveyors{};
+  std::span<char> is_solved;
+  Statistics& statistics;
+  std::vector<Inputs> inputs{};                        // A, and then each Σ
+  std::vector<std::vector<LaneSurveyor>> surveyors{};  // by seat
   std::vector<Results> results{};
   double result_bytes = 0;
+  std::mutex mutex{};  // for the statistics
 };
 
 bool LaneSolver::may_suit(const Communicator& comm, const Pattern& pattern, const Options& options) {
@@ -44,10 +48,9 @@ bool LaneSolver::may_suit(const Communicator& comm, const Pattern& pattern, cons
 }
 
 LaneSolver::LaneSolver(const Communicator& comm, const Pattern& pattern, const Options& options,
-                       dense::Kernels& kernels, const dense::BlockKernels& table)
+                       const dense::BlockKernels& table)
     : comm_(comm),
       plan_(comm, pattern, options, /*in_lanes=*/true),
-      kernels_(kernels),
       table_(table),
       use_symmetry_(options.use_symmetry),
       memory_limit_(static_cast<double>(parallel::memory_room(comm, options.memory_limit))) {
@@ -68,16 +71,20 @@ int LaneSolver::group_size(std::size_t sigmas) const {
   const double factors = entry_bytes * factor_entries_ * static_cast<double>(1 + sigmas);
   const auto vectors = static_cast<int>(std::clamp<double>(
       std::min(front_bytes / front, std::max(2.0, factor_bytes / factors)), 1, most_vectors));
-  // A Σ may have two parts, and a few fronts wait at a time.
-  const double needed = 2 * vectors * (factors + 4 * front * static_cast<double>(1 + sigmas));
-  return typical_front_ <= widest_front && needed <= memory_limit_ / 2 ? vectors * table_.lanes : 0;
+  const int size = vectors * table_.lanes;
+  return typical_front_ <= widest_front && bytes_of_group(size, sigmas) <= memory_limit_ / 2 ? size : 0;
 }
 
-void LaneSolver::solve_group(const LaneGroup& group, Stack& stack, std::vector<bool>& is_solved,
-                             Statistics& statistics) {
+double LaneSolver::bytes_of_group(int energies, std::size_t sigmas) const {
+  // A Σ may have two parts, and a few fronts wait at a time.
+  return 2.0 * sizeof(Complex) * energies * (factor_entries_ + 4.0 * largest_front_ * largest_front_) *
+         static_cast<double>(1 + sigmas);
+}
+
+void LaneSolver::solve_group(const LaneGroup& group, Stack& stack, int seat) {
   const Call& call = stack.call;
   std::vector<engine::Survey> surveys;
-  for (LaneSurveyor& surveyor : stack.surveyors) {
+  for (LaneSurveyor& surveyor : stack.surveyors[seat]) {
     const std::optional<engine::Survey> found = surveyor.survey(group);
     if (!found) return;  // the engine names the value
     surveys.push_back(*found);
@@ -102,45 +109,55 @@ void LaneSolver::solve_group(const LaneGroup& group, Stack& stack, std::vector<b
     sigmas.push_back({std::span(parts).last(phases.size()), phases});
   }
 
-  LanePasses passes(group, factors_, a, form, parts);
+  LanePasses passes(group, rooms_[seat].factors, a, form, parts);
   passes.eliminate();
   LaneOutputs outputs(group, a, sigmas, stack.results, stack.result_bytes > cache_bytes);
   passes.substitute(outputs);
   std::atomic_thread_fence(std::memory_order_seq_cst);
-  kernels_.count(passes.multiply_adds() * group.energies);
+  const std::vector<double> residuals = outputs.residuals(passes.growth());
+  const std::scoped_lock lock(stack.mutex);
+  Statistics& statistics = stack.statistics;
+  multiply_adds_ += passes.multiply_adds() * group.energies;
   statistics.factorisation = form == Form::general ? "lu" : "ldlt";
   statistics.pivot_threshold = 1 / LanePasses::largest_multiplier;
-  const std::vector<double> residuals = outputs.residuals(passes.growth());
   for (int lane = 0; lane < group.energies; ++lane) {
     if (passes.growth()[lane] > LanePasses::largest_multiplier || std::isinf(residuals[lane])) continue;
-    is_solved[group.first + lane] = true;
+    stack.is_solved[group.first + lane] = 1;
     ++statistics.energies_in_lanes;
     statistics.residual = std::max(statistics.residual.value_or(0), residuals[lane]);
   }
 }
 
-void LaneSolver::solve(const Call& call, std::vector<bool>& is_solved, Statistics& statistics) {
+void LaneSolver::solve(const Call& call, std::span<char> is_solved, Statistics& statistics) {
   const int size = group_size(call.sigmas.size());
   if (size == 0) return;
-  Stack stack{call};
+  Stack stack{call, is_solved, statistics};
   stack.inputs.emplace_back(comm_, plan_, plan_.a, call.a, 0);
   for (const std::span<const InputBlock> sigma : call.sigmas)
     stack.inputs.emplace_back(comm_, plan_, plan_.sigma, sigma, 0);
-  for (const Inputs& inputs : stack.inputs) stack.surveyors.emplace_back(inputs, !stack.surveyors.empty());
   for (const std::span<const OutputBlock> wanted : call.results)
     stack.results.emplace_back(comm_, plan_, wanted, 0);
   for (const OutputBlock& block : call.results[0])
     stack.result_bytes += static_cast<double>(sizeof(Complex) * is_solved.size() * call.results.size()) *
                           block.rows * block.cols;
-  if (factors_.system_requests() == 0)
-    factors_.expect(static_cast<std::size_t>(1.25 * sizeof(Complex) * size * factor_entries_) *
-                    (1 + call.sigmas.size()));
-  for (std::int64_t first = 0; first < std::ssize(is_solved); first += size) {
+  const auto groups = static_cast<int>((std::ssize(is_solved) + size - 1) / size);
+  const auto seats = static_cast<int>(std::min<double>(
+      std::min(groups, threads::width()), memory_limit_ / 2 / bytes_of_group(size, call.sigmas.size())));
+  for (int seat = 0; seat < seats; ++seat) {
+    if (seat == std::ssize(rooms_))
+      rooms_.emplace_back().factors.expect(
+          static_cast<std::size_t>(1.25 * sizeof(Complex) * size * factor_entries_) *
+          (1 + call.sigmas.size()));
+    std::vector<LaneSurveyor>& own = stack.surveyors.emplace_back();
+    for (const Inputs& inputs : stack.inputs) own.emplace_back(inputs, !own.empty());
+  }
+  threads::each_seated(groups, seats, [&](int number, int seat) {
+    const std::int64_t first = std::int64_t{number} * size;
     const auto energies = static_cast<int>(std::min<std::int64_t>(size, std::ssize(is_solved) - first));
     // With most lanes empty, only the smallest fronts still gain.
-    if (typical_front_ * table_.lanes > 2.0 * widest_front * energies) continue;
-    solve_group({table_, plan_, kernels_.workspace(), first, energies}, stack, is_solved, statistics);
-  }
+    if (typical_front_ * table_.lanes > 2.0 * widest_front * energies) return;
+    solve_group({table_, plan_, rooms_[seat].workspace, first, energies}, stack, seat);
+  });
 }
 
 }  // namespace findgf::blocks

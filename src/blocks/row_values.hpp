@@ -1,24 +1,41 @@
 #pragma once
 
-#include "blocks/block_plan.hpp"
+#include "blocks/tiles.hpp"
 #include "parallel/scatter_plan.hpp"
 
 namespace findgf::blocks {
 
-/// Two numbers for each of a rank's rows, as the planes of a column.
+/// Two numbers for each of a rank's rows, as the planes of a column. Each pair has places of its own for its
+/// rows, so that threads may add to different pairs' at once.
 class RowValues {
  public:
-  explicit RowValues(const BlockPlan& plan)
-      : count_(static_cast<int>(plan.rows.size())),
-        planes_(2 * std::size_t(count_ + dense::Matrix::overread)) {}
+  explicit RowValues(const BlockPlan& plan) : plan_(&plan), planes_(2 * (plan.places + Matrix::overread)) {}
 
-  [[nodiscard]] int size() const { return count_; }
-  [[nodiscard]] dense::Matrix from(int row) {
-    return {planes_.data() + row, planes_.data() + planes_.size() / 2 + row, count_ - row, 1, count_};
+  /// For the rows of a slot's block, from this one on.
+  [[nodiscard]] Matrix from(int slot, int row) {
+    const BlockPlan::Pair& pair = plan_->pairs[slot / 2];
+    const int rows = plan_->row_node(slot).width - row;
+    double* first =
+        planes_.data() + pair.first_place + (slot % 2 == 0 || pair.is_diagonal() ? 0 : pair.high.width) + row;
+    return {first, first + planes_.size() / 2, rows, 1, rows};
+  }
+  /// For a tile's rows, and for its columns.
+  [[nodiscard]] Matrix down(const Tile& tile) { return from(tile.slot, tile.row); }
+  [[nodiscard]] Matrix along(const Tile& tile) { return from(tile.slot ^ 1, tile.col); }
+
+  /// Brings the pairs' places together, by local row.
+  void fold(parallel::ScatterPlan::Combine combine, std::vector<Complex>& by_row) {
+    by_row.assign(plan_->rows.size(), 0);
+    for (int slot = 0; slot < plan_->slots(); ++slot) {
+      if (slot % 2 == 1 && plan_->pairs[slot / 2].is_diagonal()) continue;
+      const Matrix own = from(slot, 0);
+      Complex* rows = &by_row[plan_->row_node(slot).local_row];
+      for (int i = 0; i < own.rows; ++i) parallel::ScatterPlan::combine_into(rows[i], own(i, 0), combine);
+    }
   }
 
  private:
-  int count_;
+  const BlockPlan* plan_;
   std::vector<double> planes_;
 };
 
@@ -37,9 +54,7 @@ class RowCombiner {
   }
 
   void operator()(RowValues& rows, Combine combine, std::vector<Complex>& combined) {
-    combined.resize(rows.size());
-    const dense::Matrix column = rows.from(0);
-    for (int row = 0; row < column.rows; ++row) combined[row] = column(row, 0);
+    rows.fold(combine, combined);
     if (is_alone_) return;
     std::ranges::fill(kept_, 0);
     scatter_.add_to_slots(arena_, combined, kept_, combine);

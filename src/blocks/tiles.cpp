@@ -17,7 +17,7 @@ void TiledMatrix::read_as_given(const Matrix& target, const Tile& tile, Side sid
   }
   for (const Strided<const Complex>& block : blocks) {
     const bool adds = &block != blocks.data();
-    const Matrix loaded = adds ? bench_.room(Bench::summand, tile) : target;
+    const Matrix loaded = adds ? Bench::room(Bench::summand, tile) : target;
     bench_.kernels.load(
         loaded,
         (side == Side::own ? block : block.transposed()).block(tile.row, tile.col, tile.rows, tile.cols));
@@ -28,7 +28,7 @@ void TiledMatrix::read_as_given(const Matrix& target, const Tile& tile, Side sid
 void TiledMatrix::read(const Matrix& target, const Tile& tile, Side side) const {
   read_as_given(target, tile, side);
   if (imposed) {
-    const Matrix other = bench_.room(Bench::reflection, tile);
+    const Matrix other = Bench::room(Bench::reflection, tile);
     read_as_given(other, tile, side == Side::own ? Side::across : Side::own);
     bench_.kernels.mix(target, target, {0.5});
     bench_.kernels.mix(target, other, half_reflected(*imposed));

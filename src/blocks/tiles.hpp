@@ -47,16 +47,17 @@ void each_tile(const BlockPlan& plan, int slot, Visit visit) {
   }
 }
 
-/// The kernels, and room for some tiles.
+/// The kernels, and the calling thread's room for some tiles.
 class Bench {
  public:
   /// The first four have the place after them too, for a tile's side across.
   enum Place { given = 0, retarded = 2, lesser = 4, part = 6, summand = 8, reflection, places };
 
-  explicit Bench(const BlockPlan& block_plan) : plan(block_plan), room_(arena_.take(places * 2 * plane)) {}
+  explicit Bench(const BlockPlan& block_plan) : plan(block_plan) {}
 
-  [[nodiscard]] Matrix room(Place place, const Tile& tile, Side side = Side::own) const {
-    double* first = room_ + (place + (side == Side::own ? 0 : 1)) * 2 * plane;
+  [[nodiscard]] static Matrix room(Place place, const Tile& tile, Side side = Side::own) {
+    double* first = dense::room_of_thread<Bench, places * 2 * plane>() +
+                    (place + (side == Side::own ? 0 : 1)) * 2 * plane;
     return {first, first + plane, tile.rows, tile.cols, dense::padded(tile.rows)};
   }
 
@@ -65,8 +66,6 @@ class Bench {
 
  private:
   static constexpr std::ptrdiff_t plane = widest_tile * widest_tile + 24;
-  dense::Arena arena_;
-  double* room_;
 };
 
 /// The scales of a matrix's rows and columns, by local row; or none.
@@ -90,7 +89,7 @@ class TiledMatrix {
   void read(const Matrix& target, const Tile& tile, Side side) const;
   /// The same, in the bench's place for what is given.
   [[nodiscard]] Matrix read(const Tile& tile, Side side) const {
-    const Matrix target = bench_.room(Bench::given, tile, side);
+    const Matrix target = Bench::room(Bench::given, tile, side);
     read(target, tile, side);
     return target;
   }

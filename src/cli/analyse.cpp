@@ -73,6 +73,7 @@ void print_table(const io::Json& report) {
   fmt::print("Predicted for one solve of {} on {} rows, with {} A. Delayed pivots are not foreseen.\n",
              report["lesser"].get<bool>() ? "Gr and G<" : "Gr", report["size"].get<int>(),
              report["symmetric"].get<bool>() ? "a symmetric" : "a general");
+  if (report["threads"] != 1) fmt::print("Each rank has {} threads.\n", report["threads"].get<int>());
   constexpr const char* columns = "{:>6} {:>14} {:>9} {:>9} {:>9} | {:>9} {:>14}\n";
   fmt::print("{:>6} {:^44} |\n", "", "the busiest rank");
   fmt::print(columns, "ranks", "multiply-adds", "messages", "sent", "memory", "seconds", "shared fronts");
@@ -95,6 +96,7 @@ void analyse(const parallel::Communicator& comm, const Arguments& arguments) {
   bool as_json = false;
   po::options_description group("Options", help_width);
   group.add_options()("ranks", po::value(&ranks)->value_name("P[,P...]")->required(), "the numbers of ranks");
+  group.add_options()("threads", positive("threads", options.threads), "in each rank (default: 1)");
   files.add_options(group);
   group.add_options()("json", po::bool_switch(&as_json), "print JSON, not a table");
   add_tuning_options(group, options);
@@ -115,6 +117,7 @@ void analyse(const parallel::Communicator& comm, const Arguments& arguments) {
     problem.sigma.values = std::vector<Complex>();
     io::Json report{{"format", prediction_format},
                     {"size", problem.a.row_count},
+                    {"threads", options.threads},
                     {"lesser", !problem.sigma.rows.empty()},
                     {"symmetric", symmetric && options.use_symmetry}};
     for (const Prediction& prediction : predict(problem.structure(), counts, symmetric, options)) {

@@ -4,8 +4,8 @@
 #include <findgf/solver.hpp>
 
 #include "cli/commands.hpp"
-#include "dense/blas_threads.hpp"
 #include "io/fields.hpp"
+#include "threads/blas_threads.hpp"
 
 namespace findgf::cli {
 namespace {
@@ -64,12 +64,13 @@ int run(const Arguments& arguments) {
 }  // namespace findgf::cli
 
 int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
-  findgf::dense::use_one_blas_thread();
+  findgf::threads::use_one_blas_thread();
   std::signal(SIGXFSZ, SIG_IGN);  // NOLINT(cert-err33-c): a file size limit then is an ordinary write error
   // A batch script asks this between its launches, where MPI may not start.
   if (argc > 1 && std::string_view(argv[1]) == "status")
     return findgf::cli::exit_code_of(true, [&] { findgf::cli::status({argv + 2, argv + argc}); });
-  MPI_Init(&argc, &argv);
+  int provided = 0;
+  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   const int status = findgf::cli::run({argv + 1, argv + argc});
   MPI_Finalize();
   return status;

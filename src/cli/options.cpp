@@ -76,6 +76,13 @@ void add_method_option(po::options_description& group, Options& options) {
       "rgf is the recursive Green's function baseline; one rank does its work");
 }
 
+void add_threads_option(po::options_description& group, Options& options) {
+  options.threads = 0;
+  group.add_options()(
+      "threads", positive("threads", options.threads),
+      "in each rank (default: OMP_NUM_THREADS, or else the rank's share of the cores that it may use)");
+}
+
 void add_tuning_options(po::options_description& group, Options& options) {
   const auto limit = [&options](double gigabytes) {
     if (!(gigabytes >= 1e-9 && gigabytes < 1e9))

@@ -19,6 +19,8 @@ bool parse(bool prints, const Arguments& arguments, const std::string& synopsis,
 /// An option that takes a whole number of at least 1.
 po::typed_value<int>* positive(const std::string& name, int& target);
 
+/// --threads, which leaves `threads` at 0 unless it is given.
+void add_threads_option(po::options_description& group, Options& options);
 /// --shared-front, --memory-limit and --kernels.
 void add_method_option(po::options_description& group, Options& options);
 void add_tuning_options(po::options_description& group, Options& options);

@@ -6,7 +6,9 @@
 #include "io/matrix_writer.hpp"
 #include "io/output.hpp"
 #include "io/report.hpp"
+#include "parallel/cores.hpp"
 #include "parallel/memory.hpp"
+#include "threads/team.hpp"
 
 #ifdef __GLIBC__
 #include <malloc.h>
@@ -56,7 +58,9 @@ void return_free_memory() {
 Run compute(const Communicator& comm, const ProblemFiles& files, const Options& options, int repeat) {
   Run run;
   Stopwatch watch(comm);
-  Problem problem(comm, files, /*needs_values=*/true);
+  std::optional<Problem> read;
+  threads::with_team(options.threads, [&] { read.emplace(comm, files, /*needs_values=*/true); });
+  Problem& problem = *read;  // NOLINT(bugprone-unchecked-optional-access)
   run.size = problem.a.row_count;
   run.read = watch.lap();
   {
@@ -116,6 +120,8 @@ io::Json report_of(const Communicator& comm, const Run& run) {
       {"size", run.size},
       {"entries", comm.reduced<std::int64_t>(std::ssize(run.gr), MPI_SUM)},
       {"ranks", comm.size()},
+      {"threads", statistics.threads},
+      {"notes", statistics.note.empty() ? io::Json::array() : io::Json::array({statistics.note})},
       {"seconds",
        {{"read", run.read}, {"analyse", run.analyse}, {"solve", median(run.solves)}, {"write", run.write}}},
       {"multiply_adds", comm.reduced(statistics.multiply_adds, MPI_SUM)},
@@ -142,9 +148,10 @@ void summarise(const io::Json& report, const Run& run, const std::string& output
     computing += rank["seconds_computing"].get<double>();
     waiting += rank["seconds_waiting"].get<double>();
   }
-  fmt::print("{} entries of {} for {} rows, on {} rank{}, are in {}\n", report["entries"].get<std::int64_t>(),
-             lesser ? "Gr and G<" : "Gr", run.size, report["ranks"].get<int>(),
-             report["ranks"] == 1 ? "" : "s", output);
+  fmt::print("{} entries of {} for {} rows, on {} rank{}{}, are in {}\n",
+             report["entries"].get<std::int64_t>(), lesser ? "Gr and G<" : "Gr", run.size,
+             report["ranks"].get<int>(), report["ranks"] == 1 ? "" : "s",
+             statistics.threads > 1 ? fmt::format(" of {} threads", statistics.threads) : "", output);
   fmt::print("  seconds   read {:.3f}, analyse {:.3f}, solve {:.3f}, write {:.3f}\n", run.read, run.analyse,
              median(run.solves), run.write);
   fmt::print("  work      {:.3g} multiply-adds ({}, {} kernels), {} delayed pivots\n",
@@ -170,6 +177,7 @@ void solve(const Communicator& comm, const Arguments& arguments) {
   files.add_options(group);
   group.add_options()("repeat", positive("repeat", repeat),
                       "analyse once and solve N times, to time a solve");
+  add_threads_option(group, options);
   add_tuning_options(group, options);
   group.add(research_options(options));
   if (!parse(comm.is_root(), arguments,
@@ -183,11 +191,16 @@ void solve(const Communicator& comm, const Arguments& arguments) {
   comm.together([&] {
     if (comm.is_root()) folder.emplace(output);
   });
+  const parallel::Threads threads = parallel::threads_for(comm, options.threads);
+  options.threads = threads.count;
+  if (comm.is_root() && !threads.note.empty()) fmt::print("note: {}\n", threads.note);
   Run run = compute(comm, files, options, repeat);
   Stopwatch watch(comm);
   const auto write = [&](const char* name, std::span<const Complex> values) {
     const std::filesystem::path path = folder ? folder->stage(name) : "";
-    io::write_matrix_market(comm, path, run.size, {run.rows, run.cols}, values);
+    threads::with_team(threads.count, [&] {
+      io::write_matrix_market(comm, path, run.size, {run.rows, run.cols}, values);
+    });
   };
   write("gr.mtx", run.gr);
   if (files.sigma) write("gless.mtx", run.gless);

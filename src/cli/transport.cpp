@@ -6,6 +6,8 @@
 
 #include "cli/options.hpp"
 #include "cli/transport_summary.hpp"
+#include "parallel/cores.hpp"
+#include "threads/team.hpp"
 
 namespace findgf::cli {
 namespace {
@@ -82,6 +84,7 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
   add("resume", po::bool_switch(&options.resume), "go on from the work that earlier runs have finished");
   add("energy-groups", positive("energy-groups", options.energy_groups),
       "groups of ranks that take one energy each (default: as many as memory allows)");
+  add_threads_option(group, options.solver);
   add_tuning_options(group, options.solver);
   add_method_option(group, options.solver);
   if (!parse(comm.is_root(), arguments,
@@ -94,7 +97,12 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
   options.output = output;
 
   const double start = MPI_Wtime();
-  const transport::Job job = transport::read_job_share(comm.get(), file, options.solver.memory_limit);
+  const parallel::Threads threads = parallel::threads_for(comm, options.solver.threads);
+  transport::Job job;
+  threads::with_team(threads.count,
+                     [&] { job = transport::read_job_share(comm.get(), file, options.solver.memory_limit); });
+  // Now, while the run can still be launched otherwise.
+  if (comm.is_root() && !threads.note.empty()) fmt::print("note: {}\n", threads.note);
   comm.together([&] {
     for (const std::string& note : job.notes) {
       if (comm.is_root()) fmt::print("note: {}\n", note);
@@ -109,6 +117,7 @@ void run_transport(const parallel::Communicator& comm, const Arguments& argument
     };
     results = transport::run(comm.get(), job, options);
   }
+  std::erase(results.notes, threads.note);
   if (comm.is_root()) summarise(job, results, output, MPI_Wtime() - start);
   require_convergence(results);
 }

@@ -7,6 +7,7 @@
 
 #include "io/fields.hpp"
 #include "io/matrix_header.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::io {
 namespace {
@@ -43,12 +44,13 @@ class Reader {
     std::int64_t total = 0;
     while (scatter_lines()) {
       const std::size_t before = share_.values.size();
-      comm_.together([&] { parse(header_.entries); });
+      comm_.together([&] { parse_in_parts(); });
       const std::vector<std::int64_t> counts = comm_.all_gather<std::int64_t>(share_.values.size() - before);
       const std::int64_t first = std::accumulate(counts.begin(), counts.begin() + comm_.rank(), total);
       total = std::accumulate(counts.begin(), counts.end(), total);
       // Parsing again finds the first line too many.
-      if (total > header_.entries) comm_.together([&] { parse(header_.entries - first); });
+      if (total > header_.entries)
+        comm_.together([&] { parse({text_, line_before_}, header_.entries - first, share_, lines_); });
       if (header_.is_array) place_in_array(before, first);
     }
     comm_.together([&] {
@@ -69,7 +71,8 @@ class Reader {
     comm_.together([&] {
       for (int rank = 0; rank < comm_.size() && comm_.is_root(); ++rank) {
         lines_before[rank] = file_->lines_read();
-        parts[rank] = file_->read_lines(std::min(largest_share_bytes, round_bytes / comm_.size()));
+        parts[rank] = file_->read_lines(std::min(largest_share_bytes, round_bytes / comm_.size()) *
+                                        std::min(threads::width(), 16));
       }
     });
     comm_.broadcast(lines_before);
@@ -81,12 +84,50 @@ class Reader {
     return true;
   }
 
-  void parse(std::int64_t room) {
-    std::int64_t line = line_before_;
+  /// Whole lines.
+  struct Text {
+    std::string_view lines;
+    std::int64_t line_before;
+  };
+
+  void parse_in_parts() {
+    constexpr double least_bytes = 1 << 15;
+    const int count = threads::pieces_for(static_cast<double>(text_.size()) / least_bytes);
+    if (count == 1) return parse({text_, line_before_}, header_.entries, share_, lines_);
+    const auto start = [&](int k) { return k == 0 ? 0 : text_.find('\n', text_.size() * k / count - 1) + 1; };
+    const auto lines = [&](int k) {
+      return std::string_view(text_).substr(start(k), start(k + 1) - start(k));
+    };
+    std::vector<std::int64_t> before(count + 1, line_before_);
+    threads::each(count, [&](int k) { before[k + 1] = std::ranges::count(lines(k), '\n'); });
+    std::partial_sum(before.begin(), before.end(), before.begin());
+    parts_.resize(count);
+    threads::each(count, [&](int k) {
+      parse({lines(k), before[k]}, header_.entries, parts_[k].share, parts_[k].lines);
+    });
+    const auto move = [](auto& from, auto& to) {
+      to.insert(to.end(), from.begin(), from.end());
+      from.clear();
+    };
+    threads::each(2, [&](int list) {
+      for (Part& part : parts_) {
+        if (list == 0) {
+          move(part.share.values, share_.values);
+          continue;
+        }
+        move(part.share.rows, share_.rows);
+        move(part.share.cols, share_.cols);
+        move(part.lines, lines_);
+      }
+    });
+  }
+
+  void parse(Text text, std::int64_t room, MatrixShare& share, std::vector<std::int64_t>& lines) const {
+    std::int64_t line = text.line_before;
     try {
-      for (std::size_t at = 0; at < text_.size();) {
-        const std::size_t end = text_.find('\n', at);
-        Fields fields(std::string_view(text_).substr(at, end - at));
+      for (std::size_t at = 0; at < text.lines.size();) {
+        const std::size_t end = text.lines.find('\n', at);
+        Fields fields(text.lines.substr(at, end - at));
         at = end + 1;
         ++line;
         while (!fields.done()) {
@@ -94,8 +135,8 @@ class Reader {
             throw BadLine("there are more than the " + std::to_string(header_.entries) +
                           " entries that the size line promises");
           }
-          parse_entry(fields);
-          if (!is_general()) lines_.push_back(line);
+          parse_entry(fields, share);
+          if (!is_general()) lines.push_back(line);
           if (!header_.is_array && !fields.done()) {
             throw BadLine("the line has more numbers than the banner's kind of entry takes: " +
                           quoted(fields.word()));
@@ -114,14 +155,14 @@ class Reader {
                   std::to_string(count));
   }
 
-  void parse_entry(Fields& fields) {
+  void parse_entry(Fields& fields, MatrixShare& share) const {
     if (!header_.is_array) {
-      share_.rows.push_back(index(fields, "the row index", header_.rows));
-      share_.cols.push_back(index(fields, "the column index", header_.cols));
+      share.rows.push_back(index(fields, "the row index", header_.rows));
+      share.cols.push_back(index(fields, "the column index", header_.cols));
     }
     const double re = share_.is_pattern ? 1 : fields.real("the value");
-    share_.values.emplace_back(
-        re, header_.field == MatrixHeader::complex ? fields.real("the imaginary part") : 0);
+    share.values.emplace_back(re,
+                              header_.field == MatrixHeader::complex ? fields.real("the imaginary part") : 0);
   }
 
   /// Gives the values from `begin` on their places, and drops the zeros.
@@ -226,6 +267,11 @@ class Reader {
   MatrixHeader header_;
   MatrixShare share_;
   std::vector<std::int64_t> lines_;  // of each entry, unless the matrix is general
+  struct alignas(64) Part {
+    MatrixShare share;
+    std::vector<std::int64_t> lines;
+  };
+  std::vector<Part> parts_;  // of `text_`, for threads
   std::string text_;
   std::int64_t line_before_ = 0;
   Index column_ = 0;  // of an array

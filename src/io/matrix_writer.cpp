@@ -4,6 +4,7 @@
 #include <charconv>
 
 #include "io/output.hpp"
+#include "threads/loops.hpp"
 
 namespace findgf::io {
 namespace {
@@ -47,9 +48,20 @@ void write_matrix_market(const parallel::Communicator& comm, const std::filesyst
       file.emplace(path).write("%%MatrixMarket matrix coordinate complex general\n" + std::to_string(size) +
                                " " + std::to_string(size) + " " + std::to_string(total) + "\n");
     }
-    for (std::size_t first = 0; first < values.size(); first += entries_per_piece) {
-      format(at, values, first, text);
-      comm.is_root() ? file->write(text) : pieces.push_back(text);
+    // While the threads format one round of pieces, one of them writes the last.
+    const int width = threads::width();
+    std::vector<std::string> made(width);
+    std::vector<std::string> waiting(width);
+    const std::size_t round = width * entries_per_piece;
+    for (std::size_t first = 0; first < values.size() + round; first += round, made.swap(waiting)) {
+      threads::each_seated(width + 1, width, [&](int k, int /*seat*/) {
+        if (k > 0)
+          return format(at, values, std::min(values.size(), first + (k - 1) * entries_per_piece),
+                        made[k - 1]);
+        for (const std::string& piece : waiting) {
+          if (!piece.empty()) comm.is_root() ? file->write(piece) : pieces.push_back(piece);
+        }
+      });
     }
     text.resize(longest_entry * entries_per_piece);
   });

@@ -80,11 +80,13 @@ std::vector<Outputs> new_outputs(Recycler& recycler, std::size_t count, const Po
 }
 
 BlockSolver make_block_solver(std::optional<int> comm, const Array<Index>& sizes, const Positions& a,
-                              const Positions& sigma, const Positions& wanted, std::int64_t memory_limit) {
+                              const Positions& sigma, const Positions& wanted, std::int64_t memory_limit,
+                              int threads) {
   MPI_Comm ranks = communicator(comm);
   const BlockStructure structure{span_of(sizes), 0, coordinates_of(a), coordinates_of(sigma),
                                  coordinates_of(wanted)};
-  return without_gil([&] { return BlockSolver(ranks, structure, {.memory_limit = memory_limit}); });
+  return without_gil(
+      [&] { return BlockSolver(ranks, structure, {.memory_limit = memory_limit, .threads = threads}); });
 }
 
 /// A and Gr come first.

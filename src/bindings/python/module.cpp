@@ -1,8 +1,8 @@
 // The compiled half of the Python package. It takes plain arrays; the Python half is the public API.
 
 #include "binding.hpp"
-#include "dense/blas_threads.hpp"
 #include "parallel/communicator.hpp"
+#include "threads/blas_threads.hpp"
 
 namespace findgf::python {
 namespace {
@@ -38,7 +38,7 @@ MPI_Comm communicator(std::optional<int> handle) {
   if (!parallel::mpi_is_running()) throw Error(Failure::input, "MPI has been finalised");
   MPI_Comm comm = handle ? MPI_Comm_f2c(*handle) : MPI_COMM_SELF;
   // A serial script shares its BLAS with NumPy, and keeps its threads.
-  if (handle) dense::use_one_blas_thread();
+  if (handle) threads::use_one_blas_thread();
   return comm;
 }
 

@@ -12,7 +12,7 @@ std::span<Complex> room_of(Output& array) {
 
 Solver make_solver(std::optional<int> comm, Index size, const Positions& a, const Positions& sigma,
                    int entries, const Positions& listed, int shared_front, std::int64_t memory_limit,
-                   int backend) {
+                   int backend, int threads) {
   MPI_Comm ranks = communicator(comm);
   const Structure structure{size,
                             0,
@@ -21,10 +21,12 @@ Solver make_solver(std::optional<int> comm, Index size, const Positions& a, cons
                             static_cast<Entries>(entries),
                             coordinates_of(listed)};
   const py::gil_scoped_release release;
-  return {
-      ranks,
-      structure,
-      {.shared_front = shared_front, .memory_limit = memory_limit, .backend = static_cast<Backend>(backend)}};
+  return {ranks,
+          structure,
+          {.shared_front = shared_front,
+           .memory_limit = memory_limit,
+           .backend = static_cast<Backend>(backend),
+           .threads = threads}};
 }
 
 void green_functions(Solver& solver, const std::vector<Array<Complex>>& sigmas, Output gr,
@@ -63,7 +65,8 @@ py::dict dict_of(const Statistics& statistics) {
       "delayed_pivots"_a = statistics.delayed_pivots, "energies_in_lanes"_a = statistics.energies_in_lanes,
       "kernels"_a = statistics.kernels, "multiply_adds"_a = statistics.multiply_adds,
       "bytes_sent"_a = statistics.bytes_sent, "bytes_needed"_a = statistics.bytes_needed,
-      "seconds_computing"_a = statistics.seconds_computing, "seconds_waiting"_a = statistics.seconds_waiting);
+      "seconds_computing"_a = statistics.seconds_computing, "seconds_waiting"_a = statistics.seconds_waiting,
+      "threads"_a = statistics.threads, "note"_a = statistics.note);
 }
 
 void bind_solver(py::module_& module) {

@@ -140,7 +140,7 @@ class Calculator {
 void bind_transport(py::module_& module) {
   py::class_<RunOptions>(module, "RunOptions")
       .def(py::init([](const std::string& output, bool resume, int groups, std::int64_t memory_limit,
-                       int shared_front, int backend, bool use_blas, int method) {
+                       int shared_front, int backend, bool use_blas, int method, int threads) {
         return RunOptions{output,
                           resume,
                           groups,
@@ -148,7 +148,8 @@ void bind_transport(py::module_& module) {
                            .memory_limit = memory_limit,
                            .use_blas = use_blas,
                            .method = static_cast<Method>(method),
-                           .backend = static_cast<Backend>(backend)}};
+                           .backend = static_cast<Backend>(backend),
+                           .threads = threads}};
       }));
   module.def("datasets", [] {
     std::map<std::string, std::vector<std::string>> axes;

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from . import _core
 from ._block_layouts import Listed, Tridiagonal, as_indices
-from ._compiled import CREATION, Compiled, symmetry_of_a, symmetry_of_sigma
+from ._compiled import CREATION, Compiled, symmetry_of_a, symmetry_of_sigma, threads_of
 from ._errors import InputError, handle_of, together
 from ._patterns import Positions, Values
 
@@ -63,26 +63,28 @@ class BlockSolver(Compiled[_core.BlockSolver]):
         rows: range | None = None,
         comm: Any = None,
         memory_limit: int = 0,
+        threads: int | None = None,
     ) -> None:
         handle = handle_of(comm)
 
-        def convert() -> tuple[Any, Listed | Tridiagonal, int]:
+        def convert() -> tuple[Any, Listed | Tridiagonal, tuple[int, int]]:
             widths = as_indices(sizes, "sizes")
+            options = int(memory_limit), threads_of(threads, comm)
             if pattern is not None:
                 if rows is not None:
                     raise ValueError("rows is for a block tridiagonal matrix; with a pattern, list the wanted blocks")
-                return widths, Listed(pattern, sigma_pattern, wanted), int(memory_limit)
+                return widths, Listed(pattern, sigma_pattern, wanted), options
             if sigma_pattern is not None or wanted is not None:
                 raise ValueError("sigma_pattern and wanted need the pattern of a too")
             rank, ranks, count = (0, 1, len(widths)) if comm is None else (comm.rank, comm.size, len(widths))
             even = range(count * rank // ranks, count * (rank + 1) // ranks)
-            return widths, Tridiagonal(count, even if rows is None else rows), int(memory_limit)
+            return widths, Tridiagonal(count, even if rows is None else rows), options
 
-        widths, layout, limit = together(comm, convert)
+        widths, layout, options = together(comm, convert)
         if comm is not None and len(set(comm.allgather(pattern is None))) > 1:
             raise InputError("pattern is None on some ranks only; give two empty lists where a rank has no block")
         with CREATION:
-            core = _core.BlockSolver(handle, widths, layout.a, layout.sigma, layout.wanted, limit)
+            core = _core.BlockSolver(handle, widths, layout.a, layout.sigma, layout.wanted, *options)
         super().__init__(core, comm)
         self._layout = layout
         self._shapes = widths[layout.wanted[0]], widths[layout.wanted[1]]

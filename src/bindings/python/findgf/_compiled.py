@@ -1,5 +1,6 @@
 """What the two solvers share: the life of their compiled half, its statistics and its warnings."""
 
+import operator
 import threading
 import warnings
 from dataclasses import dataclass
@@ -35,12 +36,23 @@ class Statistics:
     bytes_needed: int
     seconds_computing: float
     seconds_waiting: float
+    threads: int = 1
+    note: str = ""
 
 
 def choice(table: dict[Any, int], key: str | None, name: str) -> int:
     if key not in table:
         raise ValueError(f"{name} is {key!r}, but must be one of {list(table)}")
     return table[key]
+
+
+def threads_of(threads: int | None, comm: Any) -> int:
+    """As the library takes it, where 0 stands for the rank's cores."""
+    if threads is None:
+        return 0 if comm is None else 1
+    if not 0 <= operator.index(threads) <= 1024:
+        raise ValueError(f"there cannot be {threads} threads; give from 1 to 1024")
+    return int(threads)
 
 
 def symmetry_of_a(key: str | None) -> int:
@@ -57,6 +69,8 @@ class Compiled(Generic[Core]):
         self._comm = comm
         self._recycler = _core.Recycler()
         self._lock = threading.RLock()
+        if note := core.statistics()["note"]:
+            warnings.warn(note, RuntimeWarning, stacklevel=3)
 
     @property
     def statistics(self) -> Statistics:

@@ -26,6 +26,7 @@ class Solver:
         shared_front: int,
         memory_limit: int,
         backend: int,
+        threads: int,
         /,
     ) -> None: ...
     def entries(self) -> _Positions: ...
@@ -55,7 +56,15 @@ class Recycler:
 
 class BlockSolver:
     def __init__(
-        self, comm: int | None, sizes: _Indices, a: _Positions, sigma: _Positions, wanted: _Positions, limit: int, /
+        self,
+        comm: int | None,
+        sizes: _Indices,
+        a: _Positions,
+        sigma: _Positions,
+        wanted: _Positions,
+        limit: int,
+        threads: int,
+        /,
     ) -> None: ...
     def solve(self, inputs: list[InputBlocks], outputs: list[OutputBlocks], of_a: int, of_sigmas: int, /) -> None: ...
     def statistics(self) -> dict[str, Any]: ...
@@ -72,6 +81,7 @@ class RunOptions:
         backend: int,
         blas: bool,
         method: int,
+        threads: int,
         /,
     ) -> None: ...
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._compiled import BACKENDS, choice
+from ._compiled import BACKENDS, choice, threads_of
 from ._device import LEAD_BLOCKS, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Spin, Sweep
 from ._errors import Error, handle_of, together, whole
 from ._matrices import entries_of
@@ -65,11 +65,12 @@ class RunOptions:
     kernels: str = "vector"
     method: str = "find"
     in_shares: bool = False
+    threads: int | None = None
 
     def limit(self) -> int:
         return whole(self.memory_limit, "memory_limit, in bytes,", 2**62)
 
-    def run_options(self) -> _core.RunOptions:
+    def run_options(self, comm: Any) -> _core.RunOptions:
         return _core.RunOptions(
             os.fsencode("" if self.output is None else self.output),
             bool(self.resume),
@@ -79,6 +80,7 @@ class RunOptions:
             choice(BACKENDS, self.backend, "backend"),
             choice({"vector": 0, "blas": 1}, self.kernels, "kernels") == 1,
             choice({"find": 0, "rgf": 1}, self.method, "method"),
+            threads_of(self.threads, comm),
         )
 
 

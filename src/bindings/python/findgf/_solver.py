@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _core
-from ._compiled import BACKENDS, CREATION, Compiled, choice, symmetry_of_a, symmetry_of_sigma
+from ._compiled import BACKENDS, CREATION, Compiled, choice, symmetry_of_a, symmetry_of_sigma, threads_of
 from ._errors import InputError, handle_of, together
 from ._patterns import NOWHERE, Indices, Pattern, Positions, Values, as_csr, as_values, positions_of, stored_places
 
@@ -59,7 +59,7 @@ class Solver(Compiled[_core.Solver]):
 
     `entries` is "pattern", "diagonal", or a matrix whose stored entries are the wanted ones. With an mpi4py
     `comm` every method is collective, and every matrix is this rank's share: it has the full shape, and the
-    ranks' shares add up to the whole.
+    ranks' shares add up to the whole. `threads` defaults to all the cores, and with a `comm` to 1.
     """
 
     def __init__(
@@ -72,10 +72,11 @@ class Solver(Compiled[_core.Solver]):
         shared_front: int = 0,
         memory_limit: int = 0,
         backend: str | None = None,
+        threads: int | None = None,
     ) -> None:
         handle = handle_of(comm)
 
-        def convert() -> tuple[int, Positions, int, int, int]:
+        def convert() -> tuple[int, Positions, int, int, int, int]:
             csr = as_csr(a, "a")
             if csr.shape[0] != csr.shape[1]:
                 raise ValueError(f"a has the shape {csr.shape}, which is not square")
@@ -92,7 +93,8 @@ class Solver(Compiled[_core.Solver]):
                 listed = positions_of(wanted)
                 self._stored = stored_places(entries, wanted, listed)
             front = min(operator.index(shared_front), 2**30)
-            return kind, listed, front, int(memory_limit), choice(BACKENDS, backend, "backend")
+            back = choice(BACKENDS, backend, "backend")
+            return kind, listed, front, int(memory_limit), back, threads_of(threads, comm)
 
         arguments = together(comm, convert)
         with CREATION:

@@ -42,6 +42,7 @@ def transport(
     kernels: str = "vector",
     method: str = "find",
     in_shares: bool = False,
+    threads: int | None = None,
 ) -> TransportResults:
     """Runs a Device, a Grid, or a device file, whose settings the other arguments then override.
 
@@ -53,11 +54,12 @@ def transport(
 
     `memory_limit`, in bytes a rank, and the four after it are the command's options. With `in_shares`, a device file is
     read as the command reads it: no rank holds the whole, and the results over orbitals and bonds come in shares.
+    `threads` defaults to all the cores, and with a `comm` to 1.
     """
     given = dict(locals())
     settings = Settings(**{name: value for name, value in given.items() if name not in ("device", "comm", "progress")})
     job, raised = job_for(device, settings, comm)
-    options = together(comm, settings.run_options)
+    options = together(comm, lambda: settings.run_options(comm))
     return raised.or_else(lambda: results_of(_core.run(job, handle_of(comm), options, progress)))
 
 
@@ -78,7 +80,7 @@ class Calculator:
     ) -> None:
         chosen = together(comm, lambda: Settings.of({"energies": energies} | settings))
         job, self._raised = job_for(device, chosen, comm)
-        options = together(comm, chosen.run_options)
+        options = together(comm, lambda: chosen.run_options(comm))
         self._comm = comm
         self._energies = job.energies
         self._core: _core.Calculator | None = _core.Calculator(job, handle_of(comm), options, progress)
