@@ -2,7 +2,9 @@
 
 #include <set>
 
+#include "parallel/cores.hpp"
 #include "parallel/memory.hpp"
+#include "threads/team.hpp"
 #include "transport/checkpoint/old_fingerprints.hpp"
 #include "transport/integrals/energy_sweep.hpp"
 #include "transport/loops/bias_sweep.hpp"
@@ -26,6 +28,11 @@ Identity checked_identity(const Communicator& all, const Job& job, const RunOpti
   return {all, job};
 }
 
+RunOptions with_threads(RunOptions options, int count) {
+  options.solver.threads = count;
+  return options;
+}
+
 void add_once(const std::vector<std::string>& more, std::vector<std::string>& notes) {
   notes.insert(notes.end(), more.begin(), more.end());
   std::set<std::string> said;
@@ -33,15 +40,17 @@ void add_once(const std::vector<std::string>& more, std::vector<std::string>& no
 }
 
 /// A job with its state, the loops around its calculation, and its output folder. Every call is collective,
-/// inside all.together().
+/// inside all.together() and a team of its threads.
 class JobRunner {
  public:
   /// A Calculator's job `may_change` between runs.
-  JobRunner(std::shared_ptr<const Communicator> comm, const Job& job, RunOptions options, bool may_change)
+  JobRunner(std::shared_ptr<const Communicator> comm, const Job& job, RunOptions options,
+            parallel::Threads own_threads, bool may_change)
       : kept_comm(std::move(comm)),
         all(*kept_comm),
+        threads(std::move(own_threads)),
         start_(MPI_Wtime()),
-        options_(std::move(options)),
+        options_(with_threads(std::move(options), threads.count)),
         identity_(checked_identity(all, job, options_)),
         memory_(parallel::memory_room(all, options_.solver.memory_limit)),
         model_(all, job, static_cast<double>(memory_)),
@@ -57,8 +66,8 @@ class JobRunner {
     // With phonons, the energies say how many ladders there are.
     if (!may_change || !model_.phonons.empty()) return;
     const std::size_t points = job.energies.size() * request_.subsystems->size();
-    calculation_.set_up(points == 0 ? all.size()
-                                    : static_cast<int>(std::min<std::size_t>(points, all.size())));
+    constexpr int plenty = std::numeric_limits<int>::max();
+    calculation_.set_up(points == 0 ? plenty : static_cast<int>(std::min<std::size_t>(points, plenty)));
   }
 
   void set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads) {
@@ -95,10 +104,12 @@ class JobRunner {
 
     const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
     Results results = sweep_ ? sweep_->run(problem, journal) : calculation_.solve(problem, journal);
+    if (!threads.note.empty()) notes.push_back(threads.note);
     add_once(notes, results.notes);
     if (!writes) return results;
     const double ready = std::max(start_, calculation_.ready_at());
     RunFacts facts{all.size(), ready - start_, MPI_Wtime() - ready};
+    facts.threads = threads.count;
     if (checkpoints) checkpoints->sync();
     facts.peak_bytes = all.all_gather(parallel::peak_bytes());
     if (sweep_) facts.gate_names = sweep_->gate_names();
@@ -111,6 +122,7 @@ class JobRunner {
 
   std::shared_ptr<const Communicator> kept_comm;
   const Communicator& all;
+  const parallel::Threads threads;
 
  private:
   /// New chemical potentials may leave no two leads filled alike.
@@ -174,7 +186,12 @@ class [[gnu::visibility("hidden")]] Calculator::Implementation : public JobRunne
 Calculator::Calculator(MPI_Comm comm, const Job& job, const RunOptions& options) {
   const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
   std::unique_ptr<Implementation> made;
-  all->together([&] { made = std::make_unique<Implementation>(all, job, options, /*may_change=*/true); });
+  all->together([&] {
+    const parallel::Threads own = parallel::threads_for(*all, options.solver.threads);
+    threads::with_team(own.count, [&] {
+      made = std::make_unique<Implementation>(all, job, options, own, /*may_change=*/true);
+    });
+  });
   implementation_ = std::move(made);
 }
 
@@ -193,14 +210,22 @@ void Calculator::set_chemical_potentials(std::span<const double> mu) {
 
 Results Calculator::evaluate(std::span<const double> energies) {
   Results results;
-  implementation_->all.together([&] { results = implementation_->evaluate(energies); });
+  implementation_->all.together([&] {
+    threads::with_team(implementation_->threads.count,
+                       [&] { results = implementation_->evaluate(energies); });
+  });
   return results;
 }
 
 Results run(MPI_Comm comm, const Job& job, const RunOptions& options) {
   const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
   Results results;
-  all->together([&] { results = JobRunner(all, job, options, /*may_change=*/false).evaluate(job.energies); });
+  all->together([&] {
+    const parallel::Threads own = parallel::threads_for(*all, options.solver.threads);
+    threads::with_team(own.count, [&] {
+      results = JobRunner(all, job, options, own, /*may_change=*/false).evaluate(job.energies);
+    });
+  });
   return results;
 }
 

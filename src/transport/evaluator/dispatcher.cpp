@@ -72,8 +72,8 @@ void Dispatcher::tick() {
   halted_ = true;
 }
 
-void Dispatcher::count_point() {
-  ++(leaders_.is_root() ? progress_.done : unreported_);
+void Dispatcher::count_points(int count) {
+  (leaders_.is_root() ? progress_.done : unreported_) += count;
 }
 
 int Dispatcher::next() {

@@ -21,8 +21,10 @@ class Dispatcher {
 
   /// The next task, or −1.
   int next();
-  /// Counts a point of this group's task.
-  void count_point();
+  /// Counts points of this group's tasks.
+  void count_points(int count = 1);
+  /// No more work is to be begun. Only the first leader knows.
+  [[nodiscard]] bool is_halted() const { return halted_; }
   /// Answers requests and reports progress.
   void tick();
   void set_born_iteration(int iteration) { progress_.born_iteration = iteration; }

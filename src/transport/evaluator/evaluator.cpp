@@ -20,17 +20,17 @@ Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunO
               [this] {
                 if (!dispatcher_) return;
                 dispatcher_->set_born_iteration(self_energy_->iteration());
-                dispatcher_->tick();
+                crew_ != nullptr ? crew_->attend() : dispatcher_->tick();
               }),
       leaders_(all.split(groups_.own().is_root() ? 0 : 1)),
-      spare_bytes_(std::max(0.0, all.reduced(groups_.solver().spare_bytes(), MPI_MIN))),
+      spare_bytes_(std::max(0.0, all.reduced(groups_.seats() * groups_.solver().spare_bytes(), MPI_MIN))),
       leads_at_once_(all.reduced(groups_.solver().contacts(fullest).crystals().energies_at_once(), MPI_MIN)) {
   using enum PointSolver::Solutions;
   const bool is_coupled = fullest.model.is_coupled();
   if (use == Use::once && fullest.subsystems().size() == 1 && !is_coupled) return;
-  groups_.solver().keep_up_to(share_for_leads * spare_bytes_, is_coupled               ? until_dropped
-                                                              : use == Use::repeatedly ? lasting
-                                                                                       : none);
+  const PointSolver::Solutions kept = is_coupled ? until_dropped : use == Use::repeatedly ? lasting : none;
+  for (int seat = 0; seat < seats(); ++seat)
+    groups_.solver(seat).keep_up_to(share_for_leads * spare_bytes_, kept, seats());
   spare_bytes_ *= 1 - share_for_leads;
 }
 
@@ -50,7 +50,7 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
     const auto known = group_of_.find(points[k]);
     lists[{known != group_of_.end() ? known->second : Dispatcher::anyone, points[k].subsystem}].push_back(k);
   }
-  tasks.owners.resize(tasks.points.size(), Dispatcher::anyone);
+  std::vector<int> owners(tasks.points.size(), Dispatcher::anyone);
   // Turning to another subsystem takes work, so a group stays with one while many points are left.
   std::size_t left = problem.subsystems().size() > 1 && !problem.model.is_coupled() ? points.size() : 0;
   for (const auto& [key, list] : lists) {
@@ -59,41 +59,69 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
     const std::size_t parts = owner == Dispatcher::anyone ? 2 * groups_.count() - 1 : 1;
     for (auto first = list.begin(); first != list.end(); first += std::ssize(tasks.points.back())) {
       constexpr std::size_t longest = 32;  // for the progress and a stop
-      const std::size_t stay = std::min(longest, left / 4 / groups_.count());
+      const std::size_t stay = std::min(longest, left / 4 / groups_.count() / seats());
       const std::size_t size =
           std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
       tasks.points.emplace_back(first, first + std::min<std::ptrdiff_t>(size, list.end() - first));
-      tasks.owners.push_back(owner);
+      owners.push_back(owner);
       left -= std::min(left, tasks.points.back().size());
     }
   }
+  // A pack has a task for each seat, but at the end fewer. A lone group with several seats takes all at once.
+  const auto count = static_cast<int>(owners.size());
+  for (int task = 0, room = 0; task < count; ++task, --room) {
+    if (room > 0 && owners[task] == owners[task - 1]) continue;
+    room = groups_.count() == 1 && seats() > 1 ? count
+                                               : std::clamp((count - task) / groups_.count(), 1, seats());
+    tasks.first_task.push_back(task);
+    tasks.owners.push_back(owners[task]);
+  }
+  tasks.first_task.push_back(count);
   return tasks;
+}
+
+void Evaluator::solve_task(PointSolver& solver, const Problem& problem, SelfEnergy& self_energy,
+                           std::span<const Point> points, std::span<const std::size_t> list,
+                           const Visit& take) const {
+  std::vector<Point> own;
+  for (const std::size_t k : list) own.push_back(points[k]);
+  const std::size_t at_once = self_energy.bundle_of(problem, own.front()) ? own.size() : 1;
+  for (std::size_t at = 0; at < list.size(); at += at_once) {
+    std::vector<Complex> ahead;
+    for (std::size_t k = at; at % leads_at_once_ == 0 && k < std::min(list.size(), at + leads_at_once_); ++k)
+      ahead.push_back(own[k].energy);
+    if (ahead.size() > 1 && !problem.model.is_coupled())
+      solver.contacts(problem, own[at].subsystem).crystals().solve_ahead(ahead);
+    solver.drop_solutions();
+    self_energy.solve(solver, problem, std::span(own).subspan(at, at_once),
+                      [&](std::size_t k, const Record& record) { take(list[at + k], record); });
+  }
 }
 
 void Evaluator::work(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
                      const Tasks& tasks, Checkpoints* checkpoints, const Visit& take) {
   const Communicator& group = groups_.own();
-  PointSolver& solver = groups_.solver();
+  const auto solve = [&](int task, int seat, const Visit& visit) {
+    solve_task(groups_.solver(seat), problem, self_energy, points, tasks.points[task], visit);
+  };
+  const auto save = [&](const Record& record) {
+    if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
+  };
+  if (seats() > 1 && dispatcher_) {
+    const double record_bytes =
+        1000 + sizeof(double) * static_cast<double>((2 + problem.request.parts()) *
+                                                    (share().sites.size() + share().bonds.size()));
+    Crew crew(*dispatcher_, {tasks.first_task, solve, save, take,
+                             static_cast<std::size_t>(spare_bytes_ / 8 / record_bytes)});
+    crew_ = &crew;
+    return crew.work_off(seats());
+  }
   for (int task = 0; (task = group.reduced(dispatcher_ ? dispatcher_->next() : -1, MPI_MAX)) >= 0;) {
-    const std::vector<std::size_t>& list = tasks.points[task];
-    std::vector<Point> own;
-    for (const std::size_t k : list) own.push_back(points[k]);
-    const std::size_t at_once = self_energy.bundle_of(problem, own.front()) ? own.size() : 1;
-    for (std::size_t at = 0; at < list.size(); at += at_once) {
-      std::vector<Complex> ahead;
-      for (std::size_t k = at; at % leads_at_once_ == 0 && k < std::min(list.size(), at + leads_at_once_);
-           ++k)
-        ahead.push_back(own[k].energy);
-      if (ahead.size() > 1 && !problem.model.is_coupled())
-        solver.contacts(problem, own[at].subsystem).crystals().solve_ahead(ahead);
-      solver.drop_solutions();
-      self_energy.solve(solver, problem, std::span(own).subspan(at, at_once),
-                        [&](std::size_t k, const Record& record) {
-                          if (checkpoints != nullptr) checkpoints->append(group, groups_.number(), record);
-                          take(list[at + k], record);
-                          if (dispatcher_) dispatcher_->count_point();
-                        });
-    }
+    solve(task, 0, [&](std::size_t point, const Record& record) {
+      save(record);
+      take(point, record);
+      if (dispatcher_) dispatcher_->count_points();
+    });
   }
 }
 
@@ -145,6 +173,7 @@ PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy, 
   } catch (...) {
     failure = std::current_exception();
   }
+  crew_ = nullptr;
   if (dispatcher_) dispatcher_->finish(failure != nullptr);
   if (failure) std::rethrow_exception(failure);
   progress.done = progress.total;

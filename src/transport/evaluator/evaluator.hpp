@@ -1,7 +1,7 @@
 #pragma once
 
 #include "transport/checkpoint/checkpoints.hpp"
-#include "transport/evaluator/dispatcher.hpp"
+#include "transport/evaluator/crew.hpp"
 #include "transport/evaluator/groups.hpp"
 #include "transport/scattering/self_energy.hpp"
 
@@ -16,11 +16,12 @@ class Evaluator {
     repeatedly  ///< so that leads' solutions are kept, and a point goes to the group that has had it before
   };
   /// It serves the device of `fullest` in any state, and any request that wants no more. `memory` is a
-  /// rank's. No more groups are made than there are `points` in a batch.
+  /// rank's. No more solvers are made than there are `points` in a batch.
   Evaluator(const Communicator& all, const Problem& fullest, const RunOptions& options, std::int64_t memory,
             int points, Use use);
 
-  /// Is called on the ranks of the group that has a point, with their shares of its record.
+  /// Is called on the ranks of the group that has a point, with their shares of its record. It may be on any
+  /// thread, but on one at a time.
   using Visit = std::function<void(std::size_t point, const Record&)>;
   /// Takes the records that `checkpoints` has, if any are given, and adds the others. `progress` counts on.
   PointTable evaluate(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
@@ -31,20 +32,26 @@ class Evaluator {
 
   [[nodiscard]] Share share() const { return {groups_.rows().sites, groups_.rows().bonds}; }
   [[nodiscard]] int group_count() const { return groups_.count(); }
+  /// How many points a rank solves at once.
+  [[nodiscard]] int seats() const { return groups_.seats(); }
   [[nodiscard]] const Communicator& group() const { return groups_.own(); }
   [[nodiscard]] const DeviceRows& rows() const { return groups_.rows(); }
   /// What every rank has left.
   [[nodiscard]] double spare_bytes() const { return spare_bytes_; }
 
  private:
-  /// Points that one group solves in turn: a bundle, or some of one subsystem.
+  /// Points that one solver takes in turn: a bundle, or some of one subsystem. A group is given a pack of
+  /// them.
   struct Tasks {
     std::vector<std::vector<std::size_t>> points;
-    std::vector<int> owners;
+    std::vector<int> first_task{};  // of each pack, and the total
+    std::vector<int> owners{};      // of each pack
   };
   [[nodiscard]] Tasks tasks_for(const Problem& problem, const SelfEnergy& self_energy,
                                 std::span<const Point> points,
                                 std::span<const Checkpoints::Place> places) const;
+  void solve_task(PointSolver& solver, const Problem& problem, SelfEnergy& self_energy,
+                  std::span<const Point> points, std::span<const std::size_t> list, const Visit& take) const;
   void work(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
             const Tasks& tasks, Checkpoints* checkpoints, const Visit& take);
 
@@ -53,6 +60,7 @@ class Evaluator {
   Use use_;
   std::optional<Dispatcher> dispatcher_;     // on each group's first rank, during a batch
   const SelfEnergy* self_energy_ = nullptr;  // of that batch
+  Crew* crew_ = nullptr;                     // likewise, with several seats
   Groups groups_;
   Communicator leaders_;
   double spare_bytes_;

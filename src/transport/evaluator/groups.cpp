@@ -20,22 +20,46 @@ Groups::Groups(const Communicator& all, const Problem& fullest, const RunOptions
     try {
       all.together([&] { set_up(fullest, options.solver, memory, tick); });
       // Few energies meet a pole, so a job is not refused for want of room for one.
-      if (is_last_try || !all.any(solver().spare_bytes() < 0)) return;
+      if (is_last_try || !all.any(solver().spare_bytes() < 0)) break;
     } catch (const Error& error) {
       if (error.failure() != Failure::memory || is_last_try) throw;
     }
   }
+  add_seats(fullest, options.solver, memory, points, tick);
+}
+
+void Groups::add_seats(const Problem& fullest, Options options, std::int64_t memory, int points,
+                       const Tick& tick) {
+  constexpr double share_for_solvers = 0.6;  // the rest is for the leads' solutions and the integrals' sums
+  constexpr double bytes_of_a_ladders_site = 2e4;
+  const Model& model = fullest.model;
+  const auto all_bytes = static_cast<double>(memory);
+  const double ladder = model.phonons.empty() ? 0
+                                              : bytes_of_a_ladders_site * model.size *
+                                                    static_cast<double>(model.flavours.size());
+  const double fit = share_for_solvers * all_bytes / (all_bytes - solver().spare_bytes() + ladder);
+  const double wanted = own().size() > 1 ? 1 : std::min(options.threads, (points - 1) / count_ + 1);
+  const int seats = all_.reduced(static_cast<int>(std::min(wanted, fit)), MPI_MIN);
+  if (seats <= 1) return;
+  options.threads /= seats;
+  options.memory_limit = static_cast<std::int64_t>(all_bytes / seats - (all_bytes - room_for_solver_));
+  for (int seat = 0; seat < seats; ++seat)
+    solvers_.emplace_back(
+        solvers_.front(), options, seat == 0 ? tick : [] {});
+  solvers_.back().contacts(fullest);  // which keeps the first one's crystals
+  solvers_.pop_front();
 }
 
 void Groups::load(const Problem& problem) {
   if (!all_.any(loaded_.lock() != problem.state.hamiltonian)) return;
   loaded_.reset();
-  solver().load(spread_over(own(), all_, problem.state.hamiltonian->rows, problem.model.size));
+  commons_->rows = spread_over(own(), all_, problem.state.hamiltonian->rows, problem.model.size);
+  for (PointSolver& each : solvers_) each.reload();
   loaded_ = problem.state.hamiltonian;
 }
 
 void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick) {
-  solver_.reset();
+  solvers_.clear();
   const Model& model = fullest.model;
   const Communicator& group = own_.emplace(all_.split(number()));
   auto room = static_cast<double>(memory);
@@ -54,15 +78,16 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
                             parallel::bytes_text(overhead), group.size(), parallel::bytes_text(room),
                             std::ceil(3 * overhead / room * group.size())));
   }
-  options.memory_limit = static_cast<std::int64_t>(room - overhead) + 1;
-  DeviceRows rows = spread_over(group, all_, fullest.state.hamiltonian->rows, model.size);
+  room_for_solver_ = room - overhead;
+  options.memory_limit = static_cast<std::int64_t>(room_for_solver_) + 1;
+  commons_.emplace().rows = spread_over(group, all_, fullest.state.hamiltonian->rows, model.size);
   loaded_ = fullest.state.hamiltonian;
   Tick own_tick = tick;
   // The groups have two sizes at most, which differ by one.
   const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
   group.together([&] {
-    solver_.emplace(group, alike, fullest, most_needs_of(fullest), std::move(rows), options,
-                    std::move(own_tick));
+    solvers_.emplace_back(group, alike, fullest, most_needs_of(fullest), *commons_, options,
+                          std::move(own_tick));
   });
 }
 

@@ -1,13 +1,17 @@
 #pragma once
 
+#include <deque>
+
 #include "transport/green/point_solver.hpp"
 
 namespace findgf::transport {
 
-/// Divides the ranks into as many groups as memory allows, and sets each up to solve points.
+/// Divides the ranks into as many groups as memory allows, and sets each up to solve points. A group of one
+/// rank gets as many solvers for its threads as memory allows. The threads that are left work inside a solve.
 class Groups {
  public:
-  /// `memory` is a rank's. No more groups are made than there are `points`. Collective.
+  /// `memory` is a rank's. No more solvers are made than there are `points`. The first has the `tick`.
+  /// Collective.
   Groups(const Communicator& all, const Problem& fullest, const RunOptions& options, std::int64_t memory,
          int points, const Tick& tick);
 
@@ -20,17 +24,22 @@ class Groups {
     return static_cast<int>(std::int64_t{all_.rank()} * count_ / all_.size());
   }
   [[nodiscard]] const Communicator& own() const { return *own_; }
-  [[nodiscard]] const DeviceRows& rows() const { return solver_->rows(); }
-  [[nodiscard]] PointSolver& solver() { return *solver_; }
+  [[nodiscard]] const DeviceRows& rows() const { return commons_->rows; }
+  /// Alike on all ranks.
+  [[nodiscard]] int seats() const { return static_cast<int>(solvers_.size()); }
+  [[nodiscard]] PointSolver& solver(int seat = 0) { return solvers_[seat]; }
 
  private:
   void set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick);
+  void add_seats(const Problem& fullest, Options options, std::int64_t memory, int points, const Tick& tick);
 
   const Communicator& all_;
   int count_;
   std::optional<Communicator> own_;
   std::weak_ptr<const Hamiltonian> loaded_;
-  std::optional<PointSolver> solver_;
+  std::optional<Commons> commons_;
+  double room_for_solver_ = 0;
+  std::deque<PointSolver> solvers_;
 };
 
 }  // namespace findgf::transport

@@ -41,6 +41,12 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
   solver_.emplace(comm.get(), structure, options, alike != nullptr ? alike->get() : MPI_COMM_NULL);
 }
 
+OpenSystem::OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options)
+    : entries_(like.entries_.comm, like.entries_.model, rows, like.entries_.is_bordered),
+      result_count_(like.result_count_),
+      a_(like.a_.size()),
+      solver_(like.solver_->twin(options.threads, options.memory_limit)) {}
+
 void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
                           std::span<const Complex> scattering) {
   ++serial_;

@@ -17,6 +17,9 @@ class OpenSystem {
   OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, const Needs& most,
              Options options, Purpose purpose, const Communicator* alike = nullptr);
 
+  /// On the same analysis, for another thread of a group of one rank.
+  OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options);
+
   /// A at one point, factored. It is good until the system is factored again, and while the leads live.
   class Factors {
    public:

@@ -19,24 +19,39 @@ constexpr double bytes_per_dephased_site = 1000;  // the vectors of its iteratio
 }  // namespace
 
 PointSolver::PointSolver(const Communicator& group, const Communicator& alike, const Problem& fullest,
-                         const Needs& most, DeviceRows rows, const Options& options, Tick on_tick)
+                         const Needs& most, Commons& commons, const Options& options, Tick on_tick)
     : comm(group),
       tick(std::move(on_tick)),
       model_(fullest.model),
       most_(most),
       subsystems_(fullest.subsystems().size()),
-      rows_(std::move(rows)),
+      commons_(commons),
       options_(options) {
   alike.together([&] {
     comm.together([&] {
+      if (!commons.rows.terms.empty())
+        selected_rows_ = {commons.rows.sites, commons.rows.bonds, commons.rows.elements};
       plain_bytes_ =
-          plain_.emplace(comm, model_, rows_, most_, options, Purpose::plain, &alike).solve_bytes();
+          plain_.emplace(comm, model_, rows(), most_, options, Purpose::plain, &alike).solve_bytes();
     });
   });
   may_have_poles_ = std::ranges::any_of(contacts(fullest).list(), &Contact::may_have_poles);
 }
 
-void PointSolver::keep_up_to(double bytes, Solutions solutions) {
+PointSolver::PointSolver(const PointSolver& like, const Options& options, Tick on_tick)
+    : comm(like.comm),
+      tick(std::move(on_tick)),
+      model_(like.model_),
+      most_(like.most_),
+      subsystems_(like.subsystems_),
+      commons_(like.commons_),
+      selected_rows_(like.selected_rows_),
+      options_(options),
+      may_have_poles_(like.may_have_poles_),
+      plain_bytes_(plain_.emplace(*like.plain_, rows(), options).solve_bytes()) {}
+
+void PointSolver::keep_up_to(double bytes, Solutions solutions, int solvers) {
+  bytes /= solvers;
   constexpr double matrices_in_a_crystal = 10;
   constexpr double matrices_in_a_solution = 5;
   double matrix = 0;
@@ -47,7 +62,7 @@ void PointSolver::keep_up_to(double bytes, Solutions solutions) {
   const double others = std::min(static_cast<double>(subsystems_ - 1), std::floor(bytes / 2 / each));
   most_kept_ = 1 + static_cast<std::size_t>(others);
   bytes -= others * each;
-  bytes_for_lasting_ = solutions == Solutions::lasting ? bytes / (1 + others) : 0;
+  bytes_for_lasting_ = solutions == Solutions::lasting ? solvers * bytes / (1 + others) : 0;
   most_solutions_ = solutions == Solutions::until_dropped ? bytes / (matrices_in_a_solution * matrix) : 0;
 }
 
@@ -56,9 +71,8 @@ void PointSolver::drop_solutions() {
   factored_.reset();
 }
 
-void PointSolver::load(DeviceRows rows) {
+void PointSolver::reload() {
   drop_solutions();
-  rows_ = std::move(rows);
   selected_ = -1;
   for (auto& [subsystem, kept] : kept_) kept.elements.clear();
 }
@@ -66,8 +80,10 @@ void PointSolver::load(DeviceRows rows) {
 PointSolver::Kept& PointSolver::kept_for(const Problem& problem, int subsystem) {
   // The subsystems come round in turn, so the last one is needed least.
   if (!kept_.contains(subsystem) && kept_.size() >= most_kept_) kept_.erase(last_kept_);
-  Kept& found =
-      kept_.try_emplace(subsystem, comm, model_, problem.subsystems()[subsystem], options_).first->second;
+  Kept& found = kept_
+                    .try_emplace(subsystem, comm, model_, problem.subsystems()[subsystem], options_,
+                                 commons_.shelf_of(subsystem))
+                    .first->second;
   found.contacts.crystals().keep_up_to(bytes_for_lasting_);
   last_kept_ = subsystem;
   found.contacts.in(problem.state.hamiltonian);
@@ -75,15 +91,13 @@ PointSolver::Kept& PointSolver::kept_for(const Problem& problem, int subsystem) 
 }
 
 void PointSolver::turn_to(const Problem& problem, int subsystem) {
-  if (selected_ == subsystem) return;
+  if (selected_ == subsystem || !selected_rows_) return;
   selected_ = -1;
-  std::vector<Element>& elements = kept_for(problem, subsystem).elements;
-  if (elements.empty()) {
-    select(rows_, problem.subsystems()[subsystem]);
-    if (model_.is_coupled() && most_kept_ > 1) elements = rows_.elements;
-  } else {
-    rows_.elements = elements;
-  }
+  std::vector<Element>& kept = kept_for(problem, subsystem).elements;
+  selected_rows_->elements =
+      kept.empty() ? elements_in(problem.subsystems()[subsystem], commons_.rows.terms, Triangle::upper)
+                   : kept;
+  if (kept.empty() && model_.is_coupled() && most_kept_ > 1) kept = selected_rows_->elements;
   selected_ = subsystem;
 }
 
@@ -115,7 +129,7 @@ OpenSystem& PointSolver::system_for(Purpose purpose) {
   const auto values = static_cast<std::int64_t>(overhead_bytes(model_, most_.parts, comm.size()));
   if (comm.any((1 + bordered_over_plain) * plain_bytes_ + values > options_.memory_limit))
     (purpose == Purpose::bordered ? plain_ : bordered_).reset();
-  return system.emplace(comm, model_, rows_, most_, options_, purpose);
+  return system.emplace(comm, model_, rows(), most_, options_, purpose);
 }
 
 /// At a singularity the energy steps aside along the real axis, so that the leads stay exact. Unless the

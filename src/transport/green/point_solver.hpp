@@ -10,13 +10,29 @@ namespace findgf::transport {
 /// Is called between the stages of a point's work, so that messages and a stop are seen.
 using Tick = std::function<void()>;
 
+/// What the solvers of a rank's threads have in common.
+class Commons {
+ public:
+  DeviceRows rows;  ///< the group's, of the Hamiltonian in hand
+
+  Crystals::Shelf& shelf_of(int subsystem) {
+    const std::scoped_lock lock(mutex_);
+    return shelves_[subsystem];
+  }
+
+ private:
+  std::mutex mutex_;
+  std::map<int, Crystals::Shelf> shelves_;
+};
+
 /// Factors a model at one energy after another, on a group of ranks. Every call is collective.
 class PointSolver {
  public:
   /// It serves any problem that needs no more than `most`. The groups that `alike` joins share one analysis.
-  /// `rows` are the group's, of that problem's Hamiltonian.
   PointSolver(const Communicator& group, const Communicator& alike, const Problem& fullest, const Needs& most,
-              DeviceRows rows, const Options& options, Tick on_tick);
+              Commons& commons, const Options& options, Tick on_tick);
+  /// For another thread of a group of one rank.
+  PointSolver(const PointSolver& like, const Options& options, Tick on_tick);
 
   /// What a rank holds besides the solver and the leads.
   static double overhead_bytes(const Model& model, std::size_t parts, int group_size);
@@ -29,12 +45,12 @@ class PointSolver {
     lasting,       ///< for as long as the lead stays the same
     until_dropped  ///< for an iteration that comes back to its energies
   };
-  /// Lets a rank keep so many bytes of the subsystems' elements, their leads and those solutions.
-  void keep_up_to(double bytes, Solutions solutions);
+  /// Lets a rank's `solvers` keep so many bytes of the subsystems' elements, their leads and those solutions.
+  void keep_up_to(double bytes, Solutions solutions, int solvers);
   void drop_solutions();
-  /// The group's rows of another Hamiltonian, which the next problems have.
-  void load(DeviceRows rows);
-  [[nodiscard]] const DeviceRows& rows() const { return rows_; }
+  /// The commons have the rows of another Hamiltonian, which the next problems have.
+  void reload();
+  [[nodiscard]] const DeviceRows& rows() const { return selected_rows_ ? *selected_rows_ : commons_.rows; }
 
   struct Place {
     int subsystem;
@@ -61,8 +77,9 @@ class PointSolver {
  private:
   using Leads = std::shared_ptr<const std::vector<Embedding>>;
   struct Kept {
-    Kept(const Communicator& comm, const Model& model, const Subsystem& subsystem, const Options& options)
-        : contacts(comm, model, subsystem, options) {}
+    Kept(const Communicator& comm, const Model& model, const Subsystem& subsystem, const Options& options,
+         Crystals::Shelf& shelf)
+        : contacts(comm, model, subsystem, options, &shelf) {}
     Contacts contacts;
     std::vector<Element> elements;
   };
@@ -82,7 +99,8 @@ class PointSolver {
   const Model& model_;
   Needs most_;
   std::size_t subsystems_;
-  DeviceRows rows_;
+  Commons& commons_;
+  std::optional<DeviceRows> selected_rows_;  // if the elements depend on the subsystem
   Options options_;
   std::optional<OpenSystem> plain_;
   std::optional<OpenSystem> bordered_;

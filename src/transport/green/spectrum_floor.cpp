@@ -32,7 +32,8 @@ bool SpectrumFloor::is_below_selected(const Model& model, double energy) {
   }
   ++factorisations_;
   if (!system_)
-    system_.emplace(comm_, model, rows_, Needs(), Options{.memory_limit = options_.memory_limit},
+    system_.emplace(comm_, model, rows_, Needs(),
+                    Options{.memory_limit = options_.memory_limit, .threads = options_.threads},
                     OpenSystem::Purpose::definiteness);
   // Dephasing spreads a level into a semicircle of this radius.
   return system_->is_below_spectrum(energy, leads, 2 * std::sqrt(model.dephasing.strength));

@@ -206,7 +206,9 @@ std::vector<PanelSum> PanelSolver::solve(std::span<const Panel> panels) {
       static_cast<double>(2 * columns_ * sizeof(double) * (share.sites.size() + share.bonds.size() + 1));
   const double room = stage_.evaluator.spare_bytes() / 2 / stage_.all.reduced(bytes, MPI_MAX);
   // Ladders differ so much in their work that the groups would wait for each other after every batch.
-  const double enough = problem_.model.phonons.empty() ? 2.0 * stage_.evaluator.group_count() : room;
+  const double enough = problem_.model.phonons.empty()
+                            ? 2.0 * stage_.evaluator.group_count() * (2 * stage_.evaluator.seats() - 1)
+                            : room;
   const auto at_once = static_cast<std::size_t>(std::max(1.0, std::min(room, enough)));
   const std::size_t biases = stage_.biases.size();
   std::vector<PanelSum> sums;

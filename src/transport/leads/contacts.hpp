@@ -7,8 +7,9 @@ namespace findgf::transport {
 /// A subsystem's contacts on a group of ranks. This is the one place that knows their kinds.
 class Contacts {
  public:
-  Contacts(const Communicator& comm, const Model& model, const Subsystem& subsystem, const Options& options)
-      : model_(model), subsystem_(subsystem), crystals_(comm, model.energy_scale, options) {}
+  Contacts(const Communicator& comm, const Model& model, const Subsystem& subsystem, const Options& options,
+           Crystals::Shelf* shelf = nullptr)
+      : model_(model), subsystem_(subsystem), crystals_(comm, model.energy_scale, options, shelf) {}
 
   /// At this potential. What is known of the crystals that it leaves alone is kept.
   Contacts& in(const std::shared_ptr<const Hamiltonian>& hamiltonian) {

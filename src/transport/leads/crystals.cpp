@@ -12,51 +12,77 @@ std::pair<double, double> key_of(Complex energy) {
 
 }  // namespace
 
-Crystals::Crystals(const Communicator& comm, double device_hopping, const Options& options)
+Crystals::Crystals(const Communicator& comm, double device_hopping, const Options& options, Shelf* shelf)
     : comm_(comm),
       device_hopping_(device_hopping),
-      products_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()) {}
+      products_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()),
+      shelf_(shelf != nullptr ? *shelf : own_shelf_) {}
 
 void Crystals::renew(const std::function<void()>& add_leads) {
+  const std::scoped_lock lock(shelf_.mutex);
   energy_in_hand_.reset();
   for (Kind& kind : kinds_) kind.is_used = false;
   add_leads();
   kinds_.remove_if([](const Kind& kind) { return !kind.is_used; });
-  held_bytes_ = 0;
-  for (const Kind& kind : kinds_) {
-    for (const auto& [energy, solution] : kind.solutions) held_bytes_ += solution->bytes();
-  }
+  shelf_.stocks.remove_if([](const std::weak_ptr<Stock>& stock) { return stock.expired(); });
 }
 
 Crystals::Use Crystals::use_of(PrincipalLayer layer) {
-  const auto used = [](Kind& kind, End end, std::vector<int> place) {
+  const auto used = [&](const std::shared_ptr<Stock>& stock, End end, std::vector<int> place) {
+    const auto known = std::ranges::find(kinds_, stock, &Kind::stock);
+    Kind& kind = known != kinds_.end() ? *known : kinds_.emplace_back(Kind{stock});
     kind.is_used = true;
-    if (!std::exchange(kind.ends[end], true)) kind.solutions.clear();
+    kind.solved_ahead.clear();
+    // Other threads read the ends as they solve, and by then all are known.
+    if (!stock->ends[end])
+      std::tie(stock->ends[end], stock->kept, stock->kept_bytes) = std::tuple(true, Solutions(), 0);
     return Use{&kind, end, std::move(place)};
   };
-  for (Kind& kind : kinds_) {
-    if (auto place = find_renumbering(kind.crystal.layer(), layer))
-      return used(kind, ahead, std::move(*place));
-    if (auto place = find_renumbering(kind.crystal.layer(), layer.reversed()))
-      return used(kind, behind, std::move(*place));
+  for (const std::weak_ptr<Stock>& shelved : shelf_.stocks) {
+    const std::shared_ptr<Stock> stock = shelved.lock();
+    if (!stock) continue;
+    if (auto place = find_renumbering(stock->crystal.layer(), layer))
+      return used(stock, ahead, std::move(*place));
+    if (auto place = find_renumbering(stock->crystal.layer(), layer.reversed()))
+      return used(stock, behind, std::move(*place));
   }
   std::vector<int> place(layer.size());
   std::iota(place.begin(), place.end(), 0);
-  const auto kept = std::make_shared<const PrincipalLayer>(std::move(layer));
-  return used(kinds_.emplace_back(Kind{{products_, kept, device_hopping_}}), ahead, std::move(place));
+  const auto stock = std::make_shared<Stock>(
+      Crystal(products_, std::make_shared<const PrincipalLayer>(std::move(layer)), device_hopping_));
+  shelf_.stocks.emplace_back(stock);
+  return used(stock, ahead, std::move(place));
+}
+
+std::shared_ptr<const Crystals::Solution> Crystals::find(const Kind& kind, Complex energy) {
+  const std::scoped_lock lock(shelf_.mutex);
+  for (const Solutions* solutions : {&kind.solved_ahead, &std::as_const(kind.stock->kept)}) {
+    if (const auto found = solutions->find(key_of(energy)); found != solutions->end()) return found->second;
+  }
+  return nullptr;
+}
+
+void Crystals::keep_or_drop(Kind& kind, Complex energy) {
+  Solutions::node_type solved = kind.solved_ahead.extract(key_of(energy));
+  if (!solved) return;
+  const double bytes = solved.mapped()->bytes();
+  const std::scoped_lock lock(shelf_.mutex);
+  double held = bytes;
+  for (const Kind& each : kinds_) held += each.stock->kept_bytes;
+  if (held <= budget_ && kind.stock->kept.insert(std::move(solved)).inserted) kind.stock->kept_bytes += bytes;
 }
 
 int Crystals::energies_at_once() const {
   constexpr int large = 32;
-  const bool is_worth_it =
-      std::ranges::any_of(kinds_, [](const Kind& kind) { return kind.crystal.layer().size() >= large; });
+  const bool is_worth_it = std::ranges::any_of(
+      kinds_, [](const Kind& kind) { return kind.stock->crystal.layer().size() >= large; });
   return is_worth_it ? std::max(1, comm_.size() / static_cast<int>(kinds_.size())) : 1;
 }
 
 void Crystals::solve_ahead(std::span<const Complex> energies) {
   std::vector<int> is_known;
   for (const Complex energy : energies) {
-    for (const Kind& kind : kinds_) is_known.push_back(kind.solutions.contains(key_of(energy)) ? 1 : 0);
+    for (const Kind& kind : kinds_) is_known.push_back(find(kind, energy) ? 1 : 0);
   }
   comm_.reduce(std::span(is_known), MPI_MAX);
   std::vector<std::pair<Complex, Kind*>> own;
@@ -70,14 +96,13 @@ void Crystals::solve_ahead(std::span<const Complex> energies) {
   for (const auto& [energy, kind] : own) {
     Solution solution;
     try {
-      solution.surfaces = kind->crystal.solve(products_, energy, kind->ends);
+      solution.surfaces = kind->stock->crystal.solve(products_, energy, kind->stock->ends);
     } catch (const Error& error) {
       if (error.failure() != Failure::numerical) throw;
       solution.failure = error.what();
     }
     ++solves_;
-    held_bytes_ += solution.bytes();
-    kind->solutions[key_of(energy)] = std::make_shared<const Solution>(std::move(solution));
+    kind->solved_ahead[key_of(energy)] = std::make_shared<const Solution>(std::move(solution));
   }
 }
 
@@ -85,9 +110,8 @@ void Crystals::turn_to(Complex energy) {
   energy_in_hand_.reset();
   solve_ahead({&energy, 1});
   for (Kind& kind : kinds_) {
-    const auto held = kind.solutions.find(key_of(energy));
-    const bool is_here = held != kind.solutions.end();
-    kind.in_hand = is_here ? held->second : nullptr;
+    kind.in_hand = find(kind, energy);
+    const bool is_here = kind.in_hand != nullptr;
     if (comm_.size() > 1) {
       const int holder = comm_.reduced(is_here ? comm_.rank() : 0, MPI_MAX);
       std::string packed = holder == comm_.rank() ? parallel::pack(*kind.in_hand) : "";
@@ -96,9 +120,7 @@ void Crystals::turn_to(Complex energy) {
       if (!is_here) parallel::unpack(packed, *received);
       if (!is_here) kind.in_hand = received;
     }
-    if (!is_here || held_bytes_ <= budget_) continue;
-    held_bytes_ -= kind.in_hand->bytes();
-    kind.solutions.erase(held);
+    keep_or_drop(kind, energy);
   }
   comm_.agree();
   energy_in_hand_ = energy;
@@ -115,12 +137,12 @@ Bands Crystals::bands(const Use& use, const Communicator& all, double low, doubl
   auto& known = use.kind->bands;
   // Groups keep different subsystems, and all must take part.
   if (all.any(!known || known->first != std::array{low, high}))
-    known = {{low, high}, use.kind->crystal.bands(all, products_, low, high)};
+    known = {{low, high}, use.kind->stock->crystal.bands(all, products_, low, high)};
   return known->second;
 }
 
 bool Crystals::is_below_bands(const Use& use, double energy) {
-  const Crystal& crystal = use.kind->crystal;
+  const Crystal& crystal = use.kind->stock->crystal;
   if (const std::optional<double> bottom = crystal.known_bottom()) return energy < *bottom;
   auto& known = use.kind->is_below;
   const PrincipalLayer& layer = crystal.layer();

@@ -2,6 +2,7 @@
 
 #include <list>
 #include <map>
+#include <mutex>
 
 #include "transport/leads/crystal.hpp"
 
@@ -21,11 +22,25 @@ class Crystals {
       archive& surfaces[ahead] & surfaces[behind] & failure;
     }
   };
-  struct Kind {
-    Crystal crystal;
+  using Solutions = std::map<std::pair<double, double>, std::shared_ptr<const Solution>>;
+  /// What a rank's threads have in common of a crystal.
+  struct Stock {
+    explicit Stock(Crystal made) : crystal(std::move(made)) {}
+
+    const Crystal crystal;
     std::array<bool, 2> ends{};  ///< that are leads
+    Solutions kept{};
+    double kept_bytes = 0;
+  };
+  /// The stocks of one subsystem that any thread has in use.
+  struct Shelf {
+    std::mutex mutex;
+    std::list<std::weak_ptr<Stock>> stocks;
+  };
+  struct Kind {
+    std::shared_ptr<Stock> stock;
     bool is_used = true;
-    std::map<std::pair<double, double>, std::shared_ptr<const Solution>> solutions{};  ///< on this rank
+    Solutions solved_ahead{};  ///< by this rank
     // The last answers, which the next lead of this kind will ask for too.
     std::shared_ptr<const Solution> in_hand{};
     std::optional<std::pair<std::array<double, 2>, Bands>> bands{};
@@ -38,7 +53,8 @@ class Crystals {
     std::vector<int> place;  ///< of each of its orbitals in the surface
   };
 
-  Crystals(const Communicator& comm, double device_hopping, const Options& options);
+  /// With no `shelf` it has one of its own.
+  Crystals(const Communicator& comm, double device_hopping, const Options& options, Shelf* shelf);
 
   /// Calls add_leads(), and then drops the crystals that it has not asked for.
   void renew(const std::function<void()>& add_leads);
@@ -60,14 +76,18 @@ class Crystals {
 
  private:
   void turn_to(Complex energy);
+  /// Null unless this rank has it.
+  std::shared_ptr<const Solution> find(const Kind& kind, Complex energy);
+  void keep_or_drop(Kind& kind, Complex energy);
 
   const Communicator& comm_;
   double device_hopping_;
   Products products_;
+  Shelf own_shelf_;
+  Shelf& shelf_;
   std::list<Kind> kinds_;
   std::optional<Complex> energy_in_hand_;
   double budget_ = 0;
-  double held_bytes_ = 0;
   int next_rank_ = 0;
   std::int64_t solves_ = 0;
 };

@@ -17,7 +17,7 @@ class PeriodicLead final : public Contact {
     return crystals_.bands(use_, all, low, high);
   }
   bool is_below_bands(double energy) override { return crystals_.is_below_bands(use_, energy); }
-  [[nodiscard]] bool may_have_poles() const override { return use_.kind->crystal.may_have_poles(); }
+  [[nodiscard]] bool may_have_poles() const override { return use_.kind->stock->crystal.may_have_poles(); }
 
  private:
   Crystals& crystals_;

@@ -48,7 +48,7 @@ void Segment::double_length() {
   const std::array<dense::Addend, 2> addends{
       {{matrix_, std::span(first).subspan(skip)}, {matrix_, std::span(second).subspan(skip)}}};
   dense::Buffer front(kernels_->workspace(), 2 * d + 3 * w, 2 * d + 3 * w, matrix_.is_real());
-  kernels_->table().assemble(front, addends, rule_.form);
+  kernels_->assemble(front, addends, rule_.form);
   eliminate(std::move(front));
 }
 

@@ -140,8 +140,9 @@ PhononSolver& Calculation::phonons_for(const Problem& problem) {
       fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance);
   const std::int64_t ladders = model.modes.stride * std::ssize(problem.families());
   Evaluator& evaluator =
-      set_up(problem.request.integration ? points_in_a_round(problem)
-                                         : static_cast<int>(std::min<std::int64_t>(all.size(), ladders)));
+      set_up(problem.request.integration
+                 ? points_in_a_round(problem)
+                 : static_cast<int>(std::min<std::int64_t>(std::numeric_limits<int>::max(), ladders)));
   return phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor());
 }
 

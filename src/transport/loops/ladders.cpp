@@ -32,7 +32,7 @@ Ladders::Ladders(const Communicator& all, const Model& model, Evaluator& evaluat
       evaluator_(evaluator),
       rules_{.modes = std::move(modes),
              .least_width = least_width,
-             .spare_bytes = share_for_iteration * evaluator.spare_bytes()},
+             .spare_bytes = share_for_iteration * evaluator.spare_bytes() / evaluator.seats()},
       starts_(all, evaluator.group(), model, evaluator.share().sites,
               share_for_starts * evaluator.spare_bytes()) {}
 
@@ -46,9 +46,8 @@ void Ladders::turn_to(const Problem& problem, const StateStore& store, std::vect
   }
   if (all_.any(std::exchange(hamiltonian_, problem.state.hamiltonian).lock() != problem.state.hamiltonian))
     starts_.grow_old();
-  sums_ = {};
+  outcomes_.clear();
   share_of_least_width_ = 0;
-  power_.assign(evaluator_.share().sites.size(), 0);
   store_.emplace(store.on(evaluator_.group()));
   found_.clear();
   if (!std::exchange(is_first_, false)) return;
@@ -165,19 +164,22 @@ LadderState Ladders::start_of(const Problem& problem, int family, const std::vec
 
 /// With a name, its state is kept.
 void Ladders::converge(Ladder& ladder, const std::string& name) {
-  double saved = MPI_Wtime();
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point saved = Clock::now();
   const auto save = [&] {
     const Diagonals& diagonals = ladder.state().diagonals;
     store_->save(
         name, {{"energies", diagonals.energies}, {"iterations", ladder.state().iterations}},
         std::array{StateStore::Block<const double>{
             {0, static_cast<std::int64_t>(diagonals.rows())}, evaluator_.share().sites, diagonals.values}});
-    saved = MPI_Wtime();
+    saved = Clock::now();
   };
   iteration_ = ladder.state().iterations + 1;
   const bool has_settled = ladder.converge([&] {
     iteration_ = ladder.state().iterations + 1;
-    if (!name.empty() && evaluator_.group().any(MPI_Wtime() - saved > seconds_between_states)) save();
+    if (!name.empty() &&
+        evaluator_.group().any(Clock::now() - saved > std::chrono::duration<double>(seconds_between_states)))
+      save();
   });
   if (!name.empty() && (!has_settled || of_spectra_.size() <= most_short_states)) save();
   if (!has_settled) throw Error(Failure::numerical, ladder.why_unsettled());
@@ -212,6 +214,7 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
     Record record = ladder.sum();
     record.point = first;
     take(0, record);
+    const std::scoped_lock lock(mutex_);
     return starts_.add(ladder.state());
   }
 
@@ -229,16 +232,25 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
     }
   }
   if (problem.request.integration) return;
-  add_to(power_, 1, ladder.state().diagonals.power(problem.model, rules_.modes));
   const auto [excess, flow] = ladder.excess_and_flow();
   const auto [beyond, within] = ladder.state().diagonals.beyond_and_within(problem.model, rules_.modes);
   const double once = 1.0 / evaluator_.group().size();
-  sums_ = {sums_[0] + once * excess, sums_[1] + once * flow, sums_[2] + beyond, sums_[3] + within};
+  const std::scoped_lock lock(mutex_);
+  outcomes_[{family, energies.front()}] = {ladder.state().diagonals.power(problem.model, rules_.modes),
+                                           {once * excess, once * flow, beyond, within}};
   starts_.add(ladder.state());
 }
 
+std::vector<double> Ladders::power() const {
+  std::vector<double> sum(evaluator_.share().sites.size());
+  for (const auto& [ladder, outcome] : outcomes_) add_to(sum, 1, outcome.power);
+  return sum;
+}
+
 Ladders::Tally Ladders::tally() const {
-  std::array sums = sums_;
+  std::array<double, 4> sums{};
+  for (const auto& [ladder, outcome] : outcomes_)
+    std::ranges::transform(sums, outcome.sums, sums.begin(), std::plus());
   all_.reduce(std::span<double>(sums), MPI_SUM);
   const auto [excess, flow, beyond, within] = sums;
   int resumed = 0;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <atomic>
+
 #include "transport/checkpoint/state_store.hpp"
 #include "transport/evaluator/evaluator.hpp"
 #include "transport/scattering/starts.hpp"
@@ -44,7 +46,7 @@ class Ladders final : public SelfEnergy {
   };
   [[nodiscard]] Tally tally() const;
   /// Of those that this group has solved on a job's own grid, on its sites.
-  [[nodiscard]] const std::vector<double>& power() const { return power_; }
+  [[nodiscard]] std::vector<double> power() const;
 
  private:
   struct Place {
@@ -69,10 +71,14 @@ class Ladders final : public SelfEnergy {
 
   std::optional<StateStore> store_;                 // on the group
   std::map<std::string, StateStore::Found> found_;  // by name
-  int iteration_ = 0;
+  std::atomic<int> iteration_ = 0;
   double share_of_least_width_ = 0;
-  std::vector<double> power_;
-  std::array<double, 4> sums_{};  // excess, flow, beyond and within
+  struct Outcome {
+    std::vector<double> power;
+    std::array<double, 4> sums;  // excess, flow, beyond and within
+  };
+  std::map<Bundle, Outcome> outcomes_;  // on a job's own grid
+  std::mutex mutex_;                    // for those and the starts, which threads add to
 };
 
 }  // namespace findgf::transport

@@ -192,6 +192,7 @@ io::Json report_of(const Problem& problem, const Results& results, const RunFact
                   {"subsystems", problem.subsystems().size()},
                   {"energies_resumed", results.energies_resumed},
                   {"ranks", facts.ranks},
+                  {"threads", facts.threads},
                   {"energy_groups", results.energy_groups},
                   {"seconds", {{"setup", facts.setup_seconds}, {"sweep", facts.sweep_seconds}}},
                   {"notes", notes},

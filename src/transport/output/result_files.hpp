@@ -10,6 +10,7 @@ struct RunFacts {
   double sweep_seconds = 0;
   std::vector<std::int64_t> peak_bytes{};  ///< of each rank
   std::vector<std::string> gate_names{};
+  int threads = 1;  ///< of the first rank
 };
 
 /// Writes results.h5, the CSV files and report.json. The first rank, which alone has the `folder`, takes
