@@ -25,8 +25,21 @@ foreach(ranks 1 2 3 4 6 7)
   findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
 endforeach()
 
+findgf_test_program(findgf_thread_tests threads/solver_test.cpp threads/team_test.cpp
+                    $<$<BOOL:${FINDGF_TRANSPORT}>:threads/transport_test.cpp>)
+findgf_precompile(findgf_thread_tests filesystem fstream random gtest/gtest.h)
+find_package(OpenMP COMPONENTS CXX)
+if(FINDGF_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(findgf_thread_tests PRIVATE OpenMP::OpenMP_CXX)
+endif()
+foreach(ranks 1 2 3)
+  findgf_mpi_test(threads_${ranks} ${ranks} findgf_thread_tests)
+  set_property(TEST threads_${ranks} APPEND PROPERTY ENVIRONMENT FINDGF_MPI_THREADS=funneled
+               OMPI_MCA_hwloc_base_binding_policy=none "TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/threads/mpi.suppressions")
+endforeach()
+
 findgf_mpi_test(plain_mpi 2 findgf_mpi_tests --gtest_filter=Host.*Threads*)
-set_property(TEST plain_mpi APPEND PROPERTY ENVIRONMENT FINDGF_PLAIN_MPI=1)
+set_property(TEST plain_mpi APPEND PROPERTY ENVIRONMENT FINDGF_MPI_THREADS=single)
 
 # Small messages that are buffered hide deadlocks.
 findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*:${long_loops})

@@ -12,3 +12,7 @@ target_link_libraries(findgf_recorder PRIVATE MPI::MPI_CXX)
 
 add_executable(findgf_forecasts forecasts.cpp)
 target_link_libraries(findgf_forecasts PRIVATE findgf_engine findgf_io)
+
+add_executable(findgf_thread_scaling thread_scaling.cpp)
+target_include_directories(findgf_thread_scaling PRIVATE "${PROJECT_SOURCE_DIR}/tests")
+target_link_libraries(findgf_thread_scaling PRIVATE findgf_engine findgf_io)

@@ -4,15 +4,14 @@
 #include <fmt/format.h>
 
 #include <numeric>
-#include <sstream>
 
-#include "dense/blas_threads.hpp"
 #include "io/matrix_market.hpp"
 #include "io/matrix_writer.hpp"
 #include "io/report.hpp"
 #include "mumps.hpp"
 #include "support/merge_front.hpp"
-#include "support/wire.hpp"
+#include "threads/blas_threads.hpp"
+#include "wires.hpp"
 
 namespace findgf::benchmark {
 namespace {
@@ -27,32 +26,6 @@ findgf_benchmark predict SHAPE KIND P...   from the pattern alone
 SHAPE is like 512x512 or 24x24x64, with the length last.
 KIND is damped, ballistic, magnetic, centre (clean, at the band centre), orbitals (damped, with ten on each atom),
 or, with no contacts, mesh or definite.)";
-
-testing::Wire wire_of(const std::string& shape, const std::string& kind) {
-  std::vector<int> sizes;
-  std::istringstream stream(shape);
-  for (std::string size; std::getline(stream, size, 'x');) sizes.push_back(std::stoi(size));
-  if (sizes.size() < 2 || sizes.size() > 3 || *std::min_element(sizes.begin(), sizes.end()) < 2) {
-    throw Error(Failure::input, usage);
-  }
-  testing::Wire wire{sizes[0], sizes.size() == 3 ? sizes[1] : 1, sizes.back(), {0.7, 0.01}};
-  wire.contacts = kind != "mesh" && kind != "definite";
-  if (kind == "ballistic") {
-    wire.energy = 0.7;
-  } else if (kind == "magnetic") {
-    wire.flux = 0.07;
-  } else if (kind == "centre") {
-    wire.energy = wire.onsite();
-    wire.disorder = 0;
-  } else if (kind == "definite") {
-    wire.energy = 2 * wire.onsite() + 1;
-  } else if (kind == "mesh") {
-    wire.energy = {0.7, 0.5};
-  } else if (kind != "damped" && kind != "orbitals") {
-    throw Error(Failure::input, usage);
-  }
-  return wire;
-}
 
 /// Each node becomes an atom, whose orbitals are all coupled to each other and to those of its neighbours.
 Problem with_orbitals(const Problem& atoms, int orbitals) {
@@ -90,13 +63,6 @@ io::Json write(const parallel::Communicator& self, Problem problem, const std::f
     io::write_matrix_market(self, folder / name, problem.size, matrix->at(), matrix->values);
   }
   return {{"size", problem.size}};
-}
-
-template <class Work>
-double seconds(Work work) {
-  const double start = MPI_Wtime();
-  work();
-  return MPI_Wtime() - start;
 }
 
 /// The best that the core does on a product that stays in its first-level cache. A product so small takes
@@ -269,7 +235,7 @@ io::Json run(const std::vector<std::string>& words) {
 }  // namespace findgf::benchmark
 
 int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
-  findgf::dense::use_one_blas_thread();
+  findgf::threads::use_one_blas_thread();
   MPI_Init(&argc, &argv);
   int status = 0;
   try {

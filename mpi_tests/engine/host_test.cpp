@@ -37,7 +37,7 @@ bool mpi_allows_threads() {
 }
 
 TEST(Host, IsToldIfMpiWasNotStartedForThreads) {
-  if (mpi_allows_threads()) GTEST_SKIP() << "it needs FINDGF_PLAIN_MPI";
+  if (mpi_allows_threads()) GTEST_SKIP() << "it needs FINDGF_MPI_THREADS=single";
   const Problem problem = Wire{.width = 7, .length = 8}.problem();
   const Problem mine = share_of(problem);
   const Reference reference(problem);

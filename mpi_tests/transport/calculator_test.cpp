@@ -94,7 +94,7 @@ TEST(Dispatcher, GivesEachTaskOnceAndToItsOwner) {
     return (reported = progress.done) > 0;
   });
   std::vector<int> times(owners.size());
-  for (int task = 0; (task = dispatcher.next()) >= 0; dispatcher.count_point()) {
+  for (int task = 0; (task = dispatcher.next()) >= 0; dispatcher.count_points()) {
     ++times[task];
     EXPECT_TRUE(owners[task] == transport::Dispatcher::anyone || owners[task] == all.rank());
   }
