@@ -13,6 +13,8 @@ from typing import Any
 
 BUILD = Path(os.environ.get("FINDGF_BUILD", Path(__file__).resolve().parents[2] / "build"))
 GOOD_RESIDUAL = 1e-9
+# A rank is on one core, unless a benchmark asks for threads.
+os.environ["OMP_NUM_THREADS"] = "1"
 
 Rows = Iterator[list[object]]
 
@@ -39,7 +41,7 @@ def findgf(
     ranks: int, output: Path, *arguments: object, launcher: str = "mpirun", wrapper: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Runs the command, behind the `wrapper` on each rank, and returns its report."""
-    start = [] if ranks == 1 and launcher == "mpirun" else [*shlex.split(launcher), "-n", ranks]
+    start = [] if ranks == 1 and launcher.startswith("mpirun") else [*shlex.split(launcher), "-n", ranks]
     call([*start, *wrapper, BUILD / "findgf", *arguments, "--output", output])
     report: dict[str, Any] = json.loads((output / "report.json").read_text())
     report["peak_bytes"] = max(rank["peak_bytes"] for rank in report["per_rank"])
@@ -58,7 +60,8 @@ def solve(folder: Path, ranks: int, lesser: bool, *options: object, into: str = 
 
 
 def cores() -> int:
-    return int(os.environ.get("SLURM_NTASKS", len(os.sched_getaffinity(0))))
+    tasks = int(os.environ.get("SLURM_NTASKS", 0))
+    return tasks * int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) or len(os.sched_getaffinity(0))
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

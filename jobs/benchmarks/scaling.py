@@ -3,11 +3,14 @@
 Strong scaling keeps the device. Weak scaling makes it longer in step with the ranks, and checks each device
 against a solve of it on the first count. Replay is strong scaling on a machine with too few cores: it records each
 rank's computing and messages, and plays them back with a core for each rank. Its picture shows who waits when.
-Options after -- go to findgf.
+With --threads, each rank has so many, and the efficiency is against the first count of ranks on one thread. A replay
+of threads is for one rank. Options after -- go to findgf.
 """
 
 import argparse
 import csv
+import itertools
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -18,6 +21,7 @@ import replayed_scaling
 from harness import compiled, cores, require, solve, table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from thread_speed import scaling_of
 
 PHASES = ("read", "analyse", "solve", "write")
 Row = dict[str, Any]
@@ -47,36 +51,60 @@ def measure_replayed(options: argparse.Namespace, folder: Path, title: str) -> l
     return replayed_scaling.summarise(measured, predicted, options.cores)
 
 
+def replay_threads(options: argparse.Namespace, title: str) -> list[Row]:
+    rows: list[Row] = []
+    for threads, run in scaling_of(options.shape, options.kind, options.repeat, options.threads).items():
+        alone, replayed = (statistics.median(run[name]) for name in ("alone", "replayed"))
+        timed = statistics.median(run["timed"]) if "timed" in run else ""
+        rows.append({"threads": threads, "replayed": replayed, "efficiency": alone / replayed / threads, "timed": timed})
+    figure = Figure(figsize=(6, 3.6), layout="constrained")
+    panel = figure.subplots()
+    panel.plot([str(row["threads"]) for row in rows], [row["efficiency"] for row in rows], "o-")
+    panel.set(xlabel="threads", ylabel="replayed efficiency", ylim=(0, 1.1), title=title)
+    figure.savefig(options.output / "scaling.png", dpi=110)
+    return rows
+
+
+def launcher_for(launcher: str, threads: int) -> str:
+    """One that leaves a rank the cores for its threads."""
+    if threads == 1 or "--bind-to" in launcher or "--map-by" in launcher:
+        return launcher
+    return launcher + (f" -c {threads}" if Path(launcher.split()[0]).name == "srun" else " --bind-to none")
+
+
 def measure(options: argparse.Namespace, folder: Path) -> list[Row]:
     rows: list[Row] = []
     first = options.ranks[0]
+    splits = dict.fromkeys([(first, 1), *itertools.product(options.ranks, options.threads)])
     is_weak = options.mode == "weak"
     reference: list[NDArray[np.float64]] = []
-    for ranks in options.ranks:
+    for ranks, threads in splits:
+        used = ranks * threads
         across, _, length = options.shape.rpartition("x")
-        shape = f"{across}x{int(length) * ranks // first}" if is_weak else options.shape
+        shape = f"{across}x{int(length) * used // first}" if is_weak else options.shape
         if is_weak or not rows:
             compiled("write", shape, options.kind, folder)
             reference = []
         if is_weak and rows and not options.residual_only:
             solve(folder, first, options.lesser, *options.findgf, launcher=options.launcher)
             reference = results_in(folder)
-        arguments = ("--repeat", options.repeat, *options.findgf)
-        report = solve(folder, ranks, options.lesser, *arguments, launcher=options.launcher)
+        arguments = ("--repeat", options.repeat, "--threads", threads, *options.findgf)
+        report = solve(folder, ranks, options.lesser, *arguments, launcher=launcher_for(options.launcher, threads))
         found = [] if options.residual_only else results_in(folder)
         reference = reference or found
         difference = checked_difference(found, reference, ranks)
 
-        row = {"ranks": ranks, "shape": shape, "oversubscribed": ranks > options.cores, **report["seconds"]}
+        row = {"ranks": ranks, "threads": threads, "shape": shape, "oversubscribed": used > options.cores}
+        row |= report["seconds"]
         row["busiest_multiply_adds"] = max(rank["multiply_adds"] for rank in report["per_rank"])
         base = rows[0] if rows else row
-        ideal = 1 if is_weak else ranks / first
+        ideal = 1 if is_weak else used / first
         is_timed = not (row["oversubscribed"] or base["oversubscribed"])
         efficiency = base["solve"] / row["solve"] / ideal
-        row["speed_up"] = efficiency * ranks / first if is_timed else ""
+        row["speed_up"] = efficiency * used / first if is_timed else ""
         row["efficiency"] = efficiency if is_timed else ""
         row["waiting"] = float(np.mean([rank["seconds_waiting"] for rank in report["per_rank"]]))
-        row["counted_efficiency"] = base["busiest_multiply_adds"] / row["busiest_multiply_adds"] / ideal
+        row["counted_efficiency"] = base["busiest_multiply_adds"] / row["busiest_multiply_adds"] * threads / ideal
         row["peak_bytes"] = report["peak_bytes"]
         row["difference"] = "" if options.residual_only else difference
         rows.append(row)
@@ -86,7 +114,7 @@ def measure(options: argparse.Namespace, folder: Path) -> list[Row]:
 def draw(rows: list[Row], title: str, path: Path) -> None:
     figure = Figure(figsize=(11, 3.6), layout="constrained")
     time, efficiency, memory = figure.subplots(1, 3)
-    labels = [f"{row['ranks']}{'*' if row['oversubscribed'] else ''}" for row in rows]
+    labels = [f"{row['ranks']}×{row['threads']}{'*' if row['oversubscribed'] else ''}" for row in rows]
     places = np.arange(len(rows))
     below = np.zeros(len(rows))
     for phase in PHASES:
@@ -100,7 +128,7 @@ def draw(rows: list[Row], title: str, path: Path) -> None:
     memory.plot(places, [row["peak_bytes"] / 1e6 for row in rows], "o-")
     for panel, name in ((time, "seconds"), (efficiency, "efficiency of a solve"), (memory, "MB on the fullest rank")):
         panel.set_xticks(places, labels)
-        panel.set(xlabel="ranks (* oversubscribed)", ylabel=name, ylim=(0, 1.1 * panel.get_ylim()[1]))
+        panel.set(xlabel="ranks × threads (* oversubscribed)", ylabel=name, ylim=(0, 1.1 * panel.get_ylim()[1]))
     time.legend()
     efficiency.legend()
     figure.suptitle(title)
@@ -118,11 +146,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="jobs/scaling", description=__doc__)
     parser.add_argument("mode", choices=["strong", "weak", "replay"])
     parser.add_argument("--ranks", type=counts, default=[1, 2], help="such as 1,2,4,8")
+    parser.add_argument("--threads", type=counts, default=[1], help="in each rank, such as 1,4,16")
     parser.add_argument("--shape", default="512x512", help="the device, with its length last; 24x24x64 is 3D")
     parser.add_argument("--kind", choices=["damped", "ballistic", "magnetic", "orbitals"], default="damped")
     parser.add_argument("--gr-only", dest="lesser", action="store_false", help="leave G< out")
     parser.add_argument("--launcher", default="mpirun", help='such as "srun --mpi=pmix"; it is given -n')
-    parser.add_argument("--cores", type=int, default=cores(), help="more ranks than this are oversubscribed")
+    parser.add_argument("--cores", type=int, default=cores(), help="more ranks × threads are oversubscribed")
     parser.add_argument("--repeat", type=int, default=3)
     parser.add_argument("--residual-only", action="store_true", help="for devices too large to compare")
     parser.add_argument("--output", type=Path, default=Path("results/scaling"), help="a folder that all nodes see")
@@ -130,11 +159,16 @@ def main() -> None:
     options = parser.parse_args(sys.argv[1:own], argparse.Namespace(findgf=sys.argv[own + 1 :]))
     if not options.shape.rpartition("x")[2].isdigit():
         parser.error("--shape must be like 512x512 or 24x24x64")
+    replays_threads = options.mode == "replay" and options.threads != [1]
+    if replays_threads and (options.ranks != [1] or not options.lesser or options.findgf or options.kind == "orbitals"):
+        parser.error("threads are replayed on --ranks 1, with G< and findgf's usual options, and not for orbitals")
     options.output.mkdir(parents=True, exist_ok=True)
     mode = {"strong": "Strong", "weak": "Weak", "replay": "Replayed"}[options.mode]
     title = f"{mode} scaling of Gr{' and G<' * options.lesser}, {options.shape} {options.kind}"
     with tempfile.TemporaryDirectory(dir=options.output) as folder:
-        if options.mode == "replay":
+        if replays_threads:
+            rows = replay_threads(options, title)
+        elif options.mode == "replay":
             rows = measure_replayed(options, Path(folder).resolve(), title)
         else:
             rows = measure(options, Path(folder))

@@ -23,6 +23,7 @@ from harness import (
     table,
 )
 from host_speed import blocks, meshes, rgf
+from thread_speed import many_threads, threads
 from transport_speed import biases, kwant, leads, phonons, sweep, tbtrans, transistor
 
 PROBLEMS = (
@@ -179,6 +180,8 @@ def main() -> None:
             blocks,
             meshes,
             ranks,
+            threads,
+            many_threads,
             size,
             sweep,
             biases,

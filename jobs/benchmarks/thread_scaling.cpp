@@ -34,6 +34,7 @@ double measure_handover() {
 }
 
 io::Json run(const std::vector<std::string>& words) {
+  unsetenv("OMP_NUM_THREADS");
   const int cores = parallel::threads_for(parallel::Communicator::duplicate(MPI_COMM_SELF), 0).count;
   if (words.size() < 4 || cores < 2)
     throw Error(Failure::input,
@@ -60,6 +61,7 @@ io::Json run(const std::vector<std::string>& words) {
     for (int k = 0; k < std::stoi(words[2]); ++k) {
       row["alone"].push_back(seconds([&] { solve(alone, expected); }));
       if (count <= cores) row["timed"].push_back(seconds(solve_with_threads));
+      if (count <= cores && k > 0) continue;
       const Strand recorded = Stopwatch::of(solve_with_threads);
       row["replayed"].push_back(Replay(count, handover).seconds(recorded));
       row["work"].push_back(Replay(1, 0).seconds(recorded));

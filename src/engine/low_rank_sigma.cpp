@@ -76,9 +76,15 @@ class Blocks {
       }
       return true;
     };
-    // A Σ of full rank mostly shows itself after a few of its pairs, so none is copied yet.
+    // A Σ of full rank mostly shows itself on its diagonal or after a few pairs, so none is copied yet.
     bool may_fit = false;
     comm_.together([&] {
+      std::size_t filled_diagonals = 0;
+      for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
+        const bool is_filled =
+            diagonal.pair < std::ssize(plan.owned_pairs) && sigma.sigma[diagonal.pair].below != 0.0;
+        if (is_filled && ++filled_diagonals > most_rows) return;
+      }
       place.assign(plan.nodes.size(), -1);
       Components components;
       may_fit = each_item([&](const Item& item) {
