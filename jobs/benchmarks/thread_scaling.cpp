@@ -65,7 +65,6 @@ io::Json run(const std::vector<std::string>& words) {
       const Strand recorded = Stopwatch::of(solve_with_threads);
       row["replayed"].push_back(Replay(count, handover).seconds(recorded));
       row["work"].push_back(Replay(1, 0).seconds(recorded));
-      row["longest_path"].push_back(Replay(threads::most_threads / 4, 0).seconds(recorded));
     }
     if (got != expected) throw Error(Failure::numerical, "the threads have changed a result");
   }

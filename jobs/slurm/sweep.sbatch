@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # A sweep that queues itself again until it is done:  sbatch --ntasks 64 jobs/slurm/sweep.sbatch device.toml DIR
-# FINDGF names the program, and LAUNCHER what starts it, such as "srun --mpi=pmix".
+# FINDGF names the program, and LAUNCHER what starts it, such as "srun --mpi=pmix". --cpus-per-task gives threads.
 #SBATCH --job-name=findgf-sweep
 #SBATCH --cpus-per-task=1
 #SBATCH --time=04:00:00
@@ -12,6 +12,8 @@ set -euo pipefail
 device=${1:?give the device file}
 output=${2:?give the output folder}
 read -ra launcher <<<"${LAUNCHER:-mpirun}"
+export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1} SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
+[[ -n ${LAUNCHER:-} || $OMP_NUM_THREADS == 1 ]] || launcher+=(--bind-to none)
 findgf=${FINDGF:-build/findgf}
 mkdir -p "$output"
 before=$("$findgf" status "$output")

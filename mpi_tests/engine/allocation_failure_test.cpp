@@ -31,12 +31,12 @@ namespace {
 
 /// Fails each allocation of `work` on one rank in turn. All ranks have to end alike: with the error, or,
 /// where the standard library can do without the memory, with a result that passes `check`. A hang meets the
-/// timeout.
+/// timeout. With `growth`, each one that fails is that share later than the last.
 template <class Work, class Check>
-void fail_each_allocation(int victim, Work work, Check check) {
+void fail_each_allocation(int victim, Work work, Check check, double growth = 0) {
   work();
   long errors = 0;
-  for (long before = 0;; ++before) {
+  for (long before = 0;; before += 1 + static_cast<long>(growth * static_cast<double>(before))) {
     int outcome = 0;
     if (rank_in() == victim) allocations_left = before;
     try {
@@ -52,7 +52,25 @@ void fail_each_allocation(int victim, Work work, Check check) {
     ASSERT_TRUE(outcome == 0 || outcome == static_cast<int>(Failure::memory)) << "allocation " << before;
     errors += outcome != 0 ? 1 : 0;
   }
-  EXPECT_GT(errors, 100);
+  EXPECT_GT(errors, growth > 0 ? 10 : 100);
+}
+
+TEST(AllocationFailure, EndsAsOneErrorOnAnyThread) {
+  const Problem mine =
+      share_of(Wire{.width = 11, .height = 11, .length = 14, .energy = {0.7, 0.01}}.problem());
+  std::vector<Complex> gr;
+  std::optional<double> residual;
+  const auto solve = [&] {
+    Solver solver(MPI_COMM_WORLD, mine.structure(), {.threads = 3});
+    solver.factor(mine.a.values);
+    const long left = allocations_left.exchange(-1);
+    gr.resize(solver.entries().rows.size());
+    allocations_left = left;
+    solver.retarded(gr);
+    residual = solver.statistics().residual;
+  };
+  fail_each_allocation(
+      1, solve, [&] { EXPECT_LT(residual.value_or(1), 1e-10); }, 0.1);
 }
 
 TEST(AllocationFailure, EndsAsOneErrorInEveryCallOfTheSolver) {

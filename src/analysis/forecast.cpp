@@ -24,7 +24,7 @@ double square(double size) {
 /// How much sooner a rank is done with a step for its threads, of which the step has this `share`.
 double speedup(const Step& step, double share, int threads) {
   // A front's pivots and handovers take as long as this many of its rows. It is fitted to replayed runs.
-  constexpr double serial_rows = 30;
+  constexpr double serial_rows = 45;
   const double rows = step.size() / std::sqrt(step.process_grid.size());
   return threads / (1 + std::max(0.0, share - 1) * serial_rows / (serial_rows + rows));
 }

@@ -63,9 +63,17 @@ void Kernels::multiply_alike(const Matrix& c, const Matrix& a, Op op_a, const Ma
     table_->mirror(square, square.is_real() ? op_a.mirror_sign : 1);
     if (!square.is_real()) table_->mirror(square.imaginary_part(), op_a.mirror_sign);
   });
+  std::mutex for_own_scratch;
   threads::each(windows.count(), [&](int k) {
-    table_->multiply_window(c, a, op_a, b, op_b, update,
-                            room_of_thread<Kernels, KernelTable::scratch_doubles>(), windows[k]);
+    // A shared front's product must not throw between its messages, so a thread without room borrows ours.
+    double* room = scratch_;
+    std::unique_lock lock(for_own_scratch, std::defer_lock);
+    try {
+      room = room_of_thread<Kernels, KernelTable::scratch_doubles>();
+    } catch (const std::bad_alloc&) {
+      lock.lock();
+    }
+    table_->multiply_window(c, a, op_a, b, op_b, update, room, windows[k]);
   });
 }
 

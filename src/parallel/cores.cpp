@@ -10,14 +10,14 @@
 #include "parallel/memory.hpp"
 #include "threads/team.hpp"
 
-#ifdef FINDGF_HAS_OPENMP
+#ifdef _OPENMP
 #include <omp.h>
 #endif
 
 namespace findgf::parallel {
 namespace {
 
-#ifdef FINDGF_HAS_OPENMP
+#ifdef _OPENMP
 constexpr bool has_openmp = true;
 #else
 constexpr bool has_openmp = false;
@@ -27,7 +27,7 @@ using Processors = std::bitset<CPU_SETSIZE>;
 
 Processors allowed_processors() {
   Processors allowed;
-#ifdef FINDGF_HAS_OPENMP
+#ifdef _OPENMP
   // With OMP_PROC_BIND, this thread has been bound to the first of the rank's places.
   for (int place = 0; place < omp_get_num_places(); ++place) {
     std::vector<int> numbers(omp_get_place_num_procs(place));

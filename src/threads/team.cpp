@@ -17,7 +17,7 @@
 #include "threads/blas_threads.hpp"
 #include "threads/held_signals.hpp"
 
-#ifdef FINDGF_HAS_OPENMP
+#ifdef _OPENMP
 #include <omp.h>
 #endif
 
@@ -235,7 +235,7 @@ class Team {
 
 namespace {
 
-#ifdef FINDGF_HAS_OPENMP
+#ifdef _OPENMP
 /// ThreadSanitizer cannot see that OpenMP's runtime orders a region's start and end, so this shows it.
 void show_order() {
 #ifdef __SANITIZE_THREAD__

@@ -78,3 +78,17 @@ def test_help_and_version(findgf):
     assert "--entries" in usual
     assert "--merge" in research
     assert findgf("--version", ranks=2).stdout.count("findgf 0.") == 1
+
+
+def test_threads_change_no_byte_of_the_files(findgf, tmp_path):
+    size = 40000
+    lines = [f"{k} {k} {2.5 + k % 7} 0.1\n{k} {k % size + 1} -1 0\n" for k in range(1, size + 1)]
+    banner = f"%%MatrixMarket matrix coordinate complex general\n{size} {size} {2 * size}\n"
+    (tmp_path / "A.mtx").write_text(banner + "".join(lines))
+    for threads in 1, 3:
+        findgf("solve", "A.mtx", "--sigma-lesser", "A.mtx", "--output", threads, "--threads", threads)
+    for name in "gr.mtx", "gless.mtx":
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "3" / name).read_bytes()
+    lines[30000] = lines[39000] = "1 x 1 0\n1 1 1 0\n"
+    (tmp_path / "A.mtx").write_text(banner + "".join(lines))
+    assert "A.mtx:60003:" in findgf("solve", "A.mtx", "--output", "out", "--threads", 3, status=2).stderr

@@ -77,6 +77,21 @@ def test_the_batch_script_goes_on_if_anything_was_saved(tmp_path, saved):
         assert not (tmp_path / "asked").exists()
 
 
+def test_a_sweep_that_is_interrupted_on_threads_resumes(findgf, tmp_path):
+    write_device(tmp_path, [60, 30], 400)
+    checkpoint = tmp_path / "out/checkpoint/1-0.energies"
+    words = findgf.words("transport", "device.toml", "--output", "out", "--threads", 3)
+    with subprocess.Popen(words, cwd=tmp_path) as process:
+        while process.poll() is None and not (checkpoint.exists() and checkpoint.stat().st_size > 300_000):
+            time.sleep(0.002)
+        process.send_signal(signal.SIGTERM)
+    done = findgf("transport", "device.toml", "--output", "out", "--resume", "--threads", 200, ranks=2)
+    assert done.stdout.count("note: a rank has 200 threads") == 1
+    findgf("transport", "device.toml", "--output", "whole", "--threads", 1)
+    assert 3 < resumed(tmp_path / "out") < 400
+    assert_same(tmp_path / "out", tmp_path / "whole")
+
+
 def test_a_second_run_stays_out_of_a_live_runs_folder(findgf, tmp_path):
     write_device(tmp_path, [60, 30], 400)
     with subprocess.Popen(findgf.words("transport", "device.toml", "--output", "out"), cwd=tmp_path) as process:
