@@ -55,7 +55,7 @@ enum class Backend {
   scalapack,
 };
 
-/// The same on every rank.
+/// The same on every rank, but for the memory limit and the threads.
 struct Options {
   /// A front of this many rows or more, above the ranks' subtrees, is shared. 0: a cost model decides.
   int shared_front = 0;

@@ -41,11 +41,9 @@ Communicator::Turn Communicator::take_turn(int ranks) {
   Turn turn;
   if (ranks == 1 || level == MPI_THREAD_SERIALIZED) turn = Turn(turn_in_mpi(), std::try_to_lock);
   if (turn) return turn;
-  throw Error(
-      Failure::input,
-      "findgf is called from several threads, which this MPI was not started for: use "
-      "MPI_Init_thread with MPI_THREAD_MULTIPLE in place of MPI_Init, or call it from the main thread "
-      "alone");
+  throw Error(Failure::input,
+              "findgf is called from a second thread, which this MPI was not started for: start it by "
+              "MPI_Init_thread with MPI_THREAD_MULTIPLE, or call findgf from the main thread alone");
 }
 
 template <class Byte, class Visit>

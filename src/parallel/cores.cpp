@@ -8,6 +8,7 @@
 #include <fstream>
 
 #include "parallel/memory.hpp"
+#include "threads/forked.hpp"
 #include "threads/team.hpp"
 
 #ifdef _OPENMP
@@ -16,12 +17,6 @@
 
 namespace findgf::parallel {
 namespace {
-
-#ifdef _OPENMP
-constexpr bool has_openmp = true;
-#else
-constexpr bool has_openmp = false;
-#endif
 
 using Processors = std::bitset<CPU_SETSIZE>;
 
@@ -89,6 +84,21 @@ int threads_in_environment() {
              : 0;
 }
 
+/// With its cause.
+std::pair<int, const char*> limit_on_threads() {
+#ifdef _OPENMP
+  if (threads::is_forked())
+    return {1, "its process is a fork; start it anew, as multiprocessing's spawn does"};
+  // A thread's stack, heap and BLAS buffer take address space, and their libraries abort or hang without it.
+  constexpr std::int64_t addresses_for_a_thread = 1'000'000'000;
+  const std::int64_t fit = 1 + address_room() / addresses_for_a_thread;
+  if (fit < omp_get_thread_limit()) return {static_cast<int>(fit), "ulimit leaves no room for more"};
+  return {omp_get_thread_limit(), "OMP_THREAD_LIMIT says so"};
+#else
+  return {1, "this findgf was built without OpenMP"};
+#endif
+}
+
 std::string counted(int count, const std::string& thing) {
   return std::to_string(count) + " " + thing + (count == 1 ? "" : "s");
 }
@@ -104,25 +114,20 @@ Threads threads_for(const Communicator& comm, int asked) {
   const Processors own = allowed_processors();
   const int ranks = ranks_on(comm, own);
   const int cores = std::max(1, cores_among(own) / ranks);
-  if (!has_openmp) return {1, asked > 1 ? "this findgf was built without OpenMP, so it uses one thread" : ""};
 
   int count = asked > 0 ? asked : threads_in_environment();
   if (count == 0) count = std::max(1, std::min(cores, cores_in_quota() / ranks));
-  // A thread's stack, heap and BLAS buffer take address space, and their libraries abort or hang without it.
-  constexpr std::int64_t addresses_for_a_thread = 1'000'000'000;
-  if (const std::int64_t most = 1 + address_room() / addresses_for_a_thread; count > most) {
-    return {static_cast<int>(most), asked > 0 ? "ulimit leaves room for " +
-                                                    counted(static_cast<int>(most), "thread") +
-                                                    "; raise it for more"
-                                              : ""};
-  }
-  const bool is_bound = static_cast<long>(own.count()) < sysconf(_SC_NPROCESSORS_ONLN);
+  if (const auto [most, cause] = limit_on_threads(); count > most)
+    return {most, asked > 0 ? "a rank has only " + counted(most, "thread") + ", since " + cause : ""};
+  const long on_node = sysconf(_SC_NPROCESSORS_ONLN);
+  const bool is_bound = static_cast<long>(own.count()) < on_node;
   if (count <= (is_bound ? cores : std::max(1, static_cast<int>(own.count()) / ranks))) return {count};
   const std::string number = std::to_string(count);
-  return {count, "a rank has " + number + " threads but only " + counted(cores, "core") + "; " +
-                     (is_bound ? "launch it by mpirun --map-by slot:PE=" + number +
-                                     " or --bind-to none, or by srun -c " + number
-                               : "give it fewer threads, or start fewer ranks on a node")};
+  return {count,
+          "a rank has " + number + " threads but only " + counted(cores, "core") + "; " +
+              (is_bound ? "give it fewer threads, or bind it to more cores, as by mpirun --map-by slot:PE=" +
+                              number + " or --bind-to none, or by srun -c " + number
+                        : "give it fewer threads, or start fewer ranks on a node")};
 }
 
 }  // namespace findgf::parallel

@@ -1,7 +1,6 @@
 #include "threads/team.hpp"
 
 #include <findgf/export.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
@@ -15,6 +14,7 @@
 #include <utility>
 
 #include "threads/blas_threads.hpp"
+#include "threads/forked.hpp"
 #include "threads/held_signals.hpp"
 
 #ifdef _OPENMP
@@ -250,14 +250,7 @@ void show_order() {
   show_order();
 }
 
-/// After a fork, GCC's runtime would wait for the threads that only the parent has.
-bool has_its_threads() {
-  static const pid_t first_user = getpid();
-  return getpid() == first_user;
-}
-
 [[gnu::no_sanitize_thread]] void lead(Team& team, Call<void()> work) {
-  if (!has_its_threads()) return work();
   show_order();
   if (omp_get_active_level() < omp_get_max_active_levels()) {
 #pragma omp parallel num_threads(team.size) default(none) shared(team, work)
@@ -300,7 +293,7 @@ void work_off_alone(Pieces& pieces, Recorder* recorder) {
 }  // namespace
 
 void with_team(int count, Call<void()> work) {
-  if (count == 1 || is_in_team()) {
+  if (count == 1 || is_in_team() || is_forked()) {
     const Width wide(count);
     return work();
   }

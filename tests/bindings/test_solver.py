@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -170,3 +171,22 @@ def test_a_prediction_counts_what_a_solve_does():
         solver.solve(a)
         assert one.multiply_adds == pytest.approx(solver.statistics.multiply_adds, rel=0.15)
     assert (one.messages, four.ranks) == (0, 4) and four.multiply_adds < one.multiply_adds / 2
+
+
+def test_threads_change_no_bit_and_do_not_hang_a_fork():
+    chain = sp.diags([-1.0, 2 + 0.1j, -1.0], [-1, 0, 1], shape=(90, 90))
+    a = sp.kronsum(chain, chain, format="csr")
+    expected = findgf.solve(a, threads=1).gr.data
+    solver = findgf.Solver(a)
+    assert np.array_equal(solver.solve(a).gr.data, expected)
+
+    def in_child():
+        assert np.array_equal(solver.solve(a).gr.data, expected)
+        assert findgf.Solver(a).statistics.threads == 1
+
+    child = multiprocessing.get_context("fork").Process(target=in_child, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+    with pytest.raises(findgf.InputError, match="threads must be a whole number"):
+        findgf.Solver(a, threads=1.5)

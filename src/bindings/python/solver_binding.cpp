@@ -41,10 +41,11 @@ void green_functions(Solver& solver, const std::vector<Array<Complex>>& sigmas, 
 }
 
 py::list predictions(Index size, const Positions& a, const Positions& sigma, const std::vector<int>& ranks,
-                     bool symmetric) {
+                     bool symmetric, int threads) {
   const Structure structure{size, 0, coordinates_of(a), coordinates_of(sigma)};
   py::list rows;
-  for (const Prediction& prediction : without_gil([&] { return predict(structure, ranks, symmetric); })) {
+  for (const Prediction& prediction :
+       without_gil([&] { return predict(structure, ranks, symmetric, {.threads = threads}); })) {
     const auto most = [&](double Prediction::Rank::*part) {
       return std::ranges::max(prediction.ranks, {}, part).*part;
     };

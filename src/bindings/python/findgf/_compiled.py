@@ -1,13 +1,12 @@
 """What the two solvers share: the life of their compiled half, its statistics and its warnings."""
 
-import operator
 import threading
 import warnings
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from . import _core
-from ._errors import InputError
+from ._errors import InputError, whole
 
 # MPI forbids two threads to duplicate one communicator at once.
 CREATION = threading.Lock()
@@ -50,9 +49,7 @@ def threads_of(threads: int | None, comm: Any) -> int:
     """As the library takes it, where 0 stands for the rank's cores."""
     if threads is None:
         return 0 if comm is None else 1
-    if not 0 <= operator.index(threads) <= 1024:
-        raise ValueError(f"there cannot be {threads} threads; give from 1 to 1024")
-    return int(threads)
+    return whole(threads, "threads")
 
 
 def symmetry_of_a(key: str | None) -> int:

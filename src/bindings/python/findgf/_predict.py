@@ -22,7 +22,7 @@ class Prediction:
 
 
 def predict(
-    a: Any, sigma_lesser: Any = None, *, ranks: int | Iterable[int], symmetric: bool = False
+    a: Any, sigma_lesser: Any = None, *, ranks: int | Iterable[int], symmetric: bool = False, threads: int = 1
 ) -> list[Prediction]:
     """For Gr on the pattern, and G< if there is a Sigma. Only the patterns count; `symmetric` is what A will be."""
 
@@ -34,7 +34,7 @@ def predict(
         counts = [whole(count, "ranks") for count in (ranks if isinstance(ranks, Iterable) else [ranks])]
         if not all(1 <= count <= 65536 for count in counts):
             raise ValueError(f"ranks takes counts from 1 to 65536, not {ranks}")
-        return matrix.shape[0], positions_of(matrix), sigma, counts
+        return matrix.shape[0], positions_of(matrix), sigma, counts, whole(threads, "threads")
 
-    size, at, sigma, counts = together(None, convert)
-    return [Prediction(*row) for row in _core.predict(size, at, sigma, counts, bool(symmetric))]
+    size, at, sigma, counts, each = together(None, convert)
+    return [Prediction(*row) for row in _core.predict(size, at, sigma, counts, bool(symmetric), each)]

@@ -297,7 +297,8 @@ def solve(
     comm: Any = None,
     symmetry: str | None = None,
     sigma_symmetry: str | None = None,
+    threads: int | None = None,
 ) -> Solution:
     """Entries of Gr = inv(a) and G< = Gr @ sigma_lesser @ Gr^H. For many energies, keep a Solver."""
-    with Solver(a, sigma_lesser, entries=entries, comm=comm) as solver:
+    with Solver(a, sigma_lesser, entries=entries, comm=comm, threads=threads) as solver:
         return solver.solve(a, sigma_lesser, symmetry=symmetry, sigma_symmetry=sigma_symmetry)
