@@ -46,20 +46,20 @@ void Groups::add_seats(const Problem& fullest, Options options, std::int64_t mem
   for (int seat = 0; seat < seats; ++seat)
     solvers_.emplace_back(
         solvers_.front(), options, seat == 0 ? tick : [] {});
-  solvers_.back().contacts(fullest);  // which keeps the first one's crystals
-  solvers_.pop_front();
+  twins_.back().contacts(fullest);  // which keeps the first one's crystals
+  solver_.reset();
 }
 
 void Groups::load(const Problem& problem) {
   if (!all_.any(loaded_.lock() != problem.state.hamiltonian)) return;
   loaded_.reset();
   commons_->rows = spread_over(own(), all_, problem.state.hamiltonian->rows, problem.model.size);
-  for (PointSolver& each : solvers_) each.reload();
+  for (int seat = 0; seat < seats(); ++seat) solver(seat).reload();
   loaded_ = problem.state.hamiltonian;
 }
 
 void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick) {
-  solvers_.clear();
+  solver_.reset();
   const Model& model = fullest.model;
   const Communicator& group = own_.emplace(all_.split(number()));
   auto room = static_cast<double>(memory);
@@ -86,8 +86,7 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
   // The groups have two sizes at most, which differ by one.
   const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
   group.together([&] {
-    solvers_.emplace_back(group, alike, fullest, most_needs_of(fullest), *commons_, options,
-                          std::move(own_tick));
+    solver_.emplace(group, alike, fullest, most_needs_of(fullest), *commons_, options, std::move(own_tick));
   });
 }
 

@@ -26,8 +26,8 @@ class Groups {
   [[nodiscard]] const Communicator& own() const { return *own_; }
   [[nodiscard]] const DeviceRows& rows() const { return commons_->rows; }
   /// Alike on all ranks.
-  [[nodiscard]] int seats() const { return static_cast<int>(solvers_.size()); }
-  [[nodiscard]] PointSolver& solver(int seat = 0) { return solvers_[seat]; }
+  [[nodiscard]] int seats() const { return std::max(1, static_cast<int>(twins_.size())); }
+  [[nodiscard]] PointSolver& solver(int seat = 0) { return twins_.empty() ? *solver_ : twins_[seat]; }
 
  private:
   void set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick);
@@ -39,7 +39,8 @@ class Groups {
   std::weak_ptr<const Hamiltonian> loaded_;
   std::optional<Commons> commons_;
   double room_for_solver_ = 0;
-  std::deque<PointSolver> solvers_;
+  std::optional<PointSolver> solver_;
+  std::deque<PointSolver> twins_;  // of that one, in its place
 };
 
 }  // namespace findgf::transport
