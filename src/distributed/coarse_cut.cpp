@@ -5,7 +5,7 @@
 namespace findgf::distributed {
 namespace {
 
-constexpr int none = -1;
+constexpr int no_aggregate = -1;
 
 /// Each aggregate's vertices, as its neighbours.
 analysis::Graph aggregate(const SharedGraph& graph, const std::vector<bool>& active, std::size_t size,
@@ -13,12 +13,12 @@ analysis::Graph aggregate(const SharedGraph& graph, const std::vector<bool>& act
   analysis::Graph members;
   std::vector<int>& queue = members.adjacent;
   for (int seed = 0; seed < graph.size(); ++seed) {
-    if (!active[seed] || aggregate_of[seed] != none) continue;
+    if (!active[seed] || aggregate_of[seed] != no_aggregate) continue;
     const std::size_t first = queue.size();
     aggregate_of[queue.emplace_back(seed)] = members.size();
     for (std::size_t head = first; head < queue.size() && queue.size() - first < size; ++head) {
       for (const int w : graph.neighbours(queue[head])) {
-        if (w < graph.size() && active[w] && aggregate_of[w] == none)
+        if (w < graph.size() && active[w] && aggregate_of[w] == no_aggregate)
           aggregate_of[queue.emplace_back(w)] = members.size();
       }
     }
@@ -32,10 +32,10 @@ analysis::Graph aggregate(const SharedGraph& graph, const std::vector<bool>& act
 std::optional<std::vector<int>> coarse_cut(const SharedGraph& graph, const std::vector<bool>& active,
                                            int aggregate_size, std::int64_t most_entries) {
   const Communicator& comm = graph.comm();
-  std::vector<int> aggregate_of(graph.size(), none);
+  std::vector<int> aggregate_of(graph.size(), no_aggregate);
   const analysis::Graph members = aggregate(graph, active, aggregate_size, aggregate_of);
   const auto first = static_cast<int>(comm.sum_before(members.size()));
-  for (int& number : aggregate_of) number += number == none ? 0 : first;
+  for (int& number : aggregate_of) number += number == no_aggregate ? 0 : first;
   aggregate_of = graph.with_ghosts(std::move(aggregate_of));
 
   analysis::Subgraph coarse;
@@ -46,7 +46,8 @@ std::optional<std::vector<int>> coarse_cut(const SharedGraph& graph, const std::
     touched.clear();
     for (const int v : members.neighbours(a)) {
       for (const int w : graph.neighbours(v)) {
-        if (aggregate_of[w] != none && aggregate_of[w] != first + a) touched.push_back(aggregate_of[w]);
+        if (aggregate_of[w] != no_aggregate && aggregate_of[w] != first + a)
+          touched.push_back(aggregate_of[w]);
       }
     }
     std::ranges::sort(touched);

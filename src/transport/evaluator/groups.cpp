@@ -44,8 +44,8 @@ void Groups::add_seats(const Problem& fullest, Options options, std::int64_t mem
   options.threads /= seats;
   options.memory_limit = static_cast<std::int64_t>(all_bytes / seats - (all_bytes - room_for_solver_));
   for (int seat = 0; seat < seats; ++seat)
-    solvers_.emplace_back(
-        solvers_.front(), options, seat == 0 ? tick : [] {});
+    twins_.emplace_back(
+        *solver_, options, seat == 0 ? tick : [] {});
   twins_.back().contacts(fullest);  // which keeps the first one's crystals
   solver_.reset();
 }

@@ -8,14 +8,14 @@ namespace {
 
 using std::numbers::pi;
 
-struct Level {
+struct BandPoint {
   double k;
   double energy;
   double velocity;
 };
 
 /// In ascending order.
-std::vector<Level> levels_at(Products& products, const PrincipalLayer& layer, double k) {
+std::vector<BandPoint> levels_at(Products& products, const PrincipalLayer& layer, double k) {
   const int m = layer.size();
   const Complex phase = std::polar(1.0, k);
   const auto bloch = [&](const ZMatrix& own, const ZMatrix& next) {
@@ -34,7 +34,7 @@ std::vector<Level> levels_at(Products& products, const PrincipalLayer& layer, do
   const ZMatrix waves = orthonormal.empty() ? std::move(eigen.vectors) : products(orthonormal, eigen.vectors);
   const ZMatrix hopped = products(layer.h01, waves);
   const ZMatrix overlapped = orthonormal.empty() ? ZMatrix(m, m) : products(layer.s01, waves);
-  std::vector<Level> levels;
+  std::vector<BandPoint> levels;
   for (int j = 0; j < m; ++j) {
     Complex sum = 0;
     for (int i = 0; i < m; ++i)
@@ -46,8 +46,8 @@ std::vector<Level> levels_at(Products& products, const PrincipalLayer& layer, do
 
 /// The turning point of a band between two levels of opposite velocity. Its velocity is 0 at a band edge, and
 /// not where two bands cross. The secant finds the one, and the tangents' meeting point the other.
-Level turning_point(Products& products, const PrincipalLayer& layer, int band, Level left, Level right,
-                    double rounding) {
+BandPoint turning_point(Products& products, const PrincipalLayer& layer, int band, BandPoint left,
+                        BandPoint right, double rounding) {
   constexpr int most_steps = 30;
   for (int step = 0; step < most_steps; ++step) {
     const double width = right.k - left.k;
@@ -56,7 +56,7 @@ Level turning_point(Products& products, const PrincipalLayer& layer, int band, L
         step % 2 == 0 ? left.velocity * width : right.energy - left.energy - right.velocity * width;
     const double k =
         left.k + std::clamp(along / (left.velocity - right.velocity), 1e-9 * width, (1 - 1e-9) * width);
-    const Level next = levels_at(products, layer, k)[band];
+    const BandPoint next = levels_at(products, layer, k)[band];
     (next.velocity * left.velocity > 0 ? left : right) = next;
   }
   return std::abs(left.velocity) < std::abs(right.velocity) ? left : right;
@@ -70,36 +70,36 @@ void add_bands(const Communicator& comm, Products& products, const PrincipalLaye
   constexpr int steps_in_pi = 12;
   const int steps = layer.is_real() ? steps_in_pi : 2 * steps_in_pi;
   const int m = layer.size();
-  std::vector<Level> mesh;
+  std::vector<BandPoint> mesh;
   const Stretch own = Stretch::of(steps + 1, comm);
   for (std::int64_t step = own.first; step < own.end; ++step) {
     // A little aside, since bands often cross right at 0 and π, where their velocities would mix.
     const double aside = step == steps && layer.is_real() ? -3e-8 : 3e-8;
-    for (const Level& level :
+    for (const BandPoint& level :
          levels_at(products, layer, pi * static_cast<double>(step) / steps_in_pi + aside))
       mesh.push_back(level);
   }
-  mesh = comm.all_gather_lists<Level>(mesh);
+  mesh = comm.all_gather_lists<BandPoint>(mesh);
 
   const double scale =
       std::max(layer.h01.largest(), layer.s01.largest() * std::max(std::abs(low), std::abs(high)));
   const double standing = 1e-6 * scale;
   struct Turn {
     int band;
-    Level level;
+    BandPoint level;
   };
   std::vector<Turn> turns;
   const std::size_t first = bands.ranges.size();
   for (int band = 0, task = 0; band < m; ++band) {
     auto& [least, most] = bands.ranges.emplace_back(std::array{mesh[band].energy, mesh[band].energy});
     for (int step = 0; step <= steps; ++step) {
-      const Level& here = mesh[step * m + band];
+      const BandPoint& here = mesh[step * m + band];
       least = std::min(least, here.energy);
       most = std::max(most, here.energy);
       if (std::abs(here.velocity) <= standing && low <= here.energy && here.energy <= high)
         bands.edges.push_back(here.energy);
       if (step == steps) continue;
-      const Level& next = mesh[(step + 1) * m + band];
+      const BandPoint& next = mesh[(step + 1) * m + band];
       const double reach = (next.k - here.k) * std::max(std::abs(here.velocity), std::abs(next.velocity));
       const bool has_just_turned = !layer.is_real() && std::abs(next.velocity) <= standing;
       if (here.velocity * next.velocity >= 0 || has_just_turned || reach < 1e-12 * scale ||
