@@ -56,7 +56,9 @@ def replay_threads(options: argparse.Namespace, title: str) -> list[Row]:
     for threads, run in scaling_of(options.shape, options.kind, options.repeat, options.threads).items():
         alone, replayed = (statistics.median(run[name]) for name in ("alone", "replayed"))
         timed = statistics.median(run["timed"]) if "timed" in run else ""
-        rows.append({"threads": threads, "replayed": replayed, "efficiency": alone / replayed / threads, "timed": timed})
+        rows.append(
+            {"threads": threads, "replayed": replayed, "efficiency": alone / replayed / threads, "timed": timed}
+        )
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     panel = figure.subplots()
     panel.plot([str(row["threads"]) for row in rows], [row["efficiency"] for row in rows], "o-")

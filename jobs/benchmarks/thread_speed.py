@@ -46,7 +46,9 @@ def threads(options: argparse.Namespace, folder: Path) -> None:
             compiled("write", shape, "damped", folder)
             one, two = (solve(folder, 1, True, "--threads", count) for count in (1, 2))
             replayed = run["replayed"][0] / run["timed"][0]
-            yield row(f"Gr and G< of {shape}", run["alone"], run["timed"], two["peak_bytes"] / one["peak_bytes"], replayed)
+            yield row(
+                f"Gr and G< of {shape}", run["alone"], run["timed"], two["peak_bytes"] / one["peak_bytes"], replayed
+            )
             for phase in ("analyse", "read", "write"):
                 yield row(f"its {phase}, once", [one["seconds"][phase]], [two["seconds"][phase]])
         (folder / "device.toml").write_text(SWEEP)
