@@ -33,7 +33,11 @@ if(FINDGF_OPENMP AND OpenMP_CXX_FOUND)
   target_link_libraries(findgf_thread_tests PRIVATE OpenMP::OpenMP_CXX)
 endif()
 foreach(ranks 1 2 3)
-  findgf_mpi_test(threads_${ranks} ${ranks} findgf_thread_tests)
+  set(filter *)
+  if(FINDGF_SANITIZE_THREADS AND ranks GREATER 1)
+    set(filter *LargeFronts:*EndInTheError*:*OfSpectra*)  # those where threads meet messages
+  endif()
+  findgf_mpi_test(threads_${ranks} ${ranks} findgf_thread_tests --gtest_filter=${filter})
   set_property(TEST threads_${ranks} APPEND PROPERTY ENVIRONMENT FINDGF_MPI_THREADS=funneled
                OMPI_MCA_hwloc_base_binding_policy=none "TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/threads/mpi.suppressions")
 endforeach()
