@@ -14,20 +14,24 @@
 
 namespace findgf::benchmark {
 
-/// What one thread does in turn: some time by itself, and then perhaps an offer that it waits for.
+struct Stretch;
+
+/// What one thread does in turn.
 struct Strand {
-  struct Piece;
-  struct Stretch {
-    double seconds = 0;
-    std::vector<Piece> offer{};  ///< the most urgent first
-  };
-  std::vector<Stretch> stretches = std::vector<Stretch>(1);
+  Strand();
+  std::vector<Stretch> stretches;
 };
-struct Strand::Piece {
+struct Piece {
   int number;
   std::vector<int> awaited;
-  Strand strand{};
+  Strand strand;
 };
+/// Some time by itself, and then perhaps an offer that it waits for.
+struct Stretch {
+  double seconds = 0;
+  std::vector<Piece> offer;  ///< the most urgent first
+};
+inline Strand::Strand() : stretches(1) {}
 
 class Stopwatch final : public threads::Recorder {
  public:
@@ -49,8 +53,8 @@ class Stopwatch final : public threads::Recorder {
 
   void open() override { stop(); }
   void begin(int piece, std::span<const int> awaited) override {
-    std::vector<Strand::Piece>& offer = open_.back()->stretches.back().offer;
-    open_.push_back(&offer.emplace_back(Strand::Piece{piece, {awaited.begin(), awaited.end()}}).strand);
+    std::vector<Piece>& offer = open_.back()->stretches.back().offer;
+    open_.push_back(&offer.emplace_back(Piece{piece, {awaited.begin(), awaited.end()}, {}}).strand);
     start_ = Clock::now();
   }
   void end() override {
@@ -88,7 +92,7 @@ class Replay {
 
  private:
   struct Offer {
-    const std::vector<Strand::Piece>* pieces;
+    const std::vector<Piece>* pieces;
     const Offer* parent;
     std::size_t left;
     std::set<int> ready{};
@@ -117,9 +121,9 @@ class Replay {
     is_busy_[thread] = false;
     Frame& frame = stacks_[thread].back();
     if (frame.stretch + 1 < frame.strand->stretches.size()) {
-      const std::vector<Strand::Piece>& pieces = frame.strand->stretches[frame.stretch++].offer;
+      const std::vector<Piece>& pieces = frame.strand->stretches[frame.stretch++].offer;
       Offer& offer = offers_.emplace_back(Offer{&pieces, frame.of, pieces.size()});
-      for (int place = 0; const Strand::Piece& piece : pieces) {
+      for (int place = 0; const Piece& piece : pieces) {
         offer.unfinished.push_back(piece.awaited.size());
         for (const int earlier : piece.awaited) offer.followers.emplace(earlier, place);
         if (piece.awaited.empty()) offer.ready.insert(place);
@@ -147,7 +151,7 @@ class Replay {
     }
     for (Offer* offer : open_) {
       if (offer->ready.empty() || !offer->is_under(own)) continue;
-      const Strand::Piece& piece = (*offer->pieces)[offer->ready.extract(offer->ready.begin()).value()];
+      const Piece& piece = (*offer->pieces)[offer->ready.extract(offer->ready.begin()).value()];
       stacks_[thread].push_back({&piece.strand, offer, piece.number});
       return go_on(thread, after_lock() + handover_);
     }

@@ -1,7 +1,7 @@
 #include "dense/kernels.hpp"
 
 #include <array>
-#include <cmath>
+#include <functional>
 
 #include "dense/windows.hpp"
 #include "threads/loops.hpp"
@@ -30,7 +30,7 @@ void each_band(const Matrix& target, int count, int unit, Visit visit) {
 /// is one too.
 template <class Visit>
 void in_bands(const Matrix& target, bool lower, Visit visit) {
-  if (is_small(target)) return visit([](const Matrix& whole) -> const Matrix& { return whole; });
+  if (is_small(target)) return visit(std::identity());
   each_band(target, lower ? std::min(target.rows, target.cols) : target.cols, 1, [&](int first, int end) {
     const int top = lower ? first : 0;
     visit([&](const Matrix& whole) { return whole.block(top, first, target.rows - top, end - first); });
