@@ -106,7 +106,8 @@ Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options
   implementation_ = std::move(made);
 }
 
-Solver::Solver(std::unique_ptr<Implementation> implementation) : implementation_(std::move(implementation)) {}
+[[gnu::visibility("hidden")]] Solver::Solver(std::unique_ptr<Implementation> implementation)
+    : implementation_(std::move(implementation)) {}
 
 Solver Solver::twin(int threads, std::int64_t memory_limit) const {
   const engine::Symbolic& own = implementation_->symbolic;
