@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "analysis/chain.hpp"
+#include "analysis/schedule.hpp"
 #include "threads/loops.hpp"
 
 namespace findgf::analysis {
@@ -94,9 +95,12 @@ ClusterTree Dissection::tree_for(int ranks) const {
   if (options_.separators == Separators::wide) return dissected_;
   ClusterTree regrouped = regroup(graph_, dissected_, ranks);
   if (!may_be_a_chain(options_) || !is_narrow(graph_, dissected_)) return regrouped;
-  // From both ends it costs no more, and two threads can take one each.
-  ClusterTree chain = chain_tree(problem, workload_.in_lanes ? ranks : std::max(2, ranks));
-  return cost_of(problem, chain) < cost_of(problem, regrouped) ? std::move(chain) : std::move(regrouped);
+  // From both ends it costs about the same, and two threads can take one each. A small one has no use for
+  // them.
+  const double cost = cost_of(problem, regrouped);
+  const int ends = workload_.in_lanes ? 1 : threads_worth(cost, 2);
+  ClusterTree chain = chain_tree(problem, std::max(ends, ranks));
+  return cost_of(problem, chain) < cost ? std::move(chain) : std::move(regrouped);
 }
 
 Ordering Dissection::order(int ranks) const {
