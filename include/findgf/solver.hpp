@@ -186,7 +186,7 @@ class FINDGF_EXPORT Solver {
 
  private:
   class Implementation;
-  explicit Solver(std::unique_ptr<Implementation> implementation);
+  Solver() noexcept;
   std::unique_ptr<Implementation> implementation_;
 };
 

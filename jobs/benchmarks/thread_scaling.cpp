@@ -18,19 +18,19 @@ namespace {
 /// A quarter of the time in which two threads are both given a piece, and the first learns that both have
 /// ended.
 double measure_handover() {
-  constexpr int rounds = 20000;
-  double each = 0;
-  threads::with_team(2, [&] {
-    each = seconds([] {
-      for (int round = 0; round < rounds; ++round) {
-        std::atomic<int> present = 0;
-        threads::each(2, [&](int) {
-          for (++present; present < 2;) continue;
-        });
-      }
+  const auto meet = [] {
+    std::atomic<int> present = 0;
+    threads::each(2, [&](int) {
+      for (++present; present < 2;) continue;
     });
+  };
+  // The median, since a thread may lose its core for a while.
+  std::vector<double> times;
+  threads::with_team(2, [&] {
+    for (double spent = 0; spent < 0.2; spent += times.back()) times.push_back(seconds(meet));
   });
-  return each / rounds / 4;
+  std::ranges::sort(times);
+  return times[times.size() / 2] / 4;
 }
 
 io::Json run(const std::vector<std::string>& words) {

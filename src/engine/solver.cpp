@@ -106,8 +106,7 @@ Solver::Solver(MPI_Comm comm, const Structure& structure, const Options& options
   implementation_ = std::move(made);
 }
 
-[[gnu::visibility("hidden")]] Solver::Solver(std::unique_ptr<Implementation> implementation)
-    : implementation_(std::move(implementation)) {}
+Solver::Solver() noexcept = default;
 
 Solver Solver::twin(int threads, std::int64_t memory_limit) const {
   const engine::Symbolic& own = implementation_->symbolic;
@@ -116,12 +115,13 @@ Solver Solver::twin(int threads, std::int64_t memory_limit) const {
   if (memory_limit < 0) throw Error(Failure::input, "the memory limit cannot be negative");
   Options options = own.options;
   options.memory_limit = memory_limit;
-  std::unique_ptr<Implementation> made;
+  Solver made;
   own.comm.together([&] {
-    made = std::make_unique<Implementation>(own.kept_comm, own.size, own.base, options,
-                                            parallel::threads_for(own.comm, threads), own.kept_analysis);
+    made.implementation_ =
+        std::make_unique<Implementation>(own.kept_comm, own.size, own.base, options,
+                                         parallel::threads_for(own.comm, threads), own.kept_analysis);
   });
-  return Solver(std::move(made));
+  return made;
 }
 
 Solver::Solver(Solver&&) noexcept = default;
