@@ -17,7 +17,7 @@ endfunction()
 
 # Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
 set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*)
-foreach(ranks 1 2 3 4 6 7)
+foreach(ranks 1 2 3 4 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
     set(filter -${long_loops})

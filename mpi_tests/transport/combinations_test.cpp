@@ -9,6 +9,12 @@ namespace {
 
 using transport::Results;
 
+#ifdef __SANITIZE_ADDRESS__
+constexpr unsigned usual_seeds = 8;  // each takes some thirty times as long
+#else
+constexpr unsigned usual_seeds = 16;
+#endif
+
 class RandomFeatures {
  public:
   explicit RandomFeatures(unsigned seed) : random_(seed) {
@@ -76,7 +82,7 @@ std::vector<double> current_of_each_kpoint(const Job& job) {
 }
 
 TEST(Combinations, ConserveCurrentAndAgreeWithTheirParts) {
-  for (unsigned seed = 0; seed < seeds(16); ++seed) {
+  for (unsigned seed = 0; seed < seeds(usual_seeds); ++seed) {
     SCOPED_TRACE("seed " + std::to_string(seed));
     Job job = RandomFeatures(seed).job;
     const Scratch scratch;
