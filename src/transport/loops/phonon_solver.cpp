@@ -67,14 +67,6 @@ Results PhononSolver::solve(const Problem& problem, Journal journal) {
   const Stage stage = stage_of(problem, journal, results);
   own_grid_ ? sweep_own_grid(stage) : integrate_ladders(stage);
   if (!results.born) results.born.emplace();
-  if (const double error = results.born->error;
-      !own_grid_ && error > std::max(1e-11, problem.request.born.tolerance)) {
-    warn(results, Concern::tolerance,
-         fmt::format(
-             "the Born iteration has stalled where G still changes by {:.1e}, which is above born.tolerance; "
-             "states that no lead feeds may be further off, and a smaller dephasing.tolerance may help",
-             error));
-  }
   results.born->resumed = ladders_.tally().resumed;
   results.energies_resumed = journal.progress.resumed;
   results.energy_groups = evaluator_.group_count();

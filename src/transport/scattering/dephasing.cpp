@@ -93,7 +93,8 @@ class Iteration {
     comm_.reduce(std::span<double>(range), MPI_MAX);
     range[0] = -range[0];
     const auto [least, most] = range;
-    const bool is_fed = is_inner_ ? least <= most : std::ranges::count(is_open_, true) > 0;
+    const bool is_open = std::ranges::count(is_open_, true) > 0;
+    const bool is_fed = is_inner_ ? least <= most : is_open;
     // A ladder goes far beyond the states, where an occupation means nothing.
     const bool has_states = !is_inner_ || largest(widths_.size(), [&](std::size_t i) { return widths_[i]; }) >
                                               1e-3 * std::sqrt(settings_.strength);
@@ -110,6 +111,7 @@ class Iteration {
         occupation_error = std::max(occupation_error, std::min(1.0, error));
       constexpr double hopeless = 0.1;
       if (error >= hopeless) solve_lesser(occupations, x = filled_to(mean), range, /*sees_slow_modes=*/false);
+      if (!is_open) balance_with_phonons(x);
     }
     filling.clear();
     for (std::size_t i = 0; i < x.size(); ++i) filling.push_back(widths_[i] > 0 ? x[i] / widths_[i] : mean);
@@ -187,6 +189,21 @@ class Iteration {
     std::vector<double> residual = lesser_image(occupations, in_scattering);
     add_to(residual, -1, x);
     return residual;
+  }
+
+  /// Where only faint phonons feed the sites, rounding decides their common occupation, and the ladder cannot
+  /// settle. It is the one at which the phonons take as many electrons as they give, a sum with no large
+  /// terms.
+  void balance_with_phonons(std::vector<double>& x) const {
+    const LocalSigma& phonons = joined_.phonons;
+    std::array<double, 2> sums{};  // of the net inflow, and of its fall with the occupation
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      const double width = -2 * phonons.retarded[i].imag();
+      sums[0] += (phonons.in[i] * widths_[i] - width * x[i]) / rates_[i];
+      sums[1] += width * widths_[i] / rates_[i];
+    }
+    comm_.reduce(std::span<double>(sums), MPI_SUM);
+    if (sums[1] > 0) add_to(x, sums[0] / sums[1], widths_);
   }
 
   /// Returns the error that is left in `x`, relative to the largest in-scattering.

@@ -268,14 +268,8 @@ bool Ladder::converge(const std::function<void()>& after_sweep) {
     constexpr int patience = 15;
     const bool is_at_rest = (change_ < 1e-11 || error <= slowness * rules_.tolerance) &&
                             state_.iterations - best_iteration_ > patience;
-    // Where no lead feeds a rung, the dephasing's own error returns many times over, and G may get no nearer.
-    // That will do while it is small beside the integral's tolerance, and the results say so.
-    const std::optional<Integration>& integration = problem_.request.integration;
-    const bool has_stalled = problem_.model.is_dephased() && integration && !rules_.serves_spectra &&
-                             imbalance_ <= rules_.tolerance && change_ <= 0.1 * integration->tolerance &&
-                             state_.iterations - best_iteration_ > 2 * patience;
-    image.is_settled = (error <= rules_.tolerance || is_at_rest || has_stalled) && !is_starting &&
-                       has_final_momenta_ && !was_rough &&
+    image.is_settled = (error <= rules_.tolerance || is_at_rest) && !is_starting && has_final_momenta_ &&
+                       !was_rough &&
                        (!momenta_.empty() || !unknowns.is_growing(x, image.values, image.weights));
     image.is_of_new_map = has_changed || (is_cold && state_.iterations <= 3);
     after_sweep();
