@@ -6,8 +6,8 @@
 #include "dense/kernel_table.hpp"
 #include "distributed/plan_archive.hpp"
 #include "distributed/rank_plans.hpp"
+#include "parallel/cores.hpp"
 #include "parallel/memory.hpp"
-#include "threads/team.hpp"
 
 namespace findgf::engine {
 namespace {
@@ -160,8 +160,7 @@ void validate(const Structure& structure, const Options& options) {
           "entries are listed, but the kind of entries is not 'listed'");
   require(options.shared_front >= 0 && options.leaf_size >= 0 && options.memory_limit >= 0,
           "the shared front, the leaf size and the memory limit cannot be negative");
-  require(options.threads >= 0 && options.threads <= threads::most_threads,
-          "there cannot be " + std::to_string(options.threads) + " threads; give from 1 to 1024");
+  parallel::validate_threads(options.threads);
   const bool is_wide = options.separators == Separators::wide && options.method == Method::find;
   require(is_wide || options.merge == Merge::cheapest || options.merge == Merge::dense,
           "the block methods of merging need wide separators");

@@ -105,9 +105,13 @@ std::string counted(int count, const std::string& thing) {
 
 }  // namespace
 
-Threads threads_for(const Communicator& comm, int asked) {
+void validate_threads(int asked) {
   if (asked < 0 || asked > threads::most_threads)
     throw Error(Failure::input, "there cannot be " + std::to_string(asked) + " threads; give from 1 to 1024");
+}
+
+Threads threads_for(const Communicator& comm, int asked) {
+  validate_threads(asked);
   if (!comm.any(asked != 1)) return {};
   // A team's threads have been settled when it began.
   if (!comm.any(asked == 0 || !threads::is_in_team())) return {asked};

@@ -11,6 +11,7 @@ struct Threads {
   std::string note{};  ///< if the rank lacks the cores for them: how to launch it
 };
 
+void validate_threads(int asked);
 /// This rank's, given Options::threads. Collective.
 Threads threads_for(const Communicator& comm, int asked);
 

@@ -33,6 +33,14 @@ RunOptions with_threads(RunOptions options, int count) {
   return options;
 }
 
+template <class Work>
+void in_team(const Communicator& all, const RunOptions& options, Work work) {
+  all.together([&] {
+    const parallel::Threads own = parallel::threads_for(all, options.solver.threads);
+    threads::with_team(own.count, [&] { work(own); });
+  });
+}
+
 void add_once(const std::vector<std::string>& more, std::vector<std::string>& notes) {
   notes.insert(notes.end(), more.begin(), more.end());
   std::set<std::string> said;
@@ -186,11 +194,8 @@ class [[gnu::visibility("hidden")]] Calculator::Implementation : public JobRunne
 Calculator::Calculator(MPI_Comm comm, const Job& job, const RunOptions& options) {
   const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
   std::unique_ptr<Implementation> made;
-  all->together([&] {
-    const parallel::Threads own = parallel::threads_for(*all, options.solver.threads);
-    threads::with_team(own.count, [&] {
-      made = std::make_unique<Implementation>(all, job, options, own, /*may_change=*/true);
-    });
+  in_team(*all, options, [&](const parallel::Threads& own) {
+    made = std::make_unique<Implementation>(all, job, options, own, /*may_change=*/true);
   });
   implementation_ = std::move(made);
 }
@@ -220,11 +225,8 @@ Results Calculator::evaluate(std::span<const double> energies) {
 Results run(MPI_Comm comm, const Job& job, const RunOptions& options) {
   const std::shared_ptr<const Communicator> all = Communicator::duplicate(comm).shared();
   Results results;
-  all->together([&] {
-    const parallel::Threads own = parallel::threads_for(*all, options.solver.threads);
-    threads::with_team(own.count, [&] {
-      results = JobRunner(all, job, options, own, /*may_change=*/false).evaluate(job.energies);
-    });
+  in_team(*all, options, [&](const parallel::Threads& own) {
+    results = JobRunner(all, job, options, own, /*may_change=*/false).evaluate(job.energies);
   });
   return results;
 }
