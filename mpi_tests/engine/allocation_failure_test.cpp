@@ -131,6 +131,15 @@ TEST(AllocationFailure, EndsAsOneErrorInTransport) {
         [&] { EXPECT_NEAR(transmission(results, 1), 1, 1e-12); });
   }
 }
+
+TEST(AllocationFailure, EndsAsOneErrorOnAnyThreadOfTransport) {
+  const Job job = chain_job(3, {-0.9, -0.7, -0.5, -0.3, -0.1, 0.1, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3});
+  const transport::RunOptions options{.solver = {.memory_limit = 1 << 30, .threads = 3}};
+  transport::Results results;
+  fail_each_allocation(
+      1, [&] { results = transport::run(MPI_COMM_WORLD, job, options); },
+      [&] { EXPECT_NEAR(transmission(results, 1), 1, 1e-12); }, 0.02);
+}
 #endif
 
 }  // namespace

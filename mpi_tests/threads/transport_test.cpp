@@ -50,6 +50,21 @@ TEST(ThreadedTransport, WithKPointsAnOverlapAndDephasing) {
   expect_threads_change_nothing(job);
 }
 
+TEST(ThreadedTransport, WithSpinAndHolesAtZeroKelvin) {
+  Job job = random_sheet(5, false, 2);
+  job.kpoints = transport::kpoint_mesh(3);
+  add_exchange(job.device);
+  std::vector<Lead>& leads = job.device.leads;
+  for (Lead& lead : leads) lead.temperature = 0;
+  leads[0].name = "electrons";
+  leads[0].mu = 0.1;
+  leads[1].mu = 0;
+  leads[1].holes_of = "electrons";
+  job.integration = {1e-2};
+  job.observables.density = false;
+  expect_threads_change_nothing(job);
+}
+
 TEST(ThreadedTransport, WithPhononsAndValleys) {
   Job job{transport::make_device(
       {{4}, 1, 1, {0, 0.03, 0.01, 0}, 0, {{{0.4, 0.2, 0.2}, 1}, {{0.3, 0.5, 0.3}, 2}}})};

@@ -25,8 +25,7 @@ class RandomFeatures {
     } else {
       job.device = random_sheet(seed, one_in(2), among({2, 3})).device;
       job.kpoints = transport::kpoint_mesh(among({1, 2, 17, 33}));
-      job.device.is_spin_polarised = one_in(3);
-      if (job.device.is_spin_polarised) add_exchange(job.device.hamiltonian);
+      if (one_in(3)) add_exchange(job.device);
     }
     for (Lead& lead : job.device.leads) {
       lead.mu = among({0.02, 0.06, 0.1});
@@ -48,13 +47,6 @@ class RandomFeatures {
   template <class T>
   T among(std::initializer_list<T> values) {
     return values.begin()[random_() % values.size()];
-  }
-
-  static void add_exchange(SparseMatrix& h) {
-    h.flavours.assign(h.values.size(), -1);
-    h.add(1, 1, 0.3);
-    h.cells.emplace_back();
-    h.flavours.push_back(1);
   }
 
   void add_scattering() {

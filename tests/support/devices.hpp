@@ -109,6 +109,16 @@ inline Job random_sheet(unsigned seed, bool is_real, int leads) {
   return job;
 }
 
+/// Gives a sheet two spins that differ.
+inline void add_exchange(transport::Device& sheet) {
+  sheet.is_spin_polarised = true;
+  SparseMatrix& h = sheet.hamiltonian;
+  h.flavours.assign(h.values.size(), -1);
+  h.add(1, 1, 0.3);
+  h.cells.emplace_back();
+  h.flavours.push_back(1);
+}
+
 inline void add_disorder(Job& job, double strength, unsigned seed) {
   std::mt19937 random(seed);
   SparseMatrix& h = job.device.hamiltonian;
