@@ -69,7 +69,9 @@ int cores_in_quota() {
 
 /// The ranks that may run where this one does, itself included. Collective.
 int ranks_on(const Communicator& comm, const Processors& own) {
-  const std::vector<Processors> seen = comm.node().all_gather(own);
+  const Communicator node = comm.node();
+  std::vector<Processors> seen;
+  node.together([&] { seen = node.all_gather(own); });
   // The communicator may be a part of the host's ranks. Unless this one is bound, the rest come here too.
   const bool is_free = static_cast<long>(own.count()) >= sysconf(_SC_NPROCESSORS_ONLN);
   const auto unseen = std::max<std::ptrdiff_t>(0, launched_on_node() - std::ssize(seen));
