@@ -183,6 +183,25 @@ void Communicator::broadcast_bytes(Room bytes, int root) const {
   });
 }
 
+// Bruck's method: in each round a rank doubles the run of parts that it has, from its own on.
+void Communicator::share_parts(Room bytes, std::span<const std::size_t> starts) const {
+  const auto run_of = [&](int first, int count) {  // which may wrap around
+    const int end = std::min(first + count, size_);
+    return std::array{bytes.subspan(starts[first], starts[end] - starts[first]),
+                      bytes.first(starts[first + count - end])};
+  };
+  std::vector<MPI_Request> requests;
+  requests.reserve(requests_for(bytes.size()) + 1);
+  agree();
+  for (int known = 1; known < size_; known *= 2) {
+    const int count = std::min(known, size_ - known);
+    const int from = (rank_ + known) % size_;
+    for (const Room part : run_of(rank_, count)) post(part, (rank_ + size_ - known) % size_, 0, requests);
+    for (const Room part : run_of(from, count)) receive(part, from, 0);
+    wait(requests);
+  }
+}
+
 std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) const {
   std::vector<std::size_t> sizes;
   for (const Bytes& part : out) sizes.push_back(part.size());

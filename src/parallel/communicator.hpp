@@ -160,8 +160,12 @@ class Communicator {
   /// The same on every rank.
   template <class T>
   [[nodiscard]] std::vector<T> all_gather_lists(std::span<const T> values) const {
-    std::vector<T> all = gather(values);
-    broadcast(all);
+    std::vector<std::size_t> starts = all_gather(values.size_bytes());
+    starts.push_back(0);
+    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), std::size_t{0});
+    std::vector<T> all(starts.back() / sizeof(T));
+    std::ranges::copy(values, all.data() + starts[rank_] / sizeof(T));
+    share_parts(std::as_writable_bytes(std::span(all)), starts);
     return all;
   }
 
@@ -254,6 +258,8 @@ class Communicator {
   static void each_message(std::span<Byte> bytes, Visit visit);
   explicit Communicator(MPI_Comm owned);
   void reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const;
+  /// Rank r has the bytes from starts[r] to starts[r + 1], and gets all others.
+  void share_parts(Room bytes, std::span<const std::size_t> starts) const;
   [[nodiscard]] std::vector<std::size_t> announce(std::span<const Bytes> out) const;
 
   MPI_Comm comm_;

@@ -83,19 +83,23 @@ std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, cons
   const auto is_far = [&](const Element& element) {
     return element.s != 0.0 && !model.rows().sites.contains(element.col);
   };
+  std::vector<double> at_terminals;
+  for (const Terminal& terminal : model.terminals) {
+    for (const Index site : terminal.sites)
+      at_terminals.push_back(model.rows().sites.contains(site) ? own(site) : 0);
+  }
+  comm.reduce(std::span(at_terminals), MPI_SUM);
   const std::vector<double> answers = parallel::inquire<Index>(
       comm,
       [&](auto ask) {
-        const auto about = [&](Index site) { ask(Stretch::part_with(site, model.size, comm.size()), site); };
-        for (const Terminal& terminal : model.terminals) std::ranges::for_each(terminal.sites, about);
         each_entry(model.rows(), [&](const Element& entry) {
-          if (is_far(entry)) about(entry.col);
+          if (is_far(entry)) ask(Stretch::part_with(entry.col, model.size, comm.size()), entry.col);
         });
       },
       own);
 
   auto shifted = std::make_shared<Hamiltonian>(*model.state.hamiltonian);
-  const double* answer = answers.data();
+  const double* at_terminal = at_terminals.data();
   for (std::size_t lead = 0; lead < shifted->leads.size(); ++lead) {
     const Terminal& terminal = model.terminals[lead];
     LeadTerms& terms = shifted->leads[lead];
@@ -107,9 +111,10 @@ std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, cons
     u.resize(m, u.front());
     shift(terms.within, u.data(), u, /*is_within=*/true);
     shift(terms.onward, u.data(), u, /*is_within=*/false);
-    shift(terms.coupling, answer, u, /*is_within=*/false);
-    answer += std::ssize(terminal.sites);
+    shift(terms.coupling, at_terminal, u, /*is_within=*/false);
+    at_terminal += std::ssize(terminal.sites);
   }
+  const double* answer = answers.data();
   each_entry(shifted->rows, [&](Element& entry) {
     if (entry.s == 0.0) return;
     const double at_col = is_far(entry) ? *answer++ : own(entry.col);

@@ -2,6 +2,8 @@
 
 #include "parallel/deliver.hpp"
 
+#include "transport/model/sum_across.hpp"
+
 namespace findgf::transport {
 namespace {
 
@@ -16,10 +18,9 @@ std::vector<double> places_along(const Communicator& all, const Model& model) {
   std::iota(places.begin(), places.end(), own.first);
   if (!model.has_positions) return places;
   const std::int64_t before = all.sum_before(std::ssize(model.positions));
-  std::vector<double> positions(3 * own.size());
-  add_across<double>(all, {before, before + std::ssize(model.positions)},
-                     {reinterpret_cast<const double*>(model.positions.data()), 3 * model.positions.size()},
-                     own, positions, 3);
+  const std::vector<double> positions = sum_across<double>(
+      all, {before, before + std::ssize(model.positions)},
+      {reinterpret_cast<const double*>(model.positions.data()), 3 * model.positions.size()}, own, 3);
   Position apart{};
   for (std::size_t lead = 0; lead < std::min<std::size_t>(2, model.terminals.size()); ++lead) {
     const std::vector<Index>& sites = model.terminals[lead].sites;

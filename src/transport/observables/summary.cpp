@@ -1,5 +1,6 @@
 #include "transport/observables/summary.hpp"
 
+#include "transport/model/sum_across.hpp"
 #include "transport/model/warning.hpp"
 #include "transport/observables/datasets.hpp"
 
@@ -25,8 +26,7 @@ Results blank_results(const Communicator& all, const Problem& problem) {
     for (const Element& element : model.rows().elements) {
       if (element.row != element.col) ends.push_back(element.*end);
     }
-    list->resize(bonds.size());
-    add_across<Index>(all, model.rows().bonds, ends, bonds, *list);
+    *list = sum_across<Index>(all, model.rows().bonds, ends, bonds);
   }
   return results;
 }

@@ -1,5 +1,7 @@
 #include "transport/scattering/starts.hpp"
 
+#include "transport/model/sum_across.hpp"
+
 namespace findgf::transport {
 namespace {
 
@@ -126,11 +128,10 @@ LadderState Starts::from(int root, const LadderState* own) const {
   all_.broadcast(outline, root);
   LadderState state = with_outline(outline, sites_.size());
   const std::size_t rows = state.diagonals.rows();
-  std::vector<double> by_site(state.diagonals.values.size());
-  add_across<double>(
+  const std::vector<double> by_site = sum_across<double>(
       all_, own != nullptr ? sites_ : Stretch(),
       own != nullptr ? transposed(own->diagonals.values, rows, sites_.size()) : std::vector<double>(), sites_,
-      by_site, rows);
+      rows);
   state.diagonals.values = transposed(by_site, sites_.size(), rows);
   return state;
 }
