@@ -6,6 +6,7 @@
 
 #include "parallel/deliver.hpp"
 #include "transport/grid/mesh.hpp"
+#include "transport/model/sum_across.hpp"
 #include "transport/model/warning.hpp"
 
 namespace findgf::transport {
@@ -104,23 +105,23 @@ void PoissonEquation::assemble(const Options& options) {
         });
       },
       [&](Index site) { return nodes_[site - own_.first]; });
-  std::vector<Index> rows = sites_;
-  std::vector<Index> cols = sites_;
-  for (const Materials::Node& node : nodes_) laplacian_.emplace_back(node.gate >= 0 ? 1 : 0);
+  std::vector<Laplacian::Entry> bonds;
+  for (const Materials::Node& node : nodes_) diagonal_.emplace_back(node.gate >= 0 ? 1 : 0);
   auto neighbour = neighbours.begin();
   each_bond([&](std::size_t k, Index other) {
     const Materials::Node& node = *neighbour++;
     const double here = nodes_[k].permittivity;
     const double conductance =
         2 * (here * node.permittivity) / (here + node.permittivity) / std::pow(poisson_.grid.spacing, 2);
-    laplacian_[k] += conductance;
+    diagonal_[k] += conductance;
     if (node.gate >= 0) return gate_bonds_.push_back({k, conductance, node.gate, node.offset});
-    rows.push_back(sites_[k]);
-    cols.push_back(other);
-    laplacian_.emplace_back(-conductance);
+    bonds.push_back({sites_[k], other, -conductance});
   });
-  all_.agree();
-  solver_.emplace(all_.get(), Structure{model_.size, 0, {rows, cols}, {}, Entries::listed}, options);
+  // The work goes with the nodes times those of a slice, and each rank adds messages.
+  constexpr double work_for_one_rank = 5000;
+  const double ranks =
+      std::clamp<double>(std::sqrt(1.0 * model_.size * slice_ / work_for_one_rank), 1, all_.size());
+  laplacian_.emplace(all_, model_.size, bonds, static_cast<int>(ranks), options);
 }
 
 std::array<double, 2> PoissonEquation::free_electrons(double fermi_energy) const {
@@ -154,11 +155,10 @@ Electrostatics::Vector PoissonEquation::solve(const Bias& bias, std::span<const 
                                               Vector potential) {
   constexpr int most_steps = 200;
   constexpr double least_response = 1e-12;  // keeps a device with no gate and no electrons regular
-  const std::vector<Index> first_column(sites_.size());
-  Solver& solver = *solver_;  // NOLINT(bugprone-unchecked-optional-access)
+  Laplacian& laplacian = *laplacian_;       // NOLINT(bugprone-unchecked-optional-access)
   for (int step = 0; step < most_steps; ++step) {
-    std::vector<Complex> matrix = laplacian_;
-    std::vector<Complex> right(sites_.size());
+    Vector diagonal = diagonal_;
+    Vector right(sites_.size());
     for (std::size_t k = 0; k < nodes_.size(); ++k) {
       if (nodes_[k].gate >= 0) {
         right[k] = nodes_[k].offset - bias.voltages[nodes_[k].gate];
@@ -166,20 +166,18 @@ Electrostatics::Vector PoissonEquation::solve(const Bias& bias, std::span<const 
       }
       const auto [density, slope] = free_electrons(electrons[k].level - potential[k]);
       const double response = coulomb * slope + least_response;
-      matrix[k] += response;
+      diagonal[k] += response;
       right[k] = coulomb * (density + electrons[k].rest - nodes_[k].doping) + response * potential[k];
     }
     for (const auto& [node, conductance, gate, offset] : gate_bonds_)
       right[node] += conductance * (offset - bias.voltages[gate]);
-    std::vector<Complex> solution(sites_.size());
-    all_.agree();
-    solver.factor(matrix, Symmetry::hermitian);
-    solver.apply({1, {sites_, first_column}, right}, sites_, solution);
+    const Vector before = std::exchange(potential, laplacian.solve(diagonal, right));
     double change = 0;
-    for (std::size_t k = 0; k < solution.size(); ++k)
-      change =
-          std::max(change, std::abs(std::exchange(potential[k], solution[k].real()) - solution[k].real()));
-    if (all_.reduced(change, MPI_MAX) < 0.1 * poisson_.tolerance) break;
+    for (std::size_t k = 0; k < before.size(); ++k)
+      change = std::max(change, std::abs(potential[k] - before[k]));
+    // The response changes on the scale of kT, so the next step would be no longer than this.
+    const double next = std::pow(all_.reduced(change, MPI_MAX), 2) / kt_;
+    if (next < 0.01 * poisson_.tolerance) break;
   }
   return potential;
 }
@@ -203,10 +201,8 @@ Electrostatics::Vector PoissonEquation::next(const Guess& state) {
 }
 
 std::vector<Electrostatics::Vector> PoissonEquation::on_leads(const Vector& potential) const {
-  std::vector<Vector> ends(2, Vector(slice_));
-  add_across<double>(all_, own_, potential, {0, slice_}, ends[0]);
-  add_across<double>(all_, own_, potential, {model_.size - slice_, model_.size}, ends[1]);
-  return ends;
+  return {sum_across<double>(all_, own_, potential, {0, slice_}),
+          sum_across<double>(all_, own_, potential, {model_.size - slice_, model_.size})};
 }
 
 void PoissonEquation::warn(const Guess& state, Results& results) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "transport/electrostatics/electrostatics.hpp"
+#include "transport/electrostatics/laplacian.hpp"
 #include "transport/grid/materials.hpp"
 
 namespace findgf::transport {
@@ -56,10 +57,10 @@ class PoissonEquation final : public Electrostatics {
   Vector band_edge_;   // without U
   Vector resistance_;  // up to each slice, over the whole
 
-  std::vector<Index> sites_;        // own_, as a list
-  std::vector<Complex> laplacian_;  // the diagonal first
+  std::vector<Index> sites_;  // own_, as a list
+  Vector diagonal_;           // without the electrons' response
   std::vector<GateBond> gate_bonds_;
-  std::optional<Solver> solver_;
+  std::optional<Laplacian> laplacian_;
 };
 
 }  // namespace findgf::transport
