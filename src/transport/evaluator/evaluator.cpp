@@ -7,7 +7,6 @@ namespace findgf::transport {
 namespace {
 
 constexpr double share_for_leads = 0.25;  // of the spare memory
-constexpr std::size_t most_remembered = 1 << 17;
 
 }  // namespace
 
@@ -47,8 +46,7 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
       (is_new ? tasks.points.emplace_back() : tasks.points[task->second]).push_back(k);
       continue;
     }
-    const auto known = group_of_.find(points[k]);
-    lists[{known != group_of_.end() ? known->second : Dispatcher::anyone, points[k].subsystem}].push_back(k);
+    lists[{past_groups_.of(points[k]), points[k].subsystem}].push_back(k);
   }
   std::vector<int> owners(tasks.points.size(), Dispatcher::anyone);
   // Turning to another subsystem takes work, so a group stays with one while many points are left.
@@ -138,7 +136,7 @@ PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy, 
   PointTable table{leads, std::vector<Scalars>(points.size()),
                    std::vector<double>(points.size() * leads * leads),
                    std::vector<double>(points.size() * leads), std::vector<double>(points.size() * resolved)};
-  if (!points.empty() && points.front().kind == Point::ladder) table.heat.resize(points.size() * leads);
+  if (std::ranges::count(points, Point::ladder, &Point::kind) > 0) table.heat.resize(points.size() * leads);
   std::vector<int> solved_by(points.size());
   const Visit take = [&](std::size_t k, const Record& record) {
     visit(k, record);
@@ -184,22 +182,44 @@ PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy, 
   for (const auto& [all, row] : PointTable::rows) all_.reduce(std::span(table.*all), MPI_SUM);
   if (use_ == Use::once || problem.model.is_coupled() || groups_.count() == 1) return table;
   all_.reduce(std::span(solved_by), MPI_SUM);
-  for (std::size_t k = 0; k < points.size() && group_of_.size() < most_remembered; ++k)
-    group_of_[points[k]] = solved_by[k];
+  for (std::size_t k = 0; k < points.size(); ++k) past_groups_.remember(points[k], solved_by[k]);
   return table;
 }
 
-std::vector<Bands> Evaluator::bands(const Problem& problem, Stretch subsystems, double low, double high) {
-  std::vector<Bands> bands(problem.lead_count());
-  for (auto subsystem = static_cast<int>(subsystems.first); subsystem < subsystems.end; ++subsystem) {
-    for (auto all = bands.begin();
-         const auto& contact : groups_.solver().contacts(problem, subsystem).list()) {
-      const auto [ranges, edges] = contact->bands(all_, low, high);
-      all->ranges.insert(all->ranges.end(), ranges.begin(), ranges.end());
-      all->edges.insert(all->edges.end(), edges.begin(), edges.end());
-      ++all;
-    }
+std::vector<std::vector<Bands>> Evaluator::bands(const Problem& problem, std::span<const Stretch> sets,
+                                                 double low, double high) {
+  std::vector<std::pair<int, int>> subsystems;  // with their sets
+  for (int set = 0; set < std::ssize(sets); ++set) {
+    for (std::int64_t k = sets[set].first; k < sets[set].end; ++k) subsystems.emplace_back(k, set);
   }
+  // One crystal's bands have work for some ranks, so a few are shared by all.
+  constexpr int few = 8;
+  const bool is_divided = std::ssize(subsystems) >= std::min(few, group_count());
+  const Communicator& workers = is_divided ? group() : all_;
+  const Stretch own =
+      Stretch::of(std::ssize(subsystems), is_divided ? groups_.number() : 0, is_divided ? group_count() : 1);
+  struct Band {
+    int set;
+    int lead;
+    std::array<double, 2> range;
+    bool is_edge;
+  };
+  std::vector<Band> found;
+  all_.agree();
+  workers.together([&] {
+    for (const auto& [subsystem, set] : std::span(subsystems).subspan(own.first, own.size())) {
+      for (int lead = 0; const auto& contact : groups_.solver().contacts(problem, subsystem).list()) {
+        const auto [ranges, edges] = contact->bands(workers, low, high);
+        for (const std::array<double, 2>& range : ranges) found.push_back({set, lead, range, false});
+        for (const double edge : edges) found.push_back({set, lead, {edge, edge}, true});
+        ++lead;
+      }
+    }
+  });
+  if (!workers.is_root()) found.clear();
+  std::vector bands(sets.size(), std::vector<Bands>(problem.lead_count()));
+  for (const auto& [set, lead, range, is_edge] : all_.all_gather_lists<Band>(found))
+    is_edge ? bands[set][lead].edges.push_back(range[0]) : bands[set][lead].ranges.push_back(range);
   return bands;
 }
 

@@ -3,6 +3,7 @@
 #include "transport/checkpoint/checkpoints.hpp"
 #include "transport/evaluator/crew.hpp"
 #include "transport/evaluator/groups.hpp"
+#include "transport/evaluator/past_groups.hpp"
 #include "transport/scattering/self_energy.hpp"
 
 namespace findgf::transport {
@@ -27,10 +28,15 @@ class Evaluator {
   PointTable evaluate(const Problem& problem, SelfEnergy& self_energy, std::span<const Point> points,
                       Checkpoints* checkpoints, Progress& progress, const Visit& visit);
 
-  /// Of each lead, in all these subsystems.
-  std::vector<Bands> bands(const Problem& problem, Stretch subsystems, double low, double high);
+  /// Of each lead, in all subsystems of each set.
+  std::vector<std::vector<Bands>> bands(const Problem& problem, std::span<const Stretch> sets, double low,
+                                        double high);
+  std::vector<Bands> bands(const Problem& problem, Stretch set, double low, double high) {
+    return std::move(bands(problem, {&set, 1}, low, high).front());
+  }
 
   [[nodiscard]] Share share() const { return {groups_.rows().sites, groups_.rows().bonds}; }
+  [[nodiscard]] Groups& groups() { return groups_; }
   [[nodiscard]] int group_count() const { return groups_.count(); }
   /// How many points a rank solves at once.
   [[nodiscard]] int seats() const { return groups_.seats(); }
@@ -65,7 +71,7 @@ class Evaluator {
   Communicator leaders_;
   double spare_bytes_;
   std::size_t leads_at_once_;  // the points whose leads a group's ranks solve side by side
-  std::map<Point, int> group_of_;
+  PastGroups past_groups_;
 };
 
 }  // namespace findgf::transport

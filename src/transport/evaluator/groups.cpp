@@ -26,6 +26,7 @@ Groups::Groups(const Communicator& all, const Problem& fullest, const RunOptions
     }
   }
   add_seats(fullest, options.solver, memory, points, tick);
+  has_room_to_spare_ = !all.any(seats() * solver().spare_bytes() < 4 * solver().bytes());
 }
 
 void Groups::add_seats(const Problem& fullest, Options options, std::int64_t memory, int points,
@@ -50,18 +51,30 @@ void Groups::add_seats(const Problem& fullest, Options options, std::int64_t mem
   solver_.reset();
 }
 
+DeviceRows Groups::rows_of_group(const Problem& problem) const {
+  return spread_over(own(), *alike_, all_, problem.state.hamiltonian->rows, problem.model.size);
+}
+
 void Groups::load(const Problem& problem) {
   if (!all_.any(loaded_.lock() != problem.state.hamiltonian)) return;
   loaded_.reset();
-  commons_->rows = spread_over(own(), all_, problem.state.hamiltonian->rows, problem.model.size);
+  commons_->rows = rows_of_group(problem);
   for (int seat = 0; seat < seats(); ++seat) solver(seat).reload();
   loaded_ = problem.state.hamiltonian;
+}
+
+Groups::Placement Groups::place_another(const Problem& problem) {
+  if (!has_room_to_spare_) return {all_, 0, 1, problem.state.hamiltonian->rows};
+  load(problem);
+  return {own(), number(), count_, rows()};
 }
 
 void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick) {
   solver_.reset();
   const Model& model = fullest.model;
   const Communicator& group = own_.emplace(all_.split(number()));
+  // The groups have two sizes at most, which differ by one.
+  const Communicator& alike = alike_.emplace(all_.split(2 * group.rank() + group.size() % 2));
   auto room = static_cast<double>(memory);
   for (const Terminal& terminal : model.terminals) {
     if (terminal.is_repeat) continue;
@@ -80,14 +93,14 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
   }
   room_for_solver_ = room - overhead;
   options.memory_limit = static_cast<std::int64_t>(room_for_solver_) + 1;
-  commons_.emplace().rows = spread_over(group, all_, fullest.state.hamiltonian->rows, model.size);
+  commons_.emplace().rows = rows_of_group(fullest);
   loaded_ = fullest.state.hamiltonian;
+  // A rank that failed from here to the solver's agreements would leave the others waiting.
   Tick own_tick = tick;
-  // The groups have two sizes at most, which differ by one.
-  const Communicator alike = all_.split(2 * group.rank() + group.size() % 2);
-  group.together([&] {
-    solver_.emplace(group, alike, fullest, most_needs_of(fullest), *commons_, options, std::move(own_tick));
-  });
+  const Needs most = most_needs_of(fullest);
+  all_.agree();
+  group.together(
+      [&] { solver_.emplace(group, alike, fullest, most, *commons_, options, std::move(own_tick)); });
 }
 
 }  // namespace findgf::transport

@@ -25,20 +25,34 @@ class Groups {
   }
   [[nodiscard]] const Communicator& own() const { return *own_; }
   [[nodiscard]] const DeviceRows& rows() const { return commons_->rows; }
+  [[nodiscard]] Commons& commons() { return *commons_; }
   /// Alike on all ranks.
   [[nodiscard]] int seats() const { return std::max(1, static_cast<int>(twins_.size())); }
   [[nodiscard]] PointSolver& solver(int seat = 0) { return twins_.empty() ? *solver_ : twins_[seat]; }
 
+  /// Where a further solver works: in each group if they have room to spare, and else on all ranks as one.
+  struct Placement {
+    const Communicator& group;
+    int number;
+    int count;
+    const DeviceRows& rows;
+  };
+  /// Collective.
+  Placement place_another(const Problem& problem);
+
  private:
+  [[nodiscard]] DeviceRows rows_of_group(const Problem& problem) const;
   void set_up(const Problem& fullest, Options options, std::int64_t memory, const Tick& tick);
   void add_seats(const Problem& fullest, Options options, std::int64_t memory, int points, const Tick& tick);
 
   const Communicator& all_;
   int count_;
   std::optional<Communicator> own_;
+  std::optional<Communicator> alike_;  // the ranks that have the same rows in their groups
   std::weak_ptr<const Hamiltonian> loaded_;
   std::optional<Commons> commons_;
   double room_for_solver_ = 0;
+  bool has_room_to_spare_ = false;
   std::optional<PointSolver> solver_;
   std::deque<PointSolver> twins_;  // of that one, in its place
 };

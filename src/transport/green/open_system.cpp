@@ -6,7 +6,8 @@
 namespace findgf::transport {
 
 OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows,
-                       const Needs& most, Options options, Purpose purpose, const Communicator* alike)
+                       const Needs& most, Options options, Purpose purpose,
+                       const std::function<MPI_Comm()>& meet_alike)
     : entries_(comm, model, rows, purpose == Purpose::bordered) {
   const bool solves = purpose != Purpose::definiteness;
   const bool has_sigma = most.in_scattering;
@@ -35,10 +36,8 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
   options.use_symmetry = !solves || (options.use_symmetry && model.is_real && !entries_.is_bordered);
   const Coordinates listed{std::span(a[0]).first(result_count_), std::span(a[1]).first(result_count_)};
   const Structure structure{entries_.size, 0, {a[0], a[1]}, {sigma[0], sigma[1]}, Entries::listed, listed};
-  // A rank that has failed up to here meets the others in both agreements, by way of its callers' together().
   comm.agree();
-  if (alike != nullptr) alike->agree();
-  solver_.emplace(comm.get(), structure, options, alike != nullptr ? alike->get() : MPI_COMM_NULL);
+  solver_.emplace(comm.get(), structure, options, meet_alike ? meet_alike() : MPI_COMM_NULL);
 }
 
 OpenSystem::OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options)

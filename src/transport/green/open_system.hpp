@@ -13,9 +13,10 @@ class OpenSystem {
     bordered,     ///< for a lead's pole
     definiteness  ///< for is_below_spectrum() alone
   };
-  /// No point may need more than `most`. The groups that `alike` joins, if any, share one analysis.
+  /// No point may need more than `most`. If groups share one analysis, meet_alike() is called just before it,
+  /// and gives the communicator that joins them.
   OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, const Needs& most,
-             Options options, Purpose purpose, const Communicator* alike = nullptr);
+             Options options, Purpose purpose, const std::function<MPI_Comm()>& meet_alike = nullptr);
 
   /// On the same analysis, for another thread of a group of one rank.
   OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options);

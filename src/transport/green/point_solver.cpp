@@ -27,14 +27,24 @@ PointSolver::PointSolver(const Communicator& group, const Communicator& alike, c
       subsystems_(fullest.subsystems().size()),
       commons_(commons),
       options_(options) {
-  alike.together([&] {
+  // The groups agree once before the analysis, however far each has come.
+  bool has_met = false;
+  const auto meet_alike = [&] {
+    has_met = true;
+    alike.agree();
+    return alike.get();
+  };
+  try {
     comm.together([&] {
       if (!commons.rows.terms.empty())
         selected_rows_ = {commons.rows.sites, commons.rows.bonds, commons.rows.elements};
       plain_bytes_ =
-          plain_.emplace(comm, model_, rows(), most_, options, Purpose::plain, &alike).solve_bytes();
+          plain_.emplace(comm, model_, rows(), most_, options, Purpose::plain, meet_alike).solve_bytes();
     });
-  });
+  } catch (const Error& error) {
+    if (!has_met) alike.agree(error);
+    throw;
+  }
   may_have_poles_ = std::ranges::any_of(contacts(fullest).list(), &Contact::may_have_poles);
 }
 

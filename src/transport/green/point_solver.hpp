@@ -36,6 +36,7 @@ class PointSolver {
 
   /// What a rank holds besides the solver and the leads.
   static double overhead_bytes(const Model& model, std::size_t parts, int group_size);
+  [[nodiscard]] double bytes() const { return static_cast<double>(plain_bytes_); }
   /// What is left of a rank's memory if a lead's pole needs its solver, which may take the plain one's place.
   [[nodiscard]] double spare_bytes() const;
 

@@ -3,6 +3,15 @@
 #include "transport/quadrature/window.hpp"
 
 namespace findgf::transport {
+namespace {
+
+/// Turning to another family takes work.
+std::vector<Panel> by_family(std::vector<Panel> panels) {
+  std::ranges::stable_sort(panels, {}, &Panel::subsystem);
+  return panels;
+}
+
+}  // namespace
 
 bool counts_filled_states(const Problem& problem) {
   const Observables& wanted = problem.request.wanted;
@@ -30,9 +39,9 @@ std::vector<Panel> WindowDomain::first_panels() {
   std::vector<Panel> panels;
   for (const int family : problem_.families()) {
     for (const Panel& panel : contour_.panels) panels.emplace_back(panel).subsystem = family;
-    if (has_window()) add_window(family, window(), panels);
   }
-  return panels;
+  if (has_window()) add_window(window(), panels);
+  return by_family(std::move(panels));
 }
 
 /// Supply functions differ at every energy below their chemical potentials.
@@ -43,13 +52,17 @@ std::array<double, 2> WindowDomain::window() const {
   return range;
 }
 
-void WindowDomain::add_window(int family, std::array<double, 2> range, std::vector<Panel>& panels) {
+void WindowDomain::add_window(std::array<double, 2> range, std::vector<Panel>& panels) {
   const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
   if (low >= range[1]) return;
-  const std::vector<Bands> bands =
-      stage_.evaluator.bands(problem_, problem_.family_of(family), low, range[1]);
-  for (Panel& panel : window_panels(problem_, bands, low, range[1], tail_))
-    panels.emplace_back(std::move(panel)).subsystem = family;
+  std::vector<Stretch> families;
+  for (const int family : problem_.families()) families.push_back(problem_.family_of(family));
+  for (auto family = families.begin();
+       const std::vector<Bands>& bands : stage_.evaluator.bands(problem_, families, low, range[1])) {
+    for (Panel& panel : window_panels(problem_, bands, low, range[1], tail_))
+      panels.emplace_back(std::move(panel)).subsystem = static_cast<int>(family->first);
+    ++family;
+  }
 }
 
 /// A level is no wider than the panel.
@@ -106,12 +119,10 @@ std::vector<Panel> WindowDomain::lengthen(Allowances allowed, const PanelSum& to
     const auto [low, high] = window();
     tail_ += std::ceil(std::clamp(std::log(excess), 4.0, tail_));
     const auto [lower, higher] = window();
-    for (const int family : problem_.families()) {
-      add_window(family, {lower, low}, panels);
-      add_window(family, {high, higher}, panels);
-    }
+    add_window({lower, low}, panels);
+    add_window({high, higher}, panels);
   }
-  return panels;
+  return by_family(std::move(panels));
 }
 
 }  // namespace findgf::transport

@@ -7,7 +7,7 @@
 // The first term is analytic above the real axis, and goes by a contour. The second lives in the bias window.
 // The biases of a sweep share the points, and each has its occupations in its weights.
 
-#include "transport/green/spectrum_floor.hpp"
+#include "transport/evaluator/spectrum_floor.hpp"
 #include "transport/integrals/domain.hpp"
 
 namespace findgf::transport {
@@ -33,7 +33,7 @@ class WindowDomain final : public Domain {
  private:
   [[nodiscard]] bool has_window() const;
   [[nodiscard]] std::array<double, 2> window() const;
-  void add_window(int family, std::array<double, 2> range, std::vector<Panel>& panels);
+  void add_window(std::array<double, 2> range, std::vector<Panel>& panels);
 
   const Stage& stage_;
   const Problem& problem_;

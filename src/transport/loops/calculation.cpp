@@ -24,27 +24,43 @@ int points_in_a_round(const Problem& problem) {
   return (problem.model.phonons.empty() ? 120 : 45) * static_cast<int>(problem.families().size());
 }
 
+void check_overlap(const Communicator& all, const Problem& problem, Groups& groups, std::int64_t memory) {
+  const Groups::Placement place = groups.place_another(problem);
+  const Stretch own = Stretch::of(std::ssize(problem.subsystems()), place.number, place.count);
+  all.agree();
+  place.group.together([&] {
+    require_definite_overlap(place.group, problem.model, place.rows,
+                             std::span(problem.subsystems()).subspan(own.first, own.size()), memory);
+  });
+  all.agree();
+}
+
 }  // namespace
 
 Calculation::Calculation(const Communicator& comm, Problem fullest, RunOptions options, std::int64_t memory,
                          Evaluator::Use use)
     : all(comm), fullest_(std::move(fullest)), options_(std::move(options)), memory_(memory), use_(use) {
   require_definite_leads(all, fullest_);
-  if (fullest_.model.has_overlap) require_definite_overlap(all, fullest_, memory_);
 }
 
 Evaluator& Calculation::set_up(int points) {
   if (evaluator_) return *evaluator_;
   if (fullest_.request.integration) points = std::max(points, points_in_a_round(fullest_));
   Evaluator& evaluator = evaluator_.emplace(all, fullest_, options_, memory_, points, use_);
+  try {
+    if (fullest_.model.has_overlap) check_overlap(all, fullest_, evaluator.groups(), memory_);
+  } catch (...) {
+    evaluator_.reset();
+    throw;
+  }
   ready_at_ = MPI_Wtime();
   return evaluator;
 }
 
-SpectrumFloor& Calculation::spectrum_floor() {
+SpectrumFloor& Calculation::spectrum_floor(Evaluator& evaluator) {
   Options options = options_.solver;
   options.memory_limit = memory_;
-  return floor_ ? *floor_ : floor_.emplace(all, options);
+  return floor_ ? *floor_ : floor_.emplace(all, evaluator.groups(), options);
 }
 
 std::unique_ptr<Calculation> Calculation::beside(Problem fullest) const {
@@ -87,21 +103,21 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
                                         Journal journal) {
   const Model& model = problem.model;
   const Request& request = problem.request;
-  const bool integrates = request.integration && request.wants_integrals();
-  std::optional<SpectrumFloor::Bound> floor;
-  if (integrates && needs_floor(problem)) floor = spectrum_floor().find(problem, biases);
-  const bool sums_states = !request.integration && request.energies.size() > 1 &&
-                           (request.wanted.density || model.free_dimensions > 0);
-  const bool starts_below_spectrum =
-      sums_states && spectrum_floor().is_below_spectrum(problem, request.energies.front());
-  // Such a job has always had spectra, also with no energies of its own.
-  std::optional<Problem> chosen;
-  if (model.is_coupled() && request.energies.empty() && wants_spectra(problem))
-    chosen.emplace(with_chosen_energies(problem, 0, spectrum_floor().find_within(problem, 0.01)));
-  if (use_ == Evaluator::Use::once) floor_.reset();
   Evaluator& evaluator = evaluator_ ? *evaluator_
                                     : set_up(std::max(request.integration ? points_in_a_round(problem) : 0,
                                                       unsolved(problem, journal.checkpoints)));
+  const bool integrates = request.integration && request.wants_integrals();
+  std::optional<SpectrumFloor::Bound> floor;
+  if (integrates && needs_floor(problem)) floor = spectrum_floor(evaluator).find(problem, biases);
+  const bool sums_states = !request.integration && request.energies.size() > 1 &&
+                           (request.wanted.density || model.free_dimensions > 0);
+  const bool starts_below_spectrum =
+      sums_states && spectrum_floor(evaluator).is_below_spectrum(problem, request.energies.front());
+  // Such a job has always had spectra, also with no energies of its own.
+  std::optional<Problem> chosen;
+  if (model.is_coupled() && request.energies.empty() && wants_spectra(problem))
+    chosen.emplace(with_chosen_energies(problem, 0, spectrum_floor(evaluator).find_within(problem, 0.01)));
+  if (use_ == Evaluator::Use::once) floor_.reset();
 
   Ballistic ballistic;
   Dephased dephased;
@@ -143,7 +159,7 @@ PhononSolver& Calculation::phonons_for(const Problem& problem) {
       set_up(problem.request.integration
                  ? points_in_a_round(problem)
                  : static_cast<int>(std::min<std::int64_t>(std::numeric_limits<int>::max(), ladders)));
-  return phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor());
+  return phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor(evaluator));
 }
 
 }  // namespace findgf::transport

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "transport/green/spectrum_floor.hpp"
+#include "transport/evaluator/spectrum_floor.hpp"
 #include "transport/loops/phonon_solver.hpp"
 
 namespace findgf::transport {
@@ -34,7 +34,7 @@ class Calculation {
   const Communicator& all;
 
  private:
-  SpectrumFloor& spectrum_floor();
+  SpectrumFloor& spectrum_floor(Evaluator& evaluator);
   [[nodiscard]] std::size_t biases_at_once(const Problem& problem) const;
   PhononSolver& phonons_for(const Problem& problem);
 
@@ -43,8 +43,8 @@ class Calculation {
   std::int64_t memory_;
   Evaluator::Use use_;
   double ready_at_ = 0;
-  std::optional<SpectrumFloor> floor_;
   std::optional<Evaluator> evaluator_;
+  std::optional<SpectrumFloor> floor_;
   std::optional<PhononSolver> phonons_;
 };
 

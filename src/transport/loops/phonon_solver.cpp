@@ -6,6 +6,7 @@
 #include "transport/integrals/integration.hpp"
 #include "transport/integrals/window_domain.hpp"
 #include "transport/loops/chosen_energies.hpp"
+#include "transport/model/sum_across.hpp"
 #include "transport/model/warning.hpp"
 #include "transport/observables/current_profile.hpp"
 #include "transport/observables/summary.hpp"
@@ -133,8 +134,7 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
                      });
   const Stretch own = model.results_part(all_, model.size);
   if (energies.size() > 1) {
-    results.lattice_power.resize(own.size());
-    add_across<double>(all_, evaluator_.share().sites, ladders_.power(), own, results.lattice_power);
+    results.lattice_power = sum_across<double>(all_, evaluator_.share().sites, ladders_.power(), own);
     for (double& value : results.lattice_power) value *= model.current_unit() * step;
   }
   const Ladders::Tally tally = ladders_.tally();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "transport/green/spectrum_floor.hpp"
+#include "transport/evaluator/spectrum_floor.hpp"
 #include "transport/loops/journal.hpp"
 #include "transport/loops/ladder_domain.hpp"
 

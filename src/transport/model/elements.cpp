@@ -285,11 +285,20 @@ DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::st
   return numbered(comm, size, std::move(elements), std::move(terms));
 }
 
-DeviceRows spread_over(const Communicator& group, const Communicator& all, const DeviceRows& rows,
-                       Index size) {
-  const std::vector<Stretch> wanted = all.all_gather(Stretch::of(size, group));
+DeviceRows spread_over(const Communicator& group, const Communicator& alike, const Communicator& all,
+                       const DeviceRows& rows, Index size) {
+  // Each fetches only a part, so that no rank has to send its rows to every group.
+  const Stretch own = Stretch::of(size, group);
+  const Stretch part = Stretch::of(own.end - own.first, alike);
+  const std::vector<Stretch> wanted = all.all_gather(Stretch{own.first + part.first, own.first + part.end});
   std::vector<Element> elements = rows_for(all, wanted, rows.elements);
   std::vector<Term> terms = rows_for(all, wanted, rows.terms);
+  all.agree();
+  alike.together([&] {
+    if (alike.size() == 1) return;
+    elements = alike.all_gather_lists<Element>(elements);
+    terms = alike.all_gather_lists<Term>(terms);
+  });
   all.agree();
   DeviceRows result;
   group.together([&] { result = numbered(group, size, std::move(elements), std::move(terms)); });

@@ -43,9 +43,10 @@ struct DeviceRows {
 
 /// Checks H and S, and gives each rank an even stretch of their rows. Collective.
 DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::string>& notes);
-/// The same rows again, spread over each group of ranks. `group` has consecutive ranks of `all`. Collective.
-DeviceRows spread_over(const Communicator& group, const Communicator& all, const DeviceRows& rows,
-                       Index size);
+/// The same rows again, spread over each group of ranks. `alike` joins the ranks that then have the same.
+/// Collective.
+DeviceRows spread_over(const Communicator& group, const Communicator& alike, const Communicator& all,
+                       const DeviceRows& rows, Index size);
 
 /// The entries of a device's matrix that this rank answers for.
 Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix& matrix);

@@ -136,12 +136,21 @@ std::vector<Element> elements_in(const Subsystem& subsystem, std::span<const Ter
   std::vector<Element> elements;
   std::vector<Complex> h;
   std::vector<Complex> s;
+  // The terms are many and their cells few.
+  constexpr int reach = 8;
+  std::array<std::optional<Complex>, std::size_t{4} * reach * reach> phases{};
+  const auto phase_in = [&](const std::array<std::int16_t, 2>& cell) {
+    const double turns = subsystem.k[0] * cell[0] + subsystem.k[1] * cell[1];
+    if (std::max(std::abs(cell[0]), std::abs(cell[1])) >= reach) return phase_of(turns);
+    std::optional<Complex>& known = phases[2 * reach * (cell[0] + reach) + cell[1] + reach];
+    return known ? *known : known.emplace(phase_of(turns));
+  };
   for (auto term = terms.begin(); term != terms.end(); h.clear(), s.clear()) {
     const Term& first = *term;
     for (; term != terms.end() && term->row == first.row && term->col == first.col; ++term) {
       if (term->flavour != Term::every_flavour && term->flavour != subsystem.flavour) continue;
       const bool is_home = term->cell[0] == 0 && term->cell[1] == 0;
-      const Complex phase = phase_of(subsystem.k[0] * term->cell[0] + subsystem.k[1] * term->cell[1]);
+      const Complex phase = phase_in(term->cell);
       const auto part = [&](Complex value) -> Complex {
         if (is_home) return value;
         return triangle == Triangle::upper && first.row == first.col ? 2 * (phase * value).real()
@@ -155,8 +164,8 @@ std::vector<Element> elements_in(const Subsystem& subsystem, std::span<const Ter
   return elements;
 }
 
-void select(DeviceRows& rows, const Subsystem& subsystem) {
-  if (!rows.terms.empty()) rows.elements = elements_in(subsystem, rows.terms, Triangle::upper);
+std::vector<Element> elements_in(const Subsystem& subsystem, const DeviceRows& rows) {
+  return rows.terms.empty() ? rows.elements : elements_in(subsystem, rows.terms, Triangle::upper);
 }
 
 }  // namespace findgf::transport

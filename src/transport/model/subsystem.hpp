@@ -34,7 +34,6 @@ std::string one_kpoint_note(std::array<double, 2> k);
 enum class Triangle { upper, both };
 /// Sums sorted terms, with one element for each position that any has.
 std::vector<Element> elements_in(const Subsystem& subsystem, std::span<const Term> terms, Triangle triangle);
-/// Sets the elements' values.
-void select(DeviceRows& rows, const Subsystem& subsystem);
+std::vector<Element> elements_in(const Subsystem& subsystem, const DeviceRows& rows);
 
 }  // namespace findgf::transport

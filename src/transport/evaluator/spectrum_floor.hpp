@@ -1,15 +1,18 @@
 #pragma once
 
-#include "transport/green/open_system.hpp"
-#include "transport/leads/contacts.hpp"
+#include "transport/evaluator/groups.hpp"
+#include "transport/green/definiteness.hpp"
 
 namespace findgf::transport {
 
-/// Tells where a device's states begin, by asking whether H − E·S is positive definite, leads and all. Every
-/// call is collective over all ranks.
+/// Tells where a device's states begin. Every call is collective over all ranks.
+///
+/// A search asks one question after another. The groups answer the next one and the likeliest that may follow
+/// it side by side, so the search takes the same path on any ranks.
 class SpectrumFloor {
  public:
-  SpectrumFloor(const Communicator& comm, const Options& options) : comm_(comm), options_(options) {}
+  SpectrumFloor(const Communicator& all, Groups& groups, const Options& options)
+      : all_(all), groups_(groups), options_(options) {}
 
   /// Of every subsystem.
   bool is_below_spectrum(const Problem& problem, double energy);
@@ -25,23 +28,18 @@ class SpectrumFloor {
   double find_within(const Problem& problem, double resolution);
 
  private:
-  void turn_to(const Problem& problem, const Subsystem& subsystem);
-  bool is_below_selected(const Model& model, double energy);
   /// A bound up to `highest`. The second resolution holds if there are states below `mu`.
   double search(const Problem& problem, double mu, double highest, double resolution,
                 double resolution_below_mu);
+  template <class Search>
+  Search finished(const Problem& problem, Search search);
 
-  const Communicator& comm_;
+  const Communicator& all_;
+  Groups& groups_;
   Options options_;
-  std::shared_ptr<const Hamiltonian> hamiltonian_;  // that the next three are of
-  DeviceRows rows_;
-  std::ptrdiff_t selected_ = -1;
-  std::optional<Contacts> contacts_;
-  std::optional<OpenSystem> system_;  // often the leads alone give the answer
+  std::optional<Definiteness> definiteness_;
+  std::optional<double> last_found_;
   int factorisations_ = 0;
 };
-
-/// Throws unless the device's S is positive definite. Collective.
-void require_definite_overlap(const Communicator& comm, const Problem& problem, std::int64_t memory);
 
 }  // namespace findgf::transport
