@@ -4,6 +4,7 @@
 
 #include "parallel/memory.hpp"
 #include "transport/integrals/doubts.hpp"
+#include "transport/model/sum_across.hpp"
 #include "transport/observables/datasets.hpp"
 #include "transport/observables/needs.hpp"
 #include "transport/observables/site_integrals.hpp"
@@ -34,8 +35,7 @@ class PerEnergy {
   /// As energy × site. Collective.
   [[nodiscard]] std::vector<double> summed_for(const Communicator& comm, Stretch sites) const {
     if (!is_kept_) return {};
-    std::vector<double> sums(sites.size() * energies_);
-    add_across<double>(comm, sites_, values_, sites, sums, energies_);
+    const std::vector<double> sums = sum_across<double>(comm, sites_, values_, sites, energies_);
     std::vector<double> result(sums.size());
     for (std::size_t k = 0; k < sums.size(); ++k)
       result[k % energies_ * sites.size() + k / energies_] = sums[k];
@@ -72,8 +72,9 @@ void require_room(const Stage& stage, bool keeps_tables) {
   const auto energies = static_cast<double>(request.energies.size());
   const auto tables = static_cast<double>(
       ((request.wanted.ldos ? 1 : 0) + (request.wanted.spectral_density ? 1 : 0)) * stage.biases.size());
-  const auto sites = static_cast<double>(stage.evaluator.share().sites.size() +
-                                         2 * model.results_part(stage.all, model.size).size());
+  const auto in_group = static_cast<double>(stage.evaluator.share().sites.size());
+  const auto in_results = static_cast<double>(model.results_part(stage.all, model.size).size());
+  const double sites = in_group + std::max(1.5 * in_group, 2 * in_results);  // see sum_across()
   const double bytes = keeps_tables ? sizeof(double) * tables * sites * energies : 0;
   if (bytes <= stage.evaluator.spare_bytes()) return;
   throw Error(
@@ -236,7 +237,7 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
       }
       spectral[bias].add(k, subsystem.filled_weight, shares, record);
     }
-    sums.add(0, weights, request.parts(), record);
+    sums.add(weights, request.parts(), record);
     ldos.add(k, subsystem.weight, std::array{1.0}, record);
     if (visit) visit(k, record);
   });
@@ -244,7 +245,7 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
   const Share own = results_share(stage.all, model);
   const std::vector<double> all_ldos = ldos.summed_for(stage.all, own.sites);
   const SiteIntegrals totals = std::move(sums).summed_for(stage.all, integrates ? own : Share{});
-  const auto largest = totals.largest(stage.all);
+  const auto largest = SiteIntegrals::on_any_rank(stage.all, totals.largest());
   const Needs needs = needs_of(problem, Point::spectrum);
 
   for (std::size_t k = 0; k < biases; ++k) {

@@ -70,7 +70,7 @@ class Integrator {
 
   std::vector<Panel> run() {
     std::vector<Panel> panels = domain_.first_panels();
-    pieces_.push_back({solver_.solve(domain_.poles())});
+    solver_.add_single_points(domain_.poles());
     do {
       require_room(panels.size());
       stage_.self_energy.begin_round();
@@ -93,9 +93,11 @@ class Integrator {
   }
 
   void require_room(std::size_t more) const {
-    const double each =
-        sizeof(double) * (static_cast<double>(model_.size + model_.bond_count) / stage_.all.size());
-    const double bytes = each * static_cast<double>((pieces_.size() + more) * stage_.biases.size());
+    const int groups = stage_.evaluator.group_count();
+    const double each = sizeof(double) * static_cast<double>(model_.size + model_.bond_count) /
+                        (stage_.all.size() / groups);  // NOLINT(bugprone-integer-division)
+    const std::size_t in_a_group = (pieces_.size() + more + groups - 1) / groups;
+    const double bytes = each * static_cast<double>(in_a_group * stage_.biases.size());
     // A little fits in what the solver's own figure leaves over.
     if (bytes <= stage_.evaluator.spare_bytes() + 8 * each || !(wanted_.density || wanted_.bond_current))
       return;
@@ -143,17 +145,12 @@ class Integrator {
 
   void add_up() {
     PanelSum& total = total_ = solver_.empty_sum();
-    for (const Piece& piece : pieces_) {
-      total.sites.add(piece.sites);
-      for (const auto& [bias, integral] : goals_) {
-        for (std::size_t k = 0; const double value : piece.leads[bias][integral])
-          total.leads[bias][integral][k++] += value;
-        total.noise[bias][integral] += piece.noise[bias][integral];
-        total.within[bias][integral] += piece.within[bias][integral];
-      }
-      total.lowest_density += piece.lowest_density;
-    }
-    for (std::size_t bias = 0; const std::array<double, 2>& on_sites : total.sites.largest(stage_.all)) {
+    for (const Piece& piece : pieces_) total.add(piece);
+    total.sites = std::move(total.sites)
+                      .summed_for(stage_.all, {Stretch::of(model_.size, stage_.all),
+                                               Stretch::of(model_.bond_count, stage_.all)});
+    for (std::size_t bias = 0;
+         const auto& on_sites : SiteIntegrals::on_any_rank(stage_.all, total.sites.largest())) {
       ByIntegral& sizes = total.sizes.emplace_back(sizes_of(total.leads[bias]));
       std::ranges::copy(on_sites, sizes.begin());
       // A lattice that is warmer than the leads moves electrons between energies, and perhaps none between

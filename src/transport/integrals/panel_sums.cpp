@@ -24,20 +24,32 @@ Factor on_real_axis(const std::function<double(double)>& factor) {
 
 }  // namespace
 
+void PanelSum::add(const PanelSum& other) {
+  sites.add(other.sites);
+  for (std::size_t bias = 0; bias < leads.size(); ++bias) {
+    for (std::size_t integral = 0; integral < integral_count; ++integral) {
+      add_to(leads[bias][integral], 1, other.leads[bias][integral]);
+      noise[bias][integral] += other.noise[bias][integral];
+      within[bias][integral] += other.within[bias][integral];
+    }
+  }
+  lowest_density += other.lowest_density;
+}
+
 PanelSolver::PanelSolver(const Stage& stage)
     : stage_(stage),
       problem_(stage.problem),
       error_sums_(problem_.model.phonons.empty() ? 2 : Rule::most_error_sums),
       columns_(stage.biases.size() + error_sums_ * problem_.request.parts()),
       caution_(problem_.request.feeders.empty() ? 1 : caution_with_steps),
+      members_(stage.all.all_gather(
+          GroupSums::Member{stage.evaluator.groups().number(), stage.evaluator.share()})),
       table_{problem_.lead_count()} {}
 
 PanelSum PanelSolver::empty_sum(Panel panel) const {
   const std::size_t count = stage_.biases.size();
-  const Share even{Stretch::of(problem_.model.size, stage_.all),
-                   Stretch::of(problem_.model.bond_count, stage_.all)};
   PanelSum sum{std::move(panel),
-               {SiteIntegrals::lists_of(problem_.request), even, count},
+               {SiteIntegrals::lists_of(problem_.request), {}, count},
                std::vector<LeadSums>(count),
                std::vector<ByIntegral>(count),
                std::vector<ByIntegral>(count),
@@ -96,68 +108,92 @@ double PanelSolver::relative_noise(const Scalars& scalars) const {
          (model.is_dephased() ? 0.1 * model.dephasing.tolerance : 0);
 }
 
-std::vector<PanelSolver::Solved> PanelSolver::solve_nodes(std::span<const Node> nodes,
-                                                          std::span<const Panel> panels, PointTable& table) {
+void PanelSolver::solve_batch(std::span<Bunch> bunches) {
   std::vector<Point> points;
-  for (const Node& node : nodes) points.push_back(node.point);
-  SiteIntegrals in_group(SiteIntegrals::lists_of(problem_.request), stage_.evaluator.share(),
-                         columns_ * panels.size());
-  table = stage_.evaluate(points, [&](std::size_t k, const Record& record) {
-    in_group.add(columns_ * nodes[k].sum, nodes[k].weights, parts_of(record.point.kind), record);
-  });
-  for (const Point& point : points) point_count_ += cost_of(point);
-  std::vector<Solved> solved;
-  for (const Panel& panel : panels) solved.push_back({empty_sum(panel)});
-  const SiteIntegrals totals = std::move(in_group).summed_for(stage_.all, solved.front().sum.sites.share);
-  const auto largest = totals.largest(stage_.all);
-
-  const std::size_t biases = stage_.biases.size();
-  for (std::size_t p = 0, k = 0; p < panels.size(); ++p) {
-    auto& [sum, errors, first] = solved[p];
-    first = k;
-    sum.sites.add(totals, columns_ * p);
-    for (std::size_t at = columns_ * p + biases; at < columns_ * (p + 1); at += error_sums_) {
-      std::array<Rule::ErrorSums, 2> sizes{};
-      for (std::size_t e = 0; e < 2 * error_sums_; ++e) sizes[e % 2][e / 2] = largest[at + e / 2][e % 2];
-      errors.push_back({sum.panel.error(sizes[0]), sum.panel.error(sizes[1])});
+  std::vector<std::pair<std::size_t, const Node*>> nodes;  // with their bunches
+  std::vector<int> owners;
+  for (const Bunch& bunch : bunches) {
+    for (const Node& node : bunch.nodes) {
+      points.push_back(node.point);
+      nodes.emplace_back(owners.size(), &node);
     }
-    double worst_noise = 0;
-    for (; k < nodes.size() && nodes[k].sum == p; ++k) {
-      const Node& node = nodes[k];
-      const Scalars& scalars = table.scalars[k];
-      const double noise = relative_noise(scalars);
-      worst_noise = std::max(worst_noise, noise);
-      // A bond current is the small part of G< that is out of phase, and has the rounding of the whole.
-      const double in_bonds =
-          needs_of(problem_, node.point.kind).bond_currents ? 1e-15 * problem_.model.energy_scale : 0;
-      for (std::size_t at = 0; at < node.weights.size(); ++at) {
-        if (at % columns_ >= biases) continue;
-        const double size = std::abs(node.weights[at]) * scalars.peak_density;
-        sum.noise[at % columns_][of_density] += noise * size;
-        sum.noise[at % columns_][of_bond_currents] += in_bonds * size;
-      }
-      if (node.point.kind == Point::ladder) {
-        const double weight = std::abs(node.weights[0]);
-        for (const auto& [integral, error] : {std::pair(of_density, scalars.density_error),
-                                              {of_bond_currents, scalars.current_error},
-                                              {of_currents, scalars.current_error},
-                                              {of_heat, scalars.heat_error}})
-          sum.within[0][integral] += weight * error;
-        sum.lowest_density += weight * scalars.lowest_density;
-      }
-      if (node.point.kind == Point::contour) {
-        contour_.push_back(node.point.energy);
-        continue;
-      }
-      window_.push_back(node.point);
-      table_.scalars.push_back(scalars);
-      std::ranges::copy(table.currents_at(k), std::back_inserter(table_.currents));
-      std::ranges::copy(table.transmission_at(k), std::back_inserter(table_.transmission));
-    }
-    for (std::size_t bias = 0; bias < biases; ++bias)
-      sum.noise[bias][of_bond_currents] += worst_noise * largest[columns_ * p + bias][of_bond_currents];
+    owners.push_back(next_owner_);
+    next_owner_ = (next_owner_ + 1) % stage_.evaluator.group_count();
   }
-  return solved;
+  GroupSums sums(stage_.all, members_, SiteIntegrals::lists_of(problem_.request), columns_);
+  const PointTable table = stage_.evaluate(points, [&](std::size_t k, const Record& record) {
+    sums[nodes[k].first].add(nodes[k].second->weights, parts_of(record.point.kind), record);
+  });
+  keep_for_report(points, table);
+  SiteIntegrals::Largest largest(columns_ * bunches.size());
+  for (const auto& [k, total] : std::move(sums).collect(owners)) {
+    std::ranges::copy(total.largest(), &largest[columns_ * k]);
+    bunches[k].sum.sites.add(total);
+  }
+  largest = SiteIntegrals::on_any_rank(stage_.all, std::move(largest));
+  for (std::size_t k = 0, first = 0; k < bunches.size(); first += bunches[k++].nodes.size()) {
+    add_errors(table, first, std::span(largest).subspan(columns_ * k, columns_), bunches[k]);
+    if (bunches[k].sum.panel.kind != Point::contour) add_lead_sums(table, first, bunches[k].sum);
+  }
+}
+
+void PanelSolver::keep_for_report(std::span<const Point> points, const PointTable& table) {
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    point_count_ += cost_of(points[k]);
+    if (points[k].kind == Point::contour) {
+      contour_.push_back(points[k].energy);
+      continue;
+    }
+    window_.push_back(points[k]);
+    table_.scalars.push_back(table.scalars[k]);
+    std::ranges::copy(table.currents_at(k), std::back_inserter(table_.currents));
+    std::ranges::copy(table.transmission_at(k), std::back_inserter(table_.transmission));
+  }
+}
+
+void PanelSolver::add_errors(const PointTable& table, std::size_t first,
+                             std::span<const std::array<double, 2>> largest, Bunch& bunch) const {
+  PanelSum& sum = bunch.sum;
+  const std::size_t biases = stage_.biases.size();
+  const std::size_t parts = parts_of(sum.panel.kind);
+  for (std::size_t k = 0; k < bunch.weights.size(); ++k) {
+    for (const Integral integral : {of_density, of_bond_currents}) {
+      Rule::ErrorSums sizes{};
+      for (std::size_t e = 0; e < error_sums_; ++e)
+        sizes[e] = largest[biases + k % parts * error_sums_ + e][integral];
+      sum.error[k / parts][integral] += caution_ * bunch.weights[k].mean_size * sum.panel.error(sizes);
+    }
+  }
+  double worst_noise = 0;
+  for (const Node& node : bunch.nodes) {
+    const Scalars& scalars = table.scalars[first++];
+    const double noise = relative_noise(scalars);
+    worst_noise = std::max(worst_noise, noise);
+    // A bond current is the small part of G< that is out of phase, and has the rounding of the whole.
+    const double in_bonds =
+        needs_of(problem_, node.point.kind).bond_currents ? 1e-15 * problem_.model.energy_scale : 0;
+    for (std::size_t at = 0; at < node.weights.size(); ++at) {
+      if (at % columns_ >= biases) continue;
+      const double size = std::abs(node.weights[at]) * scalars.peak_density;
+      sum.noise[at % columns_][of_density] += noise * size;
+      sum.noise[at % columns_][of_bond_currents] += in_bonds * size;
+    }
+    if (node.cold_bias) {
+      const double term = problem_.subsystems()[node.point.subsystem].filled_weight * scalars.response;
+      sum.leads[*node.cold_bias][of_conductance][0] += term;
+      sum.noise[*node.cold_bias][of_conductance] += noise * std::abs(term);
+    }
+    if (node.point.kind != Point::ladder) continue;
+    const double weight = std::abs(node.weights[0]);
+    for (const auto& [integral, error] : {std::pair(of_density, scalars.density_error),
+                                          {of_bond_currents, scalars.current_error},
+                                          {of_currents, scalars.current_error},
+                                          {of_heat, scalars.heat_error}})
+      sum.within[0][integral] += weight * error;
+    sum.lowest_density += weight * scalars.lowest_density;
+  }
+  for (std::size_t bias = 0; bias < biases; ++bias)
+    sum.noise[bias][of_bond_currents] += worst_noise * largest[bias][of_bond_currents];
 }
 
 void PanelSolver::add_lead_sums(const PointTable& table, std::size_t first, PanelSum& sum) const {
@@ -199,67 +235,70 @@ void PanelSolver::add_lead_sums(const PointTable& table, std::size_t first, Pane
   }
 }
 
-std::vector<PanelSum> PanelSolver::solve(std::span<const Panel> panels) {
-  // As many at once as keep the groups busy, and as their sums have room.
-  const Share share = stage_.evaluator.share();
-  const auto bytes =
-      static_cast<double>(2 * columns_ * sizeof(double) * (share.sites.size() + share.bonds.size() + 1));
-  const double room = stage_.evaluator.spare_bytes() / 2 / stage_.all.reduced(bytes, MPI_MAX);
+PanelSolver::Bunch PanelSolver::bunch_of(const Panel& panel) const {
+  const Rule& rule = *panel.rule;
+  const std::size_t parts = parts_of(panel.kind);
+  Bunch bunch{empty_sum(panel), {}, site_weights(panel)};
+  for (int i = 0; i < rule.size; ++i) {
+    auto [energy, slope] = panel.node(i);
+    slope *= problem_.subsystems()[panel.subsystem].filled_weight;
+    Node& node =
+        bunch.nodes.emplace_back(Node{panel.point_at(energy), std::vector<Complex>(parts * columns_)});
+    for (std::size_t k = 0; k < bunch.weights.size(); ++k)
+      node.weights[k % parts * columns_ + k / parts] = slope * bunch.weights[k].of_integral[i];
+    for (std::size_t k = 0; k < error_sums_ * parts; ++k)
+      node.weights[k / error_sums_ * columns_ + stage_.biases.size() + k] =
+          slope * rule.error_weights[k % error_sums_][i];
+  }
+  return bunch;
+}
+
+/// As many as keep the groups busy, and as their sums have room.
+std::size_t PanelSolver::bunches_at_once() const {
+  std::size_t items = 1;
+  for (const auto& [group, share] : members_)
+    items = std::max(items, share.sites.size() + share.bonds.size());
+  // A sum is held as it is made, as it is sent, and as it arrives.
+  const double held =
+      stage_.evaluator.spare_bytes() / 2 / static_cast<double>(2 * columns_ * sizeof(double) * items);
+  // With many groups, each has a part in few of them.
+  const double groups = stage_.evaluator.group_count();
+  const double room = held * std::max(1.0, groups / (2 * Rule::most_nodes));
   // Ladders differ so much in their work that the groups would wait for each other after every batch.
-  const double enough = problem_.model.phonons.empty()
-                            ? 2.0 * stage_.evaluator.group_count() * (2 * stage_.evaluator.seats() - 1)
-                            : room;
-  const auto at_once = static_cast<std::size_t>(std::max(1.0, std::min(room, enough)));
-  const std::size_t biases = stage_.biases.size();
+  const double enough = problem_.model.phonons.empty() ? 6 * groups * stage_.evaluator.seats() : room;
+  return static_cast<std::size_t>(std::max(1.0, std::min(room, enough)));
+}
+
+std::vector<PanelSum> PanelSolver::solve(std::span<const Panel> panels) {
   std::vector<PanelSum> sums;
-  for (std::size_t start = 0; start < panels.size(); start += at_once) {
-    const std::span<const Panel> some = panels.subspan(start, std::min(at_once, panels.size() - start));
-    std::vector<std::vector<Rule::Weights>> weights;
-    std::vector<Node> nodes;
-    for (const Panel& panel : some) {
-      const Rule& rule = *panel.rule;
-      const std::size_t parts = parts_of(panel.kind);
-      const std::vector<Rule::Weights>& own = weights.emplace_back(site_weights(panel));
-      for (int i = 0; i < rule.size; ++i) {
-        auto [energy, slope] = panel.node(i);
-        slope *= problem_.subsystems()[panel.subsystem].filled_weight;
-        Node& node = nodes.emplace_back(
-            Node{panel.point_at(energy), weights.size() - 1, std::vector<Complex>(parts * columns_)});
-        for (std::size_t k = 0; k < own.size(); ++k)
-          node.weights[k % parts * columns_ + k / parts] = slope * own[k].of_integral[i];
-        for (std::size_t k = 0; k < error_sums_ * parts; ++k)
-          node.weights[k / error_sums_ * columns_ + biases + k] =
-              slope * rule.error_weights[k % error_sums_][i];
-      }
+  if (single_points_) sums.push_back(empty_sum());
+  const std::vector<Node> singles = std::exchange(single_points_, {}).value_or(std::vector<Node>());
+  const std::size_t at_once = bunches_at_once();
+  auto single = singles.begin();
+  for (auto panel = panels.begin(); single != singles.end() || panel != panels.end();) {
+    std::vector<Bunch> batch;
+    while (single != singles.end() && batch.size() < at_once) {
+      const auto end = single + std::min<std::ptrdiff_t>(Rule::most_nodes, singles.end() - single);
+      batch.push_back({empty_sum(), {std::exchange(single, end), end}});
     }
-    PointTable table;
-    for (auto own = weights.begin(); auto& [sum, errors, first] : solve_nodes(nodes, some, table)) {
-      const std::size_t parts = parts_of(sum.panel.kind);
-      for (std::size_t k = 0; k < own->size(); ++k) {
-        for (const Integral integral : {of_density, of_bond_currents})
-          sum.error[k / parts][integral] += caution_ * (*own)[k].mean_size * errors[k % parts][integral];
-      }
-      ++own;
-      if (sum.panel.kind != Point::contour) add_lead_sums(table, first, sum);
-      sums.push_back(std::move(sum));
-    }
+    while (panel != panels.end() && batch.size() < at_once) batch.push_back(bunch_of(*panel++));
+    solve_batch(batch);
+    for (Bunch& bunch : batch)
+      bunch.sum.panel.path ? sums.push_back(std::move(bunch.sum)) : sums.front().add(bunch.sum);
   }
   return sums;
 }
 
-PanelSum PanelSolver::solve(std::span<const Contour::Pole> poles) {
-  std::vector<Node> nodes;
-  std::vector<std::array<std::size_t, 2>> cold;  // a node, and the bias whose thermal window it is
+void PanelSolver::add_single_points(std::span<const Contour::Pole> poles) {
+  std::vector<Node>& nodes = single_points_.emplace();
   for (const int subsystem : problem_.families()) {
     for (std::size_t k = 0; const Reservoirs& bias : stage_.biases) {
-      if (integrand_of(of_conductance).is_wanted(problem_, bias) && bias.leads.front().kt() == 0) {
-        cold.push_back({nodes.size(), k});
-        nodes.push_back({{bias.mean_mu(), Point::window, subsystem}, 0});
-      }
+      if (integrand_of(of_conductance).is_wanted(problem_, bias) && bias.leads.front().kt() == 0)
+        nodes.push_back({{bias.mean_mu(), Point::window, subsystem}, {}, k});
       ++k;
     }
     for (const auto& [energy, weight, reservoir] : poles) {
-      Node& node = nodes.emplace_back(Node{{energy, Point::contour, subsystem}, 0});
+      Node& node = nodes.emplace_back(Node{{energy, Point::contour, subsystem}});
       for (const Reservoirs& bias : stage_.biases) {
         const auto share = static_cast<double>(std::ranges::count(bias.leads, reservoir)) /
                            static_cast<double>(bias.leads.size());
@@ -267,15 +306,6 @@ PanelSum PanelSolver::solve(std::span<const Contour::Pole> poles) {
       }
     }
   }
-  PointTable table;
-  PanelSum sum = std::move(solve_nodes(nodes, std::array{Panel{Point::contour}}, table).front().sum);
-  for (const auto& [node, bias] : cold) {
-    const Scalars& scalars = table.scalars[node];
-    const double term = problem_.subsystems()[nodes[node].point.subsystem].filled_weight * scalars.response;
-    sum.leads[bias][of_conductance][0] += term;
-    sum.noise[bias][of_conductance] += relative_noise(scalars) * std::abs(term);
-  }
-  return sum;
 }
 
 std::vector<Complex> PanelSolver::probe(std::span<const Point> points) {

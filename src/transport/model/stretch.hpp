@@ -36,26 +36,4 @@ struct Stretch {
   }
 };
 
-/// Adds each rank's `values`, which are for the items `have`, to the `sums` of the ranks that `want` those
-/// items. An item has `width` values. Collective.
-template <class T>
-void add_across(const Communicator& comm, Stretch have, std::span<const T> values, Stretch want,
-                std::span<T> sums, std::size_t width = 1) {
-  const auto stretches = comm.all_gather(std::array{have, want});
-  std::vector<std::span<const T>> out;
-  for (const auto& [had, wanted] : stretches) {
-    const Stretch common = have.within(wanted);
-    out.push_back(common.size() == 0
-                      ? values.first(0)
-                      : values.subspan((common.first - have.first) * width, common.size() * width));
-  }
-  const std::vector<T> arrived = comm.all_to_all<T>(out);
-  auto next = arrived.begin();
-  for (const auto& [had, wanted] : stretches) {
-    const Stretch common = had.within(want);
-    for (std::size_t k = 0; k < common.size() * width; ++k)
-      sums[(common.first - want.first) * width + k] += *next++;
-  }
-}
-
 }  // namespace findgf::transport

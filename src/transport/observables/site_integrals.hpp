@@ -1,5 +1,8 @@
 #pragma once
 
+#include <utility>
+
+#include "transport/model/sum_across.hpp"
 #include "transport/observables/record.hpp"
 
 namespace findgf::transport {
@@ -19,13 +22,13 @@ struct SiteIntegrals {
       values[list].resize(wanted[list] ? items(list).size() * count : 0);
   }
 
-  /// Adds the real parts of weights · record to the sums from `first` on. The weights are part × sum.
-  void add(std::size_t first, std::span<const Complex> weights, std::size_t parts, const Record& record) {
+  /// Adds the real parts of weights · record to the sums. The weights are part × sum.
+  void add(std::span<const Complex> weights, std::size_t parts, const Record& record) {
     const std::size_t count = weights.size() / parts;
     std::vector<double> factors(weights.size());
     const auto add_list = [&](std::vector<double>& sums, std::span<const double> integrand) {
       for (std::size_t item = 0; item * parts < integrand.size() && !sums.empty(); ++item) {
-        double* row = &sums[item * width + first];
+        double* row = &sums[item * width];
         for (std::size_t part = 0; part < parts; ++part) {
           const double value = integrand[item * parts + part];
           for (std::size_t k = 0; k < count; ++k) row[k] += factors[part * count + k] * value;
@@ -41,37 +44,47 @@ struct SiteIntegrals {
     add_list(values[1], record.bond_currents_imaginary);
   }
 
-  /// To all sums here, adds those of `other` from `first` on. It has the same share.
-  void add(const SiteIntegrals& other, std::size_t first = 0) {
+  /// Adds the first sums of `other`, which has the same share or none. If this has none, it takes that.
+  void add(const SiteIntegrals& other) {
+    if (other.is_empty()) return;
+    if (is_empty()) *this = {is_wanted, other.share, width};
     for (std::size_t list = 0; list < values.size(); ++list) {
       for (std::size_t item = 0; item * width < values[list].size(); ++item) {
         for (std::size_t k = 0; k < width; ++k)
-          values[list][item * width + k] += other.values[list][item * other.width + first + k];
+          values[list][item * width + k] += other.values[list][item * other.width + k];
       }
     }
   }
 
   /// The sums over all ranks, for another share. Collective.
   [[nodiscard]] SiteIntegrals summed_for(const Communicator& comm, const Share& other) && {
-    if (comm.size() == 1) return std::move(*this);
-    SiteIntegrals result(is_wanted, other, width);
+    if (comm.size() == 1 && !is_empty()) return std::move(*this);
+    SiteIntegrals result(is_wanted, {}, width);
+    result.share = other;
     for (std::size_t list = 0; list < values.size(); ++list) {
       if (is_wanted[list])
-        add_across<double>(comm, items(list), values[list], result.items(list), result.values[list], width);
+        result.values[list] =
+            sum_across<double>(comm, items(list), std::exchange(values[list], {}), result.items(list), width);
     }
     return result;
   }
 
-  /// Of each sum, the largest entry on any rank: of the density, and of the bond current. Collective.
-  [[nodiscard]] std::vector<std::array<double, 2>> largest(const Communicator& comm) const {
-    std::vector<std::array<double, 2>> found(width);
+  /// Of the density, and of the bond current.
+  using Largest = std::vector<std::array<double, 2>>;
+  /// Each sum's largest entry on this rank.
+  [[nodiscard]] Largest largest() const {
+    Largest found(width);
     for (std::size_t list = 0; list < 2; ++list) {
       for (std::size_t row = 0; row < values[list].size(); row += width) {
         for (std::size_t k = 0; k < width; ++k)
           found[k][list] = std::max(found[k][list], std::abs(values[list][row + k]));
       }
     }
-    comm.reduce(std::span(reinterpret_cast<double*>(found.data()), 2 * width), MPI_MAX);
+    return found;
+  }
+  /// Collective.
+  static Largest on_any_rank(const Communicator& comm, Largest found) {
+    comm.reduce(std::span(reinterpret_cast<double*>(found.data()), 2 * found.size()), MPI_MAX);
     return found;
   }
 
@@ -85,7 +98,11 @@ struct SiteIntegrals {
       results.lattice_power.push_back(model.current_unit() * values[2][k]);
   }
 
-  [[nodiscard]] Stretch items(std::size_t list) const { return list == 1 ? share.bonds : share.sites; }
+  static Stretch items_of(const Share& share, std::size_t list) {
+    return list == 1 ? share.bonds : share.sites;
+  }
+  [[nodiscard]] Stretch items(std::size_t list) const { return items_of(share, list); }
+  [[nodiscard]] bool is_empty() const { return share.sites.size() == 0; }
 
   Share share;
   std::size_t width;
