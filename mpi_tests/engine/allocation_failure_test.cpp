@@ -124,11 +124,27 @@ TEST(AllocationFailure, EndsAsOneErrorInTheBlockSolver) {
 TEST(AllocationFailure, EndsAsOneErrorInTransport) {
   const Job job = chain_job(3, {-0.5, 0.5});
   transport::Results results;
-  for (const auto& [victim, groups] : {std::pair(0, 2), std::pair(size_of() - 1, 2), std::pair(1, 1)}) {
+  for (const auto& [victim, groups] : {std::pair(0, 2), std::pair(size_of() - 1, 3), std::pair(1, 1)}) {
     const transport::RunOptions options{.energy_groups = groups, .solver = {.memory_limit = 1 << 30}};
     fail_each_allocation(
         victim, [&] { results = transport::run(MPI_COMM_WORLD, job, options); },
         [&] { EXPECT_NEAR(transmission(results, 1), 1, 1e-12); });
+  }
+}
+
+TEST(AllocationFailure, EndsAsOneErrorInPoissonsLoop) {
+  const transport::Poisson poisson{{{4}, 1, 0.25, {}, 2}, {11.7}, {2e19}, {}, {}, 1e-2};
+  Job job{make_device(poisson)};
+  job.poisson = poisson;
+  job.device.leads[1].mu = -0.01;
+  job.integration = {1e-2};
+  const double current = transport::run(MPI_COMM_SELF, job).current.at(0);
+  transport::Results results;
+  for (const auto& [victim, groups] : {std::pair(0, 3), std::pair(1, 2)}) {
+    const transport::RunOptions options{.energy_groups = groups, .solver = {.threads = 1}};
+    fail_each_allocation(
+        victim, [&] { results = transport::run(MPI_COMM_WORLD, job, options); },
+        [&] { EXPECT_NEAR(results.current.at(0) / current, 1, 1e-9); }, 0.02);
   }
 }
 

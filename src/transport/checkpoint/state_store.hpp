@@ -14,6 +14,7 @@ class StateStore {
   explicit StateStore(const Communicator& all) : all_(all) {}
   /// In the output folder. `old` are the fingerprints that format 1 has for the same job.
   StateStore(const Communicator& all, const RunOptions& options, Fingerprints fingerprints, Fingerprints old);
+  [[nodiscard]] bool keeps_states() const { return !folder_.empty(); }
   /// Refuses to resume if all states there are of other devices.
   void require_own() const;
   /// The same, for the states of one bias.

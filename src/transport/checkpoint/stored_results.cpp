@@ -21,6 +21,7 @@ std::array<Stretch, 2> extent_of(const Communicator& all, const Problem& problem
 
 void save_results(const Communicator& all, const Problem& problem, const StateStore& store,
                   const Results& results) {
+  if (!store.keeps_states()) return;
   io::Json facts = summary_of(results);
   facts.update({{"settings", store.job()},
                 {"energy", results.energy},

@@ -57,6 +57,7 @@ Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
 }
 
 void SelfConsistency::save(const Guess& state, const StateStore& states) const {
+  if (!states.keeps_states()) return;
   states.save(
       potential_state, {{"iterations", convergence_.iterations}, {"error", convergence_.error}},
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
