@@ -14,12 +14,17 @@ Row = dict[str, Any]
 BINS = 1000
 
 
-def measure(folder: Path, ranks: int, lesser: bool, repeat: int, options: list[str]) -> Row:
-    """One rank count's replayed phases, with its fastest solve's `shares` of computing over time."""
-    recorded = ["env", f"LD_PRELOAD={BUILD / 'libfindgf_recorder.so'}", f"FINDGF_RECORDING={folder}"]
+def recording_in(folder: Path, on_one_core: bool = False) -> list[str]:
+    """The words before each rank's command. On one core all ranks advance alike, so each asks for as much work."""
     # A rank that waits has to give way, or most of the run would be spent on it.
     os.environ.update(OMPI_MCA_mpi_yield_when_idle="1", OMPI_MCA_hwloc_base_binding_policy="none")
-    report = solve(folder, ranks, lesser, "--repeat", repeat, *options, wrapper=recorded)
+    pinned = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))] if on_one_core else []
+    return [*pinned, "env", f"LD_PRELOAD={BUILD / 'libfindgf_recorder.so'}", f"FINDGF_RECORDING={folder}"]
+
+
+def measure(folder: Path, ranks: int, lesser: bool, repeat: int, options: list[str]) -> Row:
+    """One rank count's replayed phases, with its fastest solve's `shares` of computing over time."""
+    report = solve(folder, ranks, lesser, "--repeat", repeat, *options, wrapper=recording_in(folder))
     timelines = replay(load(folder, ranks))
     # The command reads the clock at its start, after reading, after the analysis and after each solve.
     reads = np.array(timelines[0].clock_reads[: 3 + repeat])
@@ -63,11 +68,11 @@ def summarise(measured: list[Row], predicted: list[float], cores: int) -> list[R
     ]
 
 
-def draw(measured: list[Row], title: str, path: Path) -> None:
+def draw(measured: list[Row], phase: str, title: str, path: Path) -> None:
     shown = [row for row in measured if row["ranks"] > 1] or measured
     figure = Figure(figsize=(10, 0.6 + 2.2 * len(shown)), layout="constrained")
     for axes, row in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
-        draw_timeline(axes, row["shares"], row["solve"])
-    figure.supxlabel("replayed seconds of one solve")
+        draw_timeline(axes, row["shares"], row[phase])
+    figure.supxlabel(f"replayed seconds of one {phase}")
     figure.suptitle(title)
     figure.savefig(path, dpi=110)

@@ -4,7 +4,8 @@ Strong scaling keeps the device. Weak scaling makes it longer in step with the r
 against a solve of it on the first count. Replay is strong scaling on a machine with too few cores: it records each
 rank's computing and messages, and plays them back with a core for each rank. Its picture shows who waits when.
 With --threads, each rank has so many, and the efficiency is against the first count of ranks on one thread. A replay
-of threads is for one rank. Options after -- go to findgf.
+of threads is for one rank. With --device, a whole `findgf transport` of that file takes the place of the solve.
+Options after -- go to findgf.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import device_scaling
 import numpy as np
 import replayed_scaling
 from harness import compiled, cores, require, solve, table
@@ -46,7 +48,7 @@ def measure_replayed(options: argparse.Namespace, folder: Path, title: str) -> l
         found = [] if options.residual_only else results_in(folder)
         reference = reference or found
         checked_difference(found, reference, ranks)
-    replayed_scaling.draw(measured, title, options.output / "scaling.png")
+    replayed_scaling.draw(measured, "solve", title, options.output / "scaling.png")
     predicted = replayed_scaling.predicted_seconds(folder, options.ranks, options.lesser, options.findgf)
     return replayed_scaling.summarise(measured, predicted, options.cores)
 
@@ -151,6 +153,7 @@ def main() -> None:
     parser.add_argument("--threads", type=counts, default=[1], help="in each rank, such as 1,4,16")
     parser.add_argument("--shape", default="512x512", help="the device, with its length last; 24x24x64 is 3D")
     parser.add_argument("--kind", choices=["damped", "ballistic", "magnetic", "orbitals"], default="damped")
+    parser.add_argument("--device", type=Path, help="a device file, for strong or replayed scaling of its whole job")
     parser.add_argument("--gr-only", dest="lesser", action="store_false", help="leave G< out")
     parser.add_argument("--launcher", default="mpirun", help='such as "srun --mpi=pmix"; it is given -n')
     parser.add_argument("--cores", type=int, default=cores(), help="more ranks × threads are oversubscribed")
@@ -161,6 +164,8 @@ def main() -> None:
     options = parser.parse_args(sys.argv[1:own], argparse.Namespace(findgf=sys.argv[own + 1 :]))
     if not options.shape.rpartition("x")[2].isdigit():
         parser.error("--shape must be like 512x512 or 24x24x64")
+    if options.device and (options.mode == "weak" or options.threads != [1]):
+        parser.error("--device is for strong or replay, with one thread in each rank")
     replays_threads = options.mode == "replay" and options.threads != [1]
     if replays_threads and (options.ranks != [1] or not options.lesser or options.findgf or options.kind == "orbitals"):
         parser.error("threads are replayed on --ranks 1, with G< and findgf's usual options, and not for orbitals")
@@ -168,7 +173,10 @@ def main() -> None:
     mode = {"strong": "Strong", "weak": "Weak", "replay": "Replayed"}[options.mode]
     title = f"{mode} scaling of Gr{' and G<' * options.lesser}, {options.shape} {options.kind}"
     with tempfile.TemporaryDirectory(dir=options.output) as folder:
-        if replays_threads:
+        if options.device:
+            title = f"{mode} scaling of {options.device.name}"
+            rows = device_scaling.measure(options, Path(folder).resolve(), title)
+        elif replays_threads:
             rows = replay_threads(options, title)
         elif options.mode == "replay":
             rows = measure_replayed(options, Path(folder).resolve(), title)
