@@ -1,5 +1,7 @@
 #include "transport/model/sum_across.hpp"
 
+#include <random>
+
 #include "support/checks.hpp"
 
 namespace findgf::testing {

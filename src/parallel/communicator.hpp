@@ -164,7 +164,7 @@ class Communicator {
     starts.push_back(0);
     std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), std::size_t{0});
     std::vector<T> all(starts.back() / sizeof(T));
-    std::ranges::copy(values, all.data() + starts[rank_] / sizeof(T));
+    std::ranges::copy(values, all.data() + starts[rank_] / sizeof(T));  // NOLINT(*-sizeof-expression)
     share_parts(std::as_writable_bytes(std::span(all)), starts);
     return all;
   }
