@@ -94,6 +94,18 @@ class Communicator {
     }
     agree(error);
   }
+  /// The same for work that has a fall-back. It is false if the work has run out of memory.
+  template <class Work>
+  [[nodiscard]] bool fits(Work&& work) const {
+    agree();  // a rank that failed earlier is not here to fall back with the others
+    try {
+      together(work);
+      return true;
+    } catch (const Error& error) {
+      if (error.failure() != Failure::memory) throw;
+      return false;
+    }
+  }
 
   template <class T>
   void reduce(std::span<T> values, MPI_Op op) const {

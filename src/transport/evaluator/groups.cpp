@@ -15,16 +15,11 @@ Groups::Groups(const Communicator& all, const Problem& fullest, const RunOptions
                std::int64_t memory, int points, const Tick& tick)
     : all_(all),
       count_(options.energy_groups > 0 ? options.energy_groups : std::clamp(points, 1, all.size())) {
-  for (;; count_ /= 2) {
-    const bool is_last_try = options.energy_groups > 0 || count_ == 1;
-    try {
-      all.together([&] { set_up(fullest, options.solver, memory, tick); });
-      // Few energies meet a pole, so a job is not refused for want of room for one.
-      if (is_last_try || !all.any(solver().spare_bytes() < 0)) break;
-    } catch (const Error& error) {
-      if (error.failure() != Failure::memory || is_last_try) throw;
-    }
-  }
+  const auto form = [&] { set_up(fullest, options.solver, memory, tick); };
+  const auto is_last_try = [&] { return options.energy_groups > 0 || count_ == 1; };
+  while (!is_last_try() && (!all.fits(form) || all.any(solver().spare_bytes() < 0))) count_ /= 2;
+  // Few energies meet a pole, so a job is not refused for want of room for one.
+  if (is_last_try()) all.together(form);
   add_seats(fullest, options.solver, memory, points, tick);
   has_room_to_spare_ = !all.any(seats() * solver().spare_bytes() < 4 * solver().bytes());
 }

@@ -108,21 +108,17 @@ std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem
   const bool is_scaled = !state.density.empty();
   const double tolerance = std::max(is_scaled ? 0.01 * change : 1e-4, 0.1 * poisson_.tolerance);
   bool is_reached = false;
-  try {
-    all_.together([&] {
-      const std::unique_ptr<Calculation> calculation = calculation_.beside(ballistic);
-      SelfConsistency twin(*calculation, bare, std::move(few));
-      twin.convergence_.error = is_scaled ? tolerance : far_off;
-      twin.scaling_ = {.is_on = is_scaled};
-      twin_mixer_.skip();
-      is_reached =
-          twin.attempt(ballistic, state, {tolerance, 1, /*is_last_step=*/false}, journal, twin_mixer_) &&
-          twin.convergence_.is_reached;
-    });
-  } catch (const Error& error) {
-    if (error.failure() != Failure::memory) throw;
-  }
-  if (is_reached) return std::move(state.potential);
+  const bool has_fitted = all_.fits([&] {
+    const std::unique_ptr<Calculation> calculation = calculation_.beside(ballistic);
+    SelfConsistency twin(*calculation, bare, std::move(few));
+    twin.convergence_.error = is_scaled ? tolerance : far_off;
+    twin.scaling_ = {.is_on = is_scaled};
+    twin_mixer_.skip();
+    is_reached =
+        twin.attempt(ballistic, state, {tolerance, 1, /*is_last_step=*/false}, journal, twin_mixer_) &&
+        twin.convergence_.is_reached;
+  });
+  if (has_fitted && is_reached) return std::move(state.potential);
   twin_mixer_.forget();
   return std::nullopt;
 }
