@@ -49,6 +49,9 @@ if(FINDGF_SANITIZE_THREADS)
   add_link_options(-fsanitize=thread)
 endif()
 
+# With CMAKE_UNITY_BUILD, files are joined, which saves most of the time to compile. So private names must differ.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 24 CACHE STRING "How many files a unity build joins")
+
 if(FINDGF_FORTRAN)
   enable_language(Fortran)
 endif()

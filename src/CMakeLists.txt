@@ -22,6 +22,7 @@ add_library(findgf_base STATIC
   dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp dense/low_rank.cpp
   dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
   parallel/communicator.cpp parallel/cores.cpp parallel/memory.cpp threads/blas_threads.cpp threads/team.cpp)
+set_target_properties(findgf_base PROPERTIES UNITY_BUILD OFF)  # Highway's files include themselves
 target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
 target_include_directories(findgf_base SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
 target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization "${HIGHWAY_LIBRARY}"
@@ -114,8 +115,6 @@ if(FINDGF_SANITIZE_THREADS)
   set_source_files_properties(dense/block_kernels.cpp dense/vector_kernels.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)
 endif()
 if(FINDGF_SANITIZE OR FINDGF_SANITIZE_THREADS)
-  # Sanitized code is slow to compile. Joining files saves most of that, but their private names must differ.
-  set_target_properties(findgf_engine findgf_io findgf_physics PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 10)
   target_compile_options(findgf_physics PRIVATE -O0)  # its work is in the kernels
 endif()
 add_library(findgf_transport ${library_kind})

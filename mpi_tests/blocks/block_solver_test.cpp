@@ -3,7 +3,7 @@
 namespace findgf::testing {
 namespace {
 
-const std::vector<Options> variants{
+const std::vector<Options> block_variants{
     {},
     {.shared_front = 3},
     {.shared_front = 9, .use_blas = true, .leaf_size = 2},
@@ -15,7 +15,8 @@ TEST(Blocks, RandomPatternsOnAnyRanks) {
   for (unsigned k = 0; k < seeds(size_of() <= 2 ? 150 : 40); ++k) {
     const unsigned seed = 100000 * size_of() + k;
     SCOPED_TRACE("seed " + std::to_string(seed));
-    expect_solved(RandomBlocks(seed, 16, 11, 2).problem, variants[k % variants.size()], MPI_COMM_WORLD, seed);
+    expect_solved(RandomBlocks(seed, 16, 11, 2).problem, block_variants[k % block_variants.size()],
+                  MPI_COMM_WORLD, seed);
   }
 }
 
@@ -23,7 +24,7 @@ TEST(Blocks, ThatTakeSeveralTiles) {
   for (unsigned k = 0; k < seeds(size_of() <= 2 ? 120 : 40) / 20; ++k) {
     const unsigned seed = 200000 * size_of() + k;
     SCOPED_TRACE("seed " + std::to_string(seed));
-    expect_solved(RandomBlocks(seed, 4, 130, 1).problem, variants[k % 2], MPI_COMM_WORLD, seed);
+    expect_solved(RandomBlocks(seed, 4, 130, 1).problem, block_variants[k % 2], MPI_COMM_WORLD, seed);
   }
 }
 

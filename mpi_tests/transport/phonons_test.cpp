@@ -6,8 +6,6 @@ namespace {
 
 using transport::Results;
 
-constexpr double boltzmann = 8.617333262e-5;
-
 double fermi(double excess, double kelvin) {
   return 1 / (1 + std::exp(excess / (boltzmann * kelvin)));
 }

@@ -12,7 +12,6 @@ using transport::Poisson;
 using transport::Results;
 
 constexpr double kinetic_unit = 0.0380998212;
-constexpr double boltzmann = 8.617333262e-5;
 
 Box box(std::array<double, 2> x, std::array<double, 2> y = Box::whole) {
   return {{x, y, Box::whole}};

@@ -11,6 +11,13 @@ using transport::Job;
 using transport::Lead;
 using transport::SparseMatrix;
 
+inline constexpr double boltzmann = 8.617333262e-5;
+inline constexpr double conductance_quantum = 2 * transport::conductance_unit;
+
+inline transport::Results run_alone(const Job& job) {
+  return transport::run(MPI_COMM_SELF, job);
+}
+
 inline void hop(SparseMatrix& matrix, Index i, Index j, Complex value) {
   matrix.add(i, j, value);
   matrix.add(j, i, std::conj(value));

@@ -9,14 +9,10 @@ namespace {
 using std::numbers::pi;
 using transport::Results;
 
-Results run(const Job& job) {
-  return transport::run(MPI_COMM_SELF, job);
-}
-
 TEST(ClosedForm, ChainWithAnImpurity) {
   Job job = chain_job(7, {-2.5, -1.9, -0.3, 0, 1.2});
   job.device.hamiltonian.add(3, 3, 0.8);
-  const Results results = run(job);
+  const Results results = run_alone(job);
   for (std::size_t k = 0; k < job.energies.size(); ++k) {
     const double velocity_squared = std::max(0.0, 4 - job.energies[k] * job.energies[k]);
     EXPECT_NEAR(transmission(results, k), velocity_squared / (velocity_squared + 0.64), 1e-13);
@@ -27,7 +23,7 @@ TEST(ClosedForm, CleanChainsDensityAndCurrent) {
   Job job = chain_job(5, {-0.5, 0.25, 1});
   job.device.leads[0].mu = 9;
   job.device.leads[1].mu = -9;
-  const Results results = run(job);
+  const Results results = run_alone(job);
   for (std::size_t k = 0; k < 3; ++k)
     EXPECT_NEAR(results.dos[k], 5 / (pi * std::sqrt(4 - std::pow(job.energies[k], 2))), 1e-13);
   const double current = 2 * 3.874045865e-5 * 1.5;
@@ -44,7 +40,7 @@ TEST(ClosedForm, SquareBarrierOnAGrid) {
   transport::Grid grid{{12}, 0.5, 0.067, std::vector<double>(12)};
   std::fill_n(grid.potential.begin() + 3, thickness, height);
   const Job job{transport::make_device(grid), {0.01, 0.1, 0.29}};
-  const Results results = run(job);
+  const Results results = run_alone(job);
   const double t = 0.0380998212 / (0.067 * 0.25);
   for (std::size_t e = 0; e < 3; ++e) {
     const double k = std::acos(1 - job.energies[e] / (2 * t));
@@ -57,7 +53,7 @@ TEST(ClosedForm, SquareBarrierOnAGrid) {
 TEST(ClosedForm, ThreeDimensionalWireCountsItsModes) {
   const double t = 0.0380998212 / 0.1;
   const Job job{transport::make_device({{3, 4, 4}, 1, 0.1}), {0.1, 0.5, 0.8, 1.1}};
-  const Results results = run(job);
+  const Results results = run_alone(job);
   for (std::size_t e = 0; e < job.energies.size(); ++e) {
     int modes = 0;
     for (int p = 1; p <= 4; ++p) {
@@ -74,7 +70,7 @@ TEST(ClosedForm, HallPlateausSurviveDisorder) {
   constexpr double flux = 0.3;  // Landau levels at about −4 + flux·(2n + 1)
   Job job = strip_job(36, 20, flux, {-3.9, -3.45, -2.9});
   add_disorder(job, 0.1, 1);
-  const Results results = run(job);
+  const Results results = run_alone(job);
   for (std::size_t level = 0; level < 3; ++level)
     EXPECT_NEAR(transmission(results, level), static_cast<double>(level), 1e-6);
 }
@@ -90,10 +86,10 @@ TEST(ClosedForm, AnOverlapRescalesAChain) {
     lead.coupling_overlap = lead.coupling;
     lead.s01.values[0] = lead.coupling_overlap.values[0] = s;
   }
-  const Results results = run(job);
+  const Results results = run_alone(job);
   for (std::size_t k = 0; k < 4; ++k) EXPECT_NEAR(transmission(results, k), k == 1 || k == 2 ? 1 : 0, 1e-12);
   hop(job.device.overlap, 0, 3, 2);
-  expect_error(Failure::input, "not positive definite", [&] { run(job); });
+  expect_error(Failure::input, "not positive definite", [&] { run_alone(job); });
 }
 
 TEST(ClosedForm, OneDephasedSite) {
@@ -102,7 +98,7 @@ TEST(ClosedForm, OneDephasedSite) {
   job.dephasing = {3, 1e-10};
   job.device.leads[0].mu = 9;
   job.device.leads[1].mu = -9;
-  const Results results = run(job);
+  const Results results = run_alone(job);
   EXPECT_NEAR(transmission(results, 0), 4.0 / 9, 1e-9);
   EXPECT_NEAR(results.current[0] / (2 * 3.874045865e-5 * 2e-9), 2.0 / 3, 1e-9);
 }

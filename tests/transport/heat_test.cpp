@@ -10,9 +10,7 @@ using std::numbers::pi;
 using transport::Concern;
 using transport::Results;
 
-constexpr double boltzmann = 8.617333262e-5;
 constexpr double kinetic_unit = 0.0380998212;
-constexpr double quantum = 2 * transport::conductance_unit;
 
 Job for_heat(Job job, std::array<double, 2> mu, std::array<double, 2> kelvin) {
   for (const int k : {0, 1})
@@ -34,8 +32,11 @@ TEST(Heat, AnOpenChannelHasTheQuantumOfThermalConductance) {
         transport::run(MPI_COMM_SELF, for_heat(chain_job(3, energies), {0.04, -0.02}, {400, 250}));
     const double conducted = pi * pi / 6 * boltzmann * boltzmann * (400 * 400 - 250 * 250);
     const double joule = 0.06 * 0.06 / 2;
-    expect_alike(got.heat_current, {quantum * (conducted - joule), -quantum * (conducted + joule)}, 1e-8);
-    EXPECT_NEAR(got.thermal_conductance.value_or(0) / (quantum * pi * pi / 3 * boltzmann * boltzmann * 400),
+    expect_alike(got.heat_current,
+                 {conductance_quantum * (conducted - joule), -conductance_quantum * (conducted + joule)},
+                 1e-8);
+    EXPECT_NEAR(got.thermal_conductance.value_or(0) /
+                    (conductance_quantum * pi * pi / 3 * boltzmann * boltzmann * 400),
                 1, 1e-8);
     EXPECT_NEAR(got.seebeck.value_or(1), 0, 1e-12);
     EXPECT_EQ(got.warnings, std::vector<std::string>());
@@ -58,7 +59,10 @@ TEST(Heat, CountsTheEnergyOfFreeMotion) {
       const double k = (j + 0.5) * dk;
       const double states = free == 0 ? 1 : free == 1 ? dk / pi : k * dk / (2 * pi);
       for (int i = 0; i <= 600; ++i) {
-        const double weight = quantum * states * band / 1800 * (i % 600 == 0 ? 1 : i % 2 == 1 ? 4 : 2);
+        const double weight = conductance_quantum * states * band / 1800 *
+                              (i % 600 == 0 ? 1
+                               : i % 2 == 1 ? 4
+                                            : 2);
         const double excess = band * i / 600 + (free > 0 ? kinetic_unit * k * k / mass : 0) - mu;
         const auto fermi = [&](double shift, double kelvin) {
           return 1 / (1 + std::exp((excess - shift) / (boltzmann * kelvin)));

@@ -9,8 +9,6 @@ namespace {
 using std::numbers::pi;
 using transport::Results;
 
-constexpr double quantum = 2 * transport::conductance_unit;
-
 Results integrate(Job job, double tolerance) {
   job.integration = {tolerance};
   return transport::run(MPI_COMM_SELF, job);
@@ -89,7 +87,7 @@ class RandomDevice {
           sums.density[i] += 2 * weight * (std::conj(psi[i]) * s(i, j) * psi[j]).real();
       }
       const auto flow = [&](int from, int to) {
-        return 2 * pi * quantum * weight * 2 *
+        return 2 * pi * conductance_quantum * weight * 2 *
                (std::conj(psi[to]) * (h(to, from) - energy * s(to, from)) * psi[from]).imag();
       };
       for (std::size_t b = 0; b < sums.bond_current.size(); ++b)
@@ -163,9 +161,11 @@ TEST(Integration, ACleanChainAtZeroKelvinHasItsClosedForm) {
     const auto in_band = [](double mu) { return std::clamp(mu, -2.0, 2.0); };
     const double density = (std::acos(-in_band(high) / 2) + std::acos(-in_band(low) / 2)) / pi;
     EXPECT_LT(relative_error(results.density, std::vector<double>(4, density)), 1e-7) << high;
-    EXPECT_NEAR(results.current[0], quantum * (in_band(high) - in_band(low)), 1e-7 * quantum * (high - low))
+    EXPECT_NEAR(results.current[0], conductance_quantum * (in_band(high) - in_band(low)),
+                1e-7 * conductance_quantum * (high - low))
         << high;
-    EXPECT_NEAR(results.linear_conductance.value_or(-1), std::abs(high + low) < 4 ? quantum : 0, 1e-12);
+    EXPECT_NEAR(results.linear_conductance.value_or(-1), std::abs(high + low) < 4 ? conductance_quantum : 0,
+                1e-12);
     EXPECT_TRUE(results.warnings.empty()) << results.warnings.front();
   }
 }
@@ -180,7 +180,8 @@ TEST(Integration, ANearlyEmptyBandKeepsItsDigits) {
     EXPECT_LT(relative_error(results.density,
                              std::vector<double>(3, 2 * std::exp(mu / kt) * std::cyl_bessel_i(0, 2 / kt))),
               1e-7);
-    EXPECT_NEAR(results.linear_conductance.value_or(0) / quantum / std::exp((mu + 2) / kt), 1, 1e-7);
+    EXPECT_NEAR(results.linear_conductance.value_or(0) / conductance_quantum / std::exp((mu + 2) / kt), 1,
+                1e-7);
   }
 }
 

@@ -27,7 +27,7 @@ template <class Pairs>
 std::string pairs_text(const Pairs& pairs) {
   std::vector<std::string> items;
   for (const auto& [first, second] : pairs)
-    items.push_back("[" + toml_text(first) + ", " + toml_text(second) + "]");
+    items.push_back(fmt::format("[{}, {}]", toml_text(first), toml_text(second)));
   return fmt::format("[{}]", fmt::join(items, ", "));
 }
 

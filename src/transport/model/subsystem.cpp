@@ -30,10 +30,10 @@ Complex sum_of(std::vector<Complex>& values) {
   return std::accumulate(values.begin(), values.end(), Complex());
 }
 
-using Place = std::array<std::int64_t, 2>;
+using MeshPlace = std::array<std::int64_t, 2>;
 
 /// In the Brillouin zone, on a lattice that is far finer than any mesh.
-Place place_of(const KPoint& point, double sign) {
+MeshPlace place_of(const KPoint& point, double sign) {
   constexpr std::int64_t steps = std::int64_t{1} << 40;
   const auto along = [&](double k) {
     return (std::llround(std::remainder(sign * k, 1.0) * steps) + steps) % steps;
@@ -81,7 +81,7 @@ bool is_its_own_mirror(const KPoint& point) {
 }
 
 bool is_symmetric_mesh(std::span<const KPoint> kpoints) {
-  std::map<Place, double> excess;
+  std::map<MeshPlace, double> excess;
   for (const KPoint& point : kpoints) {
     excess[place_of(point, 1)] += point.weight;
     excess[place_of(point, -1)] -= point.weight;
@@ -99,7 +99,7 @@ std::string one_kpoint_note(std::array<double, 2> k) {
 
 std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted) {
   std::vector<Subsystem> at_k;
-  std::map<Place, std::size_t> known;
+  std::map<MeshPlace, std::size_t> known;
   for (int number = 0; number < std::ssize(model.kpoints); ++number) {
     const KPoint& point = model.kpoints[number];
     const auto mirror = is_even_in_k(model, wanted) ? known.find(place_of(point, -1)) : known.end();
