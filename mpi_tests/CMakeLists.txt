@@ -5,7 +5,8 @@ findgf_precompile(findgf_mpi_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
     transport/checkpoint_test.cpp transport/combinations_test.cpp transport/holes_test.cpp transport/kpoints_test.cpp
-    transport/groups_test.cpp transport/laplacian_test.cpp transport/mixers_test.cpp transport/phonons_test.cpp
+    transport/divisions_test.cpp transport/groups_test.cpp transport/laplacian_test.cpp transport/mixers_test.cpp
+    transport/phonons_test.cpp
     transport/poisson_test.cpp transport/shared_points_test.cpp transport/sum_across_test.cpp transport/sweep_test.cpp)
 endif()
 
@@ -21,6 +22,8 @@ foreach(ranks 1 2 3 4 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
     set(filter -${long_loops})
+  elseif(FINDGF_SANITIZE)
+    set(filter -Divisions.*:SharedPoints.GiveEach*)  # the run on four ranks has these
   endif()
   findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
 endforeach()

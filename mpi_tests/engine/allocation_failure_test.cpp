@@ -148,6 +148,20 @@ TEST(AllocationFailure, EndsAsOneErrorInPoissonsLoop) {
   }
 }
 
+// Here it may also end well, since the points are then solved in turn.
+TEST(AllocationFailure, EndsAlikeWithBiasPointsSideBySide) {
+  Job job = chain_job(3, {-0.5, 0.5});
+  job.dephasing.strength = 1e-3;
+  job.device.leads[1].mu_sweep = {0.1, 0.2, 0.3};
+  const double current = transport::run(MPI_COMM_SELF, job).bias_points.at(2).current.at(0);
+  transport::Results results;
+  for (const int victim : {0, size_of() - 1}) {
+    fail_each_allocation(
+        victim, [&] { results = transport::run(MPI_COMM_WORLD, job, {.solver = {.threads = 1}}); },
+        [&] { EXPECT_NEAR(results.bias_points.at(2).current.at(0) / current, 1, 1e-6); }, 0.01);
+  }
+}
+
 TEST(AllocationFailure, EndsAsOneErrorOnAnyThreadOfTransport) {
   const Job job = chain_job(3, {-0.9, -0.7, -0.5, -0.3, -0.1, 0.1, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3});
   const transport::RunOptions options{.solver = {.memory_limit = 1 << 30, .threads = 3}};

@@ -162,6 +162,9 @@ PointTable Evaluator::evaluate(const Problem& problem, SelfEnergy& self_energy, 
   progress.total += static_cast<int>(points.size());
 
   const Tasks tasks = tasks_for(problem, self_energy, points, places);
+  points_solved_ +=
+      static_cast<double>(problem.model.is_coupled() ? tasks.points.size() : points.size() - stored);
+  batches_ += tasks.points.empty() ? 0 : 1;
   self_energy_ = &self_energy;
   if (group.is_root()) dispatcher_.emplace(leaders_, tasks.owners, progress, report_);
   all_.agree();

@@ -42,6 +42,9 @@ class Evaluator {
   [[nodiscard]] int seats() const { return groups_.seats(); }
   [[nodiscard]] const Communicator& group() const { return groups_.own(); }
   [[nodiscard]] const DeviceRows& rows() const { return groups_.rows(); }
+  /// How many points, or bundles of them, the groups have had to share at a time.
+  [[nodiscard]] double mean_batch() const { return std::max(1.0, points_solved_) / std::max(1.0, batches_); }
+  [[nodiscard]] bool has_room_to_spare() const { return groups_.has_room_to_spare(); }
   /// What every rank has left.
   [[nodiscard]] double spare_bytes() const { return spare_bytes_; }
 
@@ -72,6 +75,8 @@ class Evaluator {
   double spare_bytes_;
   std::size_t leads_at_once_;  // the points whose leads a group's ranks solve side by side
   PastGroups past_groups_;
+  double points_solved_ = 0;
+  double batches_ = 0;
 };
 
 }  // namespace findgf::transport

@@ -68,8 +68,7 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
   solver_.reset();
   const Model& model = fullest.model;
   const Communicator& group = own_.emplace(all_.split(number()));
-  // The groups have two sizes at most, which differ by one.
-  const Communicator& alike = alike_.emplace(all_.split(2 * group.rank() + group.size() % 2));
+  const Communicator& alike = alike_.emplace(alike_in(all_, group));
   auto room = static_cast<double>(memory);
   for (const Terminal& terminal : model.terminals) {
     if (terminal.is_repeat) continue;

@@ -26,7 +26,8 @@ class Groups {
   [[nodiscard]] const Communicator& own() const { return *own_; }
   [[nodiscard]] const DeviceRows& rows() const { return commons_->rows; }
   [[nodiscard]] Commons& commons() { return *commons_; }
-  /// Alike on all ranks.
+  /// For several more solvers. This and the next are alike on all ranks.
+  [[nodiscard]] bool has_room_to_spare() const { return has_room_to_spare_; }
   [[nodiscard]] int seats() const { return std::max(1, static_cast<int>(twins_.size())); }
   [[nodiscard]] PointSolver& solver(int seat = 0) { return twins_.empty() ? *solver_ : twins_[seat]; }
 

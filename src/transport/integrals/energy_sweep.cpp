@@ -35,11 +35,7 @@ class PerEnergy {
   /// As energy × site. Collective.
   [[nodiscard]] std::vector<double> summed_for(const Communicator& comm, Stretch sites) const {
     if (!is_kept_) return {};
-    const std::vector<double> sums = sum_across<double>(comm, sites_, values_, sites, energies_);
-    std::vector<double> result(sums.size());
-    for (std::size_t k = 0; k < sums.size(); ++k)
-      result[k % energies_ * sites.size() + k / energies_] = sums[k];
-    return result;
+    return transposed(sum_across<double>(comm, sites_, values_, sites, energies_), sites.size(), energies_);
   }
 
  private:

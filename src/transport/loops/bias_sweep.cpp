@@ -8,6 +8,7 @@
 #include "io/fields.hpp"
 #include "transport/checkpoint/old_fingerprints.hpp"
 #include "transport/checkpoint/stored_results.hpp"
+#include "transport/loops/bias_order.hpp"
 #include "transport/model/holes.hpp"
 #include "transport/model/warning.hpp"
 #include "transport/observables/datasets.hpp"
@@ -17,14 +18,6 @@ namespace findgf::transport {
 namespace {
 
 constexpr double most_points = 1e5;
-
-double distance(const Bias& a, const Bias& b) {
-  double sum = 0;
-  for (const auto list : {&Bias::voltages, &Bias::mu}) {
-    for (std::size_t k = 0; k < (a.*list).size(); ++k) sum += std::pow((a.*list)[k] - (b.*list)[k], 2);
-  }
-  return sum;
-}
 
 /// For a point that could not be solved at all: another's shape, with no number in it.
 Results blanked(const Problem& problem, Results results, const Results& failed) {
@@ -75,7 +68,7 @@ bool shares_points(const Model& model, const Job& job) {
 }
 
 BiasSweep::BiasSweep(Calculation& calculation, const Model& model, const Job& job)
-    : calculation_(calculation), model_(model) {
+    : calculation_(calculation), model_(model), solver_(calculation, model, job.poisson) {
   double count = 1;
   const auto add = [&](const std::string& name, double value, const std::vector<double>& sweep) {
     axes_.push_back({name, sweep.empty() ? std::vector{value} : sweep, !sweep.empty()});
@@ -89,7 +82,6 @@ BiasSweep::BiasSweep(Calculation& calculation, const Model& model, const Job& jo
   }
   require(count <= most_points,
           fmt::format("the voltages have {:.3g} combinations; the limit is 1e5", count));
-  if (job.poisson) loop_.emplace(calculation, model, *job.poisson);
 }
 
 std::vector<std::vector<std::size_t>> BiasSweep::feeders(const Reservoirs& fixed) const {
@@ -107,8 +99,8 @@ std::vector<std::vector<std::size_t>> BiasSweep::feeders(const Reservoirs& fixed
 }
 
 Fingerprints BiasSweep::old_fingerprints(const Problem& problem) const {
-  return loop_ ? loop_->old_fingerprints(problem)
-               : old_sweep_fingerprints(calculation_.all, problem, 0, nullptr);
+  return solver_.loop ? solver_.loop->old_fingerprints(problem)
+                      : old_sweep_fingerprints(calculation_.all, problem, 0, nullptr);
 }
 
 std::vector<std::string> BiasSweep::gate_names() const {
@@ -144,23 +136,23 @@ std::string BiasSweep::text_of(const Bias& bias) const {
   return fmt::format("{}", fmt::join(parts, " and "));
 }
 
-Results BiasSweep::solve(const Problem& problem, const Bias& bias, std::span<const Results> done,
-                         const Journal& journal) {
-  calculation_.forget_scattering();
-  if (!loop_) {
-    const State state{problem.state.hamiltonian, problem.state.reservoirs.with_mu(bias.mu)};
-    return calculation_.solve({model_, state, problem.request}, journal);
+std::vector<Results> BiasSweep::solve(const Problem& problem, std::span<const Divisions::Task> tasks,
+                                      const StateStore& states, std::optional<Divisions>& divisions) {
+  if (const auto count = static_cast<int>(tasks.size()); count > 1) {
+    solver_.calculation.forget_scattering();
+    if (!divisions || divisions->count() != count) divisions.emplace(solver_, problem, count);
+    return divisions->solve(tasks, states);
   }
-  const Results* nearest = nullptr;
-  for (const Results& point : done) {
-    if (has_converged(point) &&
-        (nearest == nullptr || distance(point.bias, bias) < distance(nearest->bias, bias)))
-      nearest = &point;
-  }
-  if (nearest == nullptr) return loop_->solve(problem, bias, nullptr, journal);
-  const SelfConsistency::Guess near{nearest->bias, to_even(calculation_.all, model_, nearest->potential),
-                                    to_even(calculation_.all, model_, nearest->density)};
-  return loop_->solve(problem, bias, &near, journal);
+  divisions.reset();
+  const auto& [bias, start, progress] = tasks.front();
+  SelfConsistency::Guess near;
+  if (start != nullptr)
+    near = {start->bias, to_even(calculation_.all, model_, start->potential),
+            to_even(calculation_.all, model_, start->density)};
+  std::vector<Results> results;
+  results.push_back(
+      solver_.solve(problem, bias, start != nullptr ? &near : nullptr, {states.at(bias), nullptr, progress}));
+  return results;
 }
 
 std::vector<Results> BiasSweep::solve_together(const Problem& problem, std::span<const Bias> biases,
@@ -187,31 +179,43 @@ std::vector<Results> BiasSweep::solve_together(const Problem& problem, std::span
 
 std::vector<Results> BiasSweep::solve_in_turn(const Problem& problem, std::span<const Bias> biases,
                                               const Journal& journal) {
-  std::vector<Results> points;
-  std::vector<std::size_t> failed;
-  for (const Bias& bias : biases) {
-    const StateStore own = journal.states.at(bias);
-    const Progress progress{.bias_point = static_cast<int>(points.size()) + 1,
-                            .bias_points = static_cast<int>(biases.size())};
-    std::optional<Results> results = load_results(calculation_.all, problem, own);
-    try {
-      calculation_.all.together([&] {
-        if (results) return;
-        results = solve(problem, bias, points, {own, nullptr, progress});
-        if (has_converged(*results)) save_results(calculation_.all, problem, own, *results);
-      });
-    } catch (const Error& error) {
-      if (error.failure() != Failure::numerical || !loop_ || failed.size() + 1 == biases.size()) throw;
-      failed.push_back(points.size());
-      warn(results.emplace(Results{.poisson = Convergence{.is_reached = false}}), Concern::not_converged,
-           error.what());
-    }
-    points.emplace_back(std::move(results).value_or(Results())).bias = bias;
+  std::vector<Results> points(biases.size());
+  BiasOrder order(biases, /*needs_starts=*/solver_.loop.has_value());
+  const auto take = [&](std::size_t k, Results results) {
+    order.finish(k, has_converged(results));
+    (points[k] = std::move(results)).bias = biases[k];
+  };
+  for (std::size_t k = 0; k < biases.size(); ++k) {
+    if (std::optional<Results> stored = load_results(calculation_.all, problem, journal.states.at(biases[k])))
+      take(k, std::move(*stored));
   }
-  for (const std::size_t k : failed) {
-    points[k] = blanked(
-        problem, *std::ranges::find_if(points, [](const Results& point) { return point.energy_groups > 0; }),
-        points[k]);
+  // A host's electrostatics is called on all ranks together.
+  int most = solver_.loop && solver_.loop->poisson().electrostatics ? 1 : calculation_.all.size();
+  std::optional<Divisions> divisions;
+  while (!order.is_over()) {
+    const std::vector<BiasOrder::Turn> turns = order.next(std::min(most, calculation_.room_for_divisions()));
+    std::vector<Divisions::Task> tasks;
+    for (const auto& [point, start] : turns) {
+      tasks.push_back(
+          {biases[point],
+           start ? &points[*start] : nullptr,
+           {.bias_point = static_cast<int>(point) + 1, .bias_points = static_cast<int>(biases.size())}});
+    }
+    std::vector<Results> solved;
+    const auto work = [&] { solved = solve(problem, tasks, journal.states, divisions); };
+    if (turns.size() == 1) {
+      work();
+    } else if (!calculation_.all.fits(work)) {
+      divisions.reset();
+      most = static_cast<int>(turns.size() / 2);
+      continue;
+    }
+    for (std::size_t k = 0; k < turns.size(); ++k) take(turns[k].point, std::move(solved[k]));
+  }
+  const auto sound = std::ranges::find_if_not(points, BiasSolver::has_failed);
+  if (sound == points.end()) throw Error(Failure::numerical, points.back().warnings.back());
+  for (Results& point : points) {
+    if (BiasSolver::has_failed(point)) point = blanked(problem, *sound, point);
   }
   return points;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "transport/loops/self_consistency.hpp"
+#include "transport/loops/divisions.hpp"
 
 namespace findgf::transport {
 
@@ -35,8 +35,9 @@ class BiasSweep {
                                       const Journal& journal);
   std::vector<Results> solve_in_turn(const Problem& problem, std::span<const Bias> biases,
                                      const Journal& journal);
-  Results solve(const Problem& problem, const Bias& bias, std::span<const Results> done,
-                const Journal& journal);
+  /// Side by side, if there are several.
+  std::vector<Results> solve(const Problem& problem, std::span<const Divisions::Task> tasks,
+                             const StateStore& states, std::optional<Divisions>& divisions);
   [[nodiscard]] std::vector<TransferCurve> transfer_curves(std::span<const Results> points) const;
   [[nodiscard]] Results gathered(const Problem& problem, std::vector<Results> points) const;
 
@@ -44,7 +45,7 @@ class BiasSweep {
   const Model& model_;
   std::vector<Voltage> axes_;  // the gates first
   std::size_t gates_ = 0;
-  std::optional<SelfConsistency> loop_;
+  BiasSolver solver_;
 };
 
 }  // namespace findgf::transport

@@ -63,10 +63,30 @@ SpectrumFloor& Calculation::spectrum_floor(Evaluator& evaluator) {
   return floor_ ? *floor_ : floor_.emplace(all, evaluator.groups(), options);
 }
 
+/// The ladders' starts may hold nearly half of what is spare.
+std::int64_t Calculation::memory_beside() const {
+  return evaluator_ ? static_cast<std::int64_t>(evaluator_->spare_bytes() / 2) : memory_;
+}
+
 std::unique_ptr<Calculation> Calculation::beside(Problem fullest) const {
-  // The ladders' starts may hold nearly half of what is spare.
-  const std::int64_t room = evaluator_ ? static_cast<std::int64_t>(evaluator_->spare_bytes() / 2) : memory_;
-  return std::make_unique<Calculation>(all, std::move(fullest), options_, room, Evaluator::Use::repeatedly);
+  return std::make_unique<Calculation>(all, std::move(fullest), options_, memory_beside(),
+                                       Evaluator::Use::repeatedly);
+}
+
+std::unique_ptr<Calculation> Calculation::on_some_ranks(const Communicator& some, const Model& model) const {
+  RunOptions options = options_;
+  if (!all.is_root()) options.progress = nullptr;
+  return std::make_unique<Calculation>(some, Problem{model, model.state, fullest_.request},
+                                       std::move(options), memory_beside(), Evaluator::Use::repeatedly);
+}
+
+int Calculation::room_for_divisions() const {
+  if (!evaluator_ || options_.energy_groups > 0 || !evaluator_->has_room_to_spare()) return 1;
+  // With fewer, a core waits at each batch's end for a good part of its time.
+  constexpr double points_for_a_core = 8;
+  const double cores = all.reduced(options_.solver.threads, MPI_SUM);
+  return static_cast<int>(
+      std::clamp<double>(cores * points_for_a_core / evaluator_->mean_batch(), 1, all.size()));
 }
 
 Results Calculation::solve(const Problem& problem, Journal journal) {

@@ -28,12 +28,19 @@ class Calculation {
   [[nodiscard]] std::int64_t memory() const { return memory_; }
   /// For another device of the same size, in the memory that this one leaves.
   [[nodiscard]] std::unique_ptr<Calculation> beside(Problem fullest) const;
+  /// The same for this device, as it is spread over some of the ranks. Only the first reports its progress.
+  [[nodiscard]] std::unique_ptr<Calculation> on_some_ranks(const Communicator& some,
+                                                           const Model& model) const;
+  /// How many such calculations it would take to keep the ranks busy, by the problems so far. It is 1 if they
+  /// have no room, or if the user has chosen the groups.
+  [[nodiscard]] int room_for_divisions() const;
   /// When the evaluator was ready, by MPI_Wtime().
   [[nodiscard]] double ready_at() const { return ready_at_; }
 
   const Communicator& all;
 
  private:
+  [[nodiscard]] std::int64_t memory_beside() const;
   SpectrumFloor& spectrum_floor(Evaluator& evaluator);
   [[nodiscard]] std::size_t biases_at_once(const Problem& problem) const;
   PhononSolver& phonons_for(const Problem& problem);

@@ -17,6 +17,7 @@ class SelfConsistency {
   /// smaller steps. If that fails too, the results are marked.
   Results solve(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal);
 
+  [[nodiscard]] const Poisson& poisson() const { return poisson_; }
   [[nodiscard]] Fingerprints old_fingerprints(const Problem& problem) const;
 
  private:

@@ -43,8 +43,11 @@ struct DeviceRows {
 
 /// Checks H and S, and gives each rank an even stretch of their rows. Collective.
 DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::string>& notes);
-/// The same rows again, spread over each group of ranks. `alike` joins the ranks that then have the same.
-/// Collective.
+/// Joins the ranks that have one place in groups of one size. The sizes differ by one at most. Collective.
+inline Communicator alike_in(const Communicator& all, const Communicator& group) {
+  return all.split(2 * group.rank() + group.size() % 2);
+}
+/// The same rows again, spread over each group of ranks. Collective.
 DeviceRows spread_over(const Communicator& group, const Communicator& alike, const Communicator& all,
                        const DeviceRows& rows, Index size);
 

@@ -14,4 +14,14 @@ template <class T>
 std::vector<T> sum_across(const Communicator& comm, Stretch have, std::span<const T> values, Stretch want,
                           std::size_t width = 1);
 
+/// From row × column to column × row.
+inline std::vector<double> transposed(std::span<const double> values, std::size_t rows, std::size_t columns) {
+  std::vector<double> result(values.size());
+  for (std::size_t row = 0; row < rows; ++row) {
+    for (std::size_t column = 0; column < columns; ++column)
+      result[column * rows + row] = values[row * columns + column];
+  }
+  return result;
+}
+
 }  // namespace findgf::transport

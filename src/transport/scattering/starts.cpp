@@ -5,16 +5,6 @@
 namespace findgf::transport {
 namespace {
 
-/// From row × column to column × row.
-std::vector<double> transposed(std::span<const double> values, std::size_t rows, std::size_t columns) {
-  std::vector<double> result(values.size());
-  for (std::size_t row = 0; row < rows; ++row) {
-    for (std::size_t column = 0; column < columns; ++column)
-      result[column * rows + row] = values[row * columns + column];
-  }
-  return result;
-}
-
 /// All but the diagonals' values.
 std::vector<double> outline_of(const LadderState& state) {
   const auto& [energies, flavours, sites, values] = state.diagonals;
