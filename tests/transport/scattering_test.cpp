@@ -177,6 +177,19 @@ TEST(Scattering, WarnsOfWhatItCannotKnowOfABoundLevel) {
       warns_of(scattered(job_on(well, {0.05, -0.3}, 300, {{0, 1e-3}})), "to settle their occupation"));
 }
 
+TEST(Scattering, WarnsOfALevelThatALongChainOfPhononsFeeds) {
+  const auto is_doubted = [](double depth, double lattice) {
+    const double mu = 0.2 - std::hypot(0.19, depth);  // just above the level
+    Job job = job_on({{3}, 2, 0.1, {0, depth, 0}}, {mu, mu}, 77, {{0.02, 1e-4, lattice}});
+    job.dephasing.strength = 1e-4;
+    for (int k = 0; k < 70; ++k) job.energies.push_back(-0.4487 + 0.01 * k);
+    return warns_of(scattered(job), "to settle their occupation");
+  };
+  EXPECT_TRUE(is_doubted(-0.4, 400));
+  EXPECT_FALSE(is_doubted(-0.4, 77));  // in equilibrium its occupation is known
+  EXPECT_FALSE(is_doubted(-0.1, 400));
+}
+
 TEST(Scattering, AWarmLatticeHeatsColdLeads) {
   for (const double drain : {0.02, -0.1}) {
     const Results got = scattered(job_on({{6}, 2, 0.067}, {0.02, drain}, 4, {{0.036, 2e-3}}));

@@ -234,10 +234,12 @@ void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const
   if (problem.request.integration) return;
   const auto [excess, flow] = ladder.excess_and_flow();
   const auto [beyond, within] = ladder.state().diagonals.beyond_and_within(problem.model, rules_.modes);
+  const FillingError filling = ladder.filling_error();
   const double once = 1.0 / evaluator_.group().size();
   const std::scoped_lock lock(mutex_);
   outcomes_[{family, energies.front()}] = {ladder.state().diagonals.power(problem.model, rules_.modes),
-                                           {once * excess, once * flow, beyond, within}};
+                                           {once * excess, once * flow, beyond, within},
+                                           filling};
   starts_.add(ladder.state());
 }
 
@@ -249,14 +251,21 @@ std::vector<double> Ladders::power() const {
 
 Ladders::Tally Ladders::tally() const {
   std::array<double, 4> sums{};
-  for (const auto& [ladder, outcome] : outcomes_)
+  FillingError own;
+  for (const auto& [ladder, outcome] : outcomes_) {
     std::ranges::transform(sums, outcome.sums, sums.begin(), std::plus());
+    own = std::ranges::max(own, outcome.filling, {}, &FillingError::error);
+  }
+  const double error = all_.reduced(own.error, MPI_MAX);
+  const double energy =
+      all_.reduced(own.error == error ? own.energy : std::numeric_limits<double>::max(), MPI_MIN);
   all_.reduce(std::span<double>(sums), MPI_SUM);
   const auto [excess, flow, beyond, within] = sums;
   int resumed = 0;
   for (const auto& [name, found] : found_)
     resumed = std::max(resumed, found.facts.at("iterations").get<int>());
-  return {excess > 0 ? excess / flow : 0, beyond > 0 ? beyond / (beyond + within) : 0, resumed};
+  return {
+      excess > 0 ? excess / flow : 0, beyond > 0 ? beyond / (beyond + within) : 0, resumed, {error, energy}};
 }
 
 }  // namespace findgf::transport

@@ -40,9 +40,10 @@ class Ladders final : public SelfEnergy {
   [[nodiscard]] double share_of_least_width() const { return share_of_least_width_; }
   /// Of the ladders of the spectra.
   struct Tally {
-    double imbalance;  ///< the sum of the leads' currents, over all that flows
-    double beyond;     ///< the share of the phonons' scattering that would leave them
-    int resumed;       ///< the most iterations that one has had from a checkpoint
+    double imbalance;      ///< the sum of the leads' currents, over all that flows
+    double beyond;         ///< the share of the phonons' scattering that would leave them
+    int resumed;           ///< the most iterations that one has had from a checkpoint
+    FillingError filling;  ///< the worst
   };
   [[nodiscard]] Tally tally() const;
   /// Of those that this group has solved on a job's own grid, on its sites.
@@ -76,6 +77,7 @@ class Ladders final : public SelfEnergy {
   struct Outcome {
     std::vector<double> power;
     std::array<double, 4> sums;  // excess, flow, beyond and within
+    FillingError filling;
   };
   std::map<Bundle, Outcome> outcomes_;  // on a job's own grid
   std::mutex mutex_;                    // for those and the starts, which threads add to

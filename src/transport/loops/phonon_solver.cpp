@@ -141,6 +141,12 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
   results.conservation_error = tally.imbalance;
   if (tally.imbalance > 10 * problem.request.born.tolerance)
     warn(results, Concern::conservation, fmt::format("current is conserved only to {:.1e}", tally.imbalance));
+  if (problem.request.wanted.density && tally.filling.error > 1e-3) {
+    warn(results, Concern::occupation,
+         fmt::format("at E = {:.6g} eV, some states touch the leads too weakly for the scattering to settle "
+                     "their occupation",
+                     tally.filling.energy));
+  }
   if (step == 0) return;
 
   constexpr double one_percent = 0.01;

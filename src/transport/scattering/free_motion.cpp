@@ -29,6 +29,7 @@ void RungSum::add(double weight, const RungSum& other) {
   record.add(weight, other.record);
   add_to(spectral, weight, other.spectral);
   add_to(electrons, weight, other.electrons);
+  offered += weight * other.offered;
   rounding += weight * other.rounding;
 }
 

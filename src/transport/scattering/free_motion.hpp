@@ -13,6 +13,7 @@ struct RungSum {
   Record record;                   ///< with the weights of what goes with the occupations
   std::vector<double> spectral{};  ///< the diagonal of A, with the local weights, as is the next
   std::vector<double> electrons{};
+  double offered = 0;   ///< the electrons that come in, of which the currents are a small rest
   double rounding = 0;  ///< of the currents
 
   void add(double weight, const RungSum& other);

@@ -90,7 +90,7 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
   solve_joined(solver_, problem_, {rung.point, along, rung.needs, rung.sigma, rung.enough},
                keeps ? dephasing_[key] : passing, [&](Record& record, const Green& green) {
                  RungSum own{std::move(record)};
-                 double offered = 0;  // the electrons that come in, of which the currents are a small rest
+                 double& offered = own.offered;
                  for (const Complex value : green.entries.diagonal_of(green.retarded))
                    own.spectral.push_back(-2 * value.imag());
                  for (std::size_t i = 0;
@@ -121,7 +121,7 @@ bool Ladder::sweep(bool is_probe) {
   bool has_changed = false;
   sum_ = {};
   flows_.assign(diagonals.energies.size(), 0);
-  is_open_.assign(diagonals.energies.size(), false);
+  traffic_.assign(diagonals.energies.size(), {});
   for (std::int64_t number = std::ssize(diagonals.energies); number-- > 0;) {
     for (auto first = static_cast<int>(family.first); first < family.end; first += kpoints) {
       Rung rung = rung_at(number, first, Point::ladder);
@@ -149,7 +149,9 @@ bool Ladder::sweep(bool is_probe) {
       for (std::size_t lead = 0; const double current : own.record.currents)
         own.record.heat.push_back((diagonals.energies[number] - problem_.state.reservoirs.leads[lead++].mu) *
                                   current);
-      is_open_[number] = is_open_[number] || own.record.scalars.open_channels > 0;
+      RungTraffic& traffic = traffic_[number];
+      traffic = {traffic.is_open || own.record.scalars.open_channels > 0, traffic.offered + own.offered,
+                 traffic.dos + own.record.scalars.dos};
       if (number < rules_.modes.longest())
         sum_.record.scalars.lowest_density +=
             comm_.reduced(largest_entry(own.record.density_integrand()), MPI_MAX);
@@ -287,10 +289,11 @@ std::string Ladder::why_unsettled() const {
   const double energy = state_.diagonals.energies[restless_];
   const char* cause = "it was still gaining";
   if (state_.iterations - best_iteration_ > std::max(30, problem_.request.born.max_iterations / 4)) {
-    cause =
-        change_ <= rules_.tolerance ? "the current is too small beside the scattering for that many digits"
-        : !is_open_[restless_] ? "no lead has a channel there, so the states settle only through the phonons"
-                               : "the coupling is so strong that it settles slowly, if at all";
+    cause = change_ <= rules_.tolerance
+                ? "the current is too small beside the scattering for that many digits"
+            : !traffic_[restless_].is_open
+                ? "no lead has a channel there, so the states settle only through the phonons"
+                : "the coupling is so strong that it settles slowly, if at all";
   }
   return fmt::format(
       "the Born iteration has not converged: after {} iterations G still changes by {:.1e}, most "
@@ -298,6 +301,13 @@ std::string Ladder::why_unsettled() const {
       "raise born.tolerance{}",
       state_.iterations, change_, energy, imbalance_, cause,
       problem_.request.integration ? " and integration.tolerance" : "");
+}
+
+FillingError Ladder::filling_error() const {
+  const std::vector<double>& currents = sum_.record.currents;
+  const double excess = std::abs(std::accumulate(currents.begin(), currents.end(), 0.0));
+  return filling_behind_bottlenecks(problem_.model, problem_.state.reservoirs, rules_.modes,
+                                    state_.diagonals.energies, traffic_, std::min(excess, sum_.rounding));
 }
 
 Record Ladder::sum() const {
@@ -321,6 +331,8 @@ Record Ladder::sum() const {
     scalars.unsettled_energy = state_.diagonals.energies[restless_];
     scalars.occupation_error = 2 * bias.largest_deviation(scalars.unsettled_energy);
   }
+  if (const auto [error, energy] = filling_error(); error > scalars.occupation_error)
+    std::tie(scalars.occupation_error, scalars.unsettled_energy) = std::pair(error, energy);
   // The free motion's integral has looked for the levels, and has none itself.
   if (!momenta_.empty()) scalars.dos = scalars.real_trace = scalars.peak_green = 0;
   return record;

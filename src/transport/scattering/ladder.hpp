@@ -5,6 +5,7 @@
 
 #include <map>
 
+#include "transport/scattering/bottlenecks.hpp"
 #include "transport/scattering/dephasing.hpp"
 #include "transport/scattering/diagonals.hpp"
 #include "transport/scattering/free_motion.hpp"
@@ -51,6 +52,7 @@ class Ladder {
   /// Solves a rung once more, for its spectra. Gives a record for each k-point of the subsystem's flavour.
   std::vector<Record> spectra(std::int64_t rung, int subsystem);
 
+  [[nodiscard]] FillingError filling_error() const;
   [[nodiscard]] const LadderState& state() const { return state_; }
   /// Of the leads' currents: their sum, as far as it is no rounding, and the largest on each rung added up.
   [[nodiscard]] std::array<double, 2> excess_and_flow() const { return {imbalance_ * flow_, flow_}; }
@@ -81,7 +83,7 @@ class Ladder {
 
   // Of the last iteration:
   RungSum sum_;
-  std::vector<bool> is_open_;  // for each rung: a lead has a channel
+  std::vector<RungTraffic> traffic_;
   std::vector<double> flows_;  // for each rung: the largest current
   double change_ = 1;          // of G, relative to its largest entry
   double flow_ = 0;            // their sum
