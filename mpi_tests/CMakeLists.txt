@@ -23,7 +23,8 @@ foreach(ranks 1 2 3 4 7)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
     set(filter -${long_loops})
   elseif(FINDGF_SANITIZE)
-    set(filter -Divisions.*:SharedPoints.GiveEach*)  # the run on four ranks has these
+    # These take long, and the run on four ranks has them or shorter ones of their kind.
+    set(filter -Divisions.*:SharedPoints.GiveEach*:Phonons.GiveTheSame*:Phonons.ResumeWith*)
   endif()
   findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
 endforeach()
