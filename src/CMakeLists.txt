@@ -21,12 +21,15 @@ add_library(findgf_base STATIC
   dense/block_kernels.cpp
   dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp dense/low_rank.cpp
   dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
-  parallel/communicator.cpp parallel/cores.cpp parallel/memory.cpp threads/blas_threads.cpp threads/team.cpp)
+  parallel/ballot.cpp parallel/communicator.cpp parallel/cores.cpp parallel/exchange.cpp parallel/memory.cpp
+  parallel/panel_vote.cpp parallel/scalapack.cpp parallel/shared_entries.cpp parallel/shared_gauss_jordan.cpp
+  parallel/shared_moves.cpp parallel/shared_product.cpp
+  threads/blas_threads.cpp threads/team.cpp)
 set_target_properties(findgf_base PROPERTIES UNITY_BUILD OFF)  # Highway's files include themselves
 target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")
 target_include_directories(findgf_base SYSTEM PRIVATE "${HIGHWAY_INCLUDE_DIR}")
 target_link_libraries(findgf_base PUBLIC MPI::MPI_CXX LAPACK::LAPACK Boost::serialization "${HIGHWAY_LIBRARY}"
-                                         Threads::Threads ${CMAKE_DL_LIBS})
+                                         ScaLAPACK::ScaLAPACK Threads::Threads ${CMAKE_DL_LIBS})
 if(FINDGF_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
 endif()
@@ -47,19 +50,18 @@ add_library(findgf_engine OBJECT
   distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp
   distributed/rank_plans.cpp distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp
   distributed/top_plan.cpp
-  parallel/block_exchange.cpp parallel/exchange.cpp parallel/panel_vote.cpp parallel/scalapack.cpp
-  parallel/scatter_plan.cpp parallel/shared_entries.cpp parallel/shared_gauss_jordan.cpp parallel/shared_moves.cpp
-  parallel/shared_product.cpp
+  parallel/block_exchange.cpp parallel/scatter_plan.cpp
   engine/block_methods.cpp engine/column_products.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp
   engine/determinant.cpp engine/equilibration.cpp engine/factorisation.cpp engine/pair_fronts.cpp engine/survey.cpp
   engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp
   engine/reduce_sigma.cpp engine/residuals.cpp engine/scaling.cpp engine/select.cpp engine/solver.cpp
-  engine/pair_chunks.cpp engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp engine/updates.cpp
+  engine/pair_chunks.cpp engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp
+  engine/updates.cpp
   blocks/block_fronts.cpp blocks/block_outputs.cpp blocks/block_plan.cpp blocks/block_solver.cpp blocks/block_survey.cpp
   blocks/call.cpp blocks/energy_solver.cpp blocks/lane_group.cpp blocks/lane_outputs.cpp blocks/lane_passes.cpp
   blocks/lane_solver.cpp blocks/slots.cpp blocks/tiles.cpp
   bindings/c_api.cpp bindings/c_blocks.cpp)
-target_link_libraries(findgf_engine PUBLIC findgf_base ScaLAPACK::ScaLAPACK METIS::METIS)
+target_link_libraries(findgf_engine PUBLIC findgf_base METIS::METIS)
 set_source_files_properties(engine/solver.cpp PROPERTIES COMPILE_DEFINITIONS FINDGF_VERSION="${PROJECT_VERSION}")
 findgf_precompile(findgf_engine)
 

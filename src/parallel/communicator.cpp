@@ -6,6 +6,7 @@
 #include <new>
 #include <utility>
 
+#include "parallel/ballot.hpp"
 #include "threads/team.hpp"
 
 namespace findgf {
@@ -104,7 +105,7 @@ Communicator Communicator::duplicate(MPI_Comm comm) {
   int ranks = 1;
   if (comm != MPI_COMM_SELF) MPI_Comm_size(comm, &ranks);
   const Turn turn = take_turn(ranks);
-  if (ranks == 1) return Communicator(MPI_COMM_SELF);
+  if (ranks == 1) return alone();
   const dense::MaskedTraps masked;
   MPI_Comm copy = MPI_COMM_NULL;
   if (MPI_Comm_dup(comm, &copy) != MPI_SUCCESS) throw Error(Failure::system, "MPI_Comm_dup has failed");
@@ -133,7 +134,7 @@ Communicator Communicator::range(int first, int count) const {
 }
 
 Communicator Communicator::split(int colour) const {
-  if (size_ == 1) return Communicator(MPI_COMM_SELF);
+  if (size_ == 1) return alone();
   const Turn turn = take_turn(size_);
   MPI_Comm part = MPI_COMM_NULL;
   agree();
@@ -142,7 +143,7 @@ Communicator Communicator::split(int colour) const {
 }
 
 Communicator Communicator::node() const {
-  if (size_ == 1) return Communicator(MPI_COMM_SELF);
+  if (size_ == 1) return alone();
   MPI_Comm part = MPI_COMM_NULL;
   agree();
   MPI_Comm_split_type(comm_, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &part);
@@ -150,17 +151,31 @@ Communicator Communicator::node() const {
 }
 
 void Communicator::agree(const std::optional<Error>& error) const {
-  int teller = error ? rank_ : size_;
-  reduce_unguarded(std::span(&teller, 1), MPI_MIN);
-  if (teller == size_) return;
+  Ballot ballot{error ? rank_ : Ballot::nobody};
+  if (size_ > 1) waiting([&] { ballot.cast(comm_); });
+  throw_error_of(ballot.teller, error);
+}
+
+void Communicator::agree_and_reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const {
+  Ballot ballot;
+  const bool rides = ballot.carry(bytes, type, op);
+  waiting([&] { ballot.cast(comm_); });
+  throw_error_of(ballot.teller, std::nullopt);
+  if (!rides) return reduce(bytes, item_bytes, type, op);
+  std::copy_n(ballot.numbers.begin(), bytes.size(), bytes.begin());
+  traffic().bytes_sent += std::ssize(bytes);
+}
+
+void Communicator::throw_error_of(int teller, const std::optional<Error>& own) const {
+  if (teller == Ballot::nobody) return;
   // On the stack, since the error may be that memory has run out.
   struct {
     Failure failure = Failure::system;
     std::array<char, 4000> text;
   } told{};
-  if (error) {
-    told.failure = error->failure();
-    std::strncpy(told.text.data(), error->what(), told.text.size() - 1);
+  if (own) {
+    told.failure = own->failure();
+    std::strncpy(told.text.data(), own->what(), told.text.size() - 1);
   }
   if (size_ > 1) MPI_Bcast(&told, sizeof told, MPI_BYTE, teller, comm_);
   throw AgreedError({told.failure, told.text.data()}, comm_);

@@ -54,6 +54,8 @@ class Communicator {
   using Room = std::span<std::byte>;
 
   static Communicator duplicate(MPI_Comm comm);
+  /// Of this rank. It needs no MPI.
+  static Communicator alone() { return Communicator(MPI_COMM_SELF); }
   /// Collective over the ranks [first, first + count) alone.
   [[nodiscard]] Communicator range(int first, int count) const;
   [[nodiscard]] Communicator split(int colour) const;
@@ -107,10 +109,10 @@ class Communicator {
     }
   }
 
+  /// By MPI_SUM, MPI_MIN or MPI_MAX. A few values travel in the agreement's own message.
   template <class T>
   void reduce(std::span<T> values, MPI_Op op) const {
-    agree();
-    reduce_unguarded(values, op);
+    if (size_ > 1) agree_and_reduce(std::as_writable_bytes(values), sizeof(T), type_of<T>(), op);
   }
   /// For code in which nothing can have thrown since the last agree().
   template <class T>
@@ -270,6 +272,9 @@ class Communicator {
   static void each_message(std::span<Byte> bytes, Visit visit);
   explicit Communicator(MPI_Comm owned);
   void reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const;
+  void agree_and_reduce(Room bytes, std::size_t item_bytes, MPI_Datatype type, MPI_Op op) const;
+  /// Throws the error of the rank `teller` on all, unless that is Ballot::nobody.
+  void throw_error_of(int teller, const std::optional<Error>& own) const;
   /// Rank r has the bytes from starts[r] to starts[r + 1], and gets all others.
   void share_parts(Room bytes, std::span<const std::size_t> starts) const;
   [[nodiscard]] std::vector<std::size_t> announce(std::span<const Bytes> out) const;

@@ -4,7 +4,8 @@ set(transport "${source}/transport")
 file(GLOB readers CONFIGURE_DEPENDS "${transport}/files/*.cpp" "${transport}/keys/*.cpp" "${transport}/grid/*.cpp"
                                     "${source}/io/*.cpp")
 add_executable(findgf_fuzz readers_fuzz.cpp ${readers} "${source}/dense/zmatrix.cpp" "${source}/dense/decompositions.cpp"
-  "${source}/parallel/communicator.cpp" "${source}/parallel/memory.cpp" "${source}/threads/team.cpp"
+  "${source}/parallel/ballot.cpp" "${source}/parallel/communicator.cpp"
+  "${source}/parallel/memory.cpp" "${source}/threads/team.cpp"
   "${source}/threads/blas_threads.cpp" "${transport}/checkpoint/record_file.cpp"
   "${transport}/model/budget.cpp" "${transport}/model/elements.cpp" "${transport}/model/split_lead.cpp"
   "${transport}/model/subsystem.cpp" "${transport}/model/reservoirs.cpp" "${transport}/model/occupation.cpp"
