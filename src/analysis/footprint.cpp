@@ -12,6 +12,7 @@ namespace {
 constexpr double fragmentation = 1.15;
 // Of the panels that a shared product or elimination brings to a rank.
 constexpr double panel_depth = 256;
+constexpr double depth_under_way = 6 * panel_depth;
 
 /// Follows the entries that a rank holds.
 class Ledger {
@@ -41,8 +42,8 @@ double buffers_of(const Step& step) {
   if (!step.process_grid.is_shared()) return 0;
   const double n = step.size();
   const double panels =
-      std::min<double>(panel_depth, n) * n *
-      (1.0 / step.process_grid.rows + 1.0 / step.process_grid.cols + 4.0 / step.process_grid.size());
+      std::min(panel_depth, n) * n * (1.0 / step.process_grid.rows + 1.0 / step.process_grid.cols) +
+      std::min(depth_under_way, n) * (n + step.eliminated) / step.process_grid.size();
   return std::max(part_of(n, step.process_grid), panels);
 }
 

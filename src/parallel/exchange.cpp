@@ -16,9 +16,20 @@ struct Rows {
   bool consecutive;
 };
 
-void pack(double* __restrict packed, const double* __restrict column, Rows rows) {
-  if (rows.consecutive) return void(std::copy_n(column + rows.places[0], rows.places.size(), packed));
-  for (const int place : rows.places) *packed++ = column[place];
+void pack(double* __restrict packed, const double* __restrict column, std::ptrdiff_t step, Rows rows) {
+  if (rows.consecutive && step == 1)
+    return void(std::copy_n(column + rows.places[0], rows.places.size(), packed));
+  for (const int place : rows.places) *packed++ = column[place * step];
+}
+
+/// Whether the message of these entries is one stretch of the target.
+bool arrives_in_place(const dense::Matrix& target, const Submatrix& entries, bool real, Landing landing) {
+  const std::ptrdiff_t rows = entries.rows.size();
+  const bool is_like_message =
+      real ? target.is_real() && target.ld == rows : target.im == target.re + rows && target.ld == 2 * rows;
+  return is_like_message && entries.triangle == Triangle::whole && !landing.op.transpose &&
+         !landing.op.conjugate && !landing.accumulate && landing.sign == 1 && entries.rows.places[0] == 0 &&
+         are_consecutive(entries.rows.places) && are_consecutive(entries.cols.places);
 }
 
 template <bool Accumulate>
@@ -77,13 +88,16 @@ void Exchange::each_column(const Submatrix& entries, Visit visit) {
   }
 }
 
-void Exchange::send(const dense::Matrix& source, const Submatrix& entries, Recipients to) {
+void Exchange::send(const dense::Matrix& source, const Submatrix& entries, Recipients to, bool transposed) {
+  if (entries.empty()) return;
+  const std::ptrdiff_t row_step = transposed ? source.ld : 1;
+  const std::ptrdiff_t col_step = transposed ? 1 : source.ld;
   double* const start = outgoing_.data() + used_;
   double* next = start;
   each_column(entries, [&](int col, Rows rows) {
     for (const double* plane : {source.re, source.im}) {
       if (plane == nullptr) continue;
-      pack(next, plane + col * source.ld, rows);
+      pack(next, plane + col * col_step, row_step, rows);
       next += rows.places.size();
     }
   });
@@ -100,9 +114,13 @@ void Exchange::send(const dense::Matrix& source, const Submatrix& entries, Recip
 
 void Exchange::receive(const dense::Matrix& target, const Submatrix& entries, int from, bool real,
                        Landing landing) {
+  if (entries.empty()) return;
   const double* next = incoming_.data();
   if (from == comm_.rank()) {
     next = to_self_[next_from_self_++];
+  } else if (arrives_in_place(target, entries, real, landing)) {
+    const std::span place(target.re + entries.cols.places[0] * target.ld, entries.cols.size() * target.ld);
+    return comm_.receive(std::as_writable_bytes(place), from, tag);
   } else {
     std::size_t count = 0;
     each_column(entries, [&](int, Rows rows) { count += (real ? 1 : 2) * rows.places.size(); });

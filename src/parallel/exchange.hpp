@@ -67,6 +67,8 @@ struct Submatrix {
   Indices rows;
   Indices cols;
   Triangle triangle = Triangle::whole;
+
+  [[nodiscard]] bool empty() const { return rows.places.empty() || cols.places.empty(); }
 };
 
 /// How a submatrix meets its target. If `op` transposes, the places of its rows are the target's columns.
@@ -86,6 +88,21 @@ struct Recipients {
   static Recipients grid_col(const GridContext& grid, int col) { return {col, grid.rows(), grid.cols()}; }
 };
 
+/// A matrix that is laid out as a message is: each column's real parts, and then its imaginary parts. It can
+/// only be read by the kernels, which write past a column.
+class MessagePanel : public dense::Matrix {
+ public:
+  MessagePanel(dense::Arena& arena, int row_count, int col_count, bool real)
+      : Matrix{nullptr, nullptr, row_count, col_count, std::ptrdiff_t{real ? 1 : 2} * row_count},
+        lease_(arena.lease(ld * cols)) {
+    re = lease_.data();
+    im = real ? nullptr : re + rows;
+  }
+
+ private:
+  dense::Arena::Lease lease_;
+};
+
 /// Buffers for rounds of messages. Only the constructor allocates, so a process grid agrees once after it.
 /// Between two ranks, the messages of all exchanges are received in the order in which they were sent.
 class Exchange {
@@ -102,9 +119,11 @@ class Exchange {
   Exchange& operator=(const Exchange&) = delete;
   ~Exchange() { end_round(); }
 
-  /// Copies the entries at once, and does not wait for the recipients.
-  void send(const dense::Matrix& source, const Submatrix& entries, Recipients to);
-  /// `real` says whether the sender's matrix is.
+  /// Copies the entries at once, and does not wait for the recipients. If `transposed`, the places of their
+  /// rows are the source's columns.
+  void send(const dense::Matrix& source, const Submatrix& entries, Recipients to, bool transposed = false);
+  /// `real` says whether the sender's matrix is. Whole columns that follow each other in a MessagePanel
+  /// arrive in their place, with no copy.
   void receive(const dense::Matrix& target, const Submatrix& entries, int from, bool real,
                Landing landing = {});
   /// Waits until all that was sent has gone.

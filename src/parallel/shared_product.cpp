@@ -1,5 +1,5 @@
 // Products of shared matrices on our own kernels. The largest matrix stays where it is. The others are
-// brought to it a deep panel at a time, and the next panel is under way while a rank multiplies.
+// brought to it a deep panel at a time, and the next panels are under way while a rank multiplies.
 
 #include "parallel/exchange.hpp"
 #include "parallel/scalapack.hpp"
@@ -12,6 +12,8 @@ using dense::Op;
 using dense::Update;
 
 constexpr int deepest_panel = 256;
+// So many are under way at a time, so that a rank that is late with one holds nobody up.
+constexpr int panels_ahead = 3;
 
 enum class Dimension { rows, cols };
 
@@ -34,40 +36,60 @@ IndexGroups by_owner(const Axis& here, const Axis& there, int size) {
   return groups;
 }
 
-/// One dimension cut into panels. Within a panel the indices are sorted by their owners along `order`, so
-/// that what comes from one rank stays together.
-struct Panels {
-  Panels(int total, const Axis& sorted_by)
-      : size(total), depth(dense::even_part(total, deepest_panel, 8)), order(sorted_by) {}
+/// One dimension cut into panels. Within a panel, the indices that one grid row holds stay together. So do
+/// those of one grid column, if the grid's rows divide its columns.
+class Panels {
+ public:
+  Panels(int total, const GridContext& grid)
+      : size_(total),
+        depth_(dense::even_part(total, deepest_panel, 8)),
+        grid_rows_(grid.rows()),
+        period_(std::lcm(grid.rows(), grid.cols())) {}
 
-  [[nodiscard]] int count() const { return (size + depth - 1) / depth; }
-  [[nodiscard]] int depth_of(int panel) const { return std::min(depth, size - panel * depth); }
+  [[nodiscard]] int count() const { return (size_ + depth_ - 1) / depth_; }
+  [[nodiscard]] int depth() const { return depth_; }
+  [[nodiscard]] int depth_of(int panel) const { return std::min(depth_, size_ - panel * depth_); }
 
-  /// Fills `stored` with a panel's indices that this rank has along `axis`, and `all` with the places in the
-  /// panel of each rank's.
-  void list(int panel, const Axis& axis, IndexGroups* stored, IndexGroups* all) const {
-    const auto each = [&](auto visit) {
+  /// The local places of a panel's indices that this rank has along `axis`, as one group.
+  void list_stored(int panel, const Axis& axis, IndexGroups& stored) const {
+    stored.assign([&](auto add) {
+      each_class(panel, [&](int first, int end) {
+        if (axis.owner(first) != axis.mine) return;
+        for (int k = first, place = axis.place(k); k < end; k += period_, place += period_ / axis.ranks)
+          add(0, place, k, 0);
+      });
+    });
+  }
+  /// The places in the panel of each rank's.
+  void list_all(int panel, const Axis& axis, IndexGroups& all) const {
+    all.assign([&](auto add) {
       int place = 0;
-      for (Axis owner{order.ranks, order.tile, order.offset}; owner.mine < order.ranks; ++owner.mine)
-        owner.each_stored(panel * depth, panel * depth + depth_of(panel),
-                          [&](int k, int) { visit(k, place++); });
-    };
-    if (all != nullptr)
-      all->assign([&](auto add) { each([&](int k, int place) { add(axis.owner(k), place, k, 0); }); });
-    if (stored == nullptr) return;
-    stored->assign([&](auto add) {
-      each([&](int k, int) {
-        if (axis.owner(k) == axis.mine) add(0, axis.place(k), k, 0);
+      each_class(panel, [&](int first, int end) {
+        const int owner = axis.owner(first);
+        for (int k = first; k < end; k += period_) add(owner, place++, k, 0);
       });
     });
   }
 
-  int size;
-  int depth;
-  Axis order;
+ private:
+  /// Indices that are a period apart have the same owners along both axes.
+  template <class Visit>
+  void each_class(int panel, Visit visit) const {
+    const int first = panel * depth_;
+    for (int row = 0; row < grid_rows_; ++row) {
+      for (int k = row; k < period_; k += grid_rows_) visit(first + k, first + depth_of(panel));
+    }
+  }
+
+  int size_;
+  int depth_;
+  int grid_rows_;
+  int period_;
 };
 
-/// Gives each rank an operand's panels, as far as they meet its part of the stationary matrix.
+/// Gives each rank an operand's panels, as far as they meet its part of the stationary matrix. A panel's
+/// columns are its depth, however the operand lies: the sender turns its small piece, so that the many who
+/// get it need not touch it.
 class PanelGather {
  public:
   /// The operand's dimension `matched` is distributed like the stationary matrix's `like`. The other is cut.
@@ -80,49 +102,46 @@ class PanelGather {
         cut_axis_(axis_of(operand, other(matched))),
         held_(by_owner(axis_of(operand, matched), axis_of(stationary, like), extent_of(operand, matched))),
         needed_(by_owner(axis_of(stationary, like), axis_of(operand, matched), extent_of(operand, matched))),
-        length_(axis_of(stationary, like).place(extent_of(operand, matched))),
-        cut_held_(1, panels.depth),
-        cut_needed_(cut_axis_.ranks, panels.depth),
-        panel_(kernels.workspace(), matched == Dimension::rows ? length_ : panels.depth,
-               matched == Dimension::rows ? panels.depth : length_, operand.is_real()),
-        exchanges_{{operand.grid().comm(), kernels.workspace(), capacity()},
-                   {operand.grid().comm(), kernels.workspace(), capacity()}} {}
+        cut_held_(1, panels.depth()),
+        cut_needed_(cut_axis_.ranks, panels.depth()),
+        panel_(kernels.workspace(), axis_of(stationary, like).place(extent_of(operand, matched)),
+               panels.depth(), operand.is_real()),
+        exchanges_{{operand.grid().comm(), kernels.workspace(), capacity(0)},
+                   {operand.grid().comm(), kernels.workspace(), capacity(1)}} {}
 
   void send(int panel) {
     if (panel >= panels_.count()) return;
-    Exchange& exchange = exchanges_[panel % 2];
-    exchange.end_round();
-    panels_.list(panel, cut_axis_, &cut_held_, nullptr);
+    Exchange& exchange = exchange_of(panel);
+    if (panel % panels_ahead == 0) exchange.end_round();
+    panels_.list_stored(panel, cut_axis_, cut_held_);
     for (int peer = 0; peer < held_.size(); ++peer) {
-      exchange.send(operand_.local(), oriented(held_[peer], cut_held_[0]),
+      exchange.send(operand_.local(), {held_[peer], cut_held_[0]},
                     like_ == Dimension::rows ? Recipients::grid_row(operand_.grid(), peer)
-                                             : Recipients::grid_col(operand_.grid(), peer));
+                                             : Recipients::grid_col(operand_.grid(), peer),
+                    /*transposed=*/matched_ == Dimension::cols);
     }
   }
 
   dense::Matrix receive(int panel) {
     const GridContext& grid = operand_.grid();
-    panels_.list(panel, cut_axis_, nullptr, &cut_needed_);
+    panels_.list_all(panel, cut_axis_, cut_needed_);
     for (int rank = 0; rank < grid.comm().size(); ++rank) {
       std::pair at(rank / grid.cols(), rank % grid.cols());
       if (matched_ == Dimension::cols) std::swap(at.first, at.second);
-      if (needed_[at.first].size() == 0 && rank != grid.comm().rank()) continue;
-      exchanges_[panel % 2].receive(panel_, oriented(needed_[at.first], cut_needed_[at.second]), rank,
-                                    operand_.is_real());
+      exchange_of(panel).receive(panel_, {needed_[at.first], cut_needed_[at.second]}, rank,
+                                 operand_.is_real());
     }
-    const int depth = panels_.depth_of(panel);
-    return matched_ == Dimension::rows ? panel_.block(0, 0, length_, depth)
-                                       : panel_.block(0, 0, depth, length_);
+    return panel_.block(0, 0, panel_.rows, panels_.depth_of(panel));
   }
 
  private:
-  [[nodiscard]] Submatrix oriented(const Indices& matched, const Indices& cut) const {
-    return matched_ == Dimension::rows ? Submatrix{matched, cut} : Submatrix{cut, matched};
-  }
-  [[nodiscard]] Exchange::Capacity capacity() const {
-    const std::size_t share = panels_.depth / cut_axis_.ranks + cut_axis_.tile;
-    return {share * axis_of(operand_, matched_).place(extent_of(operand_, matched_)), share * length_,
-            std::size_t(operand_.grid().comm().size())};
+  Exchange& exchange_of(int panel) { return exchanges_[panel / panels_ahead % 2]; }
+
+  [[nodiscard]] Exchange::Capacity capacity(int turn) const {
+    const std::size_t share = panels_.depth() / cut_axis_.ranks + 1;
+    const std::size_t round = std::clamp(panels_.count() - turn * panels_ahead, 0, panels_ahead);
+    return {round * share * axis_of(operand_, matched_).place(extent_of(operand_, matched_)),
+            share * panel_.rows, round * operand_.grid().comm().size()};
   }
 
   const View& operand_;
@@ -132,30 +151,38 @@ class PanelGather {
   Axis cut_axis_;
   IndexGroups held_;
   IndexGroups needed_;
-  int length_;
   IndexGroups cut_held_;
   IndexGroups cut_needed_;
-  dense::Buffer panel_;
+  MessagePanel panel_;
   Exchange exchanges_[2];
 };
 
+/// The operation on a gathered panel that stands for `op` on the operand.
+Op on_left_panel(Op op) {
+  return {false, op.conjugate};
+}
+Op on_right_panel(Op op) {
+  return {true, op.conjugate};
+}
+
 void with_stationary_result(Kernels& kernels, const View& c, Update update, const View& a, Op op_a,
                             const View& b, Op op_b) {
-  // Where an operand's depth runs down its columns, each rank's share of it has to be one stretch.
-  const Panels panels(op_a.transpose ? a.rows : a.cols, op_a.transpose ? a.row_axis() : b.row_axis());
+  const Panels panels(op_a.transpose ? a.rows : a.cols, c.grid());
   PanelGather left(kernels, a, op_a.transpose ? Dimension::cols : Dimension::rows, c, Dimension::rows,
                    panels);
   PanelGather right(kernels, b, op_b.transpose ? Dimension::rows : Dimension::cols, c, Dimension::cols,
                     panels);
   c.grid().comm().agree();
-  left.send(0);
-  right.send(0);
+  for (int panel = 0; panel < panels_ahead; ++panel) {
+    left.send(panel);
+    right.send(panel);
+  }
   for (int panel = 0; panel < panels.count(); ++panel, update.accumulate = true) {
     const dense::Matrix x = left.receive(panel);
     const dense::Matrix y = right.receive(panel);
-    left.send(panel + 1);
-    right.send(panel + 1);
-    kernels.multiply(c.local(), local_update(c, update), x, op_a, y, op_b);
+    left.send(panel + panels_ahead);
+    right.send(panel + panels_ahead);
+    kernels.multiply(c.local(), local_update(c, update), x, on_left_panel(op_a), y, on_right_panel(op_b));
   }
 }
 
@@ -163,16 +190,16 @@ void with_stationary_result(Kernels& kernels, const View& c, Update update, cons
 void with_stationary_operand(Kernels& kernels, const View& c, Update update, const View& a, Op op_a,
                              const View& b, Op op_b) {
   const GridContext& grid = c.grid();
-  const Panels panels(c.cols, b.row_axis());
+  const Panels panels(c.cols, grid);
   PanelGather right(kernels, b, op_b.transpose ? Dimension::cols : Dimension::rows, a, Dimension::cols,
                     panels);
   const dense::Matrix mine = a.local();
-  const dense::Buffer term(kernels.workspace(), mine.rows, panels.depth, c.is_real());
+  const dense::Buffer term(kernels.workspace(), mine.rows, panels.depth(), c.is_real());
   const IndexGroups term_rows = by_owner(a.row_axis(), c.row_axis(), c.rows);
   const IndexGroups result_rows = by_owner(c.row_axis(), a.row_axis(), c.rows);
-  IndexGroups term_cols(grid.cols(), panels.depth);
-  IndexGroups result_cols(1, panels.depth);
-  const std::size_t depth = panels.depth;
+  IndexGroups term_cols(grid.cols(), panels.depth());
+  IndexGroups result_cols(1, panels.depth());
+  const std::size_t depth = panels.depth();
   Exchange sums(grid.comm(), kernels.workspace(),
                 {depth * mine.rows, depth * c.local().rows, std::size_t(grid.comm().size())});
   grid.comm().agree();
@@ -181,8 +208,10 @@ void with_stationary_operand(Kernels& kernels, const View& c, Update update, con
   dense::Matrix y = right.receive(0);
   for (int panel = 0; panel < panels.count(); ++panel) {
     right.send(panel + 1);
-    kernels.multiply(term.block(0, 0, mine.rows, panels.depth_of(panel)), {update.sign}, mine, op_a, y, op_b);
-    panels.list(panel, c.col_axis(), &result_cols, &term_cols);
+    kernels.multiply(term.block(0, 0, mine.rows, panels.depth_of(panel)), {update.sign}, mine, op_a, y,
+                     {false, op_b.conjugate});
+    panels.list_stored(panel, c.col_axis(), result_cols);
+    panels.list_all(panel, c.col_axis(), term_cols);
     sums.end_round();
     for (int rank = 0; rank < grid.comm().size(); ++rank)
       sums.send(term, {term_rows[rank / grid.cols()], term_cols[rank % grid.cols()]}, {rank});
@@ -210,7 +239,7 @@ void multiply(Kernels& kernels, const View& c, Update update, const View& a, Op 
     if (!update.accumulate) fill_zero(kernels, c);
   } else if (c.layout.is_for_scalapack()) {
     scalapack::multiply(kernels, c, update, a, op_a, b, op_b);
-  } else if (!op_a.transpose && !update.lower && 2 * depth > 3 * c.cols) {
+  } else if (!op_a.transpose && !update.lower && depth > 3 * c.cols) {
     with_stationary_operand(kernels, c, update, a, op_a, b, op_b);
   } else {
     with_stationary_result(kernels, c, update, a, op_a, b, op_b);
