@@ -19,7 +19,7 @@ endif()
 # What the solver, transport and the command all stand on.
 add_library(findgf_base STATIC
   dense/block_kernels.cpp
-  dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp dense/low_rank.cpp
+  dense/arena.cpp dense/decompositions.cpp dense/gauss_jordan.cpp dense/kernels.cpp
   dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
   parallel/ballot.cpp parallel/communicator.cpp parallel/cores.cpp parallel/exchange.cpp parallel/memory.cpp
   parallel/panel_vote.cpp parallel/scalapack.cpp parallel/shared_entries.cpp parallel/shared_gauss_jordan.cpp
@@ -50,7 +50,7 @@ add_library(findgf_engine OBJECT
   distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp
   distributed/rank_plans.cpp distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp
   distributed/top_plan.cpp
-  parallel/block_exchange.cpp parallel/scatter_plan.cpp
+  parallel/block_exchange.cpp parallel/low_rank.cpp parallel/scatter_plan.cpp
   engine/block_methods.cpp engine/column_products.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp
   engine/determinant.cpp engine/equilibration.cpp engine/factorisation.cpp engine/pair_fronts.cpp engine/survey.cpp
   engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp

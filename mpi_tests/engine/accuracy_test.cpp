@@ -260,6 +260,19 @@ TEST(Accuracy, BallisticContactsGoByColumns) {
   }
 }
 
+TEST(Accuracy, WideContactsAreFactoredOnAllRanks) {
+  for (const double flux : {0.0, 0.01}) {
+    Problem problem = Wire{.width = 100, .length = 5, .energy = 0.15, .flux = flux}.problem();
+    problem.sigma.add(250, 250, {0, 0.3});  // a small block beside them
+    expect_solved(problem, Reference(problem));
+    Problem indefinite = problem;
+    for (const auto& [row, col] : {std::pair(3, 90), std::pair(90, 3)})
+      indefinite.sigma.add(row, col, {0, 1e-7});
+    expect_solved(indefinite, Reference(indefinite));
+    EXPECT_LT(work_for_both(problem), 0.9 * work_for_both(indefinite));
+  }
+}
+
 TEST(Accuracy, AFaintPartOfSigmaCountsWhereItFeedsABoundState) {
   // Σ is of rank 1 but for 4e-15 of it, and that alone feeds the odd state of two extra nodes.
   Problem problem = Wire{.width = 12, .length = 12, .energy = {0.7, 0.1}, .contacts = false}.problem();

@@ -4,8 +4,10 @@
 #include <cmath>
 #include <numeric>
 #include <random>
+#include <utility>
 
-#include "dense/low_rank.hpp"
+#include "parallel/deliver.hpp"
+#include "parallel/low_rank.hpp"
 #include "threads/loops.hpp"
 
 namespace findgf::engine {
@@ -14,8 +16,9 @@ namespace {
 using parallel::Communicator;
 
 constexpr double tolerance = 0x1p-44;
-constexpr std::size_t largest_block = 2048;  // one rank holds it
-constexpr int rows_per_column = 16;          // a contact with fewer open channels than this is rare
+constexpr std::size_t largest_block = 2048;     // each rank holds its columns
+constexpr std::size_t least_spread_block = 96;  // a smaller one is done sooner on one rank
+constexpr int rows_per_column = 16;             // a contact with fewer open channels than this is rare
 
 struct Item {
   int high;
@@ -77,14 +80,15 @@ class Blocks {
       return true;
     };
     // A Σ of full rank mostly shows itself on its diagonal or after a few pairs, so none is copied yet.
+    std::int64_t filled = 0;
+    for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
+      const bool is_filled =
+          diagonal.pair < std::ssize(plan.owned_pairs) && sigma.sigma[diagonal.pair].below != 0.0;
+      if (is_filled && std::cmp_greater(++filled, most_rows)) break;
+    }
+    if (std::cmp_greater(comm_.reduced(filled, MPI_SUM), most_rows)) return false;
     bool may_fit = false;
     comm_.together([&] {
-      std::size_t filled_diagonals = 0;
-      for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
-        const bool is_filled =
-            diagonal.pair < std::ssize(plan.owned_pairs) && sigma.sigma[diagonal.pair].below != 0.0;
-        if (is_filled && ++filled_diagonals > most_rows) return;
-      }
       place.assign(plan.nodes.size(), -1);
       Components components;
       may_fit = each_item([&](const Item& item) {
@@ -119,21 +123,30 @@ class Blocks {
                        [](const std::vector<Index>& rows) { return rows.size() <= largest_block; });
   }
 
-  /// Takes each block to one rank, and calls visit(rows, items) there, with places within the block.
+  /// Deals the columns of each large block to all ranks, and takes each small one to a rank. There it calls
+  /// visit(ranks, rows, items), with places within the block.
   template <class Visit>
   void each_block(Visit visit) {
-    std::vector<std::vector<Item>> out(comm_.size());
-    comm_.together([&] {
-      for (const Item& item : items_) out[block_[item.low] % comm_.size()].push_back(item);
-    });
-    if (comm_.size() > 1) items_ = comm_.all_to_all<Item>(out);
-    comm_.together([&] {
-      out.assign(members_.size(), {});
-      for (const Item& item : items_)
-        out[block_[item.low]].push_back(
-            {within_[item.high], within_[item.low], item.value, item.shifted_out});
-      for (std::size_t b = comm_.rank(); b < members_.size(); b += comm_.size()) visit(members_[b], out[b]);
-    });
+    const auto is_spread = [&](std::size_t b) { return members_[b].size() >= least_spread_block; };
+    const auto send_items = [&](auto send) {
+      for (const Item& item : items_) {
+        const int b = block_[item.low];
+        send((is_spread(b) ? within_[std::min(item.high, item.low)] : b) % comm_.size(), item);
+      }
+    };
+    if (comm_.size() > 1) items_ = parallel::deliver<Item>(comm_, send_items);
+    std::vector<std::vector<Item>> items_of(members_.size());
+    for (const Item& item : items_) {
+      items_of[block_[item.low]].push_back(
+          {within_[item.high], within_[item.low], item.value, item.shifted_out});
+    }
+    for (std::size_t b = 0; b < members_.size(); ++b) {
+      if (is_spread(b)) visit(comm_, members_[b], items_of[b]);
+    }
+    const Communicator alone = Communicator::alone();
+    for (std::size_t b = comm_.rank(); b < members_.size(); b += comm_.size()) {
+      if (!is_spread(b)) visit(alone, members_[b], items_of[b]);
+    }
   }
 
  private:
@@ -163,9 +176,10 @@ class Blocks {
   std::vector<std::vector<Index>> members_;
 };
 
-/// Adds the columns of a block's part along `phase`. The probe's entries go to column −1.
-bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<const Item> items,
-              Complex phase, int most, LowRankSigma& low_rank) {
+/// Adds the columns of a block's part along `phase`, on the rows that are dealt to this rank. The probe's
+/// entries go to column −1. Collective.
+bool add_part(const Communicator& comm, dense::Kernels& kernels, std::span<const Index> rows,
+              std::span<const Item> items, Complex phase, int most, LowRankSigma& low_rank) {
   const int m = static_cast<int>(rows.size());
   const auto part = [&](const Item& item) {
     return HermitianPart{{&item.value, 1}, phase}.below(0, item.high == item.low);
@@ -177,29 +191,35 @@ bool add_part(dense::Kernels& kernels, std::span<const Index> rows, std::span<co
     if (item.high == item.low) scale[item.low] = std::sqrt(std::abs(part(item).real()) + item.shifted_out);
     is_real = is_real && part(item).imag() == 0;
   }
-  const dense::Buffer lower(kernels.workspace(), m, m, is_real);
+  comm.reduce(std::span(scale), MPI_SUM);
+  const dense::Buffer lower(kernels.workspace(), m, parallel::dealt_to(comm, m), !comm.any(!is_real));
   kernels.fill_zero(lower);
+  bool is_indefinite = false;
   for (const Item& item : items) {
     const Complex value = part(item);
     if (value == 0.0) continue;
     const double unit = scale[item.high] * scale[item.low];
-    if (unit == 0) return false;
+    is_indefinite = unit == 0;
+    if (is_indefinite) break;
     const auto [col, row] = std::minmax(item.high, item.low);
-    lower.set(row, col, (row == item.high ? value : std::conj(value)) / unit);
+    lower.set(row, col / comm.size(), (row == item.high ? value : std::conj(value)) / unit);
   }
+  if (comm.any(is_indefinite)) return false;
   const auto first = static_cast<Index>(low_rank.weights.size());
-  const std::optional<dense::LowRank> found = dense::low_rank(kernels, lower, most - first, tolerance);
+  const std::optional<parallel::LowRank> found =
+      parallel::low_rank(comm, kernels, lower, most - first, tolerance);
   if (!found) return false;
   low_rank.weights.insert(low_rank.weights.end(), found->columns.cols, found->sign * phase);
   low_rank.dropped = std::max(low_rank.dropped, found->dropped);
   std::minstd_rand random(rows[0] + 1);
   for (int i = 0; i < m; ++i) {
-    for (int c = -1; c < found->columns.cols && scale[i] > 0; ++c) {
+    if (!(scale[i] > 0)) continue;
+    const auto angle = static_cast<double>(random() % 1000);
+    for (int c = -1; c < found->columns.cols && i % comm.size() == comm.rank(); ++c) {
       low_rank.rows.push_back(rows[i]);
       low_rank.cols.push_back(c < 0 ? -1 : first + c);
       low_rank.values.push_back(
-          scale[i] *
-          (c < 0 ? std::polar(std::sqrt(found->dropped), double(random() % 1000)) : found->columns(i, c)));
+          scale[i] * (c < 0 ? std::polar(std::sqrt(found->dropped), angle) : found->columns(i, c)));
     }
   }
   return true;
@@ -246,18 +266,23 @@ std::optional<LowRankSigma> find_low_rank_sigma(const Communicator& comm, const 
   if (!blocks.find(plan, sigma, std::size_t{rows_per_column} * most)) return std::nullopt;
   LowRankSigma low_rank;
   bool is_low_rank = true;
-  blocks.each_block([&](std::span<const Index> rows, std::span<const Item> items) {
-    is_low_rank = is_low_rank && (!parts.hermitian || add_part(kernels, rows, items, 1, most, low_rank)) &&
-                  (!parts.skew || add_part(kernels, rows, items, {0, 1}, most, low_rank));
+  int common = 0;  // columns that all ranks have rows of, which come first
+  blocks.each_block([&](const Communicator& ranks, std::span<const Index> rows, std::span<const Item> items) {
+    is_low_rank = is_low_rank &&
+                  (!parts.hermitian || add_part(ranks, kernels, rows, items, 1, most, low_rank)) &&
+                  (!parts.skew || add_part(ranks, kernels, rows, items, {0, 1}, most, low_rank));
+    if (&ranks == &comm) common = static_cast<int>(low_rank.weights.size());
   });
-  const std::vector<int> counts = comm.all_gather(static_cast<int>(low_rank.weights.size()));
-  const int total = std::accumulate(counts.begin(), counts.end(), 0);
+  const std::span<const Complex> own = std::span(low_rank.weights).subspan(common);
+  const auto before = static_cast<int>(comm.sum_before(std::ssize(own)));
+  const std::vector<Complex> of_each = comm.all_gather_lists(own);
+  const int total = common + static_cast<int>(of_each.size());
   if (comm.any(!is_low_rank) || total > most) return std::nullopt;
 
-  const int first = std::accumulate(counts.begin(), counts.begin() + comm.rank(), 0);
   for (Index& row : low_rank.rows) row += base;
-  for (Index& col : low_rank.cols) col = base + (col < 0 ? total : first + col);
-  low_rank.weights = comm.all_gather_lists<Complex>(low_rank.weights);
+  for (Index& col : low_rank.cols) col = base + (col < 0 ? total : col < common ? col : before + col);
+  low_rank.weights.resize(common);
+  low_rank.weights.insert(low_rank.weights.end(), of_each.begin(), of_each.end());
   low_rank.weights.emplace_back(0);
   low_rank.dropped = comm.reduced(low_rank.dropped, MPI_MAX);
   return low_rank;

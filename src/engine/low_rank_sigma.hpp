@@ -34,7 +34,7 @@ struct ShiftedSigma {
 double find_occupation(const parallel::Communicator& comm, const analysis::RankPlan& plan,
                        std::span<const PairValue> sigma, std::span<const PairValue> a);
 
-/// Distributes Σ's connected blocks to the ranks, which factor them. Nothing unless Σ touches few rows, each
+/// Factors Σ's connected blocks. Nothing unless Σ touches few rows, each
 /// part of each block is semidefinite, and `most` columns are enough. Collective.
 std::optional<LowRankSigma> find_low_rank_sigma(const parallel::Communicator& comm,
                                                 const analysis::RankPlan& plan, dense::Kernels& kernels,

@@ -1,12 +1,17 @@
 #pragma once
 
-// Items that each name the rank that they are for. Both calls are collective.
+// Items that each name the rank that they are for. Sending them is collective.
 
 #include <utility>
 
 #include "parallel/communicator.hpp"
 
 namespace findgf::parallel {
+
+/// How many of so many items a rank has, if they are dealt out in turn.
+inline int dealt_to(const Communicator& comm, int count) {
+  return (count + comm.size() - 1 - comm.rank()) / comm.size();
+}
 
 /// Sends each item that list(send) passes to send(rank, item), and returns those that have come. It is called
 /// twice.
