@@ -49,13 +49,13 @@ add_library(findgf_engine OBJECT
   analysis/schedule.cpp analysis/thin_steps.cpp analysis/wide_steps.cpp
   distributed/coarse_cut.cpp distributed/dissection.cpp distributed/pattern.cpp distributed/plan_archive.cpp
   distributed/rank_plans.cpp distributed/shared_graph.cpp distributed/shared_separator.cpp distributed/skeleton.cpp
-  distributed/top_plan.cpp
+  distributed/lattice.cpp distributed/top_plan.cpp
   parallel/block_exchange.cpp parallel/low_rank.cpp parallel/scatter_plan.cpp
   engine/block_methods.cpp engine/column_products.cpp engine/columns.cpp engine/directory.cpp engine/distribute.cpp
   engine/determinant.cpp engine/equilibration.cpp engine/factorisation.cpp engine/pair_fronts.cpp engine/survey.cpp
   engine/factorise.cpp engine/lesser.cpp engine/low_rank_sigma.cpp engine/numeric.cpp engine/predict.cpp
   engine/reduce_sigma.cpp engine/residuals.cpp engine/scaling.cpp engine/select.cpp engine/solver.cpp
-  engine/pair_chunks.cpp engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp
+  engine/foresight.cpp engine/pair_chunks.cpp engine/symbolic.cpp engine/symmetry.cpp engine/traversal.cpp
   engine/updates.cpp
   blocks/block_fronts.cpp blocks/block_outputs.cpp blocks/block_plan.cpp blocks/block_solver.cpp blocks/block_survey.cpp
   blocks/call.cpp blocks/energy_solver.cpp blocks/lane_group.cpp blocks/lane_outputs.cpp blocks/lane_passes.cpp

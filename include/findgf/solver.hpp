@@ -202,12 +202,28 @@ struct Prediction {
   double seconds = 0;  ///< from this core's kernel rates, 2 µs a message and 5 GB/s a rank
   std::int64_t largest_front = 0;
   std::int64_t shared_fronts = 0;
+  int columns = 0;  ///< of Gr that G< comes from, for a Σ< of low rank; else 0
 };
 
 /// Predicts a solve on each number of ranks, from the whole structure, with no MPI. `symmetric` says
 /// that A will be symmetric or Hermitian. Each rank has Options::threads. G< is included if Σ< has entries.
+/// If those are on at most an eighth of the rows, the device is taken to be ballistic, and A to be real
+/// elsewhere.
 FINDGF_EXPORT std::vector<Prediction> predict(const Structure& structure, std::span<const int> ranks,
                                               bool symmetric, const Options& options = {});
+
+/// A and Σ< at one energy, in the Structure's order. Either may be empty.
+struct KnownValues {
+  bool symmetric = false;  ///< A is, or is Hermitian
+  std::span<const Complex> a{};
+  std::span<const Complex> sigma{};
+};
+
+/// As predict(), with no guess: the values tell where A is real, and the rank of Σ<.
+FINDGF_EXPORT std::vector<Prediction> predict_for_values(const Structure& structure,
+                                                         const KnownValues& values,
+                                                         std::span<const int> ranks,
+                                                         const Options& options = {});
 
 /// Each rank's share of the bytes that its node, its cgroup and ulimit still allow. Collective.
 FINDGF_EXPORT std::int64_t available_memory(MPI_Comm comm);

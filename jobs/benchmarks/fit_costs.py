@@ -1,4 +1,4 @@
-"""Fits the constants of src/analysis/step_costs.hpp to replayed solves of damped devices, for Gr and G<.
+"""Fits the constants of src/analysis/step_costs.hpp to replayed solves, for Gr and G<.
 
 It prints them in that file's form, and changes nothing. They steer the plans too, so fit again after taking them.
 """
@@ -19,6 +19,7 @@ from scipy.optimize import least_squares
 HEADER = Path(__file__).resolve().parents[2] / "src/analysis/step_costs.hpp"
 # Moving a constant by a factor of e costs as much as this misfit of one run, so what the runs cannot tell stays.
 STIFFNESS = 0.03
+SHAPES = "256x256,512x512,100x1000,20x20x40,28x28x56,512x512:ballistic,20x20x40:ballistic,256x256:magnetic"
 
 Reals = NDArray[np.float64]
 
@@ -34,7 +35,7 @@ def forecasts(planners: list["subprocess.Popen[str]"], values: Reals) -> Reals:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="jobs/fit", description=__doc__)
-    parser.add_argument("--shapes", default="256x256,512x512,100x1000,20x20x40,28x28x56")
+    parser.add_argument("--shapes", default=SHAPES, help="each with its kind, unless that is damped")
     parser.add_argument("--ranks", default="1,2,4,8,16,32,64")
     parser.add_argument("--repeat", type=int, default=3, help="solves to take the fastest of")
     options = parser.parse_args()
@@ -45,11 +46,17 @@ def main() -> None:
         runs, planners = [], []
         for shape in options.shapes.split(","):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            compiled("write", shape, "damped", folder)
+            size, _, kind = shape.partition(":")
+            compiled("write", size, kind or "damped", folder)
             runs += [
                 (shape, n, replayed_scaling.measure(folder, int(n), True, options.repeat, [])["solve"]) for n in counts
             ]
-            words = [str(BUILD / "findgf_forecasts"), str(folder), *counts]
+            words = [
+                str(BUILD / "findgf_forecasts"),
+                str(folder),
+                "general" if kind == "magnetic" else "symmetric",
+                *counts,
+            ]
             planners.append(
                 stack.enter_context(subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
             )

@@ -11,17 +11,15 @@ namespace {
 
 constexpr int widest_scalapack_block = 64;
 
-/// The squarest grid of exactly `count` ranks.
-ProcessGrid grid_of(int count) {
-  int rows = static_cast<int>(std::sqrt(count));
-  while (count % rows != 0) --rows;
-  return {0, rows, count / rows};
-}
-
 /// How often a step's front is assembled or gathered, in triangles.
 double passes_over_front(bool inverts, Workload workload) {
   const double sides = workload.symmetric ? 1 : 2;
-  return (sides + (workload.lesser ? 1 : 0)) * (inverts ? 2 : 1);
+  return (sides + (workload.lesser && workload.columns == 0 ? 1 : 0)) * (inverts ? 2 : 1);
+}
+
+/// Of one column, on its way up and down.
+double column_work(double s, double b, bool inverts, bool has_sigma) {
+  return (has_sigma ? s * b : 0) + (inverts ? s * b : 0) + (has_sigma && inverts ? s * s : 0);
 }
 
 /// The grid with the least time among those of up to `ranks` ranks.
@@ -30,7 +28,7 @@ ProcessGrid fastest_grid(const StepShape& shape, int ranks, Workload workload) {
   double best_seconds = step_time(shape, 1, 1, workload).seconds();
   // A few ranks less may make a squarer grid. Beyond those, only far fewer can be faster.
   for (int count = ranks; count > 1; count = count + 4 > ranks ? count - 1 : 2 * count / 3) {
-    const ProcessGrid grid = grid_of(count);
+    const ProcessGrid grid = ProcessGrid::squarest(count);
     const double seconds = step_time(shape, grid.rows, grid.cols, workload).seconds();
     if (seconds >= best_seconds) continue;
     best_seconds = seconds;
@@ -53,6 +51,7 @@ double step_work(double s, double b, bool inverts, bool has_sigma, Workload work
     if (workload.lesser) work += s * s * s / 6 + s * s * b / 2;
   }
   if (!workload.lesser) return work;
+  if (workload.columns > 0) return work + workload.columns * column_work(s, b, inverts, has_sigma);
   if (has_sigma) work += s * s * b + s * b * b;
   if (inverts) work += s * b * b + s * s * b / 2;
   if (inverts && has_sigma) work += 1.5 * s * s * s + 1.5 * s * s * b + s * b * b;
@@ -69,20 +68,20 @@ double step_overhead(double size, Workload workload) {
   return (workload.lesser ? 2.5 : 1) * (per_front + per_entry * size * size);
 }
 
-double sigma_update_cost(const Step& step) {
-  const auto cost = [&](bool lesser) {
-    return step_work(step, {true, lesser}) + step_overhead(step.size(), {true, lesser});
-  };
-  return (cost(/*lesser=*/true) - cost(/*lesser=*/false)) / step.process_grid.size();
-}
-
-double column_cost(const Step& step) {
+std::array<double, 2> costs_of_lesser(std::span<const Step> steps) {
   constexpr double per_node = 8;
-  const double s = step.eliminated;
-  const double down = step.inverts ? s * step.kept : 0;
-  const double up = step.has_sigma ? s * step.size() : 0;
-  return (up + down + per_node * step.size()) / step.process_grid.size() +
-         2.0 * static_cast<double>(step.outputs().size());
+  std::array<double, 2> costs{};
+  for (const Step& step : steps) {
+    const auto cost = [&](bool lesser) {
+      return step_work(step, {true, lesser}) + step_overhead(step.size(), {true, lesser});
+    };
+    costs[0] += (cost(/*lesser=*/true) - cost(/*lesser=*/false)) / step.process_grid.size();
+    costs[1] +=
+        (column_work(step.eliminated, step.kept, step.inverts, step.has_sigma) + per_node * step.size()) /
+            step.process_grid.size() +
+        2.0 * static_cast<double>(step.outputs().size());
+  }
+  return costs;
 }
 
 StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload,
@@ -91,24 +90,36 @@ StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, W
   const double n = s + shape.kept;
   const double ranks = grid_rows * grid_cols;
   const double passes = passes_over_front(shape.inverts, workload);
-  const double arithmetic = step_work(s, shape.kept, shape.inverts, shape.has_sigma, workload) / nominal_rate;
+  const double moves = passes * (shape.is_real ? costs.real_entry : 1);
+  const double column_passes = (shape.has_sigma ? 1 : 0) + (shape.inverts ? 1 : 0);
+  const double batches = column_passes * std::ceil(static_cast<double>(workload.columns) / widest_batch);
+  const double column_entries = column_passes * workload.columns * n;
+  const double outer_products = costs.column_pair * workload.columns * shape.entries;
+  // Complex columns through a real front take two real products, where a complex one takes three.
+  const double of_columns = workload.columns * column_work(s, shape.kept, shape.inverts, shape.has_sigma);
+  const double of_fronts = step_work(s, shape.kept, shape.inverts, shape.has_sigma, workload) - of_columns;
+  const double arithmetic =
+      (shape.is_real ? costs.real_arithmetic * (of_fronts + 2 * of_columns) : of_fronts + of_columns) /
+      nominal_rate;
   if (ranks == 1) {
-    return {costs.local_arithmetic * arithmetic +
-            passes * (costs.local_front + costs.local_front_entry * n * n + costs.local_panel_entry * s * n)};
+    return {costs.local_arithmetic * arithmetic + (passes + batches) * costs.local_front +
+            moves * (costs.local_front_entry * n * n + costs.local_panel_entry * s * n) +
+            costs.local_column_entry * column_entries + outer_products};
   }
   // Where a grid's rows do not divide its columns, a transposed panel comes in many interleaved pieces.
   const bool is_ragged = grid_rows == std::floor(grid_rows) && std::fmod(grid_cols, grid_rows) != 0;
   const double panel_entries =
-      passes * s * n * (1 / grid_rows + 1 / grid_cols - 2 / ranks) * (is_ragged ? 2 : 1);
-  const double front_entries = passes * n * n / ranks;
-  const double agreements = passes * (3 + s / 100) * std::log2(ranks);
+      (moves * s * n + column_entries) * (1 / grid_rows + 1 / grid_cols - 2 / ranks) * (is_ragged ? 2 : 1);
+  const double front_entries = moves * n * n / ranks;
+  const double agreements = (passes * (3 + s / 100) + 3 * batches) * std::log2(ranks);
   const double pivoting = (workload.symmetric ? 1 : 2) * costs.shared_pivot * s;
-  return {
-      (costs.shared_arithmetic * arithmetic + costs.shared_matrix_entry * passes * shape.entries) / ranks +
-          costs.shared_front_entry * front_entries + costs.shared_panel_entry * panel_entries + pivoting +
-          costs.shared_agreement * agreements,
-      costs.network_arithmetic * arithmetic / ranks + costs.network_front_entry * front_entries +
-          costs.network_panel_entry * panel_entries + costs.network_agreement * agreements};
+  return {(costs.shared_arithmetic * arithmetic + costs.shared_matrix_entry * passes * shape.entries +
+           costs.shared_column_entry * column_entries + outer_products) /
+                  ranks +
+              costs.shared_front_entry * front_entries + costs.shared_panel_entry * panel_entries + pivoting +
+              costs.shared_agreement * agreements,
+          costs.network_arithmetic * arithmetic / ranks + costs.network_front_entry * front_entries +
+              costs.network_panel_entry * panel_entries + costs.network_agreement * agreements};
 }
 
 double step_seconds(const StepShape& shape, double ranks, Workload workload) {
@@ -138,7 +149,7 @@ ProcessGrid choose_process_grid(const Step& step, RankRange range, Workload work
   if (options.shared_front == 0) {
     process_grid = fastest_grid(StepShape::of(step), range.count, workload);
   } else if (step.size() >= options.shared_front) {
-    process_grid = grid_of(range.count);
+    process_grid = ProcessGrid::squarest(range.count);
   }
   process_grid.first = range.first;
   // Where both multiply in the BLAS, PBLAS is the faster on a small process grid.

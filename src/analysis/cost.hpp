@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "analysis/mapping.hpp"
 #include "analysis/plan.hpp"
 #include "analysis/step_costs.hpp"
@@ -14,14 +16,18 @@ double step_work(const Step& step, Workload workload);
 /// What a front costs besides its arithmetic, in the time of so many multiply-adds.
 double step_overhead(double size, Workload workload);
 
-/// Both together, for a step on one rank that inverts.
+/// Both together, for a step on one rank that inverts. G< counts as coming from ℛ.
 inline double front_cost(double s, double b, Workload workload) {
+  workload.columns = 0;
   return step_work(s, b, /*inverts=*/true, /*has_sigma=*/true, workload) + step_overhead(s + b, workload);
 }
 
-/// The time that a step takes for G<, beyond Gr: by way of ℛ, and for each column of a Σ of low rank.
-double sigma_update_cost(const Step& step);
-double column_cost(const Step& step);
+/// The time that a rank spends on these steps for G<, beyond Gr: by way of ℛ, and for each column of a Σ of
+/// low rank.
+std::array<double, 2> costs_of_lesser(std::span<const Step> steps);
+
+/// Columns go through the steps in batches of at most so many.
+inline constexpr int widest_batch = 160;
 
 /// All of a step that its time depends on.
 struct StepShape {
@@ -30,10 +36,17 @@ struct StepShape {
   bool inverts = true;
   bool has_sigma = true;
   double entries = 0;  ///< of A that it adds
+  /// For a forecast. A plan takes all for complex: else a ballistic device's contacts get so many ranks that
+  /// the rest lags in the passes down.
+  bool is_real = false;
 
-  static StepShape of(const Step& step) {
-    return {static_cast<double>(step.eliminated), static_cast<double>(step.kept), step.inverts,
-            step.has_sigma, static_cast<double>(step.entry_count)};
+  static StepShape of(const Step& step, bool is_real = false) {
+    return {static_cast<double>(step.eliminated),
+            static_cast<double>(step.kept),
+            step.inverts,
+            step.has_sigma,
+            static_cast<double>(step.entry_count),
+            is_real};
   }
 };
 
@@ -47,8 +60,8 @@ struct StepTime {
 };
 StepTime step_time(const StepShape& shape, double grid_rows, double grid_cols, Workload workload,
                    const StepCosts& costs = {});
-inline StepTime step_time(const Step& step, Workload workload, const StepCosts& costs = {}) {
-  return step_time(StepShape::of(step), step.process_grid.rows, step.process_grid.cols, workload, costs);
+inline StepTime step_time(const Step& step, Workload workload) {
+  return step_time(StepShape::of(step), step.process_grid.rows, step.process_grid.cols, workload);
 }
 
 /// The same on the best process grid among so many ranks, or on a square grid of them all if that is no whole

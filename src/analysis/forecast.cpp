@@ -29,10 +29,39 @@ double speedup(const Step& step, double share, int threads) {
   return threads / (1 + std::max(0.0, share - 1) * serial_rows / (serial_rows + rows));
 }
 
+/// The steps whose entries and inputs are all real.
+std::vector<bool> real_steps(const Ordering& ordering, const Plan& plan) {
+  std::vector<bool> is_real;
+  for (const Step& step : plan.steps) {
+    is_real.push_back(
+        std::ranges::all_of(step.inputs,
+                            [&](const Input& input) -> bool { return is_real[input.from.step]; }) &&
+        std::ranges::all_of(step.entries, [&](const Entry& entry) {
+          return (ordering.flags[entry.pair] & Ordering::real) != 0;
+        }));
+  }
+  return is_real;
+}
+
+/// Of factoring Σ< into its columns.
+double low_rank_seconds(const Ordering& ordering, const Plan& plan, int columns, double slowness,
+                        const StepCosts& costs) {
+  if (columns == 0) return 0;
+  std::vector<double> pairs(plan.ranks);
+  for (const Step& step : plan.steps) {
+    const auto count = static_cast<double>(std::ranges::count_if(step.entries, [&](const Entry& entry) {
+      return (ordering.flags[entry.pair] & Ordering::in_sigma) != 0;
+    }));
+    each_rank(step.process_grid, [&](int rank) { pairs[rank] += count / step.process_grid.size(); });
+  }
+  return slowness * (costs.low_rank_pair * std::ranges::max(pairs) + costs.low_rank_column * columns) +
+         seconds_per_message * std::log2(plan.ranks) * columns;
+}
+
 /// When the last rank would finish, if each waits only for its inputs and its process grid. `slowness` is a
 /// core's time for a product over the nominal one.
-double critical_path(const Plan& plan, Workload workload, double slowness, const StepCosts& costs,
-                     int threads) {
+double critical_path(const Plan& plan, const std::vector<bool>& is_real, Workload workload, double slowness,
+                     const StepCosts& costs, int threads) {
   const std::vector<double> shares = shares_of_threads(plan.steps, threads);
   std::vector<double> clock(plan.ranks);
   std::vector<double> done(plan.steps.size());
@@ -47,7 +76,8 @@ double critical_path(const Plan& plan, Workload workload, double slowness, const
   // An inverted step spends about half of its time on the way up and half on the way down.
   const auto run = [&](std::size_t k, double ready) {
     const Step& step = plan.steps[k];
-    const StepTime time = step_time(step, workload, costs);
+    const StepTime time = step_time(StepShape::of(step, is_real[k]), step.process_grid.rows,
+                                    step.process_grid.cols, workload, costs);
     each_rank(step.process_grid, [&](int rank) { ready = std::max(ready, clock[rank]); });
     done[k] = ready + (slowness * time.computing / speedup(step, shares[k], threads) + time.network) /
                           (step.inverts ? 2 : 1);
@@ -127,9 +157,11 @@ Prediction forecast(const Ordering& ordering, const Plan& plan, Workload workloa
     prediction.ranks[rank].peak_bytes = runtime_bytes + plan_bytes[rank] + caller_bytes +
                                         solve_bytes(footprint, pairs[rank], workload.lesser ? 1 : 0, threads);
   }
-  prediction.seconds = critical_path(plan, workload, nominal_rate / rate, costs, threads) +
-                       nominal_rate / rate * costs.pair * (workload.lesser ? 2 : 1) *
-                           (plan.ranks > 1 ? 1.5 : 1) * std::ranges::max(pairs) / threads;
+  prediction.seconds =
+      critical_path(plan, real_steps(ordering, plan), workload, nominal_rate / rate, costs, threads) +
+      low_rank_seconds(ordering, plan, workload.columns, nominal_rate / rate, costs) +
+      nominal_rate / rate * costs.pair * (workload.lesser ? 2 : 1) * (plan.ranks > 1 ? 1.5 : 1) *
+          std::ranges::max(pairs) / threads;
   return prediction;
 }
 

@@ -35,7 +35,30 @@ void list_wanted(const Graph& graph, const Structure& structure, Ordering& order
   }
 }
 
+std::int64_t rows_of_sigma(const Structure& structure) {
+  std::vector<bool> has_entry(structure.size);
+  for (const std::span<const Index> indices : {structure.sigma.rows, structure.sigma.cols}) {
+    for (const Index index : indices) has_entry[index - structure.base] = true;
+  }
+  return std::ranges::count(has_entry, true);
+}
+
 }  // namespace
+
+bool is_default_plan(const Options& options) {
+  return options.separators == Separators::thin && options.handover == Handover::ranks &&
+         options.method == Method::find;
+}
+
+Workload expected_workload(std::int64_t rows, std::int64_t rows_of_sigma, const Options& options) {
+  // One of two contacts needs no columns, and about a quarter of the other's channels are open.
+  constexpr std::int64_t rows_for_a_column = 8;
+  const bool is_ballistic = options.use_symmetry && is_default_plan(options) && 8 * rows_of_sigma <= rows;
+  return {.lesser = rows_of_sigma > 0,
+          .columns = is_ballistic
+                         ? static_cast<int>((rows_of_sigma + rows_for_a_column - 1) / rows_for_a_column)
+                         : 0};
+}
 
 Pairs pairs_of(const Graph& graph, const std::vector<int>& order, const std::vector<int>& place) {
   const int size = graph.size();
@@ -85,6 +108,8 @@ Dissection::Dissection(const Structure& structure, const Options& options, std::
       graph_(graph_of(structure.size, structure.base,
                       std::array{structure.a, structure.sigma,
                                  structure.entries == Entries::listed ? structure.listed : Coordinates{}})) {
+  if (widths.empty() && !in_lanes)
+    workload_ = expected_workload(structure.size, rows_of_sigma(structure), options);
   if (options.method == Method::find)
     dissected_ = dissect(graph_, options.separators, in_lanes ? 1 : leaf_size_for(options), widths);
 }
@@ -100,15 +125,16 @@ ClusterTree Dissection::tree_for(int ranks) const {
   const double cost = cost_of(problem, regrouped);
   const int ends = workload_.in_lanes ? 1 : threads_worth(cost, 2);
   ClusterTree chain = chain_tree(problem, std::max(ends, ranks));
-  return cost_of(problem, chain) < cost ? std::move(chain) : std::move(regrouped);
+  // A chain's stretches are cut to keep all ranks equally busy, and a regrouped tree's long branches do not.
+  const double allowance = ranks > 2 ? 1.3 : 1;
+  return cost_of(problem, chain) < allowance * cost ? std::move(chain) : std::move(regrouped);
 }
 
 Ordering Dissection::order(int ranks) const {
   const Structure& structure = structure_;
   const bool listed = structure.entries == Entries::listed;
   Ordering ordering;
-  ordering.has_sigma = workload_.lesser;
-  ordering.in_lanes = workload_.in_lanes;
+  ordering.workload = workload_;
   ordering.tree = tree_for(ranks);
   std::vector<int> place(structure.size);
   for (int k = 0; k < structure.size; ++k) place[ordering.tree.order[k]] = k;

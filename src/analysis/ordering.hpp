@@ -13,8 +13,15 @@ struct Workload {
   bool symmetric = true;
   bool lesser = false;
   bool in_lanes =
-      false;  ///< a vector holds several energies, so that a small front is as fast as a large one
+      false;        ///< a vector holds several energies, so that a small front is as fast as a large one
+  int columns = 0;  ///< G< comes from so many columns of Gr; 0: from ℛ
 };
+
+/// What a plan is made for, from the patterns alone. A Σ< on few of the rows is taken for a ballistic
+/// device's.
+Workload expected_workload(std::int64_t rows, std::int64_t rows_of_sigma, const Options& options);
+/// Whether the plan is none of the paper's variants.
+bool is_default_plan(const Options& options);
 
 /// The graph's edges and its diagonal as pairs low ≤ high of nodes in the tree's order, sorted. A pair
 /// has two slots for values: 2·pair is entry (high, low), and 2·pair + 1 is entry (low, high).
@@ -35,7 +42,11 @@ int leaf_size_for(const Options& options);
 
 /// The tree, and the entries in its order.
 struct Ordering {
-  enum Flag : std::uint8_t { in_sigma = 1, computed = 2 };
+  enum Flag : std::uint8_t {
+    in_sigma = 1,
+    computed = 2,
+    real = 4,  ///< A is, as far as a forecast knows
+  };
 
   ClusterTree tree;
   Pairs pairs;
@@ -50,8 +61,7 @@ struct Ordering {
 
   /// Whether every pair is computed, so that the residual can be checked.
   bool complete = false;
-  bool has_sigma = false;
-  bool in_lanes = false;
+  Workload workload;
 
   std::vector<int> pair_weight;  ///< of blocks or a skeleton: how many pairs of rows each stands for
   std::vector<double>

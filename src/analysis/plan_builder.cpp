@@ -26,7 +26,7 @@ void rearrange(std::vector<Step>& steps, const std::vector<int>& order) {
 PlanBuilder::PlanBuilder(const Ordering& ordering, const Options& options, int ranks)
     : ordering_(ordering),
       options_(options),
-      workload_{true, ordering.has_sigma, ordering.in_lanes},
+      workload_(ordering.workload),
       position_(ordering.tree.order.size()),
       stamp_(ordering.tree.order.size(), -1) {
   plan_.ranks = ranks;

@@ -91,20 +91,23 @@ std::optional<Sides> with_dense_block(const Subgraph& subgraph, Levels& levels) 
 }  // namespace
 
 bool is_lattice(const Subgraph& subgraph) {
-  constexpr std::size_t sampled = 3000;
   const Graph& graph = subgraph.graph;
-  if (static_cast<std::size_t>(graph.size()) < 10 * sampled) return false;
+  if (graph.size() < least_lattice) return false;
   Levels levels;
   levels.search(graph, 0);
-  if (levels.order().size() < 10 * sampled) return false;
+  if (std::ssize(levels.order()) < least_lattice) return false;
   levels.search(graph, levels.order()[levels.order().size() / 2]);
   // Whole levels, since a part of the last would give METIS an edge to use.
-  const int radius = levels.level()[levels.order()[sampled]];
+  const int radius = levels.level()[levels.order()[lattice_sample]];
   Sides sides(graph.size());
   for (int v = 0; v < graph.size(); ++v)
     sides[v] = levels.level()[v] >= 0 && levels.level()[v] <= radius ? left : right;
-  const Subgraph sample = part_of(subgraph, sides, left);
-  if (static_cast<std::size_t>(sample.graph.size()) > 2 * sampled) return false;
+  return is_sample_of_lattice(part_of(subgraph, sides, left));
+}
+
+bool is_sample_of_lattice(const Subgraph& sample) {
+  if (sample.graph.size() > 2 * lattice_sample) return false;
+  Levels levels;
   Contest contest(sample);
   levels.search(sample.graph, 0);
   contest.offer_all_levels(levels);

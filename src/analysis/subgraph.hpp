@@ -36,6 +36,10 @@ Sides metis_cut(const Subgraph& subgraph, std::span<const int> edge_weights);
 /// Whether a graph is large, and a sample of it is cut as well at a level as by METIS. Then METIS, which
 /// takes half of an analysis, can win only a few per cent.
 bool is_lattice(const Subgraph& subgraph);
+/// The sample is the least ball around a vertex that has over `lattice_sample` of them.
+bool is_sample_of_lattice(const Subgraph& sample);
+inline constexpr int lattice_sample = 3000;
+inline constexpr int least_lattice = 10 * lattice_sample;
 
 /// A vertex separator with something on both sides; none for a subgraph as dense as a clique.
 std::optional<Sides> find_separator(const Subgraph& subgraph, Levels& levels);

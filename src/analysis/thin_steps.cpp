@@ -40,6 +40,7 @@ class ThinSteps {
     Source source = Source::parent;
     bool descends = false;          // the complement pass goes on to its children
     std::vector<int> last_outputs;  // its ancestors' pairs that its last step computes
+    bool meets_sigma = false;       // its subtree
     int step = -1;
     bool is_merged = false;
     // What a cluster that is merged into its parent leaves to it.
@@ -61,9 +62,10 @@ class ThinSteps {
   [[nodiscard]] double kept(int c) const { return ordering_.tree.weight_at(state_[c].boundary); }
 
   /// In multiply-adds on one rank, and in seconds on more.
-  [[nodiscard]] double cost(double s, double b, int ranks) const {
-    if (ranks > 1) return step_seconds({s, b}, ranks, builder_.workload());
-    return front_cost(s, b, builder_.workload());
+  [[nodiscard]] double cost(double s, int c, int ranks) const {
+    const Workload workload = builder_.workload();
+    if (ranks == 1) return front_cost(s, kept(c), workload);
+    return step_seconds(StepShape{s, kept(c), true, state_[c].meets_sigma}, ranks, workload);
   }
 
   void find_boundaries() {
@@ -78,11 +80,15 @@ class ThinSteps {
         seen_in[node] = c;
         boundary.push_back(node);
       };
+      bool& meets_sigma = state_[c].meets_sigma;
       for (const int child : cluster.children) {
         std::for_each(state_[child].boundary.begin(), state_[child].boundary.end(), include);
+        meets_sigma = meets_sigma || state_[child].meets_sigma;
       }
-      for (int pair = pairs.first[cluster.own]; pair < pairs.first[cluster.end]; ++pair)
+      for (int pair = pairs.first[cluster.own]; pair < pairs.first[cluster.end]; ++pair) {
         include(pairs.high[pair]);
+        meets_sigma = meets_sigma || (ordering_.flags[pair] & Ordering::in_sigma) != 0;
+      }
       std::sort(boundary.begin(), boundary.end());
       state_[c].boundary = boundary;
     }
@@ -98,7 +104,8 @@ class ThinSteps {
       const double entries = ordering_.pairs_between(ordering_.pairs.first[clusters_[merge].own],
                                                      ordering_.pairs.first[clusters_[merge].end]);
       if (duty == Duty::last) return {kept(c), 0};
-      return {own(merge) + kept(merge) - kept(c), kept(c), duty == Duty::inverted, true, entries};
+      return {own(merge) + kept(merge) - kept(c), kept(c), duty == Duty::inverted,
+              duty == Duty::complement || state_[c].meets_sigma, entries};
     };
     builder_.share_ranks({[&](int c, Duty duty, double ranks) {
                             if (duty == Duty::inverted && ordering_.is_domain(c))
@@ -182,9 +189,8 @@ class ThinSteps {
   [[nodiscard]] bool merges(int child, int c) const {
     const RankRange range = builder_.ranks_of(c);
     if (state_[c].descends || builder_.ranks_of(child) != range || ordering_.is_domain(child)) return false;
-    return cost(state_[c].eliminated + state_[child].eliminated, kept(c), range.count) <
-           cost(state_[c].eliminated, kept(c), range.count) +
-               cost(state_[child].eliminated, kept(child), range.count);
+    return cost(state_[c].eliminated + state_[child].eliminated, c, range.count) <
+           cost(state_[c].eliminated, c, range.count) + cost(state_[child].eliminated, child, range.count);
   }
 
   void add_step(int c) {

@@ -62,6 +62,7 @@ io::Json describe(const Prediction& prediction) {
           {"multiply_adds", total},
           {"largest_front", prediction.largest_front},
           {"shared_fronts", prediction.shared_fronts},
+          {"columns", prediction.columns},
           {"busiest",
            {{"multiply_adds", busiest.multiply_adds},
             {"messages", busiest.messages},
@@ -73,6 +74,8 @@ void print_table(const io::Json& report) {
   fmt::print("Predicted for one solve of {} on {} rows, with {} A. Delayed pivots are not foreseen.\n",
              report["lesser"].get<bool>() ? "Gr and G<" : "Gr", report["size"].get<int>(),
              report["symmetric"].get<bool>() ? "a symmetric" : "a general");
+  if (const int columns = report["predictions"][0]["columns"]; columns > 0)
+    fmt::print("Sigma< has a low rank, so G< comes from about {} columns of Gr.\n", columns);
   if (report["threads"] != 1) fmt::print("Each rank has {} threads.\n", report["threads"].get<int>());
   constexpr const char* columns = "{:>6} {:>14} {:>9} {:>9} {:>9} | {:>9} {:>14}\n";
   fmt::print("{:>6} {:^44} |\n", "", "the busiest rank");
@@ -113,14 +116,16 @@ void analyse(const parallel::Communicator& comm, const Arguments& arguments) {
     if (!comm.is_root()) return;
     Problem problem(alone, files, /*needs_values=*/false);
     const bool symmetric = is_symmetric_or_hermitian(problem.a);
-    problem.a.values = std::vector<Complex>();
-    problem.sigma.values = std::vector<Complex>();
+    for (io::MatrixShare* matrix : {&problem.a, &problem.sigma}) {
+      if (matrix->is_pattern) matrix->values = std::vector<Complex>();
+    }
     io::Json report{{"format", prediction_format},
                     {"size", problem.a.row_count},
                     {"threads", options.threads},
                     {"lesser", !problem.sigma.rows.empty()},
                     {"symmetric", symmetric && options.use_symmetry}};
-    for (const Prediction& prediction : predict(problem.structure(), counts, symmetric, options)) {
+    for (const Prediction& prediction : predict_for_values(
+             problem.structure(), {symmetric, problem.a.values, problem.sigma.values}, counts, options)) {
       report["predictions"].push_back(describe(prediction));
     }
     as_json ? fmt::print("{}", io::json_text(report)) : print_table(report);

@@ -4,6 +4,7 @@
 #include <unordered_map>
 
 #include "analysis/chain.hpp"
+#include "distributed/lattice.hpp"
 #include "distributed/shared_separator.hpp"
 
 namespace findgf::distributed {
@@ -91,7 +92,7 @@ class TopDissector {
         has_sigma_(has_sigma),
         result_{pattern.rows()} {
     result_.dense_degree = dense_degree_of(all, result_.rows);
-    band_entries_ =
+    metis_.band_entries =
         std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) /
                                  all.size() / bands_in_a_share);
   }
@@ -111,7 +112,9 @@ class TopDissector {
     if (comm.reduced<std::int64_t>(rows.size(), MPI_SUM) > leaf_size_) {
       std::vector<bool> is_dense(rows.size());
       for (int k = 0; k < rows.size(); ++k) is_dense[k] = std::ssize(rows.row(k)) > result_.dense_degree;
-      sides = find_separator(SharedGraph(comm, rows), is_dense, band_entries_);
+      const SharedGraph graph(comm, rows);
+      if (&comm == &all_) metis_.is_lattice = is_lattice(graph, is_dense);
+      sides = find_separator(graph, is_dense, metis_);
     }
     Rows& separator = result_.separators.emplace_back(Dissection::Separator{name}).rows;
     for (int k = 0; k < rows.size(); ++k) {
@@ -149,7 +152,7 @@ class TopDissector {
   const Options& options_;
   int leaf_size_;
   bool has_sigma_;
-  std::int64_t band_entries_ = 0;
+  MetisUse metis_;
   Dissection result_;
 };
 

@@ -31,6 +31,33 @@ Rows::Entry entry_of(Index col, unsigned flags) {
   return {flags & 3U, static_cast<std::uint32_t>(col) & 0x3FFFFFFFU};
 }
 
+/// Makes one entry of those in a column, in place.
+std::span<const Rows::Entry> sorted_and_joined(std::span<Rows::Entry> row, std::vector<std::uint8_t>& table) {
+  const auto [least, most] = std::ranges::minmax(row, {}, by_node);
+  const std::size_t span = most.node() - least.node() + 1;
+  std::size_t kept = 0;
+  // A dense block's row is long, and needs no comparisons.
+  constexpr std::size_t nearly_dense = 8;
+  if (span <= nearly_dense * row.size()) {
+    constexpr unsigned present = 4;
+    table.assign(span, 0);
+    for (const Rows::Entry entry : row) table[entry.node() - least.node()] |= present | entry.flags;
+    for (std::size_t k = 0; k < span; ++k) {
+      if (table[k] != 0) row[kept++] = entry_of(least.node() + static_cast<Index>(k), table[k]);
+    }
+    return row.first(kept);
+  }
+  std::ranges::sort(row, {}, by_node);
+  for (const Rows::Entry entry : row) {
+    if (kept > 0 && row[kept - 1].col == entry.col) {
+      row[kept - 1].flags |= entry.flags;
+    } else {
+      row[kept++] = entry;
+    }
+  }
+  return row.first(kept);
+}
+
 }  // namespace
 
 NodeFinder::NodeFinder(std::span<const Index> sorted) : nodes_(sorted) {
@@ -70,10 +97,8 @@ Pattern::Pattern(const Communicator& comm, const Structure& structure) : comm_(c
   std::vector<Rows::Entry> sorted;
   {
     const std::vector<Given> given = deliver<Given>(comm, [&](auto send) {
-      int keeper = 0;
       each_given(structure, [&](Index row, Index col, unsigned flags) {
-        if (row < first_row_[keeper] || row >= first_row_[keeper + 1]) keeper = keeper_of(row);
-        send(keeper, Given{row, entry_of(col, flags)});
+        send(keeper_of(row), Given{row, entry_of(col, flags)});
       });
     });
     for (const Given& item : given) ++ends[item.row - first];
@@ -83,18 +108,10 @@ Pattern::Pattern(const Communicator& comm, const Structure& structure) : comm_(c
     for (int k = 0; k < count; ++k) sorted[ends[k]++] = entry_of(first + k, wanted);
     for (const Given& item : given) sorted[ends[item.row - first]++] = item.entry;
   }
+  std::vector<std::uint8_t> table;
   for (int k = 0; k < count; ++k) {
     const auto row = std::span(sorted.begin() + (k > 0 ? ends[k - 1] : 0), sorted.begin() + ends[k]);
-    std::ranges::sort(row, {}, by_node);
-    std::size_t kept = 0;
-    for (const Rows::Entry entry : row) {
-      if (kept > 0 && row[kept - 1].col == entry.col) {
-        row[kept - 1].flags |= entry.flags;
-      } else {
-        row[kept++] = entry;
-      }
-    }
-    rows_.add(first + k, row.first(kept));
+    rows_.add(first + k, sorted_and_joined(row, table));
     is_complete_ = is_complete_ && (rows_.entries[place_of(first + k, first + k)].flags & computed) != 0;
   }
   rows_.entries.shrink_to_fit();
@@ -102,6 +119,14 @@ Pattern::Pattern(const Communicator& comm, const Structure& structure) : comm_(c
   for (Rows::Entry& entry : rows_.entries) entry.flags |= is_complete_ ? computed : 0U;
   analysis::require_few_enough_pairs(
       (comm.reduced<std::int64_t>(std::ssize(rows_.entries), MPI_SUM) + structure.size) / 2);
+}
+
+std::int64_t Pattern::rows_of_sigma() const {
+  std::int64_t count = 0;
+  for (int k = 0; k < rows_.size(); ++k)
+    count +=
+        std::ranges::any_of(rows_.row(k), [](Rows::Entry entry) { return (entry.flags & in_sigma) != 0; });
+  return comm_.reduced(count, MPI_SUM);
 }
 
 std::size_t Pattern::place_of(Index row, Index col) const {

@@ -55,6 +55,15 @@ class NodeFinder {
   std::vector<int> starts_;
 };
 
+/// Drops most repeats from a stream of nodes, so that a dense block's rows leave little to sort.
+class RecentNodes {
+ public:
+  bool is_new(Index node) { return std::exchange(seen_[node % seen_.size()], node) != node; }
+
+ private:
+  std::vector<Index> seen_ = std::vector<Index>(4096, -1);
+};
+
 /// The rank whose stretch holds `value`, where rank r's begins at first[r].
 inline int rank_holding(std::span<const Index> first, Index value) {
   return static_cast<int>(std::upper_bound(first.begin(), first.end(), value) - first.begin()) - 1;
@@ -67,9 +76,16 @@ class Pattern {
   Pattern(const Communicator& comm, const Structure& structure);
 
   [[nodiscard]] const Rows& rows() const { return rows_; }
-  [[nodiscard]] int keeper_of(Index node) const { return rank_holding(first_row_, node); }
+  [[nodiscard]] int keeper_of(Index node) const {
+    if (node < first_row_[last_keeper_] || node >= first_row_[last_keeper_ + 1])
+      last_keeper_ = rank_holding(first_row_, node);
+    return last_keeper_;
+  }
   /// Whether the whole diagonal is wanted. Every pair is then computed.
   [[nodiscard]] bool is_complete() const { return is_complete_; }
+
+  /// How many rows Σ< has entries in.
+  [[nodiscard]] std::int64_t rows_of_sigma() const;
 
   /// Lets each rank give values for its `known` nodes, and returns those of the `asked` ones.
   template <class T>
@@ -106,6 +122,7 @@ class Pattern {
 
   const Communicator& comm_;
   std::vector<Index> first_row_;  // of each rank, and the size
+  mutable int last_keeper_ = 0;  // the next node mostly has the same
   Rows rows_;
   std::vector<int> slots_;
   bool is_complete_ = true;

@@ -9,8 +9,10 @@ SharedGraph::SharedGraph(const Communicator& comm, const Rows& rows) : comm_(com
 
   const NodeFinder own_vertex(own_);
   std::vector<Index> others;
+  RecentNodes recent;
   for (const Rows::Entry entry : rows.entries) {
-    if (entry.node() < own_.front() || entry.node() > own_.back()) others.push_back(entry.node());
+    if ((entry.node() < own_.front() || entry.node() > own_.back()) && recent.is_new(entry.node()))
+      others.push_back(entry.node());
   }
   std::ranges::sort(others);
   others.erase(std::unique(others.begin(), others.end()), others.end());
@@ -44,35 +46,43 @@ SharedGraph::SharedGraph(const Communicator& comm, const Rows& rows) : comm_(com
 // A rank goes as far as its own vertices reach, and then tells the ghosts' ranks. So there is a round for
 // each change of rank along a path, not for each step.
 void SharedGraph::relax(std::vector<int>& values, const std::vector<int>& seeds, int step,
-                        const std::vector<bool>& active) const {
+                        const std::vector<bool>& active, int reach) const {
   using Told = std::array<int, 2>;
-  std::vector<int> queue;
+  constexpr int never_lowered = -1;
+  const int own = size();
+  for (int v = 0; v < own; ++v) values[v] = active[v] ? values[v] : never_lowered;
+  // Values are taken in rising order, so a round lowers each at most once.
+  std::vector<int> queue(own);
   std::vector<int> changed;
   std::vector<Told> starts;
   for (const int v : seeds) starts.push_back({values[v], v});
   do {
     std::ranges::sort(starts);
-    queue.clear();
     changed.clear();
-    for (std::size_t head = 0, next = 0; head < queue.size() || next < starts.size();) {
-      const bool takes_start =
-          head == queue.size() || (next < starts.size() && starts[next][0] <= values[queue[head]]);
+    for (std::size_t head = 0, tail = 0, next = 0; head < tail || next < starts.size();) {
+      const bool takes_start = head == tail || (next < starts.size() && starts[next][0] <= values[queue[head]]);
       const int v = takes_start ? starts[next][1] : queue[head++];
-      if (takes_start && starts[next++][0] > values[v]) continue;
+      if ((takes_start && starts[next++][0] > values[v]) || values[v] >= reach) continue;
+      const int lowered = values[v] + step;
       for (const int w : neighbours(v)) {
-        if (values[w] <= values[v] + step || (w < size() && !active[w])) continue;
-        values[w] = values[v] + step;
-        (w < size() ? queue : changed).push_back(w);
+        if (values[w] <= lowered) continue;
+        values[w] = lowered;
+        if (w >= own) {
+          changed.push_back(w);
+          continue;
+        }
+        __builtin_prefetch(neighbours(w).data());  // a front jumps about in memory
+        queue[tail++] = w;
       }
     }
     starts.clear();
     for (const auto& [value, v] : deliver<Told>(comm_, [&](auto send) {
-           for (const int w : changed)
-             send(ghost_rank_[w - size()], Told{values[w], ghost_vertex_[w - size()]});
+           for (const int w : changed) send(ghost_rank_[w - own], Told{values[w], ghost_vertex_[w - own]});
          })) {
-      if (active[v] && value < values[v]) starts.push_back({values[v] = value, v});
+      if (value < values[v]) starts.push_back({values[v] = value, v});
     }
   } while (comm_.any(!starts.empty()));
+  for (int v = 0; v < own; ++v) values[v] = active[v] ? values[v] : unreached;
   values = with_ghosts(std::move(values));
 }
 
@@ -88,18 +98,18 @@ std::vector<int> SharedGraph::with_ghosts(std::vector<int> values) const {
   return values;
 }
 
-std::vector<int> SharedGraph::distances_from(Index source, const std::vector<bool>& active) const {
+std::vector<int> SharedGraph::distances_from(Index source, const std::vector<bool>& active, int reach) const {
   std::vector<int> seeds;
   if (const auto found = std::ranges::lower_bound(own_, source); found != own_.end() && *found == source)
     seeds.push_back(static_cast<int>(found - own_.begin()));
-  return distances_from(seeds, active);
+  return distances_from(seeds, active, reach);
 }
 
 std::vector<int> SharedGraph::distances_from(const std::vector<int>& seeds,
-                                             const std::vector<bool>& active) const {
+                                             const std::vector<bool>& active, int reach) const {
   std::vector<int> distances(own_.size() + ghosts_.size(), unreached);
   for (const int v : seeds) distances[v] = 0;
-  relax(distances, seeds, 1, active);
+  relax(distances, seeds, 1, active, reach);
   return distances;
 }
 

@@ -25,18 +25,19 @@ class SharedGraph {
 
   // These are collective. They see only the vertices that are `active`, and give the ghosts' values too.
 
-  /// Each vertex's distance from a node, or `unreached`.
-  [[nodiscard]] std::vector<int> distances_from(Index source, const std::vector<bool>& active) const;
+  /// Each vertex's distance from a node; `unreached` if there is no way, or none within `reach`.
+  [[nodiscard]] std::vector<int> distances_from(Index source, const std::vector<bool>& active,
+                                                int reach = unreached) const;
   /// The same from the nearest of the ranks' `seeds`, which are their own vertices.
   [[nodiscard]] std::vector<int> distances_from(const std::vector<int>& seeds,
-                                                const std::vector<bool>& active) const;
+                                                const std::vector<bool>& active, int reach = unreached) const;
   /// The least node in each vertex's connected component.
   [[nodiscard]] std::vector<int> components(const std::vector<bool>& active) const;
 
  private:
-  /// Lowers each value to `step` more than its neighbours', from those of the seeds on.
+  /// Lowers each value to `step` more than its neighbours', from those of the seeds on, up to `reach`.
   void relax(std::vector<int>& values, const std::vector<int>& seeds, int step,
-             const std::vector<bool>& active) const;
+             const std::vector<bool>& active, int reach = unreached) const;
 
   const Communicator& comm_;
   std::span<const Index> own_;

@@ -30,22 +30,27 @@ int least_that(int low, int high, Holds holds) {
 /// Works on the active vertices. The others count as the separator's in the result, but not in its weights.
 class Search {
  public:
-  Search(const SharedGraph& graph, std::vector<bool> active, std::int64_t band_entries)
-      : graph_(graph), comm_(graph.comm()), active_(std::move(active)), band_entries_(band_entries) {}
+  Search(const SharedGraph& graph, std::vector<bool> active, MetisUse metis)
+      : graph_(graph),
+        comm_(graph.comm()),
+        active_(std::move(active)),
+        band_entries_(metis.band_entries),
+        is_lattice_(metis.is_lattice) {}
 
   std::optional<Sides> run(const std::vector<bool>* is_dense) {
     total_ = count([](int) { return true; });
-    std::vector<int> levels = graph_.distances_from(least_node([](int) { return true; }), active_);
+    Index start = least_node([](int) { return true; });
+    std::vector<int> levels = graph_.distances_from(start, active_);
     Sides others(graph_.size(), separator);
     if (count([&](int v) { return levels[v] != unreached; }) < total_) {
       const std::optional<Index> giant = split_components(others);
       if (!giant) return others;
-      levels = graph_.distances_from(*giant, active_);
+      levels = graph_.distances_from(start = *giant, active_);
       for (int v = 0; v < graph_.size(); ++v) active_[v] = levels[v] != unreached;
       total_ = count([](int) { return true; });
     }
     std::optional<Sides> sides = is_dense != nullptr ? with_dense_block(*is_dense) : std::nullopt;
-    if (!sides) sides = best_cut(std::move(levels));
+    if (!sides) sides = best_cut(start, std::move(levels));
     for (int v = 0; v < graph_.size() && sides; ++v) (*sides)[v] = active_[v] ? (*sides)[v] : others[v];
     return sides;
   }
@@ -90,12 +95,12 @@ class Search {
   [[nodiscard]] std::optional<Sides> with_dense_block(const std::vector<bool>& is_dense) const {
     const Index member = least_node([&](int v) { return is_dense[v]; });
     if (member == unreached) return std::nullopt;
-    const std::vector<int> distances = graph_.distances_from(member, active_);
+    const std::vector<int> distances = graph_.distances_from(member, active_, /*reach=*/1);
     std::vector<bool> rest = active_;
     for (int v = 0; v < graph_.size(); ++v) rest[v] = active_[v] && !(is_dense[v] && distances[v] <= 1);
     const std::int64_t block = count([&](int v) { return !rest[v]; });
     if (!analysis::may_hang_on_block(total_, block)) return std::nullopt;
-    Search inner(graph_, std::move(rest), 0);
+    Search inner(graph_, std::move(rest), {});
     std::optional<Sides> sides = inner.run(nullptr);
     if (!sides) return std::nullopt;
     SideWeights weights = weights_of(*sides);
@@ -144,12 +149,17 @@ class Search {
     return comm_.reduced(comm_.is_root() ? chosen : -1, MPI_MAX);
   }
 
-  [[nodiscard]] std::optional<Sides> best_cut(std::vector<int> levels) const {
+  /// `levels` are those from `start`.
+  [[nodiscard]] std::optional<Sides> best_cut(Index start, std::vector<int> levels) const {
     analysis::BestCut best(total_);
     std::vector<int> best_levels;
     int cut = -1;
     for (int search = 0; search < 3; ++search) {
-      if (search > 0) levels = graph_.distances_from(far_end(levels), active_);
+      if (search > 0) {
+        const Index end = far_end(levels);
+        if (end == start) break;
+        levels = graph_.distances_from(end, active_);
+      }
       if (const int level = offer_levels(levels, best); level >= 0) {
         cut = level;
         best_levels = levels;
@@ -157,8 +167,8 @@ class Search {
     }
     if (cut < 0) return std::nullopt;
     const std::int64_t edges = count([&](int v) { return graph_.neighbours(v).size(); });
-    // The few cuts of the top decide most of the work, so METIS is always asked.
-    if (band_entries_ > 0) {
+    // The few cuts of the top decide most of the work, so METIS is asked unless it can gain next to nothing.
+    if (band_entries_ > 0 && (!is_lattice_ || comm_.any(best.leaves_room(edges, /*is_lattice=*/true)))) {
       const std::optional<std::vector<int>> around =
           edges > band_entries_ ? levels_around_coarse_cut(edges) : std::nullopt;
       std::optional<Sides> refined = around ? by_metis(*around, 0) : by_metis(best_levels, cut);
@@ -258,14 +268,15 @@ class Search {
   const Communicator& comm_;
   std::vector<bool> active_;
   std::int64_t band_entries_;
+  bool is_lattice_;
   std::int64_t total_ = 0;
 };
 
 }  // namespace
 
 std::optional<Sides> find_separator(const SharedGraph& graph, const std::vector<bool>& is_dense,
-                                    std::int64_t band_entries) {
-  return Search(graph, std::vector<bool>(graph.size(), true), band_entries).run(&is_dense);
+                                    MetisUse metis) {
+  return Search(graph, std::vector<bool>(graph.size(), true), metis).run(&is_dense);
 }
 
 }  // namespace findgf::distributed

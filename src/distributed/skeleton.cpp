@@ -70,14 +70,14 @@ class SegmentNumbering {
 class SkeletonBuilder {
  public:
   SkeletonBuilder(const Communicator& comm, const Pattern& pattern, const Dissection& dissection,
-                  const Options& options, bool has_sigma)
+                  const Options& options, analysis::Workload workload)
       : comm_(comm),
         pattern_(pattern),
         dissection_(dissection),
         rows_(dissection.rows),
         tree_(dissection.tree),
         options_(options),
-        has_sigma_(has_sigma),
+        workload_(workload),
         row_of_(rows_.nodes),
         places_(rows_.size(), {none}),
         position_(rows_.size()) {
@@ -96,7 +96,7 @@ class SkeletonBuilder {
                              comm_.gather<SkeletonReport::Domain>(report_.domains),
                              comm_.gather<SkeletonReport::Edge>(report_.edges)};
     std::string packed;
-    if (comm_.is_root()) packed = pack_top(plan_top(all, segments_, options_, has_sigma_, comm_.size()));
+    if (comm_.is_root()) packed = pack_top(plan_top(all, segments_, options_, workload_, comm_.size()));
     comm_.broadcast(packed);
     share_.top = unpack_top(packed);
     return std::move(share_);
@@ -141,9 +141,10 @@ class SkeletonBuilder {
   /// Learns the places of the nodes that this rank's rows touch, as far as their ranks know them by now.
   void look_up_foreign_places() {
     if (foreign_.empty()) {
+      RecentNodes recent;
       const auto include = [&](const Rows& rows) {
         for (const Rows::Entry entry : rows.entries) {
-          if (row_of_(entry.node()) < 0) foreign_.push_back(entry.node());
+          if (row_of_(entry.node()) < 0 && recent.is_new(entry.node())) foreign_.push_back(entry.node());
         }
       };
       include(rows_);
@@ -198,7 +199,7 @@ class SkeletonBuilder {
       return row >= 0 && domain.contains(position_[row]) ? position_[row] - domain.begin : none;
     };
     Ordering ordering;
-    ordering.has_sigma = has_sigma_;
+    ordering.workload = workload_;
     analysis::append_subtree(ordering.tree, tree_, root);
     for (int& node : ordering.tree.order) {
       for (const Rows::Entry entry : rows_.row(node)) {
@@ -240,8 +241,7 @@ class SkeletonBuilder {
     const Ordering ordering = ordering_of(root, boundary);
     analysis::Plan plan = analysis::make_plan(ordering, options_, 1);
     double seconds = 0;
-    for (const analysis::Step& step : plan.steps)
-      seconds += analysis::step_time(step, {true, has_sigma_}).seconds();
+    for (const analysis::Step& step : plan.steps) seconds += analysis::step_time(step, workload_).seconds();
     report_.domains.push_back(
         {ordering.tree.clusters.back().end, plan.leaves, plan.steps.back().has_sigma, seconds});
     for (const auto& [place, node] : boundary) {
@@ -283,7 +283,7 @@ class SkeletonBuilder {
   const Rows& rows_;
   const analysis::ClusterTree& tree_;
   const Options& options_;
-  bool has_sigma_;
+  analysis::Workload workload_;
   NodeFinder row_of_;
   std::vector<Place> places_;  // of each of those rows
   std::vector<int> position_;  // likewise, in the tree's order
@@ -302,8 +302,8 @@ class SkeletonBuilder {
 }  // namespace
 
 SkeletonShare plan_skeleton(const Communicator& comm, const Pattern& pattern, const Dissection& dissection,
-                            const Options& options, bool has_sigma) {
-  return SkeletonBuilder(comm, pattern, dissection, options, has_sigma).run();
+                            const Options& options, analysis::Workload workload) {
+  return SkeletonBuilder(comm, pattern, dissection, options, workload).run();
 }
 
 }  // namespace findgf::distributed

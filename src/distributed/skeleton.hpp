@@ -57,7 +57,7 @@ struct SkeletonShare {
 
 /// Collective.
 SkeletonShare plan_skeleton(const Communicator& comm, const Pattern& pattern, const Dissection& dissection,
-                            const Options& options, bool has_sigma);
+                            const Options& options, analysis::Workload workload);
 
 /// What a rank tells the first one of its part of the skeleton.
 struct SkeletonReport {
@@ -91,6 +91,6 @@ struct Segment {
 
 /// On the first rank, from all ranks' reports in turn.
 TopPlan plan_top(const SkeletonReport& report, std::span<const Segment> segments, const Options& options,
-                 bool has_sigma, int ranks);
+                 analysis::Workload workload, int ranks);
 
 }  // namespace findgf::distributed

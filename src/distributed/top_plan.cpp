@@ -41,7 +41,7 @@ ClusterTree tree_of(const SkeletonReport& report, std::span<const Segment> segme
 }  // namespace
 
 TopPlan plan_top(const SkeletonReport& report, std::span<const Segment> segments, const Options& options,
-                 bool has_sigma, int ranks) {
+                 analysis::Workload workload, int ranks) {
   const ClusterTree dissected = tree_of(report, segments);
   const auto size = static_cast<int>(dissected.order.size());
   std::array<std::vector<Index>, 2> ends;
@@ -54,7 +54,7 @@ TopPlan plan_top(const SkeletonReport& report, std::span<const Segment> segments
   Ordering ordering{analysis::regroup(graph, dissected, ranks, /*is_skeleton=*/true)};
   for (int k = 0; k < size; ++k) top.position[ordering.tree.order[k]] = k;
   top.pairs = ordering.pairs = analysis::pairs_of(graph, ordering.tree.order, top.position);
-  ordering.has_sigma = has_sigma;
+  ordering.workload = workload;
   ordering.flags.resize(ordering.pairs.size());
   ordering.pair_weight.resize(ordering.pairs.size());
   const auto pair_of = [&](int v, int w) {

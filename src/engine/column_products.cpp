@@ -3,10 +3,12 @@
 #include <atomic>
 #include <cmath>
 
+#include "analysis/cost.hpp"
+
 namespace findgf::engine {
 namespace {
 
-constexpr int widest_batch = 160;
+using analysis::widest_batch;
 
 /// Calls visit(first, count) for batches of nearly equal width, in whole vectors.
 template <class Visit>
@@ -81,7 +83,7 @@ std::vector<Source> ColumnProducts::sources_of(const Columns& b, Op op) {
 }
 
 std::vector<Source> ColumnProducts::sources_of_scaled(const Columns& b) {
-  if (!directory_) directory_.emplace(symbolic_.comm, symbolic_.plan(), symbolic_.size, symbolic_.base);
+  if (!directory_) directory_.emplace(symbolic_.comm, symbolic_.plan(), symbolic_.base);
   if (b.count > 0) numeric_.prepare_for_columns();
   return directory_->deliver(b);
 }

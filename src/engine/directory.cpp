@@ -2,9 +2,8 @@
 
 namespace findgf::engine {
 
-Directory::Directory(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index size,
-                     Index base)
-    : comm_(comm), size_(size), base_(base) {
+Directory::Directory(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index base)
+    : comm_(comm), base_(base) {
   std::vector<std::vector<Holder>> out(comm.size());
   comm.together([&] {
     for (const analysis::RankPlan::Diagonal& diagonal : plan.diagonals) {
@@ -18,7 +17,9 @@ Directory::Directory(const parallel::Communicator& comm, const analysis::RankPla
 }
 
 int Directory::keeper_of(Index node) const {
-  return static_cast<int>(std::int64_t{node} * comm_.size() / size_);
+  // A contact's nodes follow each other, and must not all come to one rank.
+  constexpr Index together = 16;
+  return node / together % comm_.size();
 }
 
 /// An item travels to its keeper with the node in place of the pair.

@@ -9,7 +9,7 @@ namespace findgf::engine {
 /// rank knows this for one stretch of the nodes. Every call is collective.
 class Directory {
  public:
-  Directory(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index size, Index base);
+  Directory(const parallel::Communicator& comm, const analysis::RankPlan& plan, Index base);
 
   /// Takes each entry to all who add it in, and returns this rank's, sorted by pair.
   [[nodiscard]] std::vector<Source> deliver(const Columns& b) const;
@@ -35,7 +35,6 @@ class Directory {
   std::vector<Item> forward(std::size_t count, bool to_outputs, Make make) const;
 
   const parallel::Communicator& comm_;
-  Index size_;
   Index base_;
   std::vector<Holder> holders_;  // by node
 };

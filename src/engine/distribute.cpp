@@ -12,6 +12,7 @@
 namespace findgf::engine {
 namespace {
 
+using analysis::is_default_plan;
 using parallel::Communicator;
 
 void require(bool condition, const std::string& message) {
@@ -118,11 +119,12 @@ void require_tags(int channels) {
 
 Planned analyse_together(const Communicator& comm, const Structure& structure, const Options& options) {
   Planned result;
-  result.has_sigma = comm.any(!structure.sigma.rows.empty());
   distributed::Pattern pattern(comm, structure);
+  const analysis::Workload workload =
+      analysis::expected_workload(structure.size, pattern.rows_of_sigma(), options);
+  result.has_sigma = workload.lesser;
   distributed::SkeletonShare skeleton = distributed::plan_skeleton(
-      comm, pattern, distributed::dissect(comm, pattern, options, result.has_sigma), options,
-      result.has_sigma);
+      comm, pattern, distributed::dissect(comm, pattern, options, result.has_sigma), options, workload);
   result.plan = distributed::make_rank_plan(comm, pattern, std::move(skeleton));
   result.a_slots = pattern.slots_of(structure.a, structure.base);
   result.sigma_slots = pattern.slots_of(structure.sigma, structure.base);
@@ -178,11 +180,6 @@ void require_as_many_results(const Communicator& comm, std::size_t sigmas, std::
   if (sigmas == results) return;
   throw Error(Failure::input, "there are " + std::to_string(sigmas) + " Sigmas, but room for " +
                                   std::to_string(results) + " of G<");
-}
-
-bool is_default_plan(const Options& options) {
-  return options.separators == Separators::thin && options.handover == Handover::ranks &&
-         options.method == Method::find;
 }
 
 Options resolved(Options options) {

@@ -11,8 +11,6 @@ void validate_indices(std::span<const Index> indices, Index base, Index count, c
 /// Throws unless all ranks give so many Σ, and a result for each. Collective.
 void require_as_many_results(const parallel::Communicator& comm, std::size_t sigmas, std::size_t results);
 
-/// Whether the plan is none of the paper's variants.
-bool is_default_plan(const Options& options);
 /// Our vector kernels beat PBLAS on every process grid, so with them `automatic` is `own`.
 Options resolved(Options options);
 

@@ -9,11 +9,7 @@ namespace findgf::engine {
 namespace {
 
 int break_even_columns(const Symbolic& symbolic) {
-  std::array<double, 2> costs{};
-  for (const Step& step : symbolic.plan().steps) {
-    costs[0] += analysis::sigma_update_cost(step);
-    costs[1] += analysis::column_cost(step);
-  }
+  std::array<double, 2> costs = analysis::costs_of_lesser(symbolic.plan().steps);
   symbolic.comm.reduce(std::span<double>(costs), MPI_SUM);
   return static_cast<int>(costs[0] / costs[1]);
 }
@@ -39,7 +35,7 @@ Lesser::Lesser(Symbolic& symbolic, Numeric& numeric, ColumnProducts& columns)
       factorisation_(numeric.factorisation),
       columns_(columns),
       sigmas_(1) {
-  if (symbolic.options.use_symmetry && is_default_plan(symbolic.options))
+  if (symbolic.options.use_symmetry && analysis::is_default_plan(symbolic.options))
     most_columns_ = break_even_columns(symbolic);
 }
 

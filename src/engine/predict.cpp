@@ -3,7 +3,8 @@
 
 #include "analysis/forecast.hpp"
 #include "dense/kernels.hpp"
-#include "engine/distribute.hpp"
+#include "engine/foresight.hpp"
+#include "engine/symbolic.hpp"
 
 namespace findgf {
 namespace {
@@ -33,21 +34,30 @@ double measure_rate(dense::Kernels& kernels) {
 
 std::vector<Prediction> predict(const Structure& structure, std::span<const int> ranks, bool symmetric,
                                 const Options& options) {
+  return predict_for_values(structure, {symmetric}, ranks, options);
+}
+
+std::vector<Prediction> predict_for_values(const Structure& structure, const KnownValues& values,
+                                           std::span<const int> ranks, const Options& options) {
   try {
     const dense::MaskedTraps masked;
     engine::validate(structure, options);
+    if (!values.a.empty()) engine::require_length(values.a.size(), structure.a.rows.size(), "A");
+    if (!values.sigma.empty())
+      engine::require_length(values.sigma.size(), structure.sigma.rows.size(), "Sigma");
     constexpr int most_ranks = 1 << 16;
     engine::validate_indices(ranks, 1, most_ranks, "the number of ranks");
     dense::Kernels kernels(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels());
     const double rate = measure_rate(kernels);
     const analysis::Dissection dissection(structure, options);
-    const analysis::Workload workload{symmetric && options.use_symmetry, !structure.sigma.rows.empty()};
     std::vector<Prediction> predictions;
     for (const int count : ranks) {
-      const analysis::Ordering ordering = dissection.order(count);
+      analysis::Ordering ordering = dissection.order(count);
+      const analysis::Plan plan = analysis::make_plan(ordering, engine::resolved(options), count);
+      const analysis::Workload workload = engine::foresee(ordering, plan, values, options);
       predictions.push_back(
-          analysis::forecast(ordering, analysis::make_plan(ordering, engine::resolved(options), count),
-                             workload, rate, {}, std::max(1, options.threads)));
+          analysis::forecast(ordering, plan, workload, rate, {}, std::max(1, options.threads)));
+      predictions.back().columns = workload.columns;
     }
     return predictions;
   } catch (...) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <compare>
 
 namespace findgf::parallel {
@@ -10,6 +11,13 @@ struct ProcessGrid {
   int rows = 1;
   int cols = 1;
   int block = 1;
+
+  /// Of exactly `count` ranks, from the first.
+  static ProcessGrid squarest(int count) {
+    int rows = static_cast<int>(std::sqrt(count));
+    while (count % rows != 0) --rows;
+    return {0, rows, count / rows};
+  }
 
   [[nodiscard]] int size() const { return rows * cols; }
   [[nodiscard]] bool is_shared() const { return size() > 1; }

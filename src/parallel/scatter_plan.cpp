@@ -33,10 +33,11 @@ ScatterPlan::ScatterPlan(const Communicator& comm, std::vector<int> slots, std::
 
 void ScatterPlan::find_owners(std::span<const int> first_slot) {
   const Communicator& comm = *comm_;
+  int last = 0;  // neighbours mostly have one owner
   const auto owner_of = [&](int slot) {
-    return static_cast<int>(std::upper_bound(first_slot.begin(), first_slot.end(), slot) -
-                            first_slot.begin()) -
-           1;
+    if (slot < first_slot[last] || slot >= first_slot[last + 1])
+      last = static_cast<int>(std::ranges::upper_bound(first_slot, slot) - first_slot.begin()) - 1;
+    return last;
   };
   std::vector<std::vector<int>> away(comm.size());
   comm.together([&] {

@@ -23,6 +23,24 @@ TEST(Plan, PredictsTheCountedWork) {
   }
 }
 
+TEST(Plan, ForeseesTheColumnsOfABallisticDevice) {
+  const Wire wire{.width = 120, .length = 100, .energy = 0.7};
+  int channels = 0;
+  for (int k = 1; k <= wire.width; ++k)
+    channels += 2 - 2 * std::cos(std::numbers::pi * k / (wire.width + 1)) < 0.7;
+  Problem problem = wire.problem();
+  const auto predicted = [&] {
+    return predict_for_values(problem.structure(), {true, problem.a.values, problem.sigma.values},
+                              std::array{1})[0];
+  };
+  EXPECT_EQ(predicted().columns, channels + 1);  // one shows what was dropped
+  EXPECT_NEAR(predicted().ranks[0].multiply_adds / counted_work(problem, true), 1, 0.15);
+  EXPECT_GT(predict(problem.structure(), std::array{1}, true)[0].columns, 0);
+  problem.sigma.add(3, 3, {0, -100});
+  EXPECT_EQ(predicted().columns, 0);
+  EXPECT_NEAR(predicted().ranks[0].multiply_adds / counted_work(problem, true), 1, 0.15);
+}
+
 TEST(Plan, SpreadsTheWorkOverAnyNumberOfRanks) {
   const Problem problem = Wire{.width = 512, .length = 512, .energy = {0.7, 0.01}}.problem();
   const std::vector<Prediction> predictions =
