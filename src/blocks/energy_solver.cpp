@@ -22,8 +22,8 @@ void EnergySolver::solve(const Call& call, std::int64_t energy) {
   factorisation_.forget();
   std::deque<Results> results;
   for (const std::span<const OutputBlock> wanted : call.results)
-    results.emplace_back(comm_, plan_, wanted, energy);
-  TiledMatrix a(bench_, Inputs(comm_, plan_, plan_.a, call.a, energy));
+    results.emplace_back(comm_, plan_, wanted, energy, &cargo_);
+  TiledMatrix a(bench_, Inputs(comm_, plan_, plan_.a, call.a, energy, &cargo_));
   const engine::SymmetryOfA symmetry = surveyor_.prepare_a(a, call.of_a);
   std::vector<BlockOutputs::Source> sources{{&a, &results[0], surveyor_.of_retarded()}};
 
@@ -33,7 +33,7 @@ void EnergySolver::solve(const Call& call, std::int64_t energy) {
   std::vector<const engine::EntriesOfSigma*> entries;
   for (std::size_t m = 0; m < call.sigmas.size(); ++m) {
     TiledMatrix& sigma =
-        sigmas.emplace_back(bench_, Inputs(comm_, plan_, plan_.sigma, call.sigmas[m], energy));
+        sigmas.emplace_back(bench_, Inputs(comm_, plan_, plan_.sigma, call.sigmas[m], energy, &cargo_));
     const engine::SigmaParts found =
         surveyor_.prepare_sigma(sigma, call.of_sigmas, engine::sigma_name(m, call.sigmas.size()));
     sources.push_back({&sigma, &results[m + 1], surveyor_.of_lesser(found.unit), found.phases()});

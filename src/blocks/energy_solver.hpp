@@ -31,6 +31,7 @@ class EnergySolver {
   Statistics statistics_;
   engine::Traversal traversal_;
   engine::Factorisation factorisation_;
+  dense::Arena cargo_;
   Bench bench_;
   RowCombiner combine_;
   Surveyor surveyor_;
