@@ -132,6 +132,16 @@ TEST(AllocationFailure, EndsAsOneErrorInTransport) {
   }
 }
 
+TEST(AllocationFailure, EndsAsOneErrorWithASpreadLead) {
+  const Job job = strip_job(64, 1, 0.01, {-3.5});
+  const double expected = transmission(run_alone(job), 0);
+  transport::Results results;
+  const transport::RunOptions options{.energy_groups = 1, .solver = {.memory_limit = 10'000'000}};
+  fail_each_allocation(
+      1, [&] { results = transport::run(MPI_COMM_WORLD, job, options); },
+      [&] { EXPECT_NEAR(transmission(results, 0), expected, 1e-9); }, 0.03);
+}
+
 TEST(AllocationFailure, EndsAsOneErrorInPoissonsLoop) {
   const transport::Poisson poisson{{{4}, 1, 0.25, {}, 2}, {11.7}, {2e19}, {}, {}, 1e-2};
   Job job{make_device(poisson)};

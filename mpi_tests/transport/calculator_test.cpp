@@ -78,7 +78,8 @@ TEST(Leads, AreSolvedOnceForBothEndsOnAllRanksAndThenKept) {
   for (const double budget : {0.0, 1e8, 1e8}) {
     leads.keep_up_to(budget);
     leads.solve_ahead(energies);
-    for (const Complex energy : energies) EXPECT_GT(contacts.at(energy)[1].self_energy.largest(), 0.1);
+    for (const Complex energy : energies)
+      EXPECT_LT(contacts.at(energy)[1].self_energy.in_own_column(3, 3).imag(), -0.01);
     EXPECT_EQ(leads.solves(), budget == 0 ? 1 : 2);
     contacts.in(transport::with_potential(all, model, {}, {}));
   }

@@ -102,6 +102,16 @@ TEST(Divisions, GiveWhatOneRankDoes) {
   }
 }
 
+TEST(Divisions, ServeKPointsSpinAnOverlapAndNoTemperature) {
+  Job job = random_sheet(5, /*is_real=*/false, 2);
+  add_exchange(job.device);
+  job.kpoints = {{{0.1, 0}, 0.5}, {{0.4, 0}, 0.5}};
+  job.dephasing = {1e-3, 1e-11};
+  job.device.leads[1].mu_sweep = {0.2, 0.3, 0.6};
+  for (Lead& lead : job.device.leads) lead.temperature = 0;
+  expect_side_by_side(transport::run(MPI_COMM_WORLD, job), run_alone(job));
+}
+
 TEST(Divisions, StopAndResume) {
   const DeviceFile file(gated);
   const Job job = transport::read_job(MPI_COMM_SELF, file.path);

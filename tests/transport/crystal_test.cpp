@@ -43,6 +43,15 @@ class RandomLayers {
   bool is_real_;
 };
 
+SparseLayer sparse(const PrincipalLayer& layer) {
+  std::vector<SparseLayer::Link> links;
+  for (int i = 0; i < layer.size(); ++i) {
+    for (int j = 0; j < layer.size(); ++j)
+      links.push_back({i, j, layer.h00(i, j), layer.h01(i, j), layer.s00(i, j), layer.s01(i, j)});
+  }
+  return {layer.size(), std::move(links)};
+}
+
 double off(const ZMatrix& got, const ZMatrix& expected) {
   return (got - expected).largest() / expected.largest();
 }
@@ -74,7 +83,7 @@ TEST(Crystal, DoublingAgreesWithTheModes) {
     ++compared;
     for (const End end : {ahead, behind}) {
       const Surface expected = surface_by_modes(end == ahead ? layer : layer.reversed(), energy, 0);
-      const auto& [green, states, is_bordered, modes, uncertainty] = (*found)[end];
+      const auto& [green, states, is_bordered, modes, uncertainty, is_spread] = (*found)[end];
       ASSERT_FALSE(expected.is_bordered);
       EXPECT_LT(off(green, expected.green), 1e-10);
       EXPECT_EQ(states.cols(), expected.states.cols());
@@ -139,7 +148,7 @@ TEST(Crystal, ALeadThatRepeatsAcrossIsSolvedAtEachK) {
     const int copies = 5 + 3 * static_cast<int>(seed);
     const auto layer = std::make_shared<PrincipalLayer>(
         tube(random, 4, copies, seed % 2 == 0 ? 1 : std::polar(1.0, 0.9), shuffled(4 * copies, seed)));
-    const Crystal crystal(products, layer, 1);
+    const Crystal crystal(products, sparse(*layer), 1);
     // In a real one, k and −k stay together.
     EXPECT_EQ(crystal.sector_count(), seed % 2 == 0 ? copies / 2 + 1 : copies);
     const double energy = random.number();
@@ -149,7 +158,7 @@ TEST(Crystal, ALeadThatRepeatsAcrossIsSolvedAtEachK) {
     EXPECT_LT(off(found.states * found.states.adjoint(), expected.states * expected.states.adjoint()), 1e-10);
 
     layer->h00(0, 0) += 1e-9;
-    EXPECT_LT(off(Crystal(products, layer, 1).solve(products, energy, {true, false})[ahead].green,
+    EXPECT_LT(off(Crystal(products, sparse(*layer), 1).solve(products, energy, {true, false})[ahead].green,
                   surface_by_modes(*layer, energy, 1).green),
               1e-10);
   }
@@ -161,11 +170,12 @@ TEST(Crystal, IsKnownAgainInAnyNumbering) {
     RandomLayers second(seed);
     const PrincipalLayer layer = tube(first, 3, 6, 1, shuffled(18, seed));
     PrincipalLayer other = tube(second, 3, 6, 1, shuffled(18, seed + 100));
-    const std::vector<int> place = find_renumbering(layer, other).value_or(std::vector<int>(18));
+    const std::vector<int> place =
+        find_renumbering(sparse(layer), sparse(other)).value_or(std::vector<int>(18));
     EXPECT_EQ(off(layer.h00.among(place), other.h00), 0);
-    EXPECT_FALSE(find_renumbering(layer, other.reversed()));
+    EXPECT_FALSE(find_renumbering(sparse(layer), sparse(other).reversed()));
     other.h01(2, 2) += 1e-12;
-    EXPECT_FALSE(find_renumbering(layer, other));
+    EXPECT_FALSE(find_renumbering(sparse(layer), sparse(other)));
   }
 }
 

@@ -60,6 +60,25 @@ void add_extensions(Hash& hash, const Problem& problem) {
   }
 }
 
+/// As dense blocks, one at a time. The sign of a zero counts.
+void add_layer(Hash& hash, const LeadTerms& lead, const Subsystem& subsystem) {
+  for (const auto part : {&Element::h, &Element::s}) {
+    for (const bool is_within : {true, false}) {
+      ZMatrix block(lead.size, lead.size);
+      for (const Element& element : is_within ? elements_in(subsystem, lead.within, Triangle::upper)
+                                              : elements_in(subsystem, lead.onward, Triangle::both)) {
+        if (!is_within) {
+          block(element.row, element.col) += element.*part;
+        } else if (element.*part != 0.0) {
+          block(element.col, element.row) = std::conj(element.*part);
+          block(element.row, element.col) = element.*part;
+        }
+      }
+      hash.add<Complex>({block.data(), static_cast<std::size_t>(lead.size) * lead.size});
+    }
+  }
+}
+
 Hash completed(Hash hash, const Problem& problem) {
   const Model& model = problem.model;
   for (std::size_t k = 0; k < problem.lead_count(); ++k) {
@@ -67,9 +86,7 @@ Hash completed(Hash hash, const Problem& problem) {
     hash.add<Index>(model.terminals[k].sites);
     hash.add<Element>(lead.coupling_in(problem.subsystems().front()));
     hash.add({problem.state.reservoirs.leads[k].mu, problem.state.reservoirs.leads[k].temperature});
-    const PrincipalLayer layer = lead.layer_in(problem.subsystems().front());
-    const auto m = static_cast<std::size_t>(layer.size());
-    for (const auto block : PrincipalLayer::blocks) hash.add<Complex>({(layer.*block).data(), m * m});
+    add_layer(hash, lead, problem.subsystems().front());
   }
   hash.add({model.dephasing.strength, model.dephasing.tolerance});
   hash.add<bool>(values_of(problem.request.wanted, first_flags));

@@ -19,7 +19,15 @@ Groups::Groups(const Communicator& all, const Problem& fullest, const RunOptions
   const auto is_last_try = [&] { return options.energy_groups > 0 || count_ == 1; };
   while (!is_last_try() && (!all.fits(form) || all.any(solver().spare_bytes() < 0))) count_ /= 2;
   // Few energies meet a pole, so a job is not refused for want of room for one.
-  if (is_last_try()) all.together(form);
+  if (is_last_try()) {
+    try {
+      all.together(form);
+    } catch (const Error& error) {
+      if (error.failure() != Failure::memory || !fullest.model.lead_room.is_short) throw;
+      throw Error(Failure::memory,
+                  std::string(error.what()) + ". Large leads take their share of a rank's memory first");
+    }
+  }
   add_seats(fullest, options.solver, memory, points, tick);
   has_room_to_spare_ = !all.any(seats() * solver().spare_bytes() < 4 * solver().bytes());
 }
@@ -69,12 +77,8 @@ void Groups::set_up(const Problem& fullest, Options options, std::int64_t memory
   const Model& model = fullest.model;
   const Communicator& group = own_.emplace(all_.split(number()));
   const Communicator& alike = alike_.emplace(alike_in(all_, group));
-  auto room = static_cast<double>(memory);
-  for (const Terminal& terminal : model.terminals) {
-    if (terminal.is_repeat) continue;
-    require_lead_fits("the cell" + terminal.owner, terminal.orbitals, room);
-    room -= lead_bytes(terminal.orbitals);
-  }
+  const double room =
+      static_cast<double>(memory) - model.require_room_for_leads(group.size(), static_cast<double>(memory));
   require_device_fits("the device", model.size, static_cast<double>(model.size + 2 * model.bond_count),
                       group.size(), room);
   const double overhead = PointSolver::overhead_bytes(model, fullest.request.parts(), group.size());

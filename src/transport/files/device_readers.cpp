@@ -177,8 +177,8 @@ std::vector<Lead> DeviceReader::split(const Lead& lead, const Section& section) 
 Device DeviceReader::matrices(const Section& section, const std::vector<Section>& leads) const {
   if (comm.is_root()) {
     for (const Section& lead : leads)
-      require_lead_fits(first_path(lead, "h00").string() + ": a lead's cell",
-                        header_of(first_path(lead, "h00")).rows, memory);
+      require_lead_may_fit(first_path(lead, "h00").string() + ": a lead's cell",
+                           header_of(first_path(lead, "h00")).rows, memory);
     const io::MatrixHeader header = header_of(first_path(section, "hamiltonian"));
     const auto entries = static_cast<double>(header.is_array ? 0 : header.likely_entries);
     require_device_fits(first_path(section, "hamiltonian").string() + ": the Hamiltonian", header.rows,
@@ -214,9 +214,9 @@ void DeviceReader::grid(const Section& top, Job& job) const {
   Grid grid = read_grid(top);
   const Index size = checked_size(grid);
   const Index slice = size / grid.shape[0];
-  require_lead_fits("the grid's cross-section", slice, memory);
+  const double of_lead = require_lead_may_fit("the grid's cross-section", slice, memory);
   const auto entries = static_cast<double>((1 + 2 * grid.shape.size()) * valleys_of(grid).size());
-  require_device_fits("the grid", size, size * entries, comm.size(), memory - lead_bytes(slice));
+  require_device_fits("the grid", size, size * entries, comm.size(), memory - of_lead);
   const auto table = [&](const Section& in, const char* key, bool allows_infinity) {
     return comm.is_root() ? read_node_table(in.path(key), grid, size, allows_infinity)
                           : std::vector<double>();
@@ -260,10 +260,9 @@ Device DeviceReader::wannier90(const Section& section, bool has_kpoints,
   });
   const double in_a_cell = static_cast<double>(copies) * wire.orbitals();
   const double layer = wire.reach() * in_a_cell;
-  require_lead_fits(wire.origin + ": a lead's layer", layer, memory);
+  const double of_lead = require_lead_may_fit(wire.origin + ": a lead's layer", layer, memory);
   require_device_fits(wire.origin + ": the wire", cells * in_a_cell,
-                      1.0 * cells * copies * wire.hoppings_in_a_cell(), comm.size(),
-                      memory - lead_bytes(layer));
+                      1.0 * cells * copies * wire.hoppings_in_a_cell(), comm.size(), memory - of_lead);
   if (cells * in_a_cell >= 0x1p30)
     throw section.error("cells", "makes over 2^30 orbitals, which is the limit");
   notes.insert(notes.end(), wire.notes.begin(), wire.notes.end());

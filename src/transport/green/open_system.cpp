@@ -58,10 +58,10 @@ void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
     }
   });
   entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
-    const ZMatrix& self_energy = leads[lead].self_energy;
+    const ContactBlock& self_energy = leads[lead].self_energy;
     const double unused =
         i == j ? entries_.model.energy_scale : 0;  // keeps a border that is not needed regular
-    a_[place] = std::max(i, j) < self_energy.rows() ? -self_energy(i, j) : unused;
+    a_[place] = std::max(i, j) < self_energy.rows() ? -self_energy.in_own_column(i, j) : unused;
   });
 }
 
@@ -174,10 +174,13 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
   const SystemEntries& entries = system_->entries_;
   if (gamma_.empty()) {
     std::vector<ZMatrix> blocks;
-    for (const Embedding& lead : leads_)
-      blocks.push_back(dense::product(lead.source, dense::plain, lead.source, dense::adjoint));
+    for (const Embedding& lead : leads_) {
+      std::vector<int> own;
+      for (int j = entries.comm.rank(); j < lead.source.rows(); j += entries.comm.size()) own.push_back(j);
+      blocks.push_back(lead.source * lead.source.adjoint().chosen_columns(own));
+    }
     entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t) {
-      gamma_.push_back(std::max(i, j) < blocks[lead].rows() ? blocks[lead](i, j) : 0);
+      gamma_.push_back(std::max(i, j) < blocks[lead].rows() ? blocks[lead](i, j / entries.comm.size()) : 0);
     });
   }
   std::vector<Complex> sigma;

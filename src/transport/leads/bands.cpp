@@ -14,6 +14,19 @@ struct BandPoint {
   double velocity;
 };
 
+/// The levels of H and S, and their waves with a norm of 1. An empty `s` is the identity.
+dense::HermitianEigen waves_of(Products& products, ZMatrix h, ZMatrix s) {
+  if (s.empty()) return dense::hermitian_eigen(std::move(h));
+  dense::HermitianEigen overlap = dense::hermitian_eigen(std::move(s));
+  ZMatrix& orthonormal = overlap.vectors;
+  for (int j = 0; j < h.rows(); ++j) orthonormal.scale_column(j, 1 / std::sqrt(overlap.values[j]));
+  h = products(h, orthonormal);
+  h = products.inner(orthonormal, h);
+  dense::HermitianEigen eigen = dense::hermitian_eigen(std::move(h));
+  eigen.vectors = products(orthonormal, eigen.vectors);
+  return eigen;
+}
+
 /// In ascending order.
 std::vector<BandPoint> levels_at(Products& products, const PrincipalLayer& layer, double k) {
   const int m = layer.size();
@@ -21,33 +34,56 @@ std::vector<BandPoint> levels_at(Products& products, const PrincipalLayer& layer
   const auto bloch = [&](const ZMatrix& own, const ZMatrix& next) {
     return own + phase * next + (phase * next).adjoint();
   };
-  ZMatrix h = bloch(layer.h00, layer.h01);
-  const ZMatrix s = bloch(layer.s00, layer.s01);
-  ZMatrix orthonormal;
-  if ((s - ZMatrix::identity(m)).largest() > 0) {
-    dense::HermitianEigen overlap = dense::hermitian_eigen(s);
-    for (int j = 0; j < m; ++j) overlap.vectors.scale_column(j, 1 / std::sqrt(overlap.values[j]));
-    orthonormal = std::move(overlap.vectors);
-    h = products.inner(orthonormal, products(h, orthonormal));
-  }
-  dense::HermitianEigen eigen = dense::hermitian_eigen(std::move(h));
-  const ZMatrix waves = orthonormal.empty() ? std::move(eigen.vectors) : products(orthonormal, eigen.vectors);
+  ZMatrix s = bloch(layer.s00, layer.s01);
+  const bool has_overlap = (s - ZMatrix::identity(m)).largest() > 0;
+  const auto [energies, waves] =
+      waves_of(products, bloch(layer.h00, layer.h01), has_overlap ? std::move(s) : ZMatrix());
   const ZMatrix hopped = products(layer.h01, waves);
-  const ZMatrix overlapped = orthonormal.empty() ? ZMatrix(m, m) : products(layer.s01, waves);
+  const ZMatrix overlapped = has_overlap ? products(layer.s01, waves) : ZMatrix(m, m);
   std::vector<BandPoint> levels;
   for (int j = 0; j < m; ++j) {
     Complex sum = 0;
     for (int i = 0; i < m; ++i)
-      sum += std::conj(waves(i, j)) * (hopped(i, j) - eigen.values[j] * overlapped(i, j));
-    levels.push_back({k, eigen.values[j], -2 * (phase * sum).imag()});
+      sum += std::conj(waves(i, j)) * (hopped(i, j) - energies[j] * overlapped(i, j));
+    levels.push_back({k, energies[j], -2 * (phase * sum).imag()});
+  }
+  return levels;
+}
+
+/// The same in as little memory as can be.
+std::vector<BandPoint> levels_at(Products& products, const SparseLayer& layer, double k) {
+  using Link = SparseLayer::Link;
+  const Complex phase = std::polar(1.0, k);
+  const auto bloch = [&](Complex Link::*own, Complex Link::*next) {
+    return Products::of_entries(layer.size(), layer.size(), [&](auto add) {
+      for (const Link& link : layer.links()) {
+        add(link.row, link.col, link.*own + phase * link.*next);
+        add(link.col, link.row, std::conj(phase * link.*next));
+      }
+    });
+  };
+  Products passing(products.kernels().table());
+  const auto [energies, waves] = waves_of(passing, bloch(&Link::h00, &Link::h01),
+                                          layer.is_orthogonal() ? ZMatrix() : bloch(&Link::s00, &Link::s01));
+  std::vector<Link> onward(layer.links().begin(), layer.links().end());
+  std::erase_if(onward, [](const Link& link) { return link.h01 == 0.0 && link.s01 == 0.0; });
+  std::vector<BandPoint> levels;
+  for (int j = 0; j < layer.size(); ++j) {
+    Complex sum = 0;
+    for (const Link& link : onward) {
+      sum += dense::times(dense::times(std::conj(waves(link.row, j)), waves(link.col, j)),
+                          link.h01 - energies[j] * link.s01);
+    }
+    levels.push_back({k, energies[j], -2 * (phase * sum).imag()});
   }
   return levels;
 }
 
 /// The turning point of a band between two levels of opposite velocity. Its velocity is 0 at a band edge, and
 /// not where two bands cross. The secant finds the one, and the tangents' meeting point the other.
-BandPoint turning_point(Products& products, const PrincipalLayer& layer, int band, BandPoint left,
-                        BandPoint right, double rounding) {
+template <class Layer>
+BandPoint turning_point(Products& products, const Layer& layer, int band, BandPoint left, BandPoint right,
+                        double rounding) {
   constexpr int most_steps = 30;
   for (int step = 0; step < most_steps; ++step) {
     const double width = right.k - left.k;
@@ -62,10 +98,10 @@ BandPoint turning_point(Products& products, const PrincipalLayer& layer, int ban
   return std::abs(left.velocity) < std::abs(right.velocity) ? left : right;
 }
 
-}  // namespace
-
-void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low,
-               double high, Bands& bands) {
+/// `scale` is that of the hopping between `low` and `high`.
+template <class Layer>
+void add_bands_of(const Communicator& comm, Products& products, const Layer& layer, double low, double high,
+                  double scale, Bands& bands) {
   // A real layer's bands are even in k.
   constexpr int steps_in_pi = 12;
   const int steps = layer.is_real() ? steps_in_pi : 2 * steps_in_pi;
@@ -81,8 +117,6 @@ void add_bands(const Communicator& comm, Products& products, const PrincipalLaye
   }
   mesh = comm.all_gather_lists<BandPoint>(mesh);
 
-  const double scale =
-      std::max(layer.h01.largest(), layer.s01.largest() * std::max(std::abs(low), std::abs(high)));
   const double standing = 1e-6 * scale;
   struct Turn {
     int band;
@@ -116,6 +150,23 @@ void add_bands(const Communicator& comm, Products& products, const PrincipalLaye
     if (std::abs(level.velocity) < 1e-4 * scale && low <= level.energy && level.energy <= high)
       bands.edges.push_back(level.energy);
   }
+}
+
+}  // namespace
+
+void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low,
+               double high, Bands& bands) {
+  const double scale =
+      std::max(layer.h01.largest(), layer.s01.largest() * std::max(std::abs(low), std::abs(high)));
+  add_bands_of(comm, products, layer, low, high, scale, bands);
+}
+
+void add_bands(const Communicator& comm, Products& products, const SparseLayer& layer, double low,
+               double high, Bands& bands) {
+  using Link = SparseLayer::Link;
+  const double scale = std::max(layer.largest(&Link::h01),
+                                layer.largest(&Link::s01) * std::max(std::abs(low), std::abs(high)));
+  add_bands_of(comm, products, layer, low, high, scale, bands);
 }
 
 }  // namespace findgf::transport

@@ -19,5 +19,7 @@ struct Bands {
 /// the others are left out. Collective.
 void add_bands(const Communicator& comm, Products& products, const PrincipalLayer& layer, double low,
                double high, Bands& bands);
+void add_bands(const Communicator& comm, Products& products, const SparseLayer& layer, double low,
+               double high, Bands& bands);
 
 }  // namespace findgf::transport

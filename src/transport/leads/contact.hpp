@@ -1,23 +1,57 @@
 #pragma once
 
 #include "transport/leads/bands.hpp"
+#include "transport/leads/spread_matrix.hpp"
 
 namespace findgf::transport {
+
+/// A block on a contact's unknowns. Of a large one, a rank has only the rows and the columns that are dealt
+/// to it in turn, as SystemEntries does.
+class ContactBlock {
+ public:
+  ContactBlock() = default;
+  explicit ContactBlock(ZMatrix whole)
+      : rows_(whole.rows()), cols_(whole.cols()), columns_(std::move(whole)) {}
+  /// Collective.
+  explicit ContactBlock(const SpreadMatrix& spread)
+      : rows_(spread.rows()),
+        cols_(spread.cols()),
+        ranks_(spread.products().comm().size()),
+        columns_(spread.dealt_columns()),
+        turned_rows_(spread.transposed().dealt_columns()) {}
+
+  [[nodiscard]] int rows() const { return rows_; }
+  [[nodiscard]] int cols() const { return cols_; }
+  [[nodiscard]] bool empty() const { return rows_ == 0 || cols_ == 0; }
+  [[nodiscard]] Complex in_own_column(int i, int j) const {
+    return columns_(i, ranks_ == 1 ? j : j / ranks_);
+  }
+  [[nodiscard]] Complex in_own_row(int i, int j) const {
+    return ranks_ == 1 ? columns_(i, j) : turned_rows_(j, i / ranks_);
+  }
+
+ private:
+  int rows_ = 0;
+  int cols_ = 0;
+  int ranks_ = 1;
+  ZMatrix columns_;
+  ZMatrix turned_rows_;
+};
 
 /// What a contact does at one energy, on its *unknowns*: the sites that it touches and, at a pole of its
 /// self-energy, one more for each of its orbitals.
 struct Embedding {
   bool is_bordered = false;
-  ZMatrix self_energy;  ///< is subtracted from A: Σr, if not bordered
-  ZMatrix source;       ///< a column for each open channel, at unit flux; Γ = source · source†
-  ZMatrix readout;      ///< gives a state's amplitudes in the outgoing channels
+  ContactBlock self_energy{};  ///< is subtracted from A: Σr, if not bordered
+  ZMatrix source{};            ///< a column for each open channel, at unit flux; Γ = source · source†
+  ZMatrix readout{};           ///< gives a state's amplitudes in the outgoing channels
   double uncertainty = 0;
 
   // If the sites overlap the lead's first cell by s, where a state is φ: s φ = overlap · ψ + overlap_source,
   // for ψ on the unknowns and in the lead's own channels. Else these are empty.
-  ZMatrix overlap{};
+  ContactBlock overlap{};
   ZMatrix overlap_source{};
-  ZMatrix overlap_back{};  ///< the same from the other side of Gr; above the real axis only
+  ContactBlock overlap_back{};  ///< the same from the other side of Gr; above the real axis only
 
   [[nodiscard]] int channels() const { return source.cols(); }
 };

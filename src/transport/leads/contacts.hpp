@@ -9,7 +9,9 @@ class Contacts {
  public:
   Contacts(const Communicator& comm, const Model& model, const Subsystem& subsystem, const Options& options,
            Crystals::Shelf* shelf = nullptr)
-      : model_(model), subsystem_(subsystem), crystals_(comm, model.energy_scale, options, shelf) {}
+      : model_(model),
+        subsystem_(subsystem),
+        crystals_(comm, model.energy_scale, options, shelf, model.lead_room) {}
 
   /// At this potential. What is known of the crystals that it leaves alone is kept.
   Contacts& in(const std::shared_ptr<const Hamiltonian>& hamiltonian) {

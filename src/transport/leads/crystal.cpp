@@ -14,27 +14,37 @@ constexpr double high_wall = 1e4;
 constexpr double perfect_wall = 1e11;
 constexpr double rounding = 3e-16;
 
-double hopping_of(const PrincipalLayer& layer) {
-  double largest = layer.h01.largest();
-  for (int j = 0; j < layer.size(); ++j) {
-    for (int i = 0; i < j; ++i) largest = std::max(largest, std::abs(layer.h00(i, j)));
+double hopping_of(const SparseLayer& layer) {
+  double largest = layer.largest(&SparseLayer::Link::h01);
+  for (const SparseLayer::Link& link : layer.links()) {
+    if (link.row < link.col) largest = std::max(largest, std::abs(link.h00));
   }
   return largest;
 }
 
 /// Of each orbital: its on-site energy above the lowest, in units of the hopping.
-std::vector<double> heights_of(const PrincipalLayer& layer, double hopping) {
-  std::vector<double> heights;
-  for (int i = 0; i < layer.size(); ++i) heights.push_back(layer.h00(i, i).real() / layer.s00(i, i).real());
+std::vector<double> heights_of(const SparseLayer& layer, double hopping) {
+  std::vector<double> heights = layer.diagonal(&SparseLayer::Link::h00);
+  std::ranges::transform(heights, layer.diagonal(&SparseLayer::Link::s00), heights.begin(), std::divides());
   const double lowest = std::min(std::ranges::min(heights), high_wall * hopping);
   for (double& height : heights) height = (height - lowest) / hopping;
   return heights;
 }
 
-bool is_chains(const PrincipalLayer& layer) {
-  const ZMatrix one = ZMatrix::identity(layer.size());
-  return layer.h01(0, 0) != 0.0 && (layer.h01 - layer.h01(0, 0) * one).largest() == 0 &&
-         layer.s01.largest() == 0 && (layer.s00 - one).largest() == 0;
+bool is_chains(const SparseLayer& layer) {
+  if (!layer.is_orthogonal()) return false;
+  const Complex hopping = layer.links().front().h01;
+  return hopping != 0.0 && std::ranges::all_of(layer.links(), [&](const SparseLayer::Link& link) {
+           return link.h01 == (link.row == link.col ? hopping : 0.0);
+         });
+}
+
+/// The place of each orbital among those of which `holds` is true, or −1.
+template <class Holds>
+std::vector<int> places_among(std::span<const double> values, Holds holds) {
+  std::vector<int> places;
+  for (int count = 0; const double value : values) places.push_back(holds(value) ? count++ : -1);
+  return places;
 }
 
 void scale_rows(ZMatrix& matrix, std::span<const double> scale, double power = 1) {
@@ -99,30 +109,29 @@ Surface surface_by_modes(const PrincipalLayer& layer, double energy, double devi
   return {std::move(green), std::move(states), false, {}, surface.uncertainty};
 }
 
-Crystal::Crystal(Products& products, std::shared_ptr<const PrincipalLayer> layer, double device_hopping)
-    : layer_(std::move(layer)), device_hopping_(device_hopping) {
-  const int m = layer_->size();
-  const std::vector<double> heights = heights_of(*layer_, std::max(hopping_of(*layer_), device_hopping));
-  if (is_chains(*layer_) && std::ranges::none_of(heights, [](double height) {
+Crystal::Crystal(Products& products, SparseLayer layer, double device_hopping, Spreading spreading)
+    : layer_(std::move(layer)), device_hopping_(device_hopping), is_spread_(spreading != Spreading::never) {
+  const int m = layer_.size();
+  const std::vector<double> heights = heights_of(layer_, std::max(hopping_of(layer_), device_hopping));
+  if (is_chains(layer_) && std::ranges::none_of(heights, [](double height) {
         return high_wall < height && height < perfect_wall;
       })) {
-    std::vector<int> inside;
-    for (int i = 0; i < m; ++i) {
-      if (heights[i] < perfect_wall) inside.push_back(i);
-    }
-    dense::HermitianEigen bands = dense::hermitian_eigen(layer_->h00.among(inside));
+    const std::vector<int> place = places_among(heights, [](double height) { return height < perfect_wall; });
+    dense::HermitianEigen bands =
+        dense::hermitian_eigen(layer_.renumbered(place).dense(&SparseLayer::Link::h00));
     ZMatrix vectors(m, bands.vectors.cols());
     for (int j = 0; j < vectors.cols(); ++j) {
-      for (int i = 0; i < vectors.cols(); ++i) vectors(inside[i], j) = bands.vectors(i, j);
+      for (int i = 0; i < m; ++i) vectors(i, j) = place[i] < 0 ? 0 : bands.vectors(place[i], j);
     }
     chains_ = {std::move(bands.values), std::move(vectors)};
     return;
   }
   for (const double height : heights)
     scale_.push_back(height > high_wall ? std::ldexp(1, -std::ilogb(height) / 2) : 1);
-  PrincipalLayer scaled = *layer_;
-  for (const auto block : PrincipalLayer::blocks) scale_both_sides(scaled.*block, scale_);
-  sectors_ = sectors_of(products, scaled);
+  constexpr int many_sectors = 4;
+  if (spreading == Spreading::unless_slower) is_spread_ = many_sectors * kinds_of_orbitals(layer_) > m;
+  if (is_spread_) return;
+  sectors_ = sectors_of(products, layer_.scaled(scale_).dense());
   if (sectors_.size() > 1) basis_ = ZMatrix(m, m);
   for (int col = 0; const Sector& sector : sectors_) {
     basis_.set_block(0, col, sector.basis);
@@ -130,26 +139,72 @@ Crystal::Crystal(Products& products, std::shared_ptr<const PrincipalLayer> layer
   }
 }
 
-Surface Crystal::solve_chains(Products& products, Complex energy) const {
-  const auto& [levels, vectors] = *chains_;  // NOLINT(bugprone-unchecked-optional-access)
-  const double hopping = std::abs(layer_->h01(0, 0));
-  ZMatrix weighted = vectors;
-  Surface surface{{}, ZMatrix(vectors.rows(), vectors.cols())};
-  int open = 0;
-  for (int k = 0; k < vectors.cols(); ++k) {
+Crystal::ChainWeights Crystal::weights_of_chains(std::span<const double> levels, Complex energy) const {
+  const double hopping = chain_hopping();
+  ChainWeights weights;
+  for (int k = 0; k < std::ssize(levels); ++k) {
     const Complex x = (energy - levels[k]) / (2 * hopping);
     const Complex root = std::sqrt(x - 1.0) * std::sqrt(x + 1.0);
     const bool is_open = x.imag() == 0 && std::abs(x.real()) < 1;
-    weighted.scale_column(k, (is_open ? x - root : 1.0 / (x + root)) / hopping);
-    if (is_open)
-      surface.states.set_block(0, open++, std::sqrt(2 * root.imag() / hopping) * vectors.columns(k, 1));
-    surface.uncertainty =
-        std::max(surface.uncertainty,
+    weights.green.push_back((is_open ? x - root : 1.0 / (x + root)) / hopping);
+    if (is_open) weights.open.emplace_back(k, std::sqrt(2 * root.imag() / hopping));
+    weights.uncertainty =
+        std::max(weights.uncertainty,
                  std::min(1e-3, rounding * (1 + std::abs(levels[k]) / hopping) / std::norm(root)));
   }
-  surface.green = products.outer(weighted, vectors);
-  surface.states = surface.states.columns(0, open);
+  return weights;
+}
+
+Surface Crystal::solve_chains(Products& products, Complex energy) const {
+  const auto& [levels, vectors] = *chains_;  // NOLINT(bugprone-unchecked-optional-access)
+  const ChainWeights weights = weights_of_chains(levels, energy);
+  ZMatrix weighted = vectors;
+  for (int k = 0; k < vectors.cols(); ++k) weighted.scale_column(k, weights.green[k]);
+  Surface surface{products.outer(weighted, vectors),
+                  ZMatrix(vectors.rows(), static_cast<int>(weights.open.size())),
+                  false,
+                  {},
+                  weights.uncertainty};
+  for (int col = 0; const auto& [k, weight] : weights.open)
+    surface.states.set_block(0, col++, weight * vectors.columns(k, 1));
   return surface;
+}
+
+// Ranks on different processors may have found different vectors, so all take the first one's.
+Surface Crystal::solve_chains(SpreadProducts& products, Complex energy) const {
+  std::vector<double> levels = chains_->values;  // NOLINT(bugprone-unchecked-optional-access)
+  products.comm().broadcast(levels);
+  const ChainWeights weights = weights_of_chains(levels, energy);
+  const SpreadMatrix vectors =
+      products.from_first_rank(chains_->vectors);  // NOLINT(bugprone-unchecked-optional-access)
+  SpreadMatrix weighted = vectors;
+  weighted.change(/*stays_real=*/false, [&](int, int k, Complex value) { return value * weights.green[k]; });
+  const SpreadMatrix chosen =
+      products.of_entries(vectors.cols(), static_cast<int>(weights.open.size()), [&](auto add) {
+        for (int col = 0; const auto& [k, weight] : weights.open) add(k, col++, weight);
+      });
+  return {.green = products.outer(weighted, vectors).own_part(),
+          .states = products(vectors, chosen).on_all_ranks(),
+          .uncertainty = weights.uncertainty,
+          .is_spread = true};
+}
+
+std::optional<Surfaces> Crystal::solve_spread(SpreadProducts& products, Complex energy) const {
+  if (chains_) {
+    Surface surface = solve_chains(products, energy);
+    return Surfaces{surface, std::move(surface)};
+  }
+  std::optional<Surfaces> surfaces =
+      spread_surfaces(products, layer_.scaled(scale_), energy, device_hopping_);
+  if (!surfaces) return std::nullopt;
+  for (Surface& surface : *surfaces) {
+    scale_rows(surface.states, scale_);
+    SpreadMatrix green = products.of_parts(layer_.size(), layer_.size(), surface.green);
+    green.change(/*stays_real=*/true,
+                 [&](int i, int j, Complex value) { return scale_[i] * scale_[j] * value; });
+    surface.green = green.own_part();
+  }
+  return surfaces;
 }
 
 Surfaces Crystal::solve_sector(Products& products, const PrincipalLayer& layer, Complex energy,
@@ -175,7 +230,7 @@ Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
     if (parts.size() == 1) return std::move(columns_of(parts[0]));
     int count = 0;
     for (Surface& part : parts) count += columns_of(part).cols();
-    ZMatrix result(layer_->size(), count);
+    ZMatrix result(layer_.size(), count);
     for (std::size_t k = parts.size(); k-- > 0;) {
       count -= columns_of(parts[k]).cols();
       result.set_block(0, count, products(sectors_[k].basis, columns_of(parts[k])));
@@ -197,7 +252,7 @@ Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
     scale_rows(whole.modes.*member, scale_,
                member == &Modes::outgoing || member == &Modes::incoming ? 1 : -1);
   }
-  whole.modes.amplitudes = ZMatrix(whole.modes.incoming.cols(), layer_->size());
+  whole.modes.amplitudes = ZMatrix(whole.modes.incoming.cols(), layer_.size());
   for (int row = 0, col = 0; const Surface& part : parts) {
     whole.modes.amplitudes.set_block(row, col, part.modes.amplitudes);
     row += part.modes.amplitudes.rows();
@@ -214,6 +269,10 @@ Surfaces Crystal::solve(Products& products, Complex energy, std::array<bool, 2> 
     if (wanted[behind]) surfaces[behind] = surfaces[ahead];
     return surfaces;
   }
+  if (is_spread_) {
+    Products passing(products.kernels().table());
+    return Crystal(passing, layer_, device_hopping_).solve(passing, energy, wanted);
+  }
   std::array<std::vector<Surface>, 2> parts;
   for (const Sector& sector : sectors_) {
     Surfaces found = solve_sector(products, sector.layer, energy, wanted);
@@ -228,7 +287,7 @@ Surfaces Crystal::solve(Products& products, Complex energy, std::array<bool, 2> 
 Bands Crystal::bands(const Communicator& comm, Products& products, double low, double high) const {
   Bands bands;
   if (chains_) {
-    const double half_width = 2 * std::abs(layer_->h01(0, 0));
+    const double half_width = 2 * chain_hopping();
     for (const double level : chains_->values) {
       for (const double edge :
            bands.ranges.emplace_back(std::array{level - half_width, level + half_width})) {
@@ -239,14 +298,12 @@ Bands Crystal::bands(const Communicator& comm, Products& products, double low, d
   }
   // An eigenvalue solver would lose all digits to the walls, so they are left out. That moves an edge a
   // little.
-  std::vector<int> inside;
-  for (int i = 0; i < layer_->size(); ++i) {
-    if (scale_[i] > 1 / high_wall) inside.push_back(i);
-  }
-  if (std::ranges::count(scale_, 1) < layer_->size()) {
-    PrincipalLayer open;
-    for (const auto block : PrincipalLayer::blocks) open.*block = (*layer_.*block).among(inside);
-    if (!inside.empty()) add_bands(comm, products, open, low, high, bands);
+  if (is_spread_ || std::ranges::count(scale_, 1) < layer_.size()) {
+    const SparseLayer open =
+        layer_.renumbered(places_among(scale_, [](double scale) { return scale > 1 / high_wall; }));
+    if (open.size() == 0) return bands;
+    is_spread_ ? add_bands(comm, products, open, low, high, bands)
+               : add_bands(comm, products, open.dense(), low, high, bands);
     return bands;
   }
   for (const Sector& sector : sectors_) add_bands(comm, products, sector.layer, low, high, bands);

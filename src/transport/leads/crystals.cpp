@@ -1,6 +1,7 @@
 #include "transport/leads/crystals.hpp"
 
 #include "parallel/archive.hpp"
+#include "parallel/memory.hpp"
 #include "transport/leads/segment.hpp"
 
 namespace findgf::transport {
@@ -12,9 +13,11 @@ std::pair<double, double> key_of(Complex energy) {
 
 }  // namespace
 
-Crystals::Crystals(const Communicator& comm, double device_hopping, const Options& options, Shelf* shelf)
+Crystals::Crystals(const Communicator& comm, double device_hopping, const Options& options, Shelf* shelf,
+                   LeadRoom room)
     : comm_(comm),
       device_hopping_(device_hopping),
+      room_(room),
       products_(options.use_blas ? dense::reference_kernels() : dense::fastest_kernels()),
       shelf_(shelf != nullptr ? *shelf : own_shelf_) {}
 
@@ -27,7 +30,14 @@ void Crystals::renew(const std::function<void()>& add_leads) {
   shelf_.stocks.remove_if([](const std::weak_ptr<Stock>& stock) { return stock.expired(); });
 }
 
-Crystals::Use Crystals::use_of(PrincipalLayer layer) {
+Spreading Crystals::spreading_of(int orbitals) const {
+  if (room_.is_short) return can_spread(orbitals, comm_.size()) ? Spreading::always : Spreading::never;
+  // Else the ranks do better on an energy each.
+  constexpr int many_ranks = 4;
+  return orbitals >= large_lead && comm_.size() >= many_ranks ? Spreading::unless_slower : Spreading::never;
+}
+
+Crystals::Use Crystals::use_of(SparseLayer layer) {
   const auto used = [&](const std::shared_ptr<Stock>& stock, End end, std::vector<int> place) {
     const auto known = std::ranges::find(kinds_, stock, &Kind::stock);
     Kind& kind = known != kinds_.end() ? *known : kinds_.emplace_back(Kind{stock});
@@ -38,9 +48,10 @@ Crystals::Use Crystals::use_of(PrincipalLayer layer) {
       std::tie(stock->ends[end], stock->kept, stock->kept_bytes) = std::tuple(true, Solutions(), 0);
     return Use{&kind, end, std::move(place)};
   };
+  const Spreading spreading = spreading_of(layer.size());
   for (const std::weak_ptr<Stock>& shelved : shelf_.stocks) {
     const std::shared_ptr<Stock> stock = shelved.lock();
-    if (!stock) continue;
+    if (!stock || stock->spreading != spreading) continue;
     if (auto place = find_renumbering(stock->crystal.layer(), layer))
       return used(stock, ahead, std::move(*place));
     if (auto place = find_renumbering(stock->crystal.layer(), layer.reversed()))
@@ -48,8 +59,8 @@ Crystals::Use Crystals::use_of(PrincipalLayer layer) {
   }
   std::vector<int> place(layer.size());
   std::iota(place.begin(), place.end(), 0);
-  const auto stock = std::make_shared<Stock>(
-      Crystal(products_, std::make_shared<const PrincipalLayer>(std::move(layer)), device_hopping_));
+  const auto stock =
+      std::make_shared<Stock>(Crystal(products_, std::move(layer), device_hopping_, spreading), spreading);
   shelf_.stocks.emplace_back(stock);
   return used(stock, ahead, std::move(place));
 }
@@ -64,7 +75,7 @@ std::shared_ptr<const Crystals::Solution> Crystals::find(const Kind& kind, Compl
 
 void Crystals::keep_or_drop(Kind& kind, Complex energy) {
   Solutions::node_type solved = kind.solved_ahead.extract(key_of(energy));
-  if (!solved) return;
+  if (!solved || solved.mapped()->is_spread()) return;
   const double bytes = solved.mapped()->bytes();
   const std::scoped_lock lock(shelf_.mutex);
   double held = bytes;
@@ -76,7 +87,19 @@ int Crystals::energies_at_once() const {
   constexpr int large = 32;
   const bool is_worth_it = std::ranges::any_of(
       kinds_, [](const Kind& kind) { return kind.stock->crystal.layer().size() >= large; });
-  return is_worth_it ? std::max(1, comm_.size() / static_cast<int>(kinds_.size())) : 1;
+  const bool has_spread =
+      std::ranges::any_of(kinds_, [](const Kind& kind) { return kind.stock->crystal.is_spread(); });
+  return is_worth_it && !has_spread ? std::max(1, comm_.size() / static_cast<int>(kinds_.size())) : 1;
+}
+
+Surfaces Crystals::solve_alone(const Stock& stock, Complex energy) {
+  const double need = lead_bytes(stock.crystal.layer().size());
+  if (stock.crystal.is_spread() && need > room_.bytes) {
+    throw Error(Failure::numerical,
+                "a large lead is at a band edge or a pole, where one rank must solve it alone; that needs " +
+                    parallel::bytes_text(need) + ", so run fewer ranks on a node, or raise the limit");
+  }
+  return stock.crystal.solve(products_, energy, stock.ends);
 }
 
 void Crystals::solve_ahead(std::span<const Complex> energies) {
@@ -96,7 +119,7 @@ void Crystals::solve_ahead(std::span<const Complex> energies) {
   for (const auto& [energy, kind] : own) {
     Solution solution;
     try {
-      solution.surfaces = kind->stock->crystal.solve(products_, energy, kind->stock->ends);
+      solution.surfaces = solve_alone(*kind->stock, energy);
     } catch (const Error& error) {
       if (error.failure() != Failure::numerical) throw;
       solution.failure = error.what();
@@ -108,11 +131,20 @@ void Crystals::solve_ahead(std::span<const Complex> energies) {
 
 void Crystals::turn_to(Complex energy) {
   energy_in_hand_.reset();
+  for (Kind& kind : kinds_) {
+    if (!kind.stock->crystal.is_spread()) continue;
+    kind.in_hand.reset();
+    kind.solved_ahead.clear();
+    with_spread_products([&](SpreadProducts& products) {
+      if (std::optional<Surfaces> found = kind.stock->crystal.solve_spread(products, energy))
+        kind.solved_ahead[key_of(energy)] = std::make_shared<const Solution>(Solution{std::move(*found)});
+    });
+  }
   solve_ahead({&energy, 1});
   for (Kind& kind : kinds_) {
     kind.in_hand = find(kind, energy);
     const bool is_here = kind.in_hand != nullptr;
-    if (comm_.size() > 1) {
+    if (comm_.size() > 1 && !(is_here && kind.in_hand->is_spread())) {
       const int holder = comm_.reduced(is_here ? comm_.rank() : 0, MPI_MAX);
       std::string packed = holder == comm_.rank() ? parallel::pack(*kind.in_hand) : "";
       comm_.broadcast(packed, holder);
@@ -145,10 +177,11 @@ bool Crystals::is_below_bands(const Use& use, double energy) {
   const Crystal& crystal = use.kind->stock->crystal;
   if (const std::optional<double> bottom = crystal.known_bottom()) return energy < *bottom;
   auto& known = use.kind->is_below;
-  const PrincipalLayer& layer = crystal.layer();
-  if (!known || known->first != energy)
-    known = {energy,
-             is_definite_chain(products_, layer.h00 - energy * layer.s00, layer.h01 - energy * layer.s01)};
+  // Ranks that work together must not differ in what they remember.
+  const Communicator alone = Communicator::alone();
+  const Communicator& workers = crystal.is_spread() ? comm_ : alone;
+  if (workers.any(!known || known->first != energy))
+    known = {energy, is_definite_chain(workers, products_, crystal.layer(), 1, -energy)};
   return known->second;
 }
 

@@ -5,17 +5,19 @@
 #include <mutex>
 
 #include "transport/leads/crystal.hpp"
+#include "transport/model/budget.hpp"
 
 namespace findgf::transport {
 
 /// The crystals that a subsystem's leads are the ends of, on a group of ranks. Each is solved on one rank,
-/// which gives the result to all.
+/// which gives the result to all, unless it is large and spread over the group.
 class Crystals {
  public:
   struct Solution {
     Surfaces surfaces;
     std::string failure;  ///< a numerical Error, which waits for its energy's turn
 
+    [[nodiscard]] bool is_spread() const { return surfaces[ahead].is_spread; }
     [[nodiscard]] double bytes() const { return 500 + surfaces[ahead].bytes() + surfaces[behind].bytes(); }
     template <class Archive>
     void serialize(Archive& archive, unsigned /*version*/) {
@@ -25,9 +27,10 @@ class Crystals {
   using Solutions = std::map<std::pair<double, double>, std::shared_ptr<const Solution>>;
   /// What a rank's threads have in common of a crystal.
   struct Stock {
-    explicit Stock(Crystal made) : crystal(std::move(made)) {}
+    Stock(Crystal made, Spreading asked) : crystal(std::move(made)), spreading(asked) {}
 
     const Crystal crystal;
+    const Spreading spreading;   ///< a search on other ranks than the group's may need another
     std::array<bool, 2> ends{};  ///< that are leads
     Solutions kept{};
     double kept_bytes = 0;
@@ -54,20 +57,25 @@ class Crystals {
   };
 
   /// With no `shelf` it has one of its own.
-  Crystals(const Communicator& comm, double device_hopping, const Options& options, Shelf* shelf);
+  Crystals(const Communicator& comm, double device_hopping, const Options& options, Shelf* shelf,
+           LeadRoom room);
 
   /// Calls add_leads(), and then drops the crystals that it has not asked for.
   void renew(const std::function<void()>& add_leads);
-  Use use_of(PrincipalLayer layer);
+  Use use_of(SparseLayer layer);
   /// Lets a rank keep so many bytes of solutions for a later call at the same energy.
   void keep_up_to(double bytes) { budget_ = bytes; }
   /// How many energies it takes to give each rank a crystal to solve, if they are large.
   [[nodiscard]] int energies_at_once() const;
   /// How many times this rank has solved a crystal.
   [[nodiscard]] std::int64_t solves() const { return solves_; }
-  [[nodiscard]] bool is_below_bands(const Use& use, double energy);
 
-  /// Spreads the work for these energies over the ranks. This and the next are collective.
+  /// Calls work(products) for matrices that are spread over the group. This and the rest are collective.
+  void with_spread_products(const std::function<void(SpreadProducts&)>& work) {
+    SpreadProducts::on(comm_, products_.kernels().table(), work);
+  }
+  [[nodiscard]] bool is_below_bands(const Use& use, double energy);
+  /// Spreads the work for these energies over the ranks.
   void solve_ahead(std::span<const Complex> energies);
   /// Good until another energy is asked for.
   const Surface& surface(const Use& use, Complex energy);
@@ -75,6 +83,8 @@ class Crystals {
   Bands bands(const Use& use, const Communicator& all, double low, double high);
 
  private:
+  [[nodiscard]] Spreading spreading_of(int orbitals) const;
+  Surfaces solve_alone(const Stock& stock, Complex energy);
   void turn_to(Complex energy);
   /// Null unless this rank has it.
   std::shared_ptr<const Solution> find(const Kind& kind, Complex energy);
@@ -82,6 +92,7 @@ class Crystals {
 
   const Communicator& comm_;
   double device_hopping_;
+  LeadRoom room_;
   Products products_;
   Shelf own_shelf_;
   Shelf& shelf_;

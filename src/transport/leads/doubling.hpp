@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "transport/leads/products.hpp"
+#include "transport/leads/spread_matrix.hpp"
 #include "transport/leads/surface.hpp"
 
 namespace findgf::transport {
@@ -15,5 +16,9 @@ std::optional<Surfaces> surfaces_by_doubling(Products& products, const Principal
 
 /// The same above the real axis, where doubling alone mostly converges.
 Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Complex energy);
+
+/// Either of those, spread over a group. Nothing where doubling has not given all digits. Collective.
+std::optional<Surfaces> spread_surfaces(SpreadProducts& products, const SparseLayer& layer, Complex energy,
+                                        double hopping);
 
 }  // namespace findgf::transport

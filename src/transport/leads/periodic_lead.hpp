@@ -20,6 +20,16 @@ class PeriodicLead final : public Contact {
   [[nodiscard]] bool may_have_poles() const override { return use_.kind->stock->crystal.may_have_poles(); }
 
  private:
+  /// Calls add(site, orbital, value) for h·coupling + s·its overlap.
+  template <class Add>
+  void list_coupling(Complex h, Complex s, Add add) const;
+  /// That matrix times x.
+  [[nodiscard]] ZMatrix times(Complex h, Complex s, const ZMatrix& x) const;
+  [[nodiscard]] SpreadMatrix times(Complex h, Complex s, const SpreadMatrix& x) const;
+  template <class Matrix>
+  void set_blocks(const Matrix& green, Complex energy, bool with_overlap, Embedding& embedding) const;
+  [[nodiscard]] Embedding bordered(const Surface& surface, double energy, bool with_overlap) const;
+
   Crystals& crystals_;
   Crystals::Use use_;
   std::vector<Element> coupling_;  // from a place among the terminal's sites to an orbital of the first cell

@@ -13,6 +13,7 @@ struct Surface {
   Modes modes{};
   /// The relative change that rounding the energy makes. It grows near a band edge or a flat band.
   double uncertainty = 0;
+  bool is_spread = false;  ///< `green` is this rank's part of a SpreadMatrix
 
   static constexpr std::array parts{&Modes::outgoing, &Modes::outgoing_drive, &Modes::amplitudes,
                                     &Modes::incoming, &Modes::incoming_drive};

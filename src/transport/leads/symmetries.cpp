@@ -19,20 +19,15 @@ Colour mixed(Colour colour, Colour more) {
 /// changes.
 class Colouring {
  public:
-  explicit Colouring(const PrincipalLayer& layer) : colours(layer.size()) {
-    for (int j = 0; j < layer.size(); ++j) {
-      for (int i = 0; i < layer.size(); ++i) {
-        Colour label = i == j ? 1 : 2;
-        bool is_edge = false;
-        for (const auto block : PrincipalLayer::blocks) {
-          const Complex value = (layer.*block)(i, j);
-          is_edge = is_edge || value != 0.0;
-          // Adding zero gives −0 the bits of 0.
-          for (const double part : {value.real(), value.imag()})
-            label = mixed(label, std::bit_cast<Colour>(part + 0.0));
-        }
-        if (is_edge) edges_.push_back({i, j, label});
+  explicit Colouring(const SparseLayer& layer) : colours(layer.size()) {
+    for (const SparseLayer::Link& link : layer.links()) {
+      Colour label = link.row == link.col ? 1 : 2;
+      for (const auto block : SparseLayer::Link::values) {
+        // Adding zero gives −0 the bits of 0.
+        for (const double part : {(link.*block).real(), (link.*block).imag()})
+          label = mixed(label, std::bit_cast<Colour>(part + 0.0));
       }
+      edges_.push_back({link.row, link.col, label});
     }
   }
 
@@ -154,7 +149,7 @@ void unmix(dense::HermitianEigen& eigen, const ZMatrix& second, std::span<const 
 
 }  // namespace
 
-std::optional<std::vector<int>> find_renumbering(const PrincipalLayer& layer, const PrincipalLayer& other) {
+std::optional<std::vector<int>> find_renumbering(const SparseLayer& layer, const SparseLayer& other) {
   const int m = layer.size();
   if (other.size() != m) return std::nullopt;
   std::vector<int> place(m);
@@ -175,12 +170,12 @@ std::optional<std::vector<int>> find_renumbering(const PrincipalLayer& layer, co
       colouring->colours[first_with(*colouring, *alike)] = mixed(*alike, 3);
   }
   for (int i = 0; i < m; ++i) place[i] = static_cast<int>(first_with(ours, theirs.colours[i]));
-  for (const auto block : PrincipalLayer::blocks) {
-    for (int k = 0; k < m * m; ++k) {
-      if ((other.*block).data()[k] != (layer.*block)(place[k % m], place[k / m])) return std::nullopt;
-    }
-  }
-  return place;
+  return other.renumbered(place) == layer ? std::optional(place) : std::nullopt;
+}
+
+int kinds_of_orbitals(const SparseLayer& layer) {
+  std::vector<Colour> sorted = Colouring(layer).refine();
+  return static_cast<int>(std::unique(sorted.begin(), sorted.end()) - sorted.begin());
 }
 
 std::vector<Sector> sectors_of(Products& products, const PrincipalLayer& layer) {

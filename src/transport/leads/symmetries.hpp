@@ -8,7 +8,9 @@
 namespace findgf::transport {
 
 /// Where each orbital of `other` is in `layer`, if the two differ in nothing but their numbering.
-std::optional<std::vector<int>> find_renumbering(const PrincipalLayer& layer, const PrincipalLayer& other);
+std::optional<std::vector<int>> find_renumbering(const SparseLayer& layer, const SparseLayer& other);
+/// How many orbitals can be told apart by their surroundings. With n sectors it is about one in n.
+int kinds_of_orbitals(const SparseLayer& layer);
 
 /// A part of a lead that nothing joins to the rest.
 struct Sector {

@@ -1,7 +1,9 @@
 #include "transport/model/budget.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "parallel/memory.hpp"
@@ -10,9 +12,19 @@ namespace findgf::transport {
 
 using parallel::bytes_text;
 
-double lead_bytes(double orbitals) {
+namespace {
+
+constexpr int most_holders = 1024;
+
+}  // namespace
+
+double lead_bytes(double orbitals, int ranks) {
   constexpr double matrices_held = 40;
-  return matrices_held * sizeof(Complex) * orbitals * orbitals;
+  // Its bands and its channels are not spread.
+  constexpr double whole_matrices = 6;
+  constexpr double spread_matrices = 32;
+  return (can_spread(orbitals, ranks) ? whole_matrices + spread_matrices / ranks : matrices_held) *
+         sizeof(Complex) * orbitals * orbitals;
 }
 
 double setup_bytes(double orbitals, double entries) {
@@ -21,15 +33,32 @@ double setup_bytes(double orbitals, double entries) {
   return bytes_per_orbital * orbitals + bytes_per_entry * entries;
 }
 
-void require_lead_fits(const std::string& name, double orbitals, double memory) {
-  if (lead_bytes(orbitals) <= memory) return;
+double require_leads_fit(const std::string& name, std::span<const double> orbitals, int ranks,
+                         double memory) {
+  const auto bytes_on = [&](int holders) {
+    double sum = 0;
+    for (const double each : orbitals) sum += lead_bytes(each, holders);
+    return sum;
+  };
+  if (bytes_on(ranks) <= memory) return bytes_on(ranks);
+  const double least = bytes_on(most_holders);
+  int enough = ranks;
+  // The device gets half of what can be left for it.
+  while (least < memory && bytes_on(enough) > (least + memory) / 2) ++enough;
+  const double largest = std::floor(std::ranges::max(orbitals) * std::sqrt(memory / bytes_on(ranks)));
   throw Error(
       Failure::memory,
-      fmt::format(
-          "{} has {:.0f} orbitals, which needs {} on every rank, and a rank has {}. More ranks would not "
-          "help: run fewer on a node, or raise the limit; as it is, a lead of {:.0f} orbitals would fit",
-          name, orbitals, bytes_text(lead_bytes(orbitals)), bytes_text(memory),
-          std::floor(std::sqrt(memory / lead_bytes(1)))));
+      fmt::format("{} {:.0f} orbitals, which needs {}{} on every rank, and a rank has {}. {}run fewer on a "
+                  "node, or raise the limit; as it is, no lead may have over {:.0f} orbitals",
+                  name, fmt::join(orbitals, " and "), ranks == most_holders ? "at least " : "",
+                  bytes_text(bytes_on(ranks)), bytes_text(memory),
+                  least < memory ? fmt::format("Give each energy about {} ranks, ", enough)
+                                 : "More ranks would not help: ",
+                  largest));
+}
+
+double require_lead_may_fit(const std::string& name, double orbitals, double memory) {
+  return require_leads_fit(name + " has", {&orbitals, 1}, most_holders, memory);
 }
 
 void require_device_fits(const std::string& name, double orbitals, double entries, int ranks, double memory) {

@@ -39,27 +39,15 @@ void each_entry(Rows& rows, Visit visit) {
 
 }  // namespace
 
-bool PrincipalLayer::operator==(const PrincipalLayer& other) const {
-  const std::ptrdiff_t count = std::ptrdiff_t{size()} * size();
-  return size() == other.size() && std::ranges::all_of(blocks, [&](ZMatrix PrincipalLayer::*block) {
-           return std::equal((this->*block).data(), (this->*block).data() + count, (other.*block).data());
-         });
-}
-
-PrincipalLayer LeadTerms::layer_in(const Subsystem& subsystem) const {
-  PrincipalLayer layer{{size, size}, {size, size}, {size, size}, {size, size}};
+SparseLayer LeadTerms::layer_in(const Subsystem& subsystem) const {
+  std::vector<SparseLayer::Link> links;
   for (const auto& [i, j, h, s] : elements_in(subsystem, within, Triangle::upper)) {
-    for (const auto& [block, value] : {std::pair(&layer.h00, h), std::pair(&layer.s00, s)}) {
-      if (value == 0.0) continue;  // the sign of a zero counts in the fingerprints of format 2
-      (*block)(j, i) = std::conj(value);
-      (*block)(i, j) = value;
-    }
+    links.push_back({i, j, h, 0, s, 0});
+    if (i != j) links.push_back({j, i, std::conj(h), 0, std::conj(s), 0});
   }
-  for (const auto& [i, j, h, s] : elements_in(subsystem, onward, Triangle::both)) {
-    layer.h01(i, j) += h;
-    layer.s01(i, j) += s;
-  }
-  return layer;
+  for (const auto& [i, j, h, s] : elements_in(subsystem, onward, Triangle::both))
+    links.push_back({i, j, 0, h, 0, s});
+  return {size, std::move(links)};
 }
 
 std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, const Model& model,

@@ -17,17 +17,21 @@ const char* feature_without_holes(const Job& job, const Model& model) {
   return model.free_dimensions > 0 ? "free directions" : nullptr;
 }
 
-bool are_opposite(const ZMatrix& a, const ZMatrix& b) {
-  return std::ranges::equal(
-      std::span(a.data(), a.rows() * a.cols()), std::span(b.data(), b.rows() * b.cols()),
-      [](Complex x, Complex y) { return std::abs(x + std::conj(y)) <= 1e-9 * std::abs(x); });
-}
-
 bool are_mirror_images(const LeadTerms& one, const LeadTerms& other) {
+  using Link = SparseLayer::Link;
   if (one.size != other.size || one.onward.empty()) return false;
-  const PrincipalLayer first = one.layer_in({});
-  const PrincipalLayer second = other.layer_in({});
-  return are_opposite(first.h01, second.h01) && are_opposite(first.h00, second.h00);
+  const auto hoppings_of = [](const LeadTerms& lead) {
+    const SparseLayer layer = lead.layer_in({});
+    std::vector<Link> links(layer.links().begin(), layer.links().end());
+    std::erase_if(links, [](const Link& link) { return link.h00 == 0.0 && link.h01 == 0.0; });
+    return links;
+  };
+  const auto are_opposite = [](Complex x, Complex y) {
+    return std::abs(x + std::conj(y)) <= 1e-9 * std::abs(x);
+  };
+  return std::ranges::equal(hoppings_of(one), hoppings_of(other), [&](const Link& a, const Link& b) {
+    return a.row == b.row && a.col == b.col && are_opposite(a.h00, b.h00) && are_opposite(a.h01, b.h01);
+  });
 }
 
 /// Whether the cell's second half, or every other orbital, is the mirror image of the rest and apart from it.

@@ -54,7 +54,7 @@ void require_room(const Communicator& comm, const Job& job, double memory) {
   const Device& device = job.device;
   for (std::size_t k = 0; k < device.leads.size(); ++k) {
     const SparseMatrix& cell = device.leads[k].h00;
-    require_lead_fits(describe(cell, "h00" + owner_of(device.leads[k], k)), cell.row_count, memory);
+    require_lead_may_fit(describe(cell, "h00" + owner_of(device.leads[k], k)), cell.row_count, memory);
   }
   const auto entries = static_cast<double>(entries_of(comm, job, device.hamiltonian).size());
   require_device_fits(describe(device.hamiltonian, "the Hamiltonian"), device.hamiltonian.row_count,
@@ -121,6 +121,11 @@ void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
         return other.size == terms.size && other.layer_in(first) == terms.layer_in(first);
       });
   model.state.reservoirs.leads.push_back({lead.mu, lead.temperature});
+}
+
+LeadRoom room_for_leads(const Communicator& comm, const Model& model, double memory) {
+  const double least = comm.reduced(memory, MPI_MIN);
+  return {least, 2 * model.require_room_for_leads(1, std::numeric_limits<double>::infinity()) > least};
 }
 
 void note_on_kpoints(const Communicator& comm, Model& model) {
@@ -203,9 +208,20 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   }
   if (energy_scale == 0) energy_scale = 1;
   pair_holes(job, *this);
+  lead_room = room_for_leads(comm, *this, memory);
+  require_room_for_leads(comm.size(), memory);
   note_on_kpoints(comm, *this);
   has_time_reversal = is_real && is_symmetric_mesh(kpoints);
   is_real = is_real && (!has_terms || std::ranges::all_of(kpoints, is_its_own_mirror));
+}
+
+double Model::require_room_for_leads(int group_size, double memory) const {
+  std::vector<double> orbitals;
+  for (const Terminal& terminal : terminals) {
+    if (!terminal.is_repeat) orbitals.push_back(terminal.orbitals);
+  }
+  return require_leads_fit(orbitals.size() > 1 ? "the leads' cells have" : "the leads' cell has", orbitals,
+                           lead_room.is_short ? group_size : 1, memory);
 }
 
 double Model::response(std::span<const double> transmission) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "transport/model/budget.hpp"
 #include "transport/model/hamiltonian.hpp"
 #include "transport/model/reservoirs.hpp"
 
@@ -37,6 +38,7 @@ struct Model {
   std::int64_t term_count = 0;
   State state;  ///< as the job has it
   std::vector<Terminal> terminals;
+  LeadRoom lead_room;
   std::vector<KPoint> kpoints;    ///< at least one, with weights that add up to 1
   std::vector<Flavour> flavours;  ///< at least one
   bool is_spin_polarised = false;
@@ -77,6 +79,8 @@ struct Model {
   [[nodiscard]] double current_unit() const { return spin_degeneracy * conductance_unit; }
   [[nodiscard]] std::vector<std::string> lead_names() const;
   [[nodiscard]] bool has_holes() const { return std::ranges::any_of(terminals, &Terminal::holds_holes); }
+  /// Returns what they take on each rank of a group, and throws if that is over `memory`.
+  double require_room_for_leads(int group_size, double memory) const;  // NOLINT(modernize-use-nodiscard)
   /// Whether the first lead's current is a charge's, which a voltage on it drives into others.
   [[nodiscard]] bool has_conductance() const {
     return terminals.size() > 1 && (!has_holes() || terminals.front().partner);

@@ -129,10 +129,10 @@ std::vector<double> meir_wingreen_currents(const Green& green, const Filled& par
     return static_cast<int>(green.entries.model.terminals[lead].sites.size());
   };
   green.entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
-    const ZMatrix& self_energy = green.leads[lead].self_energy;
+    const ContactBlock& self_energy = green.leads[lead].self_energy;
     const ZMatrix& source = green.leads[lead].source;
     if (std::max(i, j) >= self_energy.rows()) return;
-    if (j < sites_of(lead)) currents[lead] -= 2 * (self_energy(j, i) * part.lesser[place]).real();
+    if (j < sites_of(lead)) currents[lead] -= 2 * (self_energy.in_own_row(j, i) * part.lesser[place]).real();
     Complex gamma = 0;
     for (int c = 0; c < source.cols() && i < sites_of(lead); ++c)
       gamma += source(i, c) * std::conj(source(j, c));
@@ -162,9 +162,9 @@ std::vector<double> density(const Green& green, const Filled& part) {
   SiteSums<double> sums = electrons_within_device(green, part);
   // Re ψᵢ* (s φ)ᵢ over all states: what the device's own waves leave in the lead, and then the incoming ones.
   entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
-    const ZMatrix& overlap = green.leads[lead].overlap;
+    const ContactBlock& overlap = green.leads[lead].overlap;
     if (i < overlap.rows() && j < overlap.cols())
-      sums.add(entries.unknowns[lead][i], (overlap(i, j) * part.lesser[place]).imag() / (2 * pi));
+      sums.add(entries.unknowns[lead][i], (overlap.in_own_row(i, j) * part.lesser[place]).imag() / (2 * pi));
   });
   for (std::size_t lead = 0; lead < green.leads.size(); ++lead) {
     const ZMatrix& incoming = green.leads[lead].overlap_source;
@@ -198,12 +198,14 @@ std::vector<Complex> analytic_density(const Green& green) {
   entries.each_lead_entry([&](std::size_t lead, int j, int i, std::size_t place) {
     const Embedding& embedding = green.leads[lead];
     if (!embedding.overlap.empty())
-      sums.add(entries.unknowns[lead][i], factor * embedding.overlap(i, j) * green.retarded[place]);
+      sums.add(entries.unknowns[lead][i],
+               factor * embedding.overlap.in_own_row(i, j) * green.retarded[place]);
   });
   entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const Embedding& embedding = green.leads[lead];
     if (!embedding.overlap.empty())
-      sums.add(entries.unknowns[lead][i], factor * green.retarded[place] * embedding.overlap_back(j, i));
+      sums.add(entries.unknowns[lead][i],
+               factor * green.retarded[place] * embedding.overlap_back.in_own_row(j, i));
   });
   return std::move(sums).total();
 }
