@@ -16,3 +16,6 @@ target_link_libraries(findgf_forecasts PRIVATE findgf_engine findgf_io)
 add_executable(findgf_thread_scaling thread_scaling.cpp)
 target_include_directories(findgf_thread_scaling PRIVATE "${PROJECT_SOURCE_DIR}/tests")
 target_link_libraries(findgf_thread_scaling PRIVATE findgf_engine findgf_io)
+
+add_executable(findgf_block_scaling block_scaling.cpp)
+target_link_libraries(findgf_block_scaling PRIVATE findgf_engine findgf_io)

@@ -38,11 +38,16 @@ def require(condition: bool, fault: str) -> None:
 
 
 def findgf(
-    ranks: int, output: Path, *arguments: object, launcher: str = "mpirun", wrapper: Sequence[str] = ()
+    ranks: int,
+    output: Path,
+    *arguments: object,
+    launcher: str = "mpirun",
+    wrapper: Sequence[str] = (),
+    build: Path = BUILD,
 ) -> dict[str, Any]:
     """Runs the command, behind the `wrapper` on each rank, and returns its report."""
     start = [] if ranks == 1 and launcher.startswith("mpirun") else [*shlex.split(launcher), "-n", ranks]
-    call([*start, *wrapper, BUILD / "findgf", *arguments, "--output", output])
+    call([*start, *wrapper, build / "findgf", *arguments, "--output", output])
     report: dict[str, Any] = json.loads((output / "report.json").read_text())
     report["peak_bytes"] = max(rank["peak_bytes"] for rank in report["per_rank"])
     return report

@@ -22,9 +22,9 @@ def recording_in(folder: Path, on_one_core: bool = False) -> list[str]:
     return [*pinned, "env", f"LD_PRELOAD={BUILD / 'libfindgf_recorder.so'}", f"FINDGF_RECORDING={folder}"]
 
 
-def measure(folder: Path, ranks: int, lesser: bool, repeat: int, options: list[str]) -> Row:
+def measure(folder: Path, ranks: int, lesser: bool, repeat: int, options: list[str], build: Path = BUILD) -> Row:
     """One rank count's replayed phases, with its fastest solve's `shares` of computing over time."""
-    report = solve(folder, ranks, lesser, "--repeat", repeat, *options, wrapper=recording_in(folder))
+    report = solve(folder, ranks, lesser, "--repeat", repeat, *options, wrapper=recording_in(folder), build=build)
     timelines = replay(load(folder, ranks))
     # The command reads the clock at its start, after reading, after the analysis and after each solve.
     reads = np.array(timelines[0].clock_reads[: 3 + repeat])

@@ -23,6 +23,7 @@ from harness import (
     table,
 )
 from host_speed import blocks, meshes, rgf
+from rank_speed import block_ranks, large_lead, many_ranks, sheet_ranks
 from thread_speed import many_threads, threads
 from transport_speed import biases, kwant, leads, phonons, sweep, tbtrans, transistor
 
@@ -180,6 +181,10 @@ def main() -> None:
             blocks,
             meshes,
             ranks,
+            many_ranks,
+            block_ranks,
+            sheet_ranks,
+            large_lead,
             threads,
             many_threads,
             size,
