@@ -110,6 +110,7 @@ def write_sheet(folder: Path) -> Path:
     (folder / "sheet_hr.dat").write_text("\n".join(lines) + "\n")
     (folder / "sheet.toml").write_text(
         '[wannier90]\nfile = "sheet_hr.dat"\ndirection = 1\ncells = 12\n[kpoints]\nmesh = [200, 1]\n'
+        "[[lead]]\nmu = 0\n[[lead]]\nmu = 0\n"
         '[energy]\nmin = -1\nmax = 1\ncount = 100\n[output]\nobservables = ["transmission", "dos"]\n'
     )
     return folder / "sheet.toml"
