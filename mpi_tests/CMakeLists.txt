@@ -1,6 +1,6 @@
 findgf_test_program(findgf_mpi_tests
   bindings/c_api_test.cpp blocks/block_solver_test.cpp engine/accuracy_test.cpp engine/failure_test.cpp engine/host_test.cpp
-  engine/lifetime_test.cpp engine/shared_analysis_test.cpp parallel/block_exchange_test.cpp)
+  engine/lattice_test.cpp engine/lifetime_test.cpp engine/shared_analysis_test.cpp parallel/block_exchange_test.cpp)
 findgf_precompile(findgf_mpi_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
