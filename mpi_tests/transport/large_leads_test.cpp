@@ -123,6 +123,7 @@ TEST(LargeLeads, ThatDoNotFitNameEnoughRanks) {
 }
 
 TEST(LargeLeads, LeaveAJobsResultsAsTheyAre) {
+  if (size_of() == 1) GTEST_SKIP() << "one rank has nothing to spread over";
   const auto all = parallel::Communicator::duplicate(MPI_COMM_WORLD);
   Job with_overlap = disordered_strip(64, 0.02, 0.05);
   with_overlap.observables.shot_noise = with_overlap.observables.lead_dos = true;
@@ -143,7 +144,7 @@ TEST(LargeLeads, LeaveAJobsResultsAsTheyAre) {
   for (const Job& job : {with_overlap, dephased, cold, sheet}) {
     const transport::RunOptions options{.energy_groups = 1, .solver = {.memory_limit = 5'000'000}};
     ASSERT_TRUE(transport::Model(all, job, 5e6).lead_room.is_short);
-    if (size_of() == 1 || (job.integration && size_of() > 2)) continue;
+    if (job.integration && size_of() > 2) continue;
     expect_same_results(transport::run(MPI_COMM_WORLD, job, options), run_alone(job), 1e-8);
   }
 }
