@@ -122,7 +122,7 @@ class Pattern {
 
   const Communicator& comm_;
   std::vector<Index> first_row_;  // of each rank, and the size
-  mutable int last_keeper_ = 0;  // the next node mostly has the same
+  mutable int last_keeper_ = 0;   // the next node mostly has the same
   Rows rows_;
   std::vector<int> slots_;
   bool is_complete_ = true;

@@ -60,7 +60,8 @@ void SharedGraph::relax(std::vector<int>& values, const std::vector<int>& seeds,
     std::ranges::sort(starts);
     changed.clear();
     for (std::size_t head = 0, tail = 0, next = 0; head < tail || next < starts.size();) {
-      const bool takes_start = head == tail || (next < starts.size() && starts[next][0] <= values[queue[head]]);
+      const bool takes_start =
+          head == tail || (next < starts.size() && starts[next][0] <= values[queue[head]]);
       const int v = takes_start ? starts[next][1] : queue[head++];
       if ((takes_start && starts[next++][0] > values[v]) || values[v] >= reach) continue;
       const int lowered = values[v] + step;
@@ -105,8 +106,8 @@ std::vector<int> SharedGraph::distances_from(Index source, const std::vector<boo
   return distances_from(seeds, active, reach);
 }
 
-std::vector<int> SharedGraph::distances_from(const std::vector<int>& seeds,
-                                             const std::vector<bool>& active, int reach) const {
+std::vector<int> SharedGraph::distances_from(const std::vector<int>& seeds, const std::vector<bool>& active,
+                                             int reach) const {
   std::vector<int> distances(own_.size() + ghosts_.size(), unreached);
   for (const int v : seeds) distances[v] = 0;
   relax(distances, seeds, 1, active, reach);
