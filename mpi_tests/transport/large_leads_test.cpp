@@ -149,5 +149,35 @@ TEST(LargeLeads, LeaveAJobsResultsAsTheyAre) {
   }
 }
 
+TEST(LargeLeads, ServePhononsAndPoissonsLoopAcrossAStop) {
+  if (size_of() != 2) GTEST_SKIP() << "one rank has nothing to spread over, and more take long";
+  const auto all = parallel::Communicator::duplicate(MPI_COMM_WORLD);
+  Job with_phonons = disordered_strip(64, 0, 0);
+  with_phonons.energies = {-3.1, -3.05, -3, -2.95};
+  with_phonons.phonons = {{0.05, 1e-4}};
+  with_phonons.born.tolerance = 1e-10;
+  transport::Poisson poisson{{{3, 64}, 0.3, 0.25, {}, 1}, {11.7}, {2e18}, {}, {}, 1e-9};
+  poisson.regions = {{{{{{0.3, 0.3}, {0, 6}, transport::Box::whole}}}, 1e18}};
+  Job with_poisson{make_device(poisson)};
+  with_poisson.poisson = poisson;
+  with_poisson.integration = {1e-8};
+  for (Lead& lead : with_poisson.device.leads) lead.mu = -0.02;
+  for (const Job& job : {with_phonons, with_poisson}) {
+    const Scratch scratch;
+    transport::RunOptions options{.output = scratch.path(), .energy_groups = 1};
+    options.solver.memory_limit = 5'000'000;
+    ASSERT_TRUE(transport::Model(all, job, 5e6).lead_room.is_short);
+    options.progress = [](const transport::Progress& now) {
+      return now.poisson_iteration < 2 && now.born_iteration < 2;
+    };
+    expect_error(Failure::stopped, "", [&] { transport::run(MPI_COMM_WORLD, job, options); });
+    options.progress = {};
+    options.resume = true;
+    const transport::Results resumed = transport::run(MPI_COMM_WORLD, job, options);
+    EXPECT_GT((job.poisson ? resumed.poisson : resumed.born).value().resumed, 0);
+    expect_same_results(resumed, run_alone(job), 1e-7);
+  }
+}
+
 }  // namespace
 }  // namespace findgf::testing
