@@ -1,6 +1,7 @@
 findgf_test_program(findgf_mpi_tests
   bindings/c_api_test.cpp blocks/block_solver_test.cpp engine/accuracy_test.cpp engine/failure_test.cpp engine/host_test.cpp
-  engine/lattice_test.cpp engine/lifetime_test.cpp engine/shared_analysis_test.cpp parallel/block_exchange_test.cpp)
+  engine/lattice_test.cpp engine/lifetime_test.cpp engine/shared_analysis_test.cpp parallel/block_exchange_test.cpp
+  parallel/relays_test.cpp)
 findgf_precompile(findgf_mpi_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
@@ -17,7 +18,7 @@ function(findgf_mpi_test name ranks program)
 endfunction()
 
 # Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
-set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*)
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*)
 foreach(ranks 1 2 3 4 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
@@ -28,6 +29,9 @@ foreach(ranks 1 2 3 4 7)
   endif()
   findgf_mpi_test(ranks_${ranks} ${ranks} findgf_mpi_tests --gtest_filter=${filter})
 endforeach()
+
+# Only past eight ranks do some hold no rows of a small part, and messages pass several relays.
+findgf_mpi_test(ranks_13 13 findgf_mpi_tests --gtest_filter=Relays.*:Lattice.*:SharedAnalysis.*-*.DividesTheMemory)
 
 findgf_test_program(findgf_thread_tests threads/solver_test.cpp threads/team_test.cpp
                     $<$<BOOL:${FINDGF_TRANSPORT}>:threads/transport_test.cpp>)

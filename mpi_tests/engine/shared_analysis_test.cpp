@@ -38,6 +38,13 @@ TEST(SharedAnalysis, CutsAsWellWhateverTheNumbering) {
   EXPECT_LT(cost_of(problem, MPI_COMM_WORLD).multiply_adds, 1.15 * in_order.multiply_adds);
   // The complement pass is the price of the ranks' independence.
   EXPECT_LT(in_order.multiply_adds, 1.5 * alone.multiply_adds);
+}
+
+TEST(SharedAnalysis, DividesTheMemory) {
+  const Problem problem =
+      Wire{.width = 110, .length = 130, .energy = {0.7, 0.1}, .contacts = false}.problem();
+  const Cost alone = cost_of(problem, MPI_COMM_SELF);
+  const Cost in_order = cost_of(problem, MPI_COMM_WORLD);
   // The top separator's fronts do not shrink in step with the ranks. On a device this small they take the
   // fullest of seven ranks to 2.07 times its even share.
   const double over_even_share = size_of() < 7 ? 2.0 : 2.2;

@@ -26,9 +26,17 @@ int dense_degree_of(const Communicator& comm, const Rows& rows) {
       static_cast<int>(std::ranges::upper_bound(counts, counts.back() / 2) - counts.begin()));
 }
 
-/// Gives each side ranks in proportion to its entries, and spreads its rows evenly over them. Returns how
-/// many ranks the left side has.
-int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& sides) {
+/// How many of a part's ranks hold its rows. A search takes a round for each holder that it passes, so their
+/// number follows the part's size, and not the number of ranks.
+int holders_of(std::int64_t entries, int ranks) {
+  constexpr std::int64_t least_share = 64'000;
+  constexpr std::int64_t few = 8;
+  return static_cast<int>(std::min<std::int64_t>(ranks, std::max(few, entries / least_share)));
+}
+
+/// Gives each side ranks in proportion to its entries, and spreads its rows evenly over their holders.
+/// Returns how many ranks the left side has.
+int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& sides, int most_on_left) {
   using Amounts = std::array<std::int64_t, 3>;
   Amounts mine{};
   for (int k = 0; k < rows.size(); ++k) mine[sides[k]] += std::ssize(rows.row(k));
@@ -40,7 +48,8 @@ int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& si
     for (const Side side : {analysis::left, analysis::right}) total[side] += amounts[side];
   }
   const auto left_ranks = static_cast<int>(std::clamp<std::int64_t>(
-      (2 * total[0] * comm.size() / (total[0] + total[1]) + 1) / 2, 1, comm.size() - 1));
+      (2 * total[0] * comm.size() / (total[0] + total[1]) + 1) / 2, 1, most_on_left));
+  const std::array holders{holders_of(total[0], left_ranks), holders_of(total[1], comm.size() - left_ranks)};
   // A row travels as its node, its length and its entries.
   const auto word = [](std::size_t number) {
     return Rows::Entry{0, static_cast<std::uint32_t>(number) & 0x3FFFFFFFU};
@@ -49,9 +58,9 @@ int spread_sides(const Communicator& comm, Rows& rows, const analysis::Sides& si
     Amounts at = before;
     for (int k = 0; k < rows.size(); at[sides[k]] += std::ssize(rows.row(k)), ++k) {
       if (sides[k] == analysis::separator) continue;
-      const auto to = static_cast<int>(sides[k] == analysis::left
-                                           ? at[0] * left_ranks / total[0]
-                                           : left_ranks + at[1] * (comm.size() - left_ranks) / total[1]);
+      const Side side = sides[k];
+      const auto to = static_cast<int>((side == analysis::left ? 0 : left_ranks) +
+                                       at[side] * holders[side] / total[side]);
       send(to, word(rows.nodes[k]));
       send(to, word(rows.row(k).size()));
       for (const Rows::Entry entry : rows.row(k)) send(to, entry);
@@ -92,9 +101,10 @@ class TopDissector {
         has_sigma_(has_sigma),
         result_{pattern.rows()} {
     result_.dense_degree = dense_degree_of(all, result_.rows);
-    metis_.band_entries =
-        std::max(least_band, all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM) /
-                                 all.size() / bands_in_a_share);
+    const auto entries = all.reduced<std::int64_t>(std::ssize(result_.rows.entries), MPI_SUM);
+    metis_.band_entries = std::max(least_band, entries / all.size() / bands_in_a_share);
+    if (entries > 0 && holders_of(entries, all.size()) < all.size())
+      spread_sides(all, result_.rows, analysis::Sides(result_.rows.size(), analysis::left), all.size());
   }
 
   Dissection run() && {
@@ -121,7 +131,8 @@ class TopDissector {
       if (!sides || (*sides)[k] == analysis::separator) separator.add(rows.nodes[k], rows.row(k));
     }
     if (sides) {
-      const Communicator half = comm.split(comm.rank() < spread_sides(comm, rows, *sides) ? 0 : 1);
+      const int left_ranks = spread_sides(comm, rows, *sides, comm.size() - 1);
+      const Communicator half = comm.split(comm.rank() < left_ranks ? 0 : 1);
       half.together([&] { cut(half); });
     } else {
       rows = {};

@@ -231,7 +231,8 @@ class Search {
     }
     const std::array<std::int64_t, 2> weights{count([&](int v) { return name(v) == outside[0]; }),
                                               count([&](int v) { return name(v) == outside[1]; })};
-    names = comm_.gather<Index>(names);
+    std::vector<std::size_t> counts;
+    names = comm_.gather<Index>(names, &counts);
     ends = comm_.gather<Index>(ends);
     if (weights[0] > 0) names.insert(names.begin(), outside[0]);
     if (weights[1] > 0) names.push_back(outside[1]);
@@ -247,19 +248,17 @@ class Search {
       if (weights[1] > 0) band.weight.back() = static_cast<int>(weights[1]);
       band_sides = analysis::metis_separator(band);
     }
-    // The two vertices that stand for all outside the band come first.
-    const auto each_asked = [&](auto visit) {
-      for (const int k : {0, 1}) visit(weights[k] > 0 ? outside[k] : unreached);
-      for (int v = 0; v < graph_.size(); ++v) {
-        if (active_[v] && name(v) == graph_.node(v)) visit(name(v));
-      }
-    };
-    const Sides answers = inquire<Index>(
-        comm_, [&](auto ask) { each_asked([&](Index asked) { ask(0, asked); }); },
-        [&](Index asked) { return asked == unreached ? separator : band_sides[vertex_of(asked)]; });
+    std::array<analysis::Side, 2> beyond{};
+    if (comm_.is_root()) {
+      beyond = {band_sides.front(), band_sides.back()};
+      if (weights[0] > 0) band_sides.erase(band_sides.begin());
+    }
+    comm_.broadcast_bytes(std::as_writable_bytes(std::span(beyond)), 0);
+    band_sides = comm_.scatter(std::move(band_sides), counts);
     Sides sides(graph_.size(), separator);
-    for (int v = 0, next = 2; v < graph_.size(); ++v) {
-      if (active_[v]) sides[v] = answers[name(v) == graph_.node(v) ? next++ : name(v) == outside[0] ? 0 : 1];
+    for (int v = 0, next = 0; v < graph_.size(); ++v) {
+      if (active_[v])
+        sides[v] = name(v) == graph_.node(v) ? band_sides[next++] : beyond[name(v) == outside[0] ? 0 : 1];
     }
     return sides;
   }

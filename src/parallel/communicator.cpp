@@ -217,6 +217,38 @@ void Communicator::share_parts(Room bytes, std::span<const std::size_t> starts) 
   }
 }
 
+void Communicator::join(Bytes own, Room all, const Relays& relays) const {
+  const bool is_relay = !is_root() && relays.end(rank_) > rank_ + 1;
+  std::vector<std::byte> passing(is_relay ? relays.message(rank_) : 0);
+  if (is_relay) all = passing;
+  std::vector<MPI_Request> requests;
+  requests.reserve(is_root() ? 0 : requests_for(relays.message(rank_)));
+  agree();
+  if (is_relay || is_root()) std::ranges::copy(own, all.begin());
+  relays.each_joined(rank_, [&](int rank) {
+    receive(all.subspan(relays.bytes(rank_, rank), relays.message(rank)), rank, 0);
+  });
+  if (!is_root()) post(is_relay ? all : own, relays.towards_root(rank_), 0, requests);
+  wait(requests);
+}
+
+void Communicator::deal(Bytes all, Room own, const Relays& relays) const {
+  const bool is_relay = !is_root() && relays.end(rank_) > rank_ + 1;
+  std::vector<std::byte> passing(is_relay ? relays.message(rank_) : 0);
+  if (is_relay) all = passing;
+  std::size_t messages = 0;
+  relays.each_joined(rank_, [&](int rank) { messages += requests_for(relays.message(rank)); });
+  std::vector<MPI_Request> requests;
+  requests.reserve(messages);
+  agree();
+  if (!is_root()) receive(is_relay ? passing : own, relays.towards_root(rank_), 0);
+  relays.each_joined(rank_, [&](int rank) {
+    post(all.subspan(relays.bytes(rank_, rank), relays.message(rank)), rank, 0, requests);
+  });
+  if (is_relay || is_root()) std::ranges::copy(all.first(own.size()), own.begin());
+  wait(requests);
+}
+
 std::vector<std::size_t> Communicator::announce(std::span<const Bytes> out) const {
   std::vector<std::size_t> sizes;
   for (const Bytes& part : out) sizes.push_back(part.size());

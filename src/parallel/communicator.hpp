@@ -17,6 +17,7 @@
 #include <vector>
 
 #include "dense/masked_traps.hpp"
+#include "parallel/relays.hpp"
 
 namespace findgf::parallel {
 
@@ -166,9 +167,13 @@ class Communicator {
   /// All ranks' values in turn, on the root.
   template <class T>
   std::vector<T> gather(std::span<const T> values, std::vector<std::size_t>* counts = nullptr) const {
-    std::vector<std::span<const T>> out(size_);
-    out[0] = values;
-    return all_to_all<T>(out, counts);
+    std::vector<std::size_t> sizes = all_gather(values.size());
+    const Relays relays(sizes, sizeof(T));
+    std::vector<T> all(is_root() ? relays.message(0) / sizeof(T) : 0);
+    join(std::as_bytes(values), std::as_writable_bytes(std::span(all)), relays);
+    if (!is_root()) std::ranges::fill(sizes, 0);
+    if (counts != nullptr) *counts = std::move(sizes);
+    return all;
   }
 
   /// The same on every rank.
@@ -183,25 +188,33 @@ class Communicator {
     return all;
   }
 
-  /// Calls visit(values) on the root for each rank's values in turn, so that it holds only one rank's at a
-  /// time.
+  /// Calls visit(values) on the root for the ranks' values in turn. It holds one rank's at a time, or a
+  /// megabyte of several ranks'.
   template <class T, class Visit>
   void in_turn(std::span<const T> values, Visit visit) const {
-    const std::vector<std::size_t> counts = all_gather(values.size());
-    std::vector<T> room(is_root() && size_ > 1 ? *std::max_element(counts.begin() + 1, counts.end()) : 0);
-    std::vector<MPI_Request> requests;
-    requests.reserve(requests_for(values.size_bytes()));
-    agree();
-    if (!is_root()) post(std::as_bytes(values), 0, 0, requests);
-    wait(requests);
+    const Relays relays(all_gather(values.size()), sizeof(T));
+    std::size_t longest = 0;
+    if (is_root())
+      relays.each_joined(0, [&](int rank) { longest = std::max(longest, relays.message(rank)); });
+    std::vector<T> room(longest / sizeof(T));
     std::exception_ptr failure;
-    for (int rank = 0; rank < size_ && is_root(); ++rank) {
-      if (rank > 0) receive(std::as_writable_bytes(std::span(room).first(counts[rank])), rank, 0);
+    const auto take = [&](std::span<const T> some) {
       try {
-        if (!failure) visit(rank > 0 ? std::span<const T>(room).first(counts[rank]) : values);
+        if (!failure) visit(some);
       } catch (...) {
         failure = std::current_exception();
       }
+    };
+    if (is_root()) {
+      agree();
+      take(values);
+      relays.each_joined(0, [&](int rank) {
+        const std::span some = std::span(room).first(relays.message(rank) / sizeof(T));
+        receive(std::as_writable_bytes(some), rank, 0);
+        take(some);
+      });
+    } else {
+      join(std::as_bytes(values), {}, relays);
     }
     together([&] {
       if (failure) std::rethrow_exception(failure);
@@ -214,14 +227,16 @@ class Communicator {
     return std::accumulate(counts.begin(), counts.begin() + rank_, std::int64_t{0});
   }
 
-  /// The inverse of gather().
+  /// The inverse of gather(). Only the root's arguments count.
   template <class T>
   [[nodiscard]] std::vector<T> scatter(std::vector<T> values, std::span<const std::size_t> counts) const {
     if (size_ == 1) return values;
-    std::vector<std::span<const T>> out(size_);
-    const T* next = values.data();
-    for (int r = 0; r < size_ && is_root(); next += counts[r++]) out[r] = {next, counts[r]};
-    return all_to_all<T>(out);
+    std::vector<std::size_t> sizes(counts.begin(), counts.end());
+    sizes.resize(size_);
+    broadcast_bytes(std::as_writable_bytes(std::span(sizes)), 0);
+    std::vector<T> own(sizes[rank_]);
+    deal(std::as_bytes(std::span(values)), std::as_writable_bytes(std::span(own)), Relays(sizes, sizeof(T)));
+    return own;
   }
 
   /// Consecutive stretches of `values`.
@@ -277,6 +292,9 @@ class Communicator {
   void throw_error_of(int teller, const std::optional<Error>& own) const;
   /// Rank r has the bytes from starts[r] to starts[r + 1], and gets all others.
   void share_parts(Room bytes, std::span<const std::size_t> starts) const;
+  /// Only the root has `all`.
+  void join(Bytes own, Room all, const Relays& relays) const;
+  void deal(Bytes all, Room own, const Relays& relays) const;
   [[nodiscard]] std::vector<std::size_t> announce(std::span<const Bytes> out) const;
 
   MPI_Comm comm_;
