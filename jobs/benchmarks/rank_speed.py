@@ -75,12 +75,14 @@ def many_ranks(options: argparse.Namespace, folder: Path) -> None:
                 seconds[ranks] = ours["solve"]
                 gains = seconds[1] / seconds[ranks], alone[1] / alone[ranks]
                 spent = [ours[key] for key in ("solve", "analyse", "idle")]
-                yield [name, ranks, *spent, *gains, alone[ranks], *ratios, round(ours["peak_bytes"] / 1e6)]
+                held = round(ours["peak_bytes"] / 1e6), ours["most_messages"]
+                yield [name, ranks, *spent, *gains, alone[ranks], *ratios, *held]
             timings = (seconds, seconds[1]), (alone, alone[1]), (hybrid, alone[1])
             curves[name] = [{count: first / time for count, time in curve.items()} for curve, first in timings]
 
     headings = ["device", "ranks", "solve, s", "analysis, s", "idle", "speed-up", "predicted", "predicted, s"]
-    table("Replayed, Gr and G<", [*headings, "solve / other's", "analysis / other's", "fullest rank, MB"], rows())
+    headings += ["solve / other's", "analysis / other's", "fullest rank, MB", "most messages"]
+    table("Replayed, Gr and G<", headings, rows())
     on_most = [[name, alone[1024], hybrid[1024]] for name, (_, alone, hybrid) in curves.items()]
     table("Predicted speed-up on 1024 cores", ["device", "1024 ranks", f"64 ranks of {THREADS} threads"], on_most)
     draw(curves, BUILD / "strong-scaling.png")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from harness import BUILD, call, matrix_files, solve
 from matplotlib.figure import Figure
-from replay import computing_shares, draw_timeline, load, replay
+from replay import SEND, computing_shares, draw_timeline, load, replay
 
 Row = dict[str, Any]
 BINS = 1000
@@ -25,7 +25,8 @@ def recording_in(folder: Path, on_one_core: bool = False) -> list[str]:
 def measure(folder: Path, ranks: int, lesser: bool, repeat: int, options: list[str], build: Path = BUILD) -> Row:
     """One rank count's replayed phases, with its fastest solve's `shares` of computing over time."""
     report = solve(folder, ranks, lesser, "--repeat", repeat, *options, wrapper=recording_in(folder), build=build)
-    timelines = replay(load(folder, ranks))
+    recordings = load(folder, ranks)
+    timelines = replay(recordings)
     # The command reads the clock at its start, after reading, after the analysis and after each solve.
     reads = np.array(timelines[0].clock_reads[: 3 + repeat])
     read, analyse, *solves = np.diff(reads)
@@ -41,6 +42,7 @@ def measure(folder: Path, ranks: int, lesser: bool, repeat: int, options: list[s
         "computing": float(shares.mean() * ranks * min(solves)),
         "idle": float(1 - shares.mean()),
         "peak_bytes": report["peak_bytes"],
+        "most_messages": max(sum(event[1] == SEND for event in events) for events in recordings),
         "shares": shares,
     }
 
