@@ -122,6 +122,8 @@ struct Observables {
   bool thermoelectric = false;
   /// Whether the first five were chosen too, so that one that cannot be given is worth a warning.
   bool are_chosen = false;
+  bool density_matrix = false;  ///< this and the next bring the density with them
+  bool energy_density_matrix = false;
 };
 
 /// Has findgf choose its own energies for the density and the currents.
@@ -344,6 +346,15 @@ struct Results {
   /// These two are the observable `thermoelectric`: in V/K, and in W/K with no current flowing.
   std::optional<double> seebeck;
   std::optional<double> thermal_conductance;
+
+  /// These two are flavour × part × entry, where the parts are the real and the imaginary one.
+  std::vector<double> density_matrix;
+  std::vector<double> energy_density_matrix;
+  /// Their entries: the diagonal, and the upper triangle of H and S with the zeros that were given. The
+  /// entry (col, row) of the opposite cell is the conjugate. In shares they follow those of the rank before.
+  std::vector<Index> entry_row;
+  std::vector<Index> entry_col;
+  std::vector<Index> entry_cell;  ///< entry × 2
 };
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.
@@ -393,6 +404,10 @@ class FINDGF_EXPORT Calculator {
   /// empty, or has for each lead one value, or one for each orbital of its cell.
   void set_potential(std::span<const double> on_orbitals,
                      const std::vector<std::vector<double>>& on_leads = {});
+  /// For a job without a Poisson. Takes the place of the device's H, and a potential stays on top of it. It
+  /// is whole or a share as the job's was, and may have values only where that H or its S had. A zero counts
+  /// as a value if the job wants a density matrix. If that H and all else were real, this must be real too.
+  void set_hamiltonian(const SparseMatrix& hamiltonian);
   /// One for each lead. With holes, that of a normal lead's first block sets those of its others.
   void set_chemical_potentials(std::span<const double> mu);
 

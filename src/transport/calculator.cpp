@@ -81,7 +81,18 @@ class JobRunner {
   void set_potential(std::span<const double> on_orbitals, const std::vector<std::vector<double>>& on_leads) {
     require(!has_poisson_,
             "a job with a Poisson finds its own potential; put a fixed one in its Hamiltonian");
-    state_.hamiltonian = with_potential(all, model_, on_orbitals, on_leads);
+    Potential potential{{on_orbitals.begin(), on_orbitals.end()}, on_leads};
+    state_.hamiltonian = with_potential(all, model_, on_orbitals, on_leads, bare_ ? &*bare_ : nullptr);
+    potential_ = std::move(potential);
+  }
+
+  void set_hamiltonian(const SparseMatrix& hamiltonian) {
+    require(!has_poisson_, "a job with a Poisson keeps its Hamiltonian; make a new calculator for another");
+    std::vector<std::string> notes;
+    Hamiltonian bare = with_device(all, model_, hamiltonian, notes);
+    state_.hamiltonian = with_potential(all, model_, potential_.on_orbitals, potential_.on_leads, &bare);
+    bare_ = std::move(bare);
+    notes_on_bare_ = std::move(notes);
   }
 
   void set_chemical_potentials(std::span<const double> mu) {
@@ -101,7 +112,7 @@ class JobRunner {
     std::optional<io::OutputFolder> folder;  // on the first rank
     const bool writes = !options_.output.empty();
     if (writes && all.is_root()) folder.emplace(options_.output);
-    std::vector<std::string> notes;
+    std::vector<std::string> notes = notes_on_bare_;
     std::optional<Checkpoints> checkpoints;
     const bool keeps_states = has_loops_ || keeps_ladders(problem);
     if (writes && !keeps_states)
@@ -133,6 +144,11 @@ class JobRunner {
   const parallel::Threads threads;
 
  private:
+  struct Potential {
+    std::vector<double> on_orbitals;
+    std::vector<std::vector<double>> on_leads;
+  };
+
   /// New chemical potentials may leave no two leads filled alike.
   [[nodiscard]] Problem fullest() const {
     Problem problem{model_, model_.state, request_};
@@ -177,6 +193,9 @@ class JobRunner {
   std::int64_t memory_;
   const Model model_;
   State state_;
+  Potential potential_;
+  std::optional<Hamiltonian> bare_;  // without that, if the model's own has been replaced
+  std::vector<std::string> notes_on_bare_;
   const Request request_;
   bool has_poisson_;
   bool shares_points_;
@@ -207,6 +226,10 @@ Calculator::~Calculator() = default;
 void Calculator::set_potential(std::span<const double> on_orbitals,
                                const std::vector<std::vector<double>>& on_leads) {
   implementation_->all.together([&] { implementation_->set_potential(on_orbitals, on_leads); });
+}
+
+void Calculator::set_hamiltonian(const SparseMatrix& hamiltonian) {
+  implementation_->all.together([&] { implementation_->set_hamiltonian(hamiltonian); });
 }
 
 void Calculator::set_chemical_potentials(std::span<const double> mu) {

@@ -13,6 +13,7 @@ constexpr double share_for_leads = 0.25;  // of the spare memory
 Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunOptions& options,
                      std::int64_t memory, int points, Use use)
     : all_(all),
+      model_(fullest.model),
       report_(options.progress),
       use_(use),
       groups_(all, fullest, options, memory, points,
@@ -107,8 +108,7 @@ void Evaluator::work(const Problem& problem, SelfEnergy& self_energy, std::span<
   };
   if (seats() > 1 && dispatcher_) {
     const double record_bytes =
-        1000 + sizeof(double) * static_cast<double>((2 + problem.request.parts()) *
-                                                    (share().sites.size() + share().bonds.size()));
+        1000 + sizeof(double) * static_cast<double>((2 + problem.request.parts()) * share().numbers());
     Crew crew(*dispatcher_, {tasks.first_task, solve, save, take,
                              static_cast<std::size_t>(spare_bytes_ / 8 / record_bytes)});
     crew_ = &crew;

@@ -35,7 +35,9 @@ class Evaluator {
     return std::move(bands(problem, {&set, 1}, low, high).front());
   }
 
-  [[nodiscard]] Share share() const { return {groups_.rows().sites, groups_.rows().bonds}; }
+  [[nodiscard]] Share share() const {
+    return Share::of(model_, groups_.rows().sites, groups_.rows().bonds, groups_.rows().entries);
+  }
   [[nodiscard]] Groups& groups() { return groups_; }
   [[nodiscard]] int group_count() const { return groups_.count(); }
   /// How many points a rank solves at once.
@@ -65,6 +67,7 @@ class Evaluator {
             const Tasks& tasks, Checkpoints* checkpoints, const Visit& take);
 
   const Communicator& all_;
+  const Model& model_;
   std::function<bool(const Progress&)> report_;
   Use use_;
   std::optional<Dispatcher> dispatcher_;     // on each group's first rank, during a batch

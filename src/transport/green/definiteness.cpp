@@ -8,7 +8,7 @@ void Definiteness::turn_to(const Problem& problem, const DeviceRows& rows, int s
   if (hamiltonian_.lock() == problem.state.hamiltonian && selected_ == subsystem) return;
   hamiltonian_.reset();
   const Subsystem& own = problem.subsystems()[subsystem];
-  rows_ = {rows.sites, rows.bonds, elements_in(own, rows)};
+  rows_ = rows.with(elements_in(own, rows));
   contacts_.emplace(comm_, problem.model, own, options_, &commons_.shelf_of(subsystem))
       .in(problem.state.hamiltonian);
   hamiltonian_ = problem.state.hamiltonian;

@@ -36,8 +36,7 @@ PointSolver::PointSolver(const Communicator& group, const Communicator& alike, c
   };
   try {
     comm.together([&] {
-      if (!commons.rows.terms.empty())
-        selected_rows_ = {commons.rows.sites, commons.rows.bonds, commons.rows.elements};
+      if (!commons.rows.terms.empty()) selected_rows_ = commons.rows.with(commons.rows.elements);
       plain_bytes_ =
           plain_.emplace(comm, model_, rows(), most_, options, Purpose::plain, meet_alike).solve_bytes();
     });
@@ -122,7 +121,9 @@ PointSolver::Leads PointSolver::leads_at(const Problem& problem, const Place& pl
 double PointSolver::overhead_bytes(const Model& model, std::size_t parts, int group_size) {
   const double iterations = model.is_dephased() ? bytes_per_dephased_site : 0;
   const double per_element = bytes_per_element + bytes_per_element_and_part * static_cast<double>(parts);
-  return (per_element * static_cast<double>(model.size + model.bond_count) +
+  // On the contour the matrices are complex, and each is held as it is made and in the record.
+  const double matrices = sizeof(double) * static_cast<double>((3 + parts) * model.numbers_in_matrices);
+  return (per_element * static_cast<double>(model.size + model.bond_count) + matrices +
           (bytes_per_site + iterations) * model.size + sizeof(Term) * static_cast<double>(model.term_count)) /
          group_size;
 }

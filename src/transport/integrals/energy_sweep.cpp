@@ -269,7 +269,9 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
 
     // Bond currents that a symmetry makes zero are only rounding.
     const double rounding = 1e-12 * (energies.back() - energies.front());
-    ByIntegral errors{largest[2 * k + 1][of_density], largest[2 * k + 1][of_bond_currents] - rounding};
+    ByIntegral errors{};
+    std::ranges::copy(largest[2 * k + 1], errors.begin());
+    errors[of_bond_currents] -= rounding;
     const LeadSums flows = lead_sums(problem, bias, grid, points, rules, errors);
     totals.write_to(model, 2 * k, results);
     write_to(problem, bias, flows, results);

@@ -94,7 +94,7 @@ class Integrator {
 
   void require_room(std::size_t more) const {
     const int groups = stage_.evaluator.group_count();
-    const double each = sizeof(double) * static_cast<double>(model_.size + model_.bond_count) /
+    const double each = sizeof(double) * model_.numbers_in_sums() /
                         (stage_.all.size() / groups);  // NOLINT(bugprone-integer-division)
     const std::size_t in_a_group = (pieces_.size() + more + groups - 1) / groups;
     const double bytes = each * static_cast<double>(in_a_group * stage_.biases.size());
@@ -136,7 +136,8 @@ class Integrator {
   /// With all that missed levels could hold or carry.
   [[nodiscard]] double error_of(const Piece& piece, Goal goal) const {
     // Under a barrier any trace is rough beside the current, so there a faint level must show its pole.
-    const bool is_unproven = piece.roughness.is_faint && !piece.roughness.pole && goal.integral != of_density;
+    const bool is_unproven =
+        piece.roughness.is_faint && !piece.roughness.pole && !counts_states(goal.integral);
     if (piece.roughness.states == 0 || is_unproven) return goal.in(piece.error);
     return goal.in(piece.error) + std::min(piece.roughness.states, 10.0) *
                                       problem_.subsystems()[piece.panel.subsystem].filled_weight *
@@ -146,9 +147,7 @@ class Integrator {
   void add_up() {
     PanelSum& total = total_ = solver_.empty_sum();
     for (const Piece& piece : pieces_) total.add(piece);
-    total.sites = std::move(total.sites)
-                      .summed_for(stage_.all, {Stretch::of(model_.size, stage_.all),
-                                               Stretch::of(model_.bond_count, stage_.all)});
+    total.sites = std::move(total.sites).summed_for(stage_.all, even_share(stage_.all, model_));
     for (std::size_t bias = 0;
          const auto& on_sites : SiteIntegrals::on_any_rank(stage_.all, total.sites.largest())) {
       ByIntegral& sizes = total.sizes.emplace_back(sizes_of(total.leads[bias]));

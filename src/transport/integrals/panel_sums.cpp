@@ -152,12 +152,13 @@ void PanelSolver::keep_for_report(std::span<const Point> points, const PointTabl
 }
 
 void PanelSolver::add_errors(const PointTable& table, std::size_t first,
-                             std::span<const std::array<double, 2>> largest, Bunch& bunch) const {
+                             std::span<const SiteIntegrals::Largest::value_type> largest,
+                             Bunch& bunch) const {
   PanelSum& sum = bunch.sum;
   const std::size_t biases = stage_.biases.size();
   const std::size_t parts = parts_of(sum.panel.kind);
   for (std::size_t k = 0; k < bunch.weights.size(); ++k) {
-    for (const Integral integral : {of_density, of_bond_currents}) {
+    for (std::size_t integral = 0; integral < of_currents; ++integral) {
       Rule::ErrorSums sizes{};
       for (std::size_t e = 0; e < error_sums_; ++e)
         sizes[e] = largest[biases + k % parts * error_sums_ + e][integral];
@@ -172,10 +173,13 @@ void PanelSolver::add_errors(const PointTable& table, std::size_t first,
     // A bond current is the small part of G< that is out of phase, and has the rounding of the whole.
     const double in_bonds =
         needs_of(problem_, node.point.kind).bond_currents ? 1e-15 * problem_.model.energy_scale : 0;
+    const std::array filled{std::abs(node.point.energy),
+                            node.point.rungs > 0 ? stage_.biases[0].highest_mu() : 0};
     for (std::size_t at = 0; at < node.weights.size(); ++at) {
       if (at % columns_ >= biases) continue;
       const double size = std::abs(node.weights[at]) * scalars.peak_density;
-      sum.noise[at % columns_][of_density] += noise * size;
+      for (std::size_t integral = 0; counts_states(integral); ++integral)
+        sum.noise[at % columns_][integral] += noise * size * weight_of_state(integral, filled);
       sum.noise[at % columns_][of_bond_currents] += in_bonds * size;
     }
     if (node.cold_bias) {
@@ -186,10 +190,12 @@ void PanelSolver::add_errors(const PointTable& table, std::size_t first,
     if (node.point.kind != Point::ladder) continue;
     const double weight = std::abs(node.weights[0]);
     for (const auto& [integral, error] : {std::pair(of_density, scalars.density_error),
+                                          {of_density_matrix, scalars.density_error},
+                                          {of_energy_density_matrix, scalars.density_error},
                                           {of_bond_currents, scalars.current_error},
                                           {of_currents, scalars.current_error},
                                           {of_heat, scalars.heat_error}})
-      sum.within[0][integral] += weight * error;
+      sum.within[0][integral] += weight * error * weight_of_state(integral, filled);
     sum.lowest_density += weight * scalars.lowest_density;
   }
   for (std::size_t bias = 0; bias < biases; ++bias)
@@ -256,8 +262,7 @@ PanelSolver::Bunch PanelSolver::bunch_of(const Panel& panel) const {
 /// As many as keep the groups busy, and as their sums have room.
 std::size_t PanelSolver::bunches_at_once() const {
   std::size_t items = 1;
-  for (const auto& [group, share] : members_)
-    items = std::max(items, share.sites.size() + share.bonds.size());
+  for (const auto& [group, share] : members_) items = std::max(items, share.numbers());
   // A sum is held as it is made, as it is sent, and as it arrives.
   const double held =
       stage_.evaluator.spare_bytes() / 2 / static_cast<double>(2 * columns_ * sizeof(double) * items);

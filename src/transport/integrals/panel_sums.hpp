@@ -69,8 +69,8 @@ class PanelSolver {
   [[nodiscard]] std::size_t bunches_at_once() const;
   void solve_batch(std::span<Bunch> bunches);
   /// Its nodes are the table's from `first` on. `largest` has an entry for each column.
-  void add_errors(const PointTable& table, std::size_t first, std::span<const std::array<double, 2>> largest,
-                  Bunch& bunch) const;
+  void add_errors(const PointTable& table, std::size_t first,
+                  std::span<const SiteIntegrals::Largest::value_type> largest, Bunch& bunch) const;
   void keep_for_report(std::span<const Point> points, const PointTable& table);
   void add_lead_sums(const PointTable& table, std::size_t first, PanelSum& sum) const;
   /// The subsystems have points of their own, between which their spectra are taken to be straight.

@@ -83,7 +83,9 @@ ByIntegral WindowDomain::hidden_in(const PanelSum& sum, const Reservoirs& bias) 
   const double width = sum.is_closed ? 0 : sum.panel.length();
   const double reach =
       std::max(high - bias.lowest_mu(), bias.highest_mu() - low) + bias.dimensions * bias.warmest_kt();
-  ByIntegral hidden{windows[0]};
+  ByIntegral hidden{};
+  for (std::size_t integral = 0; counts_states(integral); ++integral)
+    hidden[integral] = windows[0] * weight_of_state(integral, {low, high});
   for (std::size_t integral = of_bond_currents; integral < integral_count; ++integral) {
     const Integrand& integrand = integrand_of(integral);
     hidden[integral] = windows[integrand.is_thermal ? 1 : 0] * width * std::pow(reach, integrand.power);
@@ -101,7 +103,7 @@ double WindowDomain::beyond(Goal goal, const PanelSum& /*total*/) const {
   double left = 0;
   for (const Subsystem& subsystem : problem_.subsystems()) left += subsystem.filled_weight;
   left *= std::pow(warmest, bias.dimensions / 2.0) * std::exp(-tail_);
-  if (goal.integral == of_density) return left;
+  if (counts_states(goal.integral)) return left * weight_of_state(goal.integral, window());
   const int channels = std::ranges::max_element(problem_.model.terminals, {}, &Terminal::orbitals)->orbitals;
   const double reach = (tail_ + 2 + bias.dimensions) * warmest + bias.highest_mu() - bias.lowest_mu();
   return 2 * left * channels * (integrand.is_thermal ? 1 : warmest) * std::pow(reach, integrand.power);

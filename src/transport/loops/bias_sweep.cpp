@@ -269,7 +269,7 @@ Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points)
     }
   }
   for (Results& point : points) {
-    point.bond_from = point.bond_to = {};
+    point.bond_from = point.bond_to = point.entry_row = point.entry_col = point.entry_cell = {};
     results.energy_groups = std::max(results.energy_groups, point.energy_groups);
     results.energies_resumed = std::max(results.energies_resumed, point.energies_resumed);
     std::ranges::move(std::exchange(point.notes, {}), std::back_inserter(results.notes));

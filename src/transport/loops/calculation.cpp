@@ -115,7 +115,7 @@ std::size_t Calculation::biases_at_once(const Problem& problem) const {
       request.integration ? 500.0 * static_cast<double>(problem.subsystems().size()) / all.size() : 4;
   const double tables =
       request.wanted.spectral_density ? 6.0 * static_cast<double>(request.energies.size()) : 0;
-  const double each = sizeof(double) * (panels + tables) * static_cast<double>(model.size + model.bond_count);
+  const double each = sizeof(double) * (panels + tables) * model.numbers_in_sums();
   return static_cast<std::size_t>(std::clamp(evaluator_->spare_bytes() / each, 1.0, most));
 }
 

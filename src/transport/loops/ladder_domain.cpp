@@ -187,7 +187,9 @@ ByIntegral LadderDomain::hidden_in(const PanelSum& sum, const Reservoirs& bias) 
       open = std::max(open, 2 * bias.largest_deviation(energy));
     }
   }
-  ByIntegral hidden{filled};
+  ByIntegral hidden{};
+  for (std::size_t integral = 0; counts_states(integral); ++integral)
+    hidden[integral] = filled * weight_of_state(integral, range());
   hidden[of_bond_currents] = hidden[of_currents] = open * sum.panel.length() / sum.panel.rule->size;
   hidden[of_heat] = hidden[of_currents] * (bias.highest_mu() - bias.lowest_mu() + 3 * kt_);
   return hidden;
@@ -195,7 +197,7 @@ ByIntegral LadderDomain::hidden_in(const PanelSum& sum, const Reservoirs& bias) 
 
 /// One state on an orbital, and every channel that a lead has room for.
 double LadderDomain::in_tails(Goal goal) const {
-  if (kt_ == 0 || (goal.integral != of_density && !problem_.is_driven(bias_))) return 0;
+  if (kt_ == 0 || (!counts_states(goal.integral) && !problem_.is_driven(bias_))) return 0;
   const Model& model = problem_.model;
   double left = 0;
   for (const Subsystem& subsystem : problem_.subsystems())
@@ -204,7 +206,7 @@ double LadderDomain::in_tails(Goal goal) const {
     const double k = std::sqrt((std::max(0.0, range()[1] - floor_.value_or(0)) + kt_) / kinetic_unit);
     left *= model.free_dimensions == 1 ? k / std::numbers::pi : k * k / (4 * std::numbers::pi);
   }
-  if (goal.integral == of_density) return left;
+  if (counts_states(goal.integral)) return left * weight_of_state(goal.integral, range());
   const int channels = std::ranges::max_element(model.terminals, {}, &Terminal::orbitals)->orbitals;
   const double reach = (reach_.tail + 2) * kt_ + bias_.highest_mu() - bias_.lowest_mu();
   return left * channels * kt_ * std::pow(reach, integrand_of(goal.integral).power);
@@ -214,9 +216,13 @@ double LadderDomain::from_sharing(Goal goal, const PanelSum& total) const {
   return ladders_.modes().error * total.sizes[goal.bias][goal.integral];
 }
 
+double LadderDomain::below_ladders(Goal goal, const PanelSum& total) const {
+  return counts_states(goal.integral) ? total.lowest_density / 3 * weight_of_state(goal.integral, range())
+                                      : 0;
+}
+
 double LadderDomain::beyond(Goal goal, const PanelSum& total) const {
-  return in_tails(goal) + from_sharing(goal, total) +
-         (goal.integral == of_density ? total.lowest_density / 3 : 0);
+  return in_tails(goal) + from_sharing(goal, total) + below_ladders(goal, total);
 }
 
 std::string LadderDomain::why_beyond(Goal goal, const PanelSum& total) const {
@@ -230,7 +236,7 @@ std::vector<Panel> LadderDomain::lengthen(Allowances allowed, const PanelSum& to
   bool is_too_short = false;  // below the lowest state
   for (const auto& [goal, most] : allowed) {
     if (const double left = in_tails(goal); left > most) excess = std::max(excess, left / most);
-    is_too_short = is_too_short || (goal.integral == of_density && total.lowest_density / 3 > most);
+    is_too_short = is_too_short || below_ladders(goal, total) > most;
   }
   constexpr double longest_margin = 40;  // in phonons
   const double phonon = step() * static_cast<double>(ladders_.modes().longest());

@@ -38,6 +38,7 @@ class LadderDomain final : public Domain {
 
  private:
   [[nodiscard]] double in_tails(Goal goal) const;
+  [[nodiscard]] double below_ladders(Goal goal, const PanelSum& total) const;
   [[nodiscard]] double from_sharing(Goal goal, const PanelSum& total) const;
   [[nodiscard]] std::vector<Panel> panels_of(int family);
   void require_few_rungs(double low, double high) const;

@@ -37,7 +37,7 @@ Request request_of(const Model& model, const Job& job, bool may_change) {
   Request request{job.observables, {}, job.integration, job.born};
   request.asked = job.observables;
   Observables& wanted = request.wanted;
-  wanted.density = wanted.density || job.poisson;
+  wanted.density = wanted.density || job.poisson || matrices_in(wanted) > 0;
   for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
     wanted.*flag = wanted.*flag && obstacle(model, flag) == nullptr;
   request.wants_lattice = !model.phonons.empty();
@@ -46,7 +46,7 @@ Request request_of(const Model& model, const Job& job, bool may_change) {
     request.integration.emplace();
   if (!may_change && job.energies.size() == 1 && !request.integration && !job.poisson)
     wanted.density = wanted.current = wanted.bond_current = wanted.heat_current = wanted.thermoelectric =
-        false;
+        wanted.density_matrix = wanted.energy_density_matrix = false;
   request.subsystems = std::make_shared<const std::vector<Subsystem>>(subsystems_of(model, wanted));
   if (!may_change) require_few_points(job.energies.size(), request.subsystems->size());
   return request;

@@ -111,8 +111,11 @@ double symmetrise(std::vector<Entry>& entries, Complex Element::*part, double la
     entry.h = entry.s = 0;
     entry.*part = mean;
   }
-  std::erase_if(entries, [&](const Element& entry) { return entry.*part == 0.0; });
   return asymmetry;
+}
+
+bool is_zero(const Element& entry) {
+  return entry.h == 0.0 && entry.s == 0.0;
 }
 
 void note_asymmetry(double asymmetry, double largest, const std::string& what,
@@ -123,12 +126,12 @@ void note_asymmetry(double asymmetry, double largest, const std::string& what,
 }
 
 template <class Entry>
-std::vector<Entry> hermitian_rows(const Communicator& comm, const Job& job, const SparseMatrix& matrix,
-                                  const std::string& name, Complex Element::*part,
+std::vector<Entry> hermitian_rows(const Communicator& comm, Index size, bool is_share,
+                                  const SparseMatrix& matrix, Complex Element::*part,
                                   std::vector<std::string>& notes) {
-  const Index size = job.device.hamiltonian.row_count;
+  const std::string name = part == &Element::h ? "the Hamiltonian" : "the overlap";
   check(matrix, name, size, size);
-  const Stretch mine = entries_of(comm, job, matrix);
+  const Stretch mine = entries_of(comm, is_share, matrix);
   std::vector<Entry> entries = parallel::deliver<Entry>(comm, [&](auto send) {
     for (std::int64_t k = mine.first; k < mine.end; ++k) {
       const Entry entry = folded(matrix, k);
@@ -145,15 +148,20 @@ std::vector<Entry> hermitian_rows(const Communicator& comm, const Job& job, cons
 template <class Entry>
 std::vector<Entry> own_rows(const Communicator& comm, const Job& job, std::vector<std::string>& notes) {
   const Device& device = job.device;
-  std::vector<Entry> entries =
-      hermitian_rows<Entry>(comm, job, device.hamiltonian, "the Hamiltonian", &Element::h, notes);
+  const Index size = device.hamiltonian.row_count;
+  const auto rows_in = [&](const SparseMatrix& matrix, Complex Element::*part) {
+    std::vector<Entry> rows = hermitian_rows<Entry>(comm, size, job.is_share, matrix, part, notes);
+    // A host wants its density matrix also where H happens to be zero.
+    if (matrices_in(job.observables) == 0) std::erase_if(rows, is_zero);
+    return rows;
+  };
+  std::vector<Entry> entries = rows_in(device.hamiltonian, &Element::h);
   const bool has_overlap = comm.any(is_given(device.overlap));
   if (has_overlap) {
-    const std::vector<Entry> overlap =
-        hermitian_rows<Entry>(comm, job, device.overlap, "the overlap", &Element::s, notes);
+    const std::vector<Entry> overlap = rows_in(device.overlap, &Element::s);
     entries.insert(entries.end(), overlap.begin(), overlap.end());
   }
-  const Stretch sites = Stretch::of(device.hamiltonian.row_count, comm);
+  const Stretch sites = Stretch::of(size, comm);
   for (auto i = static_cast<Index>(sites.first); i < sites.end; ++i)
     entries.push_back(Term{{i, i, 0, has_overlap ? 0.0 : 1.0}});
   merge(entries);
@@ -162,11 +170,53 @@ std::vector<Entry> own_rows(const Communicator& comm, const Job& job, std::vecto
 }
 
 DeviceRows numbered(const Communicator& comm, Index size, std::vector<Element> elements,
-                    std::vector<Term> terms) {
+                    std::vector<Term> terms, bool with_pattern) {
+  const auto in_turn = [&](std::size_t count) -> Stretch {
+    const std::int64_t before = comm.sum_before(static_cast<std::int64_t>(count));
+    return {before, before + static_cast<std::int64_t>(count)};
+  };
   const Stretch sites = Stretch::of(size, comm);
-  const auto bonds = static_cast<std::int64_t>(elements.size() - sites.size());
-  const std::int64_t before = comm.sum_before(bonds);
-  return {sites, {before, before + bonds}, std::move(elements), std::move(terms)};
+  DeviceRows rows{sites, in_turn(elements.size() - sites.size()), std::move(elements), std::move(terms)};
+  if (!with_pattern) return rows;
+  std::vector<MatrixEntry> pattern;
+  for (const Term& term : rows.terms) pattern.push_back({term.row, term.col, term.cell});
+  pattern.erase(std::unique(pattern.begin(), pattern.end()), pattern.end());
+  for (const Element& element : rows.elements) {
+    if (rows.terms.empty()) pattern.push_back({element.row, element.col, home_cell});
+  }
+  rows.entries = in_turn(pattern.size());
+  rows.pattern = std::make_shared<const std::vector<MatrixEntry>>(std::move(pattern));
+  return rows;
+}
+
+Term as_term(const Element& element) {
+  return {element};
+}
+Term as_term(const Term& term) {
+  return term;
+}
+
+/// Both are sorted.
+template <class Entry>
+void replace_hamiltonian(std::vector<Entry>& entries, const std::vector<Term>& given) {
+  for (Entry& entry : entries) entry.h = 0;
+  auto entry = entries.begin();
+  for (const Term& term : given) {
+    const auto order = [&] {
+      const Term present = as_term(*entry);
+      return key_of(present) <=> key_of(term);
+    };
+    while (entry != entries.end() && std::is_lt(order())) ++entry;
+    if (entry != entries.end() && std::is_eq(order())) {
+      entry->h = term.h;
+    } else if (term.h != 0.0) {
+      throw Error(
+          Failure::input,
+          fmt::format("the new Hamiltonian has a value at ({}, {}), counting from 1, where the first had "
+                      "none for that cell and spin; make a new calculator for it",
+                      term.row + 1, term.col + 1));
+    }
+  }
 }
 
 /// Gives each rank the rows that it wants.
@@ -260,6 +310,7 @@ std::vector<Term> hermitian_terms(const SparseMatrix& matrix, const std::string&
   const double largest = hopping_scale(matrix, {0, std::ssize(matrix.values)}, around);
   const std::string what = describe(matrix, name);
   note_asymmetry(symmetrise(terms, part, largest, what), largest, what, notes);
+  std::erase_if(terms, is_zero);
   return terms;
 }
 
@@ -269,20 +320,29 @@ double largest_value(const SparseMatrix& matrix) {
   return largest;
 }
 
-Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix& matrix) {
-  return job.is_share ? Stretch{0, std::ssize(matrix.values)} : Stretch::of(std::ssize(matrix.values), comm);
+Stretch entries_of(const Communicator& comm, bool is_share, const SparseMatrix& matrix) {
+  return is_share ? Stretch{0, std::ssize(matrix.values)} : Stretch::of(std::ssize(matrix.values), comm);
 }
 
 DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::string>& notes) {
   const Index size = job.device.hamiltonian.row_count;
-  if (!comm.any(has_terms(job.device))) return numbered(comm, size, own_rows<Element>(comm, job, notes), {});
+  const bool with_pattern = matrices_in(job.observables) > 0;
+  if (!comm.any(has_terms(job.device)))
+    return numbered(comm, size, own_rows<Element>(comm, job, notes), {}, with_pattern);
   std::vector<Term> terms = own_rows<Term>(comm, job, notes);
   std::vector<Element> elements;
   for (const Element& term : terms) {
     if (elements.empty() || key_of(elements.back()) != key_of(term))
       elements.push_back({term.row, term.col, 0, 0});
   }
-  return numbered(comm, size, std::move(elements), std::move(terms));
+  return numbered(comm, size, std::move(elements), std::move(terms), with_pattern);
+}
+
+DeviceRows with_hamiltonian(const Communicator& comm, DeviceRows rows, const SparseMatrix& hamiltonian,
+                            Index size, bool is_share, std::vector<std::string>& notes) {
+  const std::vector<Term> given = hermitian_rows<Term>(comm, size, is_share, hamiltonian, &Element::h, notes);
+  rows.terms.empty() ? replace_hamiltonian(rows.elements, given) : replace_hamiltonian(rows.terms, given);
+  return rows;
 }
 
 DeviceRows spread_over(const Communicator& group, const Communicator& alike, const Communicator& all,
@@ -301,7 +361,9 @@ DeviceRows spread_over(const Communicator& group, const Communicator& alike, con
   });
   all.agree();
   DeviceRows result;
-  group.together([&] { result = numbered(group, size, std::move(elements), std::move(terms)); });
+  group.together([&] {
+    result = numbered(group, size, std::move(elements), std::move(terms), rows.pattern != nullptr);
+  });
   return result;
 }
 

@@ -26,6 +26,19 @@ struct Term : Element {
   std::int32_t flavour = every_flavour;
 };
 
+/// Where the density matrix has a value: at an element, for one lattice vector.
+struct MatrixEntry {
+  Index row;
+  Index col;
+  std::array<std::int16_t, 2> cell;
+
+  [[nodiscard]] MatrixEntry mirrored() const {
+    return {col, row, {static_cast<std::int16_t>(-cell[0]), static_cast<std::int16_t>(-cell[1])}};
+  }
+  [[nodiscard]] bool is_below() const { return row > col || (row == col && cell < decltype(cell){}); }
+  auto operator<=>(const MatrixEntry&) const = default;
+};
+
 /// An on-site energy of +infinity is a wall. One of 1e30 eV does the same to all digits.
 inline double finite_wall(double energy) {
   return std::min(energy, 1e30);
@@ -39,10 +52,26 @@ struct DeviceRows {
   /// If H depends on k or the flavour, what the elements are made of; sorted. The elements then have no
   /// values, but in a solver's own copy.
   std::vector<Term> terms{};
+  /// If the job wants a density matrix: its entries, sorted, and their numbers over all ranks.
+  std::shared_ptr<const std::vector<MatrixEntry>> pattern{};
+  Stretch entries{};
+
+  /// With other elements, and no terms.
+  [[nodiscard]] DeviceRows with(std::vector<Element> values) const {
+    return {sites, bonds, std::move(values), {}, pattern, entries};
+  }
 };
+
+/// How many of the two density matrices.
+inline int matrices_in(const Observables& wanted) {
+  return (wanted.density_matrix ? 1 : 0) + (wanted.energy_density_matrix ? 1 : 0);
+}
 
 /// Checks H and S, and gives each rank an even stretch of their rows. Collective.
 DeviceRows rows_of(const Communicator& comm, const Job& job, std::vector<std::string>& notes);
+/// The same rows with another H, whose values must all have a place in them. Collective.
+DeviceRows with_hamiltonian(const Communicator& comm, DeviceRows rows, const SparseMatrix& hamiltonian,
+                            Index size, bool is_share, std::vector<std::string>& notes);
 /// Joins the ranks that have one place in groups of one size. The sizes differ by one at most. Collective.
 inline Communicator alike_in(const Communicator& all, const Communicator& group) {
   return all.split(2 * group.rank() + group.size() % 2);
@@ -52,7 +81,7 @@ DeviceRows spread_over(const Communicator& group, const Communicator& alike, con
                        const DeviceRows& rows, Index size);
 
 /// The entries of a device's matrix that this rank answers for.
-Stretch entries_of(const Communicator& comm, const Job& job, const SparseMatrix& matrix);
+Stretch entries_of(const Communicator& comm, bool is_share, const SparseMatrix& matrix);
 
 /// "file: name" for a message.
 std::string describe(const SparseMatrix& matrix, const std::string& name);

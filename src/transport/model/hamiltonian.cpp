@@ -50,9 +50,25 @@ SparseLayer LeadTerms::layer_in(const Subsystem& subsystem) const {
   return {size, std::move(links)};
 }
 
+Hamiltonian with_device(const Communicator& comm, const Model& model, const SparseMatrix& hamiltonian,
+                        std::vector<std::string>& notes) {
+  Hash alike;
+  if (!model.is_share && comm.size() > 1) add_matrix(hamiltonian, alike);
+  require_same_on_all(comm, alike);
+  Hamiltonian changed{with_hamiltonian(comm, model.rows(), hamiltonian, model.size, model.is_share, notes),
+                      model.state.hamiltonian->leads};
+  bool is_real = true;
+  each_entry(changed.rows, [&](const Element& entry) { is_real = is_real && entry.h.imag() == 0; });
+  require(is_real || !(model.is_real || model.has_time_reversal),
+          "the new Hamiltonian is complex, and the first was real; make a new calculator for it");
+  comm.agree();
+  return changed;
+}
+
 std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, const Model& model,
                                                   std::span<const double> on_orbitals,
-                                                  const std::vector<std::vector<double>>& on_leads) {
+                                                  const std::vector<std::vector<double>>& on_leads,
+                                                  const Hamiltonian* bare) {
   const Stretch given = model.results_part(comm, model.size);
   const bool has_device = comm.any(!on_orbitals.empty());
   require(
@@ -86,7 +102,7 @@ std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, cons
       },
       own);
 
-  auto shifted = std::make_shared<Hamiltonian>(*model.state.hamiltonian);
+  auto shifted = std::make_shared<Hamiltonian>(bare != nullptr ? *bare : *model.state.hamiltonian);
   const double* at_terminal = at_terminals.data();
   for (std::size_t lead = 0; lead < shifted->leads.size(); ++lead) {
     const Terminal& terminal = model.terminals[lead];

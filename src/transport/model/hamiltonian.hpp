@@ -24,9 +24,13 @@ struct Hamiltonian {
   std::vector<LeadTerms> leads{};
 };
 
-/// The model's own with a potential, as Calculator::set_potential() says. Collective.
+/// `bare`, or else the model's own, with a potential as Calculator::set_potential() says. Collective.
 std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, const Model& model,
                                                   std::span<const double> on_orbitals,
-                                                  const std::vector<std::vector<double>>& on_leads);
+                                                  const std::vector<std::vector<double>>& on_leads,
+                                                  const Hamiltonian* bare = nullptr);
+/// The model's own with another H for the device, as Calculator::set_hamiltonian() says. Collective.
+Hamiltonian with_device(const Communicator& comm, const Model& model, const SparseMatrix& hamiltonian,
+                        std::vector<std::string>& notes);
 
 }  // namespace findgf::transport

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <findgf/transport.hpp>
+
 #include "transport/model/stretch.hpp"
 
 namespace findgf::transport {
@@ -44,10 +46,20 @@ class Hash {
   std::uint64_t state_ = 0xcbf29ce484222325U;
 };
 
-/// Collective.
+/// This and the next are collective.
+inline bool is_alike_on_all(const Communicator& comm, const Hash& hash) {
+  return std::ranges::count(comm.all_gather(hash.value()), hash.value()) == comm.size();
+}
 inline void require_same_on_all(const Communicator& comm, const Hash& hash) {
-  require(std::ranges::count(comm.all_gather(hash.value()), hash.value()) == comm.size(),
-          "the ranks have not been given the same job");
+  require(is_alike_on_all(comm, hash), "the ranks have not been given the same job");
+}
+
+inline void add_matrix(const SparseMatrix& matrix, Hash& hash) {
+  hash.add<Index>(matrix.rows);
+  hash.add<Index>(matrix.cols);
+  hash.add<Complex>(matrix.values);
+  hash.add<std::array<int, 2>>(matrix.cells);
+  hash.add<int>(matrix.flavours);
 }
 
 }  // namespace findgf::transport

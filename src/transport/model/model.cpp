@@ -56,7 +56,7 @@ void require_room(const Communicator& comm, const Job& job, double memory) {
     const SparseMatrix& cell = device.leads[k].h00;
     require_lead_may_fit(describe(cell, "h00" + owner_of(device.leads[k], k)), cell.row_count, memory);
   }
-  const auto entries = static_cast<double>(entries_of(comm, job, device.hamiltonian).size());
+  const auto entries = static_cast<double>(entries_of(comm, job.is_share, device.hamiltonian).size());
   require_device_fits(describe(device.hamiltonian, "the Hamiltonian"), device.hamiltonian.row_count,
                       comm.reduced(entries, MPI_SUM), comm.size(), memory);
 }
@@ -66,12 +66,7 @@ void require_same_matrices(const Communicator& comm, const Job& job) {
   given.add({static_cast<double>(job.device.hamiltonian.row_count), job.is_share ? 1.0 : 0.0,
              static_cast<double>(job.device.leads.size())});
   for (const SparseMatrix* matrix : {&job.device.hamiltonian, &job.device.overlap}) {
-    if (job.is_share || comm.size() == 1) continue;
-    given.add<Index>(matrix->rows);
-    given.add<Index>(matrix->cols);
-    given.add<Complex>(matrix->values);
-    given.add<std::array<int, 2>>(matrix->cells);
-    given.add<int>(matrix->flavours);
+    if (!job.is_share && comm.size() > 1) add_matrix(*matrix, given);
   }
   require_same_on_all(comm, given);
 }
@@ -188,6 +183,8 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   const auto hamiltonian = std::make_shared<Hamiltonian>(Hamiltonian{rows_of(comm, job, notes)});
   state = {hamiltonian, {{}, supply_dimensions()}};
   bond_count = comm.reduced(rows().bonds.end, MPI_MAX);
+  entry_count = comm.reduced(rows().entries.end, MPI_MAX);
+  numbers_in_matrices = numbers_of_an_entry() * entry_count * matrices_in(job.observables);
   term_count = comm.reduced<std::int64_t>(std::ssize(rows().terms), MPI_SUM);
   std::int64_t placed = std::ssize(job.device.positions);
   if (is_share) placed = comm.reduced(placed, MPI_SUM);

@@ -36,7 +36,9 @@ struct Model {
   Index size = 0;
   std::int64_t bond_count = 0;
   std::int64_t term_count = 0;
-  State state;  ///< as the job has it
+  std::int64_t entry_count = 0;         ///< of a density matrix, if the job wants one
+  std::size_t numbers_in_matrices = 0;  ///< of all that it wants
+  State state;                          ///< as the job has it
   std::vector<Terminal> terminals;
   LeadRoom lead_room;
   std::vector<KPoint> kpoints;    ///< at least one, with weights that add up to 1
@@ -75,6 +77,12 @@ struct Model {
   /// The free directions that the occupations sum over. Phonons change the momentum along them, and so need
   /// each by itself.
   [[nodiscard]] int supply_dimensions() const { return phonons.empty() ? free_dimensions : 0; }
+  /// A real and an imaginary part for each flavour.
+  [[nodiscard]] std::size_t numbers_of_an_entry() const { return 2 * flavours.size(); }
+  /// Of all integrals over sites, bonds and entries.
+  [[nodiscard]] double numbers_in_sums() const {
+    return static_cast<double>(size + bond_count) + static_cast<double>(numbers_in_matrices);
+  }
   /// From e²/h for each orbital to siemens.
   [[nodiscard]] double current_unit() const { return spin_degeneracy * conductance_unit; }
   [[nodiscard]] std::vector<std::string> lead_names() const;

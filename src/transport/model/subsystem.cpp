@@ -132,19 +132,18 @@ std::vector<Subsystem> subsystems_of(const Model& model, const Observables& want
   return subsystems;
 }
 
+Complex BlochPhases::operator()(const std::array<std::int16_t, 2>& cell) {
+  const double turns = k_[0] * cell[0] + k_[1] * cell[1];
+  if (std::max(std::abs(cell[0]), std::abs(cell[1])) >= reach) return phase_of(turns);
+  std::optional<Complex>& known = known_[2 * reach * (cell[0] + reach) + cell[1] + reach];
+  return known ? *known : known.emplace(phase_of(turns));
+}
+
 std::vector<Element> elements_in(const Subsystem& subsystem, std::span<const Term> terms, Triangle triangle) {
   std::vector<Element> elements;
   std::vector<Complex> h;
   std::vector<Complex> s;
-  // The terms are many and their cells few.
-  constexpr int reach = 8;
-  std::array<std::optional<Complex>, std::size_t{4} * reach * reach> phases{};
-  const auto phase_in = [&](const std::array<std::int16_t, 2>& cell) {
-    const double turns = subsystem.k[0] * cell[0] + subsystem.k[1] * cell[1];
-    if (std::max(std::abs(cell[0]), std::abs(cell[1])) >= reach) return phase_of(turns);
-    std::optional<Complex>& known = phases[2 * reach * (cell[0] + reach) + cell[1] + reach];
-    return known ? *known : known.emplace(phase_of(turns));
-  };
+  BlochPhases phase_in(subsystem.k);
   for (auto term = terms.begin(); term != terms.end(); h.clear(), s.clear()) {
     const Term& first = *term;
     for (; term != terms.end() && term->row == first.row && term->col == first.col; ++term) {

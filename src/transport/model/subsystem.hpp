@@ -31,6 +31,18 @@ bool is_its_own_mirror(const KPoint& point);
 bool is_symmetric_mesh(std::span<const KPoint> kpoints);
 std::string one_kpoint_note(std::array<double, 2> k);
 
+/// exp(2πi k·R). The terms are many and their cells few, so it keeps those of the nearest.
+class BlochPhases {
+ public:
+  explicit BlochPhases(std::array<double, 2> k) : k_(k) {}
+  Complex operator()(const std::array<std::int16_t, 2>& cell);
+
+ private:
+  static constexpr int reach = 8;
+  std::array<double, 2> k_;
+  std::array<std::optional<Complex>, std::size_t{4} * reach * reach> known_{};
+};
+
 enum class Triangle { upper, both };
 /// Sums sorted terms, with one element for each position that any has.
 std::vector<Element> elements_in(const Subsystem& subsystem, std::span<const Term> terms, Triangle triangle);

@@ -72,7 +72,13 @@ std::vector<Dataset> declare_datasets() {
        true, nullptr, has_phonons},
       {"current_profile", &Results::current_profile, {energy, plane}, "A/eV",
        "with phonons, the current's spectrum through the `planes` along the device",
-       true, nullptr, has_phonons}};
+       true, nullptr, has_phonons},
+      {"density_matrix", &Results::density_matrix, {flavour, part, entry}, "electrons",
+       "∫ −i G< dE / 2π for each spin or valley, summed over k; see [below](#density-matrices)",
+       true, &Observables::density_matrix},
+      {"energy_density_matrix", &Results::energy_density_matrix, {flavour, part, entry}, "eV",
+       "the same with a factor E",
+       true, &Observables::energy_density_matrix}};
   // clang-format on
 }
 
@@ -116,15 +122,15 @@ std::vector<std::pair<const char*, bool Observables::*>> observable_names(bool p
 }
 
 const char* name_of(Axis axis) {
-  return std::array{"energy",  "lead",       "to",      "from", "spin",
-                    "k-point", "eigenvalue", "orbital", "bond", "plane"}[static_cast<int>(axis)];
+  return std::array{"energy",  "lead", "to",    "from",    "spin", "k-point", "eigenvalue",
+                    "orbital", "bond", "plane", "flavour", "part", "entry"}[static_cast<int>(axis)];
 }
 
 std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t energies,
                                         std::size_t planes) const {
   const Model& model = problem.model;
   const std::size_t leads = problem.lead_count();
-  const std::array<std::size_t, 10> lengths{energies,
+  const std::array<std::size_t, 13> lengths{energies,
                                             leads,
                                             leads,
                                             leads,
@@ -133,7 +139,10 @@ std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t ener
                                             static_cast<std::size_t>(problem.request.wanted.eigenvalues),
                                             static_cast<std::size_t>(model.size),
                                             static_cast<std::size_t>(model.bond_count),
-                                            planes};
+                                            planes,
+                                            model.flavours.size(),
+                                            2,
+                                            static_cast<std::size_t>(model.entry_count)};
   std::vector<std::size_t> found;
   for (const Axis axis : axes) found.push_back(lengths[static_cast<int>(axis)]);
   return found;

@@ -8,7 +8,21 @@
 
 namespace findgf::transport {
 
-enum class Axis { energy, lead, to, from, spin, kpoint, eigenvalue, orbital, bond, plane };
+enum class Axis {
+  energy,
+  lead,
+  to,
+  from,
+  spin,
+  kpoint,
+  eigenvalue,
+  orbital,
+  bond,
+  plane,
+  flavour,
+  part,
+  entry
+};
 const char* name_of(Axis axis);
 
 /// An array of Results.
@@ -30,8 +44,8 @@ struct Dataset {
   std::vector<double> (*at_point)(const Green&, const Observables&) = nullptr;
 
   [[nodiscard]] bool has(Axis axis) const { return std::ranges::count(axes, axis) > 0; }
-  /// Its last axis is the orbitals or the bonds, of which a rank may have a share.
-  [[nodiscard]] bool is_spread() const { return has(Axis::orbital) || has(Axis::bond); }
+  /// Its last axis is the orbitals, the bonds or the entries, of which a rank may have a share.
+  [[nodiscard]] bool is_spread() const { return has(Axis::orbital) || has(Axis::bond) || has(Axis::entry); }
   [[nodiscard]] bool is_wanted(const Problem& problem) const {
     return condition != nullptr ? condition(problem.model, problem.request.wanted)
                                 : problem.request.wanted.*flag;

@@ -83,6 +83,12 @@ const Integrand& integrand_of(std::size_t integral) {
   constexpr const char* coefficients = "thermoelectric coefficients";
   static constexpr std::array<Integrand, integral_count> integrands{{
       {"density", [](const Problem& problem, const Reservoirs&) { return problem.request.wanted.density; }},
+      {"density matrix",
+       [](const Problem& problem, const Reservoirs&) { return problem.request.wanted.density_matrix; }},
+      {"energy-density matrix",
+       [](const Problem& problem, const Reservoirs&) {
+         return problem.request.wanted.energy_density_matrix;
+       }},
       {"bond currents",
        [](const Problem& problem, const Reservoirs&) { return problem.request.wanted.bond_current; }},
       {"current",

@@ -8,10 +8,12 @@
 
 namespace findgf::transport {
 
-/// Each meets the tolerance by itself. The first two are over sites and bonds, and the rest over the leads.
-/// The moments are those of the response under the thermal window.
+/// Each meets the tolerance by itself. The first four are over sites, entries and bonds, and the rest over
+/// the leads. The moments are those of the response under the thermal window.
 enum Integral {
   of_density,
+  of_density_matrix,
+  of_energy_density_matrix,
   of_bond_currents,
   of_currents,
   of_conductance,
@@ -21,6 +23,14 @@ enum Integral {
   of_second_moment,
   integral_count
 };
+/// Whether it sums the filled states, and not what flows through them.
+inline bool counts_states(std::size_t integral) {
+  return integral < of_bond_currents;
+}
+/// The most that a state between two energies adds to such an integral, over what it adds to the density.
+inline double weight_of_state(std::size_t integral, std::array<double, 2> energies) {
+  return integral == of_energy_density_matrix ? std::max(std::abs(energies[0]), std::abs(energies[1])) : 1;
+}
 using ByIntegral = std::array<double, integral_count>;
 /// The entries of those over the leads, in e²/h and powers of eV. What is not wanted is empty.
 using LeadSums = std::array<std::vector<double>, integral_count>;

@@ -5,6 +5,7 @@
 #include "parallel/deliver.hpp"
 #include "transport/observables/channels.hpp"
 #include "transport/observables/datasets.hpp"
+#include "transport/observables/density_matrix.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -76,7 +77,8 @@ void split_parts(const std::vector<Complex>& values, std::vector<double>& real,
 }
 
 /// As item × part.
-std::vector<double> side_by_side(const Green& green, std::vector<double> (*of)(const Green&, const Filled&)) {
+template <class Of>
+std::vector<double> side_by_side(const Green& green, Of of) {
   const std::size_t parts = green.parts.size();
   if (parts == 1) return of(green, green.parts.front());
   std::vector<double> all;
@@ -86,6 +88,21 @@ std::vector<double> side_by_side(const Green& green, std::vector<double> (*of)(c
     for (std::size_t k = 0; k < values.size(); ++k) all[k * parts + part] = values[k];
   }
   return all;
+}
+
+void observe_matrices(const Observables& wanted, const Subsystem& subsystem, const Green& green,
+                      Record& record) {
+  if (record.point.kind == Point::contour) {
+    std::vector<Complex> values = analytic_density_matrix(green, subsystem);
+    if (wanted.density_matrix) split_parts(values, record.density_matrix, record.density_matrix_imaginary);
+    if (!wanted.energy_density_matrix) return;
+    for (Complex& value : values) value *= green.energy;
+    return split_parts(values, record.energy_density_matrix, record.energy_density_matrix_imaginary);
+  }
+  std::vector<double> values = side_by_side(
+      green, [&](const Green&, const Filled& part) { return density_matrix(green, subsystem, part); });
+  if (wanted.energy_density_matrix) add_to(record.energy_density_matrix, green.energy.real(), values);
+  if (wanted.density_matrix) record.density_matrix = std::move(values);
 }
 
 void observe_retarded(const Green& green, Scalars& scalars) {
@@ -258,6 +275,8 @@ Record observe(const Problem& problem, const Point& point, const Needs& needs, c
     if (needs.density && model.overlaps_leads) record.density = side_by_side(green, density);
     if (needs.bond_currents) record.bond_currents = side_by_side(green, bond_currents);
   }
+  if (needs.density && matrices_in(problem.request.wanted) > 0)
+    observe_matrices(problem.request.wanted, problem.subsystems()[point.subsystem], green, record);
   for (const std::vector<double>* values :
        {&record.spectral_density, &record.density, &record.density_imaginary}) {
     for (const double value : *values) scalars.peak_density = std::max(scalars.peak_density, std::abs(value));

@@ -31,10 +31,18 @@ struct Scalars {
   void add(double weight, const Scalars& other);
 };
 
-/// The part of the arrays over sites and bonds that a rank has.
+/// The part of the arrays over sites, bonds and entries that a rank has.
 struct Share {
   Stretch sites;
   Stretch bonds;
+  Stretch matrix;  ///< of a density matrix's numbers
+
+  static Share of(const Model& model, Stretch sites, Stretch bonds, Stretch entries) {
+    const auto each = static_cast<std::int64_t>(model.numbers_of_an_entry());
+    return {sites, bonds, {entries.first * each, entries.end * each}};
+  }
+  /// At most, with both density matrices.
+  [[nodiscard]] std::size_t numbers() const { return sites.size() + bonds.size() + 2 * matrix.size(); }
 };
 
 /// All that one point gives, with this rank's share of the arrays over sites and bonds. What was not needed
@@ -58,14 +66,30 @@ struct Record {
   std::vector<double> bond_currents_imaginary{};
 
   std::vector<double> lattice_power{};
+  /// These have parts, or are complex, as the density is.
+  std::vector<double> density_matrix{};
+  std::vector<double> density_matrix_imaginary{};
+  std::vector<double> energy_density_matrix{};
+  std::vector<double> energy_density_matrix_imaginary{};
 
   /// In the order of the checkpoints, so a new one goes last.
   static constexpr std::array lead_arrays{&Record::transmission, &Record::currents, &Record::resolved,
                                           &Record::heat};
-  static constexpr std::array site_arrays{
-      &Record::ldos,         &Record::spectral_density,  &Record::bond_currents,
-      &Record::density,      &Record::density_imaginary, &Record::bond_currents_imaginary,
-      &Record::lattice_power};
+  static constexpr std::array site_arrays{&Record::ldos,
+                                          &Record::spectral_density,
+                                          &Record::bond_currents,
+                                          &Record::density,
+                                          &Record::density_imaginary,
+                                          &Record::bond_currents_imaginary,
+                                          &Record::lattice_power,
+                                          &Record::density_matrix,
+                                          &Record::density_matrix_imaginary,
+                                          &Record::energy_density_matrix,
+                                          &Record::energy_density_matrix_imaginary};
+  /// What each of those is over.
+  static constexpr std::array<Stretch Share::*, site_arrays.size()> site_items{
+      &Share::sites, &Share::sites,  &Share::bonds,  &Share::sites,  &Share::sites, &Share::bonds,
+      &Share::sites, &Share::matrix, &Share::matrix, &Share::matrix, &Share::matrix};
 
   void add(double weight, const Record& other);
   [[nodiscard]] const std::vector<double>& density_integrand() const {

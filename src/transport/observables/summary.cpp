@@ -9,6 +9,18 @@ namespace {
 
 constexpr std::array loops{std::pair("poisson", &Results::poisson), std::pair("born", &Results::born)};
 
+void list_entries(const Communicator& all, const Model& model, Results& results) {
+  std::vector<Index> own;
+  for (const auto& [row, col, cell] : *model.rows().pattern)
+    own.insert(own.end(), {row, col, cell[0], cell[1]});
+  own = sum_across<Index>(all, model.rows().entries, own, model.results_part(all, model.entry_count), 4);
+  for (std::size_t k = 0; k < own.size(); k += 4) {
+    results.entry_row.push_back(own[k]);
+    results.entry_col.push_back(own[k + 1]);
+    results.entry_cell.insert(results.entry_cell.end(), {own[k + 2], own[k + 3]});
+  }
+}
+
 }  // namespace
 
 Results blank_results(const Communicator& all, const Problem& problem) {
@@ -18,6 +30,7 @@ Results blank_results(const Communicator& all, const Problem& problem) {
   for (const std::string& text : model.idle_leads) warn(results, Concern::idle_lead, text);
   results.first_orbital = static_cast<Index>(model.results_part(all, model.size).first);
   const bool has_integrals = problem.request.integration || results.energy.size() != 1;
+  if (matrices_in(problem.request.wanted) > 0 && has_integrals) list_entries(all, model, results);
   if (!problem.request.wanted.bond_current || !has_integrals) return results;
   const Stretch bonds = model.results_part(all, model.bond_count);
   for (const auto& [list, end] :

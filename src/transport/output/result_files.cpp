@@ -150,7 +150,7 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Proble
                 const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
   const Model& model = problem.model;
   const std::vector<const Dataset*> datasets = datasets_of(problem, points_of(results).front());
-  std::size_t numbers = 4 * model.size + model.bond_count;
+  std::size_t numbers = 4 * model.size + model.bond_count + 2 * model.entry_count;
   for (const Dataset* dataset : datasets)
     numbers += size_of(dataset->shape(problem, results)) * points_of(results).size();
   std::optional<Hdf5File> opened;
@@ -167,6 +167,12 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Proble
                         results.bond_from);
     shares.write<Index>(dataset->name + std::string("/to"), {hsize_t(model.bond_count)}, "1",
                         results.bond_to);
+  }
+  if (std::ranges::any_of(datasets, [](const Dataset* dataset) { return dataset->has(Axis::entry); })) {
+    const auto entries = static_cast<hsize_t>(model.entry_count);
+    shares.write<Index>("entry_row", {entries}, "1", results.entry_row);
+    shares.write<Index>("entry_col", {entries}, "1", results.entry_col);
+    shares.write<Index>("entry_cell", {entries, 2}, "1", results.entry_cell);
   }
   if (file != nullptr && checkpoints != nullptr) write_per_energy(*file, problem, *checkpoints);
   if (model.has_positions) {
