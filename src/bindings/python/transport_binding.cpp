@@ -40,6 +40,9 @@ py::dict dict_of(const Results& results) {
       "integration"_a = dict_of(results.integration), "born"_a = dict_of(results.born),
       "poisson"_a = dict_of(results.poisson), "gate_voltage"_a = array_of<double>(results.bias.voltages),
       "mu"_a = array_of<double>(results.bias.mu), "bias_points"_a = points, "transfer_curves"_a = curves);
+  found["entry_row"] = array_of<Index>(results.entry_row);
+  found["entry_col"] = array_of<Index>(results.entry_col);
+  found["entry_cell"] = array_of<Index>(results.entry_cell);
   for (const transport::Dataset& dataset : transport::all_datasets())
     found[dataset.name] = array_of<double>(results.*dataset.member);
   for (const transport::Figure& figure : transport::all_figures())
@@ -117,6 +120,10 @@ class Calculator {
     const py::gil_scoped_release release;
     calculator_.set_potential(span_of(on_orbitals), on_leads);
   }
+  void set_hamiltonian(const JobAndGrid& with) {
+    const py::gil_scoped_release release;
+    calculator_.set_hamiltonian(with.job.device.hamiltonian);
+  }
   void set_chemical_potentials(const std::vector<double>& mu) {
     const py::gil_scoped_release release;
     calculator_.set_chemical_potentials(mu);
@@ -162,6 +169,7 @@ void bind_transport(py::module_& module) {
   py::class_<Calculator>(module, "Calculator")
       .def(py::init<const JobAndGrid&, std::optional<int>, const RunOptions&, const py::object&>())
       .def("set_potential", &Calculator::set_potential)
+      .def("set_hamiltonian", &Calculator::set_hamiltonian)
       .def("set_chemical_potentials", &Calculator::set_chemical_potentials)
       .def("evaluate", &Calculator::evaluate);
   module.def("read_job",

@@ -90,18 +90,28 @@ class TransportResults:
     warning_codes: list[str] = field(default_factory=list)
     seebeck: float | None = None
     thermal_conductance: float | None = None
+    density_matrix: NDArray[np.complex128] | None = None
+    energy_density_matrix: NDArray[np.complex128] | None = None
+    entry_row: Indices | None = None
+    entry_col: Indices | None = None
+    entry_cell: Indices | None = None
 
 
-def results_of(found: dict[str, Any]) -> TransportResults:
+def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
+    """A sweep's points do not list the density matrix's `entries` again."""
+    entries = entries or len(found["entry_row"])
     count, leads = len(found["energy"]), len(found["lead_names"])
-    lengths = {"energy": count, "lead": leads, "to": leads, "from": leads, "spin": 2}
+    lengths = {"energy": count, "lead": leads, "to": leads, "from": leads, "spin": 2, "part": 2, "entry": entries}
     shapes = {name: [lengths.get(axis, -1) for axis in axes] for name, axes in _core.datasets().items()}
-    points = [results_of(point | {"lead_names": found["lead_names"]}) for point in found["bias_points"]]
+    shapes["entry_cell"] = [-1, 2]
+    points = [results_of(point | {"lead_names": found["lead_names"]}, entries) for point in found["bias_points"]]
     for name, value in found.items():
         if not isinstance(value, np.ndarray) or name == "energy":
             continue
         if value.size:
             found[name] = value.reshape(shapes.get(name, (-1,)))
+            if name.endswith("density_matrix"):
+                found[name] = found[name][:, 0] + 1j * found[name][:, 1]
         elif points and getattr(points[0], name) is not None:
             found[name] = np.stack([getattr(point, name) for point in points])
         else:

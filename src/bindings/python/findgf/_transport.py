@@ -10,6 +10,7 @@ from . import _core
 from ._device import Device, Grid, KPoints, Phonon, Poisson
 from ._errors import InputError, handle_of, together
 from ._job import Path, Settings, job_for, reals
+from ._matrices import entries_of
 from ._results import TransportResults, results_of
 
 
@@ -99,6 +100,12 @@ class Calculator:
             self._comm, lambda: (reals(on_orbitals, "potential"), [reals(lead, "potential") for lead in on_leads])
         )
         self._open().set_potential(np.array(inside), outside)
+
+    def set_hamiltonian(self, hamiltonian: Any) -> None:
+        """Takes the place of the device's H, in the same form and within its pattern. A potential stays on top."""
+        holder = _core.Job()
+        together(self._comm, lambda: holder.assign({"device": {"hamiltonian": entries_of(hamiltonian, "hamiltonian")}}))
+        self._open().set_hamiltonian(holder)
 
     def set_chemical_potentials(self, mu: ArrayLike) -> None:
         """One for each lead."""
