@@ -6,6 +6,7 @@
 #include "parallel/memory.hpp"
 #include "transport/files/device_readers.hpp"
 #include "transport/files/job_archive.hpp"
+#include "transport/model/elements.hpp"
 #include "transport/model/phonons.hpp"
 
 namespace findgf::transport {
@@ -16,13 +17,14 @@ constexpr int device_format = 1;
 
 class JobReader {
  public:
-  JobReader(const Communicator& comm, const std::filesystem::path& file, double memory)
-      : reader_{comm, memory},
+  JobReader(const Communicator& comm, const std::filesystem::path& file, const std::string& text,
+            double memory, const HostMatrices& host)
+      : reader_{comm, memory, host},
         file_(file),
-        document_(parse_toml(file,
-                             from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); }),
-                             job_.notes)),
+        document_(parse_toml(file, text, job_.notes)),
         top_(file, document_, "") {}
+
+  [[nodiscard]] const Section& top() const { return top_; }
 
   Job read() && {
     if (top_.has("format") && top_.number("format") != device_format)
@@ -42,7 +44,7 @@ class JobReader {
     const Observables& wanted = job_.observables;
     if (!top_.has("spin_degeneracy") && !top_.has("grid") && !job_.device.is_spin_polarised &&
         (wanted.density || wanted.current || wanted.bond_current || wanted.heat_current ||
-         wanted.thermoelectric))
+         wanted.thermoelectric || matrices_in(wanted) > 0))
       job_.notes.emplace_back(spin_note);
     return std::move(job_);
   }
@@ -146,7 +148,26 @@ class JobReader {
   Section top_;
 };
 
+Job read_file(const Communicator& comm, const std::filesystem::path& file, double memory) {
+  const std::string text = from_first_rank(comm, [&](const Communicator&) { return read_toml_text(file); });
+  return JobReader(comm, file, text, memory, HostMatrices()).read();
+}
+
+double least_room(const Communicator& comm, std::int64_t memory_limit) {
+  require(memory_limit >= 0, "the memory limit cannot be negative");
+  return static_cast<double>(comm.reduced(parallel::memory_room(comm, memory_limit), MPI_MIN));
+}
+
 }  // namespace
+
+Job read_host_job(const Communicator& comm, const std::filesystem::path& file, const std::string& text,
+                  std::int64_t memory_limit, HostMatrices& matrices) {
+  JobReader reader(comm, file, text, least_room(comm, memory_limit), matrices);
+  matrices.match(comm, reader.top());
+  Job job = std::move(reader).read();
+  job.is_share = true;
+  return job;
+}
 
 Job read_job(MPI_Comm comm, const std::filesystem::path& file) {
   const Communicator all = Communicator::duplicate(comm);
@@ -154,8 +175,7 @@ Job read_job(MPI_Comm comm, const std::filesystem::path& file) {
   all.together([&] {
     // The caller may yet give the run another limit, so only what no rank can hold is refused.
     const auto memory = static_cast<double>(parallel::node_memory());
-    job = from_first_rank(all,
-                          [&](const Communicator& alone) { return JobReader(alone, file, memory).read(); });
+    job = from_first_rank(all, [&](const Communicator& alone) { return read_file(alone, file, memory); });
   });
   return job;
 }
@@ -163,11 +183,7 @@ Job read_job(MPI_Comm comm, const std::filesystem::path& file) {
 Job read_job_share(MPI_Comm comm, const std::filesystem::path& file, std::int64_t memory_limit) {
   const Communicator all = Communicator::duplicate(comm);
   Job job;
-  all.together([&] {
-    require(memory_limit >= 0, "the memory limit cannot be negative");
-    const std::int64_t memory = all.reduced(parallel::memory_room(all, memory_limit), MPI_MIN);
-    job = JobReader(all, file, static_cast<double>(memory)).read();
-  });
+  all.together([&] { job = read_file(all, file, least_room(all, memory_limit)); });
   job.is_share = true;
   return job;
 }

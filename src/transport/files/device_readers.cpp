@@ -22,28 +22,19 @@ using Position = std::array<double, 3>;
 
 using CellsAcross = std::vector<std::array<int, 2>>;
 
-CellsAcross cells_of(const Section& section) {
-  CellsAcross cells;
-  if (!section.has("cells")) return cells;
-  for (const auto& [first, second] : section.pairs("cells")) {
-    if (first != std::floor(first) || second != std::floor(second) || std::hypot(first, second) > 1e4)
-      throw section.error("cells", "must hold whole numbers, up to 10000 in size");
-    cells.push_back({static_cast<int>(first), static_cast<int>(second)});
-  }
-  return cells;
-}
-
 /// A file may have a block of `width` columns for each of the cells, and a block of H may have a file for
 /// each spin. Without a width, the blocks are square.
-SparseMatrix read_matrix(const Communicator& comm, const Section& section, const std::string& key,
-                         const CellsAcross& cells, std::optional<Index> width = {}) {
+SparseMatrix read_matrix(const Communicator& comm, const HostMatrices& host, const Section& section,
+                         const std::string& key, const CellsAcross& cells, std::optional<Index> width = {}) {
   const std::vector<fs::path> paths = section.paths(key);
   const bool has_spins = paths.size() == 2 && (key.starts_with('h') || key == "coupling");
   if (paths.size() != 1 && !has_spins)
     throw section.error(key, "must be one file; only H and its blocks may have two, for spin up and down");
   SparseMatrix matrix;
   for (int spin = 0; spin < std::ssize(paths); ++spin) {
-    io::MatrixShare share = io::read_matrix_market(comm, paths[spin], {!width && cells.empty()});
+    std::optional<io::MatrixShare> given = host.find(comm, section, key, spin);
+    io::MatrixShare share =
+        given ? std::move(*given) : io::read_matrix_market(comm, paths[spin], {!width && cells.empty()});
     const Index block = width.value_or(share.row_count);
     const bool is_wide = !cells.empty() && share.col_count != block;
     if (is_wide && share.col_count != block * std::ssize(cells)) {
@@ -162,11 +153,24 @@ std::vector<double> read_wire_potential(const fs::path& path, std::size_t cells,
 
 }  // namespace
 
+CellsAcross cells_of(const Section& section) {
+  CellsAcross cells;
+  if (!section.has("cells")) return cells;
+  for (const auto& [first, second] : section.pairs("cells")) {
+    if (first != std::floor(first) || second != std::floor(second) || std::hypot(first, second) > 1e4)
+      throw section.error("cells", "must hold whole numbers, up to 10000 in size");
+    cells.push_back({static_cast<int>(first), static_cast<int>(second)});
+  }
+  return cells;
+}
+
 std::vector<Lead> DeviceReader::split(const Lead& lead, const Section& section) const {
   return from_first_rank(comm, [&](const Communicator& alone) {
     std::vector<SparseMatrix> bases;
     for (const fs::path& path : section.paths("blocks")) {
-      const io::MatrixShare basis = io::read_matrix_market(alone, path, {/*square=*/false});
+      std::optional<io::MatrixShare> given = host.find(alone, section, "blocks", bases.size());
+      const io::MatrixShare basis =
+          given ? std::move(*given) : io::read_matrix_market(alone, path, {/*square=*/false});
       bases.push_back(
           {basis.row_count, basis.col_count, basis.rows, basis.cols, basis.values, path.string()});
     }
@@ -175,28 +179,32 @@ std::vector<Lead> DeviceReader::split(const Lead& lead, const Section& section) 
 }
 
 Device DeviceReader::matrices(const Section& section, const std::vector<Section>& leads) const {
-  if (comm.is_root()) {
-    for (const Section& lead : leads)
-      require_lead_may_fit(first_path(lead, "h00").string() + ": a lead's cell",
-                           header_of(first_path(lead, "h00")).rows, memory);
-    const io::MatrixHeader header = header_of(first_path(section, "hamiltonian"));
+  for (const Section& lead : leads) {
+    const fs::path path = first_path(lead, "h00");
+    if (comm.is_root() && !host.has(lead, "h00", 0))
+      require_lead_may_fit(path.string() + ": a lead's cell", header_of(path).rows, memory);
+  }
+  if (const fs::path path = first_path(section, "hamiltonian");
+      comm.is_root() && !host.has(section, "hamiltonian", 0)) {
+    const io::MatrixHeader header = header_of(path);
     const auto entries = static_cast<double>(header.is_array ? 0 : header.likely_entries);
-    require_device_fits(first_path(section, "hamiltonian").string() + ": the Hamiltonian", header.rows,
+    require_device_fits(path.string() + ": the Hamiltonian", header.rows,
                         header.kind == io::MatrixHeader::general ? entries : 2 * entries - header.rows,
                         comm.size(), memory);
   }
   const CellsAcross cells = cells_of(section);
-  Device device{read_matrix(comm, section, "hamiltonian", cells)};
-  if (section.has("overlap")) device.overlap = read_matrix(comm, section, "overlap", cells);
+  Device device{read_matrix(comm, host, section, "hamiltonian", cells)};
+  if (section.has("overlap")) device.overlap = read_matrix(comm, host, section, "overlap", cells);
   device.is_spin_polarised = section.paths("hamiltonian").size() == 2;
   for (const Section& lead : leads) {
     device.leads.push_back(from_first_rank(comm, [&](const Communicator& alone) {
-      Lead read{"", read_matrix(alone, lead, "h00", cells), read_matrix(alone, lead, "h01", cells)};
-      read.coupling = read_matrix(alone, lead, "coupling", cells, read.h00.row_count);
-      if (lead.has("s00")) read.s00 = read_matrix(alone, lead, "s00", cells);
-      if (lead.has("s01")) read.s01 = read_matrix(alone, lead, "s01", cells);
+      Lead read{"", read_matrix(alone, host, lead, "h00", cells),
+                read_matrix(alone, host, lead, "h01", cells)};
+      read.coupling = read_matrix(alone, host, lead, "coupling", cells, read.h00.row_count);
+      if (lead.has("s00")) read.s00 = read_matrix(alone, host, lead, "s00", cells);
+      if (lead.has("s01")) read.s01 = read_matrix(alone, host, lead, "s01", cells);
       if (lead.has("coupling_overlap"))
-        read.coupling_overlap = read_matrix(alone, lead, "coupling_overlap", cells, read.h00.row_count);
+        read.coupling_overlap = read_matrix(alone, host, lead, "coupling_overlap", cells, read.h00.row_count);
       return read;
     }));
     for (const char* key : {"h00", "h01", "coupling"})

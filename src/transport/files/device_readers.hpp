@@ -2,16 +2,19 @@
 
 #include <findgf/transport.hpp>
 
-#include "transport/files/toml_section.hpp"
-#include "transport/model/stretch.hpp"
+#include "transport/files/host_matrices.hpp"
 
 namespace findgf::transport {
+
+/// The lattice vectors of the table [device].
+std::vector<std::array<int, 2>> cells_of(const Section& section);
 
 /// Builds a rank's share of the device that a table describes, once it is known to fit. Every call is
 /// collective.
 struct DeviceReader {
   const Communicator& comm;
   double memory;  ///< of a rank
+  const HostMatrices& host;
 
   [[nodiscard]] Device matrices(const Section& section, const std::vector<Section>& leads) const;
   /// By the bases that the section names.
