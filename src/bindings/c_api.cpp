@@ -90,11 +90,7 @@ const char* findgf_last_error(const findgf_solver* solver) {
 int findgf_set_coordinates(findgf_solver* solver, int which, int64_t count, const int32_t* rows,
                            const int32_t* cols) {
   return guarded(solver, [&](findgf_solver& state) {
-    comm_of(state).together([&] {
-      const auto row_list = array_of(rows, count);
-      const auto col_list = array_of(cols, count);
-      pattern_of(state, which) = {{row_list.begin(), row_list.end()}, {col_list.begin(), col_list.end()}};
-    });
+    comm_of(state).together([&] { pattern_of(state, which) = from_coordinates(count, rows, cols); });
   });
 }
 
@@ -102,19 +98,8 @@ int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const in
                    const int32_t* starts, int64_t count, const int32_t* cols) {
   return guarded(solver, [&](findgf_solver& state) {
     comm_of(state).together([&] {
-      const std::int64_t first = state.base + comm_of(state).sum_before(row_count);
-      const auto col_list = array_of(cols, count);
-      const auto start = array_of(starts, row_count > 0 ? row_count + std::int64_t{1} : row_count);
-      require(start.empty() ? count == 0
-                            : start.front() == state.base && start.back() - std::int64_t{state.base} == count,
-              "the CSR row starts must run from the base to the base plus the number of entries");
-      require(std::is_sorted(start.begin(), start.end()), "the CSR row starts must not decrease");
-      findgf::BlockPositions pattern{{}, {col_list.begin(), col_list.end()}};
-      for (Index k = 0; k < row_count; ++k) {
-        pattern.rows.resize(start[k + 1] - state.base,
-                            rows != nullptr ? rows[k] : static_cast<Index>(first + k));
-      }
-      pattern_of(state, which) = std::move(pattern);
+      const std::int64_t before = comm_of(state).sum_before(row_count);
+      pattern_of(state, which) = from_csr(state.base, before, row_count, rows, starts, count, cols);
     });
   });
 }
@@ -122,23 +107,8 @@ int findgf_set_csr(findgf_solver* solver, int which, int32_t row_count, const in
 int findgf_set_option(findgf_solver* solver, const char* name, int64_t value) {
   return guarded(solver, [&](findgf_solver& state) {
     comm_of(state).together([&] {
-      const std::string_view option = name != nullptr ? name : "";
-      require(value >= 0, "an option cannot be negative");
-      if (option == "shared_front") {
-        state.options.shared_front =
-            static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
-      } else if (option == "threads") {
-        state.options.threads = static_cast<int>(std::min<int64_t>(value, std::numeric_limits<int>::max()));
-      } else if (option == "memory_limit") {
-        state.options.memory_limit = value;
-      } else if (option == "backend") {
-        require(value <= FINDGF_BACKEND_SCALAPACK, "the back end is none of the FINDGF_BACKEND constants");
-        state.options.backend = static_cast<findgf::Backend>(value);
-      } else {
-        require(option == "use_blas",
-                "the option is none of threads, shared_front, memory_limit, backend and use_blas");
-        state.options.use_blas = value != 0;
-      }
+      require(set_option(name != nullptr ? name : "", value, state.options),
+              "the option is none of threads, shared_front, memory_limit, backend and use_blas");
     });
   });
 }

@@ -51,13 +51,58 @@ std::vector<std::span<T>> lists_of(T* data, std::int64_t number, std::int64_t co
   return lists;
 }
 
+inline BlockPositions from_coordinates(std::int64_t count, const Index* rows, const Index* cols) {
+  const auto row_list = array_of(rows, count);
+  const auto col_list = array_of(cols, count);
+  return {{row_list.begin(), row_list.end()}, {col_list.begin(), col_list.end()}};
+}
+
+/// With no list of `rows`, they follow so many `before`.
+inline BlockPositions from_csr(Index base, std::int64_t before, Index row_count, const Index* rows,
+                               const Index* starts, std::int64_t count, const Index* cols) {
+  const auto col_list = array_of(cols, count);
+  const auto start = array_of(starts, row_count > 0 ? row_count + std::int64_t{1} : row_count);
+  require(start.empty() ? count == 0 : start.front() == base && start.back() - std::int64_t{base} == count,
+          "the CSR row starts must run from the base to the base plus the number of entries");
+  require(std::is_sorted(start.begin(), start.end()), "the CSR row starts must not decrease");
+  BlockPositions pattern{{}, {col_list.begin(), col_list.end()}};
+  for (Index k = 0; k < row_count; ++k)
+    pattern.rows.resize(start[k + 1] - base,
+                        rows != nullptr ? rows[k] : static_cast<Index>(base + before + k));
+  return pattern;
+}
+
+inline int within_int(std::int64_t value) {
+  return static_cast<int>(std::min<std::int64_t>(value, std::numeric_limits<int>::max()));
+}
+
+/// Returns whether the solver has an option of that name.
+inline bool set_option(std::string_view name, std::int64_t value, Options& options) {
+  require(value >= 0, "an option cannot be negative");
+  if (name == "shared_front") {
+    options.shared_front = within_int(value);
+  } else if (name == "threads") {
+    options.threads = within_int(value);
+  } else if (name == "memory_limit") {
+    options.memory_limit = value;
+  } else if (name == "backend") {
+    require(value <= FINDGF_BACKEND_SCALAPACK, "the back end is none of the FINDGF_BACKEND constants");
+    options.backend = static_cast<Backend>(value);
+  } else if (name == "use_blas") {
+    options.use_blas = value != 0;
+  } else {
+    return false;
+  }
+  return true;
+}
+
 inline const parallel::Communicator& comm_of(const findgf_solver& handle) {
   if (!handle.comm) throw Error(Failure::input, "the solver could not be created");
   return *handle.comm;
 }
 
-template <class Call>
-int guarded(findgf_solver* handle, Call call) noexcept {
+template <class Handle, class Call>
+int guarded(Handle* handle, Call call) noexcept {
   if (handle == nullptr) return FINDGF_ERROR_INPUT;
   const auto note = [&](std::string_view text) {
     handle->error[text.copy(handle->error.data(), handle->error.size() - 1)] = '\0';
