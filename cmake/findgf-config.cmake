@@ -1,4 +1,4 @@
-# Gives findgf::findgf and, where they were built, findgf::transport and findgf::fortran.
+# Gives findgf::findgf and, where they were built, findgf::transport, findgf::fortran and findgf::fortran_transport.
 include(CMakeFindDependencyMacro)
 if(NOT DEFINED MPI_CXX_SKIP_MPICXX)
   set(MPI_CXX_SKIP_MPICXX ON)
