@@ -7,7 +7,7 @@ if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
     transport/checkpoint_test.cpp transport/combinations_test.cpp transport/holes_test.cpp transport/kpoints_test.cpp
     transport/divisions_test.cpp transport/groups_test.cpp transport/laplacian_test.cpp transport/mixers_test.cpp
-    transport/large_leads_test.cpp transport/phonons_test.cpp
+    bindings/c_job_test.cpp transport/density_matrix_test.cpp transport/large_leads_test.cpp transport/phonons_test.cpp
     transport/poisson_test.cpp transport/shared_points_test.cpp transport/sum_across_test.cpp transport/sweep_test.cpp)
 endif()
 
@@ -18,7 +18,7 @@ function(findgf_mpi_test name ranks program)
 endfunction()
 
 # Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
-set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*)
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*:DensityMatrices.Give*)
 foreach(ranks 1 2 3 4 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
