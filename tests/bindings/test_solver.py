@@ -1,6 +1,4 @@
 import multiprocessing
-import os
-import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -9,6 +7,7 @@ import findgf
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from launch import run_on_three_ranks
 
 
 def problem(n=60, seed=0):
@@ -155,12 +154,7 @@ def test_determinant_inertia_and_transposed_products():
 
 
 def test_on_three_ranks():
-    subprocess.run(
-        ["mpirun", "-n", "3", sys.executable, "-m", "mpi4py", Path(__file__).with_name("on_ranks.py")],
-        check=True,
-        timeout=120,
-        env=os.environ,  # without what MPI has added to this process's
-    )
+    run_on_three_ranks(Path(__file__).with_name("on_ranks.py"))
 
 
 def test_a_prediction_counts_what_a_solve_does():

@@ -1,5 +1,8 @@
 """Selected entries of Gr = inv(A) and G< = Gr Sigma< Gr^H, and quantum transport on top of them."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _Module
+
 from ._block_solver import BlockSolver
 from ._compiled import Statistics
 from ._core import version as _version
@@ -49,3 +52,10 @@ __all__ = [
     "split_lead",
     "transport",
 ]
+
+
+def __getattr__(name: str) -> _Module:
+    """The adapters are imported on first use, since one needs its host."""
+    if name not in ("kwant", "quatrex"):
+        raise AttributeError(f"module 'findgf' has no attribute {name!r}")
+    return _import_module(f".{name}", __name__)
