@@ -22,7 +22,7 @@ from harness import (
     solve,
     table,
 )
-from host_speed import blocks, meshes, rgf
+from host_speed import blocks, kwant_ring, meshes, quatrex, rgf
 from rank_speed import block_ranks, large_lead, many_ranks, sheet_ranks
 from thread_speed import many_threads, threads
 from transport_speed import biases, kwant, leads, phonons, sweep, tbtrans, transistor
@@ -191,6 +191,8 @@ def main() -> None:
             sweep,
             biases,
             kwant,
+            kwant_ring,
+            quatrex,
             leads,
             tbtrans,
             transistor,

@@ -17,7 +17,7 @@ from ._hamiltonian import Hamiltonian, KeptHamiltonian
 from ._leads import Terms, by_modes, by_modes_if_any, by_self_energy
 
 T = TypeVar("T")
-Kept = TypeVar("Kept", Analysis, KeptHamiltonian)
+Kept = TypeVar("Kept", bound=Analysis | KeptHamiltonian)
 
 # Besides the last system, so many are kept as stay within both.
 _MOST_KEPT = 4
@@ -39,7 +39,7 @@ def _on_all(comm: Any, work: Callable[[], T]) -> T:
 
 
 def _with_first(kept: list[Kept], first: Kept) -> list[Kept]:
-    others: list[Kept] = [each for each in kept if each is not first][:_MOST_KEPT]
+    others = [each for each in kept if each is not first][:_MOST_KEPT]
     while sum(each.entries for each in others) > _MOST_ENTRIES:
         others.pop()
     return [first, *others]
