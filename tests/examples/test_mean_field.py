@@ -12,14 +12,19 @@ N, HOPPING, KT = 12, 2.7, 1000 * 8.617333262e-5
 
 def rule(corners, panels):
     nodes, weights = np.polynomial.legendre.leggauss(16)
-    ends = np.concatenate([np.linspace(a, b, n + 1)[:-1] for a, b, n in zip(corners, corners[1:], panels, strict=False)])
+    ends = np.concatenate(
+        [np.linspace(a, b, n + 1)[:-1] for a, b, n in zip(corners, corners[1:], panels, strict=False)]
+    )
     ends = np.append(ends, corners[-1])
     half = np.diff(ends)[:, None] / 2
     return (ends[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 
 def green(h, energies, bias):
-    sigmas = [(z - np.sqrt(z - 2 * HOPPING) * np.sqrt(z + 2 * HOPPING)) / 2 for z in (energies - bias / 2, energies + bias / 2)]
+    sigmas = [
+        (z - np.sqrt(z - 2 * HOPPING) * np.sqrt(z + 2 * HOPPING)) / 2
+        for z in (energies - bias / 2, energies + bias / 2)
+    ]
     a = energies[:, None, None] * np.eye(N) - h
     a[:, 0, 0] -= sigmas[0]
     a[:, -1, -1] -= sigmas[1]
