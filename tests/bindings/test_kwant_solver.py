@@ -155,10 +155,30 @@ def test_a_lead_may_be_its_modes_or_its_self_energy():
         ours.ldos(system)
 
 
+def test_a_solver_refuses_a_lead_that_has_changed():
+    builder, level = chain(1), [0.0]
+    builder.leads[0].builder[next(iter(builder.leads[0].builder.sites()))] = lambda site: level[0]
+    solver = ours.Solver(builder.finalized())
+    assert solver.smatrix().transmission(1, 0) == through(1)
+    level[0] = 0.5
+    with pytest.raises(findgf.InputError, match="a lead has changed"):
+        solver.smatrix()
+
+
+def test_a_bound_state_at_the_energy_leaves_the_results_alone():
+    builder = chain(1)
+    builder[kwant.lattice.chain(norbs=1, name="apart")(1)] = 0
+    system = builder.finalized()
+    with pytest.warns(RuntimeWarning, match="bound state"):
+        assert ours.smatrix(system).transmission(1, 0) == through(1)
+        assert ours.ldos(system).sum() == pytest.approx(kwant.ldos(chain(1).finalized()).sum())
+
+
 def test_bad_input_is_named():
     absorbing = chain(-0.5j).finalized()
     for words, call in [
         ("not Hermitian", lambda: ours.smatrix(absorbing)),
+        (r"NaN .* sites\[1\]", lambda: ours.smatrix(chain(np.nan).finalized())),
         ("sorted", lambda: ours.smatrix(absorbing, in_leads=[1, 0])),
         ("some of", lambda: ours.greens_function(absorbing, out_leads=[2])),
         ("one finite number", lambda: ours.ldos(absorbing, [0, 1])),

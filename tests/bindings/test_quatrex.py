@@ -107,6 +107,10 @@ def check(solver, stack, reaches_far, comm=None):
         solver.selected_inv(given[0], out=given[0][:1] if rank == ranks - 1 else given[0])
     with pytest.raises(findgf.InputError, match="a place for each"):
         solver.selected_inv(given[0], SimpleNamespace(retarded=[]))
+    with pytest.raises(findgf.InputError, match="give out"):
+        solver.selected_inv(out[0])
+    with pytest.raises(findgf.InputError, match=r"retarded\[0\] has the shape"):
+        solver.selected_inv(given[0], SimpleNamespace(retarded=[np.ones((9, 1, 1))] * len(own)))
     with pytest.raises(findgf.NumericalError):
         solver.selected_inv(Matrix.zeros_like(given[0]))
 

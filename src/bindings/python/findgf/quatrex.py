@@ -22,14 +22,25 @@ def _stored(matrix: Any) -> Any:
     return getattr(matrix, "_dsdbsparse", matrix)
 
 
-def _tridiagonal(matrix: Any) -> set[_Place]:
-    own, reach = matrix.num_local_blocks, len(_stored(matrix).local_block_sizes)
-    return {
-        (i + down, i + along)
-        for i in range(own)
-        for down, along in ((0, 0), (1, 0), (0, 1))
-        if i + down + along < reach
-    }
+def _stack_of(matrix: Any) -> tuple[int, ...]:
+    """A view's own shape counts a step or a single index wrongly."""
+    return tuple(matrix.data.shape[:-1] if hasattr(matrix, "_dsdbsparse") else matrix.shape[:-2])
+
+
+def _own_blocks(matrix: Any) -> int:
+    """A DSDBCSR is never spread, and its count goes stale when its blocks change."""
+    return int(matrix.num_blocks if hasattr(_stored(matrix), "rowptr_map") else matrix.num_local_blocks)
+
+
+def _tridiagonal(own: int, reach: int) -> set[_Place]:
+    steps = (0, 0), (1, 0), (0, 1)
+    return {(i + down, i + along) for i in range(own) for down, along in steps if i + down + along < reach}
+
+
+def _result_like(a: Any) -> Any:
+    if a.symmetry or hasattr(a, "_dsdbsparse") or np.dtype(getattr(a, "dtype", complex)).kind != "c":
+        raise InputError("a is a view, or is stored as symmetric or real, which would not hold the results; give out")
+    return type(a).zeros_like(a)
 
 
 def _adjoint(block: Any) -> Any:
@@ -74,7 +85,7 @@ class Solver:
 
     def selected_inv(self, a: Any, obc_blocks: Any = None, out: Any = None) -> Any:
         """The inverse of `a` less the retarded boundary blocks, on the pattern of `out` or else of `a`."""
-        inverse = type(a).zeros_like(a) if out is None else out
+        inverse = _result_like(a) if out is None else out
         for _ in self._solved(a, [], obc_blocks, [inverse], with_current=False):
             pass
         return inverse if out is None else None
@@ -94,10 +105,12 @@ class Solver:
         Those that go into `out` are not returned.
         """
         count = 3 if return_retarded else 2
-        matrices = [type(a).zeros_like(a) for _ in range(count)] if out is None else list(out)[:count]
+        if out is not None and not isinstance(out, list | tuple):
+            raise InputError("out must be a list of matrices; as for RGF, it comes after obc_blocks")
+        matrices = [_result_like(a) for _ in range(count)] if out is None else list(out)[:count]
         if len(matrices) < count:
             raise InputError(f"out has {len(matrices)} matrices, where {count} are asked for")
-        current = np.zeros((*sigma_lesser.shape[:-2], a.num_blocks + 1), complex)
+        current = np.zeros((*_stack_of(a), a.num_blocks + 1), complex)
         outputs = [matrices[2] if return_retarded else None, *matrices[:2]]
         for batch, cut, flow in self._solved(a, [sigma_lesser, sigma_greater], obc_blocks, outputs, return_current):
             current[batch, ..., cut] = flow
@@ -115,7 +128,7 @@ class Solver:
         return comm if comm is not None and comm.size > 1 else None
 
     def _blocks_of(self, matrix: Any) -> set[_Place]:
-        """The tridiagonal ones, and any other that has an entry."""
+        """At least those beyond the next one that have an entry."""
         stored = _stored(matrix)
         found = set(getattr(stored, "rowptr_map", ()))
         if hasattr(stored, "rows"):
@@ -132,7 +145,7 @@ class Solver:
                     set(zip(rows[far].tolist(), cols[far].tolist(), strict=True)),
                 )
             found = self._patterns[key][1]
-        return _tridiagonal(matrix) | found | {(j, i) for i, j in found}
+        return found | {(j, i) for i, j in found}
 
     def _solver_for(self, comm: Any, sizes: Any, first: int, patterns: Sequence[list[_Place]]) -> BlockSolver:
         key: Any = np.asarray(sizes).tobytes(), *map(tuple, patterns)
@@ -149,7 +162,7 @@ class Solver:
         self, a: Any, sigmas: list[Any], obc: Any, outputs: list[Any], with_current: bool
     ) -> Iterator[tuple[slice, int, Any]]:
         """Fills the `outputs`, which are Gr and one for each Sigma. Yields the currents at this rank's cuts."""
-        comm, own, count = self._comm(), a.num_local_blocks, a.num_blocks
+        comm, own, count = self._comm(), _own_blocks(a), a.num_blocks
         counts = [own] if comm is None else comm.allgather(own)
         first = 0 if comm is None else sum(counts[: comm.rank])
         inputs = [a, *sigmas]
@@ -161,25 +174,40 @@ class Solver:
                     f"the ranks have {sum(counts)} of {count} blocks; give the comm that they are spread over"
                 )
             given = inputs + [matrix for matrix in outputs if matrix is not None]
-            if any(m.shape != a.shape or not np.array_equal(m.block_sizes, a.block_sizes) for m in given):
+            if any(_stack_of(m) != _stack_of(a) or not np.array_equal(m.block_sizes, a.block_sizes) for m in given):
                 raise ValueError("the matrices must all have the same shape and the same blocks")
+            if not _stack_of(a) or any(
+                np.dtype(getattr(m, "dtype", complex)).kind != "c" for m in given[len(inputs) :]
+            ):
+                raise ValueError("the matrices need an axis of energies, and those in out must be complex")
+            if obc is not None and not hasattr(obc, "retarded"):
+                raise ValueError("obc_blocks must be OBCBlocks; as for RGF, it comes before out")
             ends = [[None] * own if obc is None else getattr(obc, kind) for kind in kinds]
             if any(len(blocks) != own for blocks in ends):
                 raise ValueError(f"obc_blocks must have a place for each of this rank's {own} blocks")
+            for kind, blocks in zip(kinds, ends, strict=True):
+                for i, block in enumerate(blocks):
+                    shape = _stack_of(a)[0], *[int(a.block_sizes[first + i])] * 2
+                    if block is not None and (len(block), *block.shape[-2:]) != shape:
+                        raise ValueError(f"obc_blocks.{kind}[{i}] has the shape {block.shape}, where {shape} is needed")
             if (step := whole(self.max_batch_size, "max_batch_size")) == 0:
                 raise ValueError("max_batch_size must be at least 1")
             beside = {(own, own)} if with_current and 0 < own < count - first else set()
             groups = [a], sigmas, given[len(inputs) :]
-            places = [set().union(*map(self._blocks_of, group)) for group in groups]
+            places = [
+                _tridiagonal(own, count - first).union(*map(self._blocks_of, group)) if group else set()
+                for group in groups
+            ]
             return step, ends, [sorted(places[0]), sorted(places[1]), sorted(places[2] | beside)]
 
         step, ends, patterns = together(comm, check)
         solver = self._solver_for(comm, a.block_sizes, first, patterns)
         reaches_far = any(abs(i - j) > 1 for places in patterns[:2] for i, j in places)
         reaches_far = reaches_far if comm is None else any(comm.allgather(reaches_far))
-        for start in range(0, a.shape[0], step):
-            batch = slice(start, min(start + step, a.shape[0]))
-            stack = (batch.stop - start, *a.shape[1:-2])
+        energies, *more = _stack_of(a)
+        for start in range(0, energies, step):
+            batch = slice(start, min(start + step, energies))
+            stack = (batch.stop - start, *more)
             outside = [[None if block is None else block[batch] for block in blocks] for blocks in ends]
 
             def read(batch: slice = batch, outside: Any = outside) -> list[_Blocks]:

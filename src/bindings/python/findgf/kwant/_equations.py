@@ -1,19 +1,23 @@
 """A system's equations at one energy, and an analysis that serves many such."""
 
+import warnings
 import zlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import _core
 from .._compiled import CREATION, Compiled
-from .._errors import InputError, handle_of
+from .._errors import InputError, NumericalError, handle_of
 from .._patterns import NOWHERE, Indices, Positions, Values
 from ._hamiltonian import Hamiltonian
 from ._leads import Terms
 
+T = TypeVar("T")
+
 _DIAGONAL = 1
+_BROADENING = 1e-12  # of the largest entry of H
 
 
 def _joined(lists: Sequence[Any], dtype: Any) -> Any:
@@ -23,7 +27,7 @@ def _joined(lists: Sequence[Any], dtype: Any) -> Any:
 class Equations:
     def __init__(self, hamiltonian: Hamiltonian, energy: Any, interfaces: list[Indices], leads: list[Terms]) -> None:
         self.hamiltonian, self.energy, self.leads = hamiltonian, energy, leads
-        self.size = hamiltonian.size
+        self.size, self.broadening = hamiltonian.size, 0.0
         self.unknowns: list[Indices] = []  # of each lead
         for interface, lead in zip(interfaces, leads, strict=True):
             more = len(lead.block) - len(interface)
@@ -105,12 +109,40 @@ class Analysis(Compiled[_core.Solver]):
         hopping = np.zeros(len(self._keys), complex)
         hopping[self._places_of(equations.hamiltonian)] = -equations.hamiltonian.values
         blocks = (lead.block for lead in equations.leads)
-        values = _joined([hopping, np.full(self._orbitals, equations.energy), *blocks], complex)
+        values = _joined(
+            [hopping, np.full(self._orbitals, equations.energy + 1j * equations.broadening), *blocks], complex
+        )
         if self._comm is not None and len(set(self._comm.allgather(zlib.crc32(values.data)))) > 1:
             raise InputError("the ranks have different Hamiltonians or energies; all must give the same")
         self._factored = None
         self._compiled.factor(values[self._stretch(len(values))], 0)
         self._factored = equations
+
+    def _with_factors(self, equations: Equations, work: Callable[[], T]) -> T:
+        """A state that no lead reaches, such as a wire's far Majorana state, makes the equations singular.
+
+        It has no part in the results, so a broadening that is too small to show in them takes it out.
+        """
+        with self._lock:
+            try:
+                self._factor(equations)
+                result = work()
+            except NumericalError:
+                if equations.broadening:
+                    raise
+                scale = max(abs(equations.hamiltonian.values).max(initial=0), abs(equations.energy))
+                equations.broadening, self._factored = _BROADENING * (scale or 1), None
+                return self._with_factors(equations, work)
+            if equations.broadening:
+                warnings.warn(
+                    f"the energy {equations.energy} is that of a bound state, so it was given the imaginary part "
+                    f"{equations.broadening:.1e}; wave functions and densities may have a trace of that state",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+            else:
+                self._warn()
+            return result
 
     def _own_sources(self, equations: Equations, leads: Sequence[int]) -> tuple[int, Positions, Values]:
         count, (rows, cols), values = equations.sources(leads)
@@ -122,10 +154,7 @@ class Analysis(Compiled[_core.Solver]):
         count, at, values = self._own_sources(equations, leads)
         if count == 0 or len(rows) == 0:
             return np.zeros((len(rows), count), complex)
-        with self._lock:
-            self._factor(equations)
-            result = self._compiled.apply(count, at, values, rows, 0)
-            self._warn()
+        result = self._with_factors(equations, lambda: self._compiled.apply(count, at, values, rows, 0))
         return result.reshape(len(rows), count)
 
     def sum_of_squares(self, equations: Equations) -> Any:
@@ -133,11 +162,10 @@ class Analysis(Compiled[_core.Solver]):
         count, at, values = self._own_sources(equations, range(len(equations.leads)))
         sums = np.zeros(self._size)
         if count > 0:
-            with self._lock:
-                self._factor(equations)
-                rows, _ = self._compiled.entries()
-                diagonal = np.empty(len(rows), complex)
-                self._compiled.lesser_from_columns(count, at, values, np.ones(count, complex), diagonal)
-                self._warn()
+            rows, _ = self._compiled.entries()
+            weights, diagonal = np.ones(count, complex), np.empty(len(rows), complex)
+            self._with_factors(
+                equations, lambda: self._compiled.lesser_from_columns(count, at, values, weights, diagonal)
+            )
             sums[rows] = diagonal.real
         return (sums if self._comm is None else self._comm.allreduce(sums))[: self._orbitals]

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 import tinyarray
 
+from .._errors import InputError
 from .._patterns import Indices, Values
 
 _UNCHANGING = (Number, tinyarray.ndarray_int, tinyarray.ndarray_float, tinyarray.ndarray_complex)
@@ -42,6 +43,11 @@ class Hamiltonian:
         """The largest entries of H - H^H and of H."""
         matrix = sp.csr_matrix((self.values, (self.rows, self.cols)), shape=(self.size, self.size))
         return abs((matrix - matrix.conj().T).data).max(initial=0), abs(self.values).max(initial=0)
+
+    def require_finite(self) -> None:
+        for k in np.flatnonzero(~np.isfinite(self.values))[:1]:
+            i, j = np.searchsorted(self.offsets, [self.rows[k], self.cols[k]], side="right") - 1
+            raise InputError(f"the Hamiltonian is NaN or infinite between the system's sites[{i}] and sites[{j}]")
 
     def orbitals_of(self, sites: Any) -> Indices:
         sites = np.asarray(sites, int)

@@ -92,7 +92,7 @@ class WaveFunction:
 
 
 class Solver:
-    """A system with one set of parameters, which it copies. Its Hamiltonian is evaluated once, here.
+    """A system with one set of parameters. Its Hamiltonian is evaluated once, here, and its leads must stay the same.
 
     With an mpi4py `comm` every call is collective: each rank gives the same system, and gets the whole result.
     `threads` defaults to all the cores, and with a `comm` to 1.
@@ -101,14 +101,23 @@ class Solver:
     def __init__(
         self, sys: Any, params: Any = None, *, args: Any = (), comm: Any = None, threads: int | None = None
     ) -> None:
-        try:
-            args, params = copy.deepcopy((args, params))
-        except (TypeError, copy.Error):
-            params = copy.copy(params)
-        self._begin(Memory(comm), sys, args, params, threads)
+        self._begin(Memory(comm), sys, args, copy.copy(params), threads)
+        self._first_leads = _on_all(comm, self._lead_matrices)
+
+    def _lead_matrices(self) -> list[Any]:
+        leads = [lead for lead in self._system.leads if hasattr(lead, "inter_cell_hopping")]
+        blocks = [block for lead in leads for block in (lead.cell_hamiltonian, lead.inter_cell_hopping)]
+        return [block(self._args, sparse=True, params=self._params).tocsr() for block in blocks]
+
+    def _require_same_leads(self) -> None:
+        if self._first_leads and any(
+            (a != b).nnz for a, b in zip(self._first_leads, self._lead_matrices(), strict=True)
+        ):
+            raise InputError("a lead has changed since this Solver was made; make a new one")
 
     def _begin(self, memory: Memory, system: Any, args: Any, params: Any, threads: int | None) -> None:
         self._memory, self._system, self._args, self._params = memory, system, args, params
+        self._first_leads = []
         comm = memory.comm
         self._hamiltonian, self._threads = _on_all(
             comm, lambda: (memory.hamiltonian(system, args, params), threads_of(threads, comm))
@@ -123,6 +132,8 @@ class Solver:
         def own_leads() -> dict[int, Terms]:
             if np.ndim(energy) != 0 or not np.isfinite(energy):
                 raise InputError(f"the energy must be one finite number, and is {energy!r}")
+            self._require_same_leads()
+            hamiltonian.require_finite()
             if check_hermiticity:
                 asymmetry, largest = hamiltonian.asymmetry
                 if max(asymmetry, 2 * abs(np.imag(energy))) > 1e-13 * max(largest, abs(energy)):
