@@ -351,6 +351,10 @@ Surfaces surfaces_above_axis(Products& products, const PrincipalLayer& layer, Co
     if (residual_of(other) < residual_of(best)) best = std::move(other);
   }
   if (best && residual_of(best) < 1e-3) return std::move(*best);
+  // Within rounding of the axis, outgoing waves cannot be told from incoming ones. A contour at 0 K gets
+  // there.
+  if (const double clear = 1e-12 * a.unit; energy.imag() < clear)
+    return surfaces_above_axis(products, layer, {energy.real(), 2 * clear});
   throw Error(Failure::numerical, "a lead is singular so near the real axis");
 }
 
