@@ -68,6 +68,7 @@ FINDGF_EXPORT int findgf_job_result_on(findgf_job* job, const char* name, const 
                                        int64_t count, findgf_complex* values);
 /* Its warning or note number `index`, from 0; NULL if there is no such. */
 FINDGF_EXPORT const char* findgf_job_warning(const findgf_job* job, int index);
+FINDGF_EXPORT const char* findgf_job_warning_code(const findgf_job* job, int index);
 FINDGF_EXPORT const char* findgf_job_note(const findgf_job* job, int index);
 
 #ifdef __cplusplus

@@ -222,6 +222,9 @@ struct Job {
   std::vector<Phonon> phonons{};
   Born born{};
   std::optional<Poisson> poisson{};
+  /// What the k-points' weights are scaled to add up to. It is below 1 if they stand for a part of the zone.
+  double kpoints_total = 1;
+  std::vector<std::string> warnings{};  ///< from whatever has made the job; every run repeats them
 };
 
 struct Progress {
@@ -284,6 +287,7 @@ enum class Concern {
   tolerance,      ///< an integral misses it
   not_neutral,    ///< an end of the device
   not_converged,  ///< a bias point
+  input,          ///< one of Job::warnings
 };
 /// As it is spelt above, and in report.json.
 FINDGF_EXPORT const char* name_of(Concern concern);
@@ -405,8 +409,9 @@ class FINDGF_EXPORT Calculator {
   void set_potential(std::span<const double> on_orbitals,
                      const std::vector<std::vector<double>>& on_leads = {});
   /// For a job without a Poisson. Takes the place of the device's H, and a potential stays on top of it. It
-  /// is whole or a share as the job's was, and may have values only where that H or its S had. A zero counts
-  /// as a value if the job wants a density matrix. If that H and all else were real, this must be real too.
+  /// is whole or a share as the job's was, and may have values only where that H had, for each cell and spin.
+  /// A zero counts as a value if the job wants a density matrix. If that H and all else were real, this must
+  /// be real too.
   void set_hamiltonian(const SparseMatrix& hamiltonian);
   /// One for each lead. With holes, that of a normal lead's first block sets those of its others.
   void set_chemical_potentials(std::span<const double> mu);

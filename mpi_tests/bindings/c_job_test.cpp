@@ -171,7 +171,12 @@ TEST(CJobs, RefuseBadInputOnAllRanksAndGoOn) {
   c.refuses(evaluate(), "not Hermitian");
   c.refuses(findgf_job_set_values(c.handle, "H", 0, nullptr), "its pattern has 4");
   set("H", 2, 2, {0, 0, 0, 0});
+  set("right", 2, 1, {0, 0});
   c.ok(evaluate());
+  EXPECT_STREQ(findgf_job_warning_code(c.handle, 0), "idle_lead");
+  set("right", 2, 1, {0, -1});
+  c.ok(evaluate());
+  EXPECT_EQ(findgf_job_warning(c.handle, 0), nullptr);
   // The hopping was zero, so the calculator has no place for it.
   c.ok(findgf_job_set_values(c.handle, "H", 4, std::array<Complex, 4>{0, -1, -1, 0}.data()));
   c.ok(evaluate());

@@ -127,6 +127,19 @@ TEST(DensityMatrices, MeetTheirToleranceInAChain) {
   }
 }
 
+TEST(DensityMatrices, FillANarrowLevelBesideMuAt0K) {
+  for (const double level : {-1e-8, 1e-8}) {
+    Job job = with_matrices(periodic_job({2, 2, {0, 0, 1, 1}, {0, 1, 0, 1}, {0.1, -0.5, -0.5, 0.3}},
+                                         {2, 2, {0, 0, 1, 1}, {0, 1, 0, 1}, {-1.0, 0.1, 0.2, -1.0}}, 1, {}),
+                            1e-5);
+    job.device.hamiltonian.row_count = job.device.hamiltonian.col_count = 3;
+    job.device.hamiltonian.add(2, 2, level);
+    for (Lead& lead : job.device.leads)
+      std::tie(lead.coupling.row_count, lead.temperature) = std::pair(3, 0.0);
+    EXPECT_NEAR(transport::run(MPI_COMM_WORLD, job).density.at(2), level < 0 ? 2 : 0, 2e-5);
+  }
+}
+
 TEST(NewHamiltonian, GivesWhatANewJobGives) {
   Job job = with_matrices(random_sheet(7, true, 2));
   job.kpoints = transport::kpoint_mesh(2);
@@ -144,6 +157,9 @@ TEST(NewHamiltonian, GivesWhatANewJobGives) {
   expect_error(Failure::input, "is complex",
                [&] { calculator.set_hamiltonian(random_sheet(8, false, 2).device.hamiltonian); });
   expect_error(Failure::input, "must be 4 x 4", [&] { calculator.set_hamiltonian({3, 3}); });
+  transport::Device magnet = job.device;
+  add_exchange(magnet);
+  expect_error(Failure::input, "for each spin", [&] { calculator.set_hamiltonian(magnet.hamiltonian); });
 
   transport::Calculator fresh(MPI_COMM_SELF, job);
   fresh.set_potential(potential);

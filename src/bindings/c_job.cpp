@@ -37,7 +37,7 @@ std::string text_at(const char* text) {
 std::string agreed_name(const findgf::parallel::Communicator& comm, const char* name) {
   findgf::transport::Hash hash;
   hash.add<char>(text_at(name));
-  require_same_on_all(comm, hash);
+  require(is_alike_on_all(comm, hash), "the ranks ask for different results");
   return name;
 }
 
@@ -218,6 +218,12 @@ int findgf_job_result_on(findgf_job* job, const char* name, const char* matrix, 
 
 const char* findgf_job_warning(const findgf_job* job, int index) {
   return line_of(job, &Results::warnings, index);
+}
+
+const char* findgf_job_warning_code(const findgf_job* job, int index) {
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access)
+  return findgf_job_warning(job, index) != nullptr ? name_of(job->job->results->warning_codes[index])
+                                                   : nullptr;
 }
 
 const char* findgf_job_note(const findgf_job* job, int index) {

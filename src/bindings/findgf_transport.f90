@@ -14,7 +14,7 @@ module findgf_transport
     type(c_ptr) :: handle = c_null_ptr
   contains
     procedure :: create, destroy, read_keys, set_coordinates, set_csr, set_option, set_output
-    procedure :: set_potential, set_chemical_potentials, evaluate, last_error, warning, note
+    procedure :: set_potential, set_chemical_potentials, evaluate, last_error, warning, warning_code, note
     procedure :: result => named_result
     procedure, private :: set_text, set_lines, set_complex, set_real, complex_on, real_on
     generic :: set_keys => set_text, set_lines
@@ -38,6 +38,11 @@ module findgf_transport
       type(c_ptr), value :: job
     end function
     type(c_ptr) function c_warning(job, index) bind(c, name="findgf_job_warning")
+      import
+      type(c_ptr), value :: job
+      integer(c_int), value :: index
+    end function
+    type(c_ptr) function c_warning_code(job, index) bind(c, name="findgf_job_warning_code")
       import
       type(c_ptr), value :: job
       integer(c_int), value :: index
@@ -187,12 +192,19 @@ contains
     text = from_c(c_last_error(self%handle))
   end function
 
-  !> This and the next count from 1, and are empty if there is no such.
+  !> This and the next two count from 1, and are empty if there is no such.
   function warning(self, index) result(text)
     class(findgf_job), intent(in) :: self
     integer, intent(in) :: index
     character(:), allocatable :: text
     text = from_c(c_warning(self%handle, index - 1))
+  end function
+
+  function warning_code(self, index) result(text)
+    class(findgf_job), intent(in) :: self
+    integer, intent(in) :: index
+    character(:), allocatable :: text
+    text = from_c(c_warning_code(self%handle, index - 1))
   end function
 
   function note(self, index) result(text)

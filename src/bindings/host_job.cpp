@@ -76,6 +76,9 @@ void HostJob::set_values(const std::string& name, std::span<const Complex> value
 }
 
 void HostJob::set_options(RunOptions options) {
+  Hash hash = hash_of(options.output.string());
+  hash.add({options.resume ? 1.0 : 0.0, 1.0 * options.energy_groups});
+  require_alike(comm_, hash, "the output folder, in resuming, or in energy_groups");
   comm_.agree();
   calculator_.reset();
   options_ = std::move(options);
@@ -129,7 +132,8 @@ void HostJob::apply(const Potential& potential, Calculator& calculator) const {
 void HostJob::set_potential(std::span<const double> on_orbitals, std::span<const double> on_leads) {
   Hash hash;
   hash.add(on_orbitals);
-  require_alike(comm_, hash, "the potential, which is on all orbitals");
+  hash.add(on_leads);
+  require_alike(comm_, hash, "the potential, which is on all orbitals and leads");
   Potential potential{{on_orbitals.begin(), on_orbitals.end()}};
   for (const double value : on_leads) potential.on_leads.push_back({value});
   comm_.agree();

@@ -54,6 +54,7 @@ std::map<std::string, Getter> of_each_point(const Communicator& comm, const Resu
                                  : point.*dataset.member;
     };
   }
+  getters["bond_current/value"] = getters.at("bond_current");
   return getters;
 }
 
@@ -75,10 +76,10 @@ std::map<std::string, Getter> of_all_points(const Communicator& comm, Index base
 }
 
 Error not_given(const std::string& name) {
-  return {Failure::input,
-          "the last evaluation has not given " + io::quoted(name) +
-              "; see its warnings, and what [output] asks for. With an output folder, the arrays "
-              "of `per_energy` go only there"};
+  return {Failure::input, "the last evaluation has not given " + io::quoted(name) +
+                              ". It has what [output] asks for, unless a warning says why not; mu and "
+                              "gate_voltage only with a sweep or [poisson]; "
+                              "and the arrays of `per_energy` only without an output folder"};
 }
 
 }  // namespace

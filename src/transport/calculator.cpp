@@ -65,6 +65,8 @@ class JobRunner {
         state_(model_.state),
         request_(request_of(model_, job, may_change)),
         has_poisson_(job.poisson),
+        sweeps_mu_(
+            std::ranges::any_of(job.device.leads, [](const Lead& lead) { return !lead.mu_sweep.empty(); })),
         shares_points_(shares_points(model_, job)),
         has_loops_(sweeps_bias(job) && !shares_points_),
         calculation_(all, fullest(), options_, memory_,
@@ -102,8 +104,13 @@ class JobRunner {
     require(std::ranges::all_of(mu, [](double value) { return std::isfinite(value); }),
             "a chemical potential is not finite");
     Reservoirs changed = state_.reservoirs.with_mu(with_holes_tied(model_, mu));
+    Hash alike;
+    alike.add(mu);
+    require(is_alike_on_all(all, alike),
+            "the ranks differ in the chemical potentials; all must give the same");
     all.agree();
     state_.reservoirs = std::move(changed);
+    has_new_mu_ = true;
   }
 
   Results evaluate(std::span<const double> energies) {
@@ -123,6 +130,9 @@ class JobRunner {
 
     const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
     Results results = sweep_ ? sweep_->run(problem, journal) : calculation_.solve(problem, journal);
+    if (has_new_mu_ && sweeps_mu_)
+      notes.emplace_back(
+          "a lead with a list for its mu keeps that sweep; new chemical potentials move only the others");
     if (!threads.note.empty()) notes.push_back(threads.note);
     add_once(notes, results.notes);
     if (!writes) return results;
@@ -176,7 +186,8 @@ class JobRunner {
     Hash asked;
     asked.add<double>(energies);
     asked.add<double>(state_.reservoirs.mu());
-    require_same_on_all(all, asked);
+    require(is_alike_on_all(all, asked),
+            "the ranks have not been given the same job: they differ in the energies or in mu");
     if (shares_points_) problem.request.feeders = sweep_->feeders(state_.reservoirs);
     return problem;
   }
@@ -198,6 +209,8 @@ class JobRunner {
   std::vector<std::string> notes_on_bare_;
   const Request request_;
   bool has_poisson_;
+  bool sweeps_mu_;
+  bool has_new_mu_ = false;
   bool shares_points_;
   bool has_loops_;  // which keep states, in place of each point
   Calculation calculation_;

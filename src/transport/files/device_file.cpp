@@ -30,6 +30,7 @@ class JobReader {
     if (top_.has("format") && top_.number("format") != device_format)
       throw top_.error("format", fmt::format("is not {}, which is what this release reads", device_format));
     top_.fill(only(fields_of(job_), {"spin_degeneracy"}));
+    if (top_.has("warnings")) job_.warnings = top_.texts("warnings");
     top_.fill(only(fields_of(job_), plain_tables));
     if (top_.has("energy")) read_energies(top_.table("energy"));
     for (const Section& phonon : top_.tables("phonon")) {
@@ -73,6 +74,7 @@ class JobReader {
   void read_kpoints(const Section& section) {
     if (section.has("mesh") == section.has("values") || (section.has("mesh") && section.has("weights")))
       throw section.error("mesh", "or else values, perhaps with weights, must be given");
+    if (section.has("total")) job_.kpoints_total = section.number("total");
     if (section.has("mesh")) {
       const std::vector<int> mesh = section.wholes("mesh");
       if (mesh.empty() || mesh.size() > 2)

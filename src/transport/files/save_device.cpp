@@ -168,12 +168,17 @@ class DeviceWriter {
     std::string text = line("format", "1");
     if (job_.spin_degeneracy != Job().spin_degeneracy || std::ranges::count(job_.notes, spin_note) == 0)
       text += line("spin_degeneracy", toml_text(job_.spin_degeneracy));
+    std::vector<std::string> warnings;
+    for (const std::string& warning : job_.warnings) warnings.push_back(toml_text(warning));
+    if (!warnings.empty()) text += line("warnings", fmt::format("[{}]", fmt::join(warnings, ", ")));
     text += device;
     std::vector<std::string> energies;
     for (const double energy : job_.energies) energies.push_back(toml_text(energy));
     if (!energies.empty())
       text += heading("energy") + line("values", fmt::format("[{}]", fmt::join(energies, ", ")));
     text += kpoints_text(job_.kpoints);
+    if (!job_.kpoints.empty() && job_.kpoints_total != 1)
+      text += line("total", toml_text(job_.kpoints_total));
     text += tables_text(fields_to_read(job_), plain_tables);
     folder_.stage_text("device.toml", text);
     folder_.commit();

@@ -187,7 +187,10 @@ std::vector<FileTable> declare_tables() {
        "for a model that is periodic across the current",
        {file_key("mesh", "[n₁, n₂], for k = (j + ½)/n − ½; or else `values`").in(Range::from_to(1, 1e6)),
         file_key("values", "a list of pairs, in units of the reciprocal lattice vectors"),
-        file_key("weights", "one for each of the values").in(positive).by_default("equal")}},
+        file_key("weights", "one for each of the values").in(positive).by_default("equal"),
+        file_key("total", "what the weights are scaled to add up to; below 1 for a part of the zone")
+            .in(positive)
+            .by_default("1")}},
       {"dephasing", false, "elastic scattering", usual<Dephasing>()},
       {"phonon", true, "a mode with local coupling", usual<Phonon>()},
       {"born", false, "the iteration for phonons", usual<Born>()},
@@ -310,15 +313,19 @@ Fields fields_of(Poisson& poisson) {
 // The energies, the observables and the kind of integral are hashed as each request has them.
 Fields fields_of(Job& job) {
   auto& [device, energies, dephasing, observables, spin_degeneracy, notes, is_share, integration, kpoints,
-         phonons, born, poisson] = job;
+         phonons, born, poisson, kpoints_total, warnings] = job;
   return {file_key("format", "the version of this format").by_default("1"),
           key("spin_degeneracy", &spin_degeneracy,
               "the factor in all integrals; a model with spin among its orbitals needs 1")
               .in(positive)
               .outdating(Scope::states),
+          key("warnings", &warnings,
+              "a list of texts that every run repeats; the converter leaves its doubts here")
+              .outdating(Scope::results),
           member("device", nested(device)),
           member("energies", &energies).outdating(Scope::local),
           member("kpoints", nested(kpoints)),
+          member("kpoints_total", &kpoints_total).in(positive).outdating(Scope::states),
           member("integration", nested(integration)).outdating(Scope::results),
           member("dephasing", nested(dephasing)),
           member("phonon", nested(phonons)),

@@ -275,7 +275,7 @@ Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points)
     std::ranges::move(std::exchange(point.notes, {}), std::back_inserter(results.notes));
     for (std::size_t k = 0; k < point.warnings.size(); ++k) {
       const bool is_said =
-          point.warning_codes[k] == Concern::idle_lead ||
+          std::ranges::count(model_.warnings, std::pair(point.warning_codes[k], point.warnings[k])) > 0 ||
           (point.warning_codes[k] == Concern::unavailable && lacking[point.warnings[k]] == points.size());
       if (!is_said)
         warn(results, point.warning_codes[k], "with " + text_of(point.bias) + ", " + point.warnings[k]);

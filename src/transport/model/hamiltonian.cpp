@@ -55,6 +55,8 @@ Hamiltonian with_device(const Communicator& comm, const Model& model, const Spar
   Hash alike;
   if (!model.is_share && comm.size() > 1) add_matrix(hamiltonian, alike);
   require_same_on_all(comm, alike);
+  require(comm.any(!hamiltonian.flavours.empty()) == model.has_h_by_flavour,
+          "the new Hamiltonian must have a matrix for each spin if the first had, and else one for all");
   Hamiltonian changed{with_hamiltonian(comm, model.rows(), hamiltonian, model.size, model.is_share, notes),
                       model.state.hamiltonian->leads};
   bool is_real = true;

@@ -105,10 +105,12 @@ void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
     for (const Term& term : *list) survey(model, term, /*is_hopping=*/false);
   }
   if (terms.coupling.empty()) {
-    model.idle_leads.push_back("the coupling" + owner + " is empty, so that lead can carry nothing");
+    model.warnings.emplace_back(Concern::idle_lead,
+                                "the coupling" + owner + " is empty, so that lead can carry nothing");
   } else if (std::ranges::all_of(terms.onward,
                                  [](const Term& term) { return term.h == 0.0 && term.s == 0.0; })) {
-    model.idle_leads.push_back("h01" + owner + " is empty, so that lead can carry nothing");
+    model.warnings.emplace_back(Concern::idle_lead,
+                                "h01" + owner + " is empty, so that lead can carry nothing");
   }
   const Subsystem first{model.kpoints.front().k};
   terminal.is_repeat =
@@ -163,7 +165,7 @@ void note_on_kpoints(const Communicator& comm, Model& model) {
 
 Model::Model(const Communicator& comm, const Job& job, double memory)
     : size(job.device.hamiltonian.row_count),
-      kpoints(checked_kpoints(job.kpoints)),
+      kpoints(checked_kpoints(job.kpoints, job.kpoints_total)),
       flavours(checked_flavours(job.device)),
       is_spin_polarised(job.device.is_spin_polarised),
       free_dimensions(job.device.free_dimensions),
@@ -172,12 +174,17 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
       dephasing(job.dephasing),
       spin_degeneracy(job.spin_degeneracy),
       has_terms(comm.any(transport::has_terms(job.device))),
+      has_h_by_flavour(comm.any(!job.device.hamiltonian.flavours.empty())),
       has_overlap(comm.any(is_given(job.device.overlap))),
       is_share(job.is_share),
       overlap_name(describe(job.device.overlap, "the overlap")),
       file_notes(job.notes) {
   require(size > 0, "the Hamiltonian is empty");
   require(!job.device.leads.empty(), "the device has no lead");
+  require(job.kpoints_total == 1 || (!job.kpoints.empty() && !has_scattering() && !job.poisson),
+          "kpoints.total needs k-points; and dephasing, phonons and Poisson's equation need all of the zone, "
+          "so with them it must be 1");
+  for (const std::string& text : job.warnings) warnings.emplace_back(Concern::input, text);
   require_same_matrices(comm, job);
   require_room(comm, job, memory);
   const auto hamiltonian = std::make_shared<Hamiltonian>(Hamiltonian{rows_of(comm, job, notes)});

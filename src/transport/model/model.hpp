@@ -41,7 +41,7 @@ struct Model {
   State state;                          ///< as the job has it
   std::vector<Terminal> terminals;
   LeadRoom lead_room;
-  std::vector<KPoint> kpoints;    ///< at least one, with weights that add up to 1
+  std::vector<KPoint> kpoints;    ///< at least one, with weights that add up to the job's total
   std::vector<Flavour> flavours;  ///< at least one
   bool is_spin_polarised = false;
   int free_dimensions = 0;
@@ -51,6 +51,7 @@ struct Model {
   double spin_degeneracy = 2;
 
   bool has_terms = false;          ///< so that the subsystems differ
+  bool has_h_by_flavour = false;   ///< the device's H names the flavours of its entries
   bool is_real = true;             ///< in every subsystem
   bool has_time_reversal = false;  ///< H(R) is real, and each k has its −k
   bool has_overlap = false;
@@ -63,7 +64,7 @@ struct Model {
   std::string overlap_name;
   std::vector<std::string> file_notes;
   std::vector<std::string> notes;
-  std::vector<std::string> idle_leads;  ///< a warning for each
+  std::vector<std::pair<Concern, std::string>> warnings;  ///< which hold at any bias
 
   /// With no potential.
   [[nodiscard]] const DeviceRows& rows() const { return state.hamiltonian->rows; }

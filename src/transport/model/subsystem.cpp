@@ -61,12 +61,12 @@ std::vector<KPoint> kpoint_mesh(int first, int second) {
   return mesh;
 }
 
-std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints) {
+std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints, double total) {
   if (kpoints.empty()) return {{}};
   require(kpoints.size() <= most_kpoints, "there are over 1e6 k-points, which is the limit");
-  double total = 0;
-  for (const KPoint& point : kpoints) total += point.weight;
-  for (KPoint& point : kpoints) point.weight /= total;
+  double given = 0;
+  for (const KPoint& point : kpoints) given += point.weight;
+  for (KPoint& point : kpoints) point.weight /= given / total;
   return kpoints;
 }
 

@@ -24,7 +24,7 @@ struct Model;
 std::vector<Subsystem> subsystems_of(const Model& model, const Observables& wanted);
 
 /// Throw if they make no sense, and fill in the defaults.
-std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints);
+std::vector<KPoint> checked_kpoints(std::vector<KPoint> kpoints, double total);
 std::vector<Flavour> checked_flavours(const Device& device);
 bool is_its_own_mirror(const KPoint& point);
 /// Whether each k has its −k, with the same weight.

@@ -27,7 +27,7 @@ Results blank_results(const Communicator& all, const Problem& problem) {
   const Model& model = problem.model;
   Results results{problem.request.energies};
   results.notes = model.notes;
-  for (const std::string& text : model.idle_leads) warn(results, Concern::idle_lead, text);
+  for (const auto& [concern, text] : model.warnings) warn(results, concern, text);
   results.first_orbital = static_cast<Index>(model.results_part(all, model.size).first);
   const bool has_integrals = problem.request.integration || results.energy.size() != 1;
   if (matrices_in(problem.request.wanted) > 0 && has_integrals) list_entries(all, model, results);

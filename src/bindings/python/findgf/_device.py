@@ -60,14 +60,19 @@ class Device:
     is_share: bool = False
     spin_degeneracy: float | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
 class KPoints:
-    """`values` has a row for each, in units of the two reciprocal lattice vectors across the current."""
+    """`values` has a row for each, in units of the two reciprocal lattice vectors across the current.
+
+    The weights are scaled to add up to `total`.
+    """
 
     values: ArrayLike
     weights: ArrayLike | None = None
+    total: float = 1.0
 
 
 @dataclass

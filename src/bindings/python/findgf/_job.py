@@ -130,6 +130,7 @@ class Settings(RunOptions):
                 },
                 "spin_degeneracy": self.spin_degeneracy,
                 "kpoints": None if self.kpoints is None else _kpoints_of(self.kpoints),
+                "kpoints_total": None if self.kpoints is None else getattr(self.kpoints, "total", 1),
                 "phonon": None
                 if self.phonons is None
                 else [{key: getattr(mode, key) for key in _PHONON} for mode in self.phonons],
@@ -185,7 +186,7 @@ def _set_matrices(job: _core.Job, device: Device) -> None:
         "positions": _positions_of(device),
         "is_spin_polarised": any(isinstance(matrix, Spin) for matrix in energies),
     }
-    job.assign({"device": matrices, "is_share": device.is_share, "notes": device.notes})
+    job.assign({"device": matrices, "is_share": device.is_share, "notes": device.notes, "warnings": device.warnings})
     Settings(spin_degeneracy=device.spin_degeneracy).apply_to(job)
 
 
