@@ -12,7 +12,8 @@ from ._kwant import from_kwant
 from ._predict import Prediction, predict
 from ._results import Convergence, IntegrationReport, TransferCurve, TransportResults
 from ._save import save_device
-from ._sisl import Electrode, from_sisl
+from ._sisl import from_sisl
+from ._sisl_electrode import Electrode
 from ._solver import Inertia, Solution, Solver, solve
 from ._split import split_lead
 from ._transport import Calculator, transport
