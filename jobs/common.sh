@@ -82,7 +82,7 @@ install_kwant() {
 
 # It keeps the NumPy that the system's SciPy and h5py were built for.
 install_sisl() {
-  "$1/bin/pip" install --quiet sisl "numpy==$("$1/bin/python" -c 'import numpy; print(numpy.__version__)')"
+  "$1/bin/pip" install --quiet sisl netCDF4 "numpy==$("$1/bin/python" -c 'import numpy; print(numpy.__version__)')"
 }
 
 conda_manager() {
