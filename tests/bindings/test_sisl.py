@@ -185,7 +185,7 @@ def test_bad_inputs_get_one_error(tmp_path):
         (ends + "%block TBT.k\n diag 1 2 1\n", "has no %endblock"),
         (ends + "TBT.Voltage 0.1\n", "not an energy with its unit"),
         (ends + "%include RUN.fdf\n", "includes itself"),
-        (ends + "TBT.Atoms.Buffer [1]\n", "none in common"),
+        (ends + "TBT.Atoms.Buffer [2]\n", "none in common"),
         (ends.replace("elec-pos 1", "elec-pos 2"), "does not match"),
         (ends.replace("-a1", "ab"), "one lattice vector"),
         ("TBT.HS junk.TSHS\n", "sisl cannot read"),

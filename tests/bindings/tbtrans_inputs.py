@@ -1,0 +1,158 @@
+"""Small inputs for TBtrans. `python tbtrans_inputs.py PATH/TO/tbtrans` writes its results to tbtrans_values.json."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+import sisl
+
+VALUES = Path(__file__).with_name("tbtrans_values.json")
+
+
+def block(label, *lines):
+    return "".join(f"{line}\n" for line in (f"%block {label}", *lines, f"%endblock {label}"))
+
+
+def ends(*more, file="cell.TSHS", prefix="TBT"):
+    return "".join(
+        block(f"{prefix}.Elec.{name}", f"HS {file}", f"semi-inf-direction {sign}a1", *more)
+        for name, sign in (("Left", "-"), ("Right", "+"))
+    )
+
+
+def crystal(**kind):
+    """Cubic, with an overlap and with bonds along one diagonal, so that no direction is like another."""
+    geometry = sisl.Geometry([0, 0, 0], sisl.Atom(1, R=1.5), sisl.Lattice([1, 1, 1], nsc=[3, 3, 3]))
+    model = sisl.Hamiltonian(geometry, orthogonal=False, **kind)
+    spins = model.shape[-1] - 1
+    model[0, 0] = *(0.1, 0.4)[:spins], 1
+    for cell, value in {(1, 0, 0): -1, (0, 1, 0): -0.4, (0, 0, 1): -0.3, (0, 1, 1): 0.1, (1, 1, 0): -0.15}.items():
+        for sign in 1, -1:
+            model[0, 0, tuple(sign * np.array(cell))] = *[value] * spins, 0.04 * abs(value)
+    return model
+
+
+def rough(model, atoms, seed=0):
+    model = model.copy()
+    for atom, value in zip(atoms, np.random.default_rng(seed).uniform(-0.7, 0.7, len(atoms)), strict=True):
+        model[atom, atom, 0] += value
+    return model
+
+
+def write_models(folder):
+    cell, magnet = crystal().tile(2, 1), crystal(spin="polarized").tile(2, 1)
+    device = rough(cell.tile(8, 0), range(4, 12))
+    sheet = crystal()
+    sheet.set_nsc(c=1)
+    # A chain stands on the sheet, and leans along a2, in which the sheet is periodic.
+    lean = np.array([0, 0.8, 0.6])
+    tip = sisl.Hamiltonian(
+        sisl.Geometry([0, 0, 0], sisl.Atom(1, R=1.5), sisl.Lattice([[9, 0, 0], [0, 6, -8], lean], nsc=[1, 1, 3])),
+        orthogonal=False,
+    )
+    tip[0, 0] = 0, 1
+    tip[0, 0, (0, 0, 1)] = tip[0, 0, (0, 0, -1)] = -1.2, 0
+    under = rough(sheet.tile(3, 1).tile(6, 0), range(6, 12))
+    geometry = under.geometry.add(sisl.Geometry([under.xyz[7] + k * lean for k in (1, 2, 3)], sisl.Atom(1, R=1.5)))
+    geometry.set_lattice(sisl.Lattice([6, 3, 20], nsc=[3, 3, 1]))
+    probed = sisl.Hamiltonian(geometry, orthogonal=False)
+    for i, j in under.iter_nnz():
+        probed[i, j % under.no, tuple(under.geometry.o2isc(j))] = under[i, j]
+    for i, j in (7, 18), (18, 19), (19, 20):
+        probed[i, j] = probed[j, i] = -1.2, 0
+        probed[j, j] = 0, 1
+    models = {
+        "cell": cell,
+        "siesta": device,
+        "atom": crystal(),
+        "long": cell.tile(2, 0),
+        "magnet-cell": magnet,
+        "magnet": rough(magnet.tile(8, 0), range(4, 12)),
+        "sheet": sheet.tile(3, 1),
+        "tip": tip,
+        "probed": probed,
+        **{f"bias{k}": rough(device, range(4, 12), seed=k) for k in range(1, 5)},
+    }
+    for name, model in models.items():
+        model.write(folder / f"{name}.TSHS")
+    phases = sisl.Hamiltonian(device.geometry, dtype=np.complex128)
+    for i, j, shift, value in (6, 8, (0, 0, 0), 0.3j), (7, 8, (0, 1, 0), 0.1 + 0.2j), (6, 7, (0, 0, 1), -0.25j):
+        phases[i, j, shift], phases[j, i, tuple(-np.array(shift))] = value, np.conj(value)
+    onsite = sisl.Hamiltonian.fromsp(device.geometry, sp.csr_matrix(([0.5], ([7], [7])), shape=device.shape[:2]))
+    for name, model in ("phases", phases), ("onsite", onsite):
+        with sisl.io.tbtrans.deltancSileTBtrans(folder / f"{name}.nc", "w") as file:
+            file.write_delta(model)
+    (folder / "points.KP").write_text("2\n1 0. 0.1 0.2 0.25\n2 0. -0.3 0.15 0.75\n")
+    (folder / "energies.txt").write_text("# E, weight\n-0.5 0.1\n0.02 0.001 Ry\n0.04 0.001\n")
+
+
+LINE = block("TBT.Contour.line", "from -1.3 eV to 1.1 eV", "points 3", "method mid-rule")
+AT_K = block("TBT.k", "list 1", "0. 0.15 0.3")
+FILES = block("TBT.HS.Files", "bias3.TSHS 0.5 eV", "bias1.TSHS -0.2 eV", "bias2.TSHS 0. eV", "bias4.TSHS 600 meV")
+PLAIN = ends() + LINE
+INPUTS = {
+    "a tip over a sheet": "TBT.HS probed.TSHS\nTBT.k [1 3 1]\n"
+    + block("TBT.Elecs", "Left", "Right", "Tip")
+    + block("TBT.Elec.Left", "HS sheet.TSHS", "semi-inf-dir -a1", "elec-pos begin")
+    + block("TBT.Elec.Right", "HS sheet.TSHS", "semi-inf-dir + a1", "elec-pos end -4")
+    + block("TBT.Elec.Tip", "HS tip.TSHS", "semi-inf-dir +c", "elec-pos -1")
+    + LINE,
+    "V-fraction": ends("V-fraction 0.7") + LINE + AT_K + "TS.Voltage 0.5 eV\n",
+    "V-fraction without bulk": ends("V-fraction 0.7", "bulk F") + LINE + AT_K + "TBT.Voltage -0.03 Ry\n",
+    "delta-Ef": ends("delta-Ef 0.2 eV", "tbt.delta-Ef 100 meV", prefix="TS") + LINE + AT_K,
+    "chemical potentials": PLAIN
+    + "TS.Voltage 0.4 eV\n"
+    + block("TS.ChemPots", "Left", "Right")
+    + block("TS.ChemPot.Left", "mu 0.3 eV")
+    + block("TS.ChemPot.Right", "mu -0.1 eV"),
+    "used atoms": ends("used-atoms 2", file="long.TSHS") + LINE + AT_K,
+    "a negative number of used atoms": ends("used-atoms -1") + LINE + AT_K,
+    "labels of an electrode's own": ends(file="atom.TSHS")
+    + "TBT.Elec.Left.Bloch.A2 2\nTBT.Elec.Right.Bloch.A2 2\n"
+    + LINE
+    + AT_K,
+    "electrodes step past a buffer": PLAIN
+    + AT_K
+    + block("TBT.Atoms.Buffer", "-atom 3", "atom from 1 plus 3", "atom [-2 -- -1]"),
+    "one spin": ends(file="magnet-cell.TSHS") + LINE + AT_K + "TBT.HS magnet.TSHS\nTBT.Spin 1\n",
+    "a list with its own weights": PLAIN + block("TBT.k", "list 2", "0. 0.1 0.2 0.5", "0. 0.4 0. 1.5"),
+    "a file of k-points": PLAIN + "TBT.k.File points.KP\n",
+    "a displaced mesh": PLAIN + block("TBT.k", "displacement 0. 0.25 0.5", "diag 4 3 2"),
+    "a mesh that is not diagonal": PLAIN + block("kgrid.Monkhorst.Pack", "1 0 0 0.", "0 2 1 0.", "0 -1 3 0."),
+    "a part of the zone": PLAIN + block("TBT.k", "diag 1 3 1", "size 1. 0.5 1."),
+    "joined contours": ends()
+    + block("TBT.Contours", "a", "b", "c", "d")
+    + block("TBT.Contour.a", "part line", "from -1.2 eV to next", "points 4", "method simpson-mix")
+    + block("TBT.Contour.b", "from -10 kT to 0.1 eV", "delta 0.15 eV", "method mid-rule")
+    + block("TBT.Contour.c", "from prev to 0.5 eV", "points 3", "method Gauss-Legendre")
+    + block("TBT.Contour.d", "from 0.7 eV to prev + 0.4 eV", "p 5", "method boole-mix"),
+    "a file of energies": ends() + block("TBT.Contour.line", "from 0. eV to 1. eV", "file energies.txt"),
+    "a spline through files": PLAIN + FILES + "TBT.Voltage 0.3 eV\n",
+    "a line through files": PLAIN + FILES + "TBT.Voltage 0.3 eV\nTBT.HS.Interp linear\n",
+    "beyond the files": PLAIN + FILES + "TBT.Voltage -0.3 eV\n",
+    "dH and dSE": PLAIN + AT_K + "TBT.dH phases.nc\nTBT.dSE onsite.nc\n",
+}
+
+
+def from_tbtrans(program, folder, text):
+    """The energies, and the transmission from the first electrode to the last."""
+    exact = "TBT.Elecs.Eta 1e-9 eV\nTBT.CDF.Precision double\nTBT.Symmetry.TimeReversal F\n"
+    (folder / "RUN.fdf").write_text(text + exact)
+    for old in folder.glob("siesta.TBT*"):
+        old.unlink()
+    subprocess.run([program, "RUN.fdf"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    file = sisl.get_sile(next(folder.glob("siesta.TBT*.nc")))
+    energies, first = np.unique(file.E.round(8), return_index=True)
+    transmission = file.wk @ file.groups["Left"].variables[f"{file.elecs[-1]}.T"][:]
+    return [energies.tolist(), transmission[first].round(8).tolist()]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        write_models(Path(name))
+        rows = [f"{json.dumps(case)}: {from_tbtrans(sys.argv[1], Path(name), text)}" for case, text in INPUTS.items()]
+    VALUES.write_text("{\n" + ",\n".join(rows) + "\n}\n")
