@@ -1,7 +1,8 @@
 """A solver with the interface of QuaTrEx's GFSolver, on BlockSolver. QuaTrEx itself is not imported."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,12 @@ def _tridiagonal(own: int, reach: int) -> set[_Place]:
     return {(i + down, i + along) for i in range(own) for down, along in steps if i + down + along < reach}
 
 
+def _is_complex(matrix: Any) -> bool:
+    return bool(np.dtype(getattr(matrix, "dtype", complex)).kind == "c")
+
+
 def _result_like(a: Any) -> Any:
-    if a.symmetry or hasattr(a, "_dsdbsparse") or np.dtype(getattr(a, "dtype", complex)).kind != "c":
+    if a.symmetry or hasattr(a, "_dsdbsparse") or not _is_complex(a):
         raise InputError("a is a view, or is stored as symmetric or real, which would not hold the results; give out")
     return type(a).zeros_like(a)
 
@@ -68,6 +73,87 @@ def _flow_into(j: int, a: _Blocks, sigmas: Sequence[_Blocks], gr: _Blocks, gless
     return _inflow(of_layers, gless[0][j, j], gless[1][j, j])
 
 
+class _Call:
+    """One call's matrices, as a rank has them from its `first` block on."""
+
+    def __init__(
+        self,
+        inputs: list[Any],
+        obc: Any,
+        outputs: list[Any],
+        first: int,
+        blocks_of: Callable[[Any], set[_Place]],
+        with_current: bool,
+    ) -> None:
+        a, results = inputs[0], [matrix for matrix in outputs if matrix is not None]
+        self._inputs, self._outputs, self._first = inputs, outputs, first
+        self._stack, self._own, self._reach = _stack_of(a), _own_blocks(a), a.num_blocks - first
+        for matrix in inputs + results:
+            if _stack_of(matrix) != self._stack or not np.array_equal(matrix.block_sizes, a.block_sizes):
+                raise ValueError("the matrices must all have the same shape and the same blocks")
+        if not self._stack or not all(map(_is_complex, results)):
+            raise ValueError("the matrices need an axis of energies, and those in out must be complex")
+        self._ends = [self._boundary_blocks(obc, kind) for kind in ("retarded", "lesser", "greater")[: len(inputs)]]
+        near = _tridiagonal(self._own, self._reach)
+        of_a, of_sigmas, wanted = (near.union(*map(blocks_of, group)) for group in ([a], inputs[1:], results))
+        if with_current and 0 < self._own < self._reach:
+            wanted.add((self._own, self._own))  # the next rank's first, for the cut between the two
+        self.patterns = sorted(of_a), sorted(of_sigmas) if inputs[1:] else [], sorted(wanted)
+        self.reaches_far = bool((of_a | of_sigmas) - near)
+
+    def _boundary_blocks(self, obc: Any, kind: str) -> list[Any]:
+        if obc is not None and not hasattr(obc, kind):
+            raise ValueError("obc_blocks must be OBCBlocks; as for RGF, it comes before out")
+        blocks = [None] * self._own if obc is None else getattr(obc, kind)
+        if len(blocks) != self._own:
+            raise ValueError(f"obc_blocks must have a place for each of this rank's {self._own} blocks")
+        for i, block in enumerate(blocks):
+            shape = self._stack[0], *[int(self._inputs[0].block_sizes[self._first + i])] * 2
+            if block is not None and (len(block), *block.shape[-2:]) != shape:
+                raise ValueError(f"obc_blocks.{kind}[{i}] has the shape {block.shape}, where {shape} is needed")
+        return blocks
+
+    def read(self, batch: slice) -> list[_Blocks]:
+        """A and the Sigmas, with their boundary blocks."""
+        matrices = []
+        for k, matrix in enumerate(self._inputs):
+            view = matrix.stack[batch].blocks
+            blocks = {place: view[place] for place in self.patterns[min(k, 1)]}
+            for i, block in enumerate(self._ends[k]):
+                if block is not None:
+                    blocks[i, i] = blocks[i, i] + block[batch] if k > 0 else blocks[i, i] - block[batch]
+            matrices.append(blocks)
+        return matrices
+
+    def write(self, batch: slice, results: list[list[Any]]) -> list[_Blocks]:
+        """Returns them by their places, with the stack's own axes."""
+        found = []
+        for matrix, flat in zip(self._outputs, results, strict=True):
+            shaped = (block.reshape(-1, *self._stack[1:], *block.shape[-2:]) for block in flat)
+            found.append(dict(zip(self.patterns[2], shaped, strict=True)))
+            if matrix is None:
+                continue
+            view = matrix.stack[batch].blocks
+            for (i, j), block in found[-1].items():
+                if min(i, j) < self._own and (i <= j or not matrix.symmetry):
+                    view[i, j] = block
+        return found
+
+    def find_currents(self, batch: slice, given: list[_Blocks], found: list[_Blocks], current: Any) -> None:
+        """At this rank's cuts."""
+
+        def from_lead(i: int) -> Any:
+            sigmas = [None if ends[i] is None else ends[i][batch] for ends in self._ends[1:]]
+            return _inflow(sigmas, found[1][i, i], found[2][i, i])
+
+        if self._own > 0 and self._first == 0:
+            current[..., 0] = from_lead(0)
+        if self._own > 0 and self._own == self._reach:
+            current[..., -1] = -from_lead(self._own - 1)
+        for j in range(1, min(self._own + 1, self._reach)):
+            current[..., self._first + j] = _flow_into(j, given[0], given[1:], found[0], found[1:])
+
+
 class Solver:
     """Takes the place of QuaTrEx's RGF, and of its RGFDist. It solves `max_batch_size` energies at a time.
 
@@ -86,8 +172,7 @@ class Solver:
     def selected_inv(self, a: Any, obc_blocks: Any = None, out: Any = None) -> Any:
         """The inverse of `a` less the retarded boundary blocks, on the pattern of `out` or else of `a`."""
         inverse = _result_like(a) if out is None else out
-        for _ in self._solved(a, [], obc_blocks, [inverse], with_current=False):
-            pass
+        self._solve(a, [], obc_blocks, [inverse], with_current=False)
         return inverse if out is None else None
 
     def selected_solve(
@@ -110,15 +195,11 @@ class Solver:
         matrices = [_result_like(a) for _ in range(count)] if out is None else list(out)[:count]
         if len(matrices) < count:
             raise InputError(f"out has {len(matrices)} matrices, where {count} are asked for")
-        current = np.zeros((*_stack_of(a), a.num_blocks + 1), complex)
         outputs = [matrices[2] if return_retarded else None, *matrices[:2]]
-        for batch, cut, flow in self._solved(a, [sigma_lesser, sigma_greater], obc_blocks, outputs, return_current):
-            current[batch, ..., cut] = flow
-        if return_current and (comm := self._comm()) is not None:
-            current = comm.allreduce(current)
+        current = self._solve(a, [sigma_lesser, sigma_greater], obc_blocks, outputs, return_current)
         if out is None:
             return (*matrices, current) if return_current else tuple(matrices)
-        return current if return_current else None
+        return current
 
     def _comm(self) -> Any:
         comm = self._given_comm
@@ -158,88 +239,34 @@ class Solver:
             )
         return self._solvers[key]
 
-    def _solved(
-        self, a: Any, sigmas: list[Any], obc: Any, outputs: list[Any], with_current: bool
-    ) -> Iterator[tuple[slice, int, Any]]:
-        """Fills the `outputs`, which are Gr and one for each Sigma. Yields the currents at this rank's cuts."""
-        comm, own, count = self._comm(), _own_blocks(a), a.num_blocks
-        counts = [own] if comm is None else comm.allgather(own)
+    def _solve(self, a: Any, sigmas: list[Any], obc: Any, outputs: list[Any], with_current: bool) -> Any:
+        """Fills the `outputs`, which are Gr and one for each Sigma, and returns the current if it is wanted."""
+        comm = self._comm()
+        counts = [_own_blocks(a)] if comm is None else comm.allgather(_own_blocks(a))
         first = 0 if comm is None else sum(counts[: comm.rank])
-        inputs = [a, *sigmas]
-        kinds = ("retarded", "lesser", "greater")[: len(inputs)]
 
-        def check() -> tuple[int, list[Any], list[list[_Place]]]:
-            if sum(counts) != count:
+        def checked() -> tuple[int, _Call]:
+            if sum(counts) != a.num_blocks:
                 raise ValueError(
-                    f"the ranks have {sum(counts)} of {count} blocks; give the comm that they are spread over"
+                    f"the ranks have {sum(counts)} of {a.num_blocks} blocks; give the comm that they are spread over"
                 )
-            given = inputs + [matrix for matrix in outputs if matrix is not None]
-            if any(_stack_of(m) != _stack_of(a) or not np.array_equal(m.block_sizes, a.block_sizes) for m in given):
-                raise ValueError("the matrices must all have the same shape and the same blocks")
-            if not _stack_of(a) or any(
-                np.dtype(getattr(m, "dtype", complex)).kind != "c" for m in given[len(inputs) :]
-            ):
-                raise ValueError("the matrices need an axis of energies, and those in out must be complex")
-            if obc is not None and not hasattr(obc, "retarded"):
-                raise ValueError("obc_blocks must be OBCBlocks; as for RGF, it comes before out")
-            ends = [[None] * own if obc is None else getattr(obc, kind) for kind in kinds]
-            if any(len(blocks) != own for blocks in ends):
-                raise ValueError(f"obc_blocks must have a place for each of this rank's {own} blocks")
-            for kind, blocks in zip(kinds, ends, strict=True):
-                for i, block in enumerate(blocks):
-                    shape = _stack_of(a)[0], *[int(a.block_sizes[first + i])] * 2
-                    if block is not None and (len(block), *block.shape[-2:]) != shape:
-                        raise ValueError(f"obc_blocks.{kind}[{i}] has the shape {block.shape}, where {shape} is needed")
             if (step := whole(self.max_batch_size, "max_batch_size")) == 0:
                 raise ValueError("max_batch_size must be at least 1")
-            beside = {(own, own)} if with_current and 0 < own < count - first else set()
-            groups = [a], sigmas, given[len(inputs) :]
-            places = [
-                _tridiagonal(own, count - first).union(*map(self._blocks_of, group)) if group else set()
-                for group in groups
-            ]
-            return step, ends, [sorted(places[0]), sorted(places[1]), sorted(places[2] | beside)]
+            return step, _Call([a, *sigmas], obc, outputs, first, self._blocks_of, with_current)
 
-        step, ends, patterns = together(comm, check)
-        solver = self._solver_for(comm, a.block_sizes, first, patterns)
-        reaches_far = any(abs(i - j) > 1 for places in patterns[:2] for i, j in places)
-        reaches_far = reaches_far if comm is None else any(comm.allgather(reaches_far))
-        energies, *more = _stack_of(a)
-        for start in range(0, energies, step):
-            batch = slice(start, min(start + step, energies))
-            stack = (batch.stop - start, *more)
-            outside = [[None if block is None else block[batch] for block in blocks] for blocks in ends]
-
-            def read(batch: slice = batch, outside: Any = outside) -> list[_Blocks]:
-                matrices = []
-                for k, matrix in enumerate(inputs):
-                    view = matrix.stack[batch].blocks
-                    blocks = {place: view[place] for place in patterns[min(k, 1)]}
-                    for i, block in enumerate(outside[k]):
-                        if block is not None:
-                            blocks[i, i] = blocks[i, i] + block if k > 0 else blocks[i, i] - block
-                    matrices.append(blocks)
-                return matrices
-
-            given = together(comm, read)
+        step, call = together(comm, checked)
+        solver = self._solver_for(comm, a.block_sizes, first, call.patterns)
+        current = np.zeros((*_stack_of(a), a.num_blocks + 1), complex)
+        for start in range(0, len(current), step):
+            batch = slice(start, min(start + step, len(current)))
+            given = together(comm, partial(call.read, batch))
             flat = [[block.reshape(-1, *block.shape[-2:]) for block in blocks.values()] for blocks in given]
-            retarded, others = solver.solve(flat[0], flat[1:])
-            gr, *gless = found = [
-                {
-                    place: block.reshape(*stack, *block.shape[-2:])
-                    for place, block in zip(patterns[2], blocks, strict=True)
-                }
-                for blocks in (retarded, *others)
-            ]
-            for matrix, blocks in zip(outputs, found, strict=True):
-                if matrix is not None:
-                    view = matrix.stack[batch].blocks
-                    for (i, j), block in blocks.items():
-                        if min(i, j) < own and (i <= j or not matrix.symmetry):
-                            view[i, j] = block
-            if not with_current or own == 0:
-                continue
-            for i, cut, sign in [(0, 0, 1)] * (first == 0) + [(own - 1, count, -1)] * (first + own == count):
-                yield batch, cut, sign * _inflow([outside[1][i], outside[2][i]], gless[0][i, i], gless[1][i, i])
-            for j in range(1, min(own + 1, count - first)):
-                yield batch, first + j, np.nan if reaches_far else _flow_into(j, given[0], given[1:], gr, gless)
+            gr, gless = solver.solve(flat[0], flat[1:])
+            found = call.write(batch, [gr, *gless])
+            if with_current:
+                call.find_currents(batch, given, found, current[batch])
+        if not with_current:
+            return None
+        if call.reaches_far:
+            current[..., 1:-1] = np.nan
+        return current if comm is None else comm.allreduce(current)
