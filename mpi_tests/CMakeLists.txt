@@ -18,7 +18,7 @@ function(findgf_mpi_test name ranks program)
 endfunction()
 
 # Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
-set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*:DensityMatrices.Give*)
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*:DensityMatrices.Give*:CJobs.Give*:Phonons.InEquilibrium*)
 foreach(ranks 1 2 3 4 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))
@@ -54,7 +54,7 @@ findgf_mpi_test(plain_mpi 2 findgf_mpi_tests --gtest_filter=Host.*Threads*)
 set_property(TEST plain_mpi APPEND PROPERTY ENVIRONMENT FINDGF_MPI_THREADS=single)
 
 # Small messages that are buffered hide deadlocks.
-findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*:${long_loops})
+findgf_mpi_test(ranks_3_over_tcp 3 findgf_mpi_tests --gtest_filter=-Lifetime.AThousand*:Failure.RunningOut*:Phonons.ThatHaveNot*:${long_loops})
 set_property(TEST ranks_3_over_tcp APPEND PROPERTY ENVIRONMENT
   OMPI_MCA_pml=ob1 OMPI_MCA_btl=tcp,self OMPI_MCA_btl_tcp_if_include=lo OMPI_MCA_btl_tcp_eager_limit=80
   OMPI_MCA_btl_tcp_rndv_eager_limit=80 OMPI_MCA_btl_self_eager_limit=80)
