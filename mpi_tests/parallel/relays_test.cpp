@@ -1,3 +1,6 @@
+#include <numeric>
+#include <random>
+
 #include "parallel/communicator.hpp"
 #include "support/checks.hpp"
 
@@ -37,7 +40,8 @@ TEST(Relays, GatherAndScatterKeepTheOrder) {
     std::vector<int> whole(std::accumulate(counts.begin(), counts.end(), std::size_t{0}));
     std::iota(whole.begin(), whole.end(), 0);
     std::vector<int> own(counts[all.rank()]);
-    std::iota(own.begin(), own.end(), std::accumulate(counts.begin(), counts.begin() + all.rank(), 0));
+    const std::size_t before = std::accumulate(counts.begin(), counts.begin() + all.rank(), std::size_t{0});
+    std::iota(own.begin(), own.end(), static_cast<int>(before));
     if (!all.is_root()) whole.clear();
     EXPECT_EQ(all.gather<int>(own), whole);
     EXPECT_EQ(all.scatter(whole, std::span(counts).first(all.is_root() ? counts.size() : 0)), own);

@@ -221,7 +221,6 @@ const char* findgf_job_warning(const findgf_job* job, int index) {
 }
 
 const char* findgf_job_warning_code(const findgf_job* job, int index) {
-  // NOLINTNEXTLINE(bugprone-unchecked-optional-access)
   return findgf_job_warning(job, index) != nullptr ? name_of(job->job->results->warning_codes[index])
                                                    : nullptr;
 }

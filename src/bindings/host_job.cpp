@@ -116,7 +116,7 @@ Calculator& HostJob::calculator() {
   changed_.clear();
   energies_ = std::move(job.energies);
   notes_ = std::move(job.notes);
-  return calculator_.value();  // NOLINT(bugprone-unchecked-optional-access)
+  return *calculator_;
 }
 
 void HostJob::apply(const Potential& potential, Calculator& calculator) const {
