@@ -9,12 +9,6 @@ namespace {
 
 using analysis::lattice_sample;
 
-/// The least. On a mesh that is a corner, whose ball has the mesh's own sides.
-Index first_node(const SharedGraph& graph, const std::vector<bool>& active) {
-  const auto v = static_cast<int>(std::ranges::find(active, true) - active.begin());
-  return graph.comm().reduced(v < graph.size() ? graph.node(v) : SharedGraph::unreached, MPI_MIN);
-}
-
 /// Which of the vertices and ghosts are in the sample; none if a ball of that size is a long thread, or so
 /// few steps wide that it tells nothing.
 std::vector<bool> ball_around(const SharedGraph& graph, const std::vector<bool>& active, Index centre) {
@@ -46,7 +40,9 @@ bool is_lattice(const SharedGraph& graph, const std::vector<bool>& is_dense) {
   active.flip();
   const auto total = comm.reduced<std::int64_t>(std::ranges::count(active, true), MPI_SUM);
   if (total < analysis::least_lattice) return false;
-  const std::vector<bool> inside = ball_around(graph, active, first_node(graph, active));
+  // On a mesh the least node is a corner, whose ball has the mesh's own sides.
+  const Index corner = graph.least_node(active, [](int) { return true; });
+  const std::vector<bool> inside = ball_around(graph, active, corner);
   std::vector<Index> nodes;
   std::array<std::vector<Index>, 2> ends;
   for (int v = 0; v < graph.size() && !inside.empty(); ++v) {

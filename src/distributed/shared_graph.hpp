@@ -25,6 +25,13 @@ class SharedGraph {
 
   // These are collective. They see only the vertices that are `active`, and give the ghosts' values too.
 
+  /// The least node for which holds(vertex); `unreached` if there is none.
+  template <class Holds>
+  [[nodiscard]] Index least_node(const std::vector<bool>& active, Holds holds) const {
+    int v = 0;
+    while (v < size() && !(active[v] && holds(v))) ++v;
+    return comm_.reduced(v < size() ? node(v) : unreached, MPI_MIN);
+  }
   /// Each vertex's distance from a node; `unreached` if there is no way, or none within `reach`.
   [[nodiscard]] std::vector<int> distances_from(Index source, const std::vector<bool>& active,
                                                 int reach = unreached) const;

@@ -39,7 +39,7 @@ class Search {
 
   std::optional<Sides> run(const std::vector<bool>* is_dense) {
     total_ = count([](int) { return true; });
-    Index start = least_node([](int) { return true; });
+    Index start = graph_.least_node(active_, [](int) { return true; });
     std::vector<int> levels = graph_.distances_from(start, active_);
     Sides others(graph_.size(), separator);
     if (count([&](int v) { return levels[v] != unreached; }) < total_) {
@@ -70,13 +70,6 @@ class Search {
     return comm_.reduced(sum, MPI_SUM);
   }
 
-  template <class Holds>
-  [[nodiscard]] Index least_node(Holds holds) const {
-    int v = 0;
-    while (v < graph_.size() && !(active_[v] && holds(v))) ++v;
-    return comm_.reduced(v < graph_.size() ? graph_.node(v) : unreached, MPI_MIN);
-  }
-
   /// Distributes whole components to the two sides. If one has most of the weight, returns a node of it
   /// instead.
   std::optional<Index> split_components(Sides& sides) const {
@@ -93,7 +86,7 @@ class Search {
   }
 
   [[nodiscard]] std::optional<Sides> with_dense_block(const std::vector<bool>& is_dense) const {
-    const Index member = least_node([&](int v) { return is_dense[v]; });
+    const Index member = graph_.least_node(active_, [&](int v) { return is_dense[v]; });
     if (member == unreached) return std::nullopt;
     const std::vector<int> distances = graph_.distances_from(member, active_, /*reach=*/1);
     std::vector<bool> rest = active_;
