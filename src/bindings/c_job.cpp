@@ -5,7 +5,6 @@
 #include "bindings/host_job.hpp"
 #include "bindings/named_results.hpp"
 #include "io/fields.hpp"
-#include "transport/model/hash.hpp"
 
 using namespace findgf::c;
 using findgf::transport::Results;
@@ -35,9 +34,7 @@ std::string text_at(const char* text) {
 
 /// The name of a result, which decides what the ranks do next.
 std::string agreed_name(const findgf::parallel::Communicator& comm, const char* name) {
-  findgf::transport::Hash hash;
-  hash.add<char>(text_at(name));
-  require(is_alike_on_all(comm, hash), "the ranks ask for different results");
+  require(is_alike_on_all(comm, hash_of(text_at(name))), "the ranks ask for different results");
   return name;
 }
 

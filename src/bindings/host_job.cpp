@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "io/fields.hpp"
-#include "transport/model/hash.hpp"
 
 namespace findgf::c {
 
@@ -15,12 +14,6 @@ namespace {
 
 void require_alike(const Communicator& comm, const Hash& hash, const std::string& what) {
   require(is_alike_on_all(comm, hash), "the ranks differ in " + what + "; all must give the same");
-}
-
-Hash hash_of(const std::string& text) {
-  Hash hash;
-  hash.add<char>(text);
-  return hash;
 }
 
 std::string called(const std::string& name) {

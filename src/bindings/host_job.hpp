@@ -2,8 +2,15 @@
 
 #include "transport/files/host_matrices.hpp"
 #include "transport/model/elements.hpp"
+#include "transport/model/hash.hpp"
 
 namespace findgf::c {
+
+inline transport::Hash hash_of(const std::string& text) {
+  transport::Hash hash;
+  hash.add<char>(text);
+  return hash;
+}
 
 /// A job that a host gives piece by piece, and a Calculator for it that is made anew only when it must be.
 /// Every call is collective, inside comm.together().

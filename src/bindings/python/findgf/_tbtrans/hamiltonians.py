@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from .._device import Reals
 from .._errors import InputError
-from .._sisl_blocks import Blocks, blocks_of
+from .._sisl_blocks import Blocks, added, blocks_of
 from .fdf import Fdf
 from .values import energy, plain
 
@@ -95,10 +95,9 @@ class Hamiltonians:
         """What the files dH and dSE add to each spin's H."""
         total: list[Blocks] = [{} for _ in spins]
         for label in "dH", "dSE":
-            if not (name := self._fdf.word(label, "")):
-                continue
-            for sums, blocks in zip(total, self._delta(self._path([name]), device, spins), strict=True):
-                sums |= {cell: sums[cell] + block if cell in sums else block for cell, block in blocks.items()}
+            if name := self._fdf.word(label, ""):
+                delta = self._delta(self._path([name]), device, spins)
+                total = [added(sums, 1, blocks) for sums, blocks in zip(total, delta, strict=True)]
         return total
 
     def _delta(self, path: Path, device: Any, spins: list[int]) -> list[Blocks]:
