@@ -23,7 +23,7 @@ add_library(findgf_base STATIC
   dense/pivot_panel.cpp dense/reference_kernels.cpp dense/vector_kernels.cpp dense/zmatrix.cpp
   parallel/ballot.cpp parallel/communicator.cpp parallel/cores.cpp parallel/exchange.cpp parallel/memory.cpp
   parallel/panel_vote.cpp parallel/scalapack.cpp parallel/shared_entries.cpp parallel/shared_gauss_jordan.cpp
-  parallel/shared_moves.cpp parallel/shared_product.cpp
+  parallel/shared_moves.cpp parallel/shared_product.cpp parallel/start_mpi.cpp
   threads/blas_threads.cpp threads/team.cpp)
 set_target_properties(findgf_base PROPERTIES UNITY_BUILD OFF)  # Highway's files include themselves
 target_include_directories(findgf_base PUBLIC . "${PROJECT_SOURCE_DIR}/include")

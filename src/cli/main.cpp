@@ -5,6 +5,7 @@
 
 #include "cli/commands.hpp"
 #include "io/fields.hpp"
+#include "parallel/start_mpi.hpp"
 #include "threads/blas_threads.hpp"
 
 namespace findgf::cli {
@@ -69,8 +70,7 @@ int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
   // A batch script asks this between its launches, where MPI may not start.
   if (argc > 1 && std::string_view(argv[1]) == "status")
     return findgf::cli::exit_code_of(true, [&] { findgf::cli::status({argv + 2, argv + argc}); });
-  int provided = 0;
-  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  findgf::parallel::start_mpi(MPI_THREAD_FUNNELED);
   const int status = findgf::cli::run({argv + 1, argv + argc});
   MPI_Finalize();
   return status;
