@@ -80,8 +80,10 @@ void Factorisation::require_factors() const {
 
 void Factorisation::factor(const EntriesOfA& a, Form form, bool may_be_definite) {
   a_ = &a;
-  // Without all of the diagonal, only one column tells whether the usual threshold was too loose.
-  request_.rule = {form, traversal_.plan().complete ? usual_threshold : strict_threshold, may_be_definite};
+  // Without all of the diagonal, only one column tells whether the usual threshold was too loose. That
+  // vouches for other columns, but not for selected entries.
+  const bool is_checked = traversal_.plan().complete || !problem_.selects;
+  request_.rule = {form, is_checked ? usual_threshold : strict_threshold, may_be_definite};
   try {
     run();
   } catch (const Error& error) {

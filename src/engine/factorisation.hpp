@@ -42,7 +42,8 @@ class Factorisation {
     Index size = 0;
     Index base = 0;
     bool has_sigma = false;
-    double pairs = 0;  ///< whose values the solver keeps on this rank
+    double pairs = 0;     ///< whose values the solver keeps on this rank
+    bool selects = true;  ///< any entry of Gr is wanted
   };
 
   Factorisation(Traversal& traversal, const Options& options, Problem problem, Statistics& statistics);

@@ -7,7 +7,8 @@ namespace findgf::engine {
 Numeric::Numeric(Symbolic& symbolic, Statistics& statistics)
     : factorisation(symbolic.traversal, symbolic.options,
                     {symbolic.size, symbolic.base, symbolic.analysis.has_sigma,
-                     static_cast<double>(symbolic.plan().pair_count())},
+                     static_cast<double>(symbolic.plan().pair_count()),
+                     symbolic.comm.any(symbolic.analysis.wanted.size() > 0)},
                     statistics),
       symbolic_(symbolic),
       entries_(a_),
@@ -62,7 +63,8 @@ void Numeric::prepare_for_columns() {
 std::optional<Check> Numeric::accept_retarded(PairValues& g) {
   symbolic_.sum_at_owners(g);
   if (!symbolic_.plan().complete) {
-    prepare_for_columns();  // the factors have the strict threshold, and so stay as they are
+    prepare_for_columns();  // if any entry is wanted, the factors have the strict threshold, and so stay as
+                            // they are
     return Check{};
   }
   const Check check = check_retarded(symbolic_, a_, g);
