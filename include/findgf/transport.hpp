@@ -45,6 +45,7 @@ struct Lead {
   /// In a Bogoliubov–de Gennes model, the name of the lead whose electrons these are the holes of. Its mu is
   /// then minus that lead's, in a sweep too, and its temperature the same.
   std::string holes_of{};
+  double eta = 0;  ///< the spectra take this lead at E + i·eta
 };
 
 /// One lead for each block of a conservation law, named "name.0", "name.1" and so on. A basis has its block's
@@ -68,6 +69,9 @@ struct Device {
   int free_dimensions = 0;
   double free_spacing = 1;  ///< a site's extent along those, in nm, over which a phonon's coupling is local
   double node_volume = 0;   ///< of a grid, in nm³; a phonon's deformation potential needs it
+  double eta = 0;           ///< the spectra take the device at E + i·eta
+  /// A fixed Σr that no reservoir feeds, such as an absorbing wall. Every rank gives all of it.
+  SparseMatrix self_energy{};
 };
 
 /// In units of the two reciprocal lattice vectors across the current.
@@ -124,6 +128,9 @@ struct Observables {
   bool are_chosen = false;
   bool density_matrix = false;  ///< this and the next bring the density with them
   bool energy_density_matrix = false;
+  bool lead_ldos = false;  ///< this and the next hold numbers for each energy and lead
+  bool link_transmission = false;
+  bool by_kpoint = false;  ///< results.h5 also gets the spectra of each spin and k-point
 };
 
 /// Has findgf choose its own energies for the density and the currents.
@@ -225,6 +232,8 @@ struct Job {
   /// What the k-points' weights are scaled to add up to. It is below 1 if they stand for a part of the zone.
   double kpoints_total = 1;
   std::vector<std::string> warnings{};  ///< from whatever has made the job; every run repeats them
+  /// If there are any, the DOS of every kind and the links are of these orbitals alone.
+  std::vector<Index> listed_orbitals{};
 };
 
 struct Progress {
@@ -359,6 +368,13 @@ struct Results {
   std::vector<Index> entry_row;
   std::vector<Index> entry_col;
   std::vector<Index> entry_cell;  ///< entry × 2
+
+  std::vector<double> lead_ldos;  ///< energy × lead × orbital; this and the next are left as ldos is
+  std::vector<double> link_transmission;  ///< energy × lead × link
+  /// A link is a bond at one lattice vector. In shares they follow those of the rank before.
+  std::vector<Index> link_from;
+  std::vector<Index> link_to;
+  std::vector<Index> link_cell;  ///< link × 2
 };
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.

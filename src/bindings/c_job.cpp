@@ -187,15 +187,17 @@ int findgf_job_evaluate(findgf_job* job, int32_t count, const double* energies) 
 int findgf_job_result_count(findgf_job* job, const char* name, int64_t* count) {
   return on_job(job, [&](const auto& comm, HostJob& host) {
     require(count != nullptr, "the place for the count is NULL");
-    *count =
-        std::ssize(result_named(comm, last_results(host), host.size(), job->base, agreed_name(comm, name)));
+    *count = std::ssize(result_named(comm, last_results(host), {host.size(), host.listed_size()}, job->base,
+                                     agreed_name(comm, name)));
   });
 }
 
 int findgf_job_result(findgf_job* job, const char* name, int64_t count, double* values) {
   return on_job(job, [&](const auto& comm, HostJob& host) {
     const std::span<double> room = array_of(values, count);
-    hand_over(comm, result_named(comm, last_results(host), host.size(), job->base, agreed_name(comm, name)),
+    hand_over(comm,
+              result_named(comm, last_results(host), {host.size(), host.listed_size()}, job->base,
+                           agreed_name(comm, name)),
               room);
   });
 }

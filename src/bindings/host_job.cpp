@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "io/fields.hpp"
+#include "transport/model/listing.hpp"
 
 namespace findgf::c {
 
@@ -102,6 +103,7 @@ Calculator& HostJob::calculator() {
     calculator_.reset();
     Calculator made(comm_.get(), job, options_);
     size_ = job.device.hamiltonian.row_count;
+    listed_size_ = static_cast<Index>(Listing(job.listed_orbitals, size_).among({0, size_}).size());
     if (potential_) apply(*potential_, made);
     if (mu_) made.set_chemical_potentials(*mu_);
     calculator_ = std::move(made);

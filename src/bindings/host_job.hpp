@@ -31,6 +31,7 @@ class HostJob {
 
   std::optional<transport::Results> results;  ///< of the last evaluation, in shares
   [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index listed_size() const { return listed_size_; }
   /// This rank's, of a matrix that is the device's H or S.
   [[nodiscard]] std::vector<transport::MatrixEntry> positions_of(const std::string& name) const;
 
@@ -54,6 +55,7 @@ class HostJob {
   std::optional<transport::Calculator> calculator_;
   std::set<std::string> changed_;  // the matrices whose values it has not seen
   Index size_ = 0;
+  Index listed_size_ = 0;
   std::vector<double> energies_;
   std::vector<std::string> notes_;
 };

@@ -28,7 +28,8 @@ Numbers joined_columns(const Communicator& comm, const Numbers& own, std::size_t
 
 using Getter = std::function<Numbers(const Results& point)>;
 
-std::map<std::string, Getter> of_each_point(const Communicator& comm, const Results& results, Index size) {
+std::map<std::string, Getter> of_each_point(const Communicator& comm, const Results& results,
+                                            OrbitalCounts sizes) {
   std::map<std::string, Getter> getters{
       {"mu", [](const Results& point) { return point.bias.mu; }},
       {"gate_voltage", [](const Results& point) { return point.bias.voltages; }},
@@ -46,9 +47,12 @@ std::map<std::string, Getter> of_each_point(const Communicator& comm, const Resu
     };
   }
   for (const Dataset& dataset : all_datasets()) {
-    const std::size_t columns = dataset.has(Axis::bond)    ? results.bond_from.size()
-                                : dataset.has(Axis::entry) ? results.entry_row.size()
-                                                           : Stretch::of(size, comm).size();
+    const std::size_t columns =
+        dataset.has(Axis::bond)    ? results.bond_from.size()
+        : dataset.has(Axis::entry) ? results.entry_row.size()
+        : dataset.has(Axis::link)
+            ? results.link_from.size()
+            : Stretch::of(dataset.has(Axis::listed) ? sizes.listed : sizes.all, comm).size();
     getters[dataset.name] = [&comm, &dataset, columns](const Results& point) {
       return dataset.is_spread() ? joined_columns(comm, point.*dataset.member, columns)
                                  : point.*dataset.member;
@@ -72,6 +76,9 @@ std::map<std::string, Getter> of_all_points(const Communicator& comm, Index base
           {"bond_current/to", list(&Results::bond_to, base)},
           {"entry_row", list(&Results::entry_row, base)},
           {"entry_col", list(&Results::entry_col, base)},
+          {"link_from", list(&Results::link_from, base)},
+          {"link_to", list(&Results::link_to, base)},
+          {"link_cell", list(&Results::link_cell, 0)},
           {"entry_cell", list(&Results::entry_cell, 0)}};
 }
 
@@ -84,9 +91,9 @@ Error not_given(const std::string& name) {
 
 }  // namespace
 
-std::vector<double> result_named(const Communicator& comm, const Results& results, Index size, Index base,
-                                 const std::string& name) {
-  const std::map<std::string, Getter> each = of_each_point(comm, results, size);
+std::vector<double> result_named(const Communicator& comm, const Results& results, OrbitalCounts sizes,
+                                 Index base, const std::string& name) {
+  const std::map<std::string, Getter> each = of_each_point(comm, results, sizes);
   const std::map<std::string, Getter> common = of_all_points(comm, base);
   std::vector<Numbers> rows;
   if (common.contains(name)) {

@@ -8,9 +8,14 @@
 
 namespace findgf::c {
 
+struct OrbitalCounts {
+  Index all = 0;
+  Index listed = 0;
+};
+
 /// The whole of one, with a first axis for the points of a sweep. Orbitals count from `base`.
 std::vector<double> result_named(const parallel::Communicator& comm, const transport::Results& results,
-                                 Index size, Index base, const std::string& name);
+                                 OrbitalCounts sizes, Index base, const std::string& name);
 /// One flavour's density matrix at this rank's positions, which may be in either triangle.
 std::vector<Complex> matrix_named(const parallel::Communicator& comm, const transport::Results& results,
                                   const std::string& name, int flavour,

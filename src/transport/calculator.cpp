@@ -72,6 +72,9 @@ class JobRunner {
         calculation_(all, fullest(), options_, memory_,
                      may_change || has_loops_ ? Evaluator::Use::repeatedly : Evaluator::Use::once) {
     if (all.size() > 1) require_same_on_all(all, Hash(identity_.of_points(all, fullest()).device));
+    require(!job.observables.by_kpoint || (!options_.output.empty() && !has_loops_ && model_.phonons.empty()),
+            "by_kpoint needs an output folder, and is not for phonons, Poisson's equation or a sweep with "
+            "dephasing; transmission_k serves those");
     if (sweeps_bias(job)) sweep_.emplace(calculation_, model_, job);
     // With phonons, the energies say how many ladders there are.
     if (!may_change || !model_.phonons.empty()) return;

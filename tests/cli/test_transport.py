@@ -26,7 +26,11 @@ def write_device(folder, shape, count, more=""):
 def datasets(folder):
     with h5py.File(folder / "results.h5") as file:
         names = ["transmission", "dos", "density", "current", "ldos", "bond_current/value"]
-        names += [name for name in ("density_matrix", "energy_density_matrix") if name in file]
+        names += [
+            name
+            for name in ("density_matrix", "energy_density_matrix", "lead_ldos", "link_transmission")
+            if name in file
+        ]
         assert all(file[name].attrs["units"] for name in names)
         return [file[name][:] for name in names]
 
@@ -131,7 +135,7 @@ def test_a_full_disk_loses_nothing(findgf, tmp_path):
     assert_same(tmp_path / "out", tmp_path / "whole")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_a_checkpoint_of_each_format_still_opens(findgf, tmp_path, version):
     shutil.copytree(ROOT / f"tests/data/checkpoint-{version}", tmp_path / "out")
     findgf("transport", "out/device.toml", "--output", "out", "--resume")

@@ -83,7 +83,7 @@ TEST(Crystal, DoublingAgreesWithTheModes) {
     ++compared;
     for (const End end : {ahead, behind}) {
       const Surface expected = surface_by_modes(end == ahead ? layer : layer.reversed(), energy, 0);
-      const auto& [green, states, is_bordered, modes, uncertainty, is_spread] = (*found)[end];
+      const auto& [green, states, is_bordered, modes, uncertainty, is_spread, sectors] = (*found)[end];
       ASSERT_FALSE(expected.is_bordered);
       EXPECT_LT(off(green, expected.green), 1e-10);
       EXPECT_EQ(states.cols(), expected.states.cols());

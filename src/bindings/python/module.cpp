@@ -2,16 +2,14 @@
 
 #include "binding.hpp"
 #include "parallel/communicator.hpp"
+#include "parallel/start_mpi.hpp"
 #include "threads/blas_threads.hpp"
 
 namespace findgf::python {
 namespace {
 
 void start_mpi() {
-  // Started without mpirun, Open MPI would otherwise leave a daemon beside the script.
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-  int provided = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
+  parallel::start_mpi(MPI_THREAD_MULTIPLE);
   py::module_::import("atexit").attr("register")(py::cpp_function([] {
     if (parallel::mpi_is_running()) MPI_Finalize();
   }));
@@ -27,6 +25,20 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
                                py::bytes(error.what()).attr("decode")("utf-8", "replace"));
     PyErr_SetObject(py::type::of(raised).ptr(), raised.ptr());
   }
+}
+
+/// MPI_COMM_WORLD, for a command that runs without mpi4py.
+void bind_world(py::module_& module) {
+  module.def("world", [] {
+    communicator(std::nullopt);
+    const parallel::Communicator all = parallel::Communicator::duplicate(MPI_COMM_WORLD);
+    return std::tuple(MPI_Comm_c2f(MPI_COMM_WORLD), all.rank(), all.size());
+  });
+  module.def("joined_in_world", [](const std::string& own) {
+    const std::vector<char> all =
+        parallel::Communicator::duplicate(MPI_COMM_WORLD).all_gather_lists<char>(own);
+    return py::bytes(all.data(), all.size());
+  });
 }
 
 }  // namespace
@@ -47,6 +59,7 @@ MPI_Comm communicator(std::optional<int> handle) {
 PYBIND11_MODULE(_core, module) {
   pybind11::register_local_exception_translator(findgf::python::translate);
   module.def("version", findgf::version);
+  findgf::python::bind_world(module);
   findgf::python::bind_solver(module);
   findgf::python::bind_block_solver(module);
   findgf::python::bind_job(module);

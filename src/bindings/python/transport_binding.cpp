@@ -40,6 +40,9 @@ py::dict dict_of(const Results& results) {
       "integration"_a = dict_of(results.integration), "born"_a = dict_of(results.born),
       "poisson"_a = dict_of(results.poisson), "gate_voltage"_a = array_of<double>(results.bias.voltages),
       "mu"_a = array_of<double>(results.bias.mu), "bias_points"_a = points, "transfer_curves"_a = curves);
+  found["link_from"] = array_of<Index>(results.link_from);
+  found["link_to"] = array_of<Index>(results.link_to);
+  found["link_cell"] = array_of<Index>(results.link_cell);
   found["entry_row"] = array_of<Index>(results.entry_row);
   found["entry_col"] = array_of<Index>(results.entry_col);
   found["entry_cell"] = array_of<Index>(results.entry_cell);

@@ -33,6 +33,14 @@ fs::path CheckpointFolder::file_of(const fs::path& output, int run, int group) {
   return output / "checkpoint" / fmt::format("{}-{}.energies", run, group);
 }
 
+bool CheckpointFolder::has_old_files(const fs::path& output) {
+  std::error_code missing;
+  return std::ranges::any_of(
+      fs::directory_iterator(output / "checkpoint", missing), [](const fs::directory_entry& entry) {
+        return entry.path().extension() == ".energies" && RecordReader(entry.path()).is_old();
+      });
+}
+
 std::vector<CheckpointFolder::File> CheckpointFolder::list() const {
   std::vector<File> files;
   for (const fs::directory_entry& entry : fs::directory_iterator(folder_)) {

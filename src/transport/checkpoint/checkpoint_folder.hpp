@@ -13,6 +13,7 @@ class CheckpointFolder {
   CheckpointFolder(const std::filesystem::path& output, Fingerprints fingerprints, Fingerprints old,
                    bool resume);
 
+  static bool has_old_files(const std::filesystem::path& output);
   static std::filesystem::path file_of(const std::filesystem::path& output, int run, int group);
 
   /// A number that no earlier run has.

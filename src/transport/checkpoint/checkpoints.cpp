@@ -14,8 +14,10 @@ Checkpoints::Checkpoints(const Communicator& all, const Problem& problem, const 
       fingerprints_(fingerprints),
       parts_(problem.request.parts()),
       energies_(problem.request.energies) {
-  // The old formats have only points that are made for one bias.
-  const Fingerprints old = problem.request.feeders.empty() ? old_fingerprints(all, problem) : fingerprints;
+  // The old formats have only points that are made for one bias. Their fingerprints take a while.
+  const bool may_be_old =
+      problem.request.feeders.empty() && all.any(all.is_root() && CheckpointFolder::has_old_files(output_));
+  const Fingerprints old = may_be_old ? old_fingerprints(all, problem) : fingerprints;
   std::vector<std::vector<std::string>> files_and_notes(2);
   if (all.is_root()) {
     const CheckpointFolder& folder = folder_.emplace(output_, fingerprints, old, options.resume);
@@ -71,13 +73,8 @@ void Checkpoints::sync() {
   if (writer_) writer_->sync();
 }
 
-void Checkpoints::each_record(
-    const std::function<void(const Point&, RecordReader&, std::uint64_t)>& visit) const {
-  if (!folder_) return;
-  for (const std::filesystem::path& path : folder_->files()) {
-    RecordReader reader(path, energies_);
-    reader.each_record([&](const Point& point, std::uint64_t offset) { visit(point, reader, offset); });
-  }
+std::vector<std::filesystem::path> Checkpoints::all_files() const {
+  return folder_ ? folder_->files() : std::vector<std::filesystem::path>();
 }
 
 void Checkpoints::finish() const {

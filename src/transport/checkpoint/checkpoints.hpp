@@ -31,8 +31,8 @@ class Checkpoints {
 
   // The rest is for the first rank.
 
-  /// Visits this run's records and those taken over.
-  void each_record(const std::function<void(const Point&, RecordReader&, std::uint64_t offset)>& visit) const;
+  /// This run's, and those taken over.
+  [[nodiscard]] std::vector<std::filesystem::path> all_files() const;
   void finish() const;
 
  private:

@@ -84,6 +84,7 @@ void add_hamiltonian(const Communicator& comm, const Problem& problem, Hash& has
     for (const auto list : {&LeadTerms::within, &LeadTerms::onward, &LeadTerms::coupling})
       hash.add<Term>(leads[k].*list);
   }
+  if (!problem.model.self_energy.empty()) hash.add<Term>(problem.model.self_energy);
 }
 
 Fingerprints with_results(const Hash& device, std::uint64_t results, const Request& request) {

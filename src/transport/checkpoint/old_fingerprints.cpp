@@ -79,6 +79,13 @@ void add_layer(Hash& hash, const LeadTerms& lead, const Subsystem& subsystem) {
   }
 }
 
+/// Whether it has what those releases could not be given.
+bool is_newer(const Problem& problem) {
+  const Observables& wanted = problem.request.wanted;
+  return problem.model.has_losses() || !problem.model.listing.is_whole() || wanted.lead_ldos ||
+         wanted.link_transmission;
+}
+
 Hash completed(Hash hash, const Problem& problem) {
   const Model& model = problem.model;
   for (std::size_t k = 0; k < problem.lead_count(); ++k) {
@@ -97,6 +104,7 @@ Hash completed(Hash hash, const Problem& problem) {
 }  // namespace
 
 Fingerprints old_fingerprints(const Communicator& comm, const Problem& problem) {
+  if (is_newer(problem)) return {1, 1};
   const DeviceRows& rows = problem.state.hamiltonian->rows;
   Hash device;
   problem.model.has_terms ? device.add_joined<Term>(comm, rows.terms)

@@ -8,7 +8,7 @@
 namespace findgf::transport {
 namespace {
 
-constexpr std::uint64_t present_format = 5;
+constexpr std::uint64_t present_format = 6;
 constexpr std::array<char, 8> magic{'f', 'i', 'n', 'd', 'g', 'f', 'c', 'p'};
 constexpr std::chrono::seconds sync_interval{5};
 constexpr std::size_t chunk_bytes = std::size_t{1} << 20;
@@ -46,8 +46,8 @@ struct HeadOfFormat1 {
 constexpr std::array lead_arrays = Record::lead_arrays;
 constexpr std::array site_arrays = Record::site_arrays;
 /// How many of each, by format.
-constexpr std::array<std::size_t, present_format + 1> lead_array_count{0, 2, 3, 3, 4, lead_arrays.size()};
-constexpr std::array<std::size_t, present_format + 1> site_array_count{0, 3, 6, 6, 7, site_arrays.size()};
+constexpr std::array<std::size_t, present_format + 1> lead_array_count{0, 2, 3, 3, 4, 4, lead_arrays.size()};
+constexpr std::array<std::size_t, present_format + 1> site_array_count{0, 3, 6, 6, 7, 11, site_arrays.size()};
 constexpr std::size_t shortest_payload =
     sizeof(HeadOfFormat1) + word * (lead_array_count[1] + site_array_count[1]);
 
@@ -206,9 +206,9 @@ Record RecordReader::read(std::uint64_t offset, const Share& share) {
     const auto [start, count] = outline->arrays[k];
     const auto member = k < whole ? lead_arrays[k] : site_arrays[k - whole];
     Stretch part = k < whole ? Stretch() : share.*Record::site_items[k - whole];
-    if (member != &Record::ldos && outline->record.point.kind != Point::contour) {
-      const auto parts = static_cast<std::int64_t>(std::min(parts_, count));
-      part = {part.first * parts, part.end * parts};
+    if (k >= whole && Record::has_parts(Record::site_items[k - whole]) &&
+        outline->record.point.kind != Point::contour) {
+      part = part.times(std::min(parts_, count));
     }
     if (k < whole || count == 0) part = {0, static_cast<std::int64_t>(count)};
     std::vector<double>& values = outline->record.*member;

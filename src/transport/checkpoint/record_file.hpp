@@ -12,7 +12,7 @@
 
 namespace findgf::transport {
 
-/// Reads formats 1 to 4.
+/// Reads every format.
 class RecordReader {
  public:
   /// Format 1 names a point by its place in the job's sorted `energies`.

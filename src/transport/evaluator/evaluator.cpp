@@ -8,6 +8,27 @@ namespace {
 
 constexpr double share_for_leads = 0.25;  // of the spare memory
 
+/// Puts after each point the one that lies `step` above it, if there is one. Returns whether there was any.
+bool chain(std::span<const Point> points, double step, std::vector<std::size_t>& list) {
+  std::vector<double> energies;
+  for (const std::size_t k : list) energies.push_back(points[k].energy.real());
+  if (step == 0 || points[list.front()].kind != Point::spectrum || !std::ranges::is_sorted(energies))
+    return false;
+  std::vector<std::size_t> chained;
+  std::vector<bool> is_taken(list.size());
+  std::size_t chains = 0;
+  for (std::size_t first = 0; first < list.size(); ++first) {
+    if (!is_taken[first]) ++chains;
+    for (std::optional<std::size_t> k = first; k && !is_taken[*k];
+         k = place_on(energies, energies[*k] + step)) {
+      is_taken[*k] = true;
+      chained.push_back(list[*k]);
+    }
+  }
+  list = std::move(chained);
+  return chains < list.size();
+}
+
 }  // namespace
 
 Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunOptions& options,
@@ -24,7 +45,8 @@ Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunO
               }),
       leaders_(all.split(groups_.own().is_root() ? 0 : 1)),
       spare_bytes_(std::max(0.0, all.reduced(groups_.seats() * groups_.solver().spare_bytes(), MPI_MIN))),
-      leads_at_once_(all.reduced(groups_.solver().contacts(fullest).crystals().energies_at_once(), MPI_MIN)) {
+      leads_at_once_(all.reduced(groups_.solver().contacts(fullest).crystals().energies_at_once(), MPI_MIN)),
+      shared_step_(all.reduced(groups_.solver().contacts(fullest).crystals().shared_step(), MPI_MIN)) {
   using enum PointSolver::Solutions;
   const bool is_coupled = fullest.model.is_coupled();
   if (use == Use::once && fullest.subsystems().size() == 1 && !is_coupled) return;
@@ -52,7 +74,8 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
   std::vector<int> owners(tasks.points.size(), Dispatcher::anyone);
   // Turning to another subsystem takes work, so a group stays with one while many points are left.
   std::size_t left = problem.subsystems().size() > 1 && !problem.model.is_coupled() ? points.size() : 0;
-  for (const auto& [key, list] : lists) {
+  for (auto& [key, list] : lists) {
+    if (chain(points, shared_step_, list) && left == 0) left = list.size();
     const int owner = key.first;
     // Several tasks for each group keep them level.
     const std::size_t parts = owner == Dispatcher::anyone ? 2 * groups_.count() - 1 : 1;
@@ -89,7 +112,8 @@ void Evaluator::solve_task(PointSolver& solver, const Problem& problem, SelfEner
     std::vector<Complex> ahead;
     for (std::size_t k = at; at % leads_at_once_ == 0 && k < std::min(list.size(), at + leads_at_once_); ++k)
       ahead.push_back(own[k].energy);
-    if (ahead.size() > 1 && !problem.model.is_coupled())
+    if (ahead.size() > 1 && !problem.model.is_coupled() &&
+        !(problem.model.has_eta() && own[at].kind == Point::spectrum))
       solver.contacts(problem, own[at].subsystem).crystals().solve_ahead(ahead);
     solver.drop_solutions();
     self_energy.solve(solver, problem, std::span(own).subspan(at, at_once),

@@ -36,7 +36,8 @@ class Evaluator {
   }
 
   [[nodiscard]] Share share() const {
-    return Share::of(model_, groups_.rows().sites, groups_.rows().bonds, groups_.rows().entries);
+    return Share::of(model_, groups_.rows().sites, groups_.rows().bonds, groups_.rows().entries,
+                     groups_.rows().links);
   }
   [[nodiscard]] Groups& groups() { return groups_; }
   [[nodiscard]] int group_count() const { return groups_.count(); }
@@ -77,6 +78,7 @@ class Evaluator {
   Communicator leaders_;
   double spare_bytes_;
   std::size_t leads_at_once_;  // the points whose leads a group's ranks solve side by side
+  double shared_step_;         // between energies at which two leads have one solution
   PastGroups past_groups_;
   double points_solved_ = 0;
   double batches_ = 0;

@@ -55,7 +55,11 @@ void Groups::add_seats(const Problem& fullest, Options options, std::int64_t mem
 }
 
 DeviceRows Groups::rows_of_group(const Problem& problem) const {
-  return spread_over(own(), *alike_, all_, problem.state.hamiltonian->rows, problem.model.size);
+  DeviceRows rows = spread_over(own(), *alike_, all_, problem.state.hamiltonian->rows, problem.model.size);
+  if (!problem.model.rows().link_terms) return rows;
+  all_.agree();
+  own().together([&] { problem.model.listing.add_links(own(), rows); });
+  return rows;
 }
 
 void Groups::load(const Problem& problem) {

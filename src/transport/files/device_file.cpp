@@ -32,6 +32,10 @@ class JobReader {
     top_.fill(only(fields_of(job_), {"spin_degeneracy"}));
     if (top_.has("warnings")) job_.warnings = top_.texts("warnings");
     top_.fill(only(fields_of(job_), plain_tables));
+    if (top_.has("output") && top_.table("output").has("orbitals")) {
+      job_.listed_orbitals = top_.table("output").wholes("orbitals");
+      if (job_.listed_orbitals.empty()) throw top_.table("output").error("orbitals", "is empty");
+    }
     if (top_.has("energy")) read_energies(top_.table("energy"));
     for (const Section& phonon : top_.tables("phonon")) {
       if (!phonon.has("strength") && !phonon.has("deformation_potential"))

@@ -27,9 +27,10 @@ using CellsAcross = std::vector<std::array<int, 2>>;
 SparseMatrix read_matrix(const Communicator& comm, const HostMatrices& host, const Section& section,
                          const std::string& key, const CellsAcross& cells, std::optional<Index> width = {}) {
   const std::vector<fs::path> paths = section.paths(key);
-  const bool has_spins = paths.size() == 2 && (key.starts_with('h') || key == "coupling");
+  const bool has_spins = paths.size() == 2 && may_have_spins(key);
   if (paths.size() != 1 && !has_spins)
-    throw section.error(key, "must be one file; only H and its blocks may have two, for spin up and down");
+    throw section.error(
+        key, "must be one file; only H, its blocks and a self-energy may have two, for spin up and down");
   SparseMatrix matrix;
   for (int spin = 0; spin < std::ssize(paths); ++spin) {
     std::optional<io::MatrixShare> given = host.find(comm, section, key, spin);
@@ -196,6 +197,13 @@ Device DeviceReader::matrices(const Section& section, const std::vector<Section>
   Device device{read_matrix(comm, host, section, "hamiltonian", cells)};
   if (section.has("overlap")) device.overlap = read_matrix(comm, host, section, "overlap", cells);
   device.is_spin_polarised = section.paths("hamiltonian").size() == 2;
+  section.fill(only(fields_of(device), {"eta"}));
+  if (section.has("self_energy")) {
+    device.self_energy = from_first_rank(comm, [&](const Communicator& alone) {
+      return read_matrix(alone, host, section, "self_energy", cells);
+    });
+    device.is_spin_polarised = device.is_spin_polarised || section.paths("self_energy").size() == 2;
+  }
   for (const Section& lead : leads) {
     device.leads.push_back(from_first_rank(comm, [&](const Communicator& alone) {
       Lead read{"", read_matrix(alone, host, lead, "h00", cells),

@@ -26,6 +26,7 @@ void HostMatrices::match(const Communicator& comm, const Section& top) {
   };
   if (top.has("device")) {
     for (const char* key : {"hamiltonian", "overlap"}) add_names(top.table("device"), key, of_device);
+    add_names(top.table("device"), "self_energy", of_leads);  // whole, as theirs are
     cells = cells_of(top.table("device"));
   }
   for (const Section& lead : top.tables("lead")) {

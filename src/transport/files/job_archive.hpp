@@ -15,6 +15,13 @@ namespace findgf::transport {
 using parallel::all_as_bytes;
 
 template <class Archive>
+void serialize(Archive& archive, SparseMatrix& matrix, unsigned /*version*/) {
+  auto& [row_count, col_count, rows, cols, values, origin, cells, flavours] = matrix;
+  all_as_bytes(archive, row_count, col_count, rows, cols, values, cells, flavours);
+  archive& origin;
+}
+
+template <class Archive>
 void serialize_fields(Archive& archive, const Fields& fields) {
   const Overloaded pass{[](std::monostate) {},
                         [&](std::string* text) { archive&* text; },
@@ -25,11 +32,7 @@ void serialize_fields(Archive& archive, const Fields& fields) {
                         [&](Sweep sweep) { all_as_bytes(archive, *sweep.value, *sweep.list); },
                         [&](Choice choice) { all_as_bytes(archive, *choice.wanted); },
                         [&](NodeTable table) { all_as_bytes(archive, *table.values); },
-                        [&](SparseMatrix* matrix) {
-                          auto& [row_count, col_count, rows, cols, values, origin, cells, flavours] = *matrix;
-                          all_as_bytes(archive, row_count, col_count, rows, cols, values, cells, flavours);
-                          archive& origin;
-                        },
+                        [&](SparseMatrix* matrix) { archive&* matrix; },
                         [&](const Nested& nested) {
                           std::size_t count = nested.size();
                           archive& count;

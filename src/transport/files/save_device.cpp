@@ -118,7 +118,7 @@ class DeviceWriter {
     const Device& device = job_.device;
     for (const SparseMatrix* matrix : all_matrices(device))
       cells_.insert(matrix->cells.begin(), matrix->cells.end());
-    std::string text = heading("device");
+    std::string text = heading("device") + keys_text("device", fields_to_read(device));
     for (const auto& [key, matrix] : matrices_of(device))
       text += write(key, key, *matrix, key == "hamiltonian" && device.is_spin_polarised);
     if (!device.positions.empty())
@@ -180,6 +180,11 @@ class DeviceWriter {
     if (!job_.kpoints.empty() && job_.kpoints_total != 1)
       text += line("total", toml_text(job_.kpoints_total));
     text += tables_text(fields_to_read(job_), plain_tables);
+    if (!job_.listed_orbitals.empty()) {
+      if (tables_text(fields_to_read(job_), {"output"}).empty())
+        text += heading("output");  // else it is the last
+      text += line("orbitals", fmt::format("[{}]", fmt::join(job_.listed_orbitals, ", ")));
+    }
     folder_.stage_text("device.toml", text);
     folder_.commit();
   }
@@ -196,8 +201,7 @@ class DeviceWriter {
       hermitian_terms(matrix, name, &Element::h, ignored, around);  // a run would refuse it
     has_spins = has_spins || (job_.device.is_spin_polarised &&
                               std::ranges::any_of(matrix.flavours, [](int flavour) { return flavour >= 0; }));
-    require(!has_spins || key.starts_with('h') || key == "coupling",
-            "a device file has one overlap for both spins");
+    require(!has_spins || may_have_spins(key), "a device file has one overlap for both spins");
     const bool is_real = std::ranges::all_of(matrix.values, [](Complex value) { return value.imag() == 0; });
     const std::vector<CellAcross> cells(cells_.begin(), cells_.end());
     std::vector<std::string> names;
@@ -285,6 +289,7 @@ fs::path save_device(const Job& job, const fs::path& folder) {
 fs::path save_device(const Job& job, const Grid& grid, const fs::path& folder) {
   const dense::MaskedTraps masked;
   require_savable(job);
+  require(job.device.eta == 0, "a device file has the device's eta only for matrices");
   require(job.kpoints.empty(), "a grid has free directions in place of k-points");
   std::optional<Poisson> poisson = job.poisson;
   if (poisson) poisson->grid = grid;

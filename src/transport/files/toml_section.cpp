@@ -247,21 +247,22 @@ void Section::fill(const std::string& key, const Place& place) const {
     nested.resize(sections.size());
     for (std::size_t k = 0; k < sections.size(); ++k) sections[k].fill(nested.item(k));
   };
-  std::visit(Overloaded{fill_list, fill_sweep, fill_tables, [&](int* value) { *value = whole(key); },
-                        [&](double* value) { *value = number(key); },
-                        [&](std::string* value) { *value = text(key); },
-                        [&](std::optional<bool>* value) { *value = flag(key); },
-                        [&](std::optional<double>* value) { *value = number(key); },
-                        [&](std::vector<int>* values) { *values = wholes(key); },
-                        [&](Choice choice) {
-                          if (const std::optional<std::string> fault = choice.set(texts(key)))
-                            throw error(key, *fault);
-                        },
-                        [&](NodeTable table) {
-                          if (!is_text(key)) *table.values = {number(key)};
-                        },
-                        [](const auto&) {}},
-             place);
+  std::visit(
+      Overloaded{fill_list, fill_sweep, fill_tables, [&](int* value) { *value = whole(key); },
+                 [&](bool* value) { *value = flag(key); }, [&](double* value) { *value = number(key); },
+                 [&](std::string* value) { *value = text(key); },
+                 [&](std::optional<bool>* value) { *value = flag(key); },
+                 [&](std::optional<double>* value) { *value = number(key); },
+                 [&](std::vector<int>* values) { *values = wholes(key); },
+                 [&](Choice choice) {
+                   if (const std::optional<std::string> fault = choice.set(texts(key)))
+                     throw error(key, *fault);
+                 },
+                 [&](NodeTable table) {
+                   if (!is_text(key)) *table.values = {number(key)};
+                 },
+                 [](const auto&) {}},
+      place);
 }
 
 void Section::fill(const Fields& fields) const {

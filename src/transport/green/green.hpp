@@ -23,10 +23,11 @@ struct Green {
 
   std::vector<Complex> retarded{};
   States states{};
-  std::vector<double> lead_dos{};
+  std::vector<std::vector<Complex>> fed{};  ///< G< with each lead full, and the others empty
 
   double shift = 0;  ///< of the energy
   bool lost_digits = false;
+  bool stands_for_mirror = false;  ///< for −k too, where a transmission goes the other way
 };
 
 }  // namespace findgf::transport

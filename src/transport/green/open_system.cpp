@@ -1,6 +1,5 @@
 #include "transport/green/open_system.hpp"
 
-#include <numbers>
 #include <stdexcept>
 
 namespace findgf::transport {
@@ -11,7 +10,7 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
     : entries_(comm, model, rows, purpose == Purpose::bordered) {
   const bool solves = purpose != Purpose::definiteness;
   const bool has_sigma = most.in_scattering;
-  const bool has_entries = most.retarded || most.lesser || most.lead_dos;
+  const bool has_entries = most.has_entries();
   std::array<std::vector<Index>, 2> a;
   std::array<std::vector<Index>, 2> sigma;
   const auto add = [](std::array<std::vector<Index>, 2>& pattern, Index row, Index col) {
@@ -27,14 +26,29 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
     add(a, entries_.unknowns[lead][i], entries_.unknowns[lead][j]);
     if (has_sigma) add(sigma, a[0].back(), a[1].back());
   });
+  const std::size_t with_leads = a[0].size();
+  const std::vector<Element> fixed = elements_in(Subsystem(), model.self_energy, Triangle::both);
+  for (std::size_t k = comm.rank(); k < fixed.size(); k += comm.size()) add(a, fixed[k].row, fixed[k].col);
   a_.resize(a[0].size());
   if (has_entries)
     result_count_ = model.has_scattering() || entries_.is_bordered || model.overlaps_leads
-                        ? a_.size()
+                        ? with_leads
                         : entries_.device_count;
   // Knowing that A is general lets the solver refuse now what would not fit later.
-  options.use_symmetry = !solves || (options.use_symmetry && model.is_real && !entries_.is_bordered);
-  const Coordinates listed{std::span(a[0]).first(result_count_), std::span(a[1]).first(result_count_)};
+  options.use_symmetry =
+      !solves || (options.use_symmetry && (model.is_real || (!has_entries && !model.has_losses())) &&
+                  !entries_.is_bordered);
+  Coordinates listed{std::span(a[0]).first(result_count_), std::span(a[1]).first(result_count_)};
+  std::array<std::vector<Index>, 2> few;
+  if (has_entries && most.is_listed) {
+    std::vector<std::size_t>& places = listed_places_.emplace();
+    for (std::size_t k = 0; k < entries_.device_count; ++k) {
+      if (!model.listing.has(a[0][k]) || !model.listing.has(a[1][k])) continue;
+      places.push_back(k);
+      add(few, a[0][k], a[1][k]);
+    }
+    listed = {few[0], few[1]};
+  }
   const Structure structure{entries_.size, 0, {a[0], a[1]}, {sigma[0], sigma[1]}, Entries::listed, listed};
   comm.agree();
   solver_.emplace(comm.get(), structure, options, meet_alike ? meet_alike() : MPI_COMM_NULL);
@@ -43,12 +57,16 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
 OpenSystem::OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options)
     : entries_(like.entries_.comm, like.entries_.model, rows, like.entries_.is_bordered),
       result_count_(like.result_count_),
+      listed_places_(like.listed_places_),
       a_(like.a_.size()),
       solver_(like.solver_->twin(options.threads, options.memory_limit)) {}
 
 void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
-                          std::span<const Complex> scattering) {
+                          std::span<const Complex> scattering, std::span<const Element> fixed) {
   ++serial_;
+  for (std::size_t k = fixed.size(), place = a_.size(); k-- > 0;) {
+    if (k % entries_.comm.size() == static_cast<std::size_t>(entries_.comm.rank())) a_[--place] = -fixed[k].h;
+  }
   entries_.each_element([&](const Element& element, std::size_t place) {
     a_[place] = -element.hopping(energy);
     if (element.row != element.col) {
@@ -66,15 +84,50 @@ void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
 }
 
 OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding> leads,
-                                       std::span<const Complex> scattering) {
-  assemble(energy, leads, scattering);
+                                       std::span<const Complex> scattering, std::span<const Element> fixed) {
+  assemble(energy, leads, scattering, fixed);
   solver().factor(a_,
                   entries_.model.is_real && !entries_.is_bordered ? Symmetry::symmetric : Symmetry::detect);
   return {*this, leads};
 }
 
+// With Γ = B B† and A₀ the Hermitian part of A, Gr B = A₀⁻¹ B (1 + iK/2)⁻¹, where K = B† A₀⁻¹ B.
+std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
+                                                             std::span<const Embedding> leads) try {
+  constexpr double near_level = 1e4;  // of K, whose rounding goes into the transmission
+  assemble(energy, leads, {}, {});
+  entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
+    a_[place] = (a_[place] - std::conj(leads[lead].self_energy.in_own_row(j, i))) / 2.0;
+  });
+  solver().factor(a_, Symmetry::hermitian);
+  Factors factors(*this, leads);
+  States states = factors.states();
+  std::vector<ZMatrix> rows;
+  ZMatrix k;
+  for (std::size_t on = 0; on < leads.size(); ++on) {
+    ZMatrix& row = rows.emplace_back(states[on].front());
+    for (const ZMatrix& block : std::span(states[on]).subspan(1)) row = side_by_side(row, block);
+    k = on == 0 ? leads[on].readout * row : stacked(k, leads[on].readout * row);
+  }
+  if (entries_.comm.any(!(k.largest() < near_level) || solver_->statistics().has_lost_digits))
+    return std::nullopt;
+  const dense::Lu opening(ZMatrix::identity(k.rows()) + Complex(0, 0.5) * k);
+  for (std::size_t on = 0; on < leads.size() && !k.empty(); ++on) {
+    const ZMatrix row = opening.solve_right(std::move(rows[on]));
+    for (int first = 0; ZMatrix & block : states[on]) {
+      block = row.columns(first, block.cols());
+      first += block.cols();
+    }
+  }
+  factors.known_states_ = std::move(states);
+  return factors;
+} catch (const Error& error) {
+  if (error.failure() != Failure::numerical) throw;
+  return std::nullopt;
+}
+
 bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> leads, double margin) {
-  assemble(energy, leads, std::vector<Complex>(entries_.rows.sites.size(), -margin));
+  assemble(energy, leads, std::vector<Complex>(entries_.rows.sites.size(), -margin), {});
   for (Complex& value : a_) value = -value;
   try {
     solver().factor(a_, Symmetry::hermitian);
@@ -91,10 +144,17 @@ Solver& OpenSystem::Factors::solver() const {
   return system_->solver();
 }
 
+std::vector<Complex> OpenSystem::results(const std::function<void(std::span<Complex>)>& solve) const {
+  std::vector<Complex> found(listed_places_ ? listed_places_->size() : result_count_);
+  solve(found);
+  if (!listed_places_) return found;
+  std::vector<Complex> all(result_count_);
+  for (std::size_t k = 0; k < found.size(); ++k) all[(*listed_places_)[k]] = found[k];
+  return all;
+}
+
 std::vector<Complex> OpenSystem::Factors::retarded() const {
-  std::vector<Complex> gr(system_->result_count_);
-  solver().retarded(gr);
-  return gr;
+  return system_->results([&](std::span<Complex> gr) { solver().retarded(gr); });
 }
 
 SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
@@ -106,7 +166,7 @@ SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
     for (int c = 0; c < source.cols() && occupations[lead] != 0; ++c, ++columns.col_count) {
       for (int i = entries.comm.rank(); i < source.rows(); i += entries.comm.size())
         columns.add(entries.unknowns[lead][i], columns.col_count, source(i, c));
-      weights.emplace_back(0, occupations[lead]);
+      weights.emplace_back(0, leads_[lead].sign_of(c) * occupations[lead]);
     }
   }
   return columns;
@@ -138,34 +198,22 @@ States OpenSystem::Factors::states() const {
   return states;
 }
 
-std::vector<double> OpenSystem::Factors::lead_dos() const {
-  const SystemEntries& entries = system_->entries_;
-  std::vector<double> dos(leads_.size());
-  for (std::size_t lead = 0; lead < dos.size(); ++lead) {
-    std::vector<double> occupations(dos.size());
-    occupations[lead] = 1;
-    const std::vector<Complex> fed = lesser(occupations);
-    entries.each_element([&](const Element& element, std::size_t place) {
-      dos[lead] += (element.row == element.col ? 0.5 : 1) * (fed[place] * std::conj(element.s)).imag() /
-                   std::numbers::pi;
-    });
-  }
-  entries.comm.reduce(std::span(dos), MPI_SUM);
-  return dos;
-}
-
 void OpenSystem::Factors::add_channels(const Needs& needs, Green& green) const {
-  if (needs.lead_dos) green.lead_dos = lead_dos();
-  if (needs.states) green.states = states();
+  for (std::size_t lead = 0; lead < leads_.size() && needs.fed; ++lead) {
+    std::vector<double> occupations(leads_.size());
+    occupations[lead] = 1;
+    green.fed.push_back(lesser(occupations));
+  }
+  if (needs.states) green.states = known_states_ ? *known_states_ : states();
   green.lost_digits = solver().statistics().has_lost_digits;
 }
 
 std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations) const {
   std::vector<Complex> weights;
   const SparseMatrix b = channels(occupations, weights);
-  std::vector<Complex> gless(system_->result_count_);
-  solver().lesser_from_columns({b.col_count, {b.rows, b.cols}, b.values}, weights, gless);
-  return gless;
+  return system_->results([&](std::span<Complex> gless) {
+    solver().lesser_from_columns({b.col_count, {b.rows, b.cols}, b.values}, weights, gless);
+  });
 }
 
 std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations,

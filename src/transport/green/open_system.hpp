@@ -31,7 +31,8 @@ class OpenSystem {
     [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations,
                                               std::span<const double> in_scattering,
                                               std::vector<Complex>* retarded = nullptr);
-    /// Adds the leads' states and DOS if they are needed, and whether any call so far has lost digits.
+    /// Adds the leads' states and what they feed if they are needed, and whether any call so far has lost
+    /// digits.
     void add_channels(const Needs& needs, Green& green) const;
 
    private:
@@ -40,8 +41,6 @@ class OpenSystem {
         : system_(&system), leads_(leads), serial_(system.serial_) {}
     [[nodiscard]] Solver& solver() const;
     [[nodiscard]] States states() const;
-    /// Tr(Gr Γ Gr† S) / 2π for each lead.
-    [[nodiscard]] std::vector<double> lead_dos() const;
     /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as
     /// Σ<'s.
     [[nodiscard]] SparseMatrix channels(std::span<const double> occupations,
@@ -51,9 +50,16 @@ class OpenSystem {
     std::span<const Embedding> leads_;
     std::int64_t serial_;
     std::vector<Complex> gamma_;  // on the leads' entries, once needed
+    std::optional<States> known_states_;
   };
-  /// `scattering` is a further self-energy on each of the rank's sites, or empty.
-  Factors factor(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering = {});
+  /// `scattering` is a further self-energy on each of the rank's sites, or empty. `fixed` is the model's own,
+  /// in the subsystem.
+  Factors factor(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering,
+                 std::span<const Element> fixed);
+
+  /// For the states alone, with no losses and no border. It factors A's Hermitian part, at half the cost.
+  /// Nothing near a level of that closed system.
+  std::optional<Factors> factor_closed(double energy, std::span<const Embedding> leads);
 
   /// Whether −A is above `margin`, for an energy below the leads' bands.
   bool is_below_spectrum(double energy, std::span<const Embedding> leads, double margin);
@@ -62,7 +68,10 @@ class OpenSystem {
   [[nodiscard]] std::int64_t solve_bytes() const { return solver_->statistics().bytes_needed; }
 
  private:
-  void assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering);
+  void assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering,
+                std::span<const Element> fixed);
+  /// What solve() gives, in the entries' order. Those that the solver has not been asked for are 0.
+  std::vector<Complex> results(const std::function<void(std::span<Complex>)>& solve) const;
   /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its
   /// own.
   Solver& solver() {
@@ -72,6 +81,7 @@ class OpenSystem {
 
   SystemEntries entries_;
   std::size_t result_count_ = 0;
+  std::optional<std::vector<std::size_t>> listed_places_;  // among those, if no more are needed
   std::vector<Complex> a_;
   std::optional<Solver> solver_;
   std::int64_t serial_ = 0;  // of the last factorisation

@@ -36,10 +36,13 @@ struct Needs {
   bool spectral_density = false;
   bool density = false;
   bool bond_currents = false;
-  bool lead_dos = false;
+  bool fed = false;  ///< what each lead feeds
   bool ldos = false;
+  bool is_listed = false;      ///< nothing is needed of Gr and G< beyond the listed orbitals
   bool in_scattering = false;  ///< G< takes a Σ< on the sites too
   std::size_t parts = 1;       ///< of G<
+
+  [[nodiscard]] bool has_entries() const { return retarded || lesser || fed; }
 };
 
 }  // namespace findgf::transport

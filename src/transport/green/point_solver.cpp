@@ -61,7 +61,7 @@ PointSolver::PointSolver(const PointSolver& like, const Options& options, Tick o
 
 void PointSolver::keep_up_to(double bytes, Solutions solutions, int solvers) {
   bytes /= solvers;
-  constexpr double matrices_in_a_crystal = 10;
+  constexpr double matrices_in_a_crystal = 12;
   constexpr double matrices_in_a_solution = 5;
   double matrix = 0;
   for (const Terminal& terminal : model_.terminals)
@@ -95,7 +95,7 @@ PointSolver::Kept& PointSolver::kept_for(const Problem& problem, int subsystem) 
                     .first->second;
   found.contacts.crystals().keep_up_to(bytes_for_lasting_);
   last_kept_ = subsystem;
-  found.contacts.in(problem.state.hamiltonian);
+  found.contacts.in(problem.state.hamiltonian).crystals().set_energies(problem.request.energies);
   return found;
 }
 
@@ -112,19 +112,24 @@ void PointSolver::turn_to(const Problem& problem, int subsystem) {
 
 PointSolver::Leads PointSolver::leads_at(const Problem& problem, const Place& place) {
   if (const auto known = solutions_.find(place.key()); known != solutions_.end()) return known->second;
+  Contacts& own = contacts(problem, place.subsystem);
   Leads leads = std::make_shared<const std::vector<Embedding>>(
-      contacts(problem, place.subsystem).at(place.energy, place.with_overlap));
+      place.with_eta ? own.broadened_at(place.energy.real()) : own.at(place.energy, place.with_overlap));
   if (static_cast<double>(solutions_.size() + 1) <= most_solutions_) solutions_[place.key()] = leads;
   return leads;
 }
 
 double PointSolver::overhead_bytes(const Model& model, std::size_t parts, int group_size) {
   const double iterations = model.is_dephased() ? bytes_per_dephased_site : 0;
-  const double per_element = bytes_per_element + bytes_per_element_and_part * static_cast<double>(parts);
+  const std::size_t fed = model.numbers_in_tables > 0 ? model.terminals.size() : 0;
+  const double per_element =
+      bytes_per_element + bytes_per_element_and_part * static_cast<double>(parts + fed);
   // On the contour the matrices are complex, and each is held as it is made and in the record.
-  const double matrices = sizeof(double) * static_cast<double>((3 + parts) * model.numbers_in_matrices);
+  const double matrices =
+      sizeof(double) * static_cast<double>((3 + parts) * model.numbers_in_matrices + model.numbers_in_tables);
   return (per_element * static_cast<double>(model.size + model.bond_count) + matrices +
-          (bytes_per_site + iterations) * model.size + sizeof(Term) * static_cast<double>(model.term_count)) /
+          (bytes_per_site + iterations) * model.size +
+          sizeof(Term) * static_cast<double>(model.term_count + 2 * model.link_count)) /
          group_size;
 }
 
@@ -158,19 +163,27 @@ void PointSolver::solve(const Problem& problem, const Place& place, std::span<co
     try {
       comm.together([&] {
         if (!factored_) {
-          const Leads leads =
-              known ? known : leads_at(problem, {place.subsystem, place.energy + shift, place.with_overlap});
+          const Leads leads = known ? known
+                                    : leads_at(problem, {place.subsystem, place.energy + shift,
+                                                         place.with_overlap, place.with_eta});
           OpenSystem& system = system_for(
               std::ranges::any_of(*leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
           const Complex energy =
-              place.energy + Complex(shift, std::exchange(device_was_singular, true) ? shift : 0);
+              place.energy + Complex(shift, (place.with_eta ? model_.eta : 0) +
+                                                (std::exchange(device_was_singular, true) ? shift : 0));
           tick();
+          const std::vector<Element> fixed =
+              elements_in(problem.subsystems()[place.subsystem], model_.self_energy, Triangle::both);
+          std::optional<OpenSystem::Factors> closed;
+          if (!most_.has_entries() && !model_.has_losses() && !system.entries().is_bordered &&
+              energy.imag() == 0)
+            closed = system.factor_closed(energy.real(), *leads);
           factored_.emplace(
               Factored{place,
                        {scattering.begin(), scattering.end()},
                        leads,
                        Green{.entries = system.entries(), .energy = energy, .leads = *leads, .shift = shift},
-                       system.factor(energy, *leads, scattering)});
+                       closed ? std::move(*closed) : system.factor(energy, *leads, scattering, fixed)});
         }
         tick();
         Green green = factored_->green;

@@ -57,9 +57,12 @@ class PointSolver {
     int subsystem;
     Complex energy;
     bool with_overlap;  ///< see Embedding
+    bool with_eta = false;
 
-    using Key = std::tuple<int, double, double, bool>;
-    [[nodiscard]] Key key() const { return {subsystem, energy.real(), energy.imag(), with_overlap}; }
+    using Key = std::tuple<int, double, double, bool, bool>;
+    [[nodiscard]] Key key() const {
+      return {subsystem, energy.real(), energy.imag(), with_overlap, with_eta};
+    }
   };
   /// It gets a Green with only its energy and its leads.
   using Work = std::function<void(OpenSystem::Factors&, Green&)>;

@@ -8,42 +8,52 @@
 #include "transport/observables/datasets.hpp"
 #include "transport/observables/needs.hpp"
 #include "transport/observables/site_integrals.hpp"
+#include "transport/observables/tables.hpp"
 #include "transport/quadrature/trapezoid.hpp"
 
 namespace findgf::transport {
 namespace {
 
-/// An array over the sites at each energy, for a run that has no checkpoints to take it from.
-class PerEnergy {
+/// A table at one bias, for a run that has no checkpoints to take it from.
+class KeptTable {
  public:
-  PerEnergy(std::vector<double> Record::*member, bool is_kept, Stretch sites, std::size_t energies)
-      : member_(member),
-        is_kept_(is_kept),
-        sites_(sites),
-        energies_(energies),
-        values_(is_kept ? sites.size() * energies : 0) {}
+  KeptTable(const Stage& stage, const Dataset& table, const Reservoirs& bias)
+      : stage_(stage),
+        table_(table),
+        bias_(bias),
+        numbers_(stage.evaluator.share().*place_in_share(table)),
+        energies_(stage.problem.request.energies.size()),
+        values_(numbers_.size() * energies_) {}
 
-  /// With a share for each part.
-  void add(std::size_t energy, double weight, std::span<const double> shares, const Record& record) {
-    for (std::size_t site = 0; site < sites_.size() && is_kept_; ++site) {
-      const double* parts = &(record.*member_)[site * shares.size()];
-      values_[site * energies_ + energy] +=
-          weight * std::inner_product(shares.begin(), shares.end(), parts, 0.0);
+  void add(std::size_t energy, const Record& record) {
+    if (!values_.empty())
+      add_to_table(stage_.problem, table_, bias_, record, std::span(values_).subspan(energy), energies_);
+  }
+
+  /// Gives it to the results of its bias, or to all if no occupation enters it. Collective.
+  void write() const {
+    const std::size_t width = width_of(stage_.problem, table_);
+    const Stretch items = stage_.problem.model.results_part(
+        stage_.all, static_cast<std::int64_t>(table_.shape(stage_.problem, 1).back()));
+    const std::vector<double> sums =
+        sum_across<double>(stage_.all, numbers_, values_, items.times(width), energies_);
+    std::vector<double> values(sums.size());
+    for (std::size_t k = 0; k < sums.size(); ++k) {
+      const std::size_t number = k / energies_;
+      values[(k % energies_ * width + number % width) * items.size() + number / width] = sums[k];
+    }
+    for (std::size_t k = 0; k < stage_.biases.size(); ++k) {
+      if (!table_.is_filled || &stage_.biases[k] == &bias_) stage_.results[k].*table_.member = values;
     }
   }
 
-  /// As energy × site. Collective.
-  [[nodiscard]] std::vector<double> summed_for(const Communicator& comm, Stretch sites) const {
-    if (!is_kept_) return {};
-    return transposed(sum_across<double>(comm, sites_, values_, sites, energies_), sites.size(), energies_);
-  }
-
  private:
-  std::vector<double> Record::*member_;
-  bool is_kept_;
-  Stretch sites_;
+  const Stage& stage_;
+  const Dataset& table_;
+  const Reservoirs& bias_;
+  Stretch numbers_;
   std::size_t energies_;
-  std::vector<double> values_;  // site × energy
+  std::vector<double> values_;  // number × energy
 };
 
 std::optional<double> coherent_conductance(const Model& model, double mu, std::span<const double> energies,
@@ -63,15 +73,17 @@ std::optional<double> coherent_conductance(const Model& model, double mu, std::s
   return model.current_unit() * ((1 - share) * out_of_first(below) + share * out_of_first(above));
 }
 
-void require_room(const Stage& stage, bool keeps_tables) {
+void require_room(const Stage& stage) {
   const auto& [model, state, request] = stage.problem;
-  const auto energies = static_cast<double>(request.energies.size());
-  const auto tables = static_cast<double>(
-      ((request.wanted.ldos ? 1 : 0) + (request.wanted.spectral_density ? 1 : 0)) * stage.biases.size());
-  const auto in_group = static_cast<double>(stage.evaluator.share().sites.size());
-  const auto in_results = static_cast<double>(model.results_part(stage.all, model.size).size());
-  const double sites = in_group + std::max(1.5 * in_group, 2 * in_results);  // see sum_across()
-  const double bytes = keeps_tables ? sizeof(double) * tables * sites * energies : 0;
+  double numbers = 0;
+  for (const Dataset* table : tables_of(stage.problem)) {
+    const auto total = static_cast<std::int64_t>(size_of(table->shape(stage.problem, 1)));
+    const auto in_group = static_cast<double>((stage.evaluator.share().*place_in_share(*table)).size());
+    const auto in_results = static_cast<double>(model.results_part(stage.all, total).size());
+    numbers += in_group + std::max(1.5 * in_group, 2 * in_results);  // see sum_across()
+  }
+  const double bytes =
+      sizeof(double) * numbers * static_cast<double>(request.energies.size() * stage.biases.size());
   if (bytes <= stage.evaluator.spare_bytes()) return;
   throw Error(
       Failure::memory,
@@ -174,6 +186,15 @@ LeadSums lead_sums(const Problem& problem, const Reservoirs& bias, const GridPoi
 
 }  // namespace
 
+bool leaves_tables_in(const Checkpoints* checkpoints, const Problem& problem) {
+  const auto& [model, state, request] = problem;
+  if (checkpoints == nullptr || !model.phonons.empty() || request.energies.empty()) return false;
+  const bool is_sum = problem.subsystems().size() > 1 || problem.subsystems().front().weight != 1 ||
+                      model.free_dimensions > 0 || !request.feeders.empty();
+  // Hosts that hold the whole job have always been given the sums of the two older tables.
+  return !is_sum || model.is_share || model.numbers_in_tables > 0 || request.wanted.by_kpoint;
+}
+
 GridPoints::GridPoints(const Problem& problem) {
   const std::span<const double> energies = problem.request.energies;
   for (int subsystem = 0; subsystem < std::ssize(problem.subsystems()); ++subsystem) {
@@ -212,12 +233,14 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
 
   const Share share = stage.evaluator.share();
   SiteIntegrals sums(SiteIntegrals::lists_of(request), integrates ? share : Share{}, 2 * biases);
-  const bool keeps_tables = !leaves_tables_in(stage.checkpoints, problem);
-  require_room(stage, keeps_tables);
-  PerEnergy ldos(&Record::ldos, request.wanted.ldos && keeps_tables, share.sites, energies.size());
-  std::vector<PerEnergy> spectral(
-      biases, {&Record::spectral_density, request.wanted.spectral_density && keeps_tables, share.sites,
-               energies.size()});
+  std::vector<KeptTable> tables;
+  if (!leaves_tables_in(stage.checkpoints, problem)) {
+    require_room(stage);
+    for (const Dataset* table : tables_of(problem)) {
+      for (const Reservoirs& bias : stage.biases.first(table->is_filled ? biases : 1))
+        tables.emplace_back(stage, *table, bias);
+    }
+  }
   const GridPoints grid(problem);
   stage.self_energy.begin_round();
   const PointTable points = stage.evaluate(grid.points, [&](std::size_t point, const Record& record) {
@@ -231,15 +254,14 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
         weights[2 * (part * biases + bias) + 1] =
             subsystem.filled_weight * shares[part] * rules.differences[k];
       }
-      spectral[bias].add(k, subsystem.filled_weight, shares, record);
     }
     sums.add(weights, request.parts(), record);
-    ldos.add(k, subsystem.weight, std::array{1.0}, record);
+    for (KeptTable& kept : tables) kept.add(k, record);
     if (visit) visit(k, record);
   });
   const PointTable table = grid.summed(problem, points);
   const Share own = results_share(stage.all, model);
-  const std::vector<double> all_ldos = ldos.summed_for(stage.all, own.sites);
+  for (const KeptTable& kept : tables) kept.write();
   const SiteIntegrals totals = std::move(sums).summed_for(stage.all, integrates ? own : Share{});
   const auto largest = SiteIntegrals::on_any_rank(stage.all, totals.largest());
   const Needs needs = needs_of(problem, Point::spectrum);
@@ -249,13 +271,12 @@ void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evalua
     Results& results = stage.results[k];
     split_spectra(problem, grid, points, results);
     write_spectra(problem, table, results);
-    results.ldos = all_ldos;
-    results.spectral_density = spectral[k].summed_for(stage.all, own.sites);
     if (needs.transmission)
       results.conductance =
           coherent_conductance(model, model.has_holes() ? 0 : bias.mean_mu(), energies, table);
-    // Phonons move the current from one energy to another.
-    if (model.phonons.empty() && (needs.currents || (needs.transmission && !model.is_dephased()))) {
+    // Phonons move the current from one energy to another, and losses take some.
+    if (model.phonons.empty() && !model.has_losses() &&
+        (needs.currents || (needs.transmission && !model.is_dephased()))) {
       std::vector<double> currents;
       for (std::size_t e = 0; e < energies.size(); ++e) {
         std::ranges::copy(currents_at(problem, bias, table, e, energies[e]), std::back_inserter(currents));

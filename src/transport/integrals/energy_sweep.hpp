@@ -19,11 +19,7 @@ struct GridPoints {
 /// rule. `visit` sees each record with its energy's place. Collective.
 void sweep_energies(const Stage& stage, bool starts_below_spectrum, const Evaluator::Visit& visit = {});
 
-/// Whether the arrays for each energy and orbital are left in the checkpoints.
-inline bool leaves_tables_in(const Checkpoints* checkpoints, const Problem& problem) {
-  return checkpoints != nullptr && problem.subsystems().size() == 1 &&
-         problem.subsystems().front().weight == 1 && problem.model.free_dimensions == 0 &&
-         problem.request.feeders.empty() && !problem.model.is_coupled();
-}
+/// Whether the tables are left in the checkpoints, so that memory does not grow with the energies.
+bool leaves_tables_in(const Checkpoints* checkpoints, const Problem& problem);
 
 }  // namespace findgf::transport

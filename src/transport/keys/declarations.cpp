@@ -206,7 +206,8 @@ std::vector<FileTable> declare_tables() {
 }  // namespace
 
 Fields fields_of(Lead& lead) {
-  auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep, holes_of] = lead;
+  auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep, holes_of, eta] =
+      lead;
   return {
       key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
       key("mu", Sweep{&mu, &mu_sweep}, "the chemical potential; a list is swept")
@@ -228,18 +229,22 @@ Fields fields_of(Lead& lead) {
           .by_default("false"),
       key("holes_of", &holes_of,
           "the name of the lead whose electrons these are the holes of; it overrides `mu` and "
-          "`temperature`")};
+          "`temperature`"),
+      key("eta", &eta, "the spectra take this lead at E + i · eta").in(zero_or_more)};
 }
 
 Fields fields_of(Device& device) {
   auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing,
-         node_volume] = device;
+         node_volume, eta, self_energy] = device;
   return {key("hamiltonian", &hamiltonian, "a Hermitian matrix, n × n; a list of two is for spin up and down")
               .needed(),
           key("overlap", &overlap, "a positive definite one").by_default("1"),
           key("positions", &positions, "a table with x, y and perhaps z for each orbital, for pictures"),
           file_key("cells",
                    "the lattice vectors across the current; a matrix then has a block of columns for each"),
+          key("eta", &eta, "the spectra take the device and its couplings at E + i · eta").in(zero_or_more),
+          key("self_energy", &self_energy, "any matrix, n × n: a fixed Σr that no reservoir feeds")
+              .by_default("0"),
           member("lead", nested(leads)), member("flavour", nested(flavours)),
           member("is_spin_polarised", &is_spin_polarised),
           member("free_dimensions", &free_dimensions).in(Range::from_to(0, 2)),
@@ -252,8 +257,14 @@ Fields fields_of(Device& device) {
 Fields fields_of(Observables& wanted) {
   return {
       key("observables", Choice{&wanted, false}, "a list of the names in [results.md](results.md)"),
-      key("per_energy", Choice{&wanted, true}, "the same of those with a value for each energy and orbital"),
+      key("per_energy", Choice{&wanted, true},
+          "the same of those with a value for each energy and orbital or link"),
       key("eigenvalues", &wanted.eigenvalues, "how many of each transmission").in(Range::from_to(0, 10000)),
+      file_key("orbitals", "a list, from 0: the DOS of every kind and the links are of these alone")
+          .in(zero_or_more)
+          .by_default("all"),
+      key("by_kpoint", &wanted.by_kpoint, "true to write the spectra of each spin and k-point too")
+          .outdating(Scope::results),
       member("are_chosen", &wanted.are_chosen).outdating(Scope::results)};
 }
 
@@ -313,7 +324,7 @@ Fields fields_of(Poisson& poisson) {
 // The energies, the observables and the kind of integral are hashed as each request has them.
 Fields fields_of(Job& job) {
   auto& [device, energies, dephasing, observables, spin_degeneracy, notes, is_share, integration, kpoints,
-         phonons, born, poisson, kpoints_total, warnings] = job;
+         phonons, born, poisson, kpoints_total, warnings, listed_orbitals] = job;
   return {file_key("format", "the version of this format").by_default("1"),
           key("spin_degeneracy", &spin_degeneracy,
               "the factor in all integrals; a model with spin among its orbitals needs 1")
@@ -332,6 +343,7 @@ Fields fields_of(Job& job) {
           member("born", nested(born)).outdating(Scope::results),
           member("poisson", nested(poisson)),
           member("output", nested(observables)).outdating(Scope::results),
+          member("orbitals", &listed_orbitals).in(zero_or_more),
           member("notes", &notes).outdating(Scope::local),
           member("is_share", &is_share).outdating(Scope::run)};
 }

@@ -34,6 +34,11 @@ const FileTable& file_table(const std::string& name);
 inline const std::initializer_list<std::string_view> plain_tables{"integration", "dephasing", "phonon",
                                                                   "born", "output"};
 
+/// Whether a matrix's key takes a file for each spin.
+inline bool may_have_spins(const std::string& key) {
+  return key.starts_with('h') || key == "coupling" || key == "self_energy";
+}
+
 /// For a model of which nobody has said whether its orbitals hold the spin.
 inline constexpr const char* spin_note =
     "each orbital counts for two spins; a model that has spin among its orbitals needs spin_degeneracy = 1";

@@ -90,6 +90,7 @@ std::optional<std::string> Field::text() const {
   using Text = std::optional<std::string>;
   return std::visit(
       Overloaded{
+          [](bool* value) -> Text { return fmt::format("{}", *value); },
           [](int* value) -> Text { return std::to_string(*value); },
           [](double* value) -> Text { return toml_text(*value); },
           [](std::string* value) -> Text { return value->empty() ? Text() : toml_text(*value); },

@@ -53,8 +53,18 @@ struct Embedding {
   ZMatrix overlap_source{};
   ContactBlock overlap_back{};  ///< the same from the other side of Gr; above the real axis only
 
+  /// With a broadening and an overlap, Γ may be slightly indefinite. So many of the first columns are then
+  /// subtracted from it.
+  int negative_channels = 0;
+  /// With a broadening, every column is a channel, and this says how many would be open without it.
+  std::optional<int> open_without_broadening{};
+
   [[nodiscard]] int channels() const { return source.cols(); }
+  [[nodiscard]] double sign_of(int channel) const { return channel < negative_channels ? -1 : 1; }
 };
+
+/// For any Σr, with the eigenvectors of its Γ for channels.
+Embedding embedding_of(ZMatrix self_energy);
 
 /// Anything that gives one terminal of one subsystem its Σr. The rest of transport knows no more of a lead
 /// than this. The calls that are not const are collective over a group of ranks.
@@ -67,6 +77,8 @@ class Contact {
 
   /// On the real axis or above it. Throws a numerical Error where there is none, and the energy then moves.
   virtual Embedding at(Complex energy, bool with_overlap) = 0;
+  /// The same at a real energy, with the broadening that the spectra are to have.
+  virtual Embedding broadened_at(double energy) { return at(energy, /*with_overlap=*/false); }
   /// With their edges between `low` and `high`, at which integrals are cut. Collective over `all`.
   virtual Bands bands(const Communicator& all, double low, double high) = 0;
   virtual bool is_below_bands(double energy) = 0;

@@ -36,6 +36,15 @@ class Contacts {
     return embeddings;
   }
 
+  /// For the spectra of a model that has_eta. Collective.
+  [[nodiscard]] std::vector<Embedding> broadened_at(double energy) {
+    std::vector<Embedding> embeddings;
+    for (const std::unique_ptr<Contact>& contact : list_) embeddings.push_back(contact->broadened_at(energy));
+    for (std::size_t lead = 0; lead < list_.size() && model_.counts_channels; ++lead)
+      embeddings[lead].open_without_broadening = list_[lead]->at(energy, /*with_overlap=*/false).channels();
+    return embeddings;
+  }
+
   [[nodiscard]] std::span<const std::unique_ptr<Contact>> list() const { return list_; }
   [[nodiscard]] Crystals& crystals() { return crystals_; }
 

@@ -1,6 +1,7 @@
 #include "transport/leads/crystal.hpp"
 
 #include <cmath>
+#include <ranges>
 
 #include "dense/decompositions.hpp"
 #include "transport/leads/doubling.hpp"
@@ -94,7 +95,30 @@ void add_modes(Surface& surface) {
                    ZMatrix(m, surface.states.cols())};
 }
 
+ZMatrix block_diagonal(std::span<const Surface> parts,
+                       const std::function<const ZMatrix&(const Surface&)>& block_of) {
+  int rows = 0;
+  int cols = 0;
+  for (const Surface& part : parts) {
+    rows += block_of(part).rows();
+    cols += block_of(part).cols();
+  }
+  ZMatrix whole(rows, cols);
+  for (const Surface& part : parts | std::views::reverse)
+    whole.set_block(rows -= block_of(part).rows(), cols -= block_of(part).cols(), block_of(part));
+  return whole;
+}
+
 }  // namespace
+
+ZMatrix times_blocks(Products& products, const ZMatrix& x, std::span<const ZMatrix> blocks) {
+  ZMatrix result(x.rows(), x.cols());
+  for (int first = 0; const ZMatrix& block : blocks) {
+    result.set_block(0, first, products(x.columns(first, block.rows()), block));
+    first += block.rows();
+  }
+  return result;
+}
 
 Surface surface_by_modes(const PrincipalLayer& layer, double energy, double device_hopping) {
   Surface surface{{}, {}, /*is_bordered=*/true, find_modes(layer, energy)};
@@ -137,6 +161,7 @@ Crystal::Crystal(Products& products, SparseLayer layer, double device_hopping, S
     basis_.set_block(0, col, sector.basis);
     col += sector.basis.cols();
   }
+  scale_rows(basis_, scale_);
 }
 
 Crystal::ChainWeights Crystal::weights_of_chains(std::span<const double> levels, Complex energy) const {
@@ -218,12 +243,22 @@ Surfaces Crystal::solve_sector(Products& products, const PrincipalLayer& layer, 
   return surfaces;
 }
 
-/// The sectors' surfaces as one, in the lead's own orbitals.
+/// The sectors' surfaces as one.
 Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
   Surface whole;
   for (const Surface& part : parts) {
     whole.is_bordered = whole.is_bordered || part.is_bordered;
     whole.uncertainty = std::max(whole.uncertainty, part.uncertainty);
+  }
+  if (!whole.is_bordered && parts.size() == 1) {
+    scale_rows(parts[0].states, scale_);
+    scale_both_sides(parts[0].green, scale_);
+    return std::move(parts[0]);
+  }
+  if (!whole.is_bordered) {
+    whole.states = block_diagonal(parts, &Surface::states);
+    for (Surface& part : parts) whole.sectors.push_back(std::move(part.green));
+    return whole;
   }
   // The sectors' columns side by side, with their rows in the lead's orbitals.
   const auto in_orbitals = [&](auto columns_of) {
@@ -237,14 +272,6 @@ Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
     }
     return result;
   };
-  if (!whole.is_bordered) {
-    whole.states = in_orbitals(std::mem_fn(&Surface::states));
-    whole.green = in_orbitals(std::mem_fn(&Surface::green));
-    if (parts.size() > 1) whole.green = products.outer(whole.green, basis_);
-    scale_rows(whole.states, scale_);
-    scale_both_sides(whole.green, scale_);
-    return whole;
-  }
   for (Surface& part : parts) add_modes(part);
   for (const auto member :
        {&Modes::outgoing, &Modes::incoming, &Modes::outgoing_drive, &Modes::incoming_drive}) {
@@ -252,16 +279,23 @@ Surface Crystal::joined(Products& products, std::span<Surface> parts) const {
     scale_rows(whole.modes.*member, scale_,
                member == &Modes::outgoing || member == &Modes::incoming ? 1 : -1);
   }
-  whole.modes.amplitudes = ZMatrix(whole.modes.incoming.cols(), layer_.size());
-  for (int row = 0, col = 0; const Surface& part : parts) {
-    whole.modes.amplitudes.set_block(row, col, part.modes.amplitudes);
-    row += part.modes.amplitudes.rows();
-    col += part.modes.amplitudes.cols();
-  }
+  whole.modes.amplitudes =
+      block_diagonal(parts, [](const Surface& part) -> const ZMatrix& { return part.modes.amplitudes; });
   return whole;
 }
 
 Surfaces Crystal::solve(Products& products, Complex energy, std::array<bool, 2> wanted) const {
+  Surfaces surfaces = solve_in_sectors(products, energy, wanted);
+  for (Surface& surface : surfaces) {
+    if (surface.sectors.empty()) continue;
+    surface.green =
+        products.outer(times_blocks(products, basis_, std::exchange(surface.sectors, {})), basis_);
+    surface.states = products(basis_, surface.states);
+  }
+  return surfaces;
+}
+
+Surfaces Crystal::solve_in_sectors(Products& products, Complex energy, std::array<bool, 2> wanted) const {
   const dense::FlushSubnormals flush;
   Surfaces surfaces;
   if (chains_) {

@@ -25,6 +25,9 @@ class Crystal {
   /// At least the `wanted` ends, on this rank alone. Throws a numerical Error if the energy is that of a flat
   /// band.
   [[nodiscard]] Surfaces solve(Products& products, Complex energy, std::array<bool, 2> wanted) const;
+  /// The same, but a surface may be left in its sectors, which saves the largest product.
+  [[nodiscard]] Surfaces solve_in_sectors(Products& products, Complex energy,
+                                          std::array<bool, 2> wanted) const;
   /// For one that is_spread(). Nothing at an energy that needs solve(). Collective.
   [[nodiscard]] std::optional<Surfaces> solve_spread(SpreadProducts& products, Complex energy) const;
   /// Collective.
@@ -32,6 +35,8 @@ class Crystal {
 
   [[nodiscard]] const SparseLayer& layer() const { return layer_; }
   [[nodiscard]] bool is_spread() const { return is_spread_; }
+  /// With B for this, g = B · sectors · B†.
+  [[nodiscard]] const ZMatrix& basis() const { return basis_; }
   /// The lowest band's, where that takes no work.
   [[nodiscard]] std::optional<double> known_bottom() const {
     if (!chains_ || chains_->values.empty()) return std::nullopt;
@@ -66,9 +71,12 @@ class Crystal {
   /// Else the sectors, in which orbital i is scaled by `scale_[i]`, so that a wall is as large as the
   /// hopping. One that is spread has none.
   std::vector<Sector> sectors_;
-  ZMatrix basis_;  // theirs, side by side
+  ZMatrix basis_;  // theirs, side by side and with that scale
   std::vector<double> scale_;
 };
+
+/// x · diag(blocks).
+ZMatrix times_blocks(Products& products, const ZMatrix& x, std::span<const ZMatrix> blocks);
 
 /// By the Schur form of the whole layer, which also serves at poles and band edges.
 Surface surface_by_modes(const PrincipalLayer& layer, double energy, double device_hopping);

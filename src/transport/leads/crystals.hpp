@@ -40,12 +40,15 @@ class Crystals {
     std::mutex mutex;
     std::list<std::weak_ptr<Stock>> stocks;
   };
+  /// A crystal with its levels moved by a bias.
   struct Kind {
     std::shared_ptr<Stock> stock;
+    double shift = 0;
     bool is_used = true;
     Solutions solved_ahead{};  ///< by this rank
     // The last answers, which the next lead of this kind will ask for too.
-    std::shared_ptr<const Solution> in_hand{};
+    Solutions in_hand{};
+    Solutions before{};  ///< what was in hand, if another kind of this stock may ask for it
     std::optional<std::pair<std::array<double, 2>, Bands>> bands{};
     std::optional<std::pair<double, bool>> is_below{};
   };
@@ -65,6 +68,12 @@ class Crystals {
   Use use_of(SparseLayer layer);
   /// Lets a rank keep so many bytes of solutions for a later call at the same energy.
   void keep_up_to(double bytes) { budget_ = bytes; }
+  /// The job's own energies, sorted, which must outlive the next calls. A moved crystal's energy is put on
+  /// them if only rounding keeps it off, so that it meets those of the others.
+  void set_energies(std::span<const double> energies) { energies_ = energies; }
+  /// Energies that follow each other at this distance share a solution; 0 if none do.
+  [[nodiscard]] double shared_step() const;
+  [[nodiscard]] Products& products() { return products_; }
   /// How many energies it takes to give each rank a crystal to solve, if they are large.
   [[nodiscard]] int energies_at_once() const;
   /// How many times this rank has solved a crystal.
@@ -84,9 +93,12 @@ class Crystals {
 
  private:
   [[nodiscard]] Spreading spreading_of(int orbitals) const;
+  Use used(const std::shared_ptr<Stock>& stock, End end, std::vector<int> place, double shift = 0);
+  /// Where its stock is solved.
+  [[nodiscard]] Complex own_energy(const Kind& kind, Complex energy) const;
   Surfaces solve_alone(const Stock& stock, Complex energy);
   void turn_to(Complex energy);
-  /// Null unless this rank has it.
+  /// Null unless this rank has it. This and the next take the kind's own energy.
   std::shared_ptr<const Solution> find(const Kind& kind, Complex energy);
   void keep_or_drop(Kind& kind, Complex energy);
 
@@ -98,9 +110,13 @@ class Crystals {
   Shelf& shelf_;
   std::list<Kind> kinds_;
   std::optional<Complex> energy_in_hand_;
+  std::span<const double> energies_;
   double budget_ = 0;
   int next_rank_ = 0;
   std::int64_t solves_ = 0;
 };
+
+/// The place among sorted `energies` of the one that differs from `energy` by no more than rounding.
+std::optional<std::size_t> place_on(std::span<const double> energies, double energy);
 
 }  // namespace findgf::transport

@@ -14,6 +14,13 @@ void make_symmetric(SpreadMatrix& matrix) {
   matrix.add(1, matrix.transposed()).scale(0.5);
 }
 
+ZMatrix whole_of(ZMatrix matrix) {
+  return matrix;
+}
+ZMatrix whole_of(const SpreadMatrix& matrix) {
+  return matrix.on_all_ranks();
+}
+
 }  // namespace
 
 PeriodicLead::PeriodicLead(Crystals& crystals, const Model& model, const Terminal& terminal,
@@ -22,7 +29,9 @@ PeriodicLead::PeriodicLead(Crystals& crystals, const Model& model, const Termina
       use_(crystals.use_of(terms.layer_in(subsystem))),
       coupling_(terms.coupling_in(subsystem)),
       sites_(static_cast<int>(terminal.sites.size())),
-      is_real_(model.is_real) {}
+      is_real_(model.is_real),
+      eta_(terminal.eta),
+      coupling_eta_(model.overlaps_leads ? model.eta : 0) {}
 
 template <class Add>
 void PeriodicLead::list_coupling(Complex h, Complex s, Add add) const {
@@ -31,10 +40,19 @@ void PeriodicLead::list_coupling(Complex h, Complex s, Add add) const {
 }
 
 ZMatrix PeriodicLead::times(Complex h, Complex s, const ZMatrix& x) const {
-  ZMatrix result(sites_, x.cols());
+  constexpr std::int64_t dense_over_sparse = 12;  // in multiply-adds a second
+  if (dense_over_sparse * std::ssize(coupling_) > std::int64_t{sites_} * x.rows() &&
+      x.cols() > dense_over_sparse)
+    return crystals_.products()(
+        Products::of_entries(sites_, x.rows(), [&](auto add) { list_coupling(h, s, add); }), x);
+  std::vector<Element> entries;
   list_coupling(h, s, [&](int site, int orbital, Complex factor) {
-    for (int j = 0; j < x.cols(); ++j) result(site, j) += factor * x(orbital, j);
+    entries.push_back({site, orbital, factor, 0});
   });
+  ZMatrix result(sites_, x.cols());
+  for (int j = 0; j < x.cols(); ++j) {
+    for (const Element& entry : entries) result(entry.row, j) += entry.h * x(entry.col, j);
+  }
   return result;
 }
 
@@ -44,18 +62,34 @@ SpreadMatrix PeriodicLead::times(Complex h, Complex s, const SpreadMatrix& x) co
 }
 
 template <class Matrix>
-void PeriodicLead::set_blocks(const Matrix& green, Complex energy, bool with_overlap,
-                              Embedding& embedding) const {
+Matrix PeriodicLead::self_energy(const Matrix& green, Complex energy, bool with_overlap,
+                                 Embedding& embedding) const {
   const auto coupled_back = [&](const Matrix& x) {
     return times(1, -std::conj(energy), x.adjoint()).adjoint();
   };
   const Matrix response = times(1, -energy, green);
-  Matrix sigma = coupled_back(response);
-  if (is_real_) make_symmetric(sigma);
-  embedding.self_energy = ContactBlock(std::move(sigma));
-  if (!with_overlap) return;
-  embedding.overlap = ContactBlock(coupled_back(times(0, 1, green)));
-  if (energy.imag() != 0) embedding.overlap_back = ContactBlock(times(0, 1, response.adjoint()).adjoint());
+  if (with_overlap) embedding.overlap = ContactBlock(coupled_back(times(0, 1, green)));
+  if (with_overlap && energy.imag() != 0)
+    embedding.overlap_back = ContactBlock(times(0, 1, response.adjoint()).adjoint());
+  return coupled_back(response);
+}
+
+ZMatrix PeriodicLead::from_sectors(const Surface& surface, Complex energy, bool with_overlap,
+                                   Embedding& embedding) {
+  Products& products = crystals_.products();
+  const ZMatrix& basis = use_.kind->stock->crystal.basis();
+  if (to_sectors_[0].empty()) to_sectors_ = {times(1, 0, basis), times(0, 1, basis)};
+  const auto& [h, s] = to_sectors_;
+  ZMatrix coupling = h;
+  const ZMatrix response = times_blocks(products, coupling.add(-energy, s), surface.sectors);
+  embedding.source = products(coupling, surface.states);
+  if (energy.imag() != 0) coupling.add(Complex(0, 2 * energy.imag()), s);  // for the way back
+  if (with_overlap) {
+    embedding.overlap_source = products(s, surface.states);
+    embedding.overlap = ContactBlock(products.outer(times_blocks(products, s, surface.sectors), coupling));
+    if (energy.imag() != 0) embedding.overlap_back = ContactBlock(products.outer(response, s));
+  }
+  return products.outer(response, coupling);
 }
 
 Embedding PeriodicLead::bordered(const Surface& surface, double energy, bool with_overlap) const {
@@ -76,20 +110,47 @@ Embedding PeriodicLead::bordered(const Surface& surface, double energy, bool wit
   return embedding;
 }
 
-Embedding PeriodicLead::at(Complex energy, bool with_overlap) {
-  const Surface& surface = crystals_.surface(use_, energy);
-  if (surface.is_bordered) return bordered(surface, energy.real(), with_overlap);
-  Embedding embedding{.source = times(1, -energy, surface.states), .uncertainty = surface.uncertainty};
-  embedding.readout = embedding.source.adjoint();
+template <class Take>
+Embedding PeriodicLead::embed(const Surface& surface, Complex energy, bool with_overlap, Take take) {
+  Embedding embedding{.uncertainty = surface.uncertainty};
+  const auto finish = [&](auto sigma) {
+    if (is_real_) make_symmetric(sigma);
+    embedding.readout = embedding.source.adjoint();
+    take(std::move(sigma), embedding);
+  };
+  if (!surface.sectors.empty()) {
+    finish(from_sectors(surface, energy, with_overlap, embedding));
+    return embedding;
+  }
+  embedding.source = times(1, -energy, surface.states);
   if (with_overlap) embedding.overlap_source = times(0, 1, surface.states);
   if (surface.is_spread) {
     crystals_.with_spread_products([&, m = surface.states.rows()](SpreadProducts& products) {
-      set_blocks(products.of_parts(m, m, surface.green), energy, with_overlap, embedding);
+      finish(self_energy(products.of_parts(m, m, surface.green), energy, with_overlap, embedding));
     });
   } else {
-    set_blocks(surface.green, energy, with_overlap, embedding);
+    finish(self_energy(surface.green, energy, with_overlap, embedding));
   }
   return embedding;
+}
+
+Embedding PeriodicLead::at(Complex energy, bool with_overlap) {
+  const Surface& surface = crystals_.surface(use_, energy);
+  if (surface.is_bordered) return bordered(surface, energy.real(), with_overlap);
+  return embed(surface, energy, with_overlap, [](auto sigma, Embedding& embedding) {
+    embedding.self_energy = ContactBlock(std::move(sigma));
+  });
+}
+
+Embedding PeriodicLead::broadened_at(double energy) {
+  const Surface& surface = crystals_.surface(use_, {energy, eta_});
+  if (eta_ == 0 && (coupling_eta_ == 0 || surface.is_bordered)) return at(energy, /*with_overlap=*/false);
+  return embed(surface, {energy, coupling_eta_}, /*with_overlap=*/false,
+               [](auto sigma, Embedding& embedding) {
+                 const double uncertainty = embedding.uncertainty;
+                 embedding = embedding_of(whole_of(std::move(sigma)));
+                 embedding.uncertainty = uncertainty;
+               });
 }
 
 void require_definite_leads(const Communicator& comm, const Problem& problem) {

@@ -13,6 +13,7 @@ class PeriodicLead final : public Contact {
                const Subsystem& subsystem);
 
   Embedding at(Complex energy, bool with_overlap) override;
+  Embedding broadened_at(double energy) override;
   Bands bands(const Communicator& all, double low, double high) override {
     return crystals_.bands(use_, all, low, high);
   }
@@ -26,8 +27,14 @@ class PeriodicLead final : public Contact {
   /// That matrix times x.
   [[nodiscard]] ZMatrix times(Complex h, Complex s, const ZMatrix& x) const;
   [[nodiscard]] SpreadMatrix times(Complex h, Complex s, const SpreadMatrix& x) const;
+  /// Gives Σr, and sets the blocks of the overlap if they are wanted.
   template <class Matrix>
-  void set_blocks(const Matrix& green, Complex energy, bool with_overlap, Embedding& embedding) const;
+  Matrix self_energy(const Matrix& green, Complex energy, bool with_overlap, Embedding& embedding) const;
+  /// The same for a surface that is left in its sectors. It also sets the sources.
+  ZMatrix from_sectors(const Surface& surface, Complex energy, bool with_overlap, Embedding& embedding);
+  /// take(Σr, embedding) gets Σr whole or spread.
+  template <class Take>
+  Embedding embed(const Surface& surface, Complex energy, bool with_overlap, Take take);
   [[nodiscard]] Embedding bordered(const Surface& surface, double energy, bool with_overlap) const;
 
   Crystals& crystals_;
@@ -35,6 +42,9 @@ class PeriodicLead final : public Contact {
   std::vector<Element> coupling_;  // from a place among the terminal's sites to an orbital of the first cell
   int sites_;
   bool is_real_;
+  double eta_;
+  double coupling_eta_;                // the device's, which only an overlap feels
+  std::array<ZMatrix, 2> to_sectors_;  // the coupling and its overlap in the crystal's basis, once needed
 };
 
 /// Throws unless each lead's S(k) is positive definite. Collective.

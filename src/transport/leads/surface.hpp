@@ -14,17 +14,20 @@ struct Surface {
   /// The relative change that rounding the energy makes. It grows near a band edge or a flat band.
   double uncertainty = 0;
   bool is_spread = false;  ///< `green` is this rank's part of a SpreadMatrix
+  /// If there are any, they are g's diagonal blocks in the crystal's basis, in place of `green`. The states
+  /// are then in that basis too.
+  std::vector<ZMatrix> sectors{};
 
   static constexpr std::array parts{&Modes::outgoing, &Modes::outgoing_drive, &Modes::amplitudes,
                                     &Modes::incoming, &Modes::incoming_drive};
 
   [[nodiscard]] double bytes() const {
-    const double m = std::max(green.rows(), modes.outgoing.rows());
+    const double m = std::max(states.rows(), modes.outgoing.rows());
     return sizeof(Complex) * m * (is_bordered ? 5 * m : m + states.cols());
   }
   template <class Archive>
   void serialize(Archive& archive, unsigned /*version*/) {
-    archive& green& states& is_bordered& uncertainty;
+    archive& green& states& is_bordered& uncertainty& sectors;
     for (const auto part : parts) archive& modes.*part;
   }
 };

@@ -173,6 +173,25 @@ std::optional<std::vector<int>> find_renumbering(const SparseLayer& layer, const
   return other.renumbered(place) == layer ? std::optional(place) : std::nullopt;
 }
 
+std::optional<double> find_shift(const SparseLayer& layer, const SparseLayer& other) {
+  using Link = SparseLayer::Link;
+  if (other.size() != layer.size()) return std::nullopt;
+  const std::vector<double> levels = layer.diagonal(&Link::h00);
+  const auto surest =
+      std::ranges::min_element(levels, {}, [](double level) { return std::abs(level); }) - levels.begin();
+  const double shift =
+      (other.diagonal(&Link::h00)[surest] - levels[surest]) / layer.diagonal(&Link::s00)[surest];
+  const double unit = std::abs(shift) + layer.largest(&Link::h01);
+  const auto is_moved = [&](Complex h, Complex s, Complex moved) {
+    return std::abs(h + shift * s - moved) <= 2e-15 * (unit + std::abs(h));
+  };
+  const bool is_alike = std::ranges::equal(layer.links(), other.links(), [&](const Link& a, const Link& b) {
+    return std::tie(a.row, a.col, a.s00, a.s01) == std::tie(b.row, b.col, b.s00, b.s01) &&
+           is_moved(a.h00, a.s00, b.h00) && is_moved(a.h01, a.s01, b.h01);
+  });
+  return is_alike ? std::optional(shift) : std::nullopt;
+}
+
 int kinds_of_orbitals(const SparseLayer& layer) {
   std::vector<Colour> sorted = Colouring(layer).refine();
   return static_cast<int>(std::unique(sorted.begin(), sorted.end()) - sorted.begin());

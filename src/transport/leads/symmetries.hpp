@@ -9,6 +9,9 @@ namespace findgf::transport {
 
 /// Where each orbital of `other` is in `layer`, if the two differ in nothing but their numbering.
 std::optional<std::vector<int>> find_renumbering(const SparseLayer& layer, const SparseLayer& other);
+/// The energy by which all levels of `other` lie above those of `layer`, if the two differ in nothing else
+/// but rounding.
+std::optional<double> find_shift(const SparseLayer& layer, const SparseLayer& other);
 /// How many orbitals can be told apart by their surroundings. With n sectors it is about one in n.
 int kinds_of_orbitals(const SparseLayer& layer);
 

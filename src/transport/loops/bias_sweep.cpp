@@ -161,8 +161,9 @@ std::vector<Results> BiasSweep::solve_together(const Problem& problem, std::span
   std::vector<std::size_t> places;
   std::vector<Reservoirs> unsolved;
   for (const Bias& bias : biases) {
-    // Earlier releases kept each finished bias, in place of the points.
-    std::optional<Results> stored = load_results(calculation_.all, problem, journal.states.at(bias));
+    // Earlier releases kept each finished bias, in place of the points. The tables come from the points.
+    std::optional<Results> stored;
+    if (tables_of(problem).empty()) stored = load_results(calculation_.all, problem, journal.states.at(bias));
     if (!stored) {
       places.push_back(points.size());
       unsolved.push_back(problem.state.reservoirs.with_mu(bias.mu));
@@ -270,6 +271,7 @@ Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points)
   }
   for (Results& point : points) {
     point.bond_from = point.bond_to = point.entry_row = point.entry_col = point.entry_cell = {};
+    point.link_from = point.link_to = point.link_cell = {};
     results.energy_groups = std::max(results.energy_groups, point.energy_groups);
     results.energies_resumed = std::max(results.energies_resumed, point.energies_resumed);
     std::ranges::move(std::exchange(point.notes, {}), std::back_inserter(results.notes));

@@ -6,6 +6,7 @@
 #include "transport/loops/chosen_energies.hpp"
 #include "transport/loops/request.hpp"
 #include "transport/model/phonons.hpp"
+#include "transport/observables/datasets.hpp"
 #include "transport/observables/summary.hpp"
 #include "transport/scattering/dephasing.hpp"
 
@@ -113,8 +114,7 @@ std::size_t Calculation::biases_at_once(const Problem& problem) const {
   const Request& request = problem.request;
   const double panels =
       request.integration ? 500.0 * static_cast<double>(problem.subsystems().size()) / all.size() : 4;
-  const double tables =
-      request.wanted.spectral_density ? 6.0 * static_cast<double>(request.energies.size()) : 0;
+  const double tables = !tables_of(problem).empty() ? 6.0 * static_cast<double>(request.energies.size()) : 0;
   const double each = sizeof(double) * (panels + tables) * model.numbers_in_sums();
   return static_cast<std::size_t>(std::clamp(evaluator_->spare_bytes() / each, 1.0, most));
 }

@@ -14,7 +14,12 @@ namespace {
 constexpr const char* one_energy = "an integral needs more than one energy; add [integration]";
 
 /// Why this device cannot give an observable at all; nothing if it can.
-const char* obstacle(const Model& model, bool Observables::*flag) {
+const char* obstacle(const Model& model, const Request& request, bool Observables::*flag) {
+  const bool counts_states = flag == &Observables::density || flag == &Observables::density_matrix ||
+                             flag == &Observables::energy_density_matrix;
+  if (counts_states && !model.self_energy.empty()) return "nothing says how the fixed self-energy is filled";
+  if (counts_states && model.has_eta() && !request.integration)
+    return "eta loses electrons; add [integration], which has none";
   if (flag == &Observables::thermoelectric && model.terminals.size() < 2) return "it takes two leads or more";
   if (flag == &Observables::thermoelectric && model.has_holes()) return "it is not for leads of holes";
   if (flag == &Observables::thermoelectric && model.state.reservoirs.leads.front().temperature == 0)
@@ -36,14 +41,17 @@ void require_few_points(std::size_t energies, std::size_t subsystems) {
 Request request_of(const Model& model, const Job& job, bool may_change) {
   Request request{job.observables, {}, job.integration, job.born};
   request.asked = job.observables;
-  Observables& wanted = request.wanted;
-  wanted.density = wanted.density || job.poisson || matrices_in(wanted) > 0;
-  for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
-    wanted.*flag = wanted.*flag && obstacle(model, flag) == nullptr;
-  request.wants_lattice = !model.phonons.empty();
   // Where scattering joins the points, Poisson's loop keeps to the job's own energies.
   if (!request.integration && !model.is_coupled() && (job.poisson || (!may_change && job.energies.empty())))
     request.integration.emplace();
+  require(model.self_energy.empty() || !request.integration,
+          "a fixed self-energy is for the spectra and the trapezoid rule; give [energy], and leave out "
+          "[integration] and [poisson]");
+  Observables& wanted = request.wanted;
+  wanted.density = wanted.density || job.poisson || matrices_in(wanted) > 0;
+  for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
+    wanted.*flag = wanted.*flag && obstacle(model, request, flag) == nullptr;
+  request.wants_lattice = !model.phonons.empty();
   if (!may_change && job.energies.size() == 1 && !request.integration && !job.poisson)
     wanted.density = wanted.current = wanted.bond_current = wanted.heat_current = wanted.thermoelectric =
         wanted.density_matrix = wanted.energy_density_matrix = false;
@@ -64,12 +72,12 @@ void warn_of_missing(const Problem& problem, Results& point) {
                               : dataset.at_point != nullptr && dataset.is_wanted(as_asked);
     if (!is_asked || std::ranges::count(given, &dataset) > 0) continue;
     const char* cause = dataset.has(Axis::energy) ? "there are no energies for a spectrum; add [energy]"
-                        : has_integrals           ? obstacle(problem.model, dataset.flag)
+                        : has_integrals           ? obstacle(problem.model, problem.request, dataset.flag)
                                                   : one_energy;
     names_by_cause[cause].emplace_back(dataset.name);
   }
   if (asked.thermoelectric && !point.seebeck) {
-    const char* cause = obstacle(problem.model, &Observables::thermoelectric);
+    const char* cause = obstacle(problem.model, problem.request, &Observables::thermoelectric);
     const char* otherwise =
         !problem.model.phonons.empty()
             ? "no current flows near the mean chemical potential, or its Born iteration has not converged"

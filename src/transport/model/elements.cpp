@@ -271,7 +271,7 @@ bool has_terms(const Device& device) {
   const auto has = [](const SparseMatrix& matrix) {
     return !matrix.cells.empty() || !matrix.flavours.empty();
   };
-  return has(device.hamiltonian) || has(device.overlap) ||
+  return has(device.hamiltonian) || has(device.overlap) || has(device.self_energy) ||
          std::ranges::any_of(device.leads, [&](const Lead& lead) {
            return has(lead.h00) || has(lead.h01) || has(lead.coupling) || has(lead.s00) || has(lead.s01) ||
                   has(lead.coupling_overlap);

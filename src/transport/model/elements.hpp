@@ -55,10 +55,14 @@ struct DeviceRows {
   /// If the job wants a density matrix: its entries, sorted, and their numbers over all ranks.
   std::shared_ptr<const std::vector<MatrixEntry>> pattern{};
   Stretch entries{};
+  /// If the job wants the links' transmissions: their terms, sorted, and their numbers over all ranks. Only a
+  /// group's terms have the potential.
+  std::shared_ptr<const std::vector<Term>> link_terms{};
+  Stretch links{};
 
   /// With other elements, and no terms.
   [[nodiscard]] DeviceRows with(std::vector<Element> values) const {
-    return {sites, bonds, std::move(values), {}, pattern, entries};
+    return {sites, bonds, std::move(values), {}, pattern, entries, link_terms, links};
   }
 };
 

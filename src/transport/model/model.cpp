@@ -95,6 +95,7 @@ void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
                                             {},
                                             terms.size,
                                             describe(lead.s00, "s00" + owner)});
+  terminal.eta = lead.eta;
   for (Term& term : terms.coupling) {
     if (terminal.sites.empty() || terminal.sites.back() != term.row) terminal.sites.push_back(term.row);
     term.row = static_cast<Index>(terminal.sites.size()) - 1;
@@ -118,6 +119,20 @@ void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
         return other.size == terms.size && other.layer_in(first) == terms.layer_in(first);
       });
   model.state.reservoirs.leads.push_back({lead.mu, lead.temperature});
+}
+
+void add_self_energy(Model& model, const SparseMatrix& matrix) {
+  if (!is_given(matrix)) return;
+  check(matrix, "the self-energy", model.size, model.size);
+  std::vector<Term>& terms = model.self_energy = joined(terms_of(matrix, &Element::h), {});
+  std::vector<Term> turned;
+  for (const Term& term : terms) {
+    survey(model, {{term.row, term.col, 0, 0}, term.cell, term.flavour}, /*is_hopping=*/false);
+    const auto [row, col, cell] = MatrixEntry{term.row, term.col, term.cell}.mirrored();
+    turned.push_back({{row, col, -term.h, 0}, cell, term.flavour});
+  }
+  // A stays symmetric if this is, however complex.
+  for (const Term& rest : joined(std::move(turned), terms)) model.is_real = model.is_real && rest.h == 0.0;
 }
 
 LeadRoom room_for_leads(const Communicator& comm, const Model& model, double memory) {
@@ -173,6 +188,8 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
       phonons(checked_phonons(job)),
       dephasing(job.dephasing),
       spin_degeneracy(job.spin_degeneracy),
+      eta(job.device.eta),
+      counts_channels(job.observables.bulk_transmission || job.observables.reflection),
       has_terms(comm.any(transport::has_terms(job.device))),
       has_h_by_flavour(comm.any(!job.device.hamiltonian.flavours.empty())),
       has_overlap(comm.any(is_given(job.device.overlap))),
@@ -189,6 +206,11 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   require_room(comm, job, memory);
   const auto hamiltonian = std::make_shared<Hamiltonian>(Hamiltonian{rows_of(comm, job, notes)});
   state = {hamiltonian, {{}, supply_dimensions()}};
+  listing = {job.listed_orbitals, size};
+  if (job.observables.link_transmission) listing.add_links(comm, hamiltonian->rows);
+  link_count = comm.reduced(rows().links.end, MPI_MAX);
+  numbers_in_tables = job.device.leads.size() *
+                      (link_count + (job.observables.lead_ldos ? listing.among({0, size}).size() : 0));
   bond_count = comm.reduced(rows().bonds.end, MPI_MAX);
   entry_count = comm.reduced(rows().entries.end, MPI_MAX);
   numbers_in_matrices = numbers_of_an_entry() * entry_count * matrices_in(job.observables);
@@ -210,6 +232,9 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
         "two leads have the name " + io::quoted(lead.name) + "; give each its own, also before it is split");
     add_lead(*this, *hamiltonian, lead);
   }
+  add_self_energy(*this, job.device.self_energy);
+  require(!has_losses() || !has_scattering(),
+          "eta and a fixed self-energy lose electrons, and so cannot stand beside dephasing or phonons");
   if (energy_scale == 0) energy_scale = 1;
   pair_holes(job, *this);
   lead_room = room_for_leads(comm, *this, memory);

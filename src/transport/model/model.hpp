@@ -2,6 +2,7 @@
 
 #include "transport/model/budget.hpp"
 #include "transport/model/hamiltonian.hpp"
+#include "transport/model/listing.hpp"
 #include "transport/model/reservoirs.hpp"
 
 namespace findgf::transport {
@@ -19,6 +20,7 @@ struct Terminal {
   bool holds_holes = false;
   /// The lead whose mu sets this one's: its electrons, or the first block of the same normal lead.
   std::optional<std::size_t> leader{};
+  double eta = 0;
 };
 
 /// All of a device that a loop changes. It is cheap to copy.
@@ -49,6 +51,12 @@ struct Model {
   std::vector<Phonon> phonons;  ///< each with its strength, which is not 0
   Dephasing dephasing;
   double spin_degeneracy = 2;
+  double eta = 0;                 ///< the device's
+  std::vector<Term> self_energy;  ///< the fixed one, as h; sorted
+  Listing listing;
+  std::int64_t link_count = 0;        ///< if the job wants their transmissions
+  std::size_t numbers_in_tables = 0;  ///< of one point's results for each lead and orbital or link
+  bool counts_channels = false;       ///< the job wants what needs the leads' open ones
 
   bool has_terms = false;          ///< so that the subsystems differ
   bool has_h_by_flavour = false;   ///< the device's H names the flavours of its entries
@@ -68,6 +76,12 @@ struct Model {
 
   /// With no potential.
   [[nodiscard]] const DeviceRows& rows() const { return state.hamiltonian->rows; }
+  [[nodiscard]] bool has_eta() const {
+    return eta > 0 ||
+           std::ranges::any_of(terminals, [](const Terminal& terminal) { return terminal.eta > 0; });
+  }
+  /// Whether the spectra's electrons may be lost on their way.
+  [[nodiscard]] bool has_losses() const { return has_eta() || !self_energy.empty(); }
   [[nodiscard]] bool is_dephased() const { return dephasing.strength > 0; }
   [[nodiscard]] bool has_scattering() const { return is_dephased() || !phonons.empty(); }
   /// Whether scattering joins the points, so that they are iterated together.

@@ -30,6 +30,10 @@ struct Stretch {
 
   [[nodiscard]] std::size_t size() const { return end - first; }
   [[nodiscard]] bool contains(std::int64_t item) const { return first <= item && item < end; }
+  /// Of their numbers, if each item has so many.
+  [[nodiscard]] Stretch times(std::size_t width) const {
+    return {first * static_cast<std::int64_t>(width), end * static_cast<std::int64_t>(width)};
+  }
   [[nodiscard]] Stretch within(const Stretch& other) const {
     const std::int64_t from = std::max(first, other.first);
     return {from, std::max(from, std::min(end, other.end))};

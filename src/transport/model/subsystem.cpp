@@ -45,7 +45,8 @@ MeshPlace place_of(const KPoint& point, double sign) {
 /// not keep what one lead feeds.
 bool is_even_in_k(const Model& model, const Observables& wanted) {
   return model.has_time_reversal && model.terminals.size() <= 2 && !model.is_coupled() && !wanted.density &&
-         !wanted.bond_current && !wanted.spectral_density && !wanted.lead_dos;
+         !wanted.bond_current && !wanted.spectral_density && !wanted.lead_dos && !wanted.lead_ldos &&
+         !wanted.link_transmission && model.self_energy.empty();
 }
 
 }  // namespace

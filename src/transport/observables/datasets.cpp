@@ -1,6 +1,7 @@
 #include "transport/observables/datasets.hpp"
 
 #include "transport/observables/channels.hpp"
+#include "transport/observables/local_spectra.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -43,14 +44,13 @@ std::vector<Dataset> declare_datasets() {
        false, &Observables::bulk_transmission, nullptr, nullptr, bulk_transmission},
       {"lead_dos", &Results::lead_dos, {energy, lead}, "1/eV",
        "the part of the DOS that a lead feeds, Tr(Gr Γ Gr† S) / 2π",
-       false, &Observables::lead_dos, nullptr, &Needs::lead_dos,
-       [](const Green& green, const Observables&) { return green.lead_dos; }},
-      {"ldos", &Results::ldos, {energy, orbital}, "1/eV",
+       false, &Observables::lead_dos, nullptr, &Needs::fed, lead_dos},
+      {"ldos", &Results::ldos, {energy, listed}, "1/eV",
        "Re(i(Gr − Gr†) S)ᵢᵢ / 2π",
-       false, &Observables::ldos, nullptr, &Needs::ldos},
+       false, &Observables::ldos, nullptr, &Needs::ldos, nullptr, &Record::ldos},
       {"spectral_density", &Results::spectral_density, {energy, orbital}, "1/eV",
        "Re(−i G< S)ᵢᵢ / 2π",
-       true, &Observables::spectral_density, nullptr, &Needs::spectral_density},
+       true, &Observables::spectral_density, nullptr, &Needs::spectral_density, nullptr, &Record::spectral_density},
       {"current", &Results::current, {lead}, "A",
        "positive if electrons flow from the lead into the device",
        true, &Observables::current},
@@ -78,7 +78,13 @@ std::vector<Dataset> declare_datasets() {
        true, &Observables::density_matrix},
       {"energy_density_matrix", &Results::energy_density_matrix, {flavour, part, entry}, "eV",
        "the same with a factor E",
-       true, &Observables::energy_density_matrix}};
+       true, &Observables::energy_density_matrix},
+      {"lead_ldos", &Results::lead_ldos, {energy, lead, listed}, "1/eV",
+       "the part of `ldos` that a lead feeds, Re(Gr Γ Gr† S)ᵢᵢ / 2π",
+       false, &Observables::lead_ldos, nullptr, &Needs::fed, nullptr, &Record::lead_ldos},
+      {"link_transmission", &Results::link_transmission, {energy, lead, link}, "1",
+       "what a lead's channels carry along each link; see [below](#orbital-by-orbital)",
+       false, &Observables::link_transmission, nullptr, &Needs::fed, nullptr, &Record::link_transmission}};
   // clang-format on
 }
 
@@ -122,15 +128,16 @@ std::vector<std::pair<const char*, bool Observables::*>> observable_names(bool p
 }
 
 const char* name_of(Axis axis) {
-  return std::array{"energy",  "lead", "to",    "from",    "spin", "k-point", "eigenvalue",
-                    "orbital", "bond", "plane", "flavour", "part", "entry"}[static_cast<int>(axis)];
+  return std::array{
+      "energy", "lead",  "to",      "from", "spin",  "k-point",        "eigenvalue", "orbital",
+      "bond",   "plane", "flavour", "part", "entry", "listed orbital", "link"}[static_cast<int>(axis)];
 }
 
 std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t energies,
                                         std::size_t planes) const {
   const Model& model = problem.model;
   const std::size_t leads = problem.lead_count();
-  const std::array<std::size_t, 13> lengths{energies,
+  const std::array<std::size_t, 15> lengths{energies,
                                             leads,
                                             leads,
                                             leads,
@@ -142,7 +149,9 @@ std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t ener
                                             planes,
                                             model.flavours.size(),
                                             2,
-                                            static_cast<std::size_t>(model.entry_count)};
+                                            static_cast<std::size_t>(model.entry_count),
+                                            model.listing.among({0, model.size}).size(),
+                                            static_cast<std::size_t>(model.link_count)};
   std::vector<std::size_t> found;
   for (const Axis axis : axes) found.push_back(lengths[static_cast<int>(axis)]);
   return found;
@@ -167,6 +176,14 @@ std::vector<const Dataset*> lead_spectra(const Problem& problem) {
     if (dataset.at_point != nullptr && dataset.is_wanted(problem)) spectra.push_back(&dataset);
   }
   return spectra;
+}
+
+std::vector<const Dataset*> tables_of(const Problem& problem) {
+  std::vector<const Dataset*> tables;
+  for (const Dataset& dataset : all_datasets()) {
+    if (dataset.table != nullptr && dataset.is_wanted(problem)) tables.push_back(&dataset);
+  }
+  return tables;
 }
 
 std::string per_free_length(const Model& model, const std::string& units) {

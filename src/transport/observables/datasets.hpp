@@ -4,7 +4,7 @@
 // the device file's lists of observables, Python's arrays and the manual's tables all follow from it.
 
 #include "transport/green/green.hpp"
-#include "transport/green/point.hpp"
+#include "transport/observables/record.hpp"
 
 namespace findgf::transport {
 
@@ -21,7 +21,9 @@ enum class Axis {
   plane,
   flavour,
   part,
-  entry
+  entry,
+  listed,  ///< the orbitals of the listing
+  link
 };
 const char* name_of(Axis axis);
 
@@ -42,10 +44,14 @@ struct Dataset {
   bool Needs::*need = nullptr;
   /// For a spectrum over the leads: its row at one point. The rest is then done for it.
   std::vector<double> (*at_point)(const Green&, const Observables&) = nullptr;
+  /// For a table, which is a spectrum over orbitals or links: where a record has it.
+  std::vector<double> Record::*table = nullptr;
 
   [[nodiscard]] bool has(Axis axis) const { return std::ranges::count(axes, axis) > 0; }
-  /// Its last axis is the orbitals, the bonds or the entries, of which a rank may have a share.
-  [[nodiscard]] bool is_spread() const { return has(Axis::orbital) || has(Axis::bond) || has(Axis::entry); }
+  /// Its last axis is the orbitals, the bonds, the entries or the links, of which a rank may have a share.
+  [[nodiscard]] bool is_spread() const {
+    return has(Axis::orbital) || has(Axis::bond) || has(Axis::entry) || has(Axis::listed) || has(Axis::link);
+  }
   [[nodiscard]] bool is_wanted(const Problem& problem) const {
     return condition != nullptr ? condition(problem.model, problem.request.wanted)
                                 : problem.request.wanted.*flag;
@@ -63,6 +69,8 @@ std::span<const Dataset> all_datasets();
 std::vector<const Dataset*> datasets_of(const Problem& problem, const Results& results);
 /// Those that are wanted and have at_point(). A record has their rows side by side.
 std::vector<const Dataset*> lead_spectra(const Problem& problem);
+/// Those that are wanted and are tables.
+std::vector<const Dataset*> tables_of(const Problem& problem);
 
 /// A single number of Results.
 struct Figure {

@@ -47,6 +47,9 @@ Needs most_needs_of(const Problem& problem) {
       most.retarded || model.has_scattering() || (request.integration && request.wants_integrals());
   most.in_scattering =
       model.is_coupled() || (model.is_dephased() && (request.wants_integrals() || most.spectral_density));
+  const Observables& wanted = request.wanted;
+  most.is_listed = !model.listing.is_whole() && !model.has_scattering() && !most.lesser && !wanted.density &&
+                   !(request.integration && request.wants_integrals());
   return most;
 }
 

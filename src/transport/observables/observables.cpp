@@ -2,63 +2,16 @@
 
 #include <numbers>
 
-#include "parallel/deliver.hpp"
 #include "transport/observables/channels.hpp"
 #include "transport/observables/datasets.hpp"
 #include "transport/observables/density_matrix.hpp"
+#include "transport/observables/local_spectra.hpp"
+#include "transport/observables/site_sums.hpp"
 
 namespace findgf::transport {
 namespace {
 
 using std::numbers::pi;
-constexpr Complex imaginary_unit{0, 1};
-
-/// Adds up terms on sites, some of which are other ranks'.
-template <class T>
-class SiteSums {
- public:
-  explicit SiteSums(const SystemEntries& entries) : entries_(entries), sums_(entries.rows.sites.size()) {}
-
-  void add(Index site, T value) {
-    const Stretch& own = entries_.rows.sites;
-    if (own.contains(site)) {
-      sums_[site - own.first] += value;
-    } else if (!for_others_.empty() && for_others_.back().site == site) {
-      for_others_.back().value += value;
-    } else {
-      for_others_.push_back({site, value});
-    }
-  }
-
-  /// Adds term(element, place, mirror) to both ends of each element of S.
-  template <class Term>
-  void add_over_overlap(Term term) {
-    entries_.each_element([&](const Element& element, std::size_t place) {
-      if (element.s == 0.0) return;
-      const T value = term(element, place, element.row == element.col ? place : place + 1);
-      add(element.row, value);
-      if (element.row != element.col) add(element.col, value);
-    });
-  }
-
-  std::vector<T> total() && {
-    const auto send_all = [&](auto send) {
-      for (const Item& item : for_others_)
-        send(Stretch::part_with(item.site, entries_.model.size, entries_.comm.size()), item);
-    };
-    for (const Item& item : parallel::deliver<Item>(entries_.comm, send_all)) add(item.site, item.value);
-    return std::move(sums_);
-  }
-
- private:
-  struct Item {
-    Index site;
-    T value;
-  };
-  const SystemEntries& entries_;
-  std::vector<T> sums_;
-  std::vector<Item> for_others_;
-};
 
 SiteSums<double> electrons_within_device(const Green& green, const Filled& part) {
   SiteSums<double> sums(green.entries);
@@ -105,8 +58,9 @@ void observe_matrices(const Observables& wanted, const Subsystem& subsystem, con
   if (wanted.density_matrix) record.density_matrix = std::move(values);
 }
 
-void observe_retarded(const Green& green, Scalars& scalars) {
-  std::array<double, 2> trace{};
+/// The DOS is of the `listing`.
+void observe_retarded(const Green& green, const Listing& listing, Scalars& scalars) {
+  std::array<double, 3> trace{};
   green.entries.each_element([&](const Element& element, std::size_t place) {
     Complex term = green.retarded[place] * std::conj(element.s);
     if (element.row == element.col) {
@@ -115,16 +69,17 @@ void observe_retarded(const Green& green, Scalars& scalars) {
     } else {
       term += green.retarded[place + 1] * element.s;
     }
-    trace = {trace[0] + term.real(), trace[1] + term.imag()};
+    trace = {trace[0] + term.real(), trace[1] + term.imag(),
+             trace[2] + (listing.has(element) ? term.imag() : 0)};
   });
   green.entries.comm.reduce(std::span<double>(trace), MPI_SUM);
   scalars.real_trace = trace[0];
-  scalars.dos = 0 - trace[1] / pi;
+  scalars.dos = 0 - trace[2] / pi;
   scalars.peak_green = green.entries.comm.reduced(scalars.peak_green, MPI_MAX);
   // Rounding A by ε changes Gr by ε Gr², in both parts alike.
   const double scale = green.entries.model.energy_scale;
   if (1e-16 * scale * scalars.peak_green * scalars.peak_green >
-      1e-5 * std::max(std::abs(scalars.dos), 1 / scale))
+      1e-5 * std::max(std::abs(trace[1]) / pi, 1 / scale))
     scalars.lost_digits = 1;
 }
 
@@ -157,17 +112,6 @@ std::vector<double> meir_wingreen_currents(const Green& green, const Filled& par
   });
   green.entries.comm.reduce(std::span(currents), MPI_SUM);
   return currents;
-}
-
-std::vector<double> ldos(const Green& green) {
-  SiteSums<double> sums(green.entries);
-  sums.add_over_overlap([&](const Element& element, std::size_t place, std::size_t mirror) {
-    return (imaginary_unit * (green.retarded[place] - std::conj(green.retarded[mirror])) *
-            std::conj(element.s))
-               .real() /
-           (2 * pi);
-  });
-  return std::move(sums).total();
 }
 
 std::vector<double> spectral_density(const Green& green, const Filled& part) {
@@ -239,6 +183,7 @@ std::vector<Complex> analytic_bond_currents(const Green& green) {
 
 Record observe(const Problem& problem, const Point& point, const Needs& needs, const Green& green) {
   const Model& model = problem.model;
+  const Listing whole;
   Record record{point};
   Scalars& scalars = record.scalars;
   for (const Embedding& lead : green.leads) {
@@ -247,8 +192,11 @@ Record observe(const Problem& problem, const Point& point, const Needs& needs, c
   }
   scalars.lost_digits = green.lost_digits ? 1 : 0;
   scalars.shift = green.shift;
-  if (needs.retarded) observe_retarded(green, scalars);
+  if (needs.retarded) observe_retarded(green, point.kind == Point::spectrum ? model.listing : whole, scalars);
   if (needs.ldos) record.ldos = ldos(green);
+  if (needs.fed && problem.request.wanted.lead_ldos) record.lead_ldos = lead_ldos(green);
+  if (needs.fed && problem.request.wanted.link_transmission)
+    record.link_transmission = link_transmission(green, problem.subsystems()[point.subsystem]);
 
   if (needs.transmission) record.transmission = transmission(green);
   if (point.kind == Point::spectrum) {

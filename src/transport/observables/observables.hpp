@@ -13,8 +13,6 @@ std::vector<double> landauer_currents(std::span<const double> transmission,
 /// With it, from Gr and G<.
 std::vector<double> meir_wingreen_currents(const Green& green, const Filled& part);
 
-/// Re(i(Gr − Gr†) S)ᵢᵢ / 2π.
-std::vector<double> ldos(const Green& green);
 /// Re(−i G< S)ᵢᵢ / 2π.
 std::vector<double> spectral_density(const Green& green, const Filled& part);
 /// The same with each site's share of its overlap with the leads.

@@ -35,14 +35,25 @@ struct Scalars {
 struct Share {
   Stretch sites;
   Stretch bonds;
-  Stretch matrix;  ///< of a density matrix's numbers
+  Stretch matrix{};          ///< of a density matrix's numbers
+  Stretch listed{};          ///< of the listed orbitals
+  Stretch listed_by_lead{};  ///< this and the next have a number for each lead
+  Stretch links_by_lead{};
 
-  static Share of(const Model& model, Stretch sites, Stretch bonds, Stretch entries) {
-    const auto each = static_cast<std::int64_t>(model.numbers_of_an_entry());
-    return {sites, bonds, {entries.first * each, entries.end * each}};
+  static Share of(const Model& model, Stretch sites, Stretch bonds, Stretch entries, Stretch links = {}) {
+    const Stretch listed = model.listing.among(sites);
+    const std::size_t leads = model.terminals.size();
+    return {sites,
+            bonds,
+            entries.times(model.numbers_of_an_entry()),
+            listed,
+            listed.times(leads),
+            links.times(leads)};
   }
   /// At most, with both density matrices.
-  [[nodiscard]] std::size_t numbers() const { return sites.size() + bonds.size() + 2 * matrix.size(); }
+  [[nodiscard]] std::size_t numbers() const {
+    return sites.size() + bonds.size() + 2 * matrix.size() + listed_by_lead.size() + links_by_lead.size();
+  }
 };
 
 /// All that one point gives, with this rank's share of the arrays over sites and bonds. What was not needed
@@ -72,6 +83,9 @@ struct Record {
   std::vector<double> energy_density_matrix{};
   std::vector<double> energy_density_matrix_imaginary{};
 
+  std::vector<double> lead_ldos{};          ///< orbital × lead
+  std::vector<double> link_transmission{};  ///< link × lead
+
   /// In the order of the checkpoints, so a new one goes last.
   static constexpr std::array lead_arrays{&Record::transmission, &Record::currents, &Record::resolved,
                                           &Record::heat};
@@ -85,11 +99,19 @@ struct Record {
                                           &Record::density_matrix,
                                           &Record::density_matrix_imaginary,
                                           &Record::energy_density_matrix,
-                                          &Record::energy_density_matrix_imaginary};
+                                          &Record::energy_density_matrix_imaginary,
+                                          &Record::lead_ldos,
+                                          &Record::link_transmission};
   /// What each of those is over.
   static constexpr std::array<Stretch Share::*, site_arrays.size()> site_items{
-      &Share::sites, &Share::sites,  &Share::bonds,  &Share::sites,  &Share::sites, &Share::bonds,
-      &Share::sites, &Share::matrix, &Share::matrix, &Share::matrix, &Share::matrix};
+      &Share::listed, &Share::sites,          &Share::bonds,        &Share::sites,  &Share::sites,
+      &Share::bonds,  &Share::sites,          &Share::matrix,       &Share::matrix, &Share::matrix,
+      &Share::matrix, &Share::listed_by_lead, &Share::links_by_lead};
+
+  /// Whether such an array has a value for each part, on the real axis.
+  static bool has_parts(Stretch Share::*items) {
+    return items == &Share::sites || items == &Share::bonds || items == &Share::matrix;
+  }
 
   void add(double weight, const Record& other);
   [[nodiscard]] const std::vector<double>& density_integrand() const {

@@ -9,16 +9,21 @@ namespace {
 
 constexpr std::array loops{std::pair("poisson", &Results::poisson), std::pair("born", &Results::born)};
 
-void list_entries(const Communicator& all, const Model& model, Results& results) {
+/// The rows, the columns and the cells of the entries that a rank wants, from those that each has.
+std::tuple<std::vector<Index>, std::vector<Index>, std::vector<Index>> listed(
+    const Communicator& all, std::span<const MatrixEntry> entries, Stretch have, Stretch want) {
   std::vector<Index> own;
-  for (const auto& [row, col, cell] : *model.rows().pattern)
-    own.insert(own.end(), {row, col, cell[0], cell[1]});
-  own = sum_across<Index>(all, model.rows().entries, own, model.results_part(all, model.entry_count), 4);
+  for (const auto& [row, col, cell] : entries) own.insert(own.end(), {row, col, cell[0], cell[1]});
+  own = sum_across<Index>(all, have, own, want, 4);
+  std::vector<Index> rows;
+  std::vector<Index> cols;
+  std::vector<Index> cells;
   for (std::size_t k = 0; k < own.size(); k += 4) {
-    results.entry_row.push_back(own[k]);
-    results.entry_col.push_back(own[k + 1]);
-    results.entry_cell.insert(results.entry_cell.end(), {own[k + 2], own[k + 3]});
+    rows.push_back(own[k]);
+    cols.push_back(own[k + 1]);
+    cells.insert(cells.end(), {own[k + 2], own[k + 3]});
   }
+  return {std::move(rows), std::move(cols), std::move(cells)};
 }
 
 }  // namespace
@@ -30,7 +35,18 @@ Results blank_results(const Communicator& all, const Problem& problem) {
   for (const auto& [concern, text] : model.warnings) warn(results, concern, text);
   results.first_orbital = static_cast<Index>(model.results_part(all, model.size).first);
   const bool has_integrals = problem.request.integration || results.energy.size() != 1;
-  if (matrices_in(problem.request.wanted) > 0 && has_integrals) list_entries(all, model, results);
+  if (matrices_in(problem.request.wanted) > 0 && has_integrals) {
+    std::tie(results.entry_row, results.entry_col, results.entry_cell) =
+        listed(all, *model.rows().pattern, model.rows().entries, model.results_part(all, model.entry_count));
+  }
+  if (problem.request.wanted.link_transmission) {
+    std::vector<MatrixEntry> links;
+    each_link(model.rows(), [&](std::span<const Term> terms) {
+      links.push_back({terms[0].row, terms[0].col, terms[0].cell});
+    });
+    std::tie(results.link_from, results.link_to, results.link_cell) =
+        listed(all, links, model.rows().links, model.results_part(all, model.link_count));
+  }
   if (!problem.request.wanted.bond_current || !has_integrals) return results;
   const Stretch bonds = model.results_part(all, model.bond_count);
   for (const auto& [list, end] :

@@ -7,39 +7,12 @@
 #include "transport/observables/summary.hpp"
 #include "transport/output/csv_files.hpp"
 #include "transport/output/hdf5_file.hpp"
+#include "transport/output/stored_spectra.hpp"
 
 namespace findgf::transport {
 namespace {
 
 constexpr int results_format = 1;
-
-void write_per_energy(Hdf5File& file, const Problem& problem, const Checkpoints& checkpoints) {
-  const Model& model = problem.model;
-  const std::span<const double> energies = problem.request.energies;
-  std::vector<std::pair<const char*, std::vector<double> Record::*>> tables;
-  if (problem.request.wanted.ldos) tables.emplace_back("ldos", &Record::ldos);
-  if (problem.request.wanted.spectral_density)
-    tables.emplace_back("spectral_density", &Record::spectral_density);
-  if (tables.empty() || energies.empty()) return;
-  std::vector<bool> written(energies.size());
-  checkpoints.each_record([&](const Point& point, RecordReader& reader, std::uint64_t offset) {
-    if (point.kind != Point::spectrum) return;
-    for (hsize_t row = std::ranges::lower_bound(energies, point.energy.real()) - energies.begin();
-         row < energies.size() && energies[row] == point.energy.real(); ++row) {
-      constexpr std::int64_t sites_at_once = 1 << 18;
-      for (std::int64_t first = 0; first < model.size && !written[row]; first += sites_at_once) {
-        const Stretch sites = Stretch{first, first + sites_at_once}.within({0, model.size});
-        const Record record = reader.read(offset, {sites, {}});
-        for (const auto& [name, member] : tables)
-          file.write_part<double>(name, {row, hsize_t(first)}, {1, sites.size()}, record.*member);
-      }
-      written[row] = true;
-    }
-  });
-  if (std::ranges::find(written, false) == written.end()) return;
-  throw Error(Failure::system,
-              "some checkpoints cannot be read back: the output folder must be one that all ranks see");
-}
 
 void write_integration(Hdf5File& file, const std::string& group, const IntegrationReport& report,
                        hsize_t leads) {
@@ -117,10 +90,14 @@ void write_axes(Hdf5File& file, const Problem& problem, const Results& results, 
   file.label("free_dimensions", model.free_dimensions);
   file.write("energy", {results.energy.size()}, "eV", results.energy);
   file.write("lead_names", model.lead_names());
+  if (const std::span<const Index> orbitals = model.listing.orbitals(); !orbitals.empty()) {
+    file.reserve<Index>("listed_orbitals", {orbitals.size()}, "1");
+    file.write_part("listed_orbitals", {0}, {orbitals.size()}, orbitals);
+  }
   if (!results.planes.empty())
     file.write("planes", {results.planes.size()}, "as the positions", results.planes);
   std::vector<double> values;
-  if (model.kpoints.size() > 1 || problem.request.wanted.transmission_k) {
+  if (model.kpoints.size() > 1 || problem.request.wanted.transmission_k || problem.request.wanted.by_kpoint) {
     for (const auto& [k, weight] : model.kpoints) values.insert(values.end(), {k[0], k[1], weight});
     file.write("kpoints", {model.kpoints.size(), 3}, "reciprocal lattice vectors; then the weight", values);
   }
@@ -150,7 +127,9 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Proble
                 const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
   const Model& model = problem.model;
   const std::vector<const Dataset*> datasets = datasets_of(problem, points_of(results).front());
-  std::size_t numbers = 4 * model.size + model.bond_count + 2 * model.entry_count;
+  std::size_t numbers = 4 * model.size + model.bond_count + 2 * (model.entry_count + model.link_count);
+  for (const Dataset* dataset : by_kpoint(problem))
+    numbers += size_of(dataset->shape(problem, results)) * model.flavours.size() * model.kpoints.size();
   for (const Dataset* dataset : datasets)
     numbers += size_of(dataset->shape(problem, results)) * points_of(results).size();
   std::optional<Hdf5File> opened;
@@ -174,7 +153,13 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Proble
     shares.write<Index>("entry_col", {entries}, "1", results.entry_col);
     shares.write<Index>("entry_cell", {entries, 2}, "1", results.entry_cell);
   }
-  if (file != nullptr && checkpoints != nullptr) write_per_energy(*file, problem, *checkpoints);
+  if (std::ranges::any_of(datasets, [](const Dataset* dataset) { return dataset->has(Axis::link); })) {
+    const auto links = static_cast<hsize_t>(model.link_count);
+    shares.write<Index>("link_from", {links}, "1", results.link_from);
+    shares.write<Index>("link_to", {links}, "1", results.link_to);
+    shares.write<Index>("link_cell", {links, 2}, "1", results.link_cell);
+  }
+  if (file != nullptr && checkpoints != nullptr) write_stored_spectra(*file, problem, results, *checkpoints);
   if (model.has_positions) {
     const auto& positions = model.positions;
     shares.write<double>("positions", {hsize_t(model.size), 3}, "as given; nm for a grid",

@@ -28,7 +28,7 @@ class Lead:
     """A half-line of cells. `h01` goes from a cell to the next, away from the device; `coupling` is device x cell.
 
     A list for `mu` is swept. `holes_of` names the lead whose electrons these are the holes of, which then sets `mu`
-    and `temperature`.
+    and `temperature`. The spectra take the lead at E + i * eta.
     """
 
     h00: Any
@@ -41,6 +41,7 @@ class Lead:
     s01: Any = None
     coupling_overlap: Any = None
     holes_of: str = ""
+    eta: float = 0.0
 
 
 @dataclass
@@ -51,6 +52,8 @@ class Device:
 
     With `is_share`, H and S are this rank's share, of full shape, and the ranks' shares add up to the whole. The
     positions then follow those of the rank before, and the results over orbitals and bonds come in shares too.
+
+    The spectra take the device at E + i * eta. `self_energy` is a fixed matrix of any kind, which no reservoir feeds.
     """
 
     hamiltonian: Any
@@ -61,6 +64,8 @@ class Device:
     spin_degeneracy: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    eta: float = 0.0
+    self_energy: Any = None
 
 
 @dataclass

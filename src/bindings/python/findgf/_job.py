@@ -32,6 +32,13 @@ def _names_in(chosen: Iterable[str] | None) -> Iterable[str] | None:
     return [chosen] if isinstance(chosen, str) else chosen
 
 
+def _orbitals_of(orbitals: Iterable[int]) -> list[int]:
+    listed = list(orbitals)
+    if not listed or any(isinstance(each, bool | np.bool_) for each in listed):
+        raise ValueError("orbitals must be a list of their numbers, with at least one")
+    return listed
+
+
 def _sweep_of(value: Sweep, name: str) -> Sweep:
     values = reals(value, name)
     return values if np.ndim(value) else values[0]
@@ -103,6 +110,8 @@ class Settings(RunOptions):
     born_tolerance: float | None = None
     born_max_iterations: int | None = None
     poisson: Poisson | None = None
+    orbitals: Iterable[int] | None = None
+    by_kpoint: bool | None = None
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Settings":
@@ -127,7 +136,9 @@ class Settings(RunOptions):
                     "observables": _names_in(self.observables),
                     "per_energy": _names_in(self.per_energy),
                     "eigenvalues": self.eigenvalues,
+                    "by_kpoint": self.by_kpoint,
                 },
+                "orbitals": None if self.orbitals is None else _orbitals_of(self.orbitals),
                 "spin_degeneracy": self.spin_degeneracy,
                 "kpoints": None if self.kpoints is None else _kpoints_of(self.kpoints),
                 "kpoints_total": None if self.kpoints is None else getattr(self.kpoints, "total", 1),
@@ -172,16 +183,19 @@ def _set_matrices(job: _core.Job, device: Device) -> None:
     overlaps = [device.overlap, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[3:])]
     if any(isinstance(matrix, Spin) for matrix in overlaps):
         raise ValueError("the overlap is the same for both spins, and cannot be a Spin")
-    energies = [device.hamiltonian, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[:3])]
+    energies = [device.hamiltonian, device.self_energy]
+    energies += [getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[:3]]
     leads = [
         {"name": lead.name, "mu": _sweep_of(lead.mu, "mu"), "temperature": float(lead.temperature)}
-        | {"holes_of": lead.holes_of}
+        | {"holes_of": lead.holes_of, "eta": lead.eta}
         | {block: entries_of(getattr(lead, block), f"{block} of lead {k}") for block in LEAD_BLOCKS}
         for k, lead in enumerate(device.leads)
     ]
     matrices = {
         "hamiltonian": entries_of(device.hamiltonian, "hamiltonian"),
         "overlap": entries_of(device.overlap, "overlap"),
+        "eta": device.eta,
+        "self_energy": entries_of(device.self_energy, "self_energy"),
         "lead": leads,
         "positions": _positions_of(device),
         "is_spin_polarised": any(isinstance(matrix, Spin) for matrix in energies),

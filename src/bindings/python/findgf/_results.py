@@ -95,6 +95,11 @@ class TransportResults:
     entry_row: Indices | None = None
     entry_col: Indices | None = None
     entry_cell: Indices | None = None
+    lead_ldos: Reals | None = None
+    link_transmission: Reals | None = None
+    link_from: Indices | None = None
+    link_to: Indices | None = None
+    link_cell: Indices | None = None
 
 
 def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
@@ -103,7 +108,7 @@ def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
     count, leads = len(found["energy"]), len(found["lead_names"])
     lengths = {"energy": count, "lead": leads, "to": leads, "from": leads, "spin": 2, "part": 2, "entry": entries}
     shapes = {name: [lengths.get(axis, -1) for axis in axes] for name, axes in _core.datasets().items()}
-    shapes["entry_cell"] = [-1, 2]
+    shapes["entry_cell"] = shapes["link_cell"] = [-1, 2]
     points = [results_of(point | {"lead_names": found["lead_names"]}, entries) for point in found["bias_points"]]
     for name, value in found.items():
         if not isinstance(value, np.ndarray) or name == "energy":

@@ -44,6 +44,8 @@ def transport(
     method: str = "find",
     in_shares: bool = False,
     threads: int | None = None,
+    orbitals: Iterable[int] | None = None,
+    by_kpoint: bool | None = None,
 ) -> TransportResults:
     """Runs a Device, a Grid, or a device file, whose settings the other arguments then override.
 
