@@ -83,9 +83,18 @@ def write_models(folder):
     for i, j, shift, value in (6, 8, (0, 0, 0), 0.3j), (7, 8, (0, 1, 0), 0.1 + 0.2j), (6, 7, (0, 0, 1), -0.25j):
         phases[i, j, shift], phases[j, i, tuple(-np.array(shift))] = value, np.conj(value)
     onsite = sisl.Hamiltonian.fromsp(device.geometry, sp.csr_matrix(([0.5], ([7], [7])), shape=device.shape[:2]))
-    for name, model in ("phases", phases), ("onsite", onsite):
+    inner = sisl.Hamiltonian(device.geometry, dtype=np.complex128)
+    inner[6, 8], inner[8, 6] = 0.1 + 0.3j, 0.1 - 0.3j
+    lossy = sisl.Hamiltonian(device.geometry, dtype=np.complex128)
+    lossy[7, 7], lossy[8, 8], lossy[6, 9], lossy[7, 8, (0, 1, 0)] = 0.1 - 0.2j, -0.3j, 0.05 + 0.02j, 0.04j
+    for name, model in ("phases", phases), ("onsite", onsite), ("inner", inner), ("lossy", lossy):
         with sisl.io.tbtrans.deltancSileTBtrans(folder / f"{name}.nc", "w") as file:
             file.write_delta(model)
+    with sisl.io.tbtrans.deltancSileTBtrans(folder / "levels.nc", "w") as file:
+        file.write_delta(onsite)
+        file.write_delta(lossy, E=-0.1)
+        file.write_delta(2 * onsite, k=[0, -0.3, 0.15])
+        file.write_delta(phases, E=0.7, k=[0, 0.1, 0.2])
     (folder / "points.KP").write_text("2\n1 0. 0.1 0.2 0.25\n2 0. -0.3 0.15 0.75\n")
     (folder / "energies.txt").write_text("# E, weight\n-0.5 0.1\n0.02 0.001 Ry\n0.04 0.001\n")
 
@@ -136,16 +145,62 @@ INPUTS = {
     "beyond the files": PLAIN + FILES + "TBT.Voltage -0.3 eV\n",
     "dH and dSE": PLAIN + AT_K + "TBT.dH phases.nc\nTBT.dSE onsite.nc\n",
 }
+RESOLVED = "".join(f"TBT.{label} T\n" for label in ("DOS.Gf", "DOS.A.All", "Current.Orb", "T.All", "T.Bulk", "T.Out"))
+RESOLVED += "TBT.T.Eig 2\n"
+WORKFLOWS = {
+    "a mesh, a bias and a region": PLAIN + "TBT.k [1 3 2]\nTBT.Voltage 0.8 eV\nTBT.Atoms.Device [5 -- 10]\n",
+    # Without bulk, TBtrans's second spin is not what its own TBT.Spin 2 gives.
+    "a magnet": ends(file="magnet-cell.TSHS") + LINE + AT_K + "TBT.HS magnet.TSHS\n",
+    "no bulk": ends("bulk F") + LINE + AT_K,
+    "a tip": INPUTS["a tip over a sheet"] + "TBT.T.Eig 1\n",
+    "eta": PLAIN + AT_K + "TBT.Elecs.Eta 20 meV\n",
+    "an eta for each": ends().replace("-a1", "-a1\nEta 0.03 eV") + LINE + AT_K + "TBT.Contours.Eta 5 meV\n",
+    "eta in the device alone": PLAIN + AT_K + "TBT.Elecs.Eta 1e-9 eV\nTBT.Contours.Eta 5 meV\n",
+    # TBtrans's orbital currents give dH wrong phases across the cell's boundary.
+    "dH and a lossy dSE": PLAIN + AT_K + "TBT.dH inner.nc\nTBT.dSE lossy.nc\n",
+    "dSE by energy and k": PLAIN + "TBT.k.File points.KP\nTBT.dSE levels.nc\n",
+}
+EXACT = "TBT.CDF.Precision double\nTBT.Symmetry.TimeReversal F\n"
 
 
-def from_tbtrans(program, folder, text):
-    """The energies, and the transmission from the first electrode to the last."""
-    exact = "TBT.Elecs.Eta 1e-9 eV\nTBT.CDF.Precision double\nTBT.Symmetry.TimeReversal F\n"
-    (folder / "RUN.fdf").write_text(text + exact)
+def analysed(path):
+    """What a user reads through sisl. Large tables are summed with fixed random weights along their last axis."""
+    file = sisl.get_sile(path)
+    first, last = file.elecs[0], file.elecs[-1]
+
+    def mixed(table):
+        return table @ np.cos(1.0 + np.arange(table.shape[-1]) ** 2)
+
+    def by_cell(matrix):
+        order = np.lexsort(file.geometry.lattice.sc_off.T)
+        return matrix.toarray().reshape(matrix.shape[0], len(order), -1)[:, order].ravel()
+
+    found = {
+        "T": [file.transmission(first, last), file.transmission(last, first)],
+        "eigenvalues": file.transmission_eig(first, last),
+        "DOS": mixed(np.transpose([file.DOS(orbitals=each) for each in file.o_dev])),
+        "DOS of an atom": file.DOS(atoms=int(file.a_dev[1])),
+        "ADOS": [mixed(np.transpose([file.ADOS(elec, orbitals=each) for each in file.o_dev])) for elec in file.elecs],
+        "orbitals": [mixed(by_cell(file.orbital_transmission(E, elec))) for elec in file.elecs for E in file.E],
+        "vectors": mixed(file.vector_transmission(file.E[1], last).T),
+        "not reflected": file.transmission_bulk(first) - file.reflection(first, from_single=True),
+    }
+    return {name: np.ravel(values).round(8).tolist() for name, values in found.items()}
+
+
+def run_tbtrans(program, folder, text):
+    """Gives the files that it has written."""
+    eta = "" if "Eta" in text else "TBT.Elecs.Eta 1e-9 eV\n"
+    (folder / "RUN.fdf").write_text(text + EXACT + eta)
     for old in folder.glob("siesta.TBT*"):
         old.unlink()
     subprocess.run([program, "RUN.fdf"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    file = sisl.get_sile(next(folder.glob("siesta.TBT*.nc")))
+    return sorted(folder.glob("siesta.TBT*.nc"))
+
+
+def transmission_in(path):
+    """The energies, and the transmission from the first electrode to the last."""
+    file = sisl.get_sile(path)
     energies, first = np.unique(file.E.round(8), return_index=True)
     transmission = file.wk @ file.groups["Left"].variables[f"{file.elecs[-1]}.T"][:]
     return [energies.tolist(), transmission[first].round(8).tolist()]
@@ -153,6 +208,11 @@ def from_tbtrans(program, folder, text):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        write_models(Path(name))
-        rows = [f"{json.dumps(case)}: {from_tbtrans(sys.argv[1], Path(name), text)}" for case, text in INPUTS.items()]
-    VALUES.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+        program, folder = sys.argv[1], Path(name)
+        write_models(folder)
+        values = {case: transmission_in(run_tbtrans(program, folder, text)[0]) for case, text in INPUTS.items()}
+        for case, text in WORKFLOWS.items():
+            values[case] = {path.name: analysed(path) for path in run_tbtrans(program, folder, text + RESOLVED)}
+    VALUES.write_text(
+        "{\n" + ",\n".join(f"{json.dumps(case)}: {json.dumps(row)}" for case, row in values.items()) + "\n}\n"
+    )

@@ -2,7 +2,6 @@
 
 import json
 import random
-import shutil
 import subprocess
 import sys
 
@@ -11,19 +10,7 @@ import numpy as np
 import pytest
 import sisl
 from findgf.convert import convert
-from tbtrans_inputs import AT_K, INPUTS, LINE, PLAIN, VALUES, block, crystal, ends, write_models
-
-
-@pytest.fixture(scope="module")
-def models(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
-    write_models(folder)
-    return folder
-
-
-@pytest.fixture
-def folder(models, tmp_path):
-    return shutil.copytree(models, tmp_path / "run")
+from tbtrans_inputs import AT_K, INPUTS, LINE, PLAIN, VALUES, block, crystal, ends
 
 
 def run(folder, text=None, **options):
@@ -126,7 +113,7 @@ def test_any_spelling_gives_the_same(folder):
         results, ignored = run(folder)
         assert results.energy == pytest.approx(energies, abs=1e-6), seed
         assert results.transmission[:, 1, 0] == pytest.approx(transmission, abs=2e-6), seed
-        assert len(ignored) == 2, ignored  # the broadening, and the DOS's region
+        assert len(ignored) == 1, ignored  # the default broadening
 
 
 def test_no_line_is_dropped(folder):
@@ -136,7 +123,7 @@ def test_no_line_is_dropped(folder):
         + block("TS.Atoms.Buffer", "atoms 1")
         + block("TS.ChemPot.Left", "contour.eq.pole 2 eV")
     )
-    _, ignored = run(folder, ends("Eta 1 meV") + LINE.replace("method", "opt x\nmethod") + more)
+    _, ignored = run(folder, ends("Accuracy 1 meV") + LINE.replace("method", "opt x\nmethod") + more)
     for words in (
         "TS.kgrid",
         "TS.DOS.Gf",
@@ -145,7 +132,7 @@ def test_no_line_is_dropped(folder):
         "smooth 3",
         "atoms 1",
         "eq.pole",
-        "Eta of",
+        "Accuracy of",
         "opt x",
     ):
         assert any(words in each for each in ignored), words
@@ -208,10 +195,10 @@ def test_an_hsx_without_a_fermi_level_is_a_warning(folder):
 
 
 def test_bad_values_are_named(folder):
-    with sisl.io.tbtrans.deltancSileTBtrans(folder / "at-E.nc", "w") as file:
-        file.write_delta(sisl.get_sile(folder / "onsite.nc", cls=type(file)).read_delta(), E=0.1)
     for more, words in (
-        ("TBT.dSE at-E.nc\n", "only LEVEL-1"),
+        ("TBT.dSE levels.nc\n", "run findgf-tbtrans"),
+        ("TBT.Atoms.Device [1 2]\n", "no atom is left"),
+        ("TBT.Elecs.Eta -1 meV\n", "give TBT.Contours.Eta"),
         ("TBT.Voltage 0.1 furlong\n", "TBT.Voltage, .* not an energy"),
         (block("TS.ChemPot.Left", "mu 0.5 V"), "volts or a part of the bias"),
         (block("TBT.k", "list 3", "0. 0. 0."), "3 are announced"),

@@ -1,6 +1,7 @@
 """Devices from sisl's Hamiltonians, as TBtrans understands them. sisl itself is not imported."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,20 +46,20 @@ class Junction:
         if getattr(hamiltonian.spin, "is_nambu", False):
             raise InputError("Nambu Hamiltonians are not supported")
         self._hamiltonian = hamiltonian
-        self._attached = [Attached(hamiltonian, electrode) for electrode in electrodes]
-        self._warnings = [text for each in self._attached for text in each.warnings]
+        self.attached = [Attached(hamiltonian, electrode) for electrode in electrodes]
+        self._warnings = [text for each in self.attached for text in each.warnings]
         gone = np.array(sorted(set(buffer)), dtype=int)
-        taken = np.concatenate([gone, *(each.atoms for each in self._attached)])
+        taken = np.concatenate([gone, *(each.atoms for each in self.attached)])
         if len(set(taken)) < len(taken) or taken.min() < 0 or taken.max() >= hamiltonian.na:
             raise InputError("the buffer and the electrodes must be atoms of the device, and have none in common")
         # Of each orbital: its electrode's number from 1, or 0 in the device proper.
         self._owner = np.zeros(hamiltonian.no * spinor(hamiltonian), int)
         self._owner[orbitals_of(hamiltonian, gone)] = _BUFFER
-        for number, each in enumerate(self._attached, 1):
+        for number, each in enumerate(self.attached, 1):
             self._owner[orbitals_of(hamiltonian, each.atoms)] = number
-        gone = np.concatenate([gone, *(each.atoms for each in self._attached if each.electrode.bulk)])
-        self._atoms = np.setdiff1d(np.arange(hamiltonian.na), gone)
-        if not len(self._atoms):
+        gone = np.concatenate([gone, *(each.atoms for each in self.attached if each.electrode.bulk)])
+        self.atoms = np.setdiff1d(np.arange(hamiltonian.na), gone)
+        if not len(self.atoms):
             raise InputError("the electrodes and the buffer leave no atom in the device")
 
         self.spins = [0, 1] if hamiltonian.spin.is_polarized and spin is None else [spin or 0]
@@ -69,7 +70,7 @@ class Junction:
             chosen(blocks_of(hamiltonian, part), self._stays) for part in (None, *self.spins)
         )
         self._part_electrodes()
-        for number, each in enumerate(self._attached, 1):
+        for number, each in enumerate(self.attached, 1):
             self._check_direction(number, each)
 
     def _stays(self, cell: Cell, rows: Numbers, cols: Numbers) -> Any:
@@ -86,7 +87,7 @@ class Junction:
         rows, cols = each_spin * stored.row, each_spin * cols
         offsets = self._hamiltonian.geometry.lattice.sc_off[cells]
         stays = (self._owner[rows] != _BUFFER) & (self._owner[cols] != _BUFFER)
-        for number, each in enumerate(self._attached, 1):
+        for number, each in enumerate(self.attached, 1):
             is_near = self._owner == number
             for spin in range(each_spin):
                 is_near[spin + cols[stays & (self._owner[rows] == number)]] = True
@@ -101,7 +102,7 @@ class Junction:
         if largest(lost) > NEGLIGIBLE:
             joined = np.unique(np.concatenate([self._owner[block.nonzero()[0]] for block in lost.values()]))
             self._warnings.append(
-                f"{' and '.join(self._attached[number - 1].name for number in joined)} touch, by bonds of up to "
+                f"{' and '.join(self.attached[number - 1].name for number in joined)} touch, by bonds of up to "
                 f"{largest(lost):.2g} eV, which are left out; make the device between them longer"
             )
         self._overlap, *self._energies = (
@@ -127,56 +128,64 @@ class Junction:
                 "it, so check the sign"
             )
 
-    def add(self, additions: list[Blocks]) -> None:
-        """To each spin's H."""
-        is_gone = np.isin(self._owner, [k for k, each in enumerate(self._attached, 1) if each.electrode.bulk])
-        for blocks in additions:
-            if largest(chosen(blocks, lambda _, rows, cols: is_gone[rows] & is_gone[cols])) > NEGLIGIBLE:
-                self._warnings.append("what dH or dSE add within a bulk electrode is left out")
-        self._energies = [added(own, 1, more) for own, more in zip(self._energies, additions, strict=True)]
+    @property
+    def bonds(self) -> list[Blocks]:
+        """S, and each spin's H."""
+        return [self._overlap, *self._energies]
+
+    def _left_out(self, additions: Sequence[Blocks], self_energy: Sequence[Blocks]) -> list[str]:
+        is_gone = np.isin(self._owner, [k for k, each in enumerate(self.attached, 1) if each.electrode.bulk])
+        lost = [chosen(blocks, lambda _, rows, cols: is_gone[rows] & is_gone[cols]) for blocks in additions]
+        lost += [chosen(blocks, lambda _, rows, cols: is_gone[rows] | is_gone[cols]) for blocks in self_energy]
+        is_lost = any(largest(blocks) > NEGLIGIBLE for blocks in lost)
+        return ["what dH or dSE add within a bulk electrode is left out"] * is_lost
 
     @property
     def transport_axis(self) -> int | None:
         """The lattice vector that two electrodes go along, if there are just those. It has no k-points."""
-        axis = self._attached[0].device_axis
+        axis = self.attached[0].device_axis
         unit = self._hamiltonian.cell[axis] / np.linalg.norm(self._hamiltonian.cell[axis])
-        are_along = all(abs(each.outward @ unit) > 1 - 1e-5 for each in self._attached)
-        return axis if are_along and len(self._attached) == 2 else None
+        are_along = all(abs(each.outward @ unit) > 1 - 1e-5 for each in self.attached)
+        return axis if are_along and len(self.attached) == 2 else None
 
-    def axes_for(self, sampled: Sequence[int]) -> list[int]:
+    def axes_for(self, sampled: Sequence[int], more: Sequence[Blocks] = ()) -> list[int]:
         """The lattice vectors of the k-points: those that no electrode goes along, then others that are periodic.
 
-        They include each of the `sampled` ones that any bond goes along.
+        They include each of the `sampled` ones that any bond goes along, or any of `more`.
         """
-        layers = [blocks for each in self._attached for part in (None, 0) for blocks in each.layer(part)]
-        reached = np.any([cell for blocks in (self._overlap, *self._energies, *layers) for cell in blocks], axis=0)
-        free = [axis for axis in range(3) if all(each.device_axis != axis for each in self._attached)]
+        layers = [blocks for each in self.attached for part in (None, 0) for blocks in each.layer(part)]
+        reached = np.any([cell for blocks in (*self.bonds, *layers, *more) for cell in blocks], axis=0)
+        free = [axis for axis in range(3) if all(each.device_axis != axis for each in self.attached)]
         usual = (free + [axis for axis in range(3) if reached[axis] and axis not in (*free, self.transport_axis)])[:2]
         needed = [axis for axis in sampled if reached[axis]]
         if len(needed) > 2:
             raise InputError("the device is periodic along all three lattice vectors; k-points can go along two")
         return usual if set(needed) <= set(usual) else needed
 
-    def device(self, axes: list[int]) -> Device:
+    def device(self, axes: list[int], additions: Sequence[Blocks] = (), self_energy: Sequence[Blocks] = ()) -> Device:
+        """The last two are for each spin, if any. The `additions` go into H."""
         hamiltonian, owner = self._hamiltonian, self._owner
-        kept = orbitals_of(hamiltonian, self._atoms)
+        kept = orbitals_of(hamiltonian, self.atoms)
         keep = picker(np.arange(len(kept)), kept, (len(kept), len(owner)))
         # An electrode's share of the bias goes to all bonds that it has an end of.
-        shifts = np.array([0, *(each.electrode.v_fraction * each.electrode.mu for each in self._attached)])
+        shifts = np.array([0, *(each.electrode.v_fraction * each.electrode.mu for each in self.attached)])
         moved: Blocks = {}
         for cell, block in self._overlap.items() if shifts.any() else ():
             bonds = sp.coo_array(block)
             bonds.data = bonds.data * shifts[np.maximum(owner[bonds.row], owner[bonds.col])]
             moved[cell] = sp.csr_array(bonds)
         overlap = folded(self._overlap, axes)
-        energies = [folded(added(blocks, 1, moved), axes) for blocks in self._energies]
+        energies = [
+            folded(added(added(blocks, 1, more), 1, moved), axes)
+            for blocks, more in zip(self._energies, additions or [{}] * len(self.spins), strict=True)
+        ]
 
         # Files hold an overlap also for an orthogonal basis.
         is_orthogonal = all(
             not abs(block - (k == 0 and not any(cell)) * sp.diags(1.0 * is_there)).max()
             for layers, is_there in (
                 ([self._overlap], owner != _BUFFER),
-                *((each.layer(None), np.ones(each.embedding.shape[1])) for each in self._attached),
+                *((each.layer(None), np.ones(each.embedding.shape[1])) for each in self.attached),
             )
             for k, blocks in enumerate(layers)
             for cell, block in blocks.items()
@@ -199,19 +208,21 @@ class Junction:
             couplings = [coupling(own, onward) for own, onward in zip(energies, h01, strict=True)]
             reservoir = electrode.mu, electrode.temperature, electrode.name
             overlaps = () if is_orthogonal else (s00, s01, coupling(overlap, s01))
-            return Lead(_by_spin(h00), _by_spin(h01), _by_spin(couplings), *reservoir, *overlaps)
+            lead = Lead(_by_spin(h00), _by_spin(h01), _by_spin(couplings), *reservoir, *overlaps)
+            return replace(lead, eta=electrode.eta)
 
         def inside(blocks: Blocks) -> Blocks:
-            return {cell: keep @ block @ keep.T for cell, block in blocks.items()}
+            return {cell: block[kept][:, kept] for cell, block in blocks.items()}
 
-        counts = hamiltonian.geometry.orbitals[self._atoms] * spinor(hamiltonian)
+        counts = hamiltonian.geometry.orbitals[self.atoms] * spinor(hamiltonian)
         return Device(
             _by_spin([inside(blocks) for blocks in energies]),
-            [lead_of(each) for each in self._attached],
+            [lead_of(each) for each in self.attached],
             None if is_orthogonal else inside(overlap),
-            np.repeat(hamiltonian.xyz[self._atoms], counts, axis=0) * _NM_IN_AN_ANGSTROM,
+            np.repeat(hamiltonian.xyz[self.atoms], counts, axis=0) * _NM_IN_AN_ANGSTROM,
             spin_degeneracy=1 if self._is_one_spin else 2,
-            warnings=list(dict.fromkeys(self._warnings)),
+            warnings=list(dict.fromkeys(self._warnings + self._left_out(additions, self_energy))),
+            self_energy=_by_spin([inside(folded(blocks, axes)) for blocks in self_energy]) if self_energy else None,
         )
 
 

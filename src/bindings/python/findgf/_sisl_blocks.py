@@ -20,28 +20,40 @@ def spinor(hamiltonian: Any) -> int:
     return 1 if hamiltonian.spin.is_diagonal else 2
 
 
-def blocks_of(hamiltonian: Any, part: int | None, name: str = "a Hamiltonian or its overlap") -> Blocks:
-    """One spin's H(R), or for None S(R), exactly Hermitian."""
+def any_blocks_of(hamiltonian: Any, part: int | None) -> Blocks:
+    """One spin's H(R), or for None S(R), as they are."""
     if part is None:
         wide = hamiltonian.Sk(format="sc:csr")
     else:
         wide = hamiltonian.Pk(format="sc:csr", **({"spin": part} if hamiltonian.spin.is_polarized else {}))
     size = wide.shape[0]
-    wide = sp.csc_array(wide.astype(np.result_type(wide.dtype, float)))
+    wide = sp.csc_array(wide.astype(np.result_type(wide.dtype, float), copy=False))
     wide.eliminate_zeros()
-    blocks = {
+    counts = np.diff(wide.indptr[::size])
+    return {
         tuple(map(int, cell)): sp.csr_array(wide[:, k * size : (k + 1) * size])
-        for k, cell in enumerate(hamiltonian.geometry.lattice.sc_off)
-        if (k + 1) * size <= wide.shape[1]
+        for k, (cell, count) in enumerate(zip(hamiltonian.geometry.lattice.sc_off, counts, strict=False))
+        if count or not cell.any()
     }
-    scale = abs(wide).max() if wide.nnz else 0
-    for cell in [cell for cell in blocks if cell >= (0, 0, 0)]:
-        opposite = tuple(-steps for steps in cell)
-        if (off := abs(blocks[cell] - blocks[opposite].conj().T).max()) > 1e-3 * scale:
-            raise InputError(f"{name} is not Hermitian: it is off by {off:.2g} in the cell {cell}")
-        blocks[cell] = (blocks[cell] + blocks[opposite].conj().T) / 2
-        blocks[opposite] = sp.csr_array(blocks[cell].conj().T)
-    return {cell: block for cell, block in blocks.items() if block.nnz or not any(cell)}
+
+
+def adjoint(blocks: Blocks) -> Blocks:
+    return {tuple(-steps for steps in cell): sp.csr_array(block.conj().T) for cell, block in blocks.items()}
+
+
+def hermitian_and_rest(blocks: Blocks) -> tuple[Blocks, Blocks]:
+    halves = {cell: block / 2 for cell, block in blocks.items()}
+    mirrored = adjoint(halves)
+    return added(halves, 1, mirrored), added(halves, -1, mirrored)
+
+
+def blocks_of(hamiltonian: Any, part: int | None) -> Blocks:
+    """The same, exactly Hermitian."""
+    blocks, rest = hermitian_and_rest(any_blocks_of(hamiltonian, part))
+    if (off := 2 * largest(rest)) > 1e-3 * largest(blocks):
+        cell = max(rest, key=lambda cell: largest({cell: rest[cell]}))
+        raise InputError(f"a Hamiltonian or its overlap is not Hermitian: it is off by {off:.2g} in the cell {cell}")
+    return blocks
 
 
 def orbitals_of(hamiltonian: Any, atoms: Numbers) -> Numbers:
@@ -61,7 +73,7 @@ def added(blocks: Blocks, factor: float, more: Blocks) -> Blocks:
 
 
 def largest(blocks: Blocks) -> float:
-    return max((float(abs(block).max()) for block in blocks.values() if block.nnz), default=0.0)
+    return max((float(abs(block.data).max()) for block in blocks.values() if block.nnz), default=0.0)
 
 
 def folded(blocks: Blocks, axes: list[int]) -> Blocks:
@@ -79,6 +91,8 @@ def chosen(blocks: Blocks, stays: Callable[[Cell, Numbers, Numbers], Any]) -> Bl
     for cell, block in blocks.items():
         entries = sp.coo_array(block)
         kept = stays(cell, entries.row, entries.col)
-        if kept.any() or not any(cell):
+        if kept.size and kept.all():
+            left[cell] = block
+        elif kept.any() or not any(cell):
             left[cell] = sp.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), block.shape)
     return left

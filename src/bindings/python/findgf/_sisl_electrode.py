@@ -22,7 +22,8 @@ class Electrode:
     `direction`, as "-a1" or "+c", is the electrode's own lattice vector that points away from the device. `position`
     is its first atom in the device, counted from 0, or if negative its last, counted from -1. `bloch` repeats it
     along its lattice vectors, and `used_atoms` takes only so many atoms of its cell, at the device's side. With `bulk`
-    its atoms leave the device. Its levels move by mu - fermi_shift, and its coupling by `v_fraction` of mu.
+    its atoms leave the device. Its levels move by mu - fermi_shift, and its coupling by `v_fraction` of mu. The
+    spectra take it at E + i * eta.
     """
 
     hamiltonian: Any
@@ -37,6 +38,7 @@ class Electrode:
     fermi_shift: float = 0.0
     v_fraction: float = 0.0
     neglect_principal: bool = False
+    eta: float = 0.0
 
 
 def _direction_of(electrode: Electrode) -> tuple[int, int]:

@@ -1,15 +1,19 @@
 """The electrodes of a TBtrans input, with their reservoirs."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from .._errors import InputError
 from .._sisl_electrode import Electrode
 from .fdf import TBT_OR_TS, Fdf
 from .hamiltonians import Hamiltonians
-from .values import BOLTZMANN, Bias, atom_list, integer, is_number, number, plain, truth
+from .values import BOLTZMANN, Bias, atom_list, energy, integer, is_number, number, plain, truth
 
 _AXES = [(f"a{k + 1}", "abc"[k]) for k in range(3)]
+_USUAL_ETA = "1 meV"
+_NO_ETA = 1.001e-7  # eV; this little is how TBtrans is asked for none, which findgf solves faster
 _BLOCH = ("bloch", "rep", "replicate")
 _KEYS = {
     spelling: key
@@ -20,14 +24,14 @@ _KEYS = {
         "position": ("electrodeposition", "elecpos"),
         "bloch": _BLOCH,
         **{f"bloch{k}": tuple(word + name for word in _BLOCH for name in _AXES[k]) for k in range(3)},
-        **{key: (key,) for key in ("bulk", "usedatoms", "deltaef", "vfraction")},
+        **{key: (key,) for key in ("bulk", "usedatoms", "deltaef", "vfraction", "eta")},
     }.items()
     for spelling in spellings
 }
 
 
-def atoms_of(fdf: Fdf, label: str, count: int, prefixes: tuple[str, ...]) -> set[int]:
-    """Of a list, or of a block whose lines add atoms or leave them out."""
+def atoms_of(fdf: Fdf, label: str, count: int, prefixes: tuple[str, ...], usual: Iterable[int] = ()) -> set[int]:
+    """Of a list, or of a block whose lines add atoms or leave them out. If none are added, the `usual` ones are."""
     added: set[int] = set()
     left_out: set[int] = set()
     for line in fdf.lines(label, prefixes) or []:
@@ -37,7 +41,7 @@ def atoms_of(fdf: Fdf, label: str, count: int, prefixes: tuple[str, ...]) -> set
             (left_out if line[0].lower().startswith(("not", "-")) else added).update(atom_list(line[1:], count))
         else:
             fdf.pass_over(line)
-    return added - left_out
+    return (added or set(usual)) - left_out
 
 
 def _reservoirs(fdf: Fdf, bias: Bias) -> dict[str, tuple[float, float]]:
@@ -85,12 +89,30 @@ def _first_atom(fdf: Fdf, words: list[str], count: int, total: int) -> int:
     return (index - 1 if index >= 0 else total + index) - (count - 1) * (side == "end")
 
 
-def electrodes_of(fdf: Fdf, bias: Bias, files: Hamiltonians, device: Any, buffer: set[int]) -> list[Electrode]:
+def _etas(fdf: Fdf, own: list[list[str] | None]) -> tuple[list[float], float]:
+    """Of the electrodes and of the device. TBtrans's default counts only beside one that is given."""
+    common = fdf.words("Elecs.Eta", TBT_OR_TS)
+    etas = [energy(words or common or [_USUAL_ETA]) for words in own]
+    contour = fdf.words("Contours.Eta")
+    if not any([common, contour, *own]):
+        fdf.ignored.append(f"TBtrans's default Elecs.Eta of {_USUAL_ETA}: findgf adds no broadening unless it is given")
+        return [0] * len(own), 0
+    of_device = min(etas) / 10 if contour is None else energy(contour)
+    if of_device < 0:
+        raise ValueError("the device's Eta must not be negative; with a negative Elecs.Eta, give TBT.Contours.Eta")
+    etas = [of_device if eta < 0 else eta for eta in etas]
+    return [eta * (eta > _NO_ETA) for eta in etas], of_device * (of_device > _NO_ETA)
+
+
+def electrodes_of(
+    fdf: Fdf, bias: Bias, files: Hamiltonians, device: Any, buffer: set[int]
+) -> tuple[list[Electrode], float]:
+    """With the device's eta, which goes by theirs."""
     names = [fdf.first(line, 1)[0] for line in fdf.lines("Elecs", TBT_OR_TS) or [["Left"], ["Right"]]]
     is_bulk = fdf.flag("Elecs.Bulk", True, TBT_OR_TS)
     neglects = fdf.flag("Elecs.Neglect.Principal", False, TBT_OR_TS)
     reservoirs = _reservoirs(fdf, bias)
-    electrodes = []
+    electrodes, own_etas = [], []
     for place, name in enumerate(names):
         keys = ({"position": [("begin", "end")[place]]} if len(names) == 2 else {}) | _keys_of(fdf, name)
         for key, text in (("hs", "HS"), ("direction", "semi-inf-direction"), ("position", "electrode-position")):
@@ -118,6 +140,7 @@ def electrodes_of(fdf: Fdf, bias: Bias, files: Hamiltonians, device: Any, buffer
             raise InputError(f"{fdf.path}: the {count} atoms of the electrode {name} do not fit at its position")
         if not 0 <= (v_fraction := number(word["vfraction"])) <= 1:
             raise ValueError("V-fraction must be from 0 to 1")
+        own_etas.append(keys.get("eta"))
         electrodes.append(
             Electrode(
                 *(hamiltonian, "".join(keys["direction"]), first, name, mu, kt / BOLTZMANN, bloch),
@@ -128,4 +151,5 @@ def electrodes_of(fdf: Fdf, bias: Bias, files: Hamiltonians, device: Any, buffer
                 neglect_principal=neglects,
             )
         )
-    return electrodes
+    etas, of_device = _etas(fdf, own_etas)
+    return [replace(electrode, eta=eta) for electrode, eta in zip(electrodes, etas, strict=True)], of_device

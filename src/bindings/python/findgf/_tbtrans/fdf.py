@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,9 +38,12 @@ class _Entry:
 
 
 class Fdf:
-    """Of a label that stands twice the first counts, and of the `prefixes` the first that the file has it with."""
+    """Of a label that stands twice the first counts, and of the `prefixes` the first that the file has it with.
 
-    def __init__(self, path: Path) -> None:
+    `overrides` are values by their labels, which come before the file's.
+    """
+
+    def __init__(self, path: Path, overrides: Mapping[str, list[str]]) -> None:
         self.path = path
         self.last = ""  # the label being read, for messages
         self.ignored: list[str] = []
@@ -50,6 +53,7 @@ class Fdf:
             first = self._entries.setdefault(plain(entry.label), entry)
             if first.lines != entry.lines and self._is_of_transport(entry.label):
                 self.ignored.append(f"a later {entry.label}: the first counts")
+        self._entries |= {plain(label): _Entry(label, [words]) for label, words in overrides.items()}
 
     @staticmethod
     def _is_of_transport(label: str) -> bool:
@@ -99,6 +103,13 @@ class Fdf:
         entry = next((self._entries[key] for key in keys if key in self._entries), None)
         self.last = entry.label if entry else self.last
         return entry
+
+    def file(self, *names: str) -> Path:
+        """The first of these that is there."""
+        paths = [self.path.parent / name for name in names]
+        if path := next((path for path in paths if path.is_file()), None):
+            return path
+        raise InputError(f"{self.path}: there is no file {' or '.join(map(str, paths))}")
 
     def lines(self, label: str, prefixes: tuple[str, ...] = TBT) -> Lines | None:
         """A block's lines, or a value as one line."""

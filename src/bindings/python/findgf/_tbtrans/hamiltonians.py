@@ -5,11 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from .._device import Reals
 from .._errors import InputError
-from .._sisl_blocks import Blocks, added, blocks_of
 from .fdf import Fdf
 from .values import energy, plain
 
@@ -20,6 +18,8 @@ def _shares_at(voltage: float, voltages: Reals, method: str) -> Reals:
     """Of each file. Beyond the sorted `voltages`, the last two go on in a straight line."""
     each = np.eye(len(voltages))
     if method == "spline" and voltages[0] < voltage < voltages[-1]:
+        from scipy.interpolate import CubicSpline
+
         return np.asarray(CubicSpline(voltages, each, bc_type="natural")(voltage))
     k = int(np.clip(np.searchsorted(voltages, voltage), 1, len(voltages) - 1))
     return np.asarray(
@@ -35,17 +35,11 @@ class Hamiltonians:
         self._known: dict[Path, Any] = {}
         self.warnings: list[str] = []
 
-    def _path(self, names: list[str]) -> Path:
-        paths = [self._fdf.path.parent / name for name in names]
-        if path := next((path for path in paths if path.is_file()), None):
-            return path
-        raise InputError(f"{self._fdf.path}: there is no file {' or '.join(map(str, paths))}")
-
     def read(self, *names: str) -> Any:
         """From the first of these files that is there, with energies from its Fermi level."""
         import sisl
 
-        path = self._path(list(names))
+        path = self._fdf.file(*names)
         if path not in self._known:
             with warnings.catch_warnings(record=True) as said:
                 warnings.simplefilter("always")
@@ -90,27 +84,3 @@ class Hamiltonians:
         sums = [sum(share * part.tocsr(k) for share, part in zip(shares, parts, strict=True)) for k in dimensions]
         overlap = None if first.orthogonal else first.tocsr(first.S_idx)
         return type(first).fromsp(first.geometry, sums, S=overlap, spin=first.spin)
-
-    def additions(self, device: Any, spins: list[int]) -> list[Blocks]:
-        """What the files dH and dSE add to each spin's H."""
-        total: list[Blocks] = [{} for _ in spins]
-        for label in "dH", "dSE":
-            if name := self._fdf.word(label, ""):
-                delta = self._delta(self._path([name]), device, spins)
-                total = [added(sums, 1, blocks) for sums, blocks in zip(total, delta, strict=True)]
-        return total
-
-    def _delta(self, path: Path, device: Any, spins: list[int]) -> list[Blocks]:
-        import sisl
-
-        try:
-            file = sisl.io.tbtrans.deltancSileTBtrans(path)
-            levels = sorted(group for group in file.groups if group.startswith("LEVEL"))
-            delta = file.read_delta() if levels == ["LEVEL-1"] else None
-        except Exception as error:
-            raise InputError(f"sisl cannot read {path}: {error}") from error
-        if delta is None:
-            raise ValueError(f"{path.name} has {', '.join(levels)}; only LEVEL-1, with no k or E in it, is supported")
-        if delta.no != device.no or not device.spin.is_diagonal:
-            raise ValueError(f"{path.name} must have the device's {device.no} orbitals, and the spin must be collinear")
-        return [blocks_of(delta, spin, path.name) for spin in spins]

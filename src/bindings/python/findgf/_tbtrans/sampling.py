@@ -45,7 +45,7 @@ def _energies_in(fdf: Fdf, path: Path) -> Reals:
         unit, numbers = (unit, words) if is_number(words[-1]) else (words[-1], words[:-1])
         energies.append(energy([numbers[0], unit]))
         if len(numbers) > 2 and number(numbers[1]) != 0:
-            fdf.ignored.append(f"the imaginary parts in {path.name}: findgf adds no broadening")
+            fdf.ignored.append(f"the imaginary parts in {path.name}: give TBT.Contours.Eta")
     _require_count(len(energies))
     return np.array(energies)
 
