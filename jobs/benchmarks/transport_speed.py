@@ -112,12 +112,12 @@ def leads(options: argparse.Namespace, _: Path) -> None:
 def tbtrans(options: argparse.Namespace, _: Path) -> None:
     def rows() -> Rows:
         for run in in_python("tbtrans_peer.py", options.repeat):
-            theirs, ours = map(list, zip(*run["times"], strict=True))
-            seconds = statistics.median(theirs), statistics.median(ours)
+            theirs, *ours = map(list, zip(*run["times"], strict=True))
             facts = [run[name] for name in ("name", "what", "energies")]
-            yield [*facts, *seconds, median_ratio(theirs, ours), run["converting"], f"{run['off']:.0e}"]
+            ratios = [median_ratio(theirs, each) for each in ours]
+            yield [*facts, statistics.median(theirs), *ratios, f"{run['off']:.0e}"]
 
-    headings = ["device", "results", "energies", "TBtrans, s", "findgf, s", "TBtrans / findgf", "convert, s", "apart"]
+    headings = ["device", "results", "energies", "TBtrans, s", "over findgf-tbtrans", "over findgf transport", "apart"]
     table("Whole commands, on one core", headings, rows())
 
 
