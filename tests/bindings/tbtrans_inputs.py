@@ -130,6 +130,7 @@ INPUTS = {
     "one spin": ends(file="magnet-cell.TSHS") + LINE + AT_K + "TBT.HS magnet.TSHS\nTBT.Spin 1\n",
     "a list with its own weights": PLAIN + block("TBT.k", "list 2", "0. 0.1 0.2 0.5", "0. 0.4 0. 1.5"),
     "a file of k-points": PLAIN + "TBT.k.File points.KP\n",
+    "a displaced part of the zone": PLAIN + block("TBT.k", "displacement 0. 0.5 0.", "diag 1 4 1", "size 1. 0.5 1."),
     "a displaced mesh": PLAIN + block("TBT.k", "displacement 0. 0.25 0.5", "diag 4 3 2"),
     "a mesh that is not diagonal": PLAIN + block("kgrid.Monkhorst.Pack", "1 0 0 0.", "0 2 1 0.", "0 -1 3 0."),
     "a part of the zone": PLAIN + block("TBT.k", "diag 1 3 1", "size 1. 0.5 1."),

@@ -4,6 +4,7 @@ import findgf
 import h5py
 import numpy as np
 import pytest
+from findgf.plot import plot_folder
 
 SIZE, CELL = 6, 2
 KPOINTS = findgf.KPoints([0.1, -0.35], [1, 3])
@@ -101,3 +102,18 @@ def test_the_transmission_alone_is_the_same_also_on_a_level_of_the_closed_device
     results = findgf.transport(device, [0.3], kpoints=findgf.KPoints([0.1]), observables=["transmission"])
     expected = [dense(device, spin, 0.1, 0.3, [0])["transmission"] for spin in (0, 1)]
     assert results.transmission_spin[:, 0] == pytest.approx(np.array(expected), abs=1e-7)
+
+
+def test_with_eta_a_kpoint_is_not_mixed_with_its_mirror(tmp_path):
+    rng = np.random.default_rng(3)
+    across, within = rng.normal(size=(2, 4, 4))
+    ends = [findgf.Lead(np.zeros((1, 1)), -np.ones((1, 1)), np.eye(4)[:, [k]], eta=0.1) for k in (0, 3)]
+    device = findgf.Device({(0, 0): within + within.T, (1, 0): across, (-1, 0): across.T}, ends, eta=0.05)
+    device.positions = np.arange(4.0)[:, None]
+    both = findgf.transport(device, [0.3], kpoints=findgf.KPoints([0.3, -0.3]), observables=["transmission_k"])
+    alone = [findgf.transport(device, [0.3], kpoints=findgf.KPoints([k])).transmission for k in (0.3, -0.3)]
+    assert both.transmission_k == pytest.approx(np.array(alone), rel=1e-9)
+    assert alone[0] != pytest.approx(alone[1], rel=1e-3)
+
+    findgf.transport(device, [0.3, 0.4], orbitals=[1, 2], per_energy=["ldos"], output=tmp_path)
+    assert tmp_path / "ldos.png" in plot_folder(tmp_path)

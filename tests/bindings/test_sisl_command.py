@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sisl
-from tbtrans_inputs import AT_K, EXACT, PLAIN, RESOLVED, VALUES, WORKFLOWS, analysed
+from tbtrans_inputs import AT_K, EXACT, LINE, PLAIN, RESOLVED, VALUES, WORKFLOWS, analysed, block, ends
 
 COMMAND = Path(sys.executable).with_name("findgf-tbtrans")
 
@@ -54,3 +54,16 @@ def test_the_options_override_the_file_and_no_result_is_lost(folder):
 def test_a_fault_is_one_error_on_all_ranks(folder):
     done = run(folder, PLAIN + "TBT.HS missing.TSHS\n", ranks=2)
     assert done.returncode == 2 and done.stderr.count("there is no file") == 1 and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "word"),
+    [
+        (ends("mu Right").replace("Left", "DOS") + block("TBT.Elecs", "DOS", "Right") + LINE, (), "named 'DOS'"),
+        (PLAIN + "TBT.T.Eig -1\n", (), "negative"),
+        (PLAIN, ("-fdf", "junk"), "no value"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(folder, text, options, word):
+    done = run(folder, text, *options)
+    assert done.returncode == 2 and word in done.stderr and not list(folder.glob("*.findgf")), done.stderr

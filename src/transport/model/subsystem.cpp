@@ -42,11 +42,12 @@ MeshPlace place_of(const KPoint& point, double sign) {
 }
 
 /// Time reversal gives Gr(−k) = Gr(k)ᵀ. That keeps the DOS, and the transmission between two leads. It does
-/// not keep what one lead feeds.
+/// not keep what one lead feeds, and with eta it keeps only the mean of the two transmissions.
 bool is_even_in_k(const Model& model, const Observables& wanted) {
   return model.has_time_reversal && model.terminals.size() <= 2 && !model.is_coupled() && !wanted.density &&
          !wanted.bond_current && !wanted.spectral_density && !wanted.lead_dos && !wanted.lead_ldos &&
-         !wanted.link_transmission && model.self_energy.empty();
+         !wanted.link_transmission && model.self_energy.empty() &&
+         !(model.has_eta() && (wanted.by_kpoint || wanted.transmission_k));
 }
 
 }  // namespace

@@ -82,6 +82,8 @@ class TbtransInput:
         electrodes, self.eta = electrodes_of(fdf, self._bias, files, hamiltonian, self.buffer)
         if (spin := integer(fdf.word("Spin", "0"))) > 2 and hamiltonian.spin.is_polarized:
             raise ValueError(f"there is no spin {spin}")
+        if spin > 0 and not hamiltonian.spin.is_polarized:
+            fdf.ignored.append(f"{fdf.last}, since the Hamiltonian is no collinear magnet")
         self.junction = Junction(hamiltonian, electrodes, self.buffer, spin - 1 if spin in (1, 2) else None)
         self._deltas = {
             label: DeltaFile(fdf.file(name), hamiltonian, self.junction.spins)
@@ -97,7 +99,9 @@ class TbtransInput:
             for name, labels in _ASKED_BY.items()
             if sum(fdf.flag(label, is_alone and label != "Current.Orb") for label in labels)
         ]
-        self.eigenvalues = max(0, integer(fdf.word("T.Eig", "0")))
+        self.eigenvalues = integer(fdf.word("T.Eig", "0"))
+        if self.eigenvalues < 0:
+            raise ValueError("the number of eigenvalues cannot be negative")
         for label in ("T.All", "Symmetry.TimeReversal"):  # findgf gives all pairs, and looks at the values
             fdf.flag(label)
 

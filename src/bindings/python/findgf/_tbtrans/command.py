@@ -67,11 +67,17 @@ class _Director:
             raise InputError("a TBT.nc is written by netCDF4: pip install 'findgf[siesta]'")
         named = {"TBT.Directory": options.directory, "SystemLabel": options.label, "TBT.HS": options.hamiltonian}
         overrides = {label: words for label, *words in (each.split(":") for each in options.values)}
+        for label in (label for label, words in overrides.items() if not any(words)):
+            raise InputError(f"-fdf {label} has no value; write it as in -fdf TBT.DOS.Gf:true")
         overrides |= {label: [word] for label, word in named.items() if word}
         self.given = given = read_input(options.fdf, overrides, options.voltage)
         with given.naming_faults():
             folder, label = Path(given.fdf.word("Directory", ".")), given.fdf.word("SystemLabel", "siesta", ("",))
             self._precision = _precision_of(given.fdf)
+        from .tbt_file import require_group_name
+
+        for attached in given.junction.attached:
+            require_group_name(attached.electrode.name)
         spins = [("_UP", "_DN")[spin] * given.hamiltonian.spin.is_polarized for spin in given.junction.spins]
         self._paths = [folder / f"{label}.TBT{spin}.nc" for spin in spins]
         self._work = folder / f"{label}.TBT{spins[0] * (len(spins) == 1)}.findgf"

@@ -185,7 +185,8 @@ class _Mesh:
         if count > 1 and plain(self.method) not in ("mp", "monkhorstpack"):
             self._fdf.ignored.append(f"the method {self.method} of {self._fdf.last}: it gets as many even points")
         # It holds k = 0, and is displaced in its own steps.
-        return (np.arange(count) - (count - 1) // 2 + shift) / count, np.full(count, 1 / count)
+        steps = np.arange(count) - (count - 1) // 2 + shift
+        return np.where(steps > count / 2 + 1e-12, steps - count, steps) / count, np.full(count, 1 / count)
 
 
 def kpoints_of(fdf: Fdf, transport: int | None) -> tuple[Reals, Reals]:

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import constants
 
 from .._core import version
+from .._errors import InputError
 from .._sisl_blocks import orbitals_of, spinor
 from .._sisl_electrode import Attached
 from . import Piece, TbtransInput
@@ -18,6 +20,17 @@ from .values import BOLTZMANN, RYDBERG
 
 _BOHR = constants.physical_constants["Bohr radius"][0] / constants.angstrom
 _NUMBERS_AT_ONCE = 4_000_000
+# The file's own variables and dimensions.
+_TAKEN = {
+    *("xyz", "one", "no_u", "na_u", "n_s", "no_d", "n_btd", "na_d", "na_b", "nkpt", "ne", "neig", "nnzs", "lasto"),
+    *("cell", "xa", "nsc", "isc_off", "pivot", "btd", "a_dev", "a_buf", "kpt", "wkpt", "E", "eta", "n_col"),
+    *("list_col", "DOS"),
+}
+
+
+def require_group_name(electrode: str) -> None:
+    if electrode in _TAKEN or not re.fullmatch(r"\w[^/]{0,100}", electrode):
+        raise InputError(f"a TBT.nc cannot have an electrode named {electrode!r}; give it another name")
 
 
 def _put(group: Any, name: str, values: Any, axes: tuple[str, ...], **attributes: str) -> None:

@@ -128,7 +128,8 @@ def _current(results: Point, plane: _Plane) -> Any:
 def _ldos(results: Point, plane: _Plane) -> Any:
     """Against energy and the longest axis, read one energy at a time."""
     along = int(plane.extent.argmax())
-    places, where = np.unique(plane.orbitals[:, along], return_inverse=True)
+    listed = results["listed_orbitals"][:] if "listed_orbitals" in results else slice(None)
+    places, where = np.unique(plane.orbitals[listed, along], return_inverse=True)
     table = np.array([np.bincount(where, row) for row in results["ldos"]])
     if min(table.shape) < 2 or table.max() <= 0:
         return None

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 MOST_CURVES = 12
+_COMMON = ("energy", "lead_names", "positions", "planes", "kpoints", "listed_orbitals")  # to a sweep's points
 
 
 def panels_of(count: int, height: float = 2.8) -> tuple[Any, Any]:
@@ -36,8 +37,7 @@ class Point:
 
     def __getitem__(self, name: str) -> Any:
         found = self._file[name]
-        is_common = name in ("energy", "lead_names", "positions", "planes", "kpoints") or name.endswith(("from", "to"))
-        if self.index is None or is_common:
+        if self.index is None or name in _COMMON or name.endswith(("from", "to")):
             return found
         return found[str(self.index)] if name == "integration" else found[self.index]
 
