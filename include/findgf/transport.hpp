@@ -30,6 +30,13 @@ struct SparseMatrix {
   }
 };
 
+/// From and to along each axis, in nm, with both ends. A grid's node i is at i · spacing.
+struct Box {
+  static constexpr std::array whole{-std::numeric_limits<double>::infinity(),
+                                    std::numeric_limits<double>::infinity()};
+  std::array<std::array<double, 2>, 3> axes{whole, whole, whole};
+};
+
 /// A periodic half-line of cells with m orbitals each.
 struct Lead {
   std::string name{};
@@ -145,6 +152,16 @@ struct Valley {
   double degeneracy = 1;
 };
 
+/// What it sets overrides the regions before it.
+struct Region {
+  Box box{};
+  std::optional<double> doping{};  ///< in cm⁻³, donors positive
+  std::optional<double> permittivity{};
+  std::optional<bool> insulator{};            ///< a hard wall with no doping
+  std::vector<std::array<double, 3>> mass{};  ///< if any, one for each valley, along the grid's axes
+  std::optional<double> band_offset{};        ///< is added to the grid's potential
+};
+
 /// An effective-mass device with hard walls, and a lead at each end of the first axis.
 struct Grid {
   std::vector<int> shape{};
@@ -152,24 +169,11 @@ struct Grid {
   double effective_mass = 1;
   std::vector<double> potential{};  ///< the last axis fastest; empty for none; infinity is a wall
   int free_dimensions = 0;
-  std::vector<Valley> valleys{};  ///< if any, in place of `effective_mass`
+  std::vector<Valley> valleys{};   ///< if any, in place of `effective_mass`
+  std::vector<double> spacings{};  ///< if any, one for each axis, in place of `spacing`
+  std::vector<Region> regions{};   ///< those of a Poisson come after these
 };
 FINDGF_EXPORT Device make_device(const Grid& grid);
-
-/// From and to along each axis, in nm, with both ends. Node i is at i · spacing.
-struct Box {
-  static constexpr std::array whole{-std::numeric_limits<double>::infinity(),
-                                    std::numeric_limits<double>::infinity()};
-  std::array<std::array<double, 2>, 3> axes{whole, whole, whole};
-};
-
-/// What it sets overrides the regions before it.
-struct Region {
-  Box box{};
-  std::optional<double> doping{};  ///< in cm⁻³, donors positive
-  std::optional<double> permittivity{};
-  std::optional<bool> insulator{};  ///< a hard wall with no doping
-};
 
 /// Boxes with no electrons, where U = offset − voltage.
 struct Gate {

@@ -61,7 +61,7 @@ class JobRunner {
         options_(with_threads(std::move(options), threads.count)),
         identity_(checked_identity(all, job, options_)),
         memory_(parallel::memory_room(all, options_.solver.memory_limit)),
-        model_(all, job, static_cast<double>(memory_)),
+        model_(all, job, static_cast<double>(memory_), may_change && !job.poisson),
         state_(model_.state),
         request_(request_of(model_, job, may_change)),
         has_poisson_(job.poisson),

@@ -84,6 +84,7 @@ void assign(const Field& field, const py::object& given) {
         if (const std::optional<std::string> fault = choice.set(names)) complain(*fault);
       },
       [&](transport::NodeTable table) { *table.values = vector_of<double>(given); },
+      [&](transport::Masses masses) { *masses.values = rows_of<double, 3>(given); },
       [&](SparseMatrix* matrix) { *matrix = matrix_of(given); },
       [&](transport::Positions* positions) { *positions = rows_of<double, 3>(given); },
       [&](const transport::Nested& nested) {

@@ -44,8 +44,9 @@ class FieldHash {
                    },
                    [&](Sweep sweep) {
                      hash.add({*sweep.value});
-                     hash.add<double>(*sweep.list);
+                     if (!sweep.list->empty()) hash.add<double>(*sweep.list);
                    },
+                   [&](Masses masses) { hash.add<std::array<double, 3>>(*masses.values); },
                    [&](Choice choice) {
                      for (const std::string& name : choice.names()) hash.add<char>(name);
                    },

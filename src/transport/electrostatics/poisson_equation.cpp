@@ -60,7 +60,7 @@ void PoissonEquation::read_tables() {
         nodes_.emplace_back(materials_.at(sites_.back(), permittivity[k], doping[k]));
     if (!(node.permittivity > 0 && std::isfinite(node.permittivity + node.doping)))
       throw Error(Failure::input, "the permittivity must be above 0 at every node, and the doping finite");
-    if (node.is_wall()) band_edge_[k] = impassable;
+    band_edge_[k] = node.is_wall() ? impassable : band_edge_[k] + node.band_offset;
     charge += node.doping;
   }
   if (all_.reduced(charge, MPI_SUM) > 0 || !poisson_.gates.empty()) return;
@@ -92,15 +92,15 @@ void PoissonEquation::assemble(const Options& options) {
       Index stride = model_.size;
       for (std::size_t axis = 0; axis < shape.size() && nodes_[k].gate < 0; ++axis) {
         stride /= shape[axis];
-        if (at[axis] > 0) visit(k, sites_[k] - stride);
-        if (at[axis] + 1 < shape[axis]) visit(k, sites_[k] + stride);
+        if (at[axis] > 0) visit(k, sites_[k] - stride, axis);
+        if (at[axis] + 1 < shape[axis]) visit(k, sites_[k] + stride, axis);
       }
     }
   };
   const std::vector<Materials::Node> neighbours = parallel::inquire<Index>(
       all_,
       [&](auto ask) {
-        each_bond([&](std::size_t, Index other) {
+        each_bond([&](std::size_t, Index other, std::size_t) {
           ask(Stretch::part_with(other, model_.size, all_.size()), other);
         });
       },
@@ -108,11 +108,12 @@ void PoissonEquation::assemble(const Options& options) {
   std::vector<Laplacian::Entry> bonds;
   for (const Materials::Node& node : nodes_) diagonal_.emplace_back(node.gate >= 0 ? 1 : 0);
   auto neighbour = neighbours.begin();
-  each_bond([&](std::size_t k, Index other) {
+  const std::array<double, 3> spacings = spacings_of(poisson_.grid);
+  each_bond([&](std::size_t k, Index other, std::size_t axis) {
     const Materials::Node& node = *neighbour++;
     const double here = nodes_[k].permittivity;
     const double conductance =
-        2 * (here * node.permittivity) / (here + node.permittivity) / std::pow(poisson_.grid.spacing, 2);
+        2 * (here * node.permittivity) / (here + node.permittivity) / std::pow(spacings[axis], 2);
     diagonal_[k] += conductance;
     if (node.gate >= 0) return gate_bonds_.push_back({k, conductance, node.gate, node.offset});
     bonds.push_back({sites_[k], other, -conductance});
@@ -132,7 +133,7 @@ std::array<double, 2> PoissonEquation::free_electrons(double fermi_energy) const
 }
 
 std::vector<PoissonEquation::Electrons> PoissonEquation::electrons_of(const Guess& state) const {
-  const double volume = std::pow(poisson_.grid.spacing, poisson_.grid.shape.size());
+  const double volume = node_extent(poisson_.grid, poisson_.grid.shape.size());
   std::vector<Electrons> electrons;
   for (std::size_t k = 0; k < nodes_.size(); ++k) {
     const double density = band_edge_[k] >= impassable ? 0 : state.density[k] / volume;
@@ -206,7 +207,7 @@ std::vector<Electrostatics::Vector> PoissonEquation::on_leads(const Vector& pote
 }
 
 void PoissonEquation::warn(const Guess& state, Results& results) const {
-  const double volume = std::pow(poisson_.grid.spacing, poisson_.grid.shape.size());
+  const double volume = node_extent(poisson_.grid, poisson_.grid.shape.size());
   for (std::size_t lead = 0; lead < 2; ++lead) {
     std::array<double, 2> sums{};
     for (std::size_t k = 0; k < nodes_.size(); ++k) {

@@ -71,8 +71,7 @@ class JobReader {
       throw energy.error(
           "max", count > 1 ? "must be above energy.min" : "must equal energy.min if energy.count is 1");
     }
-    for (int k = 0; k + 1 < count; ++k) job_.energies.push_back(least + (most - least) * k / (count - 1));
-    job_.energies.push_back(most);
+    job_.energies = even_steps(least, most, count);
   }
 
   void read_kpoints(const Section& section) {

@@ -10,9 +10,9 @@
 #include "io/table.hpp"
 #include "transport/files/grid_tables.hpp"
 #include "transport/files/job_archive.hpp"
-#include "transport/grid/materials.hpp"
-#include "transport/grid/mesh.hpp"
+#include "transport/grid/stencil.hpp"
 #include "transport/model/budget.hpp"
+#include "transport/model/sum_across.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -247,7 +247,6 @@ void DeviceReader::grid(const Section& top, Job& job) const {
     comm.broadcast(ends);
     grid.potential = spread(comm, std::move(whole), size);
   }
-  std::optional<Materials> materials;
   job.poisson = read_poisson(top, grid);
   if (job.poisson) {
     const Section tables = top.table("poisson");
@@ -256,12 +255,14 @@ void DeviceReader::grid(const Section& top, Job& job) const {
       if (tables.has(key) && tables.is_text(key))
         *values = spread(comm, table(tables, key, /*allows_infinity=*/false), size);
     }
-    materials.emplace(*job.poisson);
   }
+  const Stretch own = Stretch::of(size, comm);
+  const Stretch around = Stretch{own.first - slice, own.end + slice}.within({0, size});
+  const std::vector<double> near =
+      ends.empty() ? ends : sum_across<double>(comm, own, grid.potential, around);
   job.device = make_device_share(
-      grid, Stretch::of(size, comm),
-      {grid.potential, std::span(ends).first(ends.size() / 2), std::span(ends).last(ends.size() / 2)},
-      materials ? materials->walls() : nullptr);
+      job.poisson ? Materials(*job.poisson) : Materials(grid), own,
+      {near, around.first, std::span(ends).first(ends.size() / 2), std::span(ends).last(ends.size() / 2)});
 }
 
 Device DeviceReader::wannier90(const Section& section, bool has_kpoints,

@@ -31,6 +31,12 @@ Grid read_grid(const Section& top) {
     throw section.error("potential", "must be the name of a table, in quotes");
   section.fill(fields_of(grid));
   top.fill(only(fields_of(grid), {"valley"}));
+  if (!top.has("poisson")) top.fill(only(fields_of(grid), {"region"}));
+  for (const Section& region : top.tables("region")) {
+    for (const char* key : {"doping", "permittivity"}) {
+      if (region.has(key) && !top.has("poisson")) throw region.error(key, "needs the table [poisson]");
+    }
+  }
   if (grid.valleys.empty() != section.has("effective_mass")) {
     throw section.error("effective_mass",
                         grid.valleys.empty()
@@ -46,9 +52,7 @@ Grid read_grid(const Section& top) {
 }
 
 std::optional<Poisson> read_poisson(const Section& top, const Grid& grid) {
-  for (const char* key : {"region", "gate"}) {
-    if (top.has(key) && !top.has("poisson")) throw top.error(key, "needs the table [poisson]");
-  }
+  if (top.has("gate") && !top.has("poisson")) throw top.error("gate", "needs the table [poisson]");
   if (!top.has("poisson")) return std::nullopt;
   Poisson poisson{grid};
   top.table("poisson").fill(fields_of(poisson));

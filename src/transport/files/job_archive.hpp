@@ -32,6 +32,7 @@ void serialize_fields(Archive& archive, const Fields& fields) {
                         [&](Sweep sweep) { all_as_bytes(archive, *sweep.value, *sweep.list); },
                         [&](Choice choice) { all_as_bytes(archive, *choice.wanted); },
                         [&](NodeTable table) { all_as_bytes(archive, *table.values); },
+                        [&](Masses masses) { all_as_bytes(archive, *masses.values); },
                         [&](SparseMatrix* matrix) { archive&* matrix; },
                         [&](const Nested& nested) {
                           std::size_t count = nested.size();

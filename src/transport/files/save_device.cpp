@@ -150,8 +150,8 @@ class DeviceWriter {
       return heading(table) + keys_text(table, fields) + files;
     };
     std::string text = with_tables("grid", fields_to_read(grid));
-    text +=
-        tables_text(fields_to_read(grid), {"valley"}) + tables_text(fields_to_read(job_.device), {"lead"});
+    text += tables_text(fields_to_read(grid), {"valley", "region"}) +
+            tables_text(fields_to_read(job_.device), {"lead"});
     if (!job_.poisson) return text;
     text += with_tables("poisson", fields_to_read(*job_.poisson));
     text += tables_text(fields_to_read(*job_.poisson), {"region"});

@@ -59,6 +59,13 @@ std::string as_utf8(const std::string& text) {
 
 }  // namespace
 
+std::vector<double> even_steps(double first, double last, int count) {
+  std::vector<double> values;
+  for (int k = 0; k + 1 < count; ++k) values.push_back(first + (last - first) * k / (count - 1));
+  values.push_back(last);
+  return values;
+}
+
 std::string read_toml_text(const std::filesystem::path& file) {
   constexpr double most_bytes = 64e6;
   io::TextFile text(file);
@@ -182,6 +189,18 @@ std::vector<double> Section::numbers(const std::string& key) const {
   return values;
 }
 
+std::vector<double> Section::steps_of(const std::string& key) const {
+  const toml::table& table = *required(key).as_table();
+  if (table.size() != 3 || !table.contains("min") || !table.contains("max") || !table.contains("count"))
+    throw error(key, "must be a number, a list, or written as {min = 0, max = 0.5, count = 6}");
+  const double first = number_in(*table.get("min"), key);
+  const double last = number_in(*table.get("max"), key);
+  const double count = table["count"].value_or(0.0);
+  if (count != std::floor(count) || count < 1 || count > 1e5 || (count == 1) != (first == last))
+    throw error(key, "needs a whole count from 2 to 1e5, or 1 if min and max are the same");
+  return even_steps(first, last, static_cast<int>(count));
+}
+
 std::vector<int> Section::wholes(const std::string& key) const {
   std::vector<int> values;
   for (const toml::node* item : items(key)) values.push_back(whole_in(*item, key));
@@ -236,10 +255,21 @@ void Section::fill(const std::string& key, const Place& place) const {
     std::ranges::copy(given, values.begin());
   };
   const auto fill_sweep = [&](Sweep sweep) {
-    *sweep.list = numbers(key);
+    *sweep.list = required(key).is_table() ? steps_of(key) : numbers(key);
     if (sweep.list->empty()) throw error(key, "is empty");
     *sweep.value = sweep.list->front();
-    if (!is_list(key)) sweep.list->clear();
+    if (required(key).is_number()) sweep.list->clear();
+  };
+  const auto fill_masses = [&](Masses masses) {
+    for (const toml::node* item : items(key)) {
+      const toml::array* three = item->as_array();
+      if (three != nullptr && three->size() != 3)
+        throw error(key, "must have one number, or a list of three, for each valley");
+      std::array<double, 3>& mass = masses.values->emplace_back();
+      for (std::size_t axis = 0; axis < 3; ++axis)
+        mass[axis] = number_in(three != nullptr ? (*three)[axis] : *item, key);
+    }
+    if (masses.values->empty()) throw error(key, "is empty");
   };
   const auto fill_tables = [&](const Nested& nested) {
     const std::vector<Section> sections =
@@ -248,7 +278,7 @@ void Section::fill(const std::string& key, const Place& place) const {
     for (std::size_t k = 0; k < sections.size(); ++k) sections[k].fill(nested.item(k));
   };
   std::visit(
-      Overloaded{fill_list, fill_sweep, fill_tables, [&](int* value) { *value = whole(key); },
+      Overloaded{fill_list, fill_sweep, fill_masses, fill_tables, [&](int* value) { *value = whole(key); },
                  [&](bool* value) { *value = flag(key); }, [&](double* value) { *value = number(key); },
                  [&](std::string* value) { *value = text(key); },
                  [&](std::optional<bool>* value) { *value = flag(key); },

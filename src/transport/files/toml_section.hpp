@@ -46,12 +46,16 @@ class Section {
   [[nodiscard]] std::filesystem::path resolved(const std::string& key, const std::string& given) const;
   [[nodiscard]] double number_in(const toml::node& node, const std::string& key) const;
   [[nodiscard]] int whole_in(const toml::node& node, const std::string& key) const;
+  /// Of a sweep that is written as a table.
+  [[nodiscard]] std::vector<double> steps_of(const std::string& key) const;
   void fill(const std::string& key, const Place& place) const;
 
   const std::filesystem::path& file_;
   const toml::table& table_;
   std::string name_;
 };
+
+std::vector<double> even_steps(double first, double last, int count);
 
 std::string read_toml_text(const std::filesystem::path& file);
 /// `saved` is the file's text.

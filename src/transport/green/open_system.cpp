@@ -11,53 +11,51 @@ OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const Devic
   const bool solves = purpose != Purpose::definiteness;
   const bool has_sigma = most.in_scattering;
   const bool has_entries = most.has_entries();
-  std::array<std::vector<Index>, 2> a;
-  std::array<std::vector<Index>, 2> sigma;
-  const auto add = [](std::array<std::vector<Index>, 2>& pattern, Index row, Index col) {
-    pattern[0].push_back(row);
-    pattern[1].push_back(col);
-  };
+  Pattern a;
+  Pattern sigma;
   entries_.each_element([&](const Element& element, std::size_t) {
-    add(a, element.row, element.col);
-    if (element.row != element.col) add(a, element.col, element.row);
-    if (has_sigma && element.row == element.col) add(sigma, element.row, element.col);
+    a.add(element.row, element.col);
+    if (element.row != element.col) a.add(element.col, element.row);
+    if (has_sigma && element.row == element.col) sigma.add(element.row, element.col);
   });
   entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t) {
-    add(a, entries_.unknowns[lead][i], entries_.unknowns[lead][j]);
-    if (has_sigma) add(sigma, a[0].back(), a[1].back());
+    a.add(entries_.unknowns[lead][i], entries_.unknowns[lead][j]);
+    if (has_sigma) sigma.add(a.rows.back(), a.cols.back());
   });
-  const std::size_t with_leads = a[0].size();
+  const bool needs_leads = model.has_scattering() || entries_.is_bordered || model.overlaps_leads;
+  const std::size_t result_count = !has_entries ? 0 : needs_leads ? a.rows.size() : entries_.device_count;
   const std::vector<Element> fixed = elements_in(Subsystem(), model.self_energy, Triangle::both);
-  for (std::size_t k = comm.rank(); k < fixed.size(); k += comm.size()) add(a, fixed[k].row, fixed[k].col);
-  a_.resize(a[0].size());
-  if (has_entries)
-    result_count_ = model.has_scattering() || entries_.is_bordered || model.overlaps_leads
-                        ? with_leads
-                        : entries_.device_count;
+  for (std::size_t k = comm.rank(); k < fixed.size(); k += comm.size()) a.add(fixed[k].row, fixed[k].col);
+  a_.resize(a.rows.size());
   // Knowing that A is general lets the solver refuse now what would not fit later.
   options.use_symmetry =
       !solves || (options.use_symmetry && (model.is_real || (!has_entries && !model.has_losses())) &&
                   !entries_.is_bordered);
-  Coordinates listed{std::span(a[0]).first(result_count_), std::span(a[1]).first(result_count_)};
-  std::array<std::vector<Index>, 2> few;
-  if (has_entries && most.is_listed) {
-    std::vector<std::size_t>& places = listed_places_.emplace();
-    for (std::size_t k = 0; k < entries_.device_count; ++k) {
-      if (!model.listing.has(a[0][k]) || !model.listing.has(a[1][k])) continue;
-      places.push_back(k);
-      add(few, a[0][k], a[1][k]);
-    }
-    listed = {few[0], few[1]};
-  }
-  const Structure structure{entries_.size, 0, {a[0], a[1]}, {sigma[0], sigma[1]}, Entries::listed, listed};
+  std::array<Pattern, 3> rooms;
+  const auto select = [&](Selection& selection, Coordinates all, bool is_listed, Pattern& room) {
+    selection = Selection(all.rows.size());
+    if (model.walls.is_empty() && !is_listed) return all;
+    selection = {all, model.walls, room, [&](std::size_t place, Index row, Index col) {
+                   return !is_listed ||
+                          (place < entries_.device_count && model.listing.has(row) && model.listing.has(col));
+                 }};
+    return room.first(room.rows.size());
+  };
+  const Structure structure{model.walls.row_of(entries_.size),
+                            0,
+                            select(of_a_, a.first(a_.size()), false, rooms[0]),
+                            select(of_sigma_, sigma.first(sigma.rows.size()), false, rooms[1]),
+                            Entries::listed,
+                            select(of_results_, a.first(result_count), most.is_listed, rooms[2])};
   comm.agree();
   solver_.emplace(comm.get(), structure, options, meet_alike ? meet_alike() : MPI_COMM_NULL);
 }
 
 OpenSystem::OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options)
     : entries_(like.entries_.comm, like.entries_.model, rows, like.entries_.is_bordered),
-      result_count_(like.result_count_),
-      listed_places_(like.listed_places_),
+      of_a_(like.of_a_),
+      of_sigma_(like.of_sigma_),
+      of_results_(like.of_results_),
       a_(like.a_.size()),
       solver_(like.solver_->twin(options.threads, options.memory_limit)) {}
 
@@ -86,7 +84,7 @@ void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
 OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding> leads,
                                        std::span<const Complex> scattering, std::span<const Element> fixed) {
   assemble(energy, leads, scattering, fixed);
-  solver().factor(a_,
+  solver().factor(of_a_.gathered(a_),
                   entries_.model.is_real && !entries_.is_bordered ? Symmetry::symmetric : Symmetry::detect);
   return {*this, leads};
 }
@@ -99,7 +97,7 @@ std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
   entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     a_[place] = (a_[place] - std::conj(leads[lead].self_energy.in_own_row(j, i))) / 2.0;
   });
-  solver().factor(a_, Symmetry::hermitian);
+  solver().factor(of_a_.gathered(a_), Symmetry::hermitian);
   Factors factors(*this, leads);
   States states = factors.states();
   std::vector<ZMatrix> rows;
@@ -130,7 +128,7 @@ bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> lea
   assemble(energy, leads, std::vector<Complex>(entries_.rows.sites.size(), -margin), {});
   for (Complex& value : a_) value = -value;
   try {
-    solver().factor(a_, Symmetry::hermitian);
+    solver().factor(of_a_.gathered(a_), Symmetry::hermitian);
     return solver().inertia().negative == 0;
   } catch (const Error& error) {
     if (error.failure() != Failure::numerical) throw;
@@ -145,12 +143,9 @@ Solver& OpenSystem::Factors::solver() const {
 }
 
 std::vector<Complex> OpenSystem::results(const std::function<void(std::span<Complex>)>& solve) const {
-  std::vector<Complex> found(listed_places_ ? listed_places_->size() : result_count_);
+  std::vector<Complex> found(of_results_.size());
   solve(found);
-  if (!listed_places_) return found;
-  std::vector<Complex> all(result_count_);
-  for (std::size_t k = 0; k < found.size(); ++k) all[(*listed_places_)[k]] = found[k];
-  return all;
+  return of_results_.scattered(std::move(found));
 }
 
 std::vector<Complex> OpenSystem::Factors::retarded() const {
@@ -160,12 +155,12 @@ std::vector<Complex> OpenSystem::Factors::retarded() const {
 SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
                                            std::vector<Complex>& weights) const {
   const SystemEntries& entries = system_->entries_;
-  SparseMatrix columns{entries.size};
+  SparseMatrix columns;
   for (std::size_t lead = 0; lead < leads_.size(); ++lead) {
     const ZMatrix& source = leads_[lead].source;
     for (int c = 0; c < source.cols() && occupations[lead] != 0; ++c, ++columns.col_count) {
       for (int i = entries.comm.rank(); i < source.rows(); i += entries.comm.size())
-        columns.add(entries.unknowns[lead][i], columns.col_count, source(i, c));
+        columns.add(entries.model.walls.row_of(entries.unknowns[lead][i]), columns.col_count, source(i, c));
       weights.emplace_back(0, leads_[lead].sign_of(c) * occupations[lead]);
     }
   }
@@ -181,6 +176,7 @@ States OpenSystem::Factors::states() const {
     rows.insert(rows.end(), entries.unknowns[lead].begin(),
                 entries.unknowns[lead].begin() + leads_[lead].source.rows());
   if (!entries.comm.is_root()) rows.clear();
+  for (Index& row : rows) row = entries.model.walls.row_of(row);
   std::vector<Complex> values(rows.size() * weights.size());
   solver().apply({b.col_count, {b.rows, b.cols}, b.values}, rows, values);
   entries.comm.broadcast(values);
@@ -237,14 +233,13 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
   entries.each_lead_entry([&](std::size_t lead, int, int, std::size_t place) {
     sigma.push_back(Complex(0, occupations[lead]) * gamma_[place - entries.device_count]);
   });
-  std::vector<Complex> gless(system_->result_count_);
-  if (retarded == nullptr) {
-    solver().lesser(sigma, gless, Symmetry::skew_hermitian);
-  } else {
-    retarded->resize(gless.size());
-    solver().retarded_and_lesser(sigma, *retarded, gless, Symmetry::skew_hermitian);
-  }
-  return gless;
+  const std::span<const Complex> given = system_->of_sigma_.gathered(sigma);
+  return system_->results([&](std::span<Complex> gless) {
+    if (retarded == nullptr) return solver().lesser(given, gless, Symmetry::skew_hermitian);
+    *retarded = system_->results([&](std::span<Complex> gr) {
+      solver().retarded_and_lesser(given, gr, gless, Symmetry::skew_hermitian);
+    });
+  });
 }
 
 }  // namespace findgf::transport

@@ -2,6 +2,7 @@
 
 #include "transport/green/green.hpp"
 #include "transport/green/point.hpp"
+#include "transport/green/selection.hpp"
 
 namespace findgf::transport {
 
@@ -80,8 +81,9 @@ class OpenSystem {
   }
 
   SystemEntries entries_;
-  std::size_t result_count_ = 0;
-  std::optional<std::vector<std::size_t>> listed_places_;  // among those, if no more are needed
+  Selection of_a_;
+  Selection of_sigma_;
+  Selection of_results_;
   std::vector<Complex> a_;
   std::optional<Solver> solver_;
   std::int64_t serial_ = 0;  // of the last factorisation

@@ -17,7 +17,7 @@ class SystemEntries {
         size(of.size),
         device_count(own_rows.sites.size() + 2 * own_rows.bonds.size()) {
     for (const Terminal& terminal : model.terminals) {
-      std::vector<Index>& list = unknowns.emplace_back(terminal.sites);
+      std::vector<Index>& list = unknowns.emplace_back(terminal.open_sites);
       for (int k = 0; bordered && k < terminal.orbitals; ++k) list.push_back(size++);
     }
   }

@@ -114,11 +114,15 @@ Fields fields_of(Box& box) {
 }
 
 Fields fields_of(Region& region) {
-  auto& [box, doping, permittivity, insulator] = region;
+  auto& [box, doping, permittivity, insulator, mass, band_offset] = region;
   return joined(fields_of(box),
                 {key("doping", &doping, "in cm⁻³, donors positive"),
                  key("permittivity", &permittivity, "relative to the vacuum's").in(positive),
-                 key("insulator", &insulator, "true for a hard wall with no doping, in the leads too")});
+                 key("insulator", &insulator, "true for a hard wall with no doping, in the leads too"),
+                 key("mass", Masses{&mass},
+                     "in place of the grid's; with valleys a list, with one number or three for each")
+                     .in(positive),
+                 key("band_offset", &band_offset, "is added to the grid's potential")});
 }
 
 template <class T>
@@ -195,7 +199,7 @@ std::vector<FileTable> declare_tables() {
       {"phonon", true, "a mode with local coupling", usual<Phonon>()},
       {"born", false, "the iteration for phonons", usual<Born>()},
       {"poisson", false, "makes a grid's potential consistent with its electrons", usual<Poisson>()},
-      {"region", true, "with `[poisson]`; what it sets overrides the regions before it", usual<Region>()},
+      {"region", true, "a material; what it sets overrides the regions before it", usual<Region>()},
       {"gate", true, "with `[poisson]`; a box with no electrons", joined(usual<Gate>(), usual<Gate::Part>())},
       {"output", false, "only the work for these is done", usual<Observables>()}};
   for (FileTable& table : tables)
@@ -210,7 +214,8 @@ Fields fields_of(Lead& lead) {
       lead;
   return {
       key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
-      key("mu", Sweep{&mu, &mu_sweep}, "the chemical potential; a list is swept")
+      key("mu", Sweep{&mu, &mu_sweep},
+          "the chemical potential; a list or `{min = …, max = …, count = …}` is swept")
           .by_default("needed without `holes_of`")
           .outdating(Scope::run),
       key("temperature", &temperature, "of its electrons").in(zero_or_more),
@@ -269,12 +274,14 @@ Fields fields_of(Observables& wanted) {
 }
 
 Fields fields_of(Grid& grid) {
-  auto& [shape, spacing, effective_mass, potential, free_dimensions, valleys] = grid;
+  auto& [shape, spacing, effective_mass, potential, free_dimensions, valleys, spacings, regions] = grid;
   return {
       key("shape", &shape, "one to three extents; the leads continue the two ends of the first axis")
           .in(one_or_more)
           .needed(),
-      key("spacing", &spacing, "between the nodes").in(positive).needed(),
+      key("spacing", Sweep{&spacing, &spacings}, "between the nodes: one number, or one for each axis")
+          .in(positive)
+          .needed(),
       key("effective_mass", &effective_mass, "the hopping is −t, with t = 0.0380998212 / (mass · spacing²)")
           .in(positive)
           .by_default("needed without `[[valley]]`"),
@@ -284,7 +291,8 @@ Fields fields_of(Grid& grid) {
       key("free_dimensions", &free_dimensions,
           "directions of free motion that the grid lacks; with `[poisson]`, the two make three")
           .in(Range::from_to(0, 2)),
-      member("valley", nested(valleys))};
+      member("valley", nested(valleys)),
+      member("region", nested(regions))};
 }
 
 Fields fields_of(Gate::Part& part) {
@@ -297,7 +305,7 @@ Fields fields_of(Gate& gate) {
   return {key("name", &name, "gates of one name are tied")
               .by_default("gate0, gate1, …")
               .outdating(Scope::results),
-          key("voltage", Sweep{&voltage, &voltage_sweep}, "a list is swept")
+          key("voltage", Sweep{&voltage, &voltage_sweep}, "it is swept as `lead.mu` is")
               .by_default("needed for the first of a name")
               .outdating(Scope::run),
           member("part", nested(parts))};

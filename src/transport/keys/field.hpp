@@ -57,6 +57,10 @@ struct Choice {
 struct NodeTable {
   std::vector<double>* values;
 };
+/// For each valley, along three axes.
+struct Masses {
+  std::vector<std::array<double, 3>>* values;
+};
 using Positions = std::vector<std::array<double, 3>>;
 /// A struct, an optional one, or a list of them.
 struct Nested {
@@ -68,10 +72,10 @@ struct Nested {
 };
 
 /// The first kind is for a key of the device file that only its reader uses.
-using Place =
-    std::variant<std::monostate, bool*, int*, double*, std::string*, std::optional<bool>*,
-                 std::optional<double>*, std::span<double>, std::vector<int>*, std::vector<double>*,
-                 std::vector<std::string>*, Sweep, Choice, NodeTable, SparseMatrix*, Positions*, Nested>;
+using Place = std::variant<std::monostate, bool*, int*, double*, std::string*, std::optional<bool>*,
+                           std::optional<double>*, std::span<double>, std::vector<int>*, std::vector<double>*,
+                           std::vector<std::string>*, Sweep, Choice, NodeTable, Masses, SparseMatrix*,
+                           Positions*, Nested>;
 
 struct Field {
   const char* name;

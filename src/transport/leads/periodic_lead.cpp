@@ -21,14 +21,24 @@ ZMatrix whole_of(const SpreadMatrix& matrix) {
   return matrix.on_all_ranks();
 }
 
+std::vector<Element> from_open_sites(const Terminal& terminal, std::span<const Element> coupling) {
+  std::vector<Element> open;
+  for (const auto& [row, col, h, s] : coupling) {
+    const auto place = std::ranges::lower_bound(terminal.open_sites, terminal.sites[row]);
+    if (place != terminal.open_sites.end() && *place == terminal.sites[row])
+      open.push_back({static_cast<Index>(place - terminal.open_sites.begin()), col, h, s});
+  }
+  return open;
+}
+
 }  // namespace
 
 PeriodicLead::PeriodicLead(Crystals& crystals, const Model& model, const Terminal& terminal,
                            const LeadTerms& terms, const Subsystem& subsystem)
     : crystals_(crystals),
       use_(crystals.use_of(terms.layer_in(subsystem))),
-      coupling_(terms.coupling_in(subsystem)),
-      sites_(static_cast<int>(terminal.sites.size())),
+      coupling_(from_open_sites(terminal, terms.coupling_in(subsystem))),
+      sites_(static_cast<int>(terminal.open_sites.size())),
       is_real_(model.is_real),
       eta_(terminal.eta),
       coupling_eta_(model.overlaps_leads ? model.eta : 0) {}

@@ -39,7 +39,8 @@ class PeriodicLead final : public Contact {
 
   Crystals& crystals_;
   Crystals::Use use_;
-  std::vector<Element> coupling_;  // from a place among the terminal's sites to an orbital of the first cell
+  std::vector<Element>
+      coupling_;  // from a place among the terminal's open sites to an orbital of the first cell
   int sites_;
   bool is_real_;
   double eta_;

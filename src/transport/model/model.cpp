@@ -178,7 +178,7 @@ void note_on_kpoints(const Communicator& comm, Model& model) {
 
 }  // namespace
 
-Model::Model(const Communicator& comm, const Job& job, double memory)
+Model::Model(const Communicator& comm, const Job& job, double memory, bool may_change)
     : size(job.device.hamiltonian.row_count),
       kpoints(checked_kpoints(job.kpoints, job.kpoints_total)),
       flavours(checked_flavours(job.device)),
@@ -225,12 +225,15 @@ Model::Model(const Communicator& comm, const Job& job, double memory)
   for (const Term& term : rows().terms) survey(*this, term, term.row != term.col || reaches_across(term));
   is_real = !comm.any(!is_real);
   energy_scale = comm.reduced(energy_scale, MPI_MAX);
+  if (!may_change) walls = {comm, rows(), size, flavours.size()};
   std::set<std::string> names;
   for (const Lead& lead : job.device.leads) {
     require(
         lead.name.empty() || names.insert(lead.name).second,
         "two leads have the name " + io::quoted(lead.name) + "; give each its own, also before it is split");
     add_lead(*this, *hamiltonian, lead);
+    std::ranges::copy_if(terminals.back().sites, std::back_inserter(terminals.back().open_sites),
+                         [&](Index site) { return !walls.has(site); });
   }
   add_self_energy(*this, job.device.self_energy);
   require(!has_losses() || !has_scattering(),

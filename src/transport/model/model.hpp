@@ -4,6 +4,7 @@
 #include "transport/model/hamiltonian.hpp"
 #include "transport/model/listing.hpp"
 #include "transport/model/reservoirs.hpp"
+#include "transport/model/walls.hpp"
 
 namespace findgf::transport {
 
@@ -21,6 +22,7 @@ struct Terminal {
   /// The lead whose mu sets this one's: its electrons, or the first block of the same normal lead.
   std::optional<std::size_t> leader{};
   double eta = 0;
+  std::vector<Index> open_sites{};  ///< those of the sites that are no walls
 };
 
 /// All of a device that a loop changes. It is cheap to copy.
@@ -32,8 +34,8 @@ struct State {
 /// A job's device, checked and in one canonical order. Nothing changes it once it is made.
 struct Model {
   /// For a job whose keys are in their ranges. Throws if its matrices make no sense, or if it cannot be set
-  /// up in `memory` bytes a rank. Collective.
-  Model(const Communicator& comm, const Job& job, double memory);
+  /// up in `memory` bytes a rank. Collective. If its H `may_change`, a wall may open, and so stays in A.
+  Model(const Communicator& comm, const Job& job, double memory, bool may_change = false);
 
   Index size = 0;
   std::int64_t bond_count = 0;
@@ -54,6 +56,7 @@ struct Model {
   double eta = 0;                 ///< the device's
   std::vector<Term> self_energy;  ///< the fixed one, as h; sorted
   Listing listing;
+  Walls walls;
   std::int64_t link_count = 0;        ///< if the job wants their transmissions
   std::size_t numbers_in_tables = 0;  ///< of one point's results for each lead and orbital or link
   bool counts_channels = false;       ///< the job wants what needs the leads' open ones

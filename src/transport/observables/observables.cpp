@@ -98,7 +98,7 @@ std::vector<double> landauer_currents(std::span<const double> transmission,
 std::vector<double> meir_wingreen_currents(const Green& green, const Filled& part) {
   std::vector<double> currents(green.leads.size());
   const auto sites_of = [&](std::size_t lead) {
-    return static_cast<int>(green.entries.model.terminals[lead].sites.size());
+    return static_cast<int>(green.entries.model.terminals[lead].open_sites.size());
   };
   green.entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
     const ContactBlock& self_energy = green.leads[lead].self_energy;

@@ -111,23 +111,11 @@ class Valley:
 
 
 @dataclass
-class Grid:
-    """An effective-mass device. `mu`, `temperature` and `names` are those of its two leads."""
-
-    shape: Sequence[int]
-    spacing: float
-    effective_mass: float | None = None
-    potential: ArrayLike | None = None
-    free_dimensions: int = 0
-    valleys: Sequence[Valley] = ()
-    mu: tuple[Sweep, Sweep] = (0.0, 0.0)
-    temperature: float | tuple[float, float] = default("lead", "temperature")
-    names: tuple[str, str] = ("lead0", "lead1")
-
-
-@dataclass
 class Region:
-    """A box, from and to in nm along each axis. What it sets overrides the regions before it."""
+    """A box, from and to in nm along each axis. What it sets overrides the regions before it.
+
+    `mass` is a number, or with valleys a list with one number or three for each.
+    """
 
     x: Bounds = None
     y: Bounds = None
@@ -135,6 +123,24 @@ class Region:
     doping: float | None = None
     permittivity: float | None = None
     insulator: bool | None = None
+    mass: float | Sequence[float | Sequence[float]] | None = None
+    band_offset: float | None = None
+
+
+@dataclass
+class Grid:
+    """An effective-mass device. `mu`, `temperature` and `names` are those of its two leads."""
+
+    shape: Sequence[int]
+    spacing: float | Sequence[float]
+    effective_mass: float | None = None
+    potential: ArrayLike | None = None
+    free_dimensions: int = 0
+    valleys: Sequence[Valley] = ()
+    mu: tuple[Sweep, Sweep] = (0.0, 0.0)
+    temperature: float | tuple[float, float] = default("lead", "temperature")
+    names: tuple[str, str] = ("lead0", "lead1")
+    regions: Sequence[Region] = ()
 
 
 @dataclass

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._compiled import BACKENDS, choice, threads_of
-from ._device import LEAD_BLOCKS, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Spin, Sweep
+from ._device import LEAD_BLOCKS, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Region, Spin, Sweep
 from ._errors import Error, handle_of, together, whole
 from ._matrices import entries_of
 
@@ -204,6 +204,11 @@ def _set_matrices(job: _core.Job, device: Device) -> None:
     Settings(spin_degeneracy=device.spin_degeneracy).apply_to(job)
 
 
+def _keys_of(region: Region) -> dict[str, Any]:
+    masses = () if region.mass is None else region.mass if isinstance(region.mass, Iterable) else [region.mass]
+    return asdict(region) | {"mass": [np.broadcast_to(mass, 3) for mass in masses]}
+
+
 def _tied(boxes: Iterable[Gate]) -> dict[str, dict[str, Any]]:
     gates: dict[str, dict[str, Any]] = {}
     for gate in boxes:
@@ -224,7 +229,7 @@ def _set_poisson(job: _core.Job, poisson: Poisson, raised: Raised) -> None:
         "doping": reals(poisson.doping, "doping"),
         "tolerance": poisson.tolerance,
         "max_iterations": poisson.max_iterations,
-        "region": [asdict(region) for region in poisson.regions],
+        "region": [_keys_of(region) for region in poisson.regions],
         "gate": list(gates.values()),
     }
     job.assign({"poisson": {"region": [], "gate": []}})  # a file's own must leave nothing behind
@@ -253,6 +258,7 @@ def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
         | {
             "potential": None if grid.potential is None else reals(grid.potential, "potential"),
             "valley": [asdict(valley) | {"mass": np.broadcast_to(valley.mass, 3)} for valley in grid.valleys],
+            "region": [_keys_of(region) for region in grid.regions],
         }
     )
     reservoirs = zip(grid.names, grid.mu, np.broadcast_to(grid.temperature, 2), strict=True)
