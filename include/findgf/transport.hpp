@@ -37,7 +37,7 @@ struct Box {
   std::array<std::array<double, 2>, 3> axes{whole, whole, whole};
 };
 
-/// A periodic half-line of cells with m orbitals each.
+/// A periodic half-line of cells with m orbitals each, or a contact without bands.
 struct Lead {
   std::string name{};
   SparseMatrix h00{};       ///< one cell
@@ -53,6 +53,18 @@ struct Lead {
   /// then minus that lead's, in a sweep too, and its temperature the same.
   std::string holes_of{};
   double eta = 0;  ///< the spectra take this lead at E + i·eta
+
+  /// A contact without bands has none of the matrices. It lies on these orbitals, or else on those in the
+  /// box.
+  std::vector<Index> orbitals{};
+  Box box{};
+  double broadening = 0;  ///< Γ, for Σr = −iΓ/2 on each of them at all energies
+  /// In place of that: Σr on its orbitals, row-major, at an energy on the real axis or above it. A box's
+  /// orbitals are in ascending order. Any thread of any rank may call it, but one at a time.
+  std::function<std::vector<Complex>(Complex energy)> self_energy{};
+  /// Where that function's Γ is not smooth. If there are any, Γ must be 0 below the lowest.
+  std::vector<double> band_edges{};
+  std::optional<double> offset{};  ///< Poisson's equation then holds U = mu + offset on such a contact
 };
 
 /// One lead for each block of a conservation law, named "name.0", "name.1" and so on. A basis has its block's

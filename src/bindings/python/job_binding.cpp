@@ -105,14 +105,27 @@ void assign(const Fields& fields, const py::dict& given) {
   }
 }
 
-void set_electrostatics(JobAndGrid& self, const py::object& given) {
-  // Copies of the job are made and dropped without the GIL.
-  const std::shared_ptr<py::object> call(new py::object(given), [](const py::object* held) {
+/// Copies of the job are made and dropped without the GIL.
+std::shared_ptr<py::object> shared(const py::object& given) {
+  return {new py::object(given), [](const py::object* held) {
+            const py::gil_scoped_acquire acquire;
+            delete held;
+          }};
+}
+
+void set_self_energy(JobAndGrid& self, std::size_t lead, const py::object& given) {
+  self.job.device.leads.at(lead).self_energy = [call = shared(given)](Complex energy) {
     const py::gil_scoped_acquire acquire;
-    delete held;
-  });
-  self.job.poisson->electrostatics = [call](std::span<const double> density,
-                                            std::span<const double> potential, const transport::Bias& bias) {
+    const py::object matrix = (*call)(energy);
+    if (matrix.is_none()) throw Error(Failure::stopped, "a self-energy has raised an exception");
+    return vector_of<Complex>(matrix);
+  };
+}
+
+void set_electrostatics(JobAndGrid& self, const py::object& given) {
+  self.job.poisson->electrostatics = [call = shared(given)](std::span<const double> density,
+                                                            std::span<const double> potential,
+                                                            const transport::Bias& bias) {
     const py::gil_scoped_acquire acquire;
     const py::object next = (*call)(array_of(density), array_of(potential), bias.voltages, bias.mu);
     if (next.is_none()) throw Error(Failure::stopped, "the electrostatics has raised an exception");
@@ -163,6 +176,8 @@ void bind_job(py::module_& module) {
              if (!self.job.integration) self.job.integration = {transport::usual_tolerance(self.job.phonons)};
            })
       .def("set_electrostatics", set_electrostatics)
+      .def("set_self_energy", set_self_energy)
+      .def("clear_lead", [](JobAndGrid& self, std::size_t lead) { self.job.device.leads.at(lead) = {}; })
       .def("set_grid", set_grid)
       .def_property_readonly("energies", [](const JobAndGrid& self) { return self.job.energies; })
       .def_property_readonly("notes", [](const JobAndGrid& self) { return self.job.notes; })

@@ -84,6 +84,10 @@ void add_hamiltonian(const Communicator& comm, const Problem& problem, Hash& has
     hash.add<Index>(problem.model.terminals[k].sites);
     for (const auto list : {&LeadTerms::within, &LeadTerms::onward, &LeadTerms::coupling})
       hash.add<Term>(leads[k].*list);
+    if (const std::optional<Bandless>& contact = problem.model.terminals[k].bandless) {
+      hash.add<float>(contact->sample);
+      hash.add({leads[k].shift});
+    }
   }
   if (!problem.model.self_energy.empty()) hash.add<Term>(problem.model.self_energy);
 }

@@ -83,7 +83,9 @@ void add_layer(Hash& hash, const LeadTerms& lead, const Subsystem& subsystem) {
 bool is_newer(const Problem& problem) {
   const Observables& wanted = problem.request.wanted;
   return problem.model.has_losses() || !problem.model.listing.is_whole() || wanted.lead_ldos ||
-         wanted.link_transmission;
+         wanted.link_transmission ||
+         std::ranges::any_of(problem.model.terminals,
+                             [](const Terminal& terminal) { return terminal.bandless.has_value(); });
 }
 
 Hash completed(Hash hash, const Problem& problem) {

@@ -30,16 +30,7 @@ class HostElectrostatics final : public Electrostatics {
   }
 
   [[nodiscard]] std::vector<Vector> on_leads(const Vector& potential) const override {
-    std::vector<Vector> means;
-    for (const Terminal& terminal : model_.terminals) {
-      double mean = 0;
-      for (const Index site : terminal.sites) {
-        if (own_.contains(site))
-          mean += potential[site - own_.first] / static_cast<double>(terminal.sites.size());
-      }
-      means.push_back({all_.reduced(mean, MPI_SUM)});
-    }
-    return means;
+    return means_on_terminals(all_, model_, potential);
   }
 
  private:
@@ -55,6 +46,20 @@ std::unique_ptr<Electrostatics> make_electrostatics(const Communicator& all, con
                                                     const Poisson& poisson, const Options& options) {
   if (poisson.electrostatics) return std::make_unique<HostElectrostatics>(all, model, poisson);
   return std::make_unique<PoissonEquation>(all, model, poisson, options);
+}
+
+std::vector<std::vector<double>> means_on_terminals(const Communicator& all, const Model& model,
+                                                    std::span<const double> values) {
+  const Stretch own = Stretch::of(model.size, all);
+  std::vector<std::vector<double>> means;
+  for (const Terminal& terminal : model.terminals) {
+    double mean = 0;
+    for (const Index site : terminal.sites) {
+      if (own.contains(site)) mean += values[site - own.first] / static_cast<double>(terminal.sites.size());
+    }
+    means.push_back({all.reduced(mean, MPI_SUM)});
+  }
+  return means;
 }
 
 std::vector<double> to_even(const Communicator& all, const Model& model, std::span<const double> values) {

@@ -37,6 +37,16 @@ class Electrostatics {
 std::unique_ptr<Electrostatics> make_electrostatics(const Communicator& all, const Model& model,
                                                     const Poisson& poisson, const Options& options);
 
+/// The gates are the first electrodes, and the leads follow. U is an electrode's offset less this.
+inline double voltage_of(const Bias& bias, std::size_t electrode) {
+  const std::size_t gates = bias.voltages.size();
+  return electrode < gates ? bias.voltages[electrode] : -bias.mu[electrode - gates];
+}
+
+/// Of values on an even stretch, for each lead a list of one. Collective.
+std::vector<std::vector<double>> means_on_terminals(const Communicator& all, const Model& model,
+                                                    std::span<const double> values);
+
 /// From the layout of Results::density to an even stretch, and back. Collective.
 std::vector<double> to_even(const Communicator& all, const Model& model, std::span<const double> values);
 std::vector<double> to_results(const Communicator& all, const Model& model, std::span<const double> values);

@@ -29,7 +29,7 @@ PoissonEquation::PoissonEquation(const Communicator& all, const Model& model, co
       own_(Stretch::of(model.size, all)),
       slice_(model.size / poisson.grid.shape[0]),
       kt_(std::max(coldest, model.state.reservoirs.warmest_kt())) {
-  require(checked_size(poisson.grid) == model.size && model.terminals.size() == 2 &&
+  require(checked_size(poisson.grid) == model.size && model.terminals.size() >= 2 &&
               model.free_dimensions == poisson.grid.free_dimensions,
           "the device is not that of the Poisson's grid: make it with make_device(poisson), or give "
           "electrostatics of your own");
@@ -56,14 +56,24 @@ void PoissonEquation::read_tables() {
   double charge = 0;
   for (std::size_t k = 0; k < own_.size(); ++k) {
     sites_.push_back(static_cast<Index>(own_.first + k));
-    const Materials::Node& node =
-        nodes_.emplace_back(materials_.at(sites_.back(), permittivity[k], doping[k]));
+    Materials::Node& node = nodes_.emplace_back(materials_.at(sites_.back(), permittivity[k], doping[k]));
     if (!(node.permittivity > 0 && std::isfinite(node.permittivity + node.doping)))
       throw Error(Failure::input, "the permittivity must be above 0 at every node, and the doping finite");
     band_edge_[k] = node.is_wall() ? impassable : band_edge_[k] + node.band_offset;
     charge += node.doping;
   }
-  if (all_.reduced(charge, MPI_SUM) > 0 || !poisson_.gates.empty()) return;
+  bool is_held = !poisson_.gates.empty();
+  for (int electrode = static_cast<int>(poisson_.gates.size()); const Terminal& terminal : model_.terminals) {
+    const std::optional<double> offset = terminal.pinning_offset();
+    for (const Index site : terminal.open_sites) {
+      if (offset && own_.contains(site))
+        std::tie(nodes_[site - own_.first].gate, nodes_[site - own_.first].offset) =
+            std::pair(electrode, *offset);
+    }
+    is_held = is_held || offset;
+    ++electrode;
+  }
+  if (all_.reduced(charge, MPI_SUM) > 0 || is_held) return;
   require(!all_.any(std::ranges::any_of(nodes_, [](const Materials::Node& node) { return node.doping < 0; })),
           "the device has as many acceptors as donors or more, but a grid has one band of electrons and no "
           "holes to balance them; a p-type part needs a model with both bands");
@@ -162,7 +172,7 @@ Electrostatics::Vector PoissonEquation::solve(const Bias& bias, std::span<const 
     Vector right(sites_.size());
     for (std::size_t k = 0; k < nodes_.size(); ++k) {
       if (nodes_[k].gate >= 0) {
-        right[k] = nodes_[k].offset - bias.voltages[nodes_[k].gate];
+        right[k] = nodes_[k].offset - voltage_of(bias, nodes_[k].gate);
         continue;
       }
       const auto [density, slope] = free_electrons(electrons[k].level - potential[k]);
@@ -171,7 +181,7 @@ Electrostatics::Vector PoissonEquation::solve(const Bias& bias, std::span<const 
       right[k] = coulomb * (density + electrons[k].rest - nodes_[k].doping) + response * potential[k];
     }
     for (const auto& [node, conductance, gate, offset] : gate_bonds_)
-      right[node] += conductance * (offset - bias.voltages[gate]);
+      right[node] += conductance * (offset - voltage_of(bias, gate));
     const Vector before = std::exchange(potential, laplacian.solve(diagonal, right));
     double change = 0;
     for (std::size_t k = 0; k < before.size(); ++k)
@@ -202,13 +212,19 @@ Electrostatics::Vector PoissonEquation::next(const Guess& state) {
 }
 
 std::vector<Electrostatics::Vector> PoissonEquation::on_leads(const Vector& potential) const {
-  return {sum_across<double>(all_, own_, potential, {0, slice_}),
-          sum_across<double>(all_, own_, potential, {model_.size - slice_, model_.size})};
+  std::vector<Vector> values = means_on_terminals(all_, model_, potential);
+  for (const int lead : {0, 1}) {
+    const std::int64_t first = lead == 0 ? 0 : model_.size - slice_;
+    if (!model_.terminals[lead].bandless)
+      values[lead] = sum_across<double>(all_, own_, potential, {first, first + slice_});
+  }
+  return values;
 }
 
 void PoissonEquation::warn(const Guess& state, Results& results) const {
   const double volume = node_extent(poisson_.grid, poisson_.grid.shape.size());
   for (std::size_t lead = 0; lead < 2; ++lead) {
+    if (model_.terminals[lead].bandless) continue;
     std::array<double, 2> sums{};
     for (std::size_t k = 0; k < nodes_.size(); ++k) {
       if (sites_[k] / slice_ == (lead == 0 ? 0 : poisson_.grid.shape[0] - 1))

@@ -52,10 +52,10 @@ class PoissonEquation final : public Electrostatics {
   Stretch own_;
   Index slice_;
   double kt_;
-  double states_ = 0;  // the effective density of states, in nm⁻³
-  std::vector<Materials::Node> nodes_;
-  Vector band_edge_;   // without U
-  Vector resistance_;  // up to each slice, over the whole
+  double states_ = 0;                   // the effective density of states, in nm⁻³
+  std::vector<Materials::Node> nodes_;  // whose gate may be any electrode
+  Vector band_edge_;                    // without U
+  Vector resistance_;                   // up to each slice, over the whole
 
   std::vector<Index> sites_;  // own_, as a list
   Vector diagonal_;           // without the electrons' response

@@ -106,6 +106,15 @@ class JobReader {
         if (!top_.has("device") && lead.has(key.name) && std::holds_alternative<SparseMatrix*>(key.place))
           throw lead.error(key.name, "is only for a [device]; here the leads continue its two ends");
       }
+      if (lead.has("broadening") && lead.number("broadening") == 0)
+        throw lead.error("broadening", "must be above 0");
+      for (const char* key : {"h00", "h01", "coupling", "s00", "s01", "coupling_overlap", "blocks"}) {
+        if (lead.has(key) && lead.has("broadening"))
+          throw lead.error(key, "cannot stand beside lead.broadening, which is for a contact without bands");
+      }
+      for (const char* key : {"orbitals", "x", "y", "z", "offset"}) {
+        if (lead.has(key) && !lead.has("broadening")) throw lead.error(key, "needs lead.broadening");
+      }
       if (lead.has("blocks") && top_.has("poisson"))
         throw lead.error("blocks", "cannot stand beside [poisson]");
     }
@@ -115,9 +124,12 @@ class JobReader {
     }
     if (top_.has("kpoints") && top_.has("grid"))
       throw top_.error("kpoints", "is not for a [grid], which has grid.free_dimensions instead");
-    if (!top_.has("device") && leads.size() != 2) {
-      throw top_.error("lead",
-                       fmt::format("stands {} times, but this kind of device has two leads", leads.size()));
+    const auto is_wide_band = [](const Section& lead) { return lead.has("broadening"); };
+    if (!top_.has("device") &&
+        (leads.size() < 2 || !std::all_of(leads.begin() + 2, leads.end(), is_wide_band))) {
+      throw top_.error("lead", fmt::format("stands {} times, but this kind of device has two leads, and "
+                                           "beyond those only contacts with a broadening",
+                                           leads.size()));
     }
     if (top_.has("device")) {
       job_.device = reader_.matrices(top_.table("device"), leads);
@@ -126,8 +138,10 @@ class JobReader {
     } else {
       job_.device = reader_.wannier90(top_.table("wannier90"), top_.has("kpoints"), job_.notes);
     }
+    job_.device.leads.resize(leads.size());
     for (std::size_t k = 0; Lead & lead : std::exchange(job_.device.leads, {})) {
       const Section& section = leads[k];
+      if (is_wide_band(section)) lead = {};
       lead.name = fmt::format("lead{}", k++);
       section.fill(fields_of(lead));
       if (!section.has("mu") && lead.holes_of.empty()) throw section.error("mu", "is missing");

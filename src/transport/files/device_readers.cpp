@@ -181,6 +181,7 @@ std::vector<Lead> DeviceReader::split(const Lead& lead, const Section& section) 
 
 Device DeviceReader::matrices(const Section& section, const std::vector<Section>& leads) const {
   for (const Section& lead : leads) {
+    if (lead.has("broadening")) continue;
     const fs::path path = first_path(lead, "h00");
     if (comm.is_root() && !host.has(lead, "h00", 0))
       require_lead_may_fit(path.string() + ": a lead's cell", header_of(path).rows, memory);
@@ -205,7 +206,9 @@ Device DeviceReader::matrices(const Section& section, const std::vector<Section>
     device.is_spin_polarised = device.is_spin_polarised || section.paths("self_energy").size() == 2;
   }
   for (const Section& lead : leads) {
-    device.leads.push_back(from_first_rank(comm, [&](const Communicator& alone) {
+    device.leads.emplace_back();
+    if (lead.has("broadening")) continue;
+    device.leads.back() = from_first_rank(comm, [&](const Communicator& alone) {
       Lead read{"", read_matrix(alone, host, lead, "h00", cells),
                 read_matrix(alone, host, lead, "h01", cells)};
       read.coupling = read_matrix(alone, host, lead, "coupling", cells, read.h00.row_count);
@@ -214,7 +217,7 @@ Device DeviceReader::matrices(const Section& section, const std::vector<Section>
       if (lead.has("coupling_overlap"))
         read.coupling_overlap = read_matrix(alone, host, lead, "coupling_overlap", cells, read.h00.row_count);
       return read;
-    }));
+    });
     for (const char* key : {"h00", "h01", "coupling"})
       device.is_spin_polarised = device.is_spin_polarised || lead.paths(key).size() == 2;
   }

@@ -8,6 +8,7 @@
 #include "io/output.hpp"
 #include "transport/grid/mesh.hpp"
 #include "transport/keys/declarations.hpp"
+#include "transport/model/bandless.hpp"
 #include "transport/model/phonons.hpp"
 #include "transport/model/subsystem.hpp"
 
@@ -254,6 +255,9 @@ void require_savable(const Job& job) {
   require(!job.is_share, "only a whole job can be saved, and not a rank's share");
   require(!job.poisson || !job.poisson->electrostatics,
           "electrostatics of your own are code, which a device file cannot hold");
+  require(
+      std::ranges::none_of(job.device.leads, [](const Lead& lead) { return lead.self_energy != nullptr; }),
+      "a lead's self-energy is code, which a device file cannot hold");
   require(job.device.hamiltonian.row_count > 0 && !job.device.leads.empty(),
           "the device needs a Hamiltonian and a lead");
   require(std::ranges::all_of(job.energies, [](double energy) { return std::isfinite(energy); }),
@@ -293,7 +297,11 @@ fs::path save_device(const Job& job, const Grid& grid, const fs::path& folder) {
   require(job.kpoints.empty(), "a grid has free directions in place of k-points");
   std::optional<Poisson> poisson = job.poisson;
   if (poisson) poisson->grid = grid;
-  const Device made = poisson ? make_device(*poisson) : make_device(grid);
+  Device made = poisson ? make_device(*poisson) : make_device(grid);
+  made.leads.resize(std::max<std::size_t>(2, job.device.leads.size()));
+  for (std::size_t k = 0; k < job.device.leads.size(); ++k) {
+    if (is_bandless(job.device.leads[k])) made.leads[k] = {};
+  }
   require(std::ranges::equal(
               all_matrices(made), all_matrices(job.device),
               [](const SparseMatrix* a, const SparseMatrix* b) { return have_same_entries(*a, *b); }),

@@ -89,14 +89,19 @@ OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding
   return {*this, leads};
 }
 
+void OpenSystem::keep_hermitian_part(std::span<const Embedding> leads) {
+  entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
+    a_[place] = (a_[place] - std::conj(leads[lead].self_energy.in_own_row(j, i))) / 2.0;
+  });
+}
+
 // With Γ = B B† and A₀ the Hermitian part of A, Gr B = A₀⁻¹ B (1 + iK/2)⁻¹, where K = B† A₀⁻¹ B.
 std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
                                                              std::span<const Embedding> leads) try {
   constexpr double near_level = 1e4;  // of K, whose rounding goes into the transmission
+  if (std::ranges::any_of(leads, &Embedding::is_diagonal)) return std::nullopt;  // K would be too large
   assemble(energy, leads, {}, {});
-  entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t place) {
-    a_[place] = (a_[place] - std::conj(leads[lead].self_energy.in_own_row(j, i))) / 2.0;
-  });
+  keep_hermitian_part(leads);
   solver().factor(of_a_.gathered(a_), Symmetry::hermitian);
   Factors factors(*this, leads);
   States states = factors.states();
@@ -126,6 +131,7 @@ std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
 
 bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> leads, double margin) {
   assemble(energy, leads, std::vector<Complex>(entries_.rows.sites.size(), -margin), {});
+  keep_hermitian_part(leads);
   for (Complex& value : a_) value = -value;
   try {
     solver().factor(of_a_.gathered(a_), Symmetry::hermitian);
@@ -159,8 +165,10 @@ SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
   for (std::size_t lead = 0; lead < leads_.size(); ++lead) {
     const ZMatrix& source = leads_[lead].source;
     for (int c = 0; c < source.cols() && occupations[lead] != 0; ++c, ++columns.col_count) {
-      for (int i = entries.comm.rank(); i < source.rows(); i += entries.comm.size())
-        columns.add(entries.model.walls.row_of(entries.unknowns[lead][i]), columns.col_count, source(i, c));
+      for (int i = entries.comm.rank(); i < source.rows(); i += entries.comm.size()) {
+        if (i == c || !leads_[lead].is_diagonal)
+          columns.add(entries.model.walls.row_of(entries.unknowns[lead][i]), columns.col_count, source(i, c));
+      }
       weights.emplace_back(0, leads_[lead].sign_of(c) * occupations[lead]);
     }
   }
@@ -221,7 +229,8 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
     for (const Embedding& lead : leads_) {
       std::vector<int> own;
       for (int j = entries.comm.rank(); j < lead.source.rows(); j += entries.comm.size()) own.push_back(j);
-      blocks.push_back(lead.source * lead.source.adjoint().chosen_columns(own));
+      const ZMatrix back = lead.source.adjoint().chosen_columns(own);
+      blocks.push_back(lead.is_diagonal ? lead.amplitudes_of(back) : lead.source * back);
     }
     entries.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t) {
       gamma_.push_back(std::max(i, j) < blocks[lead].rows() ? blocks[lead](i, j / entries.comm.size()) : 0);

@@ -62,7 +62,7 @@ class OpenSystem {
   /// Nothing near a level of that closed system.
   std::optional<Factors> factor_closed(double energy, std::span<const Embedding> leads);
 
-  /// Whether −A is above `margin`, for an energy below the leads' bands.
+  /// Whether −A's Hermitian part is above `margin`, for an energy below the leads' bands.
   bool is_below_spectrum(double energy, std::span<const Embedding> leads, double margin);
 
   [[nodiscard]] const SystemEntries& entries() const { return entries_; }
@@ -71,6 +71,7 @@ class OpenSystem {
  private:
   void assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering,
                 std::span<const Element> fixed);
+  void keep_hermitian_part(std::span<const Embedding> leads);
   /// What solve() gives, in the entries' order. Those that the solver has not been asked for are 0.
   std::vector<Complex> results(const std::function<void(std::span<Complex>)>& solve) const;
   /// A failure on one rank has to be known before all turn to the solver, which has a communicator of its

@@ -18,7 +18,7 @@ class SystemEntries {
         device_count(own_rows.sites.size() + 2 * own_rows.bonds.size()) {
     for (const Terminal& terminal : model.terminals) {
       std::vector<Index>& list = unknowns.emplace_back(terminal.open_sites);
-      for (int k = 0; bordered && k < terminal.orbitals; ++k) list.push_back(size++);
+      for (int k = 0; bordered && !terminal.bandless && k < terminal.orbitals; ++k) list.push_back(size++);
     }
   }
 
@@ -38,8 +38,9 @@ class SystemEntries {
     std::size_t place = device_count;
     for (std::size_t lead = 0; lead < unknowns.size(); ++lead) {
       const auto count = static_cast<int>(unknowns[lead].size());
+      const bool is_diagonal = model.terminals[lead].is_wide_band();
       for (int j = comm.rank(); j < count; j += comm.size()) {
-        for (int i = 0; i < count; ++i) visit(lead, i, j, place++);
+        for (int i = is_diagonal ? j : 0; i < (is_diagonal ? j + 1 : count); ++i) visit(lead, i, j, place++);
       }
     }
   }

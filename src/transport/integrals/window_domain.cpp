@@ -11,6 +11,15 @@ std::vector<Panel> by_family(std::vector<Panel> panels) {
   return panels;
 }
 
+/// A function's levels are left to the path above the axis, as far down as any is likely to be.
+Floor floor_of_contour(const Stage& stage, double floor) {
+  const Model& model = stage.problem.model;
+  if (!model.has_tails()) return {floor};
+  for (const Reservoirs& bias : stage.biases) floor = std::min(floor, bias.lowest_mu());
+  const bool is_unknown = std::ranges::any_of(model.terminals, &Terminal::has_unknown_floor);
+  return {floor - (is_unknown ? 100 * std::max(1.0, model.energy_scale) : 0.1 * model.energy_scale), true};
+}
+
 }  // namespace
 
 bool counts_filled_states(const Problem& problem) {
@@ -27,7 +36,8 @@ WindowDomain::WindowDomain(const Stage& stage, const std::optional<SpectrumFloor
       problem_(stage.problem),
       floor_(floor),
       contour_(counts_filled_states(problem_) && floor
-                   ? contour_for(stage.biases, floor->energy, !problem_.request.feeders.empty())
+                   ? contour_for(stage.biases, floor_of_contour(stage, floor->energy),
+                                 !problem_.request.feeders.empty())
                    : Contour()),
       tail_(std::ceil(7 - std::log(problem_.request.integration->tolerance))) {}
 
@@ -41,19 +51,40 @@ std::vector<Panel> WindowDomain::first_panels() {
     for (const Panel& panel : contour_.panels) panels.emplace_back(panel).subsystem = family;
   }
   if (has_window()) add_window(window(), panels);
+  if (has_window() && problem_.model.has_tails() && problem_.model.supply_dimensions() > 0) add_tails(panels);
   return by_family(std::move(panels));
 }
 
 /// Supply functions differ at every energy below their chemical potentials.
 std::array<double, 2> WindowDomain::window() const {
   std::array<double, 2> range = window_of(stage_.biases, tail_);
-  if (floor_)
-    range[0] = problem_.model.supply_dimensions() > 0 ? floor_->energy : std::max(range[0], floor_->energy);
+  if (floor_ && problem_.model.supply_dimensions() > 0) {
+    range[0] = problem_.model.has_tails() ? std::min(floor_->energy, window_of(stage_.biases, 1)[0])
+                                          : floor_->energy;
+  } else if (floor_ && !problem_.model.has_tails()) {
+    range[0] = std::max(range[0], floor_->energy);
+  }
   return range;
 }
 
+/// What is left beyond a depth falls as its power −1 with two free directions, and −3/2 with one.
+void WindowDomain::add_tails(std::vector<Panel>& panels) const {
+  const double end = window()[0];
+  const double scale = problem_.model.energy_scale;
+  const double reach = (tail_ + 2) * (problem_.model.supply_dimensions() == 2 ? 1 : 2.0 / 3);
+  const Panel whole{Point::window,
+                    [=](double u) {
+                      return OnPath{end - scale * std::expm1(-u), scale * std::exp(-u)};
+                    },
+                    -reach, 0};
+  for (const int family : problem_.families()) {
+    for (Panel& panel : whole.cut_at({-1, -3, -7, -13}))
+      panels.emplace_back(std::move(panel)).subsystem = family;
+  }
+}
+
 void WindowDomain::add_window(std::array<double, 2> range, std::vector<Panel>& panels) {
-  const double low = floor_ ? std::max(range[0], floor_->energy) : range[0];
+  const double low = floor_ && !problem_.model.has_tails() ? std::max(range[0], floor_->energy) : range[0];
   if (low >= range[1]) return;
   std::vector<Stretch> families;
   for (const int family : problem_.families()) families.push_back(problem_.family_of(family));

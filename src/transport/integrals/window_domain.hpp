@@ -33,6 +33,7 @@ class WindowDomain final : public Domain {
  private:
   [[nodiscard]] bool has_window() const;
   [[nodiscard]] std::array<double, 2> window() const;
+  void add_tails(std::vector<Panel>& panels) const;
   void add_window(std::array<double, 2> range, std::vector<Panel>& panels);
 
   const Stage& stage_;

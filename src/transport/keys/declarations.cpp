@@ -109,7 +109,7 @@ Fields fields_of(Box& box) {
         .in(Range::from_to(Box::whole[0], Box::whole[1]))
         .by_default("the whole axis");
   };
-  return {axis("x", x, "[from, to] in nm, ends included; node i is at i · spacing"),
+  return {axis("x", x, "[from, to] in nm, ends included; a grid's node i is at i · spacing"),
           axis("y", y, "the same along the second axis"), axis("z", z, "and along the third")};
 }
 
@@ -177,7 +177,7 @@ std::vector<FileTable> declare_tables() {
             .by_default("0")}},
       {"grid", false, "an effective-mass device with hard walls", usual<Grid>()},
       {"valley", true, "in place of `grid.effective_mass`", usual<Valley>()},
-      {"lead", true, "`[wannier90]` and `[grid]` have two", usual<Lead>()},
+      {"lead", true, "those of `[wannier90]` and `[grid]` begin with their two ends", usual<Lead>()},
       {"energy",
        false,
        "the energies of the spectra",
@@ -209,10 +209,11 @@ std::vector<FileTable> declare_tables() {
 
 }  // namespace
 
+// A self-energy that is code is hashed by its values.
 Fields fields_of(Lead& lead) {
-  auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep, holes_of, eta] =
-      lead;
-  return {
+  auto& [name, h00, h01, coupling, s00, s01, coupling_overlap, mu, temperature, mu_sweep, holes_of, eta,
+         orbitals, box, broadening, self_energy, band_edges, offset] = lead;
+  Fields fields{
       key("name", &name, "for the results").by_default("lead0, lead1, …").outdating(Scope::results),
       key("mu", Sweep{&mu, &mu_sweep},
           "the chemical potential; a list or `{min = …, max = …, count = …}` is swept")
@@ -235,7 +236,12 @@ Fields fields_of(Lead& lead) {
       key("holes_of", &holes_of,
           "the name of the lead whose electrons these are the holes of; it overrides `mu` and "
           "`temperature`"),
-      key("eta", &eta, "the spectra take this lead at E + i · eta").in(zero_or_more)};
+      key("eta", &eta, "the spectra take this lead at E + i · eta").in(zero_or_more),
+      key("broadening", &broadening, "in place of the matrices: Γ of a wide-band contact").in(zero_or_more),
+      key("offset", &offset, "with `[poisson]`, U = mu + offset on such a contact"),
+      key("orbitals", &orbitals, "that it lies on, from 0; or else a box").in(zero_or_more),
+      member("band_edges", &band_edges)};
+  return joined(std::move(fields), fields_of(box));
 }
 
 Fields fields_of(Device& device) {

@@ -58,8 +58,13 @@ struct Embedding {
   int negative_channels = 0;
   /// With a broadening, every column is a channel, and this says how many would be open without it.
   std::optional<int> open_without_broadening{};
+  bool is_diagonal = false;  ///< all three matrices are one number times the identity
 
   [[nodiscard]] int channels() const { return source.cols(); }
+  /// readout · states.
+  [[nodiscard]] ZMatrix amplitudes_of(const ZMatrix& states) const {
+    return is_diagonal ? readout(0, 0) * states : readout * states;
+  }
   [[nodiscard]] double sign_of(int channel) const { return channel < negative_channels ? -1 : 1; }
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "transport/leads/bandless_contact.hpp"
 #include "transport/leads/periodic_lead.hpp"
 
 namespace findgf::transport {
@@ -20,8 +21,13 @@ class Contacts {
     list_.clear();
     crystals_.renew([&] {
       for (std::size_t lead = 0; lead < model_.terminals.size(); ++lead) {
-        list_.push_back(std::make_unique<PeriodicLead>(crystals_, model_, model_.terminals[lead],
-                                                       hamiltonian->leads[lead], subsystem_));
+        const Terminal& terminal = model_.terminals[lead];
+        const LeadTerms& terms = hamiltonian->leads[lead];
+        if (terminal.bandless) {
+          list_.push_back(std::make_unique<BandlessContact>(terminal, *terminal.bandless, terms.shift));
+        } else {
+          list_.push_back(std::make_unique<PeriodicLead>(crystals_, model_, terminal, terms, subsystem_));
+        }
       }
     });
     hamiltonian_ = hamiltonian;

@@ -132,7 +132,8 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
   const bool sums_states = !request.integration && request.energies.size() > 1 &&
                            (request.wanted.density || model.free_dimensions > 0);
   const bool starts_below_spectrum =
-      sums_states && spectrum_floor(evaluator).is_below_spectrum(problem, request.energies.front());
+      sums_states && !model.has_tails() &&
+      spectrum_floor(evaluator).is_below_spectrum(problem, request.energies.front());
   // Such a job has always had spectra, also with no energies of its own.
   std::optional<Problem> chosen;
   if (model.is_coupled() && request.energies.empty() && wants_spectra(problem))

@@ -60,11 +60,16 @@ LadderDomain::LadderDomain(const Stage& stage, Ladders& ladders, Reach& reach)
   // away.
   const double spread = std::sqrt(strength) * (model.free_dimensions > 0 && step() > 0 ? 0 : 1.1);
   reach.margin = std::max(reach.margin, spread + 2 * step() * static_cast<double>(ladders.modes().longest()));
+  // A contact's tail is ballistic to the strength over the square of its depth.
+  if (model.has_tails() && problem_.request.integration)
+    reach.margin = std::max(reach.margin, std::sqrt((strength + model.dephasing.strength) /
+                                                    problem_.request.integration->tolerance));
 }
 
 std::array<double, 2> LadderDomain::range() const {
   double low = bias_.lowest_mu() - reach_.tail * kt_;
-  if (floor_ && counts_filled_states(problem_)) low = *floor_ - reach_.margin;
+  if (floor_ && counts_filled_states(problem_))
+    low = problem_.model.has_tails() ? std::min(low, *floor_ - reach_.margin) : *floor_ - reach_.margin;
   return {low, bias_.highest_mu() + reach_.tail * kt_};
 }
 
@@ -143,7 +148,13 @@ std::vector<Panel> LadderDomain::panels_of(int family) {
     knots = {knot};
   }
   auto& [began_at, layout] = reach_.layouts[family];
-  return layout.applied_to(std::move(panels), step() > 0 ? first.energy - began_at : 0);
+  panels = layout.applied_to(std::move(panels), step() > 0 ? first.energy - began_at : 0);
+  if (!floor_ || !problem_.model.has_tails() || !counts_filled_states(problem_)) return panels;
+  const auto full = [](const Reservoir&) { return Factor([](Complex) { return 1.0; }); };
+  const Stretch members = problem_.family_of(family);
+  for (auto subsystem = static_cast<int>(members.first); subsystem < members.end; ++subsystem)
+    panels.emplace_back(tail_panel(first.energy, *floor_ - first.energy, 0, full)).subsystem = subsystem;
+  return panels;
 }
 
 std::vector<Panel> LadderDomain::first_panels() {
@@ -169,7 +180,9 @@ std::vector<Panel> LadderDomain::first_panels() {
 
 void LadderDomain::remember(std::span<const Panel> panels) {
   std::map<int, std::vector<Layout::Piece>> pieces;
-  for (const Panel& panel : panels) pieces[panel.subsystem].push_back(Layout::piece_of(panel));
+  for (const Panel& panel : panels) {
+    if (panel.kind == Point::ladder) pieces[panel.subsystem].push_back(Layout::piece_of(panel));
+  }
   for (auto& [family, own] : pieces) {
     const double began_at = std::ranges::min(own, {}, &Layout::Piece::low).low;
     reach_.layouts[family] = {began_at, Layout(std::move(own))};
@@ -217,8 +230,9 @@ double LadderDomain::from_sharing(Goal goal, const PanelSum& total) const {
 }
 
 double LadderDomain::below_ladders(Goal goal, const PanelSum& total) const {
-  return counts_states(goal.integral) ? total.lowest_density / 3 * weight_of_state(goal.integral, range())
-                                      : 0;
+  return counts_states(goal.integral) && !problem_.model.has_tails()
+             ? total.lowest_density / 3 * weight_of_state(goal.integral, range())
+             : 0;
 }
 
 double LadderDomain::beyond(Goal goal, const PanelSum& total) const {

@@ -188,6 +188,8 @@ void Ladders::converge(Ladder& ladder, const std::string& name) {
 void Ladders::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
                     const Take& take) {
   const Point& first = points.front();
+  // Of a contact's tail below the ladders. Unlike theirs, it stands for its own subsystem alone.
+  if (first.kind == Point::contour) return Ballistic().solve(solver, problem, points, take);
   const int family = problem.subsystems()[first.subsystem].family;
   std::vector<double> energies;
   std::string name;

@@ -124,7 +124,7 @@ void PhononSolver::sweep_own_grid(const Stage& stage) {
   Results& results = stage.results[0];
   const double step = model_.modes.step / static_cast<double>(model_.modes.stride);
   std::vector<double> sums(problem.lead_count() + 1);  // of the currents, and then the channels at the top
-  sweep_with_profile(stage, floor_.is_below_spectrum(problem, energies.front()),
+  sweep_with_profile(stage, !model.has_tails() && floor_.is_below_spectrum(problem, energies.front()),
                      [&](std::size_t energy, const Record& record) {
                        const Subsystem& subsystem = problem.subsystems()[record.point.subsystem];
                        if (!evaluator_.group().is_root()) return;

@@ -12,12 +12,18 @@ namespace findgf::transport {
 namespace {
 
 constexpr const char* one_energy = "an integral needs more than one energy; add [integration]";
+constexpr const char* infinite_tail =
+    "with two free directions, a wide-band contact's tail holds infinitely many electrons; give the grid a "
+    "second axis, or the contact a self-energy with band_edges";
 
 /// Why this device cannot give an observable at all; nothing if it can.
 const char* obstacle(const Model& model, const Request& request, bool Observables::*flag) {
   const bool counts_states = flag == &Observables::density || flag == &Observables::density_matrix ||
                              flag == &Observables::energy_density_matrix;
   if (counts_states && !model.self_energy.empty()) return "nothing says how the fixed self-energy is filled";
+  if (flag == &Observables::energy_density_matrix && model.has_tails())
+    return "a wide-band contact's tail makes it infinite";
+  if (counts_states && model.has_tails() && model.free_dimensions == 2) return infinite_tail;
   if (counts_states && model.has_eta() && !request.integration)
     return "eta loses electrons; add [integration], which has none";
   if (flag == &Observables::thermoelectric && model.terminals.size() < 2) return "it takes two leads or more";
@@ -51,6 +57,17 @@ Request request_of(const Model& model, const Job& job, bool may_change) {
   wanted.density = wanted.density || job.poisson || matrices_in(wanted) > 0;
   for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
     wanted.*flag = wanted.*flag && obstacle(model, request, flag) == nullptr;
+  if (job.poisson && !wanted.density) {
+    throw Error(Failure::input, fmt::format("Poisson's equation needs the density, which cannot be given: {}",
+                                            obstacle(model, request, &Observables::density)));
+  }
+  for (const Terminal& terminal : model.terminals) {
+    require(!terminal.bandless || terminal.bandless->is_analytic || !request.integration ||
+                !(wanted.density || wanted.bond_current),
+            "the self-energy" + terminal.owner +
+                " is not analytic above the real axis, where the density and the bond currents are "
+                "integrated; continue it to complex energies, or ask for neither");
+  }
   request.wants_lattice = !model.phonons.empty();
   if (!may_change && job.energies.size() == 1 && !request.integration && !job.poisson)
     wanted.density = wanted.current = wanted.bond_current = wanted.heat_current = wanted.thermoelectric =

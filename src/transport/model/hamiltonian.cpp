@@ -109,12 +109,13 @@ std::shared_ptr<const Hamiltonian> with_potential(const Communicator& comm, cons
   for (std::size_t lead = 0; lead < shifted->leads.size(); ++lead) {
     const Terminal& terminal = model.terminals[lead];
     LeadTerms& terms = shifted->leads[lead];
-    const std::size_t m = terms.size;
+    const std::size_t m = std::max(1, terms.size);
     std::vector<double> u = on_leads.empty() ? std::vector{0.0} : on_leads[lead];
     require(u.size() == 1 || u.size() == m,
             fmt::format("the potential{} has {} values, but must have 1 or {}", terminal.owner, u.size(), m));
     require_values(u, "the potential" + terminal.owner);
     u.resize(m, u.front());
+    if (terminal.is_function()) terms.shift = finite_wall(u.front());
     shift(terms.within, u.data(), u, /*is_within=*/true);
     shift(terms.onward, u.data(), u, /*is_within=*/false);
     shift(terms.coupling, at_terminal, u, /*is_within=*/false);

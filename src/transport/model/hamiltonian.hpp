@@ -11,6 +11,7 @@ struct LeadTerms {
   std::vector<Term> within;    ///< a cell's upper triangle
   std::vector<Term> onward;    ///< to the next cell
   std::vector<Term> coupling;  ///< from a place among the terminal's sites
+  double shift = 0;            ///< the potential of a contact without bands, which has no terms
 
   [[nodiscard]] SparseLayer layer_in(const Subsystem& subsystem) const;
   [[nodiscard]] std::vector<Element> coupling_in(const Subsystem& subsystem) const {

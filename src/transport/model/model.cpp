@@ -85,17 +85,14 @@ bool reaches_across(const Term& term) {
   return term.cell[0] != 0 || term.cell[1] != 0;
 }
 
-void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
-  const std::size_t number = model.terminals.size();
-  const std::string owner = owner_of(lead, number);
-  LeadTerms& terms = hamiltonian.leads.emplace_back(checked_terms(lead, owner, model.size, model.notes));
-  Terminal& terminal =
-      model.terminals.emplace_back(Terminal{lead.name.empty() ? fmt::format("lead{}", number) : lead.name,
-                                            owner,
-                                            {},
-                                            terms.size,
-                                            describe(lead.s00, "s00" + owner)});
-  terminal.eta = lead.eta;
+void add_cells(const Lead& lead, Model& model, Hamiltonian& hamiltonian) {
+  Terminal& terminal = model.terminals.back();
+  const std::string& owner = terminal.owner;
+  require(lead.orbitals.empty() && lead.box.axes == Box().axes && !lead.offset && lead.band_edges.empty(),
+          "the orbitals, the box and the offset" + owner +
+              " are only for a contact without bands; give it a broadening above 0");
+  LeadTerms& terms = hamiltonian.leads.back() = checked_terms(lead, owner, model.size, model.notes);
+  terminal.orbitals = terms.size;
   for (Term& term : terms.coupling) {
     if (terminal.sites.empty() || terminal.sites.back() != term.row) terminal.sites.push_back(term.row);
     term.row = static_cast<Index>(terminal.sites.size()) - 1;
@@ -114,11 +111,34 @@ void add_lead(Model& model, Hamiltonian& hamiltonian, const Lead& lead) {
                                 "h01" + owner + " is empty, so that lead can carry nothing");
   }
   const Subsystem first{model.kpoints.front().k};
-  terminal.is_repeat =
-      std::ranges::any_of(std::span(hamiltonian.leads).first(number), [&](const LeadTerms& other) {
+  terminal.is_repeat = std::ranges::any_of(
+      std::span(hamiltonian.leads).first(model.terminals.size() - 1), [&](const LeadTerms& other) {
         return other.size == terms.size && other.layer_in(first) == terms.layer_in(first);
       });
+}
+
+void add_lead(const Communicator& comm, const Job& job, const Lead& lead, Model& model,
+              Hamiltonian& hamiltonian) {
+  const std::size_t number = model.terminals.size();
+  const std::string owner = owner_of(lead, number);
+  Terminal& terminal = model.terminals.emplace_back(
+      Terminal{.name = lead.name.empty() ? fmt::format("lead{}", number) : lead.name,
+               .owner = owner,
+               .overlap_name = describe(lead.s00, "s00" + owner),
+               .eta = lead.eta});
   model.state.reservoirs.leads.push_back({lead.mu, lead.temperature});
+  hamiltonian.leads.emplace_back();
+  if (is_bandless(lead)) {
+    terminal.sites = terminal.bandless.emplace(comm, job, lead, owner).sites;
+  } else {
+    add_cells(lead, model, hamiltonian);
+  }
+  std::ranges::copy_if(terminal.sites, std::back_inserter(terminal.open_sites),
+                       [&](Index site) { return !model.walls.has(site); });
+  if (!terminal.bandless) return;
+  terminal.orbitals = static_cast<int>(terminal.open_sites.size());
+  require(terminal.orbitals > 0, "the contact" + owner + " has no orbital but walls, insulators or gates");
+  model.is_real = model.is_real && terminal.is_wide_band();  // nothing says that a function is symmetric
 }
 
 void add_self_energy(Model& model, const SparseMatrix& matrix) {
@@ -231,10 +251,12 @@ Model::Model(const Communicator& comm, const Job& job, double memory, bool may_c
     require(
         lead.name.empty() || names.insert(lead.name).second,
         "two leads have the name " + io::quoted(lead.name) + "; give each its own, also before it is split");
-    add_lead(*this, *hamiltonian, lead);
-    std::ranges::copy_if(terminals.back().sites, std::back_inserter(terminals.back().open_sites),
-                         [&](Index site) { return !walls.has(site); });
+    add_lead(comm, job, lead, *this, *hamiltonian);
   }
+  require(phonons.empty() || !has_tails() ||
+              (free_dimensions == 0 && std::ranges::none_of(terminals, &Terminal::has_unknown_floor)),
+          "phonons cannot be combined with a wide-band contact and free directions, or with a self-energy "
+          "that has no band_edges");
   add_self_energy(*this, job.device.self_energy);
   require(!has_losses() || !has_scattering(),
           "eta and a fixed self-energy lose electrons, and so cannot stand beside dephasing or phonons");

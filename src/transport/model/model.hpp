@@ -1,5 +1,6 @@
 #pragma once
 
+#include "transport/model/bandless.hpp"
 #include "transport/model/budget.hpp"
 #include "transport/model/hamiltonian.hpp"
 #include "transport/model/listing.hpp"
@@ -11,9 +12,9 @@ namespace findgf::transport {
 /// Where a lead meets the device.
 struct Terminal {
   std::string name;
-  std::string owner;         ///< " of lead …", for messages
-  std::vector<Index> sites;  ///< of the device that it touches
-  int orbitals = 0;          ///< of its cell, which bound its channels and a border of A
+  std::string owner;           ///< " of lead …", for messages
+  std::vector<Index> sites{};  ///< of the device that it touches
+  int orbitals = 0;            ///< of its cell, or its open sites; they bound its channels and a border of A
   std::string overlap_name;
   bool is_repeat = false;  ///< an earlier lead has the same cell
   /// The lead that has the holes of this one's electrons, or the electrons of its holes.
@@ -23,6 +24,17 @@ struct Terminal {
   std::optional<std::size_t> leader{};
   double eta = 0;
   std::vector<Index> open_sites{};  ///< those of the sites that are no walls
+  std::optional<Bandless> bandless{};
+
+  /// Its Σr is then diagonal.
+  [[nodiscard]] bool is_wide_band() const { return bandless && bandless->broadening > 0; }
+  [[nodiscard]] bool is_function() const { return bandless && bandless->broadening == 0; }
+  [[nodiscard]] bool has_tails() const { return bandless && bandless->has_tails(); }
+  /// So that it may have a level at any depth.
+  [[nodiscard]] bool has_unknown_floor() const { return is_function() && has_tails(); }
+  [[nodiscard]] std::optional<double> pinning_offset() const {
+    return bandless ? bandless->offset : std::nullopt;
+  }
 };
 
 /// All of a device that a loop changes. It is cheap to copy.
@@ -85,6 +97,8 @@ struct Model {
   }
   /// Whether the spectra's electrons may be lost on their way.
   [[nodiscard]] bool has_losses() const { return has_eta() || !self_energy.empty(); }
+  /// Whether a contact spreads the states down to −∞.
+  [[nodiscard]] bool has_tails() const { return std::ranges::any_of(terminals, &Terminal::has_tails); }
   [[nodiscard]] bool is_dephased() const { return dephasing.strength > 0; }
   [[nodiscard]] bool has_scattering() const { return is_dephased() || !phonons.empty(); }
   /// Whether scattering joins the points, so that they are iterated together.

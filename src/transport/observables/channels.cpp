@@ -8,7 +8,7 @@ namespace {
 /// The amplitudes from one lead's channels to another's.
 struct Passage {
   Passage(const Green& green, std::size_t into, std::size_t out_of)
-      : to(green.leads[into]), from(green.leads[out_of]), t(to.readout * green.states[into][out_of]) {}
+      : to(green.leads[into]), from(green.leads[out_of]), t(to.amplitudes_of(green.states[into][out_of])) {}
 
   [[nodiscard]] double transmission() const {
     double sum = 0;

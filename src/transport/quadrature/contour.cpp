@@ -27,13 +27,14 @@ Path descent(Complex slant, double mu) {
 /// Builds the path of reservoirs of one temperature, with these sorted chemical potentials.
 class SharedPath {
  public:
-  SharedPath(Contour& contour, std::span<const double> mu, double temperature, int dimensions, double floor)
+  SharedPath(Contour& contour, std::span<const double> mu, double temperature, int dimensions, Floor floor)
       : contour_(contour),
         mu_(mu),
         temperature_(temperature),
         kt_(boltzmann * temperature),
         dimensions_(dimensions),
-        floor_(floor) {}
+        floor_(floor.energy),
+        has_tails_(floor.has_tails) {}
 
   /// Only the tails are filled. A ray keeps to where they are small, so that nothing cancels.
   void add_ray() {
@@ -50,6 +51,7 @@ class SharedPath {
     const Complex pass{mu_.front(), height};
     const Complex slant = (2 * std::max(pass.real() - floor_, 0.0) + 8 * kt_) * Complex(-1, 1);
     const Complex apex = pass + slant;
+    add_tail(apex.real());
     add(straight(apex.real(), apex));
     if (height == 0) return add(descent(slant, mu_.front()));
     // On each side, the steps grow with the distance from the real axis.
@@ -74,6 +76,7 @@ class SharedPath {
     const double corner = mu_.front() - tail * kt_;
     const double height = kt_ > 0 ? 2 * pi * kt_ * poles_passed : leg_height();
     const double radius = std::max(height, 4 * (corner - floor_));
+    add_tail(corner - radius);
     add([=](double u) {
       const Complex offset = std::polar(radius, pi * (1 - u / 2));
       return OnPath{corner + offset, Complex(0, -pi / 2) * offset};
@@ -102,6 +105,12 @@ class SharedPath {
     for (const double& mu : mu_) contour_.panels.push_back(panel_on(descent({0, height}, mu), {&mu, 1}));
   }
 
+  void add_tail(double end) {
+    if (has_tails_)
+      contour_.panels.push_back(
+          tail_panel(end, mu_.front() - end, dimensions_, panel_on(nullptr).occupation));
+  }
+
   void add(Path path) { contour_.panels.push_back(panel_on(std::move(path))); }
   [[nodiscard]] Panel panel_on(Path path) const { return panel_on(std::move(path), mu_); }
 
@@ -128,15 +137,35 @@ class SharedPath {
   double kt_;
   int dimensions_;
   double floor_;
+  bool has_tails_;
 };
 
 }  // namespace
 
-Contour contour_for(std::span<const Reservoirs> biases, double floor, bool may_share) {
+// A supply function's growth goes into the slope, so that both are smooth in u.
+Panel tail_panel(double end, double scale, int dimensions,
+                 std::function<Factor(const Reservoir&)> occupation) {
+  constexpr double beside_axis = 1e-100;
+  const double power = dimensions > 0 ? 2 : 1;
+  const auto growth = [=](Complex energy) { return std::pow(end + scale - energy.real(), dimensions / 2.0); };
+  return {Point::contour,
+          [=](double u) {
+            const Complex energy{end - scale * (std::pow(u, -power) - 1), beside_axis};
+            return OnPath{energy, power * scale * std::pow(u, -power - 1) * growth(energy)};
+          },
+          1e-13, 1,
+          [=](const Reservoir& reservoir) -> Factor {
+            const Factor own = occupation(reservoir);
+            if (!own) return nullptr;
+            return [=](Complex energy) { return own(energy.real()).real() / growth(energy); };
+          }};
+}
+
+Contour contour_for(std::span<const Reservoirs> biases, Floor floor, bool may_share) {
   std::map<double, std::set<double>> by_temperature;
   for (const Reservoirs& bias : biases) {
     for (const Reservoir& lead : bias.leads) {
-      if (lead.temperature > 0 || lead.mu > floor) by_temperature[lead.temperature].insert(lead.mu);
+      if (lead.temperature > 0 || lead.mu > floor.energy) by_temperature[lead.temperature].insert(lead.mu);
     }
   }
   const int dimensions = biases.front().dimensions;
@@ -144,7 +173,7 @@ Contour contour_for(std::span<const Reservoirs> biases, double floor, bool may_s
   for (const auto& [temperature, distinct] : by_temperature) {
     const std::vector<double> mu(distinct.begin(), distinct.end());
     const double kt = boltzmann * temperature;
-    const auto is_tail = [&](double own) { return floor > own + 4 * kt; };
+    const auto is_tail = [&](double own) { return floor.energy > own + 4 * kt; };
     // A line takes a panel for each stretch of a few times its height, and a path of one's own some panels.
     const double widest_gap = 16 * kt * (dimensions > 0 ? under_branch_points : 2 * pi * poles_passed);
     const auto are_apart = [&](double own, double next) {

@@ -5,7 +5,7 @@
 namespace findgf::transport {
 
 /// ∫ f(E) g(E) dE over the real axis, as a path above it and the poles of f that lie between. f is the
-/// occupation of any of some reservoirs, and g is analytic above the axis and below `floor`.
+/// occupation of any of some reservoirs, and g is analytic above the axis and below a floor.
 struct Contour {
   struct Pole {
     Complex energy;
@@ -15,7 +15,15 @@ struct Contour {
   std::vector<Panel> panels;
   std::vector<Pole> poles;
 };
+struct Floor {
+  double energy;
+  bool has_tails = false;  ///< g is then only smooth below it. It must lie below the chemical potentials
+};
+/// From −∞ to `end`, for a g that falls as 1/E² and has no pole within about `scale` of that.
+Panel tail_panel(double end, double scale, int dimensions,
+                 std::function<Factor(const Reservoir&)> occupation);
+
 /// If `may_share`, reservoirs of one temperature that lie near each other get one path.
-Contour contour_for(std::span<const Reservoirs> biases, double floor, bool may_share);
+Contour contour_for(std::span<const Reservoirs> biases, Floor floor, bool may_share);
 
 }  // namespace findgf::transport

@@ -6,7 +6,7 @@ from types import ModuleType as _Module
 from ._block_solver import BlockSolver
 from ._compiled import Statistics
 from ._core import version as _version
-from ._device import Device, Gate, Grid, KPoints, Lead, Phonon, Poisson, Region, Spin, Valley
+from ._device import Contact, Device, Gate, Grid, KPoints, Lead, Phonon, Poisson, Region, Spin, Valley
 from ._errors import Error, InputError, NumericalError
 from ._kwant import from_kwant
 from ._predict import Prediction, predict
@@ -22,6 +22,7 @@ __version__: str = _version()
 __all__ = [
     "BlockSolver",
     "Calculator",
+    "Contact",
     "Convergence",
     "Device",
     "Electrode",

@@ -45,6 +45,30 @@ class Lead:
 
 
 @dataclass
+class Contact:
+    """A lead without bands, on some `orbitals` or on those in a box.
+
+    It has a `broadening`, for a self-energy of -i * broadening / 2 on each, or a `self_energy` that gives the matrix on
+    them at a complex energy. `band_edges` are where that function's broadening is not smooth; it must be 0 below the
+    lowest. With an `offset`, Poisson's equation holds U = mu + offset there.
+    """
+
+    orbitals: Sequence[int] | None = None
+    broadening: float = 0.0
+    mu: Sweep = 0.0
+    temperature: float = default("lead", "temperature")
+    name: str = ""
+    x: Bounds = None
+    y: Bounds = None
+    z: Bounds = None
+    self_energy: Callable[[complex], ArrayLike] | None = None
+    band_edges: Sequence[float] = ()
+    offset: float | None = None
+    holes_of: str = ""
+    eta: float = 0.0
+
+
+@dataclass
 class Device:
     """Matrices are SciPy sparse or NumPy arrays, in eV. `positions` has x, y and perhaps z for each orbital.
 
@@ -57,7 +81,7 @@ class Device:
     """
 
     hamiltonian: Any
-    leads: list[Lead]
+    leads: list[Any]  # each a Lead or a Contact
     overlap: Any = None
     positions: ArrayLike | None = None
     is_share: bool = False
@@ -129,7 +153,10 @@ class Region:
 
 @dataclass
 class Grid:
-    """An effective-mass device. `mu`, `temperature` and `names` are those of its two leads."""
+    """An effective-mass device. `mu`, `temperature` and `names` are those of its two leads.
+
+    The first two `contacts` take the place of those, unless they are None. Any more are further leads.
+    """
 
     shape: Sequence[int]
     spacing: float | Sequence[float]
@@ -141,6 +168,7 @@ class Grid:
     temperature: float | tuple[float, float] = default("lead", "temperature")
     names: tuple[str, str] = ("lead0", "lead1")
     regions: Sequence[Region] = ()
+    contacts: Sequence[Contact | None] = ()
 
 
 @dataclass

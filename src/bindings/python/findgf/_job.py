@@ -8,11 +8,12 @@ from difflib import get_close_matches
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from . import _core
 from ._compiled import BACKENDS, choice, threads_of
-from ._device import LEAD_BLOCKS, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Region, Spin, Sweep
+from ._device import LEAD_BLOCKS, Contact, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Region, Spin, Sweep
 from ._errors import Error, handle_of, together, whole
 from ._matrices import entries_of
 
@@ -155,10 +156,20 @@ class Settings(RunOptions):
 
 
 class Raised:
-    """Carries an exception of the host's electrostatics past the library, which stops on all ranks."""
+    """Carries an exception of the host's own functions past the library, which stops on all ranks."""
 
     def __init__(self) -> None:
         self.error: BaseException | None = None
+
+    def guarded(self, function: Callable[..., T]) -> Callable[..., T | None]:
+        def call(*arguments: Any) -> T | None:
+            try:
+                return function(*arguments)
+            except BaseException as error:
+                self.error = error
+                return None
+
+        return call
 
     def or_else(self, work: Callable[[], T]) -> T:
         self.error = None
@@ -177,16 +188,41 @@ def _positions_of(device: Device) -> Reals:
     return np.pad(given, [(0, 0), (0, 3 - given.shape[1])])
 
 
+def _set_contacts(job: _core.Job, leads: Iterable[Any], raised: Raised) -> None:
+    """Of a job that has a place for each of the leads. Those that are no Contact stay as they are."""
+
+    def matrix_of(function: Callable[[complex], Any]) -> Callable[[complex], ArrayLike]:
+        return lambda energy: np.asarray(sigma.toarray() if sp.issparse(sigma := function(energy)) else sigma, complex)
+
+    keys: list[dict[str, Any]] = []
+    for k, lead in enumerate(leads):
+        keys.append({})
+        if not isinstance(lead, Contact):
+            continue
+        if not lead.broadening and lead.self_energy is None:
+            raise ValueError("a Contact needs a broadening above 0, or a self_energy")
+        job.clear_lead(k)
+        if lead.self_energy is not None:
+            job.set_self_energy(k, raised.guarded(matrix_of(lead.self_energy)))
+        keys[k] = {field.name: getattr(lead, field.name) for field in fields(lead) if field.name != "self_energy"}
+        keys[k]["mu"] = _sweep_of(lead.mu, "mu")
+        keys[k]["orbitals"] = None if lead.orbitals is None else _orbitals_of(lead.orbitals)
+    job.assign({"device": {"lead": keys}})
+
+
 def _set_matrices(job: _core.Job, device: Device) -> None:
     if any(isinstance(lead, list) for lead in device.leads):
         raise ValueError("one of the leads is a list; unpack what split_lead returns, as in [*parts, other]")
-    overlaps = [device.overlap, *(getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[3:])]
+    periodic = [lead for lead in device.leads if not isinstance(lead, Contact)]
+    overlaps = [device.overlap, *(getattr(lead, block) for lead in periodic for block in LEAD_BLOCKS[3:])]
     if any(isinstance(matrix, Spin) for matrix in overlaps):
         raise ValueError("the overlap is the same for both spins, and cannot be a Spin")
     energies = [device.hamiltonian, device.self_energy]
-    energies += [getattr(lead, block) for lead in device.leads for block in LEAD_BLOCKS[:3]]
+    energies += [getattr(lead, block) for lead in periodic for block in LEAD_BLOCKS[:3]]
     leads = [
-        {"name": lead.name, "mu": _sweep_of(lead.mu, "mu"), "temperature": float(lead.temperature)}
+        {}
+        if isinstance(lead, Contact)
+        else {"name": lead.name, "mu": _sweep_of(lead.mu, "mu"), "temperature": float(lead.temperature)}
         | {"holes_of": lead.holes_of, "eta": lead.eta}
         | {block: entries_of(getattr(lead, block), f"{block} of lead {k}") for block in LEAD_BLOCKS}
         for k, lead in enumerate(device.leads)
@@ -237,14 +273,10 @@ def _set_poisson(job: _core.Job, poisson: Poisson, raised: Raised) -> None:
     if (own := poisson.electrostatics) is None:
         return
 
-    def call(density: Reals, potential: Reals, voltages: list[float], mu: list[float]) -> list[float] | None:
-        try:
-            return reals(own(density, potential, dict(zip(gates, voltages, strict=True)), mu), "potential")
-        except BaseException as error:
-            raised.error = error
-            return None
+    def call(density: Reals, potential: Reals, voltages: list[float], mu: list[float]) -> list[float]:
+        return reals(own(density, potential, dict(zip(gates, voltages, strict=True)), mu), "potential")
 
-    job.set_electrostatics(call)
+    job.set_electrostatics(raised.guarded(call))
 
 
 def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
@@ -263,7 +295,9 @@ def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
     )
     reservoirs = zip(grid.names, grid.mu, np.broadcast_to(grid.temperature, 2), strict=True)
     leads = [{"name": name, "mu": _sweep_of(mu, "mu"), "temperature": kelvin} for name, mu, kelvin in reservoirs]
-    job.assign({"device": {"lead": leads}})
+    if any(contact is None for contact in grid.contacts[2:]):
+        raise ValueError("only the first two of a Grid's contacts may be None")
+    job.assign({"device": {"lead": leads + [{}] * (len(grid.contacts) - 2)}})
 
 
 def job_for(device: Device | Grid | Path, settings: Settings, comm: Any) -> tuple[_core.Job, Raised]:
@@ -285,8 +319,10 @@ def job_for(device: Device | Grid | Path, settings: Settings, comm: Any) -> tupl
             _set_poisson(job, settings.poisson, raised)
         if isinstance(device, Grid):
             _set_grid(job, device, settings.poisson)
+            _set_contacts(job, [*device.contacts, *[None] * (2 - len(device.contacts))], raised)
         elif isinstance(device, Device):
             _set_matrices(job, device)
+            _set_contacts(job, device.leads, raised)
         settings.apply_to(job)
         return job
 

@@ -86,7 +86,9 @@ class Calculator:
         options = together(comm, lambda: chosen.run_options(comm))
         self._comm = comm
         self._energies = job.energies
-        self._core: _core.Calculator | None = _core.Calculator(job, handle_of(comm), options, progress)
+        self._core: _core.Calculator | None = self._raised.or_else(
+            lambda: _core.Calculator(job, handle_of(comm), options, progress)
+        )
 
     def _open(self) -> _core.Calculator:
         if self._core is None:
