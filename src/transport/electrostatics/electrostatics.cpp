@@ -48,6 +48,19 @@ std::unique_ptr<Electrostatics> make_electrostatics(const Communicator& all, con
   return std::make_unique<PoissonEquation>(all, model, poisson, options);
 }
 
+double deepest_dip(std::span<const double> profile) {
+  std::vector<double> before(profile.size());
+  std::partial_sum(profile.begin(), profile.end(), before.begin(),
+                   [](double a, double b) { return std::max(a, b); });
+  double after = -std::numeric_limits<double>::infinity();
+  double deepest = 0;
+  for (std::size_t k = profile.size(); k-- > 0;) {
+    after = std::max(after, profile[k]);
+    deepest = std::max(deepest, std::min(before[k], after) - profile[k]);
+  }
+  return deepest;
+}
+
 std::vector<std::vector<double>> means_on_terminals(const Communicator& all, const Model& model,
                                                     std::span<const double> values) {
   const Stretch own = Stretch::of(model.size, all);

@@ -27,8 +27,12 @@ class Electrostatics {
   virtual Vector next(const Guess& state) = 0;
   /// As Calculator::set_potential() takes them.
   [[nodiscard]] virtual std::vector<Vector> on_leads(const Vector& potential) const = 0;
+  /// Whether charge can pile up between two barriers, so that one bias may have several solutions.
+  [[nodiscard]] virtual bool has_well(const Bias& /*bias*/, const Vector& /*potential*/) { return false; }
+  /// The worst end's net charge, over its donors.
+  [[nodiscard]] virtual double imbalance(const Guess& /*state*/) { return 0; }
   /// Of a solution.
-  virtual void warn(const Guess& /*state*/, Results& /*results*/) const {}
+  virtual void warn(const Guess& /*state*/, Results& /*results*/) {}
   /// For old_sweep_fingerprints().
   virtual void add_materials(Hash& /*hash*/) const {}
 };
@@ -42,6 +46,9 @@ inline double voltage_of(const Bias& bias, std::size_t electrode) {
   const std::size_t gates = bias.voltages.size();
   return electrode < gates ? bias.voltages[electrode] : -bias.mu[electrode - gates];
 }
+
+/// How far a value lies below the highest on both of its sides, at most.
+double deepest_dip(std::span<const double> profile);
 
 /// Of values on an even stretch, for each lead a list of one. Collective.
 std::vector<std::vector<double>> means_on_terminals(const Communicator& all, const Model& model,

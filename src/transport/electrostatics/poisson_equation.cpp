@@ -221,17 +221,40 @@ std::vector<Electrostatics::Vector> PoissonEquation::on_leads(const Vector& pote
   return values;
 }
 
-void PoissonEquation::warn(const Guess& state, Results& results) const {
+bool PoissonEquation::has_well(const Bias& /*bias*/, const Vector& potential) {
+  constexpr double shallowest = 0.05;  // eV
+  Vector lowest(poisson_.grid.shape[0], impassable);
+  for (std::size_t k = 0; k < nodes_.size(); ++k)
+    lowest[sites_[k] / slice_] = std::min(lowest[sites_[k] / slice_], band_edge_[k] + potential[k]);
+  all_.reduce(std::span(lowest), MPI_MIN);
+  return deepest_dip(lowest) > shallowest;
+}
+
+std::array<double, 2> PoissonEquation::charges_at_end(const Guess& state, std::size_t lead) const {
   const double volume = node_extent(poisson_.grid, poisson_.grid.shape.size());
+  std::array<double, 2> sums{};
+  for (std::size_t k = 0; k < nodes_.size(); ++k) {
+    if (sites_[k] / slice_ == (lead == 0 ? 0 : poisson_.grid.shape[0] - 1))
+      sums = {sums[0] + state.density[k] / volume, sums[1] + nodes_[k].doping};
+  }
+  all_.reduce(std::span<double>(sums), MPI_SUM);
+  return sums;
+}
+
+double PoissonEquation::imbalance(const Guess& state) {
+  double worst = 0;
+  for (std::size_t lead = 0; lead < 2; ++lead) {
+    const auto [electrons, donors] = charges_at_end(state, lead);
+    if (donors > 0 && !model_.terminals[lead].bandless)
+      worst = std::max(worst, std::abs(electrons / donors - 1));
+  }
+  return worst;
+}
+
+void PoissonEquation::warn(const Guess& state, Results& results) {
   for (std::size_t lead = 0; lead < 2; ++lead) {
     if (model_.terminals[lead].bandless) continue;
-    std::array<double, 2> sums{};
-    for (std::size_t k = 0; k < nodes_.size(); ++k) {
-      if (sites_[k] / slice_ == (lead == 0 ? 0 : poisson_.grid.shape[0] - 1))
-        sums = {sums[0] + state.density[k] / volume, sums[1] + nodes_[k].doping};
-    }
-    all_.reduce(std::span<double>(sums), MPI_SUM);
-    const auto [electrons, donors] = sums;
+    const auto [electrons, donors] = charges_at_end(state, lead);
     const std::string slice = "the end slice" + model_.terminals[lead].owner;
     if (donors <= 0) {
       transport::warn(results, Concern::not_neutral,

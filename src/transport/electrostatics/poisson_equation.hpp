@@ -18,7 +18,9 @@ class PoissonEquation final : public Electrostatics {
   Vector first_guess(const Bias& bias, const Guess* near) override;
   Vector next(const Guess& state) override;
   [[nodiscard]] std::vector<Vector> on_leads(const Vector& potential) const override;
-  void warn(const Guess& state, Results& results) const override;
+  [[nodiscard]] bool has_well(const Bias& bias, const Vector& potential) override;
+  [[nodiscard]] double imbalance(const Guess& state) override;
+  void warn(const Guess& state, Results& results) override;
   void add_materials(Hash& hash) const override;
 
  private:
@@ -43,6 +45,8 @@ class PoissonEquation final : public Electrostatics {
   [[nodiscard]] std::vector<Electrons> electrons_of(const Guess& state) const;
   /// Between the leads' chemical potentials, falling where the doping is low.
   [[nodiscard]] double local_mu(const Bias& bias, std::size_t node) const;
+  /// The electrons and the donors of a lead's end slice.
+  [[nodiscard]] std::array<double, 2> charges_at_end(const Guess& state, std::size_t lead) const;
   Vector solve(const Bias& bias, std::span<const Electrons> electrons, Vector potential);
 
   const Communicator& all_;

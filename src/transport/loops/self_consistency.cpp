@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/loops/bias_path.hpp"
 #include "transport/model/warning.hpp"
 
 namespace findgf::transport {
@@ -10,16 +11,9 @@ namespace {
 
 constexpr const char* potential_state = "potential";
 constexpr std::size_t steps_remembered = 12;
-constexpr double loosest = 1e-2;  // of the density
-constexpr double far_off = 1;     // eV
-
-Bias between(const Bias& from, Bias to, double share) {
-  for (const auto list : {&Bias::voltages, &Bias::mu}) {
-    for (std::size_t k = 0; k < (to.*list).size(); ++k)
-      (to.*list)[k] = std::lerp((from.*list)[k], (to.*list)[k], share);
-  }
-  return to;
-}
+constexpr double loosest = 1e-2;     // of the density
+constexpr double on_the_way = 1e-3;  // the tolerance before the last step, in eV
+constexpr double far_off = 1;        // eV
 
 /// A relative error of the density moves U by that share of some kT, so it may stay far above U's own.
 Request for_density_alone(const Problem& problem, double change, double tolerance) {
@@ -57,10 +51,26 @@ Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
 }
 
 void SelfConsistency::save(const Guess& state, const StateStore& states) const {
-  if (!states.keeps_states()) return;
+  if (!states.keeps_states() || !keeps_states_) return;
   states.save(
-      potential_state, {{"iterations", convergence_.iterations}, {"error", convergence_.error}},
+      potential_state,
+      {{"iterations", convergence_.iterations},
+       {"error", convergence_.error},
+       {"at_voltages", state.bias.voltages},
+       {"at_mu", state.bias.mu}},
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
+}
+
+std::optional<SelfConsistency::Guess> SelfConsistency::load(const Bias& goal, const StateStore& states) {
+  const std::optional<StateStore::Found> stored = states.find(potential_state, remarks_.notes);
+  if (!stored) return std::nullopt;
+  const io::Json& facts = stored->facts;
+  const Stretch own = Stretch::of(model_.size, all_);
+  Guess state{{facts.value("at_voltages", goal.voltages), facts.value("at_mu", goal.mu)},
+              std::vector<double>(own.size())};
+  states.load(*stored, std::array{StateStore::Block<double>{{0, 1}, own, state.potential}});
+  convergence_ = {facts.at("iterations"), facts.at("iterations"), facts.at("error")};
+  return state;
 }
 
 Problem SelfConsistency::at(const Problem& problem, const Guess& state) const {
@@ -95,7 +105,8 @@ bool SelfConsistency::is_led_by_twin(const Problem& problem) const {
 }
 
 std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem& problem, Guess state,
-                                                                   double change, const Journal& journal) {
+                                                                   double change, const Journal& journal,
+                                                                   const Guess* near) {
   Model bare = model_;
   bare.phonons.clear();
   bare.dephasing = {};
@@ -113,10 +124,13 @@ std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem
     SelfConsistency twin(*calculation, bare, std::move(few));
     twin.convergence_.error = is_scaled ? tolerance : far_off;
     twin.scaling_ = {.is_on = is_scaled};
+    twin.keeps_states_ = false;
     twin_mixer_.skip();
-    is_reached =
-        twin.attempt(ballistic, state, {tolerance, 1, /*is_last_step=*/false}, journal, twin_mixer_) &&
-        twin.convergence_.is_reached;
+    const Attempt settings{tolerance, 1, /*is_last_step=*/false};
+    const std::optional<Results> found =
+        is_scaled ? twin.attempt(ballistic, state, settings, journal, twin_mixer_)
+                  : twin.approach(ballistic, state, near, settings, journal, /*is_close=*/false);
+    is_reached = found && twin.convergence_.is_reached && twin.remarks_.warnings.empty();
   });
   if (has_fitted && is_reached) return std::move(state.potential);
   twin_mixer_.forget();
@@ -126,6 +140,7 @@ std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem
 std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
                                                 const Journal& journal, Anderson<double>& mixer) {
   double before = far_off;
+  std::vector<double> least;  // error so far
   bool is_full = false;
   bool has_twin = is_led_by_twin(problem) && settings.damping == 1;
   for (int iteration = 1; iteration <= poisson_.max_iterations; ++iteration) {
@@ -163,6 +178,11 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     before = std::exchange(convergence_.error, change);
     convergence_.is_reached = convergence_.error <= settings.tolerance;
     if (convergence_.is_reached && (is_full || !settings.is_last_step)) return results;
+    constexpr std::size_t patience = 5;
+    least.push_back(std::min(change, least.empty() ? change : least.back()));
+    if (settings.is_hasty && least.size() > patience && !convergence_.is_reached &&
+        least.back() > least.rbegin()[patience] / 3)
+      return std::nullopt;
     // A step that has made things much worse says that the mixer's memory is of another regime.
     if (convergence_.error > 3 * before) mixer.forget();
     if (has_twin) {
@@ -172,63 +192,113 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
       image = std::move(settled).value_or(image);
     }
     state.potential = mixer.next(state.potential, image);
-    if (settings.is_last_step) save(state, journal.states);
+    save(state, journal.states);
     if (is_last) return results;
   }
   return std::nullopt;
 }
 
-std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& state, const Guess* near,
-                                                 const Journal& journal) {
-  constexpr int steps = 4;
-  constexpr double damping = 0.5;
-  const Bias goal = state.bias;
-  const Bias start =
-      near != nullptr ? near->bias : Bias{goal.voltages, std::vector(goal.mu.size(), goal.mu.front())};
-  std::optional<Guess> reached = near != nullptr ? std::optional(*near) : std::nullopt;
-  std::optional<Results> results;
-  for (int step = near != nullptr ? 1 : 0; step <= steps; ++step) {
-    const bool is_last = step == steps;
-    state.bias = is_last ? goal : between(start, goal, 1.0 * step / steps);
-    state.potential = electrostatics_->first_guess(state.bias, reached ? &*reached : nullptr);
-    convergence_.error = far_off;
-    Anderson<double> mixer(all_, steps_remembered);
-    results = attempt(problem, state,
-                      {is_last ? poisson_.tolerance : std::max(poisson_.tolerance, 1e-3), damping, is_last},
-                      journal, mixer);
-    if (results && convergence_.is_reached) reached = state;
-  }
+std::optional<Results> SelfConsistency::step_to(const Problem& problem, Guess& state, const Attempt& settings,
+                                                const Journal& journal) {
+  Anderson<double> mixer(all_, steps_remembered);
+  std::optional<Results> results = attempt(problem, state, settings, journal, mixer);
+  convergence_.is_reached = convergence_.is_reached && results;
   return results;
+}
+
+bool SelfConsistency::is_doubtful(const Guess& state, const Guess* from) const {
+  constexpr double far_from_neutral = 0.1;
+  return electrostatics_->imbalance(state) >
+         far_from_neutral + (from != nullptr ? electrostatics_->imbalance(*from) : 0);
+}
+
+std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& state, const Guess* near,
+                                                 const Attempt& last, const Journal& journal, bool is_close) {
+  constexpr int few_iterations = 6;
+  const bool has_well = electrostatics_->has_well(state.bias, state.potential);
+  const Bias start = near != nullptr ? near->bias : BiasPath::equilibrium_for(state.bias);
+  BiasPath path(start, state.bias, has_well);
+  if (is_close || path.is_last()) {
+    std::optional<Results> results = step_to(
+        problem, state, {last.tolerance, 1, last.is_last_step, has_well && !is_close && !path.is_shortest()},
+        journal);
+    if (convergence_.is_reached && (path.is_shortest() || !is_doubtful(state, near))) return results;
+    remarks_.notes.emplace_back("a bias point was tried again in smaller steps");
+    if (path.is_last() && !path.is_shortest()) path.retreat();
+  }
+
+  const auto take = [&](Guess guess, bool is_last, bool is_patient) {
+    state = std::move(guess);
+    convergence_.error = far_off;
+    return step_to(problem, state,
+                   {is_last ? last.tolerance : std::max(last.tolerance, on_the_way), is_patient ? 0.5 : 1,
+                    is_last && last.is_last_step, has_well && !is_patient},
+                   journal);
+  };
+  std::optional<Guess> reached = near != nullptr ? std::optional(*near) : std::nullopt;
+  for (const bool is_patient : {false, true}) {
+    if (reached || path.is_shortest()) break;
+    take({start, electrostatics_->first_guess(start, nullptr)}, /*is_last=*/false, is_patient);
+    if (convergence_.is_reached) reached = state;
+  }
+  std::vector<double> surprise;  // by how much the last step's first guess was off
+  while (true) {
+    const Guess* from = reached ? &*reached : nullptr;
+    const std::vector<double> plain = electrostatics_->first_guess(path.bias(), from);
+    Guess guess{path.bias(), plain};
+    add_to(guess.potential, path.growth(), surprise);
+    const int before = convergence_.iterations;
+    std::optional<Results> results = take(std::move(guess), path.is_last(), path.is_shortest());
+    const bool is_good = convergence_.is_reached && (path.is_shortest() || !is_doubtful(state, from));
+    if (path.is_last() && (is_good || path.is_shortest())) {
+      if (is_good && path.is_lost()) {
+        warn(remarks_, Concern::not_converged,
+             "the potential could not be followed all the way from equilibrium, so this may be another "
+             "solution than raising the bias would reach; raise poisson.max_iterations, or add scattering");
+      }
+      return results;
+    }
+    if (!is_good) {
+      path.retreat();
+      continue;
+    }
+    // The shortest step may have jumped to another branch.
+    surprise = path.is_shortest() ? plain : state.potential;
+    add_to(surprise, -1, plain);
+    reached = state;
+    path.advance(convergence_.iterations - before <= few_iterations);
+  }
 }
 
 Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const Guess* near,
                                const Journal& journal) {
-  Guess state{bias};
-  std::vector<std::string> notes;
   convergence_ = {.error = far_off};
+  remarks_ = {};
   twin_mixer_.forget();
-  Anderson<double> mixer(all_, steps_remembered);
-  if (const std::optional<StateStore::Found> stored = journal.states.find(potential_state, notes)) {
-    const Stretch own = Stretch::of(model_.size, all_);
-    state.potential.resize(own.size());
-    journal.states.load(*stored, std::array{StateStore::Block<double>{{0, 1}, own, state.potential}});
-    convergence_ = {stored->facts.at("iterations"), stored->facts.at("iterations"),
-                    stored->facts.at("error")};
-  } else {
-    state.potential = electrostatics_->first_guess(bias, near);
-    if (is_led_by_twin(problem))
-      state.potential = settle_twin(problem, state, far_off, journal).value_or(state.potential);
+  std::optional<Guess> stored = load(bias, journal.states);
+  bool is_close =
+      stored && std::tie(stored->bias.voltages, stored->bias.mu) == std::tie(bias.voltages, bias.mu);
+  if (stored && !is_close) {
+    step_to(problem, *stored,
+            {std::max(poisson_.tolerance, on_the_way), 1, /*is_last_step=*/false, /*is_hasty=*/true},
+            journal);
+    if (convergence_.is_reached && !is_doubtful(*stored, near)) near = &*stored;
+    convergence_.error = far_off;
+  }
+  Guess state = is_close ? *stored : Guess{bias, electrostatics_->first_guess(bias, near)};
+  if (!is_close && is_led_by_twin(problem)) {
+    std::optional<std::vector<double>> settled = settle_twin(problem, state, far_off, journal, near);
+    is_close = settled.has_value();
+    state.potential = std::move(settled).value_or(state.potential);
   }
   std::optional<Results> found =
-      attempt(problem, state, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal, mixer);
-  if (!found || !convergence_.is_reached) {
-    notes.emplace_back("a bias point was tried again in smaller steps");
-    found = approach(problem, state, near, journal);
-  }
+      approach(problem, state, near, {poisson_.tolerance, 1, /*is_last_step=*/true}, journal, is_close);
   if (!found) throw Error(Failure::numerical, failure_);
   Results& results = *found;
   results.poisson = convergence_;
-  results.notes.insert(results.notes.end(), notes.begin(), notes.end());
+  results.notes.insert(results.notes.end(), remarks_.notes.begin(), remarks_.notes.end());
+  for (std::size_t k = 0; k < remarks_.warnings.size(); ++k)
+    warn(results, remarks_.warning_codes[k], remarks_.warnings[k]);
   if (convergence_.is_reached) {
     electrostatics_->warn(state, results);
     save(state, journal.states);

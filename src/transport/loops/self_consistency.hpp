@@ -13,8 +13,8 @@ class SelfConsistency {
 
   SelfConsistency(Calculation& calculation, const Model& model, Poisson poisson);
 
-  /// Starts from `near`, a solution at another bias, if there is one. If that fails, it comes from there in
-  /// smaller steps. If that fails too, the results are marked.
+  /// Finds the solution that is reached from `near`, one at another bias, or else from equilibrium. If no
+  /// steps lead there, the results are marked.
   Results solve(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal);
 
   [[nodiscard]] const Poisson& poisson() const { return poisson_; }
@@ -24,7 +24,8 @@ class SelfConsistency {
   struct Attempt {
     double tolerance;
     double damping;
-    bool is_last_step;  ///< to the bias itself, so that all results are needed, and kept
+    bool is_last_step;      ///< to the bias itself, so that all results are needed
+    bool is_hasty = false;  ///< it gives up once it stalls, since a shorter step is cheaper
   };
   /// Of a twin's density, so that at its first potential it is the one with scattering.
   struct Scaling {
@@ -43,9 +44,18 @@ class SelfConsistency {
   /// The twin is the device with no scattering. Gives its self-consistent potential, if it finds that. If the
   /// state has a density, which would `change` U by so much, the twin's is scaled to it.
   std::optional<Electrostatics::Vector> settle_twin(const Problem& problem, Guess state, double change,
-                                                    const Journal& journal);
+                                                    const Journal& journal, const Guess* near = nullptr);
+  /// Goes from `near`, or from equilibrium, to the state's bias. The state's potential is a first guess for
+  /// that, with which it tries the whole way at once if that is safe, or if it `is_close`.
   std::optional<Results> approach(const Problem& problem, Guess& state, const Guess* near,
-                                  const Journal& journal);
+                                  const Attempt& last, const Journal& journal, bool is_close);
+  /// With a mixer of its own. It says in the convergence whether it has succeeded.
+  std::optional<Results> step_to(const Problem& problem, Guess& state, const Attempt& settings,
+                                 const Journal& journal);
+  /// Whether an end has turned far from neutral, as it does in a false solution.
+  [[nodiscard]] bool is_doubtful(const Guess& state, const Guess* from) const;
+  /// The potential that an earlier run has left, and the bias on the way to `goal` that it was for.
+  std::optional<Guess> load(const Bias& goal, const StateStore& states);
 
   Calculation& calculation_;
   const Communicator& all_;
@@ -55,7 +65,9 @@ class SelfConsistency {
   Anderson<double> twin_mixer_;
   Scaling scaling_;
   Convergence convergence_;  // of the bias in hand
-  std::string failure_;      // of its last solve, if numerical
+  Results remarks_;          // its warnings and notes
+  bool keeps_states_ = true;
+  std::string failure_;  // of its last solve, if numerical
 };
 
 }  // namespace findgf::transport
