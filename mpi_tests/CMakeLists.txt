@@ -4,8 +4,9 @@ findgf_test_program(findgf_mpi_tests
   parallel/relays_test.cpp)
 findgf_precompile(findgf_mpi_tests filesystem fstream random gtest/gtest.h)
 if(FINDGF_TRANSPORT)
-  target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/calculator_test.cpp
-    transport/checkpoint_test.cpp transport/combinations_test.cpp transport/holes_test.cpp transport/kpoints_test.cpp
+  target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/atomic_poisson_test.cpp
+    transport/calculator_test.cpp transport/checkpoint_test.cpp transport/combinations_test.cpp
+    transport/holes_test.cpp transport/kpoints_test.cpp
     transport/divisions_test.cpp transport/groups_test.cpp transport/laplacian_test.cpp transport/mixers_test.cpp
     bindings/c_job_test.cpp transport/density_matrix_test.cpp transport/large_leads_test.cpp
     transport/local_spectra_test.cpp transport/phonons_test.cpp

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 Points = NDArray[np.float64]
 HOPPING_GAAS = 0.0380998212 / 0.067  # eV, on a grid of 1 nm
+BOND = 0.142  # nm, in graphene
 
 
 def save(folder: Path, name: str, matrix: Any) -> None:
@@ -117,19 +118,56 @@ class Lattice:
         return text
 
 
+def armchair_cells(lines: int, cells: range) -> Points:
+    cell = [(x + 1.5 * (k % 2), k * np.sqrt(3) / 2) for k in range(lines) for x in (0, 1)]
+    return BOND * np.array([(x + 3 * k, y) for k in cells for x, y in cell])
+
+
 def graphene_ribbon(folder: Path) -> None:
     """A metallic armchair ribbon with a hole. At 0 eV its leads' self-energy has a pole."""
-    bond, lines, cells = 0.142, 23, 16
-    cell = bond * np.array([(x + 1.5 * (k % 2), k * np.sqrt(3) / 2) for k in range(lines) for x in (0, 1)])
-    period = np.array([3 * bond, 0])
-    sites = np.concatenate([cell + k * period for k in range(cells)])
-    lattice = Lattice(sites[np.hypot(*(sites - sites.mean(axis=0)).T) > 0.5], bond, 2.7)
+    sites = armchair_cells(23, range(16))
+    lattice = Lattice(sites[np.hypot(*(sites - sites.mean(axis=0)).T) > 0.5], BOND, 2.7)
     (folder / "device.toml").write_text(
         lattice.device(folder)
-        + lattice.lead(folder, "left", cell - period, (-3 * bond, 0), 0.3, 300)
-        + lattice.lead(folder, "right", cell + cells * period, (3 * bond, 0), 0.1, 300)
+        + lattice.lead(folder, "left", armchair_cells(23, range(-1, 0)), (-3 * BOND, 0), 0.3, 300)
+        + lattice.lead(folder, "right", armchair_cells(23, range(16, 17)), (3 * BOND, 0), 0.1, 300)
         + "\n[energy]\nmin = -1.5\nmax = 1.5\ncount = 241\n\n[integration]\n"
         + '\n[output]\nobservables = ["transmission", "dos", "current", "bond_current"]\n'
+    )
+
+
+def ribbon_transistor(folder: Path) -> None:
+    """An armchair ribbon of 12 nm with a gap of 0.7 eV, between two metals and over a gate."""
+    (folder / "device.toml").write_text(
+        Lattice(armchair_cells(13, range(28)), BOND, 2.7).device(folder)
+        + """
+[[lead]]
+name = "source"
+x = [0, 0.4]
+broadening = 1.0
+mu = 0.0
+offset = 0.0
+
+[[lead]]
+name = "drain"
+x = [11.45, 12]
+broadening = 1.0
+mu = -0.3
+offset = 0.0
+
+[poisson]
+permittivity = 3.9
+neutral = 1.0
+
+[[gate]]
+name = "gate"
+x = [1, 10.8]
+z = [-0.6, -0.6]
+voltage = { min = -0.6, max = 0.9, count = 16 }
+
+[integration]
+tolerance = 1e-3
+"""
     )
 
 
@@ -167,7 +205,7 @@ def wire(folder: Path) -> None:
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1].startswith("-"):
         sys.exit(__doc__)
-    for make in (point_contact, graphene_ribbon, hall_bar, resonant_diode, wire):
+    for make in (point_contact, graphene_ribbon, ribbon_transistor, hall_bar, resonant_diode, wire):
         target = Path(sys.argv[1]) / make.__name__.replace("_", "-")
         target.mkdir(parents=True, exist_ok=True)
         make(target)

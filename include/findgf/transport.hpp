@@ -81,7 +81,7 @@ struct Device {
   SparseMatrix hamiltonian{};
   SparseMatrix overlap{};  ///< the identity by default
   std::vector<Lead> leads{};
-  std::vector<std::array<double, 3>> positions{};  ///< of the orbitals, for pictures; may be empty
+  std::vector<std::array<double, 3>> positions{};  ///< of the orbitals, in nm; may be empty
   std::vector<Flavour> flavours{};                 ///< none stands for one
   bool is_spin_polarised = false;  ///< the flavours are spin up and down, and need not be given
   /// Directions of free motion that H lacks. The density and the currents are for each nm of each.
@@ -91,6 +91,9 @@ struct Device {
   double eta = 0;           ///< the spectra take the device at E + i·eta
   /// A fixed Σr that no reservoir feeds, such as an absorbing wall. Every rank gives all of it.
   SparseMatrix self_energy{};
+  /// The lattice vectors across the current, in nm, along which Poisson's mesh is periodic. One of zeros
+  /// stands for none.
+  std::vector<std::array<double, 3>> lattice{};
 };
 
 /// In units of the two reciprocal lattice vectors across the current.
@@ -149,7 +152,8 @@ struct Observables {
   bool energy_density_matrix = false;
   bool lead_ldos = false;  ///< this and the next hold numbers for each energy and lead
   bool link_transmission = false;
-  bool by_kpoint = false;  ///< results.h5 also gets the spectra of each spin and k-point
+  bool by_kpoint = false;       ///< results.h5 also gets the spectra of each spin and k-point
+  bool valley_density = false;  ///< it brings the density matrix with it
 };
 
 /// Has findgf choose its own energies for the density and the currents.
@@ -172,6 +176,7 @@ struct Region {
   std::optional<bool> insulator{};            ///< a hard wall with no doping
   std::vector<std::array<double, 3>> mass{};  ///< if any, one for each valley, along the grid's axes
   std::optional<double> band_offset{};        ///< is added to the grid's potential
+  std::optional<double> donors{};  ///< on each orbital. It and the permittivity are all that atoms take
 };
 
 /// An effective-mass device with hard walls, and a lead at each end of the first axis.
@@ -207,8 +212,10 @@ struct Bias {
 
 /// Makes the electrons' electrostatic energy U, which adds to H, consistent with their density.
 struct Poisson {
-  /// Its potential, and the two tables here, have a value for each node. If the job is in shares, rank r of p
-  /// gives those from r·n/p to before (r + 1)·n/p, rounded down. The two here may also have one for all.
+  /// With no shape, the device is one of atoms, and the equation gets a mesh of its own.
+  ///
+  /// Its potential, and the tables here, have a value for each node. If the job is in shares, rank r of p
+  /// gives those from r·n/p to before (r + 1)·n/p, rounded down. Those here may also have one for all.
   Grid grid{};
   std::vector<double> permittivity{1.0};
   std::vector<double> doping{0.0};
@@ -222,6 +229,12 @@ struct Poisson {
   std::function<std::vector<double>(std::span<const double> density, std::span<const double> potential,
                                     const Bias& bias)>
       electrostatics{};
+
+  // For atoms:
+  double spacing = 0.2;  ///< of the mesh, in nm
+  Box box{};             ///< of the mesh; an end that is infinite is chosen
+  /// The electrons on each neutral orbital. If empty, they are those that fill it to the first lead's gap.
+  std::vector<double> neutral{};
 };
 /// The grid's device, without electrons in its insulators and gates.
 FINDGF_EXPORT Device make_device(const Poisson& poisson);
@@ -296,6 +309,10 @@ struct TransferCurve {
   double on_current = 0;    ///< the largest size; this and the next in A
   double off_current = 0;
   std::optional<double> swing;  ///< the steepest between two points, in mV a decade
+  /// Where the steepest tangent of the current meets 0, in V; if the curve reaches beyond its exponential
+  /// part.
+  std::optional<double> threshold{};
+  std::optional<double> dibl{};  ///< in mV/V, against the curve with the least bias on the leads
 };
 
 /// What a warning is about. Later releases add to these, and a warning's wording may change.
@@ -313,6 +330,7 @@ enum class Concern {
   not_neutral,    ///< an end of the device
   not_converged,  ///< a bias point
   input,          ///< one of Job::warnings
+  branch,         ///< a bias point may have another solution than the one given
 };
 /// As it is spelt above, and in report.json.
 FINDGF_EXPORT const char* name_of(Concern concern);
@@ -391,6 +409,16 @@ struct Results {
   std::vector<Index> link_from;
   std::vector<Index> link_to;
   std::vector<Index> link_cell;  ///< link × 2
+
+  std::vector<double> valley_density;  ///< flavour × orbital
+  // With findgf's own Poisson equation. Charges are in units of e.
+  std::vector<double> net_charge;
+  std::vector<double> gate_charge;
+  std::vector<double> band_edge;  ///< this and the next two on a grid
+  std::vector<double> concentration;
+  std::vector<double> valley_concentration;
+  std::vector<double> mesh_potential;  ///< for atoms: x × y × z. Of shares, the first rank has all
+  std::array<std::vector<double>, 3> mesh_axes;  ///< where its nodes lie
 };
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.

@@ -25,7 +25,8 @@ TEST(Laplacian, SolvesOnAnyOfTheRanks) {
     for (int ranks = 1; ranks <= all.size(); ++ranks) {
       Laplacian laplacian(all, size, bonds, ranks, {});
       for (const double diagonal : {2.0, 3.5}) {
-        const std::vector<double> found = laplacian.solve(std::vector(sine.size(), diagonal), sine);
+        laplacian.factor(std::vector(sine.size(), diagonal));
+        const std::vector<double> found = laplacian.solve(sine);
         EXPECT_EQ(found.size(), sine.size());
         for (std::size_t i = 0; i < found.size(); ++i)
           EXPECT_NEAR(found[i] * (diagonal - 2 * std::cos(k)), sine[i], 1e-12);

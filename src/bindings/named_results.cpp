@@ -58,6 +58,9 @@ std::map<std::string, Getter> of_each_point(const Communicator& comm, const Resu
                                  : point.*dataset.member;
     };
   }
+  getters["mesh_potential"] = [&comm](const Results& point) {
+    return comm.all_gather_lists<double>(point.mesh_potential);
+  };
   getters["bond_current/value"] = getters.at("bond_current");
   return getters;
 }
@@ -72,6 +75,9 @@ std::map<std::string, Getter> of_all_points(const Communicator& comm, Index base
   };
   return {{"energy", [](const Results& results) { return results.energy; }},
           {"planes", [](const Results& results) { return results.planes; }},
+          {"mesh_x", [](const Results& results) { return results.mesh_axes[0]; }},
+          {"mesh_y", [](const Results& results) { return results.mesh_axes[1]; }},
+          {"mesh_z", [](const Results& results) { return results.mesh_axes[2]; }},
           {"bond_current/from", list(&Results::bond_from, base)},
           {"bond_current/to", list(&Results::bond_to, base)},
           {"entry_row", list(&Results::entry_row, base)},

@@ -85,10 +85,12 @@ void show_sweep(const Job& job, const Results& results) {
       fmt::print("{:5}{}", point.poisson->iterations, has_failed(point) ? "  not converged" : "");
     fmt::print("\n");
   }
-  for (const auto& [points, on, off, swing] : results.transfer_curves) {
-    fmt::print("  with mu = {0:g} eV: on {1:.4g} A{3}, off {2:.4g} A{3}{4}\n",
+  for (const auto& [points, on, off, swing, threshold, dibl] : results.transfer_curves) {
+    fmt::print("  with mu = {0:g} eV: on {1:.4g} A{3}, off {2:.4g} A{3}{4}{5}{6}\n",
                fmt::join(results.bias_points[points.front()].bias.mu, ", "), on, off, per_length(job),
-               swing ? fmt::format(", subthreshold swing {:.1f} mV/decade", *swing) : "");
+               swing ? fmt::format(", subthreshold swing {:.1f} mV/decade", *swing) : "",
+               threshold ? fmt::format(", threshold {:.3f} V", *threshold) : "",
+               dibl ? fmt::format(", DIBL {:.1f} mV/V", *dibl) : "");
   }
 }
 

@@ -11,6 +11,7 @@
 #include "transport/loops/request.hpp"
 #include "transport/model/holes.hpp"
 #include "transport/model/phonons.hpp"
+#include "transport/observables/density_matrix.hpp"
 #include "transport/output/result_files.hpp"
 
 namespace findgf::transport {
@@ -133,6 +134,7 @@ class JobRunner {
 
     const Journal journal{states, checkpoints ? &*checkpoints : nullptr};
     Results results = sweep_ ? sweep_->run(problem, journal) : calculation_.solve(problem, journal);
+    if (!sweep_) add_valley_density(all, problem, results);
     if (has_new_mu_ && sweeps_mu_)
       notes.emplace_back(
           "a lead with a list for its mu keeps that sweep; new chemical potentials move only the others");

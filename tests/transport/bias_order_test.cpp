@@ -16,7 +16,8 @@ std::pair<std::vector<int>, int> starts_of(std::span<const Bias> biases, int at_
   std::vector<int> starts(biases.size(), -2);
   int count = 0;
   for (; !order.is_over(); ++count) {
-    for (const auto& [point, start] : order.next(at_once)) {
+    for (const auto& [point, start, before] : order.next(at_once)) {
+      EXPECT_EQ(before ? static_cast<int>(*before) : -1, start ? starts[*start] : -1);
       EXPECT_EQ(starts[point], -2);
       starts[point] = start ? static_cast<int>(*start) : -1;
       order.finish(point, (failing >> point & 1U) == 0);

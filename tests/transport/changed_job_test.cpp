@@ -42,8 +42,8 @@ void add_changes(const Fields& fields, const std::string& owner, std::vector<Cha
             add([=, own = flag] { choice.wanted->*own = !(choice.wanted->*own); });
         },
         [&](NodeTable table) { move_last(*table.values); },
-        [&](Masses masses) {
-          if (!masses.values->empty()) move(masses.values->back()[0]);
+        [&](Triples triples) {
+          if (!triples.values->empty()) move(triples.values->back()[0]);
         },
         [&](SparseMatrix* matrix) {
           if (matrix->values.empty()) return;

@@ -84,7 +84,7 @@ void assign(const Field& field, const py::object& given) {
         if (const std::optional<std::string> fault = choice.set(names)) complain(*fault);
       },
       [&](transport::NodeTable table) { *table.values = vector_of<double>(given); },
-      [&](transport::Masses masses) { *masses.values = rows_of<double, 3>(given); },
+      [&](transport::Triples triples) { *triples.values = rows_of<double, 3>(given); },
       [&](SparseMatrix* matrix) { *matrix = matrix_of(given); },
       [&](transport::Positions* positions) { *positions = rows_of<double, 3>(given); },
       [&](const transport::Nested& nested) {
@@ -180,6 +180,8 @@ void bind_job(py::module_& module) {
       .def("clear_lead", [](JobAndGrid& self, std::size_t lead) { self.job.device.leads.at(lead) = {}; })
       .def("set_grid", set_grid)
       .def_property_readonly("energies", [](const JobAndGrid& self) { return self.job.energies; })
+      .def_property_readonly("is_grid",
+                             [](const JobAndGrid& self) { return self.job.device.node_volume > 0; })
       .def_property_readonly("notes", [](const JobAndGrid& self) { return self.job.notes; })
       .def("save", [](const JobAndGrid& self, const std::string& folder) {
         self.grid ? save_device(self.job, *self.grid, folder) : save_device(self.job, folder);

@@ -27,9 +27,9 @@ py::dict dict_of(const Results& results) {
   py::list points;
   for (const Results& point : results.bias_points) points.append(dict_of(point));
   py::list curves;
-  for (const auto& [members, on, off, swing] : results.transfer_curves)
-    curves.append(
-        py::dict("points"_a = members, "on_current"_a = on, "off_current"_a = off, "swing"_a = swing));
+  for (const auto& [members, on, off, swing, threshold, dibl] : results.transfer_curves)
+    curves.append(py::dict("points"_a = members, "on_current"_a = on, "off_current"_a = off,
+                           "swing"_a = swing, "threshold"_a = threshold, "dibl"_a = dibl));
   py::list codes;
   for (const transport::Concern concern : results.warning_codes) codes.append(name_of(concern));
   py::dict found(
@@ -40,6 +40,8 @@ py::dict dict_of(const Results& results) {
       "integration"_a = dict_of(results.integration), "born"_a = dict_of(results.born),
       "poisson"_a = dict_of(results.poisson), "gate_voltage"_a = array_of<double>(results.bias.voltages),
       "mu"_a = array_of<double>(results.bias.mu), "bias_points"_a = points, "transfer_curves"_a = curves);
+  for (std::size_t axis = 0; const char* name : {"mesh_x", "mesh_y", "mesh_z"})
+    found[name] = array_of<double>(results.mesh_axes[axis++]);
   found["link_from"] = array_of<Index>(results.link_from);
   found["link_to"] = array_of<Index>(results.link_to);
   found["link_cell"] = array_of<Index>(results.link_cell);

@@ -46,7 +46,7 @@ class FieldHash {
                      hash.add({*sweep.value});
                      if (!sweep.list->empty()) hash.add<double>(*sweep.list);
                    },
-                   [&](Masses masses) { hash.add<std::array<double, 3>>(*masses.values); },
+                   [&](Triples triples) { hash.add<std::array<double, 3>>(*triples.values); },
                    [&](Choice choice) {
                      for (const std::string& name : choice.names()) hash.add<char>(name);
                    },
@@ -118,10 +118,16 @@ Identity::Identity(const Communicator& comm, const Job& job) {
   Hash states(with_node_volume(hashed(FieldHash(Scope::states)), job));
   if (job.poisson && job.poisson->electrostatics) states.add({1.0});
   for (const std::span<const double> table : whole.node_tables) add_spread(states, table, 1);
+  const std::span<const double> positions{reinterpret_cast<const double*>(job.device.positions.data()),
+                                          3 * job.device.positions.size()};
+  if (job.poisson && has_own_mesh(*job.poisson)) {
+    add_spread(states, positions, 3);
+    add_spread(states, job.poisson->neutral, 1);
+    states.add<std::array<double, 3>>(job.device.lattice);
+  }
   states_ = states.value();
   Hash results(hashed(FieldHash(Scope::results)));
-  const Positions& positions = job.device.positions;
-  add_spread(results, {reinterpret_cast<const double*>(positions.data()), 3 * positions.size()}, 3);
+  add_spread(results, positions, 3);
   results_ = results.value();
   // A rank that has no positions of its own must still name the same files.
   std::array values{states_, results_};

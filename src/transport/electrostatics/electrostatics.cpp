@@ -2,7 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "transport/electrostatics/atomic_poisson.hpp"
 #include "transport/electrostatics/poisson_equation.hpp"
+#include "transport/keys/declarations.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -43,8 +45,11 @@ class HostElectrostatics final : public Electrostatics {
 }  // namespace
 
 std::unique_ptr<Electrostatics> make_electrostatics(const Communicator& all, const Model& model,
-                                                    const Poisson& poisson, const Options& options) {
+                                                    const Poisson& poisson, const Options& options,
+                                                    Equilibria equilibria) {
   if (poisson.electrostatics) return std::make_unique<HostElectrostatics>(all, model, poisson);
+  if (has_own_mesh(poisson))
+    return std::make_unique<AtomicPoisson>(all, model, poisson, options, std::move(equilibria));
   return std::make_unique<PoissonEquation>(all, model, poisson, options);
 }
 
@@ -59,6 +64,24 @@ double deepest_dip(std::span<const double> profile) {
     deepest = std::max(deepest, std::min(before[k], after) - profile[k]);
   }
   return deepest;
+}
+
+std::vector<double> shares_of_resistance(std::vector<double> dopants) {
+  const double most = std::max(std::ranges::max(dopants), 1e-300);
+  double sum = 0;
+  for (double& value : dopants) value = sum += 1 / (value / most + 0.01);
+  const double first = dopants.front();
+  for (double& value : dopants) value = sum > first ? (value - first) / (sum - first) : 0.5;
+  return dopants;
+}
+
+std::vector<double> even_table(const Communicator& all, const Model& model, std::span<const double> values,
+                               const char* name) {
+  const bool is_full = !all.any(values.size() != model.results_part(all, model.size).size());
+  require(is_full || values.size() <= 1,
+          fmt::format("the {} has {} values, but needs one, or one for each node", name, values.size()));
+  return is_full ? to_even(all, model, values)
+                 : std::vector<double>(Stretch::of(model.size, all).size(), values.empty() ? 0 : values[0]);
 }
 
 std::vector<std::vector<double>> means_on_terminals(const Communicator& all, const Model& model,

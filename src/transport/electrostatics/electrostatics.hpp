@@ -5,6 +5,8 @@
 
 namespace findgf::transport {
 
+inline constexpr double coulomb = 18.09512817;  ///< e²/ε₀ in eV nm
+
 /// Turns a density into the next potential. Arrays are on an even stretch of the orbitals, and every call is
 /// collective.
 class Electrostatics {
@@ -33,13 +35,23 @@ class Electrostatics {
   [[nodiscard]] virtual double imbalance(const Guess& /*state*/) { return 0; }
   /// Of a solution.
   virtual void warn(const Guess& /*state*/, Results& /*results*/) {}
+  /// Adds the datasets that follow from a solution.
+  virtual void describe(const Guess& /*state*/, Results& /*results*/) {}
+  /// See Request.
+  [[nodiscard]] virtual double share_for_density() const { return 1; }
   /// For old_sweep_fingerprints().
   virtual void add_materials(Hash& /*hash*/) const {}
 };
 
-/// The host's own, or else Poisson's equation on the grid. It keeps references.
+/// Gives the ballistic device's densities with no U, on an even stretch, with all leads at each of some
+/// chemical potentials. Collective.
+using Equilibria = std::function<std::vector<std::vector<double>>(std::span<const double> levels,
+                                                                  double temperature, double tolerance)>;
+
+/// The host's own, or else Poisson's equation on the grid or around the atoms. It keeps references.
 std::unique_ptr<Electrostatics> make_electrostatics(const Communicator& all, const Model& model,
-                                                    const Poisson& poisson, const Options& options);
+                                                    const Poisson& poisson, const Options& options,
+                                                    Equilibria equilibria);
 
 /// The gates are the first electrodes, and the leads follow. U is an electrode's offset less this.
 inline double voltage_of(const Bias& bias, std::size_t electrode) {
@@ -50,6 +62,12 @@ inline double voltage_of(const Bias& bias, std::size_t electrode) {
 /// How far a value lies below the highest on both of its sides, at most.
 double deepest_dip(std::span<const double> profile);
 
+/// From the dopants in each slice, the share of the bias that is likely to fall before it.
+std::vector<double> shares_of_resistance(std::vector<double> dopants);
+
+/// One of a Poisson's, on an even stretch. Collective.
+std::vector<double> even_table(const Communicator& all, const Model& model, std::span<const double> values,
+                               const char* name);
 /// Of values on an even stretch, for each lead a list of one. Collective.
 std::vector<std::vector<double>> means_on_terminals(const Communicator& all, const Model& model,
                                                     std::span<const double> values);

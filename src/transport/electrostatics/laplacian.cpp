@@ -6,9 +6,9 @@
 namespace findgf::transport {
 
 Laplacian::Laplacian(const Communicator& all, Index size, std::span<const Entry> bonds, int ranks,
-                     const Options& options)
+                     const Options& options, std::optional<Stretch> given)
     : all_(all),
-      given_(Stretch::of(size, all)),
+      given_(given.value_or(Stretch::of(size, all))),
       solvers_(all.split(all.rank() < ranks ? 0 : 1)),
       rows_(all.rank() < ranks ? Stretch::of(size, solvers_) : Stretch()),
       sites_(rows_.size()),
@@ -28,22 +28,20 @@ Laplacian::Laplacian(const Communicator& all, Index size, std::span<const Entry>
     solver_.emplace(solvers_.get(), Structure{size, 0, {rows, cols}, {}, Entries::listed}, options);
 }
 
-std::vector<double> Laplacian::solve(std::span<const double> diagonal, std::span<const double> right) {
-  std::vector<double> pairs;
-  for (std::size_t k = 0; k < diagonal.size(); ++k) pairs.insert(pairs.end(), {diagonal[k], right[k]});
-  pairs = sum_across<double>(all_, given_, pairs, rows_, 2);
-  std::vector<Complex> column;
-  for (std::size_t k = 0; k < sites_.size(); ++k) {
-    matrix_[k] = pairs[2 * k];
-    column.emplace_back(pairs[2 * k + 1]);
-  }
+void Laplacian::factor(std::span<const double> diagonal) {
+  std::ranges::copy(sum_across<double>(all_, given_, diagonal, rows_), matrix_.begin());
+  all_.agree();
+  if (solver_) solver_->factor(matrix_, Symmetry::hermitian);
+  all_.agree();
+}
+
+std::vector<double> Laplacian::solve(std::span<const double> right) {
+  const std::vector<double> own = sum_across<double>(all_, given_, right, rows_);
+  const std::vector<Complex> column(own.begin(), own.end());
   const std::vector<Index> first_column(sites_.size());
   std::vector<Complex> solution(sites_.size());
   all_.agree();
-  if (solver_) {
-    solver_->factor(matrix_, Symmetry::hermitian);
-    solver_->apply({1, {sites_, first_column}, column}, sites_, solution);
-  }
+  if (solver_) solver_->apply({1, {sites_, first_column}, column}, sites_, solution);
   std::vector<double> real;
   for (const Complex value : solution) real.push_back(value.real());
   return sum_across<double>(all_, rows_, real, given_);

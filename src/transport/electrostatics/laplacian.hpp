@@ -6,8 +6,8 @@
 
 namespace findgf::transport {
 
-/// A real symmetric matrix whose diagonal changes from solve to solve. Its rows and all vectors are on an
-/// even stretch of the nodes. Every call is collective.
+/// A real symmetric matrix whose diagonal changes from solve to solve. Its rows and all vectors are on a
+/// stretch of the nodes, which is the even one unless it is `given`. Every call is collective.
 class Laplacian {
  public:
   struct Entry {
@@ -18,9 +18,10 @@ class Laplacian {
   /// `bonds` are the entries off the diagonal. Only the first so many `ranks` solve, since more than a matrix
   /// has work for would slow it down.
   Laplacian(const Communicator& all, Index size, std::span<const Entry> bonds, int ranks,
-            const Options& options);
+            const Options& options, std::optional<Stretch> given = std::nullopt);
 
-  [[nodiscard]] std::vector<double> solve(std::span<const double> diagonal, std::span<const double> right);
+  void factor(std::span<const double> diagonal);
+  [[nodiscard]] std::vector<double> solve(std::span<const double> right);
 
  private:
   const Communicator& all_;

@@ -8,13 +8,13 @@
 #include "transport/grid/mesh.hpp"
 #include "transport/model/sum_across.hpp"
 #include "transport/model/warning.hpp"
+#include "transport/observables/record.hpp"
 
 namespace findgf::transport {
 namespace {
 
-constexpr double coulomb = 18.09512817;  // e²/ε₀ in eV nm
-constexpr double coldest = 0.005;        // kT of the local model, in eV, which need not be the true one
-constexpr double impassable = 100;       // eV
+constexpr double coldest = 0.005;   // kT of the local model, in eV, which need not be the true one
+constexpr double impassable = 100;  // eV
 // s √(1 + c s), with s = ln(1 + eˣ), has both limits of the Fermi–Dirac integral of order ½.
 constexpr double degenerate = 16 / (9 * std::numbers::pi);
 
@@ -43,12 +43,8 @@ PoissonEquation::PoissonEquation(const Communicator& all, const Model& model, co
 }
 
 void PoissonEquation::read_tables() {
-  const auto table = [&](const std::vector<double>& values, const char* name) {
-    const Stretch given = model_.results_part(all_, model_.size);
-    const bool is_full = !all_.any(values.size() != given.size());
-    require(is_full || values.size() <= 1,
-            fmt::format("the {} has {} values, but needs one, or one for each node", name, values.size()));
-    return is_full ? to_even(all_, model_, values) : Vector(own_.size(), values.empty() ? 0 : values[0]);
+  const auto table = [&](const Vector& values, const char* name) {
+    return even_table(all_, model_, values, name);
   };
   const Vector permittivity = table(poisson_.permittivity, "permittivity");
   const Vector doping = table(poisson_.doping, "doping");
@@ -59,7 +55,8 @@ void PoissonEquation::read_tables() {
     Materials::Node& node = nodes_.emplace_back(materials_.at(sites_.back(), permittivity[k], doping[k]));
     if (!(node.permittivity > 0 && std::isfinite(node.permittivity + node.doping)))
       throw Error(Failure::input, "the permittivity must be above 0 at every node, and the doping finite");
-    band_edge_[k] = node.is_wall() ? impassable : band_edge_[k] + node.band_offset;
+    band_edge_[k] =
+        node.is_wall() ? std::numeric_limits<double>::infinity() : band_edge_[k] + node.band_offset;
     charge += node.doping;
   }
   bool is_held = !poisson_.gates.empty();
@@ -87,11 +84,7 @@ void PoissonEquation::measure_resistance() {
   for (std::size_t k = 0; k < nodes_.size(); ++k)
     resistance_[sites_[k] / slice_] += std::max(0.0, nodes_[k].doping);
   all_.reduce(std::span(resistance_), MPI_SUM);
-  const double most = std::max(std::ranges::max(resistance_), 1e-300);
-  double sum = 0;
-  for (double& value : resistance_) value = sum += 1 / (value / most + 0.01);
-  const double first = resistance_.front();
-  for (double& value : resistance_) value = sum > first ? (value - first) / (sum - first) : 0.5;
+  resistance_ = shares_of_resistance(std::move(resistance_));
 }
 
 void PoissonEquation::assemble(const Options& options) {
@@ -182,7 +175,8 @@ Electrostatics::Vector PoissonEquation::solve(const Bias& bias, std::span<const 
     }
     for (const auto& [node, conductance, gate, offset] : gate_bonds_)
       right[node] += conductance * (offset - voltage_of(bias, gate));
-    const Vector before = std::exchange(potential, laplacian.solve(diagonal, right));
+    laplacian.factor(diagonal);
+    const Vector before = std::exchange(potential, laplacian.solve(right));
     double change = 0;
     for (std::size_t k = 0; k < before.size(); ++k)
       change = std::max(change, std::abs(potential[k] - before[k]));
@@ -198,7 +192,7 @@ Electrostatics::Vector PoissonEquation::first_guess(const Bias& bias, const Gues
   Vector start = near != nullptr ? near->potential : Vector();
   for (std::size_t k = 0; k < nodes_.size(); ++k) {
     if (near == nullptr) {
-      electrons.push_back({local_mu(bias, k) - band_edge_[k]});
+      electrons.push_back({local_mu(bias, k) - std::min(band_edge_[k], impassable)});
       start.push_back(local_mu(bias, k) - (band_edge_[k] < impassable ? band_edge_[k] : 0));
     } else {
       electrons[k].level += local_mu(bias, k) - local_mu(near->bias, k);
@@ -267,6 +261,29 @@ void PoissonEquation::warn(const Guess& state, Results& results) {
                       slice, 100 * electrons / donors));
     }
   }
+}
+
+void PoissonEquation::describe(const Guess& state, Results& results) {
+  const double extent = node_extent(poisson_.grid, poisson_.grid.shape.size());
+  Vector edge;
+  Vector net;
+  for (std::size_t k = 0; k < nodes_.size(); ++k) {
+    edge.push_back(band_edge_[k] + state.potential[k]);
+    net.push_back(nodes_[k].doping * extent - state.density[k]);
+  }
+  results.band_edge = to_results(all_, model_, edge);
+  results.net_charge = to_results(all_, model_, net);
+  for (const auto& [from, to] : {std::pair(&Results::density, &Results::concentration),
+                                 std::pair(&Results::valley_density, &Results::valley_concentration)})
+    add_to(results.*to, 1 / (extent * cm3_in_nm3), results.*from);
+  Vector charges(poisson_.gates.size());
+  for (const auto& [node, conductance, gate, offset] : gate_bonds_) {
+    if (gate < std::ssize(charges))
+      charges[gate] +=
+          conductance * extent / coulomb * (state.potential[node] - offset + state.bias.voltages[gate]);
+  }
+  all_.reduce(std::span(charges), MPI_SUM);
+  results.gate_charge = std::move(charges);
 }
 
 void PoissonEquation::add_materials(Hash& hash) const {

@@ -21,6 +21,7 @@ class PoissonEquation final : public Electrostatics {
   [[nodiscard]] bool has_well(const Bias& bias, const Vector& potential) override;
   [[nodiscard]] double imbalance(const Guess& state) override;
   void warn(const Guess& state, Results& results) override;
+  void describe(const Guess& state, Results& results) override;
   void add_materials(Hash& hash) const override;
 
  private:

@@ -119,9 +119,9 @@ class JobReader {
         throw lead.error("blocks", "cannot stand beside [poisson]");
     }
     if (leads.empty()) throw top_.error("lead", "is missing");
-    for (const char* key : {"valley", "poisson", "region", "gate"}) {
-      if (top_.has(key) && !top_.has("grid")) throw top_.error(key, "is only for a [grid]");
-    }
+    if (top_.has("valley") && !top_.has("grid")) throw top_.error("valley", "is only for a [grid]");
+    if (top_.has("region") && !top_.has("grid") && !top_.has("poisson"))
+      throw top_.error("region", "needs a [grid], or the table [poisson]");
     if (top_.has("kpoints") && top_.has("grid"))
       throw top_.error("kpoints", "is not for a [grid], which has grid.free_dimensions instead");
     const auto is_wide_band = [](const Section& lead) { return lead.has("broadening"); };
@@ -136,8 +136,10 @@ class JobReader {
     } else if (top_.has("grid")) {
       reader_.grid(top_, job_);
     } else {
-      job_.device = reader_.wannier90(top_.table("wannier90"), top_.has("kpoints"), job_.notes);
+      job_.device =
+          reader_.wannier90(top_.table("wannier90"), top_.has("kpoints"), top_.has("poisson"), job_.notes);
     }
+    if (!top_.has("grid")) job_.poisson = reader_.poisson_for_atoms(top_, job_.device.hamiltonian.row_count);
     job_.device.leads.resize(leads.size());
     for (std::size_t k = 0; Lead & lead : std::exchange(job_.device.leads, {})) {
       const Section& section = leads[k];

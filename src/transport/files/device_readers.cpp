@@ -198,7 +198,7 @@ Device DeviceReader::matrices(const Section& section, const std::vector<Section>
   Device device{read_matrix(comm, host, section, "hamiltonian", cells)};
   if (section.has("overlap")) device.overlap = read_matrix(comm, host, section, "overlap", cells);
   device.is_spin_polarised = section.paths("hamiltonian").size() == 2;
-  section.fill(only(fields_of(device), {"eta"}));
+  section.fill(only(fields_of(device), {"eta", "lattice"}));
   if (section.has("self_energy")) {
     device.self_energy = from_first_rank(comm, [&](const Communicator& alone) {
       return read_matrix(alone, host, section, "self_energy", cells);
@@ -268,7 +268,29 @@ void DeviceReader::grid(const Section& top, Job& job) const {
       {near, around.first, std::span(ends).first(ends.size() / 2), std::span(ends).last(ends.size() / 2)});
 }
 
-Device DeviceReader::wannier90(const Section& section, bool has_kpoints,
+std::optional<Poisson> DeviceReader::poisson_for_atoms(const Section& top, Index size) const {
+  std::optional<Poisson> poisson = read_poisson(top, {});
+  if (!poisson) return poisson;
+  const Section section = top.table("poisson");
+  if (section.has("doping"))
+    throw section.error("doping", "is for a [grid]; give atoms `donors` in a [[region]]");
+  if (section.is_text("permittivity"))
+    throw section.error("permittivity", "must be a number for atoms; a [[region]] may have another");
+  if (!section.has("neutral") || !section.is_text("neutral")) return poisson;
+  io::Table table;
+  if (comm.is_root()) {
+    table = read_values(section.path("neutral"), {std::size_t{4} * size, size > 2});
+    if (std::ssize(table.values) != size) {
+      throw io::input_error(
+          section.path("neutral"), 0,
+          fmt::format("it has {}, but needs one for each of {} orbitals", described(table), size));
+    }
+  }
+  poisson->neutral = spread(comm, std::move(table.values), size);
+  return poisson;
+}
+
+Device DeviceReader::wannier90(const Section& section, bool has_kpoints, bool needs_positions,
                                std::vector<std::string>& notes) const {
   const int cells = section.whole("cells");
   std::vector<int> repeat = section.has("repeat") ? section.wholes("repeat") : std::vector{1};
@@ -278,6 +300,11 @@ Device DeviceReader::wannier90(const Section& section, bool has_kpoints,
   const WannierWire wire = from_first_rank(comm, [&](const Communicator&) {
     return read_wannier90(section.path("file"), section.whole("direction"), cells, has_kpoints || copies > 1);
   });
+  if (needs_positions && !wire.has_true_positions) {
+    throw section.error("file",
+                        "has no positions, which [poisson] needs; give a _tb.dat, or put the _centres.xyz "
+                        "and the .win beside it");
+  }
   const double in_a_cell = static_cast<double>(copies) * wire.orbitals();
   const double layer = wire.reach() * in_a_cell;
   const double of_lead = require_lead_may_fit(wire.origin + ": a lead's layer", layer, memory);

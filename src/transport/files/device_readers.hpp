@@ -21,7 +21,10 @@ struct DeviceReader {
   [[nodiscard]] std::vector<Lead> split(const Lead& lead, const Section& section) const;
   /// `top` is the whole file, which may have the tables for a Poisson too.
   void grid(const Section& top, Job& job) const;
-  Device wannier90(const Section& section, bool has_kpoints, std::vector<std::string>& notes) const;
+  Device wannier90(const Section& section, bool has_kpoints, bool needs_positions,
+                   std::vector<std::string>& notes) const;
+  /// For a device of so many orbitals that is no grid.
+  [[nodiscard]] std::optional<Poisson> poisson_for_atoms(const Section& top, Index size) const;
 };
 
 }  // namespace findgf::transport

@@ -32,7 +32,7 @@ void serialize_fields(Archive& archive, const Fields& fields) {
                         [&](Sweep sweep) { all_as_bytes(archive, *sweep.value, *sweep.list); },
                         [&](Choice choice) { all_as_bytes(archive, *choice.wanted); },
                         [&](NodeTable table) { all_as_bytes(archive, *table.values); },
-                        [&](Masses masses) { all_as_bytes(archive, *masses.values); },
+                        [&](Triples triples) { all_as_bytes(archive, *triples.values); },
                         [&](SparseMatrix* matrix) { archive&* matrix; },
                         [&](const Nested& nested) {
                           std::size_t count = nested.size();
@@ -57,7 +57,7 @@ void serialize(Archive& archive, Job& job, unsigned /*version*/) {
 template <class Archive>
 void serialize(Archive& archive, WannierWire& wire, unsigned /*version*/) {
   archive& wire.origin& wire.blocks& wire.notes;
-  all_as_bytes(archive, wire.centres, wire.lattice);
+  all_as_bytes(archive, wire.centres, wire.lattice, wire.has_true_positions, wire.is_periodic);
 }
 
 /// Calls read(alone) on the first rank, with a communicator of that rank alone, and gives the result to all.

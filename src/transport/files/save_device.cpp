@@ -135,26 +135,24 @@ class DeviceWriter {
                   key == "h01" && !is_given(*matrix) ? no_hopping : *matrix, false, largest_value(lead.h01));
       ++k;
     }
-    return text;
+    return text + poisson({static_cast<std::size_t>(device.hamiltonian.row_count)});
   }
 
   std::string grid(const Grid& grid) {
     const std::vector<std::size_t> shape(grid.shape.begin(), grid.shape.end());
-    const auto with_tables = [&](const std::string& table, Fields fields) {
-      std::string files;
-      std::erase_if(fields, [&](const Field& field) {
-        const auto* given = std::get_if<NodeTable>(&field.place);
-        const bool is_file = given != nullptr && given->values->size() > (table == "grid" ? 0 : 1);
-        if (is_file) files += write(field.name, shape, *given->values);
-        return is_file || (field.name == std::string_view("effective_mass") && !grid.valleys.empty());
-      });
-      return heading(table) + keys_text(table, fields) + files;
-    };
-    std::string text = with_tables("grid", fields_to_read(grid));
-    text += tables_text(fields_to_read(grid), {"valley", "region"}) +
-            tables_text(fields_to_read(job_.device), {"lead"});
-    if (!job_.poisson) return text;
-    text += with_tables("poisson", fields_to_read(*job_.poisson));
+    Fields fields = fields_to_read(grid);
+    std::erase_if(fields, [&](const Field& field) {
+      return field.name == std::string_view("effective_mass") && !grid.valleys.empty();
+    });
+    const std::string text = with_tables("grid", std::move(fields), shape);
+    return text + tables_text(fields_to_read(grid), {"valley", "region"}) +
+           tables_text(fields_to_read(job_.device), {"lead"}) + poisson(shape);
+  }
+
+  /// For tables of this shape.
+  std::string poisson(const std::vector<std::size_t>& shape) {
+    if (!job_.poisson) return "";
+    std::string text = with_tables("poisson", fields_to_read(*job_.poisson), shape);
     text += tables_text(fields_to_read(*job_.poisson), {"region"});
     for (std::size_t k = 0; Gate gate : job_.poisson->gates) {
       if (gate.name.empty()) gate.name = fmt::format("gate{}", k);
@@ -191,6 +189,17 @@ class DeviceWriter {
   }
 
  private:
+  std::string with_tables(const std::string& table, Fields fields, const std::vector<std::size_t>& shape) {
+    std::string files;
+    std::erase_if(fields, [&](const Field& field) {
+      const auto* given = std::get_if<NodeTable>(&field.place);
+      const bool is_file = given != nullptr && given->values->size() > (table == "grid" ? 0 : 1);
+      if (is_file) files += write(field.name, shape, *given->values);
+      return is_file;
+    });
+    return heading(table) + keys_text(table, fields) + files;
+  }
+
   /// As Matrix Market, with a block of columns for each cell and a file for each spin. Returns its key's
   /// line.
   std::string write(const std::string& key, const std::string& name, const SparseMatrix& matrix,
@@ -269,7 +278,7 @@ void require_savable(const Job& job) {
 fs::path save_device(const Job& job, const fs::path& folder) {
   const dense::MaskedTraps masked;
   require_savable(job);
-  if (job.poisson) return save_device(job, job.poisson->grid, folder);
+  if (job.poisson && !has_own_mesh(*job.poisson)) return save_device(job, job.poisson->grid, folder);
   const Device& device = job.device;
   const double weight = device.is_spin_polarised ? 0.5 : 1;
   require(device.free_dimensions == 0 && (device.is_spin_polarised || device.flavours.size() <= 1) &&

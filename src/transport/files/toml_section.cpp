@@ -198,7 +198,10 @@ std::vector<double> Section::steps_of(const std::string& key) const {
   const double count = table["count"].value_or(0.0);
   if (count != std::floor(count) || count < 1 || count > 1e5 || (count == 1) != (first == last))
     throw error(key, "needs a whole count from 2 to 1e5, or 1 if min and max are the same");
-  return even_steps(first, last, static_cast<int>(count));
+  std::vector<double> values = even_steps(first, last, static_cast<int>(count));
+  // So that a voltage is the 0.3 or the 0 that a list would have.
+  for (double& value : values) value = std::abs(value) < 1e3 ? std::round(value * 1e12) / 1e12 + 0.0 : value;
+  return values;
 }
 
 std::vector<int> Section::wholes(const std::string& key) const {
@@ -260,16 +263,18 @@ void Section::fill(const std::string& key, const Place& place) const {
     *sweep.value = sweep.list->front();
     if (required(key).is_number()) sweep.list->clear();
   };
-  const auto fill_masses = [&](Masses masses) {
+  const auto fill_triples = [&](Triples triples) {
     for (const toml::node* item : items(key)) {
       const toml::array* three = item->as_array();
-      if (three != nullptr && three->size() != 3)
-        throw error(key, "must have one number, or a list of three, for each valley");
-      std::array<double, 3>& mass = masses.values->emplace_back();
+      if (three != nullptr ? three->size() != 3 : !triples.takes_one) {
+        throw error(key, triples.takes_one ? "must have one number, or a list of three, for each valley"
+                                           : "must be a list of vectors, as [[0, 0.246, 0]]");
+      }
+      std::array<double, 3>& numbers = triples.values->emplace_back();
       for (std::size_t axis = 0; axis < 3; ++axis)
-        mass[axis] = number_in(three != nullptr ? (*three)[axis] : *item, key);
+        numbers[axis] = number_in(three != nullptr ? (*three)[axis] : *item, key);
     }
-    if (masses.values->empty()) throw error(key, "is empty");
+    if (triples.values->empty()) throw error(key, "is empty");
   };
   const auto fill_tables = [&](const Nested& nested) {
     const std::vector<Section> sections =
@@ -278,7 +283,7 @@ void Section::fill(const std::string& key, const Place& place) const {
     for (std::size_t k = 0; k < sections.size(); ++k) sections[k].fill(nested.item(k));
   };
   std::visit(
-      Overloaded{fill_list, fill_sweep, fill_masses, fill_tables, [&](int* value) { *value = whole(key); },
+      Overloaded{fill_list, fill_sweep, fill_triples, fill_tables, [&](int* value) { *value = whole(key); },
                  [&](bool* value) { *value = flag(key); }, [&](double* value) { *value = number(key); },
                  [&](std::string* value) { *value = text(key); },
                  [&](std::optional<bool>* value) { *value = flag(key); },

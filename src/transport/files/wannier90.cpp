@@ -44,7 +44,8 @@ Cell opposite(const Cell& cell) {
 }
 
 Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, bool keeps_across,
-                    std::vector<std::string>& notes) {
+                    WannierWire& wire) {
+  std::vector<std::string>& notes = wire.notes;
   const int m = hoppings.orbitals;
   const fs::path wsvec = beside(path, "_wsvec.dat");
   const auto shifts = wsvec.empty() ? std::nullopt : wannier90::read_wsvec(wsvec, hoppings);
@@ -64,7 +65,6 @@ Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, bo
     return blocks.try_emplace(distance, m, m).first->second;
   };
   block_at({});
-  bool is_periodic = false;
   for (const auto& [key, value] : hoppings.entries) {
     if (shifts && !shifts->contains(key)) {
       throw io::input_error(wsvec, 0,
@@ -76,13 +76,13 @@ Blocks blocks_along(const fs::path& path, const Hoppings& hoppings, int axis, bo
     for (const Cell& shift : spread) {
       Cell distance = axes_from(axis);
       for (int& steps : distance) steps = key[steps] + shift[steps];
-      is_periodic = is_periodic || distance[1] != 0 || distance[2] != 0;
+      wire.is_periodic = {wire.is_periodic[0] || distance[1] != 0, wire.is_periodic[1] || distance[2] != 0};
       if (!keeps_across) distance = {distance[0]};
       block_at(opposite(distance));
       block_at(distance)(key[3] - 1, key[4] - 1) += value / static_cast<double>(spread.size());
     }
   }
-  if (is_periodic && !keeps_across) notes.push_back(one_kpoint_note({}));
+  if ((wire.is_periodic[0] || wire.is_periodic[1]) && !keeps_across) notes.push_back(one_kpoint_note({}));
   for (auto& [distance, block] : blocks) {
     if (distance < Cell{}) continue;
     const ZMatrix mirrored = blocks.at(opposite(distance)).adjoint();
@@ -132,7 +132,7 @@ SparseMatrix between(const WannierWire& wire, std::array<int, 2> repeat, Cells f
   return matrix;
 }
 
-/// Only the pictures need these, so a file that cannot be read costs a note.
+/// Most jobs need these only for the pictures, so a file that cannot be read costs a note.
 void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierWire& wire) {
   try {
     if (const fs::path xyz = beside(path, "_centres.xyz"); !xyz.empty())
@@ -155,6 +155,7 @@ void place_orbitals(const fs::path& path, Hoppings& hoppings, int axis, WannierW
     wire.notes.emplace_back(
         "there is no .win file with the lattice vectors, so the pictures set the cells side by side");
   }
+  wire.has_true_positions = hoppings.lattice.has_value();
   wire.centres = std::move(hoppings.centres);
   for (auto& centre : wire.centres) {
     for (double& coordinate : centre) coordinate *= nm_in_an_angstrom;
@@ -174,7 +175,7 @@ double WannierWire::hoppings_in_a_cell() const {
 WannierWire read_wannier90(const fs::path& file, int direction, int cells, bool keeps_across) {
   Hoppings hoppings = wannier90::read_hoppings(file);
   WannierWire wire{file.string()};
-  wire.blocks = blocks_along(file, hoppings, direction - 1, keeps_across, wire.notes);
+  wire.blocks = blocks_along(file, hoppings, direction - 1, keeps_across, wire);
   const int m = wire.orbitals();
   const int reach = wire.reach();
   if (reach == 0) {
@@ -221,6 +222,10 @@ Device make_device_share(const WannierWire& wire, int cells, std::array<int, 2> 
       for (int k = 0; k < 9; ++k) position[k % 3] += steps[k / 3] * wire.lattice[k / 3][k % 3];
       device.positions.push_back(position);
     }
+  }
+  for (std::size_t across = 0; across < 2 && wire.has_true_positions; ++across) {
+    for (double& length : device.lattice.emplace_back(wire.lattice[across + 1]))
+      length *= wire.is_periodic[across] ? repeat[across] : 0;
   }
   return device;
 }

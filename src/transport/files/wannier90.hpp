@@ -15,6 +15,8 @@ struct WannierWire {
   std::vector<std::array<double, 3>> centres;           ///< in nm, if known
   std::array<std::array<double, 3>, 3> lattice{};
   std::vector<std::string> notes;
+  bool has_true_positions = false;
+  std::array<bool, 2> is_periodic{};  ///< across, also if it is taken at k = 0
 
   [[nodiscard]] int orbitals() const { return blocks.at({}).rows(); }
   [[nodiscard]] int reach() const { return blocks.rbegin()->first[0]; }

@@ -19,6 +19,8 @@ Materials::Materials(const Poisson& poisson) : Materials(poisson.grid) {
           fmt::format("Poisson's equation needs three dimensions in all: for a grid with {}, set "
                       "grid.free_dimensions = {}",
                       grid_.shape.size(), 3 - grid_.shape.size()));
+  require(poisson.spacing == Poisson().spacing && poisson.box.axes == Box().axes && poisson.neutral.empty(),
+          "poisson.spacing, neutral, x, y and z are for atoms; a grid is its own mesh");
   add(poisson.regions);
   const double spacing = spacings_of(grid_)[0];
   for (int number = 0; const Gate& gate : poisson.gates) {
@@ -40,6 +42,7 @@ void Materials::add(std::span<const Region> regions) {
   const std::size_t valleys = valleys_of(grid_).size();
   for (const Region& region : regions) {
     const std::string name = fmt::format("region {}", regions_.size() + 1);
+    require(!region.donors, name + " has donors, which are for atoms; a grid takes `doping`, in cm⁻³");
     require(region.mass.empty() || region.mass.size() == valleys,
             fmt::format("{} has {} masses, but needs one for each of the {} valleys; one that differs "
                         "between the axes is a list within the list",

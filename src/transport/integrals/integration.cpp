@@ -78,6 +78,7 @@ class Integrator {
       for (const Parent& parent : std::exchange(parents_, {}))
         look_for_noise(goals_, parent, std::span(pieces_).last(panels.size()).subspan(parent.first_half, 2));
       add_up();
+      for (ByIntegral& sizes : total_.sizes) sizes[of_density] *= problem_.request.share_for_density;
       panels = domain_.grows_as_a_whole() ? lengthen() : std::vector<Panel>();
       if (panels.empty()) panels = refine();
       if (panels.empty()) panels = lengthen();

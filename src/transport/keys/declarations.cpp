@@ -114,15 +114,17 @@ Fields fields_of(Box& box) {
 }
 
 Fields fields_of(Region& region) {
-  auto& [box, doping, permittivity, insulator, mass, band_offset] = region;
+  auto& [box, doping, permittivity, insulator, mass, band_offset, donors] = region;
   return joined(fields_of(box),
                 {key("doping", &doping, "in cm⁻³, donors positive"),
                  key("permittivity", &permittivity, "relative to the vacuum's").in(positive),
                  key("insulator", &insulator, "true for a hard wall with no doping, in the leads too"),
-                 key("mass", Masses{&mass},
+                 key("mass", Triples{&mass, true},
                      "in place of the grid's; with valleys a list, with one number or three for each")
                      .in(positive),
-                 key("band_offset", &band_offset, "is added to the grid's potential")});
+                 key("band_offset", &band_offset, "is added to the grid's potential"),
+                 key("donors", &donors,
+                     "for atoms, in place of `doping`: on each orbital, and negative for acceptors")});
 }
 
 template <class T>
@@ -198,9 +200,10 @@ std::vector<FileTable> declare_tables() {
       {"dephasing", false, "elastic scattering", usual<Dephasing>()},
       {"phonon", true, "a mode with local coupling", usual<Phonon>()},
       {"born", false, "the iteration for phonons", usual<Born>()},
-      {"poisson", false, "makes a grid's potential consistent with its electrons", usual<Poisson>()},
+      {"poisson", false, "makes the potential consistent with the electrons", usual<Poisson>()},
       {"region", true, "a material; what it sets overrides the regions before it", usual<Region>()},
-      {"gate", true, "with `[poisson]`; a box with no electrons", joined(usual<Gate>(), usual<Gate::Part>())},
+      {"gate", true, "with `[poisson]`; a box at a fixed potential, which on a grid has no electrons",
+       joined(usual<Gate>(), usual<Gate::Part>())},
       {"output", false, "only the work for these is done", usual<Observables>()}};
   for (FileTable& table : tables)
     std::erase_if(table.keys, [](const Field& field) { return field.meaning == nullptr; });
@@ -246,11 +249,16 @@ Fields fields_of(Lead& lead) {
 
 Fields fields_of(Device& device) {
   auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing,
-         node_volume, eta, self_energy] = device;
+         node_volume, eta, self_energy, lattice] = device;
   return {key("hamiltonian", &hamiltonian, "a Hermitian matrix, n × n; a list of two is for spin up and down")
               .needed(),
           key("overlap", &overlap, "a positive definite one").by_default("1"),
-          key("positions", &positions, "a table with x, y and perhaps z for each orbital, for pictures"),
+          key("positions", &positions,
+              "a table with x, y and perhaps z for each orbital, in nm; for pictures, boxes and `[poisson]`"),
+          // It is hashed with the mesh that needs it.
+          key("lattice", Triples{&lattice},
+              "for `[poisson]`: the one or two vectors that `cells` counts in, in nm")
+              .outdating(Scope::run),
           file_key("cells",
                    "the lattice vectors across the current; a matrix then has a block of columns for each"),
           key("eta", &eta, "the spectra take the device and its couplings at E + i · eta").in(zero_or_more),
@@ -319,20 +327,30 @@ Fields fields_of(Gate& gate) {
 
 // The host's electrostatics is code, of which nothing can be said.
 Fields fields_of(Poisson& poisson) {
-  auto& [grid, permittivity, doping, regions, gates, tolerance, max_iterations, electrostatics] = poisson;
-  return {key("permittivity", NodeTable{&permittivity}, "a number, or a table like `grid.potential`")
-              .in(positive)
-              .needed(),
-          key("doping", NodeTable{&doping}, "the same, in cm⁻³ and with donors positive"),
-          key("tolerance", &tolerance, "on the change of U, in eV")
-              .in({1e-10, 1, true})
-              .outdating(Scope::results),
-          key("max_iterations", &max_iterations, "of one attempt at a bias")
-              .in(one_or_more)
-              .outdating(Scope::run),
-          member("grid", nested(grid)),
-          member("region", nested(regions)),
-          member("gate", nested(gates))};
+  auto& [grid, permittivity, doping, regions, gates, tolerance, max_iterations, electrostatics, spacing, box,
+         neutral] = poisson;
+  Fields fields{
+      key("permittivity", NodeTable{&permittivity}, "a number, or on a grid a table like `grid.potential`")
+          .in(positive)
+          .needed(),
+      key("doping", NodeTable{&doping}, "on a grid the same, in cm⁻³ and with donors positive"),
+      key("tolerance", &tolerance, "on the change of U, in eV")
+          .in({1e-10, 1, true})
+          .outdating(Scope::results),
+      key("max_iterations", &max_iterations, "of one attempt at a bias")
+          .in(one_or_more)
+          .outdating(Scope::run),
+      member("grid", nested(grid)), member("region", nested(regions)), member("gate", nested(gates)),
+      key("spacing", &spacing, "for atoms, as are the rest: between the mesh's nodes").in(positive),
+      // It is hashed with the positions.
+      key("neutral", NodeTable{&neutral}, "the electrons on a neutral orbital: a number, or a table")
+          .by_default("up to the first lead's gap")
+          .outdating(Scope::local)};
+  for (Field& axis : fields_of(box)) {
+    axis.meaning = "the mesh's [from, to]; node i is at from + i · spacing";
+    fields.push_back(std::move(axis).by_default("the atoms and gates, with a margin"));
+  }
+  return fields;
 }
 
 // The energies, the observables and the kind of integral are hashed as each request has them.

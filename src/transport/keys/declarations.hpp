@@ -34,6 +34,11 @@ const FileTable& file_table(const std::string& name);
 inline const std::initializer_list<std::string_view> plain_tables{"integration", "dephasing", "phonon",
                                                                   "born", "output"};
 
+/// Whether it is findgf's own equation, for a device of atoms.
+inline bool has_own_mesh(const Poisson& poisson) {
+  return poisson.grid.shape.empty() && !poisson.electrostatics;
+}
+
 /// Whether a matrix's key takes a file for each spin.
 inline bool may_have_spins(const std::string& key) {
   return key.starts_with('h') || key == "coupling" || key == "self_energy";

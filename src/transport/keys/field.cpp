@@ -111,9 +111,9 @@ std::optional<std::string> Field::text() const {
           [](NodeTable table) -> Text {
             return table.values->size() == 1 ? toml_text(table.values->front()) : Text();
           },
-          [](Masses masses) -> Text {
+          [](Triples triples) -> Text {
             std::vector<std::string> items;
-            for (const std::array<double, 3>& mass : *masses.values) items.push_back(list_text(mass));
+            for (const std::array<double, 3>& item : *triples.values) items.push_back(list_text(item));
             return items.empty() ? Text() : fmt::format("[{}]", fmt::join(items, ", "));
           },
           [](const auto&) -> Text { return std::nullopt; }},
@@ -143,8 +143,8 @@ void check_ranges(const Fields& fields, const std::string& table) {
                             check(*sweep.value);
                             std::ranges::for_each(*sweep.list, check);
                           },
-                          [&](Masses masses) {
-                            for (const auto& mass : *masses.values) std::ranges::for_each(mass, check);
+                          [&](Triples triples) {
+                            for (const auto& item : *triples.values) std::ranges::for_each(item, check);
                           },
                           [&](const Nested& nested) {
                             for (std::size_t k = 0; k < nested.size(); ++k)

@@ -57,9 +57,10 @@ struct Choice {
 struct NodeTable {
   std::vector<double>* values;
 };
-/// For each valley, along three axes.
-struct Masses {
+/// A list whose items have a number for each axis.
+struct Triples {
   std::vector<std::array<double, 3>>* values;
+  bool takes_one = false;  ///< number for all three
 };
 using Positions = std::vector<std::array<double, 3>>;
 /// A struct, an optional one, or a list of them.
@@ -74,7 +75,7 @@ struct Nested {
 /// The first kind is for a key of the device file that only its reader uses.
 using Place = std::variant<std::monostate, bool*, int*, double*, std::string*, std::optional<bool>*,
                            std::optional<double>*, std::span<double>, std::vector<int>*, std::vector<double>*,
-                           std::vector<std::string>*, Sweep, Choice, NodeTable, Masses, SparseMatrix*,
+                           std::vector<std::string>*, Sweep, Choice, NodeTable, Triples, SparseMatrix*,
                            Positions*, Nested>;
 
 struct Field {

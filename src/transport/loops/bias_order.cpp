@@ -32,7 +32,10 @@ std::vector<BiasOrder::Turn> BiasOrder::next(int most) {
   for (std::size_t k = 0; k < points_.size() && std::ssize(turns) < most; ++k) {
     if (points_[k].state != Standing::open) continue;
     const std::optional<std::size_t> start = start_of(k);
-    if (!start || points_[*start].state == Standing::converged) turns.push_back({k, start});
+    if (start && points_[*start].state != Standing::converged) continue;
+    const std::optional<std::size_t> before = start ? start_of(*start) : std::nullopt;
+    turns.push_back(
+        {k, start, before && points_[*before].state == Standing::converged ? before : std::nullopt});
   }
   return turns;
 }

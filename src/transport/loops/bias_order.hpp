@@ -14,6 +14,7 @@ class BiasOrder {
   struct Turn {
     std::size_t point;
     std::optional<std::size_t> start;
+    std::optional<std::size_t> before{};  ///< the start's own
   };
   /// The first that are ready, and at least one unless it is over.
   std::vector<Turn> next(int most);

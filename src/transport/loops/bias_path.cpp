@@ -19,6 +19,22 @@ Bias BiasPath::equilibrium_for(const Bias& bias) {
   return {bias.voltages, std::vector(bias.mu.size(), bias.mu.front())};
 }
 
+double BiasPath::growth_in_a_row(const Bias& first, const Bias& second, const Bias& third) {
+  double earlier = 0;
+  double later = 0;
+  double both = 0;
+  for (const auto list : {&Bias::voltages, &Bias::mu}) {
+    for (std::size_t k = 0; k < (first.*list).size(); ++k) {
+      const double before = (second.*list)[k] - (first.*list)[k];
+      const double after = (third.*list)[k] - (second.*list)[k];
+      earlier += before * before;
+      later += after * after;
+      both += before * after;
+    }
+  }
+  return both > 0.999 * std::sqrt(earlier * later) && both < 2.01 * earlier ? both / earlier : 0;
+}
+
 Bias BiasPath::bias() const {
   Bias bias = goal_;
   for (const auto list : {&Bias::voltages, &Bias::mu}) {

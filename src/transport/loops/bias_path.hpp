@@ -13,6 +13,9 @@ class BiasPath {
 
   /// All leads at the first one's chemical potential.
   static Bias equilibrium_for(const Bias& bias);
+  /// The second step's length over the first's, if it goes on in the same direction and is at most twice as
+  /// long; else 0.
+  static double growth_in_a_row(const Bias& first, const Bias& second, const Bias& third);
 
   /// Where the present step ends.
   [[nodiscard]] Bias bias() const;

@@ -11,14 +11,14 @@ BiasSolver::BiasSolver(Calculation& own, const Model& model, const std::optional
   if (poisson) loop.emplace(own, model, *poisson);
 }
 
-Results BiasSolver::solve(const Problem& problem, const Bias& bias, const SelfConsistency::Guess* near,
-                          const Journal& journal) {
+Results BiasSolver::solve(const Problem& problem, const Bias& bias,
+                          std::span<const SelfConsistency::Guess> starts, const Journal& journal) {
   Results results;
   try {
     calculation.all.together([&] {
       calculation.forget_scattering();
       const State state{problem.state.hamiltonian, problem.state.reservoirs.with_mu(bias.mu)};
-      results = loop ? loop->solve(problem, bias, near, journal)
+      results = loop ? loop->solve(problem, bias, starts, journal)
                      : calculation.solve({problem.model, state, problem.request}, journal);
       if (has_converged(results)) save_results(calculation.all, problem, journal.states, results);
     });

@@ -10,7 +10,7 @@ struct BiasSolver {
 
   /// Keeps the results in the journal if they have converged. If Poisson's loop cannot solve the point at
   /// all, they have only a warning.
-  Results solve(const Problem& problem, const Bias& bias, const SelfConsistency::Guess* near,
+  Results solve(const Problem& problem, const Bias& bias, std::span<const SelfConsistency::Guess> starts,
                 const Journal& journal);
   static bool has_failed(const Results& point) { return point.energy_groups == 0; }
 

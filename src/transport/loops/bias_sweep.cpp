@@ -9,9 +9,11 @@
 #include "transport/checkpoint/old_fingerprints.hpp"
 #include "transport/checkpoint/stored_results.hpp"
 #include "transport/loops/bias_order.hpp"
+#include "transport/loops/transfer_curves.hpp"
 #include "transport/model/holes.hpp"
 #include "transport/model/warning.hpp"
 #include "transport/observables/datasets.hpp"
+#include "transport/observables/density_matrix.hpp"
 #include "transport/observables/summary.hpp"
 
 namespace findgf::transport {
@@ -23,6 +25,10 @@ constexpr double most_points = 1e5;
 Results blanked(const Problem& problem, Results results, const Results& failed) {
   for (const Dataset* dataset : datasets_of(problem, results))
     std::ranges::fill(results.*dataset->member, std::numeric_limits<double>::quiet_NaN());
+  for (const Dataset& dataset : all_datasets()) {
+    if (dataset.is_derived)
+      std::ranges::fill(results.*dataset.member, std::numeric_limits<double>::quiet_NaN());
+  }
   for (const Figure& figure : all_figures()) (results.*figure.member).reset();
   results.born.reset();
   if (results.integration) results.integration = IntegrationReport();
@@ -144,14 +150,14 @@ std::vector<Results> BiasSweep::solve(const Problem& problem, std::span<const Di
     return divisions->solve(tasks, states);
   }
   divisions.reset();
-  const auto& [bias, start, progress] = tasks.front();
-  SelfConsistency::Guess near;
-  if (start != nullptr)
-    near = {start->bias, to_even(calculation_.all, model_, start->potential),
-            to_even(calculation_.all, model_, start->density)};
+  const auto& [bias, solved, progress] = tasks.front();
+  std::vector<SelfConsistency::Guess> starts;
+  for (const Results* start : solved) {
+    starts.push_back({start->bias, to_even(calculation_.all, model_, start->potential),
+                      to_even(calculation_.all, model_, start->density)});
+  }
   std::vector<Results> results;
-  results.push_back(
-      solver_.solve(problem, bias, start != nullptr ? &near : nullptr, {states.at(bias), nullptr, progress}));
+  results.push_back(solver_.solve(problem, bias, starts, {states.at(bias), nullptr, progress}));
   return results;
 }
 
@@ -174,7 +180,10 @@ std::vector<Results> BiasSweep::solve_together(const Problem& problem, std::span
     for (std::size_t k = 0; Results & results : calculation_.solve(problem, unsolved, journal))
       points[places[k++]] = std::move(results);
   }
-  for (std::size_t k = 0; k < points.size(); ++k) points[k].bias = biases[k];
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    points[k].bias = biases[k];
+    add_valley_density(calculation_.all, problem, points[k]);
+  }
   return points;
 }
 
@@ -196,10 +205,14 @@ std::vector<Results> BiasSweep::solve_in_turn(const Problem& problem, std::span<
   while (!order.is_over()) {
     const std::vector<BiasOrder::Turn> turns = order.next(std::min(most, calculation_.room_for_divisions()));
     std::vector<Divisions::Task> tasks;
-    for (const auto& [point, start] : turns) {
+    for (const auto& [point, start, before] : turns) {
+      std::vector<const Results*> starts;
+      for (const std::optional<std::size_t> k : {start, before}) {
+        if (k) starts.push_back(&points[*k]);
+      }
       tasks.push_back(
           {biases[point],
-           start ? &points[*start] : nullptr,
+           starts,
            {.bias_point = static_cast<int>(point) + 1, .bias_points = static_cast<int>(biases.size())}});
     }
     std::vector<Results> solved;
@@ -216,6 +229,11 @@ std::vector<Results> BiasSweep::solve_in_turn(const Problem& problem, std::span<
   const auto sound = std::ranges::find_if_not(points, BiasSolver::has_failed);
   if (sound == points.end()) throw Error(Failure::numerical, points.back().warnings.back());
   for (Results& point : points) {
+    if (BiasSolver::has_failed(point)) continue;
+    add_valley_density(calculation_.all, problem, point);
+    if (solver_.loop) solver_.loop->describe(point);
+  }
+  for (Results& point : points) {
     if (BiasSolver::has_failed(point)) point = blanked(problem, *sound, point);
   }
   return points;
@@ -230,37 +248,14 @@ Results BiasSweep::run(const Problem& problem, const Journal& journal) {
   return gathered(problem, std::move(points));
 }
 
-std::vector<TransferCurve> BiasSweep::transfer_curves(std::span<const Results> points) const {
-  const std::size_t gate = std::ranges::find_if(axes_, &Voltage::is_swept) - axes_.begin();
-  if (gate >= gates_ || points.front().current.empty()) return {};
-  // Being the first that is swept, it is the slowest.
-  std::vector<TransferCurve> curves(points.size() / axes_[gate].values.size());
-  for (std::size_t k = 0; k < points.size(); ++k) {
-    if (has_converged(points[k]) && points[k].current[0] != 0 &&
-        points[k].bias.mu.front() != points[k].bias.mu.back())
-      curves[k % curves.size()].points.push_back(static_cast<int>(k));
-  }
-  std::erase_if(curves, [](const TransferCurve& curve) { return curve.points.empty(); });
-  const auto voltage = [&](int k) { return points[k].bias.voltages[gate]; };
-  const auto current = [&](int k) { return std::abs(points[k].current[0]); };
-  for (auto& [list, on, off, swing] : curves) {
-    std::ranges::stable_sort(list, {}, voltage);
-    on = current(std::ranges::max(list, {}, current));
-    off = current(std::ranges::min(list, {}, current));
-    for (std::size_t k = 1; k < list.size(); ++k) {
-      const double slope = 1000 * (voltage(list[k]) - voltage(list[k - 1])) /
-                           std::abs(std::log10(current(list[k]) / current(list[k - 1])));
-      if (slope > 0 && std::isfinite(slope)) swing = std::min(slope, swing.value_or(slope));
-    }
-  }
-  return curves;
-}
-
 Results BiasSweep::gathered(const Problem& problem, std::vector<Results> points) const {
   Results results = blank_results(calculation_.all, problem);
   results.energy = points.front().energy;
   results.planes = points.front().planes;
-  results.transfer_curves = transfer_curves(points);
+  results.mesh_axes = points.front().mesh_axes;
+  // Being the first that is swept, it is the slowest.
+  const std::size_t gate = std::ranges::find_if(axes_, &Voltage::is_swept) - axes_.begin();
+  if (gate < gates_) results.transfer_curves = transfer_curves(points, gate, axes_[gate].values.size());
   // What no bias can give is said once.
   std::map<std::string, std::size_t> lacking;
   for (const Results& point : points) {

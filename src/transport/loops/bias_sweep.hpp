@@ -38,7 +38,6 @@ class BiasSweep {
   /// Side by side, if there are several.
   std::vector<Results> solve(const Problem& problem, std::span<const Divisions::Task> tasks,
                              const StateStore& states, std::optional<Divisions>& divisions);
-  [[nodiscard]] std::vector<TransferCurve> transfer_curves(std::span<const Results> points) const;
   [[nodiscard]] Results gathered(const Problem& problem, std::vector<Results> points) const;
 
   Calculation& calculation_;

@@ -55,19 +55,15 @@ Model Divisions::own_model() const {
   model.state.hamiltonian = std::make_shared<const Hamiltonian>(
       Hamiltonian{spread_over(own_, alike, all_, hamiltonian.rows, model.size), hamiltonian.leads});
   if (!model.has_positions) return model;
-  const std::int64_t before = all_.sum_before(std::ssize(model.positions));
-  const Stretch wanted = model.is_share || own_.is_root() ? model.results_part(own_, model.size) : Stretch();
-  const std::vector<double> values = sum_across<double>(
-      all_, {before, before + std::ssize(model.positions)},
-      {reinterpret_cast<const double*>(model.positions.data()), 3 * model.positions.size()}, wanted, 3);
-  model.positions.resize(wanted.size());
-  std::ranges::copy(values, reinterpret_cast<double*>(model.positions.data()));
+  model.positions = model.positions_of(
+      all_, model.is_share || own_.is_root() ? model.results_part(own_, model.size) : Stretch());
   return model;
 }
 
 Poisson Divisions::own_poisson(Poisson poisson) const {
   const Stretch given = Stretch::of(model_.size, all_);
-  for (std::vector<double>* table : {&poisson.permittivity, &poisson.doping, &poisson.grid.potential}) {
+  for (std::vector<double>* table :
+       {&poisson.permittivity, &poisson.doping, &poisson.grid.potential, &poisson.neutral}) {
     if (model_.is_share && !all_.any(table->size() != given.size()))
       *table = sum_across<double>(all_, given, *table, Stretch::of(model_.size, own_));
   }
@@ -100,16 +96,17 @@ Results Divisions::for_all(int division, Results results) const {
 
 std::vector<Results> Divisions::solve(std::span<const Task> tasks, const StateStore& states) {
   const Task& task = tasks[number_];
-  SelfConsistency::Guess near;
+  std::vector<SelfConsistency::Guess> starts;
   for (const Task& each : tasks) {
-    if (each.start == nullptr) continue;
     const Stretch wanted = &each == &task ? Stretch::of(model_.size, own_) : Stretch();
     const auto moved = [&](std::span<const double> values) {
       return sum_across<double>(all_, Stretch::of(model_.size, all_), to_even(all_, problem_.model, values),
                                 wanted);
     };
-    SelfConsistency::Guess guess{each.start->bias, moved(each.start->potential), moved(each.start->density)};
-    if (&each == &task) near = std::move(guess);
+    for (const Results* start : each.starts) {
+      SelfConsistency::Guess guess{start->bias, moved(start->potential), moved(start->density)};
+      if (&each == &task) starts.push_back(std::move(guess));
+    }
   }
   const Problem problem{model_, {model_.state.hamiltonian, problem_.state.reservoirs}, problem_.request};
   const StateStore store = states.at(task.bias).on(own_);
@@ -117,8 +114,7 @@ std::vector<Results> Divisions::solve(std::span<const Task> tasks, const StateSt
   all_.agree();
   own_.together([&] {
     // NOLINTNEXTLINE(bugprone-unchecked-optional-access)
-    own = solver_->solve(problem, task.bias, task.start != nullptr ? &near : nullptr,
-                         {store, nullptr, task.progress});
+    own = solver_->solve(problem, task.bias, starts, {store, nullptr, task.progress});
   });
   std::vector<Results> results;
   for (int division = 0; division < count_; ++division)

@@ -15,7 +15,7 @@ class Divisions {
 
   struct Task {
     Bias bias;
-    const Results* start;  ///< if any
+    std::vector<const Results*> starts;  ///< as SelfConsistency::solve() takes them
     Progress progress;
   };
   /// One for each division. The results, like the starts, are laid out for all ranks.

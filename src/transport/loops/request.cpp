@@ -19,7 +19,10 @@ constexpr const char* infinite_tail =
 /// Why this device cannot give an observable at all; nothing if it can.
 const char* obstacle(const Model& model, const Request& request, bool Observables::*flag) {
   const bool counts_states = flag == &Observables::density || flag == &Observables::density_matrix ||
-                             flag == &Observables::energy_density_matrix;
+                             flag == &Observables::energy_density_matrix ||
+                             flag == &Observables::valley_density;
+  if (flag == &Observables::valley_density && model.has_overlap)
+    return "it is not for an overlap; density_matrix has each spin";
   if (counts_states && !model.self_energy.empty()) return "nothing says how the fixed self-energy is filled";
   if (flag == &Observables::energy_density_matrix && model.has_tails())
     return "a wide-band contact's tail makes it infinite";
@@ -54,6 +57,7 @@ Request request_of(const Model& model, const Job& job, bool may_change) {
           "a fixed self-energy is for the spectra and the trapezoid rule; give [energy], and leave out "
           "[integration] and [poisson]");
   Observables& wanted = request.wanted;
+  wanted.density_matrix = wanted.density_matrix || wanted.valley_density;
   wanted.density = wanted.density || job.poisson || matrices_in(wanted) > 0;
   for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
     wanted.*flag = wanted.*flag && obstacle(model, request, flag) == nullptr;
@@ -87,7 +91,8 @@ void warn_of_missing(const Problem& problem, Results& point) {
     const bool is_asked = dataset.flag != nullptr
                               ? asked.*dataset.flag && (asked.are_chosen || !(Observables().*dataset.flag))
                               : dataset.at_point != nullptr && dataset.is_wanted(as_asked);
-    if (!is_asked || std::ranges::count(given, &dataset) > 0) continue;
+    const bool will_be_derived = dataset.is_derived && has_integrals && problem.request.wanted.valley_density;
+    if (!is_asked || will_be_derived || std::ranges::count(given, &dataset) > 0) continue;
     const char* cause = dataset.has(Axis::energy) ? "there are no energies for a spectrum; add [energy]"
                         : has_integrals           ? obstacle(problem.model, problem.request, dataset.flag)
                                                   : one_energy;

@@ -1,8 +1,10 @@
 #include "transport/loops/self_consistency.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/loops/ballistic_twin.hpp"
 #include "transport/loops/bias_path.hpp"
 #include "transport/model/warning.hpp"
 
@@ -35,6 +37,20 @@ Request for_density_alone(const Problem& problem, double change, double toleranc
   return request;
 }
 
+/// If the step from U to `next` is against the way to its image, a short one along that way replaces it.
+bool goes_with_flow(const Communicator& all, std::span<const double> potential, std::vector<double> image,
+                    std::vector<double>& next) {
+  constexpr double shortest = 3e-3;  // eV
+  std::vector<double> flow = std::move(image);
+  add_to(flow, -1, potential);
+  double along = 0;
+  for (std::size_t k = 0; k < flow.size(); ++k) along += flow[k] * (next[k] - potential[k]);
+  if (all.reduced(along, MPI_SUM) >= 0) return true;
+  next.assign(potential.begin(), potential.end());
+  add_to(next, std::clamp(shortest / all.reduced(largest_entry(flow), MPI_MAX), 1.0, 10.0), flow);
+  return false;
+}
+
 }  // namespace
 
 SelfConsistency::SelfConsistency(Calculation& calculation, const Model& model, Poisson poisson)
@@ -42,7 +58,8 @@ SelfConsistency::SelfConsistency(Calculation& calculation, const Model& model, P
       all_(calculation.all),
       model_(model),
       poisson_(std::move(poisson)),
-      electrostatics_(make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()})),
+      electrostatics_(make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()},
+                                          equilibria_of(calculation, model))),
       twin_mixer_(all_, steps_remembered) {}
 
 Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
@@ -107,13 +124,8 @@ bool SelfConsistency::is_led_by_twin(const Problem& problem) const {
 std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem& problem, Guess state,
                                                                    double change, const Journal& journal,
                                                                    const Guess* near) {
-  Model bare = model_;
-  bare.phonons.clear();
-  bare.dephasing = {};
-  bare.state.reservoirs.dimensions = bare.free_dimensions;
-  Problem ballistic{bare, bare.state, for_density_alone(problem, 0, loosest)};
-  ballistic.request.subsystems =
-      std::make_shared<const std::vector<Subsystem>>(subsystems_of(bare, ballistic.request.wanted));
+  const Model bare = ballistic_twin(model_);
+  const Problem ballistic = density_problem(bare, for_density_alone(problem, 0, loosest));
   Poisson few = poisson_;
   few.max_iterations = std::min(few.max_iterations, 20);
   const bool is_scaled = !state.density.empty();
@@ -155,6 +167,7 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     // Scaled densities are compared with the first, so all have one tolerance.
     if (!is_full)
       step.request = for_density_alone(problem, scaling_.is_on ? 0 : convergence_.error, settings.tolerance);
+    step.request.share_for_density = electrostatics_->share_for_density();
     Results results;
     std::vector<double> image;
     double change = 0;
@@ -191,7 +204,9 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
       if (!has_twin) mixer.forget();
       image = std::move(settled).value_or(image);
     }
-    state.potential = mixer.next(state.potential, image);
+    std::vector<double> next = mixer.next(state.potential, image);
+    if (settings.follows_flow && !goes_with_flow(all_, state.potential, image, next)) mixer.forget();
+    state.potential = std::move(next);
     save(state, journal.states);
     if (is_last) return results;
   }
@@ -206,8 +221,8 @@ std::optional<Results> SelfConsistency::step_to(const Problem& problem, Guess& s
   return results;
 }
 
-bool SelfConsistency::is_doubtful(const Guess& state, const Guess* from) const {
-  constexpr double far_from_neutral = 0.1;
+bool SelfConsistency::is_doubtful(const Guess& state, const Guess* from, bool has_well) const {
+  const double far_from_neutral = has_well ? 0.1 : 0.3;
   return electrostatics_->imbalance(state) >
          far_from_neutral + (from != nullptr ? electrostatics_->imbalance(*from) : 0);
 }
@@ -218,11 +233,15 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
   const bool has_well = electrostatics_->has_well(state.bias, state.potential);
   const Bias start = near != nullptr ? near->bias : BiasPath::equilibrium_for(state.bias);
   BiasPath path(start, state.bias, has_well);
+  // With no well there is one solution, so the shortest step's is that.
+  const auto is_false = [&](const Guess* from) {
+    return (!path.is_shortest() || (has_well && from != nullptr)) && is_doubtful(state, from, has_well);
+  };
   if (is_close || path.is_last()) {
     std::optional<Results> results = step_to(
         problem, state, {last.tolerance, 1, last.is_last_step, has_well && !is_close && !path.is_shortest()},
         journal);
-    if (convergence_.is_reached && (path.is_shortest() || !is_doubtful(state, near))) return results;
+    if (convergence_.is_reached && !is_false(near)) return results;
     remarks_.notes.emplace_back("a bias point was tried again in smaller steps");
     if (path.is_last() && !path.is_shortest()) path.retreat();
   }
@@ -230,10 +249,11 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
   const auto take = [&](Guess guess, bool is_last, bool is_patient) {
     state = std::move(guess);
     convergence_.error = far_off;
-    return step_to(problem, state,
-                   {is_last ? last.tolerance : std::max(last.tolerance, on_the_way), is_patient ? 0.5 : 1,
-                    is_last && last.is_last_step, has_well && !is_patient},
-                   journal);
+    return step_to(
+        problem, state,
+        {is_last ? last.tolerance : std::max(last.tolerance, on_the_way), is_patient ? 0.5 : 1,
+         is_last && last.is_last_step, has_well && !is_patient, has_well && is_patient && !path.is_lost()},
+        journal);
   };
   std::optional<Guess> reached = near != nullptr ? std::optional(*near) : std::nullopt;
   for (const bool is_patient : {false, true}) {
@@ -249,13 +269,10 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
     add_to(guess.potential, path.growth(), surprise);
     const int before = convergence_.iterations;
     std::optional<Results> results = take(std::move(guess), path.is_last(), path.is_shortest());
-    const bool is_good = convergence_.is_reached && (path.is_shortest() || !is_doubtful(state, from));
-    if (path.is_last() && (is_good || path.is_shortest())) {
-      if (is_good && path.is_lost()) {
-        warn(remarks_, Concern::not_converged,
-             "the potential could not be followed all the way from equilibrium, so this may be another "
-             "solution than raising the bias would reach; raise poisson.max_iterations, or add scattering");
-      }
+    const bool is_good = convergence_.is_reached && !is_false(from);
+    if (path.is_last() && (is_good || path.is_lost() || (path.is_shortest() && !has_well))) {
+      if (has_well && path.is_lost()) warn_of_branch(is_good, from);
+      convergence_.is_reached = is_good;
       return results;
     }
     if (!is_good) {
@@ -270,8 +287,35 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
   }
 }
 
-Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const Guess* near,
+// Past a well the last point may have jumped.
+void SelfConsistency::extrapolate(Guess& state, const Guess& near, const Guess& before) {
+  const double growth = BiasPath::growth_in_a_row(before.bias, near.bias, state.bias);
+  if (growth == 0 || electrostatics_->has_well(state.bias, state.potential)) return;
+  add_to(state.potential, growth, near.potential);
+  add_to(state.potential, -growth, electrostatics_->first_guess(near.bias, &before));
+}
+
+void SelfConsistency::warn_of_branch(bool has_solution, const Guess* last) {
+  const std::string end = last != nullptr ? fmt::format("past mu = {:.4g} eV", fmt::join(last->bias.mu, ", "))
+                                          : "from equilibrium";
+  warn(remarks_, Concern::branch,
+       has_solution ? fmt::format("the potential could not be followed {}, where its branch may end; this "
+                                  "solution was found in one leap from there, and there may be others",
+                                  end)
+                    : fmt::format("no solution with neutral ends was found {}. Without scattering there may "
+                                  "be none, once a notch before a barrier holds states that no lead fills; "
+                                  "a wider undoped spacer puts that off",
+                                  end));
+}
+
+void SelfConsistency::describe(Results& point) {
+  const Guess state{point.bias, to_even(all_, model_, point.potential), to_even(all_, model_, point.density)};
+  electrostatics_->describe(state, point);
+}
+
+Results SelfConsistency::solve(const Problem& problem, const Bias& bias, std::span<const Guess> starts,
                                const Journal& journal) {
+  const Guess* near = starts.empty() ? nullptr : starts.data();
   convergence_ = {.error = far_off};
   remarks_ = {};
   twin_mixer_.forget();
@@ -282,10 +326,11 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
     step_to(problem, *stored,
             {std::max(poisson_.tolerance, on_the_way), 1, /*is_last_step=*/false, /*is_hasty=*/true},
             journal);
-    if (convergence_.is_reached && !is_doubtful(*stored, near)) near = &*stored;
+    if (convergence_.is_reached && !is_doubtful(*stored, near, /*has_well=*/true)) near = &*stored;
     convergence_.error = far_off;
   }
   Guess state = is_close ? *stored : Guess{bias, electrostatics_->first_guess(bias, near)};
+  if (!stored && starts.size() > 1) extrapolate(state, starts[0], starts[1]);
   if (!is_close && is_led_by_twin(problem)) {
     std::optional<std::vector<double>> settled = settle_twin(problem, state, far_off, journal, near);
     is_close = settled.has_value();
@@ -302,6 +347,9 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, const G
   if (convergence_.is_reached) {
     electrostatics_->warn(state, results);
     save(state, journal.states);
+  } else if (convergence_.error <= poisson_.tolerance) {
+    warn(results, Concern::not_converged,
+         "the potential has settled only with an end far from neutral, which is a false solution");
   } else {
     warn(results, Concern::not_converged,
          fmt::format("the potential has not converged, also in smaller steps: it still changes by {:.1e} eV "

@@ -13,9 +13,14 @@ class SelfConsistency {
 
   SelfConsistency(Calculation& calculation, const Model& model, Poisson poisson);
 
-  /// Finds the solution that is reached from `near`, one at another bias, or else from equilibrium. If no
-  /// steps lead there, the results are marked.
-  Results solve(const Problem& problem, const Bias& bias, const Guess* near, const Journal& journal);
+  /// Finds the solution that is reached from the first of the `starts`, one at another bias, or else from
+  /// equilibrium. A second is the one that the first was reached from. If no steps lead there, the results
+  /// are marked.
+  Results solve(const Problem& problem, const Bias& bias, std::span<const Guess> starts,
+                const Journal& journal);
+
+  /// Adds the datasets that follow from its potential and its density.
+  void describe(Results& point);
 
   [[nodiscard]] const Poisson& poisson() const { return poisson_; }
   [[nodiscard]] Fingerprints old_fingerprints(const Problem& problem) const;
@@ -24,8 +29,9 @@ class SelfConsistency {
   struct Attempt {
     double tolerance;
     double damping;
-    bool is_last_step;      ///< to the bias itself, so that all results are needed
-    bool is_hasty = false;  ///< it gives up once it stalls, since a shorter step is cheaper
+    bool is_last_step;          ///< to the bias itself, so that all results are needed
+    bool is_hasty = false;      ///< it gives up once it stalls, since a shorter step is cheaper
+    bool follows_flow = false;  ///< past the end of a branch, where mixing would go back and forth
   };
   /// Of a twin's density, so that at its first potential it is the one with scattering.
   struct Scaling {
@@ -52,8 +58,11 @@ class SelfConsistency {
   /// With a mixer of its own. It says in the convergence whether it has succeeded.
   std::optional<Results> step_to(const Problem& problem, Guess& state, const Attempt& settings,
                                  const Journal& journal);
+  /// Corrects a first guess by as much as the last point's was off, if the three biases lie in a row.
+  void extrapolate(Guess& state, const Guess& near, const Guess& before);
   /// Whether an end has turned far from neutral, as it does in a false solution.
-  [[nodiscard]] bool is_doubtful(const Guess& state, const Guess* from) const;
+  [[nodiscard]] bool is_doubtful(const Guess& state, const Guess* from, bool has_well) const;
+  void warn_of_branch(bool has_solution, const Guess* last);
   /// The potential that an earlier run has left, and the bias on the way to `goal` that it was for.
   std::optional<Guess> load(const Bias& goal, const StateStore& states);
 

@@ -68,7 +68,7 @@ struct DeviceRows {
 
 /// How many of the two density matrices.
 inline int matrices_in(const Observables& wanted) {
-  return (wanted.density_matrix ? 1 : 0) + (wanted.energy_density_matrix ? 1 : 0);
+  return (wanted.density_matrix || wanted.valley_density ? 1 : 0) + (wanted.energy_density_matrix ? 1 : 0);
 }
 
 /// Checks H and S, and gives each rank an even stretch of their rows. Collective.

@@ -11,6 +11,7 @@
 #include "transport/model/hash.hpp"
 #include "transport/model/holes.hpp"
 #include "transport/model/phonons.hpp"
+#include "transport/model/sum_across.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -161,7 +162,7 @@ LeadRoom room_for_leads(const Communicator& comm, const Model& model, double mem
 }
 
 void note_on_kpoints(const Communicator& comm, Model& model) {
-  std::array<bool, 2> is_periodic{};
+  std::array<bool, 2>& is_periodic = model.is_periodic;
   std::array<bool, 2> is_sampled{};
   const std::array<double, 2> first = model.kpoints.front().k;
   for (const std::size_t axis : {0, 1}) {
@@ -214,6 +215,8 @@ Model::Model(const Communicator& comm, const Job& job, double memory, bool may_c
       has_h_by_flavour(comm.any(!job.device.hamiltonian.flavours.empty())),
       has_overlap(comm.any(is_given(job.device.overlap))),
       is_share(job.is_share),
+      lattice(job.device.lattice),
+      is_grid(job.device.node_volume > 0),
       overlap_name(describe(job.device.overlap, "the overlap")),
       file_notes(job.notes) {
   require(size > 0, "the Hamiltonian is empty");
@@ -291,6 +294,16 @@ double Model::response(std::span<const double> transmission) const {
       sum += (1 - lift(from)) * transmission[to * terminals.size() + from];
   }
   return sum;
+}
+
+std::vector<std::array<double, 3>> Model::positions_of(const Communicator& comm, Stretch wanted) const {
+  const std::int64_t before = comm.sum_before(std::ssize(positions));
+  const std::vector<double> values = sum_across<double>(
+      comm, {before, before + std::ssize(positions)},
+      {reinterpret_cast<const double*>(positions.data()), 3 * positions.size()}, wanted, 3);
+  std::vector<std::array<double, 3>> found(wanted.size());
+  std::ranges::copy(values, reinterpret_cast<double*>(found.data()));
+  return found;
 }
 
 std::vector<std::string> Model::lead_names() const {

@@ -84,6 +84,9 @@ struct Model {
   bool is_share = false;
   bool has_positions = false;
   std::vector<std::array<double, 3>> positions;  ///< of a share, or all on the first rank
+  std::vector<std::array<double, 3>> lattice;
+  std::array<bool, 2> is_periodic{};  ///< along each lattice vector across
+  bool is_grid = false;
   std::string overlap_name;
   std::vector<std::string> file_notes;
   std::vector<std::string> notes;
@@ -127,6 +130,9 @@ struct Model {
   }
   /// The first lead's current for a unit of voltage on it, from the transmissions at one energy.
   [[nodiscard]] double response(std::span<const double> transmission) const;
+  /// Those that this rank wants. Collective.
+  [[nodiscard]] std::vector<std::array<double, 3>> positions_of(const Communicator& comm,
+                                                                Stretch wanted) const;
   /// Of a list over orbitals or bonds, what this rank's results have.
   [[nodiscard]] Stretch results_part(const Communicator& comm, std::int64_t total) const {
     return is_share ? Stretch::of(total, comm) : Stretch{0, total};

@@ -18,6 +18,8 @@ struct Request {
   Observables asked{};  ///< by the user, which may be more than can be given
   /// The heat and the lattice's power, which phonons give unasked.
   bool wants_lattice = false;
+  /// Of the tolerance, what the density may take. Among filled bands, the charge is a small part of it.
+  double share_for_density = 1;
   bool has_chosen_energies = false;  ///< for the spectra of a job that has none
 
   [[nodiscard]] std::size_t parts() const { return std::max<std::size_t>(1, feeders.size()); }

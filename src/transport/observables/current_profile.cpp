@@ -2,8 +2,6 @@
 
 #include "parallel/deliver.hpp"
 
-#include "transport/model/sum_across.hpp"
-
 namespace findgf::transport {
 namespace {
 
@@ -17,23 +15,20 @@ std::vector<double> places_along(const Communicator& all, const Model& model) {
   std::vector<double> places(own.size());
   std::iota(places.begin(), places.end(), own.first);
   if (!model.has_positions) return places;
-  const std::int64_t before = all.sum_before(std::ssize(model.positions));
-  const std::vector<double> positions = sum_across<double>(
-      all, {before, before + std::ssize(model.positions)},
-      {reinterpret_cast<const double*>(model.positions.data()), 3 * model.positions.size()}, own, 3);
+  const std::vector<Position> positions = model.positions_of(all, own);
   Position apart{};
   for (std::size_t lead = 0; lead < std::min<std::size_t>(2, model.terminals.size()); ++lead) {
     const std::vector<Index>& sites = model.terminals[lead].sites;
     for (const Index site : sites) {
       for (int axis = 0; axis < 3 && own.contains(site); ++axis)
-        apart[axis] += (lead == 0 ? -1 : 1) * positions[3 * (site - own.first) + axis] /
-                       static_cast<double>(sites.size());
+        apart[axis] +=
+            (lead == 0 ? -1 : 1) * positions[site - own.first][axis] / static_cast<double>(sites.size());
     }
   }
   all.reduce(std::span<double>(apart), MPI_SUM);
   const auto axis =
       std::ranges::max_element(apart, {}, [](double value) { return std::abs(value); }) - apart.begin();
-  for (std::size_t k = 0; k < places.size(); ++k) places[k] = positions[3 * k + axis];
+  for (std::size_t k = 0; k < places.size(); ++k) places[k] = positions[k][axis];
   return places;
 }
 

@@ -10,6 +10,12 @@ bool has_phonons(const Model& model, const Observables& /*wanted*/) {
   return !model.phonons.empty();
 }
 
+Dataset derived(Dataset dataset) {
+  dataset.is_derived = true;
+  dataset.condition = [](const Model&, const Observables&) { return false; };
+  return dataset;
+}
+
 std::vector<Dataset> declare_datasets() {
   using enum Axis;
   // clang-format off
@@ -84,7 +90,22 @@ std::vector<Dataset> declare_datasets() {
        false, &Observables::lead_ldos, nullptr, &Needs::fed, nullptr, &Record::lead_ldos},
       {"link_transmission", &Results::link_transmission, {energy, lead, link}, "1",
        "what a lead's channels carry along each link; see [below](#orbital-by-orbital)",
-       false, &Observables::link_transmission, nullptr, &Needs::fed, nullptr, &Record::link_transmission}};
+       false, &Observables::link_transmission, nullptr, &Needs::fed, nullptr, &Record::link_transmission},
+      derived({"valley_density", &Results::valley_density, {flavour, orbital}, "electrons",
+       "the part of `density` in each valley or spin, without an overlap; it brings `density_matrix` with it",
+       true, &Observables::valley_density}),
+      derived({"net_charge", &Results::net_charge, {orbital}, "e",
+       "with `[poisson]`, as are the rest: the neutral electrons and the donors, less the electrons", true}),
+      derived({"gate_charge", &Results::gate_charge, {gate}, "e",
+       "on each gate", true}),
+      derived({"band_edge", &Results::band_edge, {orbital}, "eV",
+       "on a grid, U with the grid's potential and the band offsets; infinite in a wall"}),
+      derived({"concentration", &Results::concentration, {orbital}, "1/cm^3",
+       "on a grid, the density in these units"}),
+      derived({"valley_concentration", &Results::valley_concentration, {flavour, orbital}, "1/cm^3",
+       "the same of `valley_density`"}),
+      derived({"mesh_potential", &Results::mesh_potential, {mesh_x, mesh_y, mesh_z}, "eV",
+       "for atoms, U on the nodes at `mesh_x`, `mesh_y` and `mesh_z`"})};
   // clang-format on
 }
 
@@ -128,16 +149,16 @@ std::vector<std::pair<const char*, bool Observables::*>> observable_names(bool p
 }
 
 const char* name_of(Axis axis) {
-  return std::array{
-      "energy", "lead",  "to",      "from", "spin",  "k-point",        "eigenvalue", "orbital",
-      "bond",   "plane", "flavour", "part", "entry", "listed orbital", "link"}[static_cast<int>(axis)];
+  return std::array{"energy",  "lead", "to",    "from",    "spin", "k-point", "eigenvalue",
+                    "orbital", "bond", "plane", "flavour", "part", "entry",   "listed orbital",
+                    "link",    "gate", "x",     "y",       "z"}[static_cast<int>(axis)];
 }
 
 std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t energies,
                                         std::size_t planes) const {
   const Model& model = problem.model;
   const std::size_t leads = problem.lead_count();
-  const std::array<std::size_t, 15> lengths{energies,
+  const std::array<std::size_t, 19> lengths{energies,
                                             leads,
                                             leads,
                                             leads,
@@ -155,6 +176,21 @@ std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t ener
   std::vector<std::size_t> found;
   for (const Axis axis : axes) found.push_back(lengths[static_cast<int>(axis)]);
   return found;
+}
+
+std::vector<std::size_t> Dataset::shape(const Problem& problem, const Results& results) const {
+  if (has(Axis::gate)) return {results.bias.voltages.size()};
+  if (has(Axis::mesh_x))
+    return {results.mesh_axes[0].size(), results.mesh_axes[1].size(), results.mesh_axes[2].size()};
+  return shape(problem, results.energy.size(), results.planes.size());
+}
+
+std::vector<const Dataset*> derived_of(const Communicator& all, const Results& results) {
+  std::vector<const Dataset*> datasets;
+  for (const Dataset& dataset : all_datasets()) {
+    if (dataset.is_derived && all.any(!(results.*dataset.member).empty())) datasets.push_back(&dataset);
+  }
+  return datasets;
 }
 
 std::vector<const Dataset*> datasets_of(const Problem& problem, const Results& results) {

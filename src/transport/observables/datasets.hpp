@@ -23,7 +23,11 @@ enum class Axis {
   part,
   entry,
   listed,  ///< the orbitals of the listing
-  link
+  link,
+  gate,
+  mesh_x,
+  mesh_y,
+  mesh_z
 };
 const char* name_of(Axis axis);
 
@@ -47,6 +51,9 @@ struct Dataset {
   /// For a table, which is a spectrum over orbitals or links: where a record has it.
   std::vector<double> Record::*table = nullptr;
 
+  /// It is worked out from others once all bias points are solved, and no checkpoint has it.
+  bool is_derived = false;
+
   [[nodiscard]] bool has(Axis axis) const { return std::ranges::count(axes, axis) > 0; }
   /// Its last axis is the orbitals, the bonds, the entries or the links, of which a rank may have a share.
   [[nodiscard]] bool is_spread() const {
@@ -58,15 +65,15 @@ struct Dataset {
   }
   [[nodiscard]] std::vector<std::size_t> shape(const Problem& problem, std::size_t energies,
                                                std::size_t planes = 0) const;
-  [[nodiscard]] std::vector<std::size_t> shape(const Problem& problem, const Results& results) const {
-    return shape(problem, results.energy.size(), results.planes.size());
-  }
+  [[nodiscard]] std::vector<std::size_t> shape(const Problem& problem, const Results& results) const;
 };
 
 /// In the order in which checkpoints hold them, so a new one goes last.
 std::span<const Dataset> all_datasets();
-/// Those that the results of one bias point have.
+/// Those that solving one bias point gives.
 std::vector<const Dataset*> datasets_of(const Problem& problem, const Results& results);
+/// The derived ones that it has beside those. Collective.
+std::vector<const Dataset*> derived_of(const Communicator& all, const Results& results);
 /// Those that are wanted and have at_point(). A record has their rows side by side.
 std::vector<const Dataset*> lead_spectra(const Problem& problem);
 /// Those that are wanted and are tables.

@@ -1,5 +1,7 @@
 #include "transport/observables/density_matrix.hpp"
 
+#include "transport/model/sum_across.hpp"
+
 #include <numbers>
 
 namespace findgf::transport {
@@ -38,6 +40,26 @@ std::vector<Complex> analytic_density_matrix(const Green& green, const Subsystem
     const Complex back = std::conj(phase) * green.retarded[mirror];
     return std::array{Complex(0, 1) * (there + back), there - back};
   });
+}
+
+void add_valley_density(const Communicator& all, const Problem& problem, Results& point) {
+  const Model& model = problem.model;
+  if (!problem.request.wanted.valley_density || !all.any(!point.density_matrix.empty())) return;
+  const std::size_t count = point.entry_row.size();
+  const std::size_t flavours = model.flavours.size();
+  Stretch sites;  // whose diagonals are among this rank's entries
+  std::vector<double> values;
+  for (std::size_t k = 0; k < count; ++k) {
+    if (point.entry_row[k] != point.entry_col[k] || point.entry_cell[2 * k] != 0 ||
+        point.entry_cell[2 * k + 1] != 0)
+      continue;
+    sites = {values.empty() ? point.entry_row[k] : sites.first, point.entry_row[k] + 1};
+    for (std::size_t flavour = 0; flavour < flavours; ++flavour)
+      values.push_back(point.density_matrix[2 * flavour * count + k]);
+  }
+  const Stretch wanted = model.results_part(all, model.size);
+  if (model.is_share) values = sum_across<double>(all, sites, values, wanted, flavours);
+  point.valley_density = transposed(values, wanted.size(), flavours);
 }
 
 }  // namespace findgf::transport

@@ -79,6 +79,7 @@ io::Json summary_of(const Results& results) {
     }
   }
   if (results.born || !results.heat_current.empty()) summary["heat_current"] = results.heat_current;
+  if (!results.gate_charge.empty()) summary["gate_charge"] = results.gate_charge;
   if (!results.bias.mu.empty())
     summary.update({{"voltages", results.bias.voltages}, {"mu", results.bias.mu}});
   return summary;

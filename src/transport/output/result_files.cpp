@@ -56,7 +56,7 @@ class ShareWriter {
 
   /// With a first axis for the bias points, if there are any.
   void write(const Problem& problem, const Dataset& dataset, const Results& results) const {
-    const std::vector<std::size_t> of_one = dataset.shape(problem, results);
+    const std::vector<std::size_t> of_one = dataset.shape(problem, points_of(results).front());
     std::vector<hsize_t> shape(of_one.begin(), of_one.end());
     const std::string name = dataset.name + std::string(dataset.has(Axis::bond) ? "/value" : "");
     const std::string units =
@@ -96,6 +96,9 @@ void write_axes(Hdf5File& file, const Problem& problem, const Results& results, 
   }
   if (!results.planes.empty())
     file.write("planes", {results.planes.size()}, "as the positions", results.planes);
+  for (std::size_t axis = 0; axis < 3 && !results.mesh_axes[axis].empty(); ++axis)
+    file.write(fmt::format("mesh_{}", "xyz"[axis]), {results.mesh_axes[axis].size()}, "nm",
+               results.mesh_axes[axis]);
   std::vector<double> values;
   if (model.kpoints.size() > 1 || problem.request.wanted.transmission_k || problem.request.wanted.by_kpoint) {
     for (const auto& [k, weight] : model.kpoints) values.insert(values.end(), {k[0], k[1], weight});
@@ -106,7 +109,12 @@ void write_axes(Hdf5File& file, const Problem& problem, const Results& results, 
       write_integration(file, results.bias_points.empty() ? "integration" : fmt::format("integration/{}", k),
                         *report, leads);
   }
-  if (points.front().bias.mu.empty()) return;
+  if (points.front().bias.mu.empty()) {
+    values.clear();
+    for (const Reservoir& lead : problem.state.reservoirs.leads) values.push_back(lead.mu);
+    file.write("mu", {leads}, "eV", values);
+    return;
+  }
   const auto write_each = [&](const char* name, const char* units, auto row_of) {
     values.clear();
     for (const Results& point : points) std::ranges::copy(row_of(point), std::back_inserter(values));
@@ -126,12 +134,13 @@ void write_axes(Hdf5File& file, const Problem& problem, const Results& results, 
 void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Problem& problem,
                 const Results& results, const Checkpoints* checkpoints, const RunFacts& facts) {
   const Model& model = problem.model;
-  const std::vector<const Dataset*> datasets = datasets_of(problem, points_of(results).front());
+  std::vector<const Dataset*> datasets = datasets_of(problem, points_of(results).front());
+  std::ranges::copy(derived_of(comm, points_of(results).front()), std::back_inserter(datasets));
   std::size_t numbers = 4 * model.size + model.bond_count + 2 * (model.entry_count + model.link_count);
   for (const Dataset* dataset : by_kpoint(problem))
     numbers += size_of(dataset->shape(problem, results)) * model.flavours.size() * model.kpoints.size();
   for (const Dataset* dataset : datasets)
-    numbers += size_of(dataset->shape(problem, results)) * points_of(results).size();
+    numbers += size_of(dataset->shape(problem, points_of(results).front())) * points_of(results).size();
   std::optional<Hdf5File> opened;
   Hdf5File* file = nullptr;
   if (folder != nullptr) {
@@ -162,7 +171,8 @@ void write_hdf5(const Communicator& comm, io::OutputFolder* folder, const Proble
   if (file != nullptr && checkpoints != nullptr) write_stored_spectra(*file, problem, results, *checkpoints);
   if (model.has_positions) {
     const auto& positions = model.positions;
-    shares.write<double>("positions", {hsize_t(model.size), 3}, "as given; nm for a grid",
+    shares.write<double>("positions", {hsize_t(model.size), 3},
+                         model.is_grid || !results.mesh_axes[0].empty() ? "nm" : "as given",
                          {reinterpret_cast<const double*>(positions.data()), 3 * positions.size()});
   }
   if (file != nullptr) file->close();
@@ -193,11 +203,14 @@ io::Json report_of(const Problem& problem, const Results& results, const RunFact
   report["gates"] = facts.gate_names;
   for (const Results& point : results.bias_points) report["bias_points"].push_back(summary_of(point));
   report["transfer_curves"] = io::Json::array();
-  for (const auto& [points, on, off, swing] : results.transfer_curves) {
+  const auto or_null = [](std::optional<double> value) { return value ? io::Json(*value) : io::Json(); };
+  for (const auto& [points, on, off, swing, threshold, dibl] : results.transfer_curves) {
     report["transfer_curves"].push_back({{"points", points},
                                          {"on_current", on},
                                          {"off_current", off},
-                                         {"swing", swing ? io::Json(*swing) : io::Json()}});
+                                         {"swing", or_null(swing)},
+                                         {"threshold", or_null(threshold)},
+                                         {"dibl", or_null(dibl)}});
   }
   return report;
 }

@@ -14,6 +14,7 @@ Sweep = float | Sequence[float]
 Bounds = tuple[float, float] | None
 
 LEAD_BLOCKS = ("h00", "h01", "coupling", "s00", "s01", "coupling_overlap")
+SHIFTED_NOTE = "the leads' bands have been shifted by their mu"
 
 
 class Spin(NamedTuple):
@@ -78,6 +79,8 @@ class Device:
     positions then follow those of the rank before, and the results over orbitals and bonds come in shares too.
 
     The spectra take the device at E + i * eta. `self_energy` is a fixed matrix of any kind, which no reservoir feeds.
+
+    For Poisson's equation the positions are in nm, and `lattice` has a row for each lattice vector across.
     """
 
     hamiltonian: Any
@@ -90,6 +93,7 @@ class Device:
     warnings: list[str] = field(default_factory=list)
     eta: float = 0.0
     self_energy: Any = None
+    lattice: ArrayLike | None = None
 
 
 @dataclass
@@ -149,6 +153,7 @@ class Region:
     insulator: bool | None = None
     mass: float | Sequence[float | Sequence[float]] | None = None
     band_offset: float | None = None
+    donors: float | None = None
 
 
 @dataclass
@@ -187,7 +192,10 @@ class Gate:
 class Poisson:
     """Self-consistent electrostatics. `permittivity` and `doping` are numbers, or arrays of the Grid's shape.
 
-    For any other device, `electrostatics(density, potential, voltages, mu)` gives the next potential. `voltages` is a
+    Any other device needs positions, and gets a mesh with this `spacing` in the box `x`, `y` and `z`. `neutral` has the
+    electrons on a neutral orbital, as a number or an array.
+
+    In place of either, `electrostatics(density, potential, voltages, mu)` gives the next potential. `voltages` is a
     dict by the gates' names, and their boxes are not used.
     """
 
@@ -198,3 +206,8 @@ class Poisson:
     tolerance: float = default("poisson", "tolerance")
     max_iterations: int = default("poisson", "max_iterations")
     electrostatics: Callable[[Reals, Reals, dict[str, float], list[float]], ArrayLike] | None = None
+    spacing: float = default("poisson", "spacing")
+    x: Bounds = None
+    y: Bounds = None
+    z: Bounds = None
+    neutral: ArrayLike | None = None

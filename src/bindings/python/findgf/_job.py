@@ -13,7 +13,21 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._compiled import BACKENDS, choice, threads_of
-from ._device import LEAD_BLOCKS, Contact, Device, Gate, Grid, KPoints, Phonon, Poisson, Reals, Region, Spin, Sweep
+from ._device import (
+    LEAD_BLOCKS,
+    SHIFTED_NOTE,
+    Contact,
+    Device,
+    Gate,
+    Grid,
+    KPoints,
+    Phonon,
+    Poisson,
+    Reals,
+    Region,
+    Spin,
+    Sweep,
+)
 from ._errors import Error, handle_of, together, whole
 from ._matrices import entries_of
 
@@ -234,6 +248,7 @@ def _set_matrices(job: _core.Job, device: Device) -> None:
         "self_energy": entries_of(device.self_energy, "self_energy"),
         "lead": leads,
         "positions": _positions_of(device),
+        "lattice": None if device.lattice is None else np.reshape(device.lattice, (-1, 3)),
         "is_spin_polarised": any(isinstance(matrix, Spin) for matrix in energies),
     }
     job.assign({"device": matrices, "is_share": device.is_share, "notes": device.notes, "warnings": device.warnings})
@@ -267,7 +282,9 @@ def _set_poisson(job: _core.Job, poisson: Poisson, raised: Raised) -> None:
         "max_iterations": poisson.max_iterations,
         "region": [_keys_of(region) for region in poisson.regions],
         "gate": list(gates.values()),
-    }
+        "spacing": poisson.spacing,
+        "neutral": [] if poisson.neutral is None else reals(poisson.neutral, "neutral"),
+    } | {axis: (-np.inf, np.inf) if (ends := getattr(poisson, axis)) is None else ends for axis in "xyz"}
     job.assign({"poisson": {"region": [], "gate": []}})  # a file's own must leave nothing behind
     job.assign({"poisson": keys})
     if (own := poisson.electrostatics) is None:
@@ -314,8 +331,15 @@ def job_for(device: Device | Grid | Path, settings: Settings, comm: Any) -> tupl
         if settings.in_shares and isinstance(device, Device | Grid):
             raise ValueError("in_shares is for a device file; a Device has is_share")
         if settings.poisson is not None:
-            if settings.poisson.electrostatics is None and not isinstance(device, Grid):
-                raise ValueError("Poisson's equation is for a Grid; any other device needs electrostatics of your own")
+            if settings.poisson.electrostatics is None and job.is_grid:
+                raise ValueError(
+                    "a file with a [grid] takes its Poisson's equation from its own tables; or give a Grid"
+                )
+            if settings.poisson.electrostatics is None and SHIFTED_NOTE in getattr(device, "notes", ()):
+                raise ValueError(
+                    f"{SHIFTED_NOTE}, which Poisson's equation would do again; "
+                    "make the device with mu = 0, and then set its leads' mu"
+                )
             _set_poisson(job, settings.poisson, raised)
         if isinstance(device, Grid):
             _set_grid(job, device, settings.poisson)

@@ -34,12 +34,15 @@ class Convergence:
 
 @dataclass(frozen=True)
 class TransferCurve:
-    """The first lead's current against the first swept gate. `swing` is in mV a decade."""
+    """The first lead's current against the first swept gate. `swing` is in mV a decade, `threshold` in V
+    and `dibl` in mV/V."""
 
     points: list[int]
     on_current: float
     off_current: float
     swing: float | None
+    threshold: float | None = None
+    dibl: float | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,16 @@ class TransportResults:
     link_from: Indices | None = None
     link_to: Indices | None = None
     link_cell: Indices | None = None
+    valley_density: Reals | None = None
+    net_charge: Reals | None = None
+    gate_charge: Reals | None = None
+    band_edge: Reals | None = None
+    concentration: Reals | None = None
+    valley_concentration: Reals | None = None
+    mesh_potential: Reals | None = None
+    mesh_x: Reals | None = None
+    mesh_y: Reals | None = None
+    mesh_z: Reals | None = None
 
 
 def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
@@ -107,8 +120,10 @@ def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
     entries = entries or len(found["entry_row"])
     count, leads = len(found["energy"]), len(found["lead_names"])
     lengths = {"energy": count, "lead": leads, "to": leads, "from": leads, "spin": 2, "part": 2, "entry": entries}
+    lengths |= {axis: len(found[f"mesh_{axis}"]) for axis in "xyz"}
     shapes = {name: [lengths.get(axis, -1) for axis in axes] for name, axes in _core.datasets().items()}
     shapes["entry_cell"] = shapes["link_cell"] = [-1, 2]
+    shapes["valley_density"] = shapes["valley_concentration"] = [-1, len(found["density"])]
     points = [results_of(point | {"lead_names": found["lead_names"]}, entries) for point in found["bias_points"]]
     for name, value in found.items():
         if not isinstance(value, np.ndarray) or name == "energy":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._device import Device, Lead, Spin
+from ._device import SHIFTED_NOTE, Device, Lead, Spin
 from ._errors import InputError
 from ._sisl_blocks import (
     NEGLIGIBLE,
@@ -214,13 +214,21 @@ class Junction:
         def inside(blocks: Blocks) -> Blocks:
             return {cell: block[kept][:, kept] for cell, block in blocks.items()}
 
+        leads = [lead_of(each) for each in self.attached]
+        own = [inside(blocks) for blocks in energies]
+        layers = [folded(blocks, axes) for each in self.attached for blocks in each.layer(self.spins[0])]
+        cells = [cell for blocks in (*own, *layers) for cell, block in blocks.items() if block.count_nonzero()]
+        is_periodic = np.any([(0, 0), *cells], axis=0)
         counts = hamiltonian.geometry.orbitals[self.atoms] * spinor(hamiltonian)
         return Device(
-            _by_spin([inside(blocks) for blocks in energies]),
-            [lead_of(each) for each in self.attached],
+            _by_spin(own),
+            leads,
             None if is_orthogonal else inside(overlap),
             np.repeat(hamiltonian.xyz[self.atoms], counts, axis=0) * _NM_IN_AN_ANGSTROM,
             spin_degeneracy=1 if self._is_one_spin else 2,
+            notes=[SHIFTED_NOTE] * any(each.electrode.mu for each in self.attached),
+            lattice=[hamiltonian.cell[axis] * _NM_IN_AN_ANGSTROM * is_periodic[k] for k, axis in enumerate(axes)]
+            or None,
             warnings=list(dict.fromkeys(self._warnings + self._left_out(additions, self_energy))),
             self_energy=_by_spin([inside(folded(blocks, axes)) for blocks in self_energy]) if self_energy else None,
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ._figures import MOST_CURVES, Point, Reals, add_legend, panels_of
+from ._figures import MOST_CURVES, Point, Reals, add_legend, carrying, panels_of
 
 
 def curves(file: Any, results: Point) -> Any:
@@ -17,7 +17,8 @@ def curves(file: Any, results: Point) -> Any:
     if "gate_names" in file and len(file["gate_names"]):
         names = [(f"voltage of {name}", "V") for name in file["gate_names"].asstr(errors="replace")[:]] + names
         biases = np.column_stack([file["gate_voltage"][:], biases])
-    along, *others = np.flatnonzero(np.ptp(biases, axis=0)).tolist() or [0]
+    spans = np.ptp(biases, axis=0)
+    along, *others = np.flatnonzero(spans).tolist() or [0]
     current = file["current"][:, 0]
     is_good = file["converged"][:] > 0 if "converged" in file else np.ones(len(current), bool)
     figure = Figure(figsize=(8, 3.4), layout="constrained")
@@ -38,14 +39,28 @@ def curves(file: Any, results: Point) -> Any:
     linear.set_ylabel(f"current from {leads[0]} (A{results.per_length})", parse_math=False)
     if others:
         add_legend(linear)
+    fixed = [
+        f"{name}: {value:g} {unit}"
+        for (name, unit), value, span in zip(names, biases[0], spans, strict=True)
+        if not span
+    ]
+    figure.suptitle(",   ".join(fixed[:MOST_CURVES]), fontsize="medium", wrap=True, parse_math=False)
     return figure
 
 
+def _along(results: Point) -> Reals:
+    """A grid's current flows along x, and that of atoms is taken to follow their longest axis."""
+    positions: Reals = results["positions"][:]
+    return positions[:, np.ptp(positions, axis=0).argmax() if "mesh_potential" in results else 0]
+
+
 def _band_edge(results: Point) -> tuple[Reals, Reals]:
-    """U along x, as the electrons see it across."""
-    places, where = np.unique(results["positions"][:, 0], return_inverse=True)
-    weights = np.maximum(results["density"][:], 1e-300)
-    return places, np.bincount(where, weights * results["potential"][:]) / np.bincount(where, weights)
+    """Along the current, as the electrons see it across. Atoms have no single edge, and give U."""
+    edge = results["band_edge" if "band_edge" in results else "potential"][:]
+    is_open = np.isfinite(edge)
+    places, where = np.unique(_along(results)[is_open].round(6), return_inverse=True)
+    weights = np.maximum(results["density"][:][is_open], 1e-300)
+    return places, np.bincount(where, weights * edge[is_open]) / np.bincount(where, weights)
 
 
 def bands(results: Point) -> Any:
@@ -55,8 +70,8 @@ def bands(results: Point) -> Any:
     elif has_edge and "integration" in results and "current_spectrum" in results["integration"]:
         # Without phonons the spectrum is the same all along.
         group = results["integration"]
-        energy = np.linspace(group["energy"][0], group["energy"][-1], 400)
-        places = np.quantile(results["positions"][:, 0], [0.25, 0.75])
+        energy = np.linspace(*carrying(group["energy"][:], group["current_spectrum"][:]), 800)
+        places = np.quantile([_along(results).min(), _along(results).max()], [0.25, 0.75])
         flow = np.tile(np.interp(energy, group["energy"][:], group["current_spectrum"][:, 0])[:, None], 2)
     else:
         return None
@@ -67,14 +82,13 @@ def bands(results: Point) -> Any:
     shown = list(energy[flow.max(axis=1) > 1e-3 * flow.max()])
     if has_edge:
         along, edge = _band_edge(results)
-        panel.plot(along, edge, "k", label="U, the band edge")
-        for mu, ends in zip(
-            results["mu"][:], (along[: len(along) // 8 + 2], along[-len(along) // 8 - 1 :]), strict=False
-        ):
-            panel.plot(ends, mu + 0 * ends, "b--")
+        panel.plot(along, edge, "k", label="band edge" if "band_edge" in results else "U")
+        ends = along[: len(along) // 8 + 2], along[-len(along) // 8 - 1 :]
+        for mu, end, label in zip(results["mu"][:], ends, ("μ of the leads", None), strict=False):
+            panel.plot(end, mu + 0 * end, "b--", label=label)
         add_legend(panel)
         shown += [*edge, *results["mu"][:]]
     if shown and np.ptp(shown) > 0:
         panel.set_ylim(min(shown) - 0.05 * np.ptp(shown), max(shown) + 0.05 * np.ptp(shown))
-    panel.set(xlabel="along the device", ylabel="energy (eV)")
+    panel.set(xlabel="along the device" + results.length_unit, ylabel="energy (eV)")
     return figure

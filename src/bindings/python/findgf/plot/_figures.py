@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 MOST_CURVES = 12
-_COMMON = ("energy", "lead_names", "positions", "planes", "kpoints", "listed_orbitals")  # to a sweep's points
+# What a sweep's points have in common.
+_COMMON = ("energy", "lead_names", "positions", "planes", "kpoints", "listed_orbitals", "mesh_x", "mesh_y", "mesh_z")
 
 
 def panels_of(count: int, height: float = 2.8) -> tuple[Any, Any]:
@@ -20,6 +21,13 @@ def add_legend(panel: Any, **style: Any) -> None:
     """Names stay text, whatever signs they hold."""
     for label in panel.legend(fontsize="small", **style).get_texts():
         label.set_parse_math(False)
+
+
+def carrying(energy: Reals, currents: Reals) -> tuple[float, float]:
+    """The energies between which the leads' currents can be seen, and one more at each end."""
+    sizes = abs(currents).max(axis=1)
+    seen = np.flatnonzero(sizes >= 1e-4 * sizes.max())
+    return energy[max(seen[0] - 1, 0)], energy[min(seen[-1] + 1, len(energy) - 1)]
 
 
 class Point:
@@ -40,6 +48,24 @@ class Point:
         if self.index is None or name in _COMMON or name.endswith(("from", "to")):
             return found
         return found[str(self.index)] if name == "integration" else found[self.index]
+
+    @property
+    def bias(self) -> str:
+        """In words; empty if the file does not have it."""
+        parts: list[str] = []
+        for names, values, form in (
+            ("gate_names", "gate_voltage", "{}: {:g} V"),
+            ("lead_names", "mu", "μ of {}: {:g} eV"),
+        ):
+            if values in self and len(self._file[names]):
+                parts += map(form.format, self._file[names].asstr(errors="replace")[:], self[values][:])
+        return ",   ".join(parts[:MOST_CURVES])
+
+    @property
+    def length_unit(self) -> str:
+        """To stand after the name of an axis."""
+        units = self._file["positions"].attrs.get("units") if "positions" in self else None
+        return " (nm)" if units in ("nm", b"nm") else ""
 
     @property
     def per_length(self) -> str:
