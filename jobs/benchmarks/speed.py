@@ -9,6 +9,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from device_speed import devices
 from harness import (
     BUILD,
     GOOD_RESIDUAL,
@@ -196,6 +197,7 @@ def main() -> None:
             leads,
             tbtrans,
             transistor,
+            devices,
             phonons,
             api,
             predict,

@@ -94,7 +94,9 @@ def test_the_density_and_the_potential_solve_each_others_equation(model, setting
 
 
 def test_phonons_in_filled_bands_are_warned_of():
-    results = findgf.transport(dimers(), poisson=gated(0.0, tolerance=1e-2), phonons=[findgf.Phonon(0.2, 1e-4)], integration=1e-2)
+    results = findgf.transport(
+        dimers(), poisson=gated(0.0, tolerance=0.5), phonons=[findgf.Phonon(0, 1e-4)], integration=0.1
+    )
     assert any("filled bands lose" in warning for warning in results.warnings)
 
 

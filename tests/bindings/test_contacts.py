@@ -88,7 +88,9 @@ def test_dephasing_between_wide_bands_keeps_the_current_and_half_filling():
 def test_an_elastic_phonon_widens_a_level_between_wide_bands():
     def filled(energy):
         width = brentq(lambda w: 0.4 + 0.02 * w / (energy**2 + w**2 / 4) - w, 0.4, 1)
-        return width / (energy**2 + width**2 / 4) * (expit((np.array([0.1, -0.2]) - energy) / KT) @ [0.75, 0.25]) / np.pi
+        return (
+            width / (energy**2 + width**2 / 4) * (expit((np.array([0.1, -0.2]) - energy) / KT) @ [0.75, 0.25]) / np.pi
+        )
 
     device = findgf.Device([[0.0]], [Contact([0], 0.3, 0.1), Contact([0], 0.1, -0.2)])
     results = findgf.transport(device, phonons=[findgf.Phonon(0, 0.02)], integration=1e-5)

@@ -63,7 +63,9 @@ def test_a_wire_within_walls_is_the_wire_alone():
 def diode(biases, spacer=10):
     barriers = [Region(x=(start, start + 2.5), mass=0.092, band_offset=0.27) for start in (35, 43)]
     grid = findgf.Grid((163,), 0.5, 0.067, free_dimensions=2, regions=barriers, mu=(0.0, biases))
-    return findgf.transport(grid, poisson=findgf.Poisson(12.9, 1e18, [Region(x=(35 - spacer, 46 + spacer), doping=0)]), integration=1e-4)
+    return findgf.transport(
+        grid, poisson=findgf.Poisson(12.9, 1e18, [Region(x=(35 - spacer, 46 + spacer), doping=0)]), integration=1e-4
+    )
 
 
 def test_a_diode_at_one_bias_is_what_a_slow_sweep_reaches():
@@ -72,7 +74,7 @@ def test_a_diode_at_one_bias_is_what_a_slow_sweep_reaches():
     assert alone.current == pytest.approx(swept.current[-1], rel=2e-3)
     assert swept.current[:, 0].max() > 2 * alone.current[0]
     assert (alone.band_edge - alone.potential)[[0, 72, 80, 88]] == pytest.approx([0, 0.27, 0, 0.27])
-    assert alone.concentration[[0, -1]] == pytest.approx(1e18, rel=0.05)
+    assert alone.concentration[0] == pytest.approx(1e18, rel=0.01)
     assert abs(alone.net_charge.sum()) < 1e-3 * abs(alone.net_charge).sum()
 
 

@@ -1,6 +1,7 @@
 """findgf-tbtrans against what sisl reads from the files of TBtrans 5.4.2."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +18,8 @@ def run(folder, text, *options, ranks=1):
     (folder / "RUN.fdf").write_text(text)
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] * (ranks > 1)
     command = [*launcher, COMMAND, "RUN.fdf", *options]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
+    # os.environ lacks what MPI has added to this process's.
+    return subprocess.run(command, cwd=folder, env=os.environ, capture_output=True, text=True, timeout=120)
 
 
 def assert_as_tbtrans(folder, case):

@@ -16,6 +16,11 @@ static_assert(concern_names.size() == static_cast<std::size_t>(Concern::branch) 
 
 }  // namespace
 
+void warn(Results& results, Concern concern, std::string text) {
+  results.warnings.push_back(std::move(text));
+  results.warning_codes.push_back(concern);
+}
+
 const char* name_of(Concern concern) {
   return concern_names.at(static_cast<std::size_t>(concern));
 }

@@ -4,10 +4,7 @@
 
 namespace findgf::transport {
 
-inline void warn(Results& results, Concern concern, std::string text) {
-  results.warnings.push_back(std::move(text));
-  results.warning_codes.push_back(concern);
-}
+void warn(Results& results, Concern concern, std::string text);
 
 /// The inverse of name_of(). A later release's is unknown.
 Concern concern_named(const std::string& name);

@@ -39,6 +39,8 @@ class _Plane:
             return figure, None
         figure, (panel,) = panels_of(1, float(np.clip(5.5 * self.extent[1] / self.extent[0] + 0.8, 2, 8)))
         columns, rows = np.unique(x), np.unique(y)
+        if 0.5 * sums.max() < sums.min() < 0.999 * sums.max():  # as with filled bands, which would hide the rest
+            least = None
         if len(columns) * len(rows) == len(sums):
             image = panel.pcolormesh(columns, rows, sums.reshape(len(columns), len(rows)).T, cmap=colours, vmin=least)
         else:
