@@ -7,7 +7,7 @@ if(FINDGF_TRANSPORT)
   target_sources(findgf_mpi_tests PRIVATE io/matrix_market_test.cpp transport/atomic_poisson_test.cpp
     transport/calculator_test.cpp transport/checkpoint_test.cpp transport/combinations_test.cpp
     transport/holes_test.cpp transport/kpoints_test.cpp
-    transport/divisions_test.cpp transport/groups_test.cpp transport/laplacian_test.cpp transport/mixers_test.cpp
+    transport/divisions_test.cpp transport/groups_test.cpp transport/laplacian_test.cpp transport/mixers_test.cpp transport/mode_space_test.cpp
     bindings/c_job_test.cpp transport/density_matrix_test.cpp transport/large_leads_test.cpp
     transport/local_spectra_test.cpp transport/phonons_test.cpp
     transport/poisson_test.cpp transport/shared_points_test.cpp transport/sum_across_test.cpp transport/sweep_test.cpp)

@@ -37,7 +37,7 @@ if(FINDGF_TRANSPORT)
   target_sources(findgf_tests PRIVATE
     io/folder_lock_test.cpp io/table_test.cpp transport/closed_forms_test.cpp transport/crystal_test.cpp
     transport/device_file_test.cpp transport/hard_leads_test.cpp transport/integration_test.cpp
-    transport/bias_order_test.cpp transport/leads_test.cpp
+    transport/bias_order_test.cpp transport/leads_test.cpp transport/poles_test.cpp
     transport/wannier90_test.cpp transport/changed_job_test.cpp transport/heat_test.cpp transport/manual_test.cpp
     transport/save_device_test.cpp transport/scattering_test.cpp)
   target_compile_definitions(findgf_tests PRIVATE FINDGF_SOURCE="${PROJECT_SOURCE_DIR}")

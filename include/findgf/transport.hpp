@@ -94,6 +94,8 @@ struct Device {
   /// The lattice vectors across the current, in nm, along which Poisson's mesh is periodic. One of zeros
   /// stands for none.
   std::vector<std::array<double, 3>> lattice{};
+  int modes = 0;         ///< this and the next as make_device() sets them for a grid with modes
+  Index slice_size = 0;  ///< in nodes
 };
 
 /// In units of the two reciprocal lattice vectors across the current.
@@ -189,6 +191,9 @@ struct Grid {
   std::vector<Valley> valleys{};   ///< if any, in place of `effective_mass`
   std::vector<double> spacings{};  ///< if any, one for each axis, in place of `spacing`
   std::vector<Region> regions{};   ///< those of a Poisson come after these
+  /// How many of each slice's and valley's lowest modes the grid is solved in; 0 for real space.
+  int modes = 0;
+  static constexpr int automatic = -1;  ///< as many as the integration's tolerance needs
 };
 FINDGF_EXPORT Device make_device(const Grid& grid);
 
@@ -331,6 +336,7 @@ enum class Concern {
   not_converged,  ///< a bias point
   input,          ///< one of Job::warnings
   branch,         ///< a bias point may have another solution than the one given
+  modes,          ///< too few of them
 };
 /// As it is spelt above, and in report.json.
 FINDGF_EXPORT const char* name_of(Concern concern);
@@ -419,6 +425,11 @@ struct Results {
   std::vector<double> valley_concentration;
   std::vector<double> mesh_potential;  ///< for atoms: x × y × z. Of shares, the first rank has all
   std::array<std::vector<double>, 3> mesh_axes;  ///< where its nodes lie
+
+  // With Grid::modes.
+  std::vector<double> modes;     ///< of each valley; 0 for real space
+  std::vector<double> subbands;  ///< valley × slice × the lowest three
+  std::optional<double> mode_error;
 };
 
 /// Reads a device file on the first rank, and gives the job to all. Collective.

@@ -48,6 +48,10 @@ void show_point(const Job& job, const Results& results) {
     fmt::print("  scattering    changes by {:.1e} after {} Born iterations ({} resumed)\n",
                results.born->error, results.born->iterations, results.born->resumed);
   }
+  if (results.mode_error && results.modes.front() > 0) {
+    fmt::print("  modes         {:g} of each slice, with an error of about {:.1e}\n",
+               fmt::join(results.modes, ", "), *results.mode_error);
+  }
   show_conductance(job, results);
   if (results.integration)
     fmt::print("  integrals     are within {:.1e} of their largest entries\n", results.integration->error);

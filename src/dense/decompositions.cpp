@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <findgf/error.hpp>
+#include <numeric>
 
 #include "dense/fortran.hpp"
 
@@ -23,7 +24,60 @@ std::vector<double> real_parts(const ZMatrix& a) {
   return parts;
 }
 
+/// Gives them unit length, and returns their lengths before.
+std::vector<double> scale_columns(std::vector<double>& values, std::size_t rows, int cols) {
+  std::vector<double> lengths;
+  for (int j = 0; j < cols; ++j) {
+    const std::span<double> column = std::span(values).subspan(j * rows, rows);
+    lengths.push_back(std::sqrt(std::inner_product(column.begin(), column.end(), column.begin(), 1e-300)));
+    for (double& value : column) value /= lengths.back();
+  }
+  return lengths;
+}
+
 }  // namespace
+
+std::vector<double> nearly_null_vector(const ZMatrix& a) {
+  const int m = a.rows();
+  const int n = a.cols();
+  std::vector<double> real = real_parts(a);
+  std::vector<double> vector = scale_columns(real, m, n);
+  std::vector<double> values(n);
+  std::vector<double> right(static_cast<std::size_t>(n) * (n + 1));
+  const int size = (m + 3 * n) * block_size;
+  std::vector<double> work(size + m);
+  int info = 0;
+  dgesvd_("N", "S", &m, &n, real.data(), &m, values.data(), work.data(), &m, right.data(), &n, work.data(),
+          &size, &info, 1, 1);
+  require_converged(info, "singular value decomposition");
+  for (int j = 0; j < n; ++j) vector[j] = right[n - 1 + j * n] / vector[j];
+  return vector;
+}
+
+std::vector<double> least_squares(const ZMatrix& a, std::vector<double> b) {
+  const int m = a.rows();
+  const int n = a.cols();
+  const int one = 1;
+  std::vector<double> real = real_parts(a);
+  std::vector<double> x = scale_columns(real, m, n);
+  const int size = 2 * n * block_size;
+  std::vector<double> work(size + m);
+  b.resize(2 * b.size());
+  int info = 0;
+  dgels_("N", &m, &n, &one, real.data(), &m, b.data(), &m, work.data(), &size, &info, 1);
+  require_converged(info, "least squares");
+  for (int j = 0; j < n; ++j) x[j] = b[j] / x[j];
+  return x;
+}
+
+bool is_positive_definite(std::vector<double> band, int width) {
+  const int size = static_cast<int>(band.size() / width);
+  const int below = width - 1;
+  band.resize(band.size() + width);
+  int info = 0;
+  dpbtrf_("L", &size, &below, band.data(), &width, &info, 1);
+  return info == 0;
+}
 
 Range range_of(const ZMatrix& a, double negligible) {
   const int n = a.rows();

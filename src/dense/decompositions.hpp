@@ -14,6 +14,14 @@ struct Svd {
 };
 Svd svd(ZMatrix a);
 
+/// These two take a real matrix that is taller than wide, and scale its columns. The first gives the vector
+/// that it shrinks most, and the second the x that brings a·x nearest to b.
+std::vector<double> nearly_null_vector(const ZMatrix& a);
+std::vector<double> least_squares(const ZMatrix& a, std::vector<double> b);
+
+/// Of a real symmetric band matrix, which has `width` numbers of each column from its diagonal down.
+bool is_positive_definite(std::vector<double> band, int width);
+
 struct NullSpace {
   ZMatrix basis;            ///< orthonormal, with as many columns as the matrix is wider than tall
   double independence = 0;  ///< of the rows: the least diagonal entry of their triangular factor

@@ -27,6 +27,11 @@ void zheevd_(const char*, const char*, const int*, Z*, const int*, double*, Z*, 
              const int*, int*, const int*, int*, std::size_t, std::size_t);
 void zgesvd_(const char*, const char*, const int*, const int*, Z*, const int*, double*, Z*, const int*, Z*,
              const int*, Z*, const int*, double*, int*, std::size_t, std::size_t);
+void dgesvd_(const char*, const char*, const int*, const int*, double*, const int*, double*, double*,
+             const int*, double*, const int*, double*, const int*, int*, std::size_t, std::size_t);
+void dgels_(const char*, const int*, const int*, const int*, double*, const int*, double*, const int*,
+            double*, const int*, int*, std::size_t);
+void dpbtrf_(const char*, const int*, const int*, double*, const int*, int*, std::size_t);
 void zgeqrf_(const int*, const int*, Z*, const int*, Z*, Z*, const int*, int*);
 void zungqr_(const int*, const int*, const int*, Z*, const int*, const Z*, Z*, const int*, int*);
 void zgeqp3_(const int*, const int*, Z*, const int*, int*, Z*, Z*, const int*, double*, int*);

@@ -127,7 +127,8 @@ class JobRunner {
     std::optional<Checkpoints> checkpoints;
     const bool keeps_states = has_loops_ || keeps_ladders(problem);
     if (writes && !keeps_states)
-      checkpoints.emplace(all, problem, options_, identity_.of_points(all, problem), notes);
+      checkpoints.emplace(all, problem, options_, identity_.of_points(all, problem),
+                          calculation_.mode_counts(problem), notes);
     const StateStore states =
         writes && (keeps_states || sweep_ || model_.is_coupled()) ? store_for(problem) : StateStore(all);
     if (keeps_states || (model_.is_coupled() && checkpoints && checkpoints->is_new())) states.require_own();

@@ -93,11 +93,9 @@ def test_the_density_and_the_potential_solve_each_others_equation(model, setting
     assert results.current == pytest.approx(fixed.current, rel=1e-5)
 
 
-def test_phonons_in_filled_bands_are_warned_of():
-    results = findgf.transport(
-        dimers(), poisson=gated(0.0, tolerance=0.5), phonons=[findgf.Phonon(0, 1e-4)], integration=0.1
-    )
-    assert any("filled bands lose" in warning for warning in results.warnings)
+def test_phonons_in_filled_bands_are_refused():
+    with pytest.raises(findgf.InputError, match="phonons cannot be combined"):
+        findgf.transport(dimers(), poisson=gated(), phonons=[findgf.Phonon(0, 1e-4)])
 
 
 def test_the_gap_tells_what_is_neutral_and_a_saved_job_gives_the_same(tmp_path):
@@ -144,6 +142,7 @@ def test_metal_contacts_make_a_transistor_ambipolar():
             {"neutral": None},
         ),
         ("does not hold at any chemical potential", {}, {"neutral": 3.0}),
+        ("another contact holds", {"leads": [findgf.Contact([k], 1, offset=0) for k in (0, 1)]}, {}),
         ("holds no node", {}, {"z": (-0.5, 0.6)}),
         ("raise poisson.spacing", {}, {"spacing": 1e-3}),
         ("needs device.lattice", {"hamiltonian": dimers([(0, 1, 0)]).hamiltonian}, {}),

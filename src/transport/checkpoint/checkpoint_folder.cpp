@@ -18,15 +18,18 @@ CheckpointFolder::CheckpointFolder(const fs::path& output, Fingerprints fingerpr
   fs::create_directories(folder_, failure);
   if (failure)
     throw Error(Failure::system, "cannot make the folder " + folder_.string() + ": " + failure.message());
+  for (const File& file : list()) run_ = std::max(run_, file.run + 1);
+  fs::remove(finished_mark(fingerprints_.job), failure);
+}
+
+void CheckpointFolder::require_own() const {
   const std::vector<File> files = list();
-  if (resume && std::ranges::any_of(files, [](const File& file) { return file.of.job != 0; }) &&
+  if (resumes_ && std::ranges::any_of(files, [](const File& file) { return file.of.job != 0; }) &&
       std::ranges::none_of(files, [&](const File& file) { return is_ours(file); })) {
     throw io::input_error(folder_, 0,
                           "cannot resume: the input has changed since these checkpoints were written; "
                           "restore it, or leave out --resume");
   }
-  for (const File& file : files) run_ = std::max(run_, file.run + 1);
-  fs::remove(finished_mark(fingerprints_.job), failure);
 }
 
 fs::path CheckpointFolder::file_of(const fs::path& output, int run, int group) {
@@ -91,14 +94,18 @@ std::optional<std::string> CheckpointFolder::note_on_others() const {
   return folder_.string() + " also has an unfinished sweep of another input, which is kept for --resume";
 }
 
-void CheckpointFolder::finish() const {
+void CheckpointFolder::finish(std::span<const CheckpointFolder> with) const {
+  for (const CheckpointFolder& other : with) io::OutputFile(finished_mark(other.fingerprints_.job)).sync();
   io::OutputFile(finished_mark(fingerprints_.job)).sync();
   std::vector<File> files = list();
   if (std::ranges::any_of(files, [&](const File& file) {
         return file.is_old && is_ours(file) && file.of.job == fingerprints_.job;
       }))
     io::OutputFile(finished_mark(old_.job)).sync();
-  std::erase_if(files, [&](const File& file) { return is_ours(file) || is_unfinished_other(file); });
+  std::erase_if(files, [&](const File& file) {
+    return is_ours(file) || is_unfinished_other(file) ||
+           std::ranges::any_of(with, [&](const CheckpointFolder& other) { return other.is_ours(file); });
+  });
   std::error_code ignored;
   for (const File& file : files) {
     fs::remove(file.path, ignored);

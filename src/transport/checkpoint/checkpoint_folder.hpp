@@ -8,10 +8,13 @@ namespace findgf::transport {
 /// process.
 class CheckpointFolder {
  public:
-  /// Looks at what earlier runs have left. With `resume` it takes over their files for this device, and
-  /// refuses if all are of another. `old` are the fingerprints that formats 1 and 2 have for the same job.
+  /// Looks at what earlier runs have left. With `resume` it takes over their files for this device.
+  /// `old` are the fingerprints that formats 1 and 2 have for the same job.
   CheckpointFolder(const std::filesystem::path& output, Fingerprints fingerprints, Fingerprints old,
                    bool resume);
+
+  /// Refuses to resume if all files are of another device.
+  void require_own() const;
 
   static bool has_old_files(const std::filesystem::path& output);
   static std::filesystem::path file_of(const std::filesystem::path& output, int run, int group);
@@ -23,8 +26,8 @@ class CheckpointFolder {
   /// Says so if the folder has another job's unfinished sweep, which stays as it is.
   [[nodiscard]] std::optional<std::string> note_on_others() const;
   /// Marks this job as finished, and removes the files that nobody can need: those of its earlier attempts,
-  /// and of other jobs that have finished.
-  void finish() const;
+  /// and of other jobs that have finished. The jobs that it goes `with` finish too, and stay.
+  void finish(std::span<const CheckpointFolder> with) const;
 
  private:
   struct File {

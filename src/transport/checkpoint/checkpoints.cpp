@@ -4,23 +4,48 @@
 
 #include "parallel/archive.hpp"
 #include "transport/checkpoint/old_fingerprints.hpp"
+#include "transport/model/hash.hpp"
 
 namespace findgf::transport {
 
 Checkpoints::Checkpoints(const Communicator& all, const Problem& problem, const RunOptions& options,
-                         Fingerprints fingerprints, std::vector<std::string>& notes)
+                         Fingerprints fingerprints, std::span<const int> modes,
+                         std::vector<std::string>& notes)
     : all_(all),
       output_(options.output),
-      fingerprints_(fingerprints),
+      resumes_(options.resume),
+      of_problem_(fingerprints),
       parts_(problem.request.parts()),
       energies_(problem.request.energies) {
+  open(problem, modes, notes);
+}
+
+void Checkpoints::turn_to(const Problem& problem, std::span<const int> modes) {
+  sync();
+  if (folder_) earlier_.push_back(std::move(*folder_));
+  places_.clear();
+  reader_.reset();
+  writer_.reset();
+  std::vector<std::string> said_before;
+  open(problem, modes, said_before);
+}
+
+void Checkpoints::open(const Problem& problem, std::span<const int> modes, std::vector<std::string>& notes) {
+  const auto with_modes = [&](std::uint64_t value) {
+    Hash hash(value);
+    hash.add(modes);
+    return modes.empty() ? value : hash.value();
+  };
+  fingerprints_.device = with_modes(of_problem_.device);
+  fingerprints_.job = with_modes(of_problem_.job);
   // The old formats have only points that are made for one bias. Their fingerprints take a while.
   const bool may_be_old =
-      problem.request.feeders.empty() && all.any(all.is_root() && CheckpointFolder::has_old_files(output_));
-  const Fingerprints old = may_be_old ? old_fingerprints(all, problem) : fingerprints;
+      problem.request.feeders.empty() && all_.any(all_.is_root() && CheckpointFolder::has_old_files(output_));
+  const Fingerprints old = may_be_old ? old_fingerprints(all_, problem) : fingerprints_;
   std::vector<std::vector<std::string>> files_and_notes(2);
-  if (all.is_root()) {
-    const CheckpointFolder& folder = folder_.emplace(output_, fingerprints, old, options.resume);
+  if (all_.is_root()) {
+    const CheckpointFolder& folder = folder_.emplace(output_, fingerprints_, old, resumes_);
+    if (earlier_.empty()) folder.require_own();
     run_ = folder.run();
     if (const std::optional<std::string> note = folder.note_on_others()) files_and_notes[1].push_back(*note);
     for (const std::filesystem::path& path : folder.files()) {
@@ -40,11 +65,11 @@ Checkpoints::Checkpoints(const Communicator& all, const Problem& problem, const 
     }
   }
   std::string packed = parallel::pack(files_and_notes);
-  all.broadcast(packed);
+  all_.broadcast(packed);
   parallel::unpack(packed, files_and_notes);
   files_ = std::move(files_and_notes[0]);
   notes.insert(notes.end(), files_and_notes[1].begin(), files_and_notes[1].end());
-  run_ = all.reduced(run_, MPI_MAX);
+  run_ = all_.reduced(run_, MPI_MAX);
 }
 
 std::vector<Checkpoints::Place> Checkpoints::locate(std::span<const Point> points) const {
@@ -78,7 +103,7 @@ std::vector<std::filesystem::path> Checkpoints::all_files() const {
 }
 
 void Checkpoints::finish() const {
-  if (folder_) folder_->finish();
+  if (folder_) folder_->finish(earlier_);
 }
 
 }  // namespace findgf::transport

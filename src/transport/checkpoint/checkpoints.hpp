@@ -10,9 +10,11 @@ namespace findgf::transport {
 class Checkpoints {
  public:
   /// With `resume`, finds the records of earlier runs, and adds `notes` on what it finds. The folder must be
-  /// locked. Collective.
+  /// locked. The records are those of so many `modes`. Collective, as is the next.
   Checkpoints(const Communicator& all, const Problem& problem, const RunOptions& options,
-              Fingerprints fingerprints, std::vector<std::string>& notes);
+              Fingerprints fingerprints, std::span<const int> modes, std::vector<std::string>& notes);
+  /// Goes on with the records of other modes.
+  void turn_to(const Problem& problem, std::span<const int> modes);
 
   /// No file has been taken over.
   [[nodiscard]] bool is_new() const { return files_.empty(); }
@@ -36,9 +38,14 @@ class Checkpoints {
   void finish() const;
 
  private:
+  void open(const Problem& problem, std::span<const int> modes, std::vector<std::string>& notes);
+
   const Communicator& all_;
   std::filesystem::path output_;
-  Fingerprints fingerprints_;
+  bool resumes_;
+  Fingerprints of_problem_;
+  Fingerprints fingerprints_{};            // with the modes
+  std::vector<CheckpointFolder> earlier_;  // of fewer modes
   std::size_t parts_;
   std::vector<double> energies_;
   int run_ = 0;

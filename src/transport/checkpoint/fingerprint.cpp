@@ -77,7 +77,7 @@ std::uint64_t with_node_volume(std::uint64_t fields, const Job& job) {
 }
 
 void add_hamiltonian(const Communicator& comm, const Problem& problem, Hash& hash) {
-  const auto& [rows, leads] = *problem.state.hamiltonian;
+  const auto& [rows, leads, basis] = *problem.state.hamiltonian;
   problem.model.has_terms ? hash.add_joined<Term>(comm, rows.terms)
                           : hash.add_joined<Element>(comm, rows.elements);
   for (std::size_t k = 0; k < leads.size(); ++k) {

@@ -104,6 +104,8 @@ AtomMesh::AtomMesh(const Communicator& all, const Model& model, const Poisson& p
   for (std::size_t axis = 0; axis < 3; ++axis) {
     auto& [from, to] = box.axes[axis];
     const auto [low, high] = poisson.box.axes[axis];
+    if (std::ranges::count(std::span(axes).last(periods_.size()), axis) > 0)
+      from = poisson.spacing * std::floor((extent.axes[axis][0] + rounding) / poisson.spacing);
     if (std::abs(low) < 1e100) std::tie(from, to) = std::pair(low, to + poisson.spacing);
     if (std::abs(high) < 1e100) to = high;
   }

@@ -23,10 +23,10 @@ void require_for_atoms(const Model& model, const Poisson& poisson) {
   require(std::ranges::count(poisson.doping, 0) == std::ssize(poisson.doping),
           "doping is for a grid; give atoms `donors` in a region");
   for (std::size_t k = 1; const Region& region : poisson.regions) {
-    require(
-        !region.doping && !region.insulator && !region.band_offset && region.mass.empty(),
-        fmt::format("region {} has what only a grid takes; for atoms it may have `donors` and a permittivity",
-                    k++));
+    require(!region.doping && !region.insulator && !region.band_offset && region.mass.empty(),
+            fmt::format("region {} has `doping`, `insulator`, `band_offset` or `mass`, which only a grid "
+                        "takes; for atoms it may have `donors` and a permittivity",
+                        k++));
   }
 }
 
@@ -49,6 +49,10 @@ AtomicPoisson::AtomicPoisson(const Communicator& all, const Model& model, const 
     require(all.any(has_orbital) || !region.donors,
             fmt::format("region {} has donors, but no orbital lies in its box", number++));
   }
+  require(model.phonons.empty() || (all.any(!poisson.neutral.empty()) && largest_entry(poisson.neutral) == 0),
+          "phonons cannot be combined with Poisson's equation for atoms that have filled bands: their "
+          "self-energy has no real part, so those bands would lose electrons, and seem charged; use "
+          "[dephasing], or a model of the conduction band with poisson.neutral = 0");
   if (all.any(!poisson.neutral.empty())) {
     add_to(neutral_.emplace(even_table(all, model, poisson.neutral, "table of neutral orbitals")), 1,
            donors_);
@@ -227,13 +231,6 @@ double AtomicPoisson::imbalance(const Guess& state) {
 }
 
 void AtomicPoisson::warn(const Guess& state, Results& results) {
-  if (!model_.phonons.empty() && all_.any(neutral() != donors_)) {
-    transport::warn(
-        results, Concern::occupation,
-        "phonons give the self-energy no real part, so filled bands lose a little of their electrons, "
-        "which Poisson's equation takes for charge; compare the net charge with a run without "
-        "phonons, or use [dephasing], which loses none");
-  }
   for (std::size_t lead = 0; lead < std::min<std::size_t>(2, model_.terminals.size()); ++lead) {
     const auto [charge, donors] = charges_at_end(state, lead);
     if (donors == 0 || std::abs(charge / donors) <= 0.1) continue;

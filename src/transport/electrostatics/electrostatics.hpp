@@ -59,6 +59,12 @@ inline double voltage_of(const Bias& bias, std::size_t electrode) {
   return electrode < gates ? bias.voltages[electrode] : -bias.mu[electrode - gates];
 }
 
+inline Error short_circuit(const Terminal& contact) {
+  return {Failure::input, "the contact" + contact.owner +
+                              " would hold U at a node that a gate or another contact holds too; move them "
+                              "apart, or make the mesh finer"};
+}
+
 /// How far a value lies below the highest on both of its sides, at most.
 double deepest_dip(std::span<const double> profile);
 

@@ -85,8 +85,10 @@ std::vector<MeshField::Hold> MeshField::holds_of(const Model& model, const Poiss
         nodes.push_back(weight.node);
     }
     for (const std::int64_t node : all_.all_gather_lists<std::int64_t>(nodes)) {
-      if (slab.planes.size() > 0 && slab.place_of(node) < holds.size())
-        holds[slab.place_of(node)] = {electrode, offset.value_or(0)};
+      if (slab.planes.size() == 0 || slab.place_of(node) >= holds.size()) continue;
+      Hold& hold = holds[slab.place_of(node)];
+      if (hold.electrode >= 0 && hold.electrode != electrode) throw short_circuit(terminal);
+      hold = {electrode, offset.value_or(0)};
     }
     ++electrode;
   }

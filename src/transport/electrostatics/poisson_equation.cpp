@@ -63,9 +63,10 @@ void PoissonEquation::read_tables() {
   for (int electrode = static_cast<int>(poisson_.gates.size()); const Terminal& terminal : model_.terminals) {
     const std::optional<double> offset = terminal.pinning_offset();
     for (const Index site : terminal.open_sites) {
-      if (offset && own_.contains(site))
-        std::tie(nodes_[site - own_.first].gate, nodes_[site - own_.first].offset) =
-            std::pair(electrode, *offset);
+      if (!offset || !own_.contains(site)) continue;
+      Materials::Node& node = nodes_[site - own_.first];
+      if (node.gate >= 0) throw short_circuit(terminal);
+      std::tie(node.gate, node.offset) = std::pair(electrode, *offset);
     }
     is_held = is_held || offset;
     ++electrode;

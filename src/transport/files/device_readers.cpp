@@ -233,7 +233,8 @@ void DeviceReader::grid(const Section& top, Job& job) const {
   Grid grid = read_grid(top);
   const Index size = checked_size(grid);
   const Index slice = size / grid.shape[0];
-  const double of_lead = require_lead_may_fit("the grid's cross-section", slice, memory);
+  const double of_lead =
+      grid.modes != 0 ? 0 : require_lead_may_fit("the grid's cross-section", slice, memory);
   const auto entries = static_cast<double>((1 + 2 * grid.shape.size()) * valleys_of(grid).size());
   require_device_fits("the grid", size, size * entries, comm.size(), memory - of_lead);
   const auto table = [&](const Section& in, const char* key, bool allows_infinity) {

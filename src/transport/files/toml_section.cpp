@@ -303,7 +303,13 @@ void Section::fill(const std::string& key, const Place& place) const {
 void Section::fill(const Fields& fields) const {
   for (const Field& field : fields) {
     if (field.is_needed && !has(field.name)) throw error(field.name, "is missing");
-    if (has(field.name)) fill(field.name, field.place);
+    if (field.may_be_auto && has(field.name) && is_text(field.name)) {
+      if (text(field.name) != "auto") throw error(field.name, "must be a whole number, or \"auto\"");
+      *std::get<int*>(field.place) = Grid::automatic;
+    } else if (has(field.name)) {
+      fill(field.name, field.place);
+      if (field.is_auto()) throw error(field.name, "must be " + field.range.text());
+    }
   }
 }
 

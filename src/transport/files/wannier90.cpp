@@ -190,8 +190,8 @@ WannierWire read_wannier90(const fs::path& file, int direction, int cells, bool 
     throw io::input_error(
         file, 0, fmt::format("wannier90.cells = {} makes over 2^31 hoppings, which is the limit", cells));
   }
-  wire.notes.push_back(
-      fmt::format("the hoppings reach {} cells, so a lead's layer has {} orbitals", reach, reach * m));
+  wire.notes.push_back(fmt::format("the hoppings reach {} cell{}, so a lead's layer has {} orbitals", reach,
+                                   reach == 1 ? "" : "s", reach * m));
   place_orbitals(file, hoppings, direction - 1, wire);
   return wire;
 }

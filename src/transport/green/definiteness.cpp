@@ -8,7 +8,7 @@ void Definiteness::turn_to(const Problem& problem, const DeviceRows& rows, int s
   if (hamiltonian_.lock() == problem.state.hamiltonian && selected_ == subsystem) return;
   hamiltonian_.reset();
   const Subsystem& own = problem.subsystems()[subsystem];
-  rows_ = rows.with(elements_in(own, rows));
+  if (!problem.state.hamiltonian->basis) rows_ = rows.with(elements_in(own, rows));
   contacts_.emplace(comm_, problem.model, own, options_, &commons_.shelf_of(subsystem))
       .in(problem.state.hamiltonian);
   hamiltonian_ = problem.state.hamiltonian;
@@ -30,12 +30,16 @@ Definiteness::Answer Definiteness::below(const Problem& problem, const DeviceRow
     if (error.failure() != Failure::numerical) throw;
     return lead_has_states;
   }
+  // Dephasing spreads a level into a semicircle of this radius.
+  const double margin = 2 * std::sqrt(problem.model.dephasing.strength);
+  if (const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis) {
+    const ValleyModes& modes = basis->valleys[problem.subsystems()[subsystem].flavour];
+    return is_below_spectrum(modes, energy, leads, margin) ? no_states : device_has_states;
+  }
   if (!system_)
     system_.emplace(comm_, problem.model, rows_, Needs(),
                     Options{.memory_limit = options_.memory_limit, .threads = options_.threads},
                     OpenSystem::Purpose::definiteness);
-  // Dephasing spreads a level into a semicircle of this radius.
-  const double margin = 2 * std::sqrt(problem.model.dephasing.strength);
   return system_->is_below_spectrum(energy, leads, margin) ? no_states : device_has_states;
 }
 

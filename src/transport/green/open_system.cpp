@@ -4,6 +4,32 @@
 
 namespace findgf::transport {
 
+class OpenSystem::Factored final : public Factors {
+ public:
+  Factored(OpenSystem& system, std::span<const Embedding> leads)
+      : system_(&system), leads_(leads), serial_(system.serial_) {}
+
+  std::vector<Complex> retarded() override;
+  std::vector<Complex> lesser(std::span<const double> occupations) override;
+  std::vector<Complex> lesser(std::span<const double> occupations, std::span<const double> in_scattering,
+                              std::vector<Complex>* retarded) override;
+  States states() override;
+  bool has_lost_digits() override { return solver().statistics().has_lost_digits; }
+
+  std::optional<States> known_states;
+
+ private:
+  [[nodiscard]] Solver& solver() const;
+  /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as Σ<'s.
+  [[nodiscard]] SparseMatrix channels(std::span<const double> occupations,
+                                      std::vector<Complex>& weights) const;
+
+  OpenSystem* system_;
+  std::span<const Embedding> leads_;
+  std::int64_t serial_;
+  std::vector<Complex> gamma_;  // on the leads' entries, once needed
+};
+
 OpenSystem::OpenSystem(const Communicator& comm, const Model& model, const DeviceRows& rows,
                        const Needs& most, Options options, Purpose purpose,
                        const std::function<MPI_Comm()>& meet_alike)
@@ -81,12 +107,13 @@ void OpenSystem::assemble(Complex energy, std::span<const Embedding> leads,
   });
 }
 
-OpenSystem::Factors OpenSystem::factor(Complex energy, std::span<const Embedding> leads,
-                                       std::span<const Complex> scattering, std::span<const Element> fixed) {
+std::unique_ptr<Factors> OpenSystem::factor(Complex energy, std::span<const Embedding> leads,
+                                            std::span<const Complex> scattering,
+                                            std::span<const Element> fixed) {
   assemble(energy, leads, scattering, fixed);
   solver().factor(of_a_.gathered(a_),
                   entries_.model.is_real && !entries_.is_bordered ? Symmetry::symmetric : Symmetry::detect);
-  return {*this, leads};
+  return std::make_unique<Factored>(*this, leads);
 }
 
 void OpenSystem::keep_hermitian_part(std::span<const Embedding> leads) {
@@ -96,15 +123,14 @@ void OpenSystem::keep_hermitian_part(std::span<const Embedding> leads) {
 }
 
 // With Γ = B B† and A₀ the Hermitian part of A, Gr B = A₀⁻¹ B (1 + iK/2)⁻¹, where K = B† A₀⁻¹ B.
-std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
-                                                             std::span<const Embedding> leads) try {
+std::unique_ptr<Factors> OpenSystem::factor_closed(double energy, std::span<const Embedding> leads) try {
   constexpr double near_level = 1e4;  // of K, whose rounding goes into the transmission
-  if (std::ranges::any_of(leads, &Embedding::is_diagonal)) return std::nullopt;  // K would be too large
+  if (std::ranges::any_of(leads, &Embedding::is_diagonal)) return nullptr;  // K would be too large
   assemble(energy, leads, {}, {});
   keep_hermitian_part(leads);
   solver().factor(of_a_.gathered(a_), Symmetry::hermitian);
-  Factors factors(*this, leads);
-  States states = factors.states();
+  auto factors = std::make_unique<Factored>(*this, leads);
+  States states = factors->states();
   std::vector<ZMatrix> rows;
   ZMatrix k;
   for (std::size_t on = 0; on < leads.size(); ++on) {
@@ -112,8 +138,7 @@ std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
     for (const ZMatrix& block : std::span(states[on]).subspan(1)) row = side_by_side(row, block);
     k = on == 0 ? leads[on].readout * row : stacked(k, leads[on].readout * row);
   }
-  if (entries_.comm.any(!(k.largest() < near_level) || solver_->statistics().has_lost_digits))
-    return std::nullopt;
+  if (entries_.comm.any(!(k.largest() < near_level) || solver_->statistics().has_lost_digits)) return nullptr;
   const dense::Lu opening(ZMatrix::identity(k.rows()) + Complex(0, 0.5) * k);
   for (std::size_t on = 0; on < leads.size() && !k.empty(); ++on) {
     const ZMatrix row = opening.solve_right(std::move(rows[on]));
@@ -122,11 +147,11 @@ std::optional<OpenSystem::Factors> OpenSystem::factor_closed(double energy,
       first += block.cols();
     }
   }
-  factors.known_states_ = std::move(states);
+  factors->known_states = std::move(states);
   return factors;
 } catch (const Error& error) {
   if (error.failure() != Failure::numerical) throw;
-  return std::nullopt;
+  return nullptr;
 }
 
 bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> leads, double margin) {
@@ -142,7 +167,7 @@ bool OpenSystem::is_below_spectrum(double energy, std::span<const Embedding> lea
   }
 }
 
-Solver& OpenSystem::Factors::solver() const {
+Solver& OpenSystem::Factored::solver() const {
   if (serial_ != system_->serial_)
     throw std::logic_error("the system has been factored at another point since");
   return system_->solver();
@@ -154,12 +179,12 @@ std::vector<Complex> OpenSystem::results(const std::function<void(std::span<Comp
   return of_results_.scattered(std::move(found));
 }
 
-std::vector<Complex> OpenSystem::Factors::retarded() const {
+std::vector<Complex> OpenSystem::Factored::retarded() {
   return system_->results([&](std::span<Complex> gr) { solver().retarded(gr); });
 }
 
-SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
-                                           std::vector<Complex>& weights) const {
+SparseMatrix OpenSystem::Factored::channels(std::span<const double> occupations,
+                                            std::vector<Complex>& weights) const {
   const SystemEntries& entries = system_->entries_;
   SparseMatrix columns;
   for (std::size_t lead = 0; lead < leads_.size(); ++lead) {
@@ -175,7 +200,8 @@ SparseMatrix OpenSystem::Factors::channels(std::span<const double> occupations,
   return columns;
 }
 
-States OpenSystem::Factors::states() const {
+States OpenSystem::Factored::states() {
+  if (known_states) return *known_states;
   const SystemEntries& entries = system_->entries_;
   std::vector<Complex> weights;
   const SparseMatrix b = channels(std::vector<double>(leads_.size(), 1), weights);
@@ -202,17 +228,7 @@ States OpenSystem::Factors::states() const {
   return states;
 }
 
-void OpenSystem::Factors::add_channels(const Needs& needs, Green& green) const {
-  for (std::size_t lead = 0; lead < leads_.size() && needs.fed; ++lead) {
-    std::vector<double> occupations(leads_.size());
-    occupations[lead] = 1;
-    green.fed.push_back(lesser(occupations));
-  }
-  if (needs.states) green.states = known_states_ ? *known_states_ : states();
-  green.lost_digits = solver().statistics().has_lost_digits;
-}
-
-std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations) const {
+std::vector<Complex> OpenSystem::Factored::lesser(std::span<const double> occupations) {
   std::vector<Complex> weights;
   const SparseMatrix b = channels(occupations, weights);
   return system_->results([&](std::span<Complex> gless) {
@@ -220,9 +236,9 @@ std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupat
   });
 }
 
-std::vector<Complex> OpenSystem::Factors::lesser(std::span<const double> occupations,
-                                                 std::span<const double> in_scattering,
-                                                 std::vector<Complex>* retarded) {
+std::vector<Complex> OpenSystem::Factored::lesser(std::span<const double> occupations,
+                                                  std::span<const double> in_scattering,
+                                                  std::vector<Complex>* retarded) {
   const SystemEntries& entries = system_->entries_;
   if (gamma_.empty()) {
     std::vector<ZMatrix> blocks;

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "transport/green/green.hpp"
-#include "transport/green/point.hpp"
+#include "transport/green/factors.hpp"
 #include "transport/green/selection.hpp"
 
 namespace findgf::transport {
@@ -22,45 +21,14 @@ class OpenSystem {
   /// On the same analysis, for another thread of a group of one rank.
   OpenSystem(const OpenSystem& like, const DeviceRows& rows, const Options& options);
 
-  /// A at one point, factored. It is good until the system is factored again, and while the leads live.
-  class Factors {
-   public:
-    [[nodiscard]] std::vector<Complex> retarded() const;
-    /// G< from the leads' channels alone.
-    [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations) const;
-    /// With Σ< = i·in_scattering on the sites too. Gr comes at no further cost, if there is a place for it.
-    [[nodiscard]] std::vector<Complex> lesser(std::span<const double> occupations,
-                                              std::span<const double> in_scattering,
-                                              std::vector<Complex>* retarded = nullptr);
-    /// Adds the leads' states and what they feed if they are needed, and whether any call so far has lost
-    /// digits.
-    void add_channels(const Needs& needs, Green& green) const;
-
-   private:
-    friend class OpenSystem;
-    Factors(OpenSystem& system, std::span<const Embedding> leads)
-        : system_(&system), leads_(leads), serial_(system.serial_) {}
-    [[nodiscard]] Solver& solver() const;
-    [[nodiscard]] States states() const;
-    /// A column for each channel of the leads with an occupation other than 0, which goes to `weights` as
-    /// Σ<'s.
-    [[nodiscard]] SparseMatrix channels(std::span<const double> occupations,
-                                        std::vector<Complex>& weights) const;
-
-    OpenSystem* system_;
-    std::span<const Embedding> leads_;
-    std::int64_t serial_;
-    std::vector<Complex> gamma_;  // on the leads' entries, once needed
-    std::optional<States> known_states_;
-  };
   /// `scattering` is a further self-energy on each of the rank's sites, or empty. `fixed` is the model's own,
   /// in the subsystem.
-  Factors factor(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering,
-                 std::span<const Element> fixed);
+  std::unique_ptr<Factors> factor(Complex energy, std::span<const Embedding> leads,
+                                  std::span<const Complex> scattering, std::span<const Element> fixed);
 
   /// For the states alone, with no losses and no border. It factors A's Hermitian part, at half the cost.
-  /// Nothing near a level of that closed system.
-  std::optional<Factors> factor_closed(double energy, std::span<const Embedding> leads);
+  /// Null near a level of that closed system.
+  std::unique_ptr<Factors> factor_closed(double energy, std::span<const Embedding> leads);
 
   /// Whether −A's Hermitian part is above `margin`, for an energy below the leads' bands.
   bool is_below_spectrum(double energy, std::span<const Embedding> leads, double margin);
@@ -69,6 +37,7 @@ class OpenSystem {
   [[nodiscard]] std::int64_t solve_bytes() const { return solver_->statistics().bytes_needed; }
 
  private:
+  class Factored;
   void assemble(Complex energy, std::span<const Embedding> leads, std::span<const Complex> scattering,
                 std::span<const Element> fixed);
   void keep_hermitian_part(std::span<const Embedding> leads);

@@ -38,6 +38,7 @@ struct Needs {
   bool bond_currents = false;
   bool fed = false;  ///< what each lead feeds
   bool ldos = false;
+  bool bonds = false;          ///< anything of Gr or G< off the diagonal
   bool is_listed = false;      ///< nothing is needed of Gr and G< beyond the listed orbitals
   bool in_scattering = false;  ///< G< takes a Σ< on the sites too
   std::size_t parts = 1;       ///< of G<

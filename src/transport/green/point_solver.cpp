@@ -37,6 +37,11 @@ PointSolver::PointSolver(const Communicator& group, const Communicator& alike, c
   try {
     comm.together([&] {
       if (!commons.rows.terms.empty()) selected_rows_ = commons.rows.with(commons.rows.elements);
+      // In modes, real space is set up only if they turn out not to pay.
+      if (fullest.state.hamiltonian->basis) {
+        meet_alike();
+        return;
+      }
       plain_bytes_ =
           plain_.emplace(comm, model_, rows(), most_, options, Purpose::plain, meet_alike).solve_bytes();
     });
@@ -57,7 +62,7 @@ PointSolver::PointSolver(const PointSolver& like, const Options& options, Tick o
       selected_rows_(like.selected_rows_),
       options_(options),
       may_have_poles_(like.may_have_poles_),
-      plain_bytes_(plain_.emplace(*like.plain_, rows(), options).solve_bytes()) {}
+      plain_bytes_(like.plain_ ? plain_.emplace(*like.plain_, rows(), options).solve_bytes() : 0) {}
 
 void PointSolver::keep_up_to(double bytes, Solutions solutions, int solvers) {
   bytes /= solvers;
@@ -65,7 +70,7 @@ void PointSolver::keep_up_to(double bytes, Solutions solutions, int solvers) {
   constexpr double matrices_in_a_solution = 5;
   double matrix = 0;
   for (const Terminal& terminal : model_.terminals)
-    matrix += 100 + sizeof(Complex) * std::pow(terminal.orbitals, 2);
+    matrix += 100 + sizeof(Complex) * std::pow(model_.orbitals_solved(terminal), 2);
   const double each = matrices_in_a_crystal * matrix +
                       sizeof(Element) * static_cast<double>(model_.size + model_.bond_count) / comm.size();
   const double others = std::min(static_cast<double>(subsystems_ - 1), std::floor(bytes / 2 / each));
@@ -77,6 +82,7 @@ void PointSolver::keep_up_to(double bytes, Solutions solutions, int solvers) {
 
 void PointSolver::drop_solutions() {
   solutions_.clear();
+  if (in_modes_) in_modes_->drop_stack();
   factored_.reset();
 }
 
@@ -148,11 +154,57 @@ OpenSystem& PointSolver::system_for(Purpose purpose) {
   return system.emplace(comm, model_, rows(), most_, options_, purpose);
 }
 
+PointSolver::Factored PointSolver::factored_at(const Problem& problem, const Place& place, Complex energy,
+                                               Leads leads, std::span<const Complex> scattering) {
+  const Subsystem& subsystem = problem.subsystems()[place.subsystem];
+  std::unique_ptr<Factors> factors;
+  const SystemEntries* entries = nullptr;
+  if (const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis) {
+    ModeSystem& system = mode_system();
+    factors = system.factor(basis->valleys[subsystem.flavour], energy, *leads, scattering, place.with_bonds);
+    entries = &system.entries(place.with_bonds);
+  } else {
+    OpenSystem& system =
+        system_for(std::ranges::any_of(*leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
+    entries = &system.entries();
+    if (!most_.has_entries() && !model_.has_losses() && !entries->is_bordered && energy.imag() == 0)
+      factors = system.factor_closed(energy.real(), *leads);
+    if (!factors)
+      factors = system.factor(energy, *leads, scattering,
+                              elements_in(subsystem, model_.self_energy, Triangle::both));
+  }
+  const Green green{.entries = *entries, .energy = energy, .leads = *leads};
+  return {place, {scattering.begin(), scattering.end()}, std::move(leads), green, std::move(factors)};
+}
+
+ModeSystem& PointSolver::mode_system() {
+  return in_modes_ ? *in_modes_ : in_modes_.emplace(comm, model_, rows(), options_);
+}
+
+void PointSolver::solve_ahead(const Problem& problem, std::span<const Place> places,
+                              std::span<const ModeChain::Fillings> fillings) try {
+  const Place& first = places.front();
+  comm.together([&] {
+    std::vector<ModeChain::Energy> energies;
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      const Leads leads = solutions_[places[k].key()] = leads_at(problem, places[k]);
+      energies.push_back(
+          {places[k].energy + Complex(0, first.with_eta ? model_.eta : 0), *leads, fillings[k]});
+    }
+    mode_system().solve_ahead(
+        problem.state.hamiltonian->basis->valleys[problem.subsystems()[first.subsystem].flavour], energies,
+        first.with_bonds);
+  });
+} catch (const Error& error) {
+  // A lead's singularity waits for its energy's turn.
+  if (error.failure() != Failure::numerical) throw;
+}
+
 /// At a singularity the energy steps aside along the real axis, so that the leads stay exact. Unless the
 /// singularity is a lead's own, the device also gets as much broadening.
 void PointSolver::solve(const Problem& problem, const Place& place, std::span<const Complex> scattering,
                         const Work& work) {
-  turn_to(problem, place.subsystem);
+  if (place.with_bonds || !problem.state.hamiltonian->basis) turn_to(problem, place.subsystem);
   const bool is_there = factored_ && factored_->place.key() == place.key();
   Leads known = is_there && factored_->green.shift == 0 ? factored_->leads : nullptr;
   if (!is_there || comm.any(!std::ranges::equal(scattering, factored_->scattering))) factored_.reset();
@@ -163,31 +215,19 @@ void PointSolver::solve(const Problem& problem, const Place& place, std::span<co
     try {
       comm.together([&] {
         if (!factored_) {
-          const Leads leads = known ? known
-                                    : leads_at(problem, {place.subsystem, place.energy + shift,
-                                                         place.with_overlap, place.with_eta});
-          OpenSystem& system = system_for(
-              std::ranges::any_of(*leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
+          Place moved = place;
+          moved.energy += shift;
+          Leads leads = known ? known : leads_at(problem, moved);
           const Complex energy =
-              place.energy + Complex(shift, (place.with_eta ? model_.eta : 0) +
-                                                (std::exchange(device_was_singular, true) ? shift : 0));
+              moved.energy + Complex(0, (place.with_eta ? model_.eta : 0) +
+                                            (std::exchange(device_was_singular, true) ? shift : 0));
           tick();
-          const std::vector<Element> fixed =
-              elements_in(problem.subsystems()[place.subsystem], model_.self_energy, Triangle::both);
-          std::optional<OpenSystem::Factors> closed;
-          if (!most_.has_entries() && !model_.has_losses() && !system.entries().is_bordered &&
-              energy.imag() == 0)
-            closed = system.factor_closed(energy.real(), *leads);
-          factored_.emplace(
-              Factored{place,
-                       {scattering.begin(), scattering.end()},
-                       leads,
-                       Green{.entries = system.entries(), .energy = energy, .leads = *leads, .shift = shift},
-                       closed ? std::move(*closed) : system.factor(energy, *leads, scattering, fixed)});
+          factored_.emplace(factored_at(problem, place, energy, std::move(leads), scattering)).green.shift =
+              shift;
         }
         tick();
         Green green = factored_->green;
-        work(factored_->factors, green);
+        work(*factored_->factors, green);
       });
       return;
     } catch (const Error& error) {

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "transport/green/mode_system.hpp"
 #include "transport/green/open_system.hpp"
 #include "transport/leads/contacts.hpp"
 
@@ -58,18 +59,22 @@ class PointSolver {
     Complex energy;
     bool with_overlap;  ///< see Embedding
     bool with_eta = false;
+    bool with_bonds = true;  ///< see Needs
 
-    using Key = std::tuple<int, double, double, bool, bool>;
+    using Key = std::tuple<int, double, double, bool, bool, bool>;
     [[nodiscard]] Key key() const {
-      return {subsystem, energy.real(), energy.imag(), with_overlap, with_eta};
+      return {subsystem, energy.real(), energy.imag(), with_overlap, with_eta, with_bonds};
     }
   };
   /// It gets a Green with only its energy and its leads.
-  using Work = std::function<void(OpenSystem::Factors&, Green&)>;
+  using Work = std::function<void(Factors&, Green&)>;
   /// `scattering` is a further Σr on each of the rank's sites, or empty. The last call's factors serve if
   /// they can. After a numerical Error the work is done again, at an energy nearby.
   void solve(const Problem& problem, const Place& place, std::span<const Complex> scattering,
              const Work& work);
+  /// For a problem in modes with no scattering: solves places of one kind as a stack, each for its fillings.
+  void solve_ahead(const Problem& problem, std::span<const Place> places,
+                   std::span<const ModeChain::Fillings> fillings);
   /// Good until another subsystem is asked for.
   Contacts& contacts(const Problem& problem, int subsystem = 0) {
     return kept_for(problem, subsystem).contacts;
@@ -92,10 +97,14 @@ class PointSolver {
     std::vector<Complex> scattering;
     Leads leads;
     Green green;
-    OpenSystem::Factors factors;
+    std::unique_ptr<Factors> factors;
   };
 
   OpenSystem& system_for(OpenSystem::Purpose purpose);
+  ModeSystem& mode_system();
+  /// `energy` is the device's own, which a singularity may have moved.
+  Factored factored_at(const Problem& problem, const Place& place, Complex energy, Leads leads,
+                       std::span<const Complex> scattering);
   Kept& kept_for(const Problem& problem, int subsystem);
   void turn_to(const Problem& problem, int subsystem);
   Leads leads_at(const Problem& problem, const Place& place);
@@ -108,6 +117,7 @@ class PointSolver {
   Options options_;
   std::optional<OpenSystem> plain_;
   std::optional<OpenSystem> bordered_;
+  std::optional<ModeSystem> in_modes_;
   std::optional<Factored> factored_;
   int selected_ = -1;         // the subsystem that the rows have
   std::map<int, Kept> kept_;  // by subsystem

@@ -44,7 +44,7 @@ void Materials::add(std::span<const Region> regions) {
     const std::string name = fmt::format("region {}", regions_.size() + 1);
     require(!region.donors, name + " has donors, which are for atoms; a grid takes `doping`, in cm⁻³");
     require(region.mass.empty() || region.mass.size() == valleys,
-            fmt::format("{} has {} masses, but needs one for each of the {} valleys; one that differs "
+            fmt::format("{} needs a mass for each valley, and has {} for {}; one that differs "
                         "between the axes is a list within the list",
                         name, region.mass.size(), valleys));
     regions_.emplace_back(nodes_of(region.box, name), &region);

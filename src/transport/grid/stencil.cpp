@@ -138,6 +138,8 @@ Device make_device_share(const Materials& materials, Stretch nodes, const Potent
   device.free_dimensions = grid.free_dimensions;
   device.free_spacing = spacings[0];
   device.node_volume = node_extent(grid, 3);
+  device.modes = grid.modes;
+  device.slice_size = grid.modes != 0 ? slice : 0;
   for (std::int64_t node = nodes.first; node < nodes.end; ++node) {
     const auto [x, y, z] = indices_of(grid.shape, node);
     device.positions.push_back({x * spacings[0], y * spacings[1], z * spacings[2]});

@@ -23,7 +23,7 @@ class Domain {
   virtual ~Domain() = default;
 
   virtual std::vector<Panel> first_panels() = 0;
-  /// Single points, which no error goes with.
+  /// Single points, whose error is part of beyond().
   [[nodiscard]] virtual std::span<const Contour::Pole> poles() const { return {}; }
   /// The factorisations that it has taken to find it.
   [[nodiscard]] virtual int points_spent() const { return 0; }
@@ -43,6 +43,9 @@ class Domain {
 
   /// What each goal allows to lie there.
   using Allowances = std::span<const std::pair<Goal, double>>;
+  /// If the poles are not good enough, it takes others, and gives the panels that stand for all on the
+  /// contour.
+  virtual std::optional<std::vector<Panel>> sharpen_poles(Allowances /*allowed*/) { return std::nullopt; }
   /// Whether a longer one needs all its points anew.
   [[nodiscard]] virtual bool grows_as_a_whole() const = 0;
   /// Nothing if it is long enough. `present` are the panels so far.

@@ -71,10 +71,13 @@ class Integrator {
   std::vector<Panel> run() {
     std::vector<Panel> panels = domain_.first_panels();
     solver_.add_single_points(domain_.poles());
-    do {
+    for (bool goes_on = true; goes_on;) {
       require_room(panels.size());
       stage_.self_energy.begin_round();
-      for (PanelSum& sum : solver_.solve(panels)) judge(pieces_.emplace_back(Piece{std::move(sum)}));
+      for (PanelSum& sum : solver_.solve(panels)) {
+        const auto place = sum.panel.path ? pieces_.end() : pieces_.begin();
+        judge(*pieces_.insert(place, Piece{std::move(sum)}));
+      }
       for (const Parent& parent : std::exchange(parents_, {}))
         look_for_noise(goals_, parent, std::span(pieces_).last(panels.size()).subspan(parent.first_half, 2));
       add_up();
@@ -82,7 +85,8 @@ class Integrator {
       panels = domain_.grows_as_a_whole() ? lengthen() : std::vector<Panel>();
       if (panels.empty()) panels = refine();
       if (panels.empty()) panels = lengthen();
-    } while (!panels.empty());
+      goes_on = !panels.empty() || sharpen_poles(panels);
+    }
     report();
     return present_panels();
   }
@@ -140,9 +144,13 @@ class Integrator {
     const bool is_unproven =
         piece.roughness.is_faint && !piece.roughness.pole && !counts_states(goal.integral);
     if (piece.roughness.states == 0 || is_unproven) return goal.in(piece.error);
-    return goal.in(piece.error) + std::min(piece.roughness.states, 10.0) *
-                                      problem_.subsystems()[piece.panel.subsystem].filled_weight *
-                                      goal.in(piece.hidden);
+    double states = std::min(piece.roughness.states, 10.0);
+    if (problem_.request.is_rough && piece.panel.kind == Point::window)
+      states = std::min(states, piece.roughness.unseen);
+    if (goal.integral == of_density && piece.panel.kind == Point::window && !model_.has_overlap)
+      states = std::min(states, piece.peak_weight);
+    return goal.in(piece.error) +
+           states * problem_.subsystems()[piece.panel.subsystem].filled_weight * goal.in(piece.hidden);
   }
 
   void add_up() {
@@ -299,13 +307,27 @@ class Integrator {
     return panels;
   }
 
-  std::vector<Panel> lengthen() {
-    if (points() >= most_points_) return {};
+  [[nodiscard]] std::vector<std::pair<Goal, double>> allowances() const {
     std::vector<std::pair<Goal, double>> allowed;
     for (const Goal goal : goals_)
       allowed.emplace_back(goal, 0.1 * std::max(settings_.tolerance * goal.in(total_.sizes),
                                                 goal.in(total_.noise) + goal.in(total_.within)));
-    std::vector<Panel> panels = domain_.lengthen(allowed, total_, present_panels());
+    return allowed;
+  }
+
+  bool sharpen_poles(std::vector<Panel>& panels) {
+    std::optional<std::vector<Panel>> found =
+        points() < most_points_ ? domain_.sharpen_poles(allowances()) : std::nullopt;
+    if (!found) return false;
+    std::erase_if(pieces_, [](const Piece& piece) { return piece.panel.kind == Point::contour; });
+    solver_.add_single_points(domain_.poles());
+    panels = std::move(*found);
+    return true;
+  }
+
+  std::vector<Panel> lengthen() {
+    if (points() >= most_points_) return {};
+    std::vector<Panel> panels = domain_.lengthen(allowances(), total_, present_panels());
     if (!panels.empty() && domain_.grows_as_a_whole()) pieces_.erase(pieces_.begin() + 1, pieces_.end());
     return panels;
   }

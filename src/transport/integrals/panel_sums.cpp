@@ -39,7 +39,7 @@ void PanelSum::add(const PanelSum& other) {
 PanelSolver::PanelSolver(const Stage& stage)
     : stage_(stage),
       problem_(stage.problem),
-      error_sums_(problem_.model.phonons.empty() ? 2 : Rule::most_error_sums),
+      error_sums_(problem_.request.feeders.empty() ? Rule::most_error_sums : 2),
       columns_(stage.biases.size() + error_sums_ * problem_.request.parts()),
       caution_(problem_.request.feeders.empty() ? 1 : caution_with_steps),
       members_(stage.all.all_gather(
@@ -157,12 +157,15 @@ void PanelSolver::add_errors(const PointTable& table, std::size_t first,
   PanelSum& sum = bunch.sum;
   const std::size_t biases = stage_.biases.size();
   const std::size_t parts = parts_of(sum.panel.kind);
+  const bool is_plain =
+      sum.panel.kind == Point::window && problem_.request.feeders.empty() && !problem_.model.has_scattering();
   for (std::size_t k = 0; k < bunch.weights.size(); ++k) {
     for (std::size_t integral = 0; integral < of_currents; ++integral) {
       Rule::ErrorSums sizes{};
       for (std::size_t e = 0; e < error_sums_; ++e)
         sizes[e] = largest[biases + k % parts * error_sums_ + e][integral];
-      sum.error[k / parts][integral] += caution_ * bunch.weights[k].mean_size * sum.panel.error(sizes);
+      sum.error[k / parts][integral] +=
+          caution_ * bunch.weights[k].mean_size * sum.panel.error(sizes, is_plain);
     }
   }
   double worst_noise = 0;
@@ -209,6 +212,9 @@ void PanelSolver::add_lead_sums(const PointTable& table, std::size_t first, Pane
     const Scalars& scalars = table.scalars[first + i];
     slopes[i] = sum.panel.node(i).slope.real() * problem_.subsystems()[sum.panel.subsystem].filled_weight;
     sum.traces[i] = {scalars.real_trace, -pi * scalars.dos};
+    // A level that has the weight w on an orbital is as near as this to some node, and adds w / that to Grᵢᵢ.
+    const double nearest = 1.5 * std::abs(sum.panel.node(i).slope) * rule.plain_weights[i] / 2;
+    sum.peak_weight = std::max(sum.peak_weight, 2 * nearest * scalars.peak_green);
     sum.trace_noise = std::max(sum.trace_noise,
                                relative_noise(scalars) * std::abs(sum.traces[i] * sum.panel.node(i).slope));
     sum.is_closed = sum.is_closed && scalars.open_channels == 0 && sum.panel.kind == Point::window;
@@ -304,11 +310,9 @@ void PanelSolver::add_single_points(std::span<const Contour::Pole> poles) {
     }
     for (const auto& [energy, weight, reservoir] : poles) {
       Node& node = nodes.emplace_back(Node{{energy, Point::contour, subsystem}});
-      for (const Reservoirs& bias : stage_.biases) {
-        const auto share = static_cast<double>(std::ranges::count(bias.leads, reservoir)) /
-                           static_cast<double>(bias.leads.size());
-        node.weights.push_back(weight * share * problem_.subsystems()[subsystem].filled_weight);
-      }
+      for (const Reservoirs& bias : stage_.biases)
+        node.weights.push_back(weight * bias.share_of(reservoir) *
+                               problem_.subsystems()[subsystem].filled_weight);
     }
   }
 }

@@ -22,6 +22,7 @@ struct PanelSum {
   // On the real axis:
   Rule::Values traces{};
   double trace_noise = 0;  ///< in states
+  double peak_weight = 0;  ///< the most that a level between the nodes can have on one orbital
   bool is_closed = true;   ///< no lead has a channel
 
   /// All but the error, and what is on the real axis alone.

@@ -1,9 +1,18 @@
 #include "transport/integrals/window_domain.hpp"
 
+#include <numbers>
+
 #include "transport/quadrature/window.hpp"
 
 namespace findgf::transport {
 namespace {
+
+constexpr double finest_poles = 1e-12;
+
+/// What the sizes of an orbital's shares in all states may add up to. With an overlap they have both signs.
+double weight_of_orbital(const Model& model) {
+  return model.has_overlap ? 1000 : 1;
+}
 
 /// Turning to another family takes work.
 std::vector<Panel> by_family(std::vector<Panel> panels) {
@@ -31,25 +40,85 @@ bool needs_floor(const Problem& problem) {
   return counts_filled_states(problem) || problem.model.free_dimensions > 0;
 }
 
-WindowDomain::WindowDomain(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor)
+WindowDomain::WindowDomain(const Stage& stage, const std::optional<SpectrumFloor::Bound>& floor,
+                           const Memory& memory)
     : stage_(stage),
       problem_(stage.problem),
       floor_(floor),
-      contour_(counts_filled_states(problem_) && floor
-                   ? contour_for(stage.biases, floor_of_contour(stage, floor->energy),
-                                 !problem_.request.feeders.empty())
-                   : Contour()),
-      tail_(std::ceil(7 - std::log(problem_.request.integration->tolerance))) {}
+      memory_(memory),
+      tail_(std::max(memory.tail, std::ceil(7 - std::log(problem_.request.integration->tolerance)))) {
+  // A checkpoint that has begun on the path goes on with it.
+  if (stage.checkpoints != nullptr && !stage.checkpoints->is_new()) {
+    make_contour();
+    std::vector<Point> points;
+    for (const Panel& panel : contour_panels()) points.push_back(panel.point_at(panel.node(0).energy));
+    const auto places = stage.checkpoints->locate(points);
+    if (std::ranges::count(places, -1, &Checkpoints::Place::file) < std::ssize(places) &&
+        problem_.state.reservoirs.coldest_kt() > 0)
+      return;
+  }
+  // A pole more gains most of a digit, so there is room for a density that is far below a full state.
+  const Request& request = problem_.request;
+  accuracy_ = std::max(finest_poles, 1e-4 * request.integration->tolerance * request.share_for_density /
+                                         std::sqrt(weight_of_orbital(problem_.model)));
+  make_contour();
+}
+
+WindowDomain::Memory WindowDomain::memory_of(std::span<const Panel> panels) const {
+  std::map<int, std::vector<Layout::Piece>> pieces;
+  for (const Panel& panel : panels) {
+    if (panel.kind == Point::window) pieces[panel.subsystem].push_back(Layout::piece_of(panel));
+  }
+  Memory memory{tail_, {}};
+  for (auto& [family, own] : pieces) memory.layouts[family] = Layout(std::move(own));
+  return memory;
+}
+
+void WindowDomain::make_contour() {
+  if (!counts_filled_states(problem_) || !floor_) return;
+  contour_ = contour_for(stage_.all, stage_.biases, floor_of_contour(stage_, floor_->energy),
+                         !problem_.request.feeders.empty(), accuracy_);
+}
+
+std::vector<Panel> WindowDomain::contour_panels() const {
+  std::vector<Panel> panels;
+  for (const int family : problem_.families()) {
+    for (const Panel& panel : contour_.panels) panels.emplace_back(panel).subsystem = family;
+  }
+  return panels;
+}
+
+/// All states of an orbital add up to one, and each is filled wrongly by no more than the poles miss.
+double WindowDomain::from_poles(Goal goal) const {
+  const Model& model = problem_.model;
+  double states = 0;
+  for (const Subsystem& subsystem : problem_.subsystems()) states += subsystem.filled_weight;
+  states *= weight_of_orbital(model) * contour_.miss_at(stage_.biases[goal.bias]);
+  double reach = 0;
+  for (const Contour::Pole& pole : contour_.poles) reach = std::max(reach, 3 * std::abs(pole.energy));
+  if (counts_states(goal.integral)) return states * weight_of_state(goal.integral, {0, reach});
+  if (goal.integral != of_bond_currents || model.has_time_reversal) return 0;
+  return 4 * std::numbers::pi * states * (model.energy_scale + (model.has_overlap ? reach : 0));
+}
+
+std::optional<std::vector<Panel>> WindowDomain::sharpen_poles(Allowances allowed) {
+  double excess = 0;
+  for (const auto& [goal, most] : allowed) {
+    if (const double left = from_poles(goal); left > most) excess = std::max(excess, left / most);
+  }
+  if (excess == 0) return std::nullopt;
+  accuracy_ /= 10 * excess;
+  if (accuracy_ < finest_poles) accuracy_ = 0;
+  make_contour();
+  return contour_panels();
+}
 
 bool WindowDomain::has_window() const {
   return problem_.request.wants_flows() || std::ranges::any_of(stage_.biases, &Reservoirs::is_biased);
 }
 
 std::vector<Panel> WindowDomain::first_panels() {
-  std::vector<Panel> panels;
-  for (const int family : problem_.families()) {
-    for (const Panel& panel : contour_.panels) panels.emplace_back(panel).subsystem = family;
-  }
+  std::vector<Panel> panels = contour_panels();
   if (has_window()) add_window(window(), panels);
   if (has_window() && problem_.model.has_tails() && problem_.model.supply_dimensions() > 0) add_tails(panels);
   return by_family(std::move(panels));
@@ -90,7 +159,11 @@ void WindowDomain::add_window(std::array<double, 2> range, std::vector<Panel>& p
   for (const int family : problem_.families()) families.push_back(problem_.family_of(family));
   for (auto family = families.begin();
        const std::vector<Bands>& bands : stage_.evaluator.bands(problem_, families, low, range[1])) {
-    for (Panel& panel : window_panels(problem_, bands, low, range[1], tail_))
+    std::vector<Panel> own = window_panels(problem_, bands, low, range[1], tail_);
+    if (const auto known = memory_.layouts.find(static_cast<int>(family->first));
+        known != memory_.layouts.end())
+      own = known->second.applied_to(std::move(own));
+    for (Panel& panel : own)
       panels.emplace_back(std::move(panel)).subsystem = static_cast<int>(family->first);
     ++family;
   }
@@ -124,9 +197,12 @@ ByIntegral WindowDomain::hidden_in(const PanelSum& sum, const Reservoirs& bias) 
   return hidden;
 }
 
-/// One state on an orbital, and every channel that a lead has room
-/// for.
 double WindowDomain::beyond(Goal goal, const PanelSum& /*total*/) const {
+  return in_tails(goal) + from_poles(goal);
+}
+
+/// One state on an orbital, and every channel that a lead has room for.
+double WindowDomain::in_tails(Goal goal) const {
   const Reservoirs& bias = stage_.biases[goal.bias];
   const Integrand& integrand = integrand_of(goal.integral);
   const double warmest = bias.warmest_kt();
@@ -140,13 +216,13 @@ double WindowDomain::beyond(Goal goal, const PanelSum& /*total*/) const {
   return 2 * left * channels * (integrand.is_thermal ? 1 : warmest) * std::pow(reach, integrand.power);
 }
 
-std::vector<Panel> WindowDomain::lengthen(Allowances allowed, const PanelSum& total,
+std::vector<Panel> WindowDomain::lengthen(Allowances allowed, const PanelSum& /*total*/,
                                           std::span<const Panel> /*present*/) {
   std::vector<Panel> panels;
   while (panels.empty() && has_window() && tail_ < longest_tail) {
     double excess = 0;
     for (const auto& [goal, most] : allowed) {
-      if (const double left = beyond(goal, total); left > most) excess = std::max(excess, left / most);
+      if (const double left = in_tails(goal); left > most) excess = std::max(excess, left / most);
     }
     if (excess == 0) break;
     const auto [low, high] = window();

@@ -115,16 +115,17 @@ Fields fields_of(Box& box) {
 
 Fields fields_of(Region& region) {
   auto& [box, doping, permittivity, insulator, mass, band_offset, donors] = region;
-  return joined(fields_of(box),
-                {key("doping", &doping, "in cm⁻³, donors positive"),
-                 key("permittivity", &permittivity, "relative to the vacuum's").in(positive),
-                 key("insulator", &insulator, "true for a hard wall with no doping, in the leads too"),
-                 key("mass", Triples{&mass, true},
-                     "in place of the grid's; with valleys a list, with one number or three for each")
-                     .in(positive),
-                 key("band_offset", &band_offset, "is added to the grid's potential"),
-                 key("donors", &donors,
-                     "for atoms, in place of `doping`: on each orbital, and negative for acceptors")});
+  return joined(
+      fields_of(box),
+      {key("doping", &doping, "in cm⁻³, donors positive"),
+       key("permittivity", &permittivity, "relative to the vacuum's").in(positive),
+       key("insulator", &insulator, "true for a hard wall with no doping, in the leads too"),
+       key("mass", Triples{&mass, true},
+           "in place of the grid's; with valleys a list, with one number or three for each")
+           .in(positive),
+       key("band_offset", &band_offset, "is added to the grid's potential"),
+       key("donors", &donors, "for atoms, in place of `doping`: on each orbital, and negative for acceptors")
+           .in(Range::from_to(-10, 10))});
 }
 
 template <class T>
@@ -240,7 +241,8 @@ Fields fields_of(Lead& lead) {
           "the name of the lead whose electrons these are the holes of; it overrides `mu` and "
           "`temperature`"),
       key("eta", &eta, "the spectra take this lead at E + i · eta").in(zero_or_more),
-      key("broadening", &broadening, "in place of the matrices: Γ of a wide-band contact").in(zero_or_more),
+      key("broadening", &broadening, "in place of the matrices: Γ of a wide-band contact, which is above 0")
+          .in(zero_or_more),
       key("offset", &offset, "with `[poisson]`, U = mu + offset on such a contact"),
       key("orbitals", &orbitals, "that it lies on, from 0; or else a box").in(zero_or_more),
       member("band_edges", &band_edges)};
@@ -249,7 +251,7 @@ Fields fields_of(Lead& lead) {
 
 Fields fields_of(Device& device) {
   auto& [hamiltonian, overlap, leads, positions, flavours, is_spin_polarised, free_dimensions, free_spacing,
-         node_volume, eta, self_energy, lattice] = device;
+         node_volume, eta, self_energy, lattice, modes, slice_size] = device;
   return {key("hamiltonian", &hamiltonian, "a Hermitian matrix, n × n; a list of two is for spin up and down")
               .needed(),
           key("overlap", &overlap, "a positive definite one").by_default("1"),
@@ -268,6 +270,8 @@ Fields fields_of(Device& device) {
           member("is_spin_polarised", &is_spin_polarised),
           member("free_dimensions", &free_dimensions).in(Range::from_to(0, 2)),
           member("free_spacing", &free_spacing).in(positive),
+          member("modes", &modes).in(Range::from_to(-1, 1e9)),
+          member("slice_size", &slice_size).in(zero_or_more),
           // It is hashed with the phonons that need it.
           member("node_volume", &node_volume).in(zero_or_more).outdating(Scope::run)};
 }
@@ -288,7 +292,8 @@ Fields fields_of(Observables& wanted) {
 }
 
 Fields fields_of(Grid& grid) {
-  auto& [shape, spacing, effective_mass, potential, free_dimensions, valleys, spacings, regions] = grid;
+  auto& [shape, spacing, effective_mass, potential, free_dimensions, valleys, spacings, regions, modes] =
+      grid;
   return {
       key("shape", &shape, "one to three extents; the leads continue the two ends of the first axis")
           .in(one_or_more)
@@ -305,6 +310,10 @@ Fields fields_of(Grid& grid) {
       key("free_dimensions", &free_dimensions,
           "directions of free motion that the grid lacks; with `[poisson]`, the two make three")
           .in(Range::from_to(0, 2)),
+      key("modes", &modes, "solves it in so many [modes](mode-space.md) of each slice, or `\"auto\"`")
+          .in(zero_or_more)
+          .by_default("real space")
+          .or_auto(),
       member("valley", nested(valleys)),
       member("region", nested(regions))};
 }

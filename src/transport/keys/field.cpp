@@ -88,6 +88,7 @@ std::optional<std::string> Choice::set(const std::vector<std::string>& names) co
 
 std::optional<std::string> Field::text() const {
   using Text = std::optional<std::string>;
+  if (is_auto()) return toml_text("auto");
   return std::visit(
       Overloaded{
           [](bool* value) -> Text { return fmt::format("{}", *value); },
@@ -128,7 +129,7 @@ Fields only(Fields fields, std::initializer_list<std::string_view> names) {
 void check_ranges(const Fields& fields, const std::string& table) {
   for (const Field& field : fields) {
     const auto check = [&](double value) {
-      if (field.range.holds(value)) return;
+      if (field.range.holds(value) || field.is_auto()) return;
       throw Error(Failure::input, fmt::format("{}{}{} must be {}, and is {}", table, table.empty() ? "" : ".",
                                               field.name, field.range.text(), value));
     };

@@ -86,11 +86,14 @@ struct Field {
   Scope scope = Scope::points;
   bool is_needed = false;       ///< in its table of the device file
   const char* usual = nullptr;  ///< the default in words, where the member's own value does not say it
+  bool may_be_auto = false;     ///< a whole number, which is then Grid::automatic
 
   Field&& in(Range numbers) && { return std::move((range = numbers, *this)); }
   Field&& outdating(Scope first) && { return std::move((scope = first, *this)); }
   Field&& needed() && { return std::move((is_needed = true, *this)); }
   Field&& by_default(const char* words) && { return std::move((usual = words, *this)); }
+  Field&& or_auto() && { return std::move((may_be_auto = true, *this)); }
+  [[nodiscard]] bool is_auto() const { return may_be_auto && *std::get<int*>(place) == Grid::automatic; }
 
   /// Its value as a device file has it; nothing if it is not set, or is of a kind that is not written there.
   [[nodiscard]] std::optional<std::string> text() const;

@@ -2,6 +2,7 @@
 
 #include "transport/leads/bandless_contact.hpp"
 #include "transport/leads/periodic_lead.hpp"
+#include "transport/modes/basis.hpp"
 
 namespace findgf::transport {
 
@@ -23,7 +24,11 @@ class Contacts {
       for (std::size_t lead = 0; lead < model_.terminals.size(); ++lead) {
         const Terminal& terminal = model_.terminals[lead];
         const LeadTerms& terms = hamiltonian->leads[lead];
-        if (terminal.bandless) {
+        if (hamiltonian->basis) {
+          const ValleyModes& modes = hamiltonian->basis->valleys[subsystem_.flavour];
+          list_.push_back(std::make_unique<PeriodicLead>(crystals_, model_, modes.terminals[lead],
+                                                         modes.leads[lead], subsystem_));
+        } else if (terminal.bandless) {
           list_.push_back(std::make_unique<BandlessContact>(terminal, *terminal.bandless, terms.shift));
         } else {
           list_.push_back(std::make_unique<PeriodicLead>(crystals_, model_, terminal, terms, subsystem_));

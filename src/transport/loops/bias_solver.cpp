@@ -16,7 +16,7 @@ Results BiasSolver::solve(const Problem& problem, const Bias& bias,
   Results results;
   try {
     calculation.all.together([&] {
-      calculation.forget_scattering();
+      calculation.forget_solution();
       const State state{problem.state.hamiltonian, problem.state.reservoirs.with_mu(bias.mu)};
       results = loop ? loop->solve(problem, bias, starts, journal)
                      : calculation.solve({problem.model, state, problem.request}, journal);

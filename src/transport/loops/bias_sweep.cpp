@@ -145,7 +145,7 @@ std::string BiasSweep::text_of(const Bias& bias) const {
 std::vector<Results> BiasSweep::solve(const Problem& problem, std::span<const Divisions::Task> tasks,
                                       const StateStore& states, std::optional<Divisions>& divisions) {
   if (const auto count = static_cast<int>(tasks.size()); count > 1) {
-    solver_.calculation.forget_scattering();
+    solver_.calculation.forget_solution();
     if (!divisions || divisions->count() != count) divisions.emplace(solver_, problem, count);
     return divisions->solve(tasks, states);
   }

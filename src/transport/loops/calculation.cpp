@@ -40,14 +40,31 @@ void check_overlap(const Communicator& all, const Problem& problem, Groups& grou
 
 Calculation::Calculation(const Communicator& comm, Problem fullest, RunOptions options, std::int64_t memory,
                          Evaluator::Use use)
-    : all(comm), fullest_(std::move(fullest)), options_(std::move(options)), memory_(memory), use_(use) {
+    : all(comm),
+      fullest_(std::move(fullest)),
+      options_(std::move(options)),
+      memory_(memory),
+      use_(use),
+      modes_(comm, fullest_, static_cast<double>(memory)) {
   require_definite_leads(all, fullest_);
 }
 
-Evaluator& Calculation::set_up(int points) {
+// The modes are chosen for the first problem.
+void Calculation::set_up(int points) {
+  if (fullest_.model.modes == 0) set_up(fullest_, points);
+}
+
+std::vector<int> Calculation::mode_counts(const Problem& problem) {
+  std::ignore = modes_.reduced(problem);
+  return modes_.counts();
+}
+
+Evaluator& Calculation::set_up(const Problem& problem, int points) {
   if (evaluator_) return *evaluator_;
   if (fullest_.request.integration) points = std::max(points, points_in_a_round(fullest_));
-  Evaluator& evaluator = evaluator_.emplace(all, fullest_, options_, memory_, points, use_);
+  Problem fullest = fullest_;
+  if (problem.state.hamiltonian->basis) fullest.state.hamiltonian = problem.state.hamiltonian;
+  Evaluator& evaluator = evaluator_.emplace(all, fullest, options_, memory_, points, use_);
   try {
     if (fullest_.model.has_overlap) check_overlap(all, fullest_, evaluator.groups(), memory_);
   } catch (...) {
@@ -70,15 +87,19 @@ std::int64_t Calculation::memory_beside() const {
 }
 
 std::unique_ptr<Calculation> Calculation::beside(Problem fullest) const {
-  return std::make_unique<Calculation>(all, std::move(fullest), options_, memory_beside(),
-                                       Evaluator::Use::repeatedly);
+  auto other = std::make_unique<Calculation>(all, std::move(fullest), options_, memory_beside(),
+                                             Evaluator::Use::repeatedly);
+  other->modes_.follow(modes_);
+  return other;
 }
 
 std::unique_ptr<Calculation> Calculation::on_some_ranks(const Communicator& some, const Model& model) const {
   RunOptions options = options_;
   if (!all.is_root()) options.progress = nullptr;
-  return std::make_unique<Calculation>(some, Problem{model, model.state, fullest_.request},
-                                       std::move(options), memory_beside(), Evaluator::Use::repeatedly);
+  auto other = std::make_unique<Calculation>(some, Problem{model, model.state, fullest_.request},
+                                             std::move(options), memory_beside(), Evaluator::Use::repeatedly);
+  other->modes_.follow(modes_);
+  return other;
 }
 
 int Calculation::room_for_divisions() const {
@@ -91,20 +112,46 @@ int Calculation::room_for_divisions() const {
 }
 
 Results Calculation::solve(const Problem& problem, Journal journal) {
-  Results results = begin(problem, journal);
-  complete(problem, journal, results);
-  return results;
+  while (true) {
+    Results results = begin(problem, journal);
+    if (complete(problem, journal, results)) return results;
+  }
 }
 
-void Calculation::complete(const Problem& problem, const Journal& journal, Results& results) {
-  if (problem.model.phonons.empty()) return;
-  phonons_for(problem).complete(problem, journal, results);
-  warn_of_missing(problem, results);
+std::vector<Results> Calculation::solve(const Problem& problem, std::span<const Reservoirs> biases,
+                                        Journal journal) {
+  while (true) {
+    std::vector<Results> results = solve_reduced(modes_.reduced(problem), biases, journal);
+    if (confirm_modes(problem, biases, journal, results)) return results;
+  }
 }
 
 Results Calculation::begin(const Problem& problem, Journal journal) {
-  if (!problem.model.phonons.empty()) return phonons_for(problem).solve(problem, journal);
-  return std::move(solve(problem, {&problem.state.reservoirs, 1}, journal).front());
+  const Problem reduced = modes_.reduced(problem);
+  if (!problem.model.phonons.empty()) return phonons_for(reduced).solve(reduced, journal);
+  return std::move(solve_reduced(reduced, {&problem.state.reservoirs, 1}, journal).front());
+}
+
+bool Calculation::complete(const Problem& problem, const Journal& journal, Results& results) {
+  if (!confirm_modes(problem, {&problem.state.reservoirs, 1}, journal, {&results, 1})) return false;
+  if (problem.model.phonons.empty()) return true;
+  phonons_for(problem).complete(modes_.reduced(problem), journal, results);
+  warn_of_missing(problem, results);
+  return true;
+}
+
+// The check begins with the last panels, so most of the integrals' own error is common to both.
+bool Calculation::confirm_modes(const Problem& problem, std::span<const Reservoirs> biases,
+                                const Journal& journal, std::span<Results> results) {
+  const StateStore nowhere(all);
+  const bool holds = modes_.confirm(problem, results, [&](const Problem& larger) {
+    const Journal unsaved{nowhere, nullptr, journal.progress};
+    if (problem.model.phonons.empty()) return solve_reduced(larger, biases, unsaved);
+    return std::vector{phonons_for(larger).solve(larger, unsaved)};
+  });
+  if (!problem.request.is_in_loop) window_ = {};
+  if (!holds && journal.checkpoints != nullptr) journal.checkpoints->turn_to(problem, modes_.counts());
+  return holds;
 }
 
 /// Each has sums of its own, over the sites of every panel.
@@ -119,13 +166,14 @@ std::size_t Calculation::biases_at_once(const Problem& problem) const {
   return static_cast<std::size_t>(std::clamp(evaluator_->spare_bytes() / each, 1.0, most));
 }
 
-std::vector<Results> Calculation::solve(const Problem& problem, std::span<const Reservoirs> biases,
-                                        Journal journal) {
+std::vector<Results> Calculation::solve_reduced(const Problem& problem, std::span<const Reservoirs> biases,
+                                                Journal journal) {
   const Model& model = problem.model;
   const Request& request = problem.request;
-  Evaluator& evaluator = evaluator_ ? *evaluator_
-                                    : set_up(std::max(request.integration ? points_in_a_round(problem) : 0,
-                                                      unsolved(problem, journal.checkpoints)));
+  Evaluator& evaluator = evaluator_
+                             ? *evaluator_
+                             : set_up(problem, std::max(request.integration ? points_in_a_round(problem) : 0,
+                                                        unsolved(problem, journal.checkpoints)));
   const bool integrates = request.integration && request.wants_integrals();
   std::optional<SpectrumFloor::Bound> floor;
   if (integrates && needs_floor(problem)) floor = spectrum_floor(evaluator).find(problem, biases);
@@ -157,8 +205,9 @@ std::vector<Results> Calculation::solve(const Problem& problem, std::span<const 
     if (!request.energies.empty()) sweep_energies(stage, starts_below_spectrum);
     if (chosen) sweep_energies(stage.of(*chosen), /*starts_below_spectrum=*/false);
     if (!integrates) continue;
-    WindowDomain domain(stage, floor);
-    integrate(stage, domain);
+    WindowDomain domain(stage, floor, window_);
+    const std::vector<Panel> panels = integrate(stage, domain);
+    if (request.is_in_loop || model.modes != 0) window_ = domain.memory_of(panels);
   }
   for (Results& point : results) {
     point.energies_resumed = journal.progress.resumed;
@@ -176,10 +225,10 @@ PhononSolver& Calculation::phonons_for(const Problem& problem) {
       problem,
       fullest_.request.integration.value_or(Integration{usual_tolerance(problem.model.phonons)}).tolerance);
   const std::int64_t ladders = model.modes.stride * std::ssize(problem.families());
-  Evaluator& evaluator =
-      set_up(problem.request.integration
-                 ? points_in_a_round(problem)
-                 : static_cast<int>(std::min<std::int64_t>(std::numeric_limits<int>::max(), ladders)));
+  Evaluator& evaluator = set_up(
+      problem, problem.request.integration
+                   ? points_in_a_round(problem)
+                   : static_cast<int>(std::min<std::int64_t>(std::numeric_limits<int>::max(), ladders)));
   return phonons_.emplace(all, problem, std::move(model), evaluator, spectrum_floor(evaluator));
 }
 

@@ -58,6 +58,12 @@ Request request_of(const Model& model, const Job& job, bool may_change) {
           "[integration] and [poisson]");
   Observables& wanted = request.wanted;
   wanted.density_matrix = wanted.density_matrix || wanted.valley_density;
+  if (model.modes != 0) {
+    // The modes are checked by these.
+    wanted.transmission = true;
+    wanted.dos = wanted.dos || wanted.ldos || wanted.lead_ldos || wanted.spectral_density;
+    wanted.current = wanted.current || wanted.bond_current || wanted.heat_current || wanted.thermoelectric;
+  }
   wanted.density = wanted.density || job.poisson || matrices_in(wanted) > 0;
   for (const auto& [name, flag] : observable_names(/*per_energy=*/false))
     wanted.*flag = wanted.*flag && obstacle(model, request, flag) == nullptr;

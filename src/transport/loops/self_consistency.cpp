@@ -23,11 +23,12 @@ Request for_density_alone(const Problem& problem, double change, double toleranc
   request.asked =
       request.wanted = {.transmission = false, .dos = false, .current = false, .bond_current = false};
   request.wants_lattice = false;
+  request.is_rough = true;
   request.born.tolerance = std::clamp(change, std::min(loosest, tolerance), loosest);
   if (!request.integration) return request;
   request.energies.clear();
   if (problem.model.phonons.empty()) {
-    request.integration->tolerance = request.born.tolerance;
+    request.integration->tolerance = std::min(3 * std::max(change, tolerance), loosest);
     return request;
   }
   // Ladders go on from where they were, so their error moves with U and does not hold the loop up.
@@ -115,10 +116,9 @@ Results SelfConsistency::evaluate(const Problem& problem, Guess& state, Journal 
   return results;
 }
 
-/// Phonons with free motion make a step cost as much as dozens without them, and change U by only some meV.
+/// Phonons make a step cost as much as dozens without them, and change U by only some meV.
 bool SelfConsistency::is_led_by_twin(const Problem& problem) const {
-  return !model_.phonons.empty() && model_.free_dimensions > 0 && problem.request.integration &&
-         !poisson_.electrostatics;
+  return !model_.phonons.empty() && model_.is_grid && problem.request.integration && !poisson_.electrostatics;
 }
 
 std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem& problem, Guess state,
@@ -167,6 +167,7 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     // Scaled densities are compared with the first, so all have one tolerance.
     if (!is_full)
       step.request = for_density_alone(problem, scaling_.is_on ? 0 : convergence_.error, settings.tolerance);
+    step.request.is_in_loop = true;
     step.request.share_for_density = electrostatics_->share_for_density();
     Results results;
     std::vector<double> image;
@@ -180,8 +181,13 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
           image[k] = std::lerp(state.potential[k], image[k], settings.damping);
         }
         change = all_.reduced(change, MPI_MAX);
-        if (is_full && (change <= settings.tolerance || is_last))
-          calculation_.complete(step, journal, results);
+        if (!is_full || (change > settings.tolerance && !is_last) ||
+            calculation_.complete(step, journal, results))
+          return;
+        // More modes move the solution a little.
+        change = std::max(change, 2 * settings.tolerance);
+        least.clear();
+        mixer.skip();
       });
     } catch (const Error& error) {
       if (error.failure() != Failure::numerical) throw;

@@ -66,6 +66,7 @@ double span_of_leads(const Bias& bias) {
 }
 
 void add_dibl(std::span<const Results> points, std::size_t gate, std::span<TransferCurve> curves) {
+  constexpr double poorest_swing = 250;  // mV a decade: such a curve has no part below its threshold
   const auto bias_of = [&](const TransferCurve& curve) {
     Bias bias = points[curve.points.front()].bias;
     bias.voltages[gate] = 0;
@@ -79,7 +80,7 @@ void add_dibl(std::span<const Results> points, std::size_t gate, std::span<Trans
   for (TransferCurve& curve : curves) {
     const TransferCurve& reference = *least.at(bias_of(curve).voltages);
     const double more = span_of_leads(bias_of(curve)) - span_of_leads(bias_of(reference));
-    if (more < 1e-9 || !reference.swing) continue;
+    if (more < 1e-9 || reference.swing.value_or(poorest_swing) >= poorest_swing) continue;
     const std::optional<double> advance = advance_of(
         segments_of(points, gate, curve), steepest_in_decades(segments_of(points, gate, reference)));
     if (advance) curve.dibl = 1000 * *advance / more;

@@ -19,10 +19,13 @@ struct LeadTerms {
   }
 };
 
+struct Basis;
+
 /// H and S of a device and its leads, at one potential.
 struct Hamiltonian {
   DeviceRows rows;  ///< spread over all ranks
   std::vector<LeadTerms> leads{};
+  std::shared_ptr<const Basis> basis{};  ///< if it is to be solved in modes
 };
 
 /// `bare`, or else the model's own, with a potential as Calculator::set_potential() says. Collective.

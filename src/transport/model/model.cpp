@@ -53,7 +53,7 @@ std::string owner_of(const Lead& lead, std::size_t number) {
 /// Before anything of the device's size is made.
 void require_room(const Communicator& comm, const Job& job, double memory) {
   const Device& device = job.device;
-  for (std::size_t k = 0; k < device.leads.size(); ++k) {
+  for (std::size_t k = 0; k < device.leads.size() && device.modes == 0; ++k) {
     const SparseMatrix& cell = device.leads[k].h00;
     require_lead_may_fit(describe(cell, "h00" + owner_of(device.leads[k], k)), cell.row_count, memory);
   }
@@ -154,6 +154,27 @@ void add_self_energy(Model& model, const SparseMatrix& matrix) {
   }
   // A stays symmetric if this is, however complex.
   for (const Term& rest : joined(std::move(turned), terms)) model.is_real = model.is_real && rest.h == 0.0;
+}
+
+void take_modes(const Device& device, Model& model) {
+  if (device.modes == 0) return;
+  const Index slice = device.slice_size;
+  require(slice > 0 && model.size % slice == 0 && !model.has_overlap && model.kpoints.size() == 1 &&
+              model.is_real && model.self_energy.empty(),
+          "modes are only for a grid's own real matrices, with no overlap, k-points or fixed self-energy");
+  const auto continues = [&](std::size_t lead, Index first) {
+    const Terminal& terminal = model.terminals[lead];
+    return !terminal.bandless && terminal.orbitals == slice &&
+           std::ranges::all_of(terminal.sites,
+                               [&](Index site) { return site >= first && site < first + slice; });
+  };
+  if (model.terminals.size() == 2 && continues(0, 0) && continues(1, model.size - slice)) {
+    std::tie(model.modes, model.slice_size) = std::pair(device.modes, slice);
+    return;
+  }
+  const std::string cause = "grid.modes needs the grid's own two leads, and no contact without bands";
+  require(device.modes == Grid::automatic, cause + "; leave it out");
+  model.notes.push_back(cause + ", so this device is solved in real space");
 }
 
 LeadRoom room_for_leads(const Communicator& comm, const Model& model, double memory) {
@@ -265,6 +286,7 @@ Model::Model(const Communicator& comm, const Job& job, double memory, bool may_c
           "eta and a fixed self-energy lose electrons, and so cannot stand beside dephasing or phonons");
   if (energy_scale == 0) energy_scale = 1;
   pair_holes(job, *this);
+  take_modes(job.device, *this);
   lead_room = room_for_leads(comm, *this, memory);
   require_room_for_leads(comm.size(), memory);
   note_on_kpoints(comm, *this);
@@ -275,7 +297,7 @@ Model::Model(const Communicator& comm, const Job& job, double memory, bool may_c
 double Model::require_room_for_leads(int group_size, double memory) const {
   std::vector<double> orbitals;
   for (const Terminal& terminal : terminals) {
-    if (!terminal.is_repeat) orbitals.push_back(terminal.orbitals);
+    if (!terminal.is_repeat) orbitals.push_back(orbitals_solved(terminal));
   }
   return require_leads_fit(orbitals.size() > 1 ? "the leads' cells have" : "the leads' cell has", orbitals,
                            lead_room.is_short ? group_size : 1, memory);

@@ -87,6 +87,8 @@ struct Model {
   std::vector<std::array<double, 3>> lattice;
   std::array<bool, 2> is_periodic{};  ///< along each lattice vector across
   bool is_grid = false;
+  int modes = 0;  ///< see Grid
+  Index slice_size = 0;
   std::string overlap_name;
   std::vector<std::string> file_notes;
   std::vector<std::string> notes;
@@ -122,6 +124,11 @@ struct Model {
   [[nodiscard]] double current_unit() const { return spin_degeneracy * conductance_unit; }
   [[nodiscard]] std::vector<std::string> lead_names() const;
   [[nodiscard]] bool has_holes() const { return std::ranges::any_of(terminals, &Terminal::holds_holes); }
+  /// For its memory. Modes leave little of a lead.
+  [[nodiscard]] int orbitals_solved(const Terminal& terminal) const {
+    constexpr int many_modes = 100;
+    return modes == 0 ? terminal.orbitals : std::min(terminal.orbitals, std::max(2 * modes, many_modes));
+  }
   /// Returns what they take on each rank of a group, and throws if that is over `memory`.
   double require_room_for_leads(int group_size, double memory) const;  // NOLINT(modernize-use-nodiscard)
   /// Whether the first lead's current is a charge's, which a voltage on it drives into others.

@@ -20,6 +20,11 @@ struct Request {
   bool wants_lattice = false;
   /// Of the tolerance, what the density may take. Among filled bands, the charge is a small part of it.
   double share_for_density = 1;
+  /// It is one of a loop's, so its integral begins with the panels that the last one has ended with.
+  bool is_in_loop = false;
+  /// A better one will check it, so its panels begin with few nodes, and levels count only if the nodes show
+  /// none.
+  bool is_rough = false;
   bool has_chosen_energies = false;  ///< for the spectra of a job that has none
 
   [[nodiscard]] std::size_t parts() const { return std::max<std::size_t>(1, feeders.size()); }

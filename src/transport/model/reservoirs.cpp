@@ -22,6 +22,10 @@ std::vector<double> Reservoirs::occupations(double energy) const {
   return values;
 }
 
+double Reservoirs::share_of(const Reservoir& reservoir) const {
+  return static_cast<double>(std::ranges::count(leads, reservoir)) / static_cast<double>(leads.size());
+}
+
 std::vector<double> Reservoirs::deviations(double energy) const {
   const double sign = energy < mean_mu() && dimensions == 0 ? -1 : 1;  // below, by the holes
   std::vector<double> values;

@@ -28,6 +28,8 @@ struct Reservoirs {
     return supply(dimensions, energy - leads[lead].mu, leads[lead].kt());
   }
   [[nodiscard]] std::vector<double> occupations(double energy) const;
+  /// In the mean of the occupations.
+  [[nodiscard]] double share_of(const Reservoir& reservoir) const;
   /// Each one less the mean of them all, with all its digits also where they are near 1.
   [[nodiscard]] std::vector<double> deviations(double energy) const;
   [[nodiscard]] double largest_deviation(double energy) const;

@@ -11,8 +11,8 @@ namespace {
 constexpr std::array concern_names{"unknown",     "idle_lead",    "unavailable", "singular",
                                    "lost_digits", "negative_dos", "occupation",  "conservation",
                                    "energy_grid", "tolerance",    "not_neutral", "not_converged",
-                                   "input",       "branch"};
-static_assert(concern_names.size() == static_cast<std::size_t>(Concern::branch) + 1);
+                                   "input",       "branch",       "modes"};
+static_assert(concern_names.size() == static_cast<std::size_t>(Concern::modes) + 1);
 
 }  // namespace
 

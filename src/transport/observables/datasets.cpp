@@ -10,6 +10,10 @@ bool has_phonons(const Model& model, const Observables& /*wanted*/) {
   return !model.phonons.empty();
 }
 
+bool has_modes(const Model& model, const Observables& /*wanted*/) {
+  return model.modes != 0;
+}
+
 Dataset derived(Dataset dataset) {
   dataset.is_derived = true;
   dataset.condition = [](const Model&, const Observables&) { return false; };
@@ -91,6 +95,12 @@ std::vector<Dataset> declare_datasets() {
       {"link_transmission", &Results::link_transmission, {energy, lead, link}, "1",
        "what a lead's channels carry along each link; see [below](#orbital-by-orbital)",
        false, &Observables::link_transmission, nullptr, &Needs::fed, nullptr, &Record::link_transmission},
+      {"modes", &Results::modes, {flavour}, "1",
+       "with `grid.modes`, how many of each slice and valley were used; 0 for real space",
+       false, nullptr, has_modes},
+      {"subbands", &Results::subbands, {flavour, slice, subband}, "eV",
+       "with `grid.modes`, the lowest three of each slice; infinite where it has fewer nodes",
+       false, nullptr, has_modes},
       derived({"valley_density", &Results::valley_density, {flavour, orbital}, "electrons",
        "the part of `density` in each valley or spin, without an overlap; it brings `density_matrix` with it",
        true, &Observables::valley_density}),
@@ -134,7 +144,9 @@ std::span<const Figure> all_figures() {
           "with `thermoelectric`: the Seebeck coefficient, which is negative if electrons above μ carry the "
           "current"},
       Figure{"thermal_conductance", &Results::thermal_conductance, "W/K",
-             "with `thermoelectric`: the electrons' own, while no current flows"}};
+             "with `thermoelectric`: the electrons' own, while no current flows"},
+      Figure{"mode_error", &Results::mode_error, "1",
+             "with `grid.modes`: an estimate of the worst result's error, relative to its largest entry"}};
   return figures;
 }
 
@@ -149,9 +161,10 @@ std::vector<std::pair<const char*, bool Observables::*>> observable_names(bool p
 }
 
 const char* name_of(Axis axis) {
-  return std::array{"energy",  "lead", "to",    "from",    "spin", "k-point", "eigenvalue",
-                    "orbital", "bond", "plane", "flavour", "part", "entry",   "listed orbital",
-                    "link",    "gate", "x",     "y",       "z"}[static_cast<int>(axis)];
+  return std::array{
+      "energy",  "lead", "to",    "from",    "spin", "k-point", "eigenvalue",
+      "orbital", "bond", "plane", "flavour", "part", "entry",   "listed orbital",
+      "link",    "gate", "x",     "y",       "z",    "slice",   "subband"}[static_cast<int>(axis)];
 }
 
 std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t energies,
@@ -179,6 +192,9 @@ std::vector<std::size_t> Dataset::shape(const Problem& problem, std::size_t ener
 }
 
 std::vector<std::size_t> Dataset::shape(const Problem& problem, const Results& results) const {
+  if (has(Axis::slice))
+    return {problem.model.flavours.size(),
+            static_cast<std::size_t>(problem.model.size / problem.model.slice_size), subbands_shown};
   if (has(Axis::gate)) return {results.bias.voltages.size()};
   if (has(Axis::mesh_x))
     return {results.mesh_axes[0].size(), results.mesh_axes[1].size(), results.mesh_axes[2].size()};
@@ -200,7 +216,7 @@ std::vector<const Dataset*> datasets_of(const Problem& problem, const Results& r
     const bool can_be_there = dataset.member == &Results::potential ? results.poisson.has_value()
                               : dataset.has(Axis::plane)            ? !results.planes.empty()
                               : dataset.has(Axis::energy)           ? !results.energy.empty()
-                                                                    : has_integrals;
+                                                          : has_integrals || dataset.condition == has_modes;
     if (can_be_there && dataset.is_wanted(problem)) datasets.push_back(&dataset);
   }
   return datasets;

@@ -27,8 +27,11 @@ enum class Axis {
   gate,
   mesh_x,
   mesh_y,
-  mesh_z
+  mesh_z,
+  slice,
+  subband
 };
+inline constexpr int subbands_shown = 3;
 const char* name_of(Axis axis);
 
 /// An array of Results.

@@ -12,6 +12,7 @@ Needs needs_of(const Problem& problem, Point::Kind kind) {
     needs.density = request.wanted.density;
     needs.bond_currents = request.wanted.bond_current;
     needs.states = needs.density && model.overlaps_leads;
+    needs.bonds = needs.bond_currents || (needs.density && matrices_in(request.wanted) > 0);
     return needs;
   }
   const bool is_spectrum = kind == Point::spectrum;
@@ -34,6 +35,8 @@ Needs needs_of(const Problem& problem, Point::Kind kind) {
   needs.lesser = kind != Point::contour && (needs.density || needs.bond_currents || needs.spectral_density ||
                                             (has_sites && needs.currents && model.is_dephased()));
   needs.states = needs.transmission || (needs.density && needs.lesser && model.overlaps_leads);
+  needs.bonds = needs.bond_currents || (needs.density && matrices_in(wanted) > 0) ||
+                (needs.fed && wanted.link_transmission);
   needs.response = needs.currents && model.phonons.empty() &&
                    (kind == Point::window || wanted.thermoelectric ||
                     (wanted.heat_current && model.supply_dimensions() > 0));

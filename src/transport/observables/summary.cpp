@@ -79,6 +79,8 @@ io::Json summary_of(const Results& results) {
     }
   }
   if (results.born || !results.heat_current.empty()) summary["heat_current"] = results.heat_current;
+  if (!results.modes.empty() && !std::isnan(results.modes[0]))
+    summary["modes"] = std::vector<int>(results.modes.begin(), results.modes.end());
   if (!results.gate_charge.empty()) summary["gate_charge"] = results.gate_charge;
   if (!results.bias.mu.empty())
     summary.update({{"voltages", results.bias.voltages}, {"mu", results.bias.mu}});

@@ -4,6 +4,8 @@
 #include <numbers>
 #include <set>
 
+#include "transport/quadrature/poles.hpp"
+
 namespace findgf::transport {
 namespace {
 
@@ -140,7 +142,37 @@ class SharedPath {
   bool has_tails_;
 };
 
+/// With tails, what the rational function leaves below its floor is integrated on the real axis. That floor
+/// is so low that a few nodes do.
+bool add_poles(const parallel::Communicator& comm, const Reservoir& own, int dimensions, Floor floor,
+               double accuracy, Contour& contour) {
+  constexpr double beside_axis = 1e-100;
+  const double depth = 3 * std::max(own.mu - floor.energy, tail * own.kt());
+  const double from = floor.has_tails ? own.mu - depth : floor.energy;
+  const std::optional<PoleSum> sum = poles_of(comm, own, dimensions, from, accuracy, !floor.has_tails);
+  if (!sum) return false;
+  for (std::size_t k = 0; k < sum->poles.size(); ++k)
+    contour.poles.push_back(
+        {sum->poles[k] + Complex(0, beside_axis), Complex(0, pi) * sum->residues[k], own});
+  contour.misses.emplace_back(own, sum->error);
+  if (!floor.has_tails) return true;
+  const Factor rest = [=, fit = *sum](Complex energy) {
+    return supply(dimensions, energy.real() - own.mu, own.kt()) - fit.at(energy.real());
+  };
+  contour.panels
+      .emplace_back(tail_panel(from, depth, dimensions,
+                               [=](const Reservoir& other) { return other == own ? rest : nullptr; }))
+      .rule = &Rule::gauss(7);
+  return true;
+}
+
 }  // namespace
+
+double Contour::miss_at(const Reservoirs& bias) const {
+  double sum = 0;
+  for (const auto& [reservoir, miss] : misses) sum += miss * bias.share_of(reservoir);
+  return sum;
+}
 
 // A supply function's growth goes into the slope, so that both are smooth in u.
 Panel tail_panel(double end, double scale, int dimensions,
@@ -161,7 +193,9 @@ Panel tail_panel(double end, double scale, int dimensions,
           }};
 }
 
-Contour contour_for(std::span<const Reservoirs> biases, Floor floor, bool may_share) {
+Contour contour_for(const parallel::Communicator& comm, std::span<const Reservoirs> biases, Floor floor,
+                    bool may_share, double accuracy) {
+  constexpr std::size_t few = 8;  // more have fewer points on one path
   std::map<double, std::set<double>> by_temperature;
   for (const Reservoirs& bias : biases) {
     for (const Reservoir& lead : bias.leads) {
@@ -171,7 +205,12 @@ Contour contour_for(std::span<const Reservoirs> biases, Floor floor, bool may_sh
   const int dimensions = biases.front().dimensions;
   Contour contour;
   for (const auto& [temperature, distinct] : by_temperature) {
-    const std::vector<double> mu(distinct.begin(), distinct.end());
+    std::vector<double> mu;
+    for (const double own : distinct) {
+      const bool may_fit = temperature > 0 && accuracy > 0 && (!may_share || distinct.size() <= few);
+      if (!may_fit || !add_poles(comm, {own, temperature}, dimensions, floor, accuracy, contour))
+        mu.push_back(own);
+    }
     const double kt = boltzmann * temperature;
     const auto is_tail = [&](double own) { return floor.energy > own + 4 * kt; };
     // A line takes a panel for each stretch of a few times its height, and a path of one's own some panels.

@@ -8,7 +8,9 @@ namespace {
 /// Scattering gives a ladder's sums edges at unknown places, for which Kronrod's estimate is the safer.
 const Rule& rule_for(const Panel& panel, int nodes) {
   const Rule& gauss = Rule::gauss(nodes);
-  return panel.kind == Point::ladder && gauss.size == Rule::most_nodes ? Rule::kronrod() : gauss;
+  return (panel.kind == Point::ladder || panel.rule == &Rule::kronrod()) && gauss.size == Rule::most_nodes
+             ? Rule::kronrod()
+             : gauss;
 }
 
 std::vector<Panel> in_two(const Panel& panel) {

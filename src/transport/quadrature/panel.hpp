@@ -48,8 +48,10 @@ struct Panel {
     return {place.energy, half * place.slope};
   }
   [[nodiscard]] OnPath node(int i) const { return at(rule->nodes[i]); }
-  /// Scattering rounds a root off on a scale that few nodes do not show.
-  [[nodiscard]] double error(const Rule::ErrorSums& sizes) const {
+  /// Scattering rounds a root off on a scale that few nodes do not show. Kronrod's rule has its high degree
+  /// only for an integrand that `is_plain`: one with no scattering, and no factor in the weights.
+  [[nodiscard]] double error(const Rule::ErrorSums& sizes, bool is_plain = false) const {
+    if (rule == &Rule::kronrod()) return rule->error(sizes, is_plain ? 0.03 : 1);
     return rule->error(sizes, !knots.empty() ? 1 : ends_at_root[0] || ends_at_root[1] ? 0.3 : 0);
   }
   [[nodiscard]] double length() const { return std::abs(at(1).energy - at(-1).energy); }

@@ -40,8 +40,8 @@ Rule make_kronrod() {
   for (int i = 0; i < n; ++i) {
     rule.plain_weights[i] = Table::weights()[std::abs(i - n / 2)];
     // The one before only guards against a last coefficient that is small by chance.
-    rule.error_weights[0][i] = gauss_on_last * rule.to_coefficients[n - 1][i];
-    rule.error_weights[1][i] = gauss_on_last / 4 * rule.to_coefficients[n - 2][i];
+    for (std::size_t e = 0; e < Rule::most_error_sums; ++e)
+      rule.error_weights[e][i] = gauss_on_last / (e % 2 == 0 ? 1 : 4) * rule.to_coefficients[n - 1 - e][i];
   }
   return rule;
 }
@@ -89,7 +89,12 @@ const Rule& Rule::gauss(int nodes) {
 }
 
 double Rule::error(const ErrorSums& sizes, double least) const {
-  if (this == &kronrod()) return sizes[0] + sizes[1];
+  if (this == &kronrod()) {
+    // It is exact for ten degrees more, and the fall is trusted for four of them.
+    const double last = sizes[0] + sizes[1];
+    const double before = sizes[2] + sizes[3];
+    return last * (last < before ? std::max(least, std::pow(last / before, 2)) : 1);
+  }
   // In pairs, since a function that is even or odd lacks every second coefficient.
   const double last = std::hypot(sizes[0], sizes[1] / 2);
   const double before = std::hypot(sizes[2], sizes[3] / 2);

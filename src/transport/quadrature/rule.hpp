@@ -17,7 +17,7 @@ struct Rule {
   using Reals = std::array<double, most_nodes>;
   using ErrorSums = std::array<double, most_error_sums>;
 
-  /// The 15 nodes of Gauss and Kronrod. Its error is taken to be that of Gauss's 7, and needs two sums.
+  /// The 15 nodes of Gauss and Kronrod. With two sums, its error is taken to be that of Gauss's 7.
   static const Rule& kronrod();
   /// The smallest of Gauss's rules with at least so many nodes, up to 15. They are for integrands whose
   /// points are dear.

@@ -18,6 +18,18 @@ std::vector<double> marks_of(const Reservoirs& bias, double tail) {
   return marks;
 }
 
+/// A loop solves its window many times, so a panel that is short or nearly empty begins with few nodes.
+const Rule& first_rule(const Problem& problem, const Panel& panel) {
+  const Reservoirs& bias = problem.state.reservoirs;
+  if (!problem.request.is_in_loop || problem.model.has_scattering()) return Rule::kronrod();
+  const double nearest = std::clamp(bias.mean_mu(), panel.at(-1).energy.real(), panel.at(1).energy.real());
+  const double empty = problem.request.is_rough ? 1e-2 : 1e-4;
+  const bool is_slight = panel.length() < bias.coldest_kt() / 2 ||
+                         bias.largest_deviation(nearest) < empty * bias.largest_deviation(bias.highest_mu());
+  if (problem.request.is_rough) return Rule::gauss(is_slight ? 5 : 10);
+  return is_slight ? Rule::gauss(7) : Rule::kronrod();
+}
+
 }  // namespace
 
 std::array<double, 2> window_of(std::span<const Reservoirs> biases, double tail) {
@@ -50,13 +62,19 @@ std::vector<Panel> window_panels(const Problem& problem, std::span<const Bands> 
     const double middle = (ends[k - 1] + ends[k]) / 2;
     // In equilibrium the window serves only the conductance.
     if (is_for_one_bias && !bias.is_biased() && !bands.front().is_open(middle)) continue;
+    const auto is_open = [&](const Bands& lead) { return lead.is_open(middle); };
+    if (problem.request.is_rough && !problem.model.has_scattering() && std::ranges::none_of(bands, is_open))
+      continue;
     const Panel whole = between({ends[k - 1], is_edge(ends[k - 1])}, {ends[k], is_edge(ends[k])});
     std::vector<double> cuts;
+    // The nodes see a step by themselves if the panel is only some kT long.
+    const bool needs_marks = !problem.request.is_in_loop || ends[k] - ends[k - 1] > 8 * bias.coldest_kt();
     for (const double mark : marks) {
-      if (mark - ends[k - 1] > rounding && ends[k] - mark > rounding)
+      if (needs_marks && mark - ends[k - 1] > rounding && ends[k] - mark > rounding)
         cuts.push_back(whole.parameter(whole.t_of(mark)));
     }
-    for (Panel& piece : whole.cut_at(cuts)) panels.push_back(std::move(piece));
+    for (const Panel& piece : whole.cut_at(cuts))
+      panels.emplace_back(piece).rule = &first_rule(problem, piece);
   }
   return panels;
 }

@@ -33,8 +33,10 @@ class Iteration {
   void each_kpoint(Work work) {
     const Stretch kpoints = problem_.kpoints_of(joined_.point.subsystem);
     for (auto k = static_cast<int>(kpoints.first); k < kpoints.end; ++k) {
-      solver_.solve(problem_, {k, joined_.along, joined_.needs.density && problem_.model.overlaps_leads},
-                    total_, [&](OpenSystem::Factors& factors, Green& green) { work(k, factors, green); });
+      solver_.solve(problem_,
+                    {k, joined_.along, joined_.needs.density && problem_.model.overlaps_leads,
+                     /*with_eta=*/false, joined_.needs.bonds},
+                    total_, [&](Factors& factors, Green& green) { work(k, factors, green); });
     }
   }
 
@@ -144,7 +146,7 @@ class Iteration {
     total_ = sigma;
     for (std::size_t i = 0; const Complex own : joined_.phonons.retarded) total_[i++] += own;
     std::vector<Complex> image(sigma.size());
-    each_kpoint([&](int k, const OpenSystem::Factors& factors, const Green& green) {
+    each_kpoint([&](int k, Factors& factors, const Green& green) {
       const double weight = settings_.strength * problem_.subsystems()[k].k_weight;
       for (std::size_t i = 0; const Complex value : green.entries.diagonal_of(factors.retarded()))
         image[i++] += weight * value;
@@ -174,9 +176,9 @@ class Iteration {
                                    std::span<const double> in_scattering) {
     ++iterations;
     std::vector<double> image(rates_.size());
-    each_kpoint([&](int k, OpenSystem::Factors& factors, const Green& green) {
+    each_kpoint([&](int k, Factors& factors, const Green& green) {
       const std::vector<Complex> diagonal =
-          green.entries.diagonal_of(factors.lesser(occupations, in_scattering));
+          green.entries.diagonal_of(factors.lesser(occupations, in_scattering, nullptr));
       for (std::size_t i = 0; i < image.size(); ++i)
         image[i] += problem_.subsystems()[k].k_weight * rates_[i] * diagonal[i].imag();
     });
@@ -285,7 +287,7 @@ void solve_joined(PointSolver& solver, const Problem& problem, const Joined& joi
       from_first = iteration.converge_lesser(first_alone, filling);
     if (needs.lesser) in_scattering = iteration.converge_lesser(occupations, state.filling);
   }
-  iteration.each_kpoint([&](int k, OpenSystem::Factors& factors, Green& green) {
+  iteration.each_kpoint([&](int k, Factors& factors, Green& green) {
     Filled& own = green.parts.emplace_back(Filled{occupations});
     if (needs.lesser) {
       own.lesser = factors.lesser(occupations, in_scattering, &green.retarded);
@@ -296,7 +298,8 @@ void solve_joined(PointSolver& solver, const Problem& problem, const Joined& joi
     if (needs.response && gives_response) {
       response = meir_wingreen_currents(green, own)[0] / (occupations[0] - occupations[1]);
     } else if (needs.response) {
-      response = meir_wingreen_currents(green, {first_alone, factors.lesser(first_alone, from_first)})[0];
+      response =
+          meir_wingreen_currents(green, {first_alone, factors.lesser(first_alone, from_first, nullptr)})[0];
     }
     factors.add_channels(needs, green);
     Point point = joined.point;

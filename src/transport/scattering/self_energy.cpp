@@ -7,24 +7,34 @@ namespace findgf::transport {
 
 void Ballistic::solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
                       const Take& take) {
-  const Point& point = points.front();
-  const Needs needs = needs_of(problem, point.kind);
-  const bool with_eta = point.kind == Point::spectrum && problem.model.has_eta();
-  solver.solve(
-      problem, {point.subsystem, point.energy, needs.density && problem.model.overlaps_leads, with_eta}, {},
-      [&](const OpenSystem::Factors& factors, Green& green) {
-        green.stands_for_mirror = with_eta && problem.subsystems()[point.subsystem].kpoints.size() > 1;
-        // Gr first: its residual is the sharper test of the factors.
-        if (needs.retarded) green.retarded = factors.retarded();
-        for (std::vector<double>& occupations : fillings_at(problem, point)) {
-          Filled& part = green.parts.emplace_back(Filled{std::move(occupations)});
-          solver.tick();
-          if (needs.lesser) part.lesser = factors.lesser(part.occupations);
-        }
+  const Needs needs = needs_of(problem, points.front().kind);
+  const bool with_eta = points.front().kind == Point::spectrum && problem.model.has_eta();
+  std::vector<PointSolver::Place> places;
+  for (const Point& point : points)
+    places.push_back({point.subsystem, point.energy, needs.density && problem.model.overlaps_leads, with_eta,
+                      needs.bonds});
+  if (problem.state.hamiltonian->basis) {
+    std::vector<ModeChain::Fillings> fillings(points.size());
+    for (std::size_t k = 0; k < points.size() && (needs.lesser || needs.states || needs.fed); ++k)
+      fillings[k] = needs.states || needs.fed ? each_lead_full() : fillings_at(problem, points[k]);
+    solver.solve_ahead(problem, places, fillings);
+  }
+  for (std::size_t k = 0; k < points.size(); ++k) {
+    const Point& point = points[k];
+    solver.solve(problem, places[k], {}, [&](Factors& factors, Green& green) {
+      green.stands_for_mirror = with_eta && problem.subsystems()[point.subsystem].kpoints.size() > 1;
+      // Gr first: its residual is the sharper test of the factors.
+      if (needs.retarded) green.retarded = factors.retarded();
+      for (std::vector<double>& occupations : fillings_at(problem, point)) {
+        Filled& part = green.parts.emplace_back(Filled{std::move(occupations)});
         solver.tick();
-        factors.add_channels(needs, green);
-        take(0, observe(problem, point, needs, green));
-      });
+        if (needs.lesser) part.lesser = factors.lesser(part.occupations);
+      }
+      solver.tick();
+      factors.add_channels(needs, green);
+      take(k, observe(problem, point, needs, green));
+    });
+  }
 }
 
 }  // namespace findgf::transport

@@ -21,7 +21,8 @@ class SelfEnergy {
                                                         const Point& /*point*/) const {
     return std::nullopt;
   }
-  /// Gives the records of one point, or of some of one bundle. Collective over the solver's group.
+  /// Gives the records of one point, of some of one bundle, or of a stack of one kind and subsystem.
+  /// Collective over the solver's group.
   virtual void solve(PointSolver& solver, const Problem& problem, std::span<const Point> points,
                      const Take& take) = 0;
   /// Is told of every batch on all ranks, with the points that have come from checkpoints.

@@ -161,6 +161,8 @@ class Grid:
     """An effective-mass device. `mu`, `temperature` and `names` are those of its two leads.
 
     The first two `contacts` take the place of those, unless they are None. Any more are further leads.
+
+    With `modes`, a number or "auto", it is solved in so many of each slice's lowest modes.
     """
 
     shape: Sequence[int]
@@ -174,6 +176,7 @@ class Grid:
     names: tuple[str, str] = ("lead0", "lead1")
     regions: Sequence[Region] = ()
     contacts: Sequence[Contact | None] = ()
+    modes: int | str | None = None
 
 
 @dataclass

@@ -206,7 +206,12 @@ def _set_contacts(job: _core.Job, leads: Iterable[Any], raised: Raised) -> None:
     """Of a job that has a place for each of the leads. Those that are no Contact stay as they are."""
 
     def matrix_of(function: Callable[[complex], Any]) -> Callable[[complex], ArrayLike]:
-        return lambda energy: np.asarray(sigma.toarray() if sp.issparse(sigma := function(energy)) else sigma, complex)
+        def at(energy: complex) -> ArrayLike:
+            if (sigma := function(energy)) is None:
+                raise ValueError("a Contact's self_energy has returned None, where a matrix is needed")
+            return np.asarray(sigma.toarray() if sp.issparse(sigma) else sigma, complex)
+
+        return at
 
     keys: list[dict[str, Any]] = []
     for k, lead in enumerate(leads):
@@ -299,6 +304,8 @@ def _set_poisson(job: _core.Job, poisson: Poisson, raised: Raised) -> None:
 def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
     if (grid.effective_mass is None) == (not grid.valleys):
         raise ValueError("a Grid needs either an effective_mass or valleys")
+    if grid.modes not in (None, "auto") and not (isinstance(grid.modes, int | np.integer) and grid.modes >= 0):
+        raise ValueError(f'a Grid\'s modes must be a whole number or "auto", and are {grid.modes!r}')
     for table in (grid.potential, *((poisson.permittivity, poisson.doping) if poisson else ())):
         if table is not None and np.ndim(table) > 1 and np.shape(table) != tuple(grid.shape):
             raise ValueError(f"a table has the shape {np.shape(table)}, but the grid has {tuple(grid.shape)}")
@@ -308,6 +315,7 @@ def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
             "potential": None if grid.potential is None else reals(grid.potential, "potential"),
             "valley": [asdict(valley) | {"mass": np.broadcast_to(valley.mass, 3)} for valley in grid.valleys],
             "region": [_keys_of(region) for region in grid.regions],
+            "modes": -1 if grid.modes == "auto" else grid.modes,
         }
     )
     reservoirs = zip(grid.names, grid.mu, np.broadcast_to(grid.temperature, 2), strict=True)

@@ -113,6 +113,9 @@ class TransportResults:
     mesh_x: Reals | None = None
     mesh_y: Reals | None = None
     mesh_z: Reals | None = None
+    modes: Reals | None = None
+    subbands: Reals | None = None
+    mode_error: float | None = None
 
 
 def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
@@ -124,6 +127,7 @@ def results_of(found: dict[str, Any], entries: int = 0) -> TransportResults:
     shapes = {name: [lengths.get(axis, -1) for axis in axes] for name, axes in _core.datasets().items()}
     shapes["entry_cell"] = shapes["link_cell"] = [-1, 2]
     shapes["valley_density"] = shapes["valley_concentration"] = [-1, len(found["density"])]
+    shapes["subbands"] = [len(found["modes"]), -1, 3]
     points = [results_of(point | {"lead_names": found["lead_names"]}, entries) for point in found["bias_points"]]
     for name, value in found.items():
         if not isinstance(value, np.ndarray) or name == "energy":

@@ -63,11 +63,29 @@ def _band_edge(results: Point) -> tuple[Reals, Reals]:
     return places, np.bincount(where, weights * edge[is_open]) / np.bincount(where, weights)
 
 
+def _add_subbands(results: Point, panel: Any) -> Reals:
+    """Gives the lowest of each valley."""
+    if "subbands" not in results:
+        return np.zeros(0)
+    subbands: Reals = np.where(np.isfinite(values := results["subbands"][:]), values, np.nan)
+    for valley, own in enumerate(subbands[:MOST_CURVES]):
+        lines = panel.plot(
+            np.unique(results["positions"][:, 0]), own, color=f"C{(2, 4, 9, 7)[valley % 4]}", linewidth=1
+        )
+        lines[0].set_label(f"subbands of valley {valley}" if len(subbands) > 1 else "subbands")
+    lowest: Reals = subbands[:, :, 0][np.isfinite(subbands[:, :, 0])]
+    return lowest
+
+
 def bands(results: Point) -> Any:
     has_edge = "potential" in results and "positions" in results
     if "current_profile" in results:
         places, energy, flow = (results[name][:] for name in ("planes", "energy", "current_profile"))
-    elif has_edge and "integration" in results and "current_spectrum" in results["integration"]:
+    elif (
+        (has_edge or "subbands" in results)
+        and "integration" in results
+        and "current_spectrum" in results["integration"]
+    ):
         # Without phonons the spectrum is the same all along.
         group = results["integration"]
         energy = np.linspace(*carrying(group["energy"][:], group["current_spectrum"][:]), 800)
@@ -86,8 +104,10 @@ def bands(results: Point) -> Any:
         ends = along[: len(along) // 8 + 2], along[-len(along) // 8 - 1 :]
         for mu, end, label in zip(results["mu"][:], ends, ("μ of the leads", None), strict=False):
             panel.plot(end, mu + 0 * end, "b--", label=label)
-        add_legend(panel)
         shown += [*edge, *results["mu"][:]]
+    shown += list(_add_subbands(results, panel))
+    if panel.lines:
+        add_legend(panel)
     if shown and np.ptp(shown) > 0:
         panel.set_ylim(min(shown) - 0.05 * np.ptp(shown), max(shown) + 0.05 * np.ptp(shown))
     panel.set(xlabel="along the device" + results.length_unit, ylabel="energy (eV)")

@@ -1,0 +1,61 @@
+"""The parts of speed.py that time whole devices in real space and in modes."""
+
+import argparse
+import os
+import re
+import statistics
+from pathlib import Path
+
+import h5py
+import numpy as np
+from device_speed import points_of, side_by_side, timed
+from harness import BUILD, Rows, median_ratio, require, table
+from transport_speed import EXAMPLES
+
+
+def apart(folder: Path, other: Path) -> float:
+    """The worst bias point's density or current, relative to its own largest entry."""
+    with h5py.File(folder / "results.h5") as ours, h5py.File(other / "results.h5") as theirs:
+        pairs = [(ours[name][:], theirs[name][:]) for name in ("density", "current")]
+    return float(max((abs(a - b).max(axis=-1) / abs(b).max(axis=-1)).max() for a, b in pairs))
+
+
+def modes(options: argparse.Namespace, folder: Path) -> None:
+    x, y, z = np.meshgrid(range(60), range(14), range(14), indexing="ij")
+    barrier = np.exp(-(((x - 28) / 8) ** 2)) * (0.12 + ((y - 5) ** 2 + (z - 7) ** 2) / 800)
+    np.savetxt(folder / "wire.txt", (barrier - 0.1 / (1 + np.exp((30 - x) / 4))).reshape(60, -1))
+    wire = "[grid]\nshape = [60, 14, 14]\nspacing = 0.5\neffective_mass = 0.25\npotential = 'wire.txt'\n"
+    wire += "[[lead]]\nmu = 0.2\n[[lead]]\nmu = 0.1\n[integration]\ntolerance = 1e-3\n"
+    wire += "[output]\nobservables = ['density', 'current']\n"
+    devices = {"wire": wire, "transistor": (EXAMPLES / "transistor.toml").read_text()}
+
+    def rows() -> Rows:
+        for name, text in devices.items():
+            jobs = {
+                "other": (text, Path(os.environ["FINDGF_OTHER_BUILD"])),
+                "real space": (text, BUILD),
+                "modes": (text.replace("[grid]", "[grid]\nmodes = 'auto'"), BUILD),
+            }
+            turns = [{kind: timed(folder, *job, kind) for kind, job in jobs.items()} for _ in range(options.repeat)]
+            theirs = [turn["other"]["clock"] for turn in turns]
+            for kind in jobs:
+                own, off = [turn[kind]["clock"] for turn in turns], apart(folder / kind, folder / "other")
+                require(off < 1e-3, f"the {name} in {kind} is off by {off:.1e}")
+                last = points_of(turns[0][kind])[-1]
+                yield [name, kind, last.get("modes", ""), statistics.median(own), median_ratio(theirs, own), off]
+
+    table("Whole commands, on one core", ["device", "how", "modes", "seconds", "speed-up", "off by"], rows())
+
+
+def wire_phonons(options: argparse.Namespace, folder: Path) -> None:
+    """Real space would take hours, so it is timed on one ladder of the same wire, with flat bands."""
+    text = (EXAMPLES / "silicon-wire.toml").read_text()
+    whole = timed(folder, text)
+    flat = re.sub(r"\[poisson][^[]*|\[\[gate]](\n\w.*)*|(permittivity|doping) = .*", "", text)
+    flat = flat.replace("mu = 0.0", "mu = 0.15").replace("mu = -0.1", "mu = 0.05")
+    flat += "[energy]\nmin = -0.05\nmax = 0.446\ncount = 9\n[born]\ntolerance = 1e-4\n"
+    jobs = [(flat.replace('"auto"', str(count)), BUILD) for count in (0, max(whole["modes"]))]
+    _, ratio = side_by_side(folder, jobs, options.repeat, 1e-3)
+    row = [whole["modes"], whole["mode_error"], whole["poisson"]["iterations"], whole["clock"], ratio]
+    headings = ["modes", "their error", "iterations", "seconds", "a ladder in real space, over one in modes"]
+    table("The silicon wire with phonons, on one core", headings, [row])

@@ -1,0 +1,35 @@
+#include "support/checks.hpp"
+#include "support/results.hpp"
+
+namespace findgf::testing {
+namespace {
+
+/// Its slices are too large for a dense solver, and too many for one run of them.
+transport::Grid leaning_wire(int modes) {
+  transport::Grid grid{{14, 8, 9}, 0.6, 0.3};
+  for (int node = 0; node < 14 * 72; ++node)
+    grid.potential.push_back(std::exp(-std::pow(node / 72 - 6, 2) / 9) *
+                             (0.02 + 0.002 * (node % 9)));  // NOLINT(*-division)
+  grid.modes = modes;
+  return grid;
+}
+
+TEST(ModeSpace, GivesOnAnyGroupsWhatRealSpaceGives) {
+  for (const double dephasing : {0.0, 1e-4}) {
+    const auto job_with = [&](int modes) {
+      Job job{make_device(leaning_wire(modes)), {0.11, 0.13, 0.15}};
+      job.device.leads[0].mu = 0.12;
+      job.dephasing.strength = dephasing;
+      return job;
+    };
+    const transport::Results alone = run_alone(job_with(8));
+    expect_alike(alone.density, run_alone(job_with(0)).density, 0.05);
+    EXPECT_LT(alone.mode_error.value_or(1), 1e-3);
+    for (const int groups : {0, 1})
+      expect_same_results(transport::run(MPI_COMM_WORLD, job_with(8), {.energy_groups = groups}), alone,
+                          1e-6);
+  }
+}
+
+}  // namespace
+}  // namespace findgf::testing

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <map>
+
+#include "transport/green/factors.hpp"
+#include "transport/green/mode_chain.hpp"
+
+namespace findgf::transport {
+
+/// A grid that is solved in its modes, and gives its Green's functions in real space. The entries of a lead
+/// stay on the modes. Each rank of the group solves the whole chain. Every call is collective.
+class ModeSystem {
+ public:
+  ModeSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, const Options& options);
+
+  /// Solves these energies as one stack. The next calls of factor() with them then find their results.
+  void solve_ahead(const ValleyModes& modes, std::span<const ModeChain::Energy> energies, bool with_bonds);
+  void drop_stack() { ahead_.clear(); }
+  /// `scattering` is a further self-energy on each of the rank's sites, or empty.
+  std::unique_ptr<Factors> factor(const ValleyModes& modes, Complex energy, std::span<const Embedding> leads,
+                                  std::span<const Complex> scattering, bool with_bonds);
+  /// Of the last factors.
+  [[nodiscard]] const SystemEntries& entries(bool with_bonds) const {
+    return with_bonds ? with_bonds_ : on_sites_;
+  }
+
+ private:
+  class Solved;
+  ModeChain& chain_for(const ValleyModes& modes);
+
+  Options options_;
+  DeviceRows diagonal_;
+  SystemEntries with_bonds_;
+  SystemEntries on_sites_;
+  dense::Kernels kernels_;
+  std::map<std::vector<Index>, ModeChain> chains_;
+  std::vector<ModeChain::Energy> ahead_;
+  ModeChain::Stack stack_{};  // of those
+  ModeChain::Stack single_{};
+};
+
+/// Each of the two leads full in turn, from which all other fillings and the transmission follow.
+inline ModeChain::Fillings each_lead_full() {
+  return {{1, 0}, {0, 1}};
+}
+
+}  // namespace findgf::transport

@@ -1,0 +1,127 @@
+"""A grid in its modes, against the same grid in real space."""
+
+import dataclasses
+
+import findgf
+import h5py
+import numpy as np
+import pytest
+from findgf import Region
+
+SPECTRA = ["transmission", "dos", "reflection", "shot_noise", "lead_dos", "bulk_transmission"]
+INTEGRALS = ["density", "current", "bond_current", "heat_current", "valley_density"]
+TABLES = ["ldos", "spectral_density", "lead_ldos", "link_transmission"]
+
+
+def channel(shape=(16, 14), **keys):
+    """A smooth barrier that leans to one side."""
+    x, *across = np.meshgrid(*[np.linspace(-1, 1, n) for n in shape], indexing="ij")
+    potential = np.exp(-6 * x**2) * (0.05 + 0.02 * sum(across)) - 0.02 * np.tanh(3 * x)
+    return findgf.Grid(shape, 0.7, **({"effective_mass": 0.25, "potential": potential, "mu": (0.1, 0.05)} | keys))
+
+
+def off(found, expected, names=("density", "current")):
+    pairs = [(getattr(found, name), getattr(expected, name)) for name in names]
+    return max(abs(own - other).max() / abs(other).max() for own, other in pairs)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_all_modes_give_every_result_of_real_space(seed):
+    random = np.random.default_rng(seed)
+    shape = [(5, 4), (4, 3, 2), (1, 5), (6, 2, 3)][seed]
+    potential = random.uniform(0, 0.1, shape)
+    potential.flat[random.integers(potential.size, size=2)] = np.inf
+    valleys = [findgf.Valley(random.uniform(0.2, 0.6, 3), weight) for weight in (1, 2)]
+    heavier = [Region(y=(0, 0), mass=[0.7, 0.8])] * (seed % 2)
+    grid = findgf.Grid(shape, 1.0, None, potential, valleys=valleys, regions=heavier, mu=(0.3, 0.2))
+    wanted = {"observables": SPECTRA + INTEGRALS, "per_energy": TABLES, "eigenvalues": 2, "integration": 1e-8}
+    energies = np.linspace(0.011, 0.6, 19)
+    found, expected = (findgf.transport(dataclasses.replace(grid, modes=m), energies, **wanted) for m in (6, None))
+    assert off(found, expected, [*SPECTRA, *INTEGRALS, *TABLES, "transmission_eigenvalues"]) < 1e-7
+    assert found.mode_error == 0 and expected.mode_error is None
+
+
+@pytest.mark.parametrize(
+    ("keys", "settings"),
+    [
+        ({}, {}),
+        ({"temperature": 0}, {}),
+        ({"free_dimensions": 1}, {}),
+        ({"mu": (0.1, [0.09, 0.0])}, {}),
+        ({}, {"dephasing": 1e-3}),
+        ({}, {"threads": 2}),
+        ({"shape": (10, 11, 12), "mu": (0.15, 0.1)}, {}),
+        ({"shape": (8, 20), "mu": (0.03, 0.0), "temperature": 100}, {"phonons": [findgf.Phonon(0.04, 1e-3)]}),
+    ],
+    ids=str,
+)
+def test_auto_meets_the_tolerance_in_few_modes(keys, settings):
+    grid = channel(**keys)
+    found = findgf.transport(dataclasses.replace(grid, modes="auto"), integration=1e-3, **settings)
+    expected = findgf.transport(grid, integration=1e-3 if "phonons" in settings else 1e-5, **settings)
+    assert found.modes.min() > 0 and "modes" not in found.warning_codes
+    assert off(found, expected) < 1e-3
+
+
+def test_too_few_are_warned_of_with_their_error():
+    found, expected = (findgf.transport(channel(modes=m), integration=1e-5) for m in (2, None))
+    assert found.warning_codes == ["modes"] and f"{found.mode_error:.1e}" in found.warnings[0]
+    assert off(found, expected) < found.mode_error < 3 * off(found, expected)
+
+
+def test_a_faint_transmission_keeps_its_digits():
+    potential = np.pad(np.ones((30, 8)), ((2, 2), (0, 0)))
+    found, expected = (findgf.transport(findgf.Grid((34, 8), 0.7, 0.25, potential, modes=m), [0.2]) for m in (3, None))
+    assert 0 < expected.transmission[0, 1, 0] < 1e-35
+    assert found.transmission == pytest.approx(expected.transmission, rel=1e-8, abs=0)
+
+
+def test_the_subbands_of_a_large_slice_are_those_of_a_box():
+    potential = np.broadcast_to(0.01 * np.arange(3)[:, None, None], (3, 25, 25))
+    results = findgf.transport(findgf.Grid((3, 25, 25), 0.4, 0.2, potential, modes=6), [0.1])
+    levels = 2 * 0.0380998212 / (0.2 * 0.16) * (1 - np.cos(np.pi * np.array([1, 2]) / 26))
+    lowest = [2 * levels[0], levels.sum(), levels.sum()]
+    assert results.subbands[0] == pytest.approx(lowest + potential[:, :1, 0], abs=1e-10)
+
+
+@pytest.mark.parametrize("scattering", [{}, {"dephasing": 1e-4}], ids=str)
+def test_poissons_loop_takes_more_modes_as_it_needs_them(scattering):
+    grid = findgf.Grid((24, 16), (1, 0.3), 0.3, free_dimensions=1, mu=(0, -0.1))
+    gate = findgf.Gate("gate", [0.2, 0.4], x=(8, 15), y=(0, 0), offset=0.3)
+    poisson = findgf.Poisson(
+        11.7, 5e19, [Region(x=(8, 15), doping=0), Region(y=(0, 0.3), insulator=True)], [gate], 1e-5
+    )
+    found, expected = (
+        findgf.transport(dataclasses.replace(grid, modes=m), poisson=poisson, integration=1e-3, **scattering)
+        for m in ("auto", None)
+    )
+    assert found.modes.min() > 0 and max(point.mode_error for point in found.bias_points) <= 1e-3
+    assert off(found, expected) < 1e-3 and abs(found.potential - expected.potential).max() < 1e-4
+
+
+def test_a_calculator_finds_the_modes_of_each_potential():
+    grid = channel()
+    with findgf.Calculator(dataclasses.replace(grid, potential=None, modes=7), integration=1e-6) as calculator:
+        calculator.evaluate()
+        calculator.set_potential(grid.potential.ravel(), on_leads=[grid.potential[0], grid.potential[-1]])
+        assert off(calculator.evaluate(), findgf.transport(grid, integration=1e-6)) < 1e-4
+
+
+def test_a_rough_strip_ends_in_real_space_and_resumes(tmp_path):
+    grid = channel(potential=np.random.default_rng(1).uniform(0, 0.2, (16, 14)), modes="auto", mu=(0.2, 0.15))
+    job = {"energies": [0.16, 0.2], "integration": 1e-4, "per_energy": ["ldos"]}
+    expected = findgf.transport(dataclasses.replace(grid, modes=None), **job)
+    for resume in (False, True):
+        found = findgf.transport(grid, output=tmp_path, resume=resume, **job)
+        assert found.modes == [0] and any("real space" in note for note in found.notes)
+        assert off(found, expected) < 1e-10 and (found.energies_resumed > 0) == resume
+        with h5py.File(tmp_path / "results.h5") as file:
+            assert file["ldos"][:] == pytest.approx(expected.ldos, rel=1e-9)
+    assert "auto" in findgf.save_device(grid, tmp_path / "saved").read_text()
+
+
+def test_a_contact_without_bands_needs_real_space():
+    grid = channel(contacts=[findgf.Contact(x=(0, 0), broadening=0.2)], modes="auto")
+    assert any("real space" in note for note in findgf.transport(grid, [0.1]).notes)
+    with pytest.raises(findgf.InputError, match="no contact without bands"):
+        findgf.transport(dataclasses.replace(grid, modes=3), [0.1])
