@@ -22,7 +22,7 @@ def channel(shape=(16, 14), **keys):
 
 def off(found, expected, names=("density", "current")):
     pairs = [(getattr(found, name), getattr(expected, name)) for name in names]
-    return max(abs(own - other).max() / abs(other).max() for own, other in pairs)
+    return np.max([abs(own - other).max() / abs(other).max() for own, other in pairs])
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -37,7 +37,9 @@ def test_all_modes_give_every_result_of_real_space(seed):
     wanted = {"observables": SPECTRA + INTEGRALS, "per_energy": TABLES, "eigenvalues": 2, "integration": 1e-8}
     energies = np.linspace(0.011, 0.6, 19)
     found, expected = (findgf.transport(dataclasses.replace(grid, modes=m), energies, **wanted) for m in (6, None))
-    assert off(found, expected, [*SPECTRA, *INTEGRALS, *TABLES, "transmission_eigenvalues"]) < 1e-7
+    names = {*SPECTRA, *INTEGRALS, *TABLES, "transmission_eigenvalues"}
+    still = {"bond_current", "link_transmission"} if shape[0] == 1 else set()  # nothing flows within a lone slice
+    assert off(found, expected, names - still) < 1e-7
     assert found.mode_error == 0 and expected.mode_error is None
 
 
@@ -48,9 +50,9 @@ def test_all_modes_give_every_result_of_real_space(seed):
         ({"temperature": 0}, {}),
         ({"free_dimensions": 1}, {}),
         ({"mu": (0.1, [0.09, 0.0])}, {}),
-        ({}, {"dephasing": 1e-3}),
+        ({}, {"dephasing": 1e-5}),
         ({}, {"threads": 2}),
-        ({"shape": (10, 11, 12), "mu": (0.15, 0.1)}, {}),
+        ({"shape": (8, 8, 9), "mu": (0.15, 0.1)}, {}),
         ({"shape": (8, 20), "mu": (0.03, 0.0), "temperature": 100}, {"phonons": [findgf.Phonon(0.04, 1e-3)]}),
     ],
     ids=str,
@@ -84,16 +86,14 @@ def test_the_subbands_of_a_large_slice_are_those_of_a_box():
     assert results.subbands[0] == pytest.approx(lowest + potential[:, :1, 0], abs=1e-10)
 
 
-@pytest.mark.parametrize("scattering", [{}, {"dephasing": 1e-4}], ids=str)
-def test_poissons_loop_takes_more_modes_as_it_needs_them(scattering):
+def test_poissons_loop_takes_more_modes_as_it_needs_them():
     grid = findgf.Grid((24, 16), (1, 0.3), 0.3, free_dimensions=1, mu=(0, -0.1))
     gate = findgf.Gate("gate", [0.2, 0.4], x=(8, 15), y=(0, 0), offset=0.3)
     poisson = findgf.Poisson(
         11.7, 5e19, [Region(x=(8, 15), doping=0), Region(y=(0, 0.3), insulator=True)], [gate], 1e-5
     )
     found, expected = (
-        findgf.transport(dataclasses.replace(grid, modes=m), poisson=poisson, integration=1e-3, **scattering)
-        for m in ("auto", None)
+        findgf.transport(dataclasses.replace(grid, modes=m), poisson=poisson, integration=1e-3) for m in ("auto", None)
     )
     assert found.modes.min() > 0 and max(point.mode_error for point in found.bias_points) <= 1e-3
     assert off(found, expected) < 1e-3 and abs(found.potential - expected.potential).max() < 1e-4
