@@ -20,7 +20,7 @@ function(findgf_mpi_test name ranks program)
 endfunction()
 
 # Physics is the same on any ranks. What divides among them shows by three, and in the short tests beyond.
-set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*:DensityMatrices.Give*:CJobs.Give*:Phonons.InEquilibrium*)
+set(long_loops Poisson.ALongChannel*:Poisson.MarksWhat*:Poisson.WithoutBias*:Phonons.ResumeWith*:Phonons.GiveTheSame*:SharedPoints.AreFewer*:Combinations.*:LargeLeads.Leave*:LargeLeads.Serve*:DensityMatrices.Give*:CJobs.Give*:Phonons.InEquilibrium*:AtomicPoisson.*)
 foreach(ranks 1 2 3 4 7)
   set(filter *)
   if(ranks GREATER 3 OR (FINDGF_SANITIZE AND ranks GREATER 1))

@@ -23,8 +23,11 @@ TEST(ModeSpace, GivesOnAnyGroupsWhatRealSpaceGives) {
       return job;
     };
     const transport::Results alone = run_alone(job_with(8));
-    expect_alike(alone.density, run_alone(job_with(0)).density, 0.05);
-    EXPECT_LT(alone.mode_error.value_or(1), 1e-3);
+    const double error = alone.mode_error.value_or(0);
+    const std::vector<double> exact = run_alone(job_with(0)).density;
+    for (std::size_t node = 0; node < exact.size(); ++node)
+      ASSERT_NEAR(alone.density.at(node), exact[node], error * std::ranges::max(exact));
+    EXPECT_EQ(error < 1e-3, dephasing == 0);
     for (const int groups : {0, 1})
       expect_same_results(transport::run(MPI_COMM_WORLD, job_with(8), {.energy_groups = groups}), alone,
                           1e-6);

@@ -73,15 +73,22 @@ TEST(SharedPoints, GiveEachBiasWhatItsOwnRunGives) {
   }
 }
 
-TEST(SharedPoints, AreFewerThanHalfAgainThoseOfOneBias) {
+TEST(SharedPoints, AreFewerThanThoseOfSeparateRuns) {
   for (const double kelvin : {300, 4}) {
     Job job = strip_job(3, 6, 0, {});
     add_disorder(job, 0.5, 1);
     for (Lead& lead : job.device.leads) std::tie(lead.mu, lead.temperature) = std::pair(-1.5, kelvin);
     job.device.leads[1].mu = -2;
-    const int one = transport::run(MPI_COMM_WORLD, job).integration->points;
-    for (int k = 1; k <= 10; ++k) job.device.leads[1].mu_sweep.push_back(-1.5 - 0.05 * k);
-    EXPECT_LT(transport::run(MPI_COMM_WORLD, job).bias_points[0].integration->points, 1.5 * one);
+    const auto points = [&](bool with_density, int values) {
+      Job own = job;
+      own.observables.density = with_density;
+      for (int k = 1; k <= values; ++k) own.device.leads[1].mu_sweep.push_back(-1.5 - 0.05 * k);
+      const Results results = transport::run(MPI_COMM_WORLD, own);
+      return (values > 0 ? results.bias_points[0] : results).integration->points;
+    };
+    EXPECT_LT(points(false, 10), 1.5 * points(false, 0));
+    // One bias fills its states from a few poles, and a cold sweep resolves an edge at each of its values.
+    EXPECT_LT(points(true, 10), (kelvin > 100 ? 1.5 : 2.5) * points(true, 0));
   }
 }
 

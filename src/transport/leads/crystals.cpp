@@ -213,7 +213,7 @@ Bands Crystals::bands(const Use& use, const Communicator& all, double low, doubl
     Bands bands = use.kind->stock->crystal.bands(all, products_, low - shift, high - shift);
     for (double& edge : bands.edges) edge += shift;
     for (std::array<double, 2>& range : bands.ranges) range = {range[0] + shift, range[1] + shift};
-    known = {{low, high}, std::move(bands)};
+    known.emplace(std::array{low, high}, std::move(bands));
   }
   return known->second;
 }

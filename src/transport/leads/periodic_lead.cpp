@@ -147,8 +147,8 @@ Embedding PeriodicLead::embed(const Surface& surface, Complex energy, bool with_
 Embedding PeriodicLead::at(Complex energy, bool with_overlap) {
   const Surface& surface = crystals_.surface(use_, energy);
   if (surface.is_bordered) return bordered(surface, energy.real(), with_overlap);
-  return embed(surface, energy, with_overlap, [](auto sigma, Embedding& embedding) {
-    embedding.self_energy = ContactBlock(std::move(sigma));
+  return embed(surface, energy, with_overlap, [](auto&& sigma, Embedding& embedding) {
+    embedding.self_energy = ContactBlock(std::forward<decltype(sigma)>(sigma));
   });
 }
 
@@ -156,9 +156,9 @@ Embedding PeriodicLead::broadened_at(double energy) {
   const Surface& surface = crystals_.surface(use_, {energy, eta_});
   if (eta_ == 0 && (coupling_eta_ == 0 || surface.is_bordered)) return at(energy, /*with_overlap=*/false);
   return embed(surface, {energy, coupling_eta_}, /*with_overlap=*/false,
-               [](auto sigma, Embedding& embedding) {
+               [](auto&& sigma, Embedding& embedding) {
                  const double uncertainty = embedding.uncertainty;
-                 embedding = embedding_of(whole_of(std::move(sigma)));
+                 embedding = embedding_of(whole_of(std::forward<decltype(sigma)>(sigma)));
                  embedding.uncertainty = uncertainty;
                });
 }

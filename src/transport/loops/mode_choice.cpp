@@ -11,6 +11,15 @@ namespace {
 // Of a difference from a larger basis, whose own error is taken to be up to half.
 constexpr double caution = 2;
 
+/// The whole error over the difference between two counts. Every mode that is left out takes its share from
+/// the real part of dephasing's Σ, and the shares fall as 1/√n or faster.
+double error_over_difference(const Model& model, int count, int more, int widest) {
+  if (more >= widest) return 1;
+  if (!model.is_dephased()) return caution;
+  const double own = std::sqrt(count);
+  return std::max(caution, 1.25 * (std::sqrt(widest) - own) / (std::sqrt(more) - own));
+}
+
 std::shared_ptr<const Hamiltonian> in_basis(const Hamiltonian& hamiltonian,
                                             std::shared_ptr<const Basis> basis) {
   return std::make_shared<const Hamiltonian>(
@@ -166,7 +175,8 @@ bool ModeChoice::confirm(const Problem& problem, std::span<Results> results, con
   std::optional<std::vector<double>> errors = errors_from_below(problem, results, solve);
   if (!errors) {
     errors = differences(problem, results, basis, solve);
-    for (double& error : *errors) error *= std::ranges::min(more) >= basis->widest ? 1 : caution;
+    for (double& error : *errors)
+      error *= error_over_difference(model, std::ranges::min(counts_), std::ranges::min(more), basis->widest);
     if (levels_.empty() || levels_.back().counts != counts_)
       levels_.push_back({counts_, std::ranges::max(*errors)});
   }

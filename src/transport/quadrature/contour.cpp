@@ -176,7 +176,7 @@ double Contour::miss_at(const Reservoirs& bias) const {
 
 // A supply function's growth goes into the slope, so that both are smooth in u.
 Panel tail_panel(double end, double scale, int dimensions,
-                 std::function<Factor(const Reservoir&)> occupation) {
+                 const std::function<Factor(const Reservoir&)>& occupation) {
   constexpr double beside_axis = 1e-100;
   const double power = dimensions > 0 ? 2 : 1;
   const auto growth = [=](Complex energy) { return std::pow(end + scale - energy.real(), dimensions / 2.0); };

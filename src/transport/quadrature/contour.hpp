@@ -27,7 +27,7 @@ struct Floor {
 };
 /// From −∞ to `end`, for a g that falls as 1/E² and has no pole within about `scale` of that.
 Panel tail_panel(double end, double scale, int dimensions,
-                 std::function<Factor(const Reservoir&)> occupation);
+                 const std::function<Factor(const Reservoir&)>& occupation);
 
 /// If `may_share`, reservoirs of one temperature that lie near each other get one path. The rational
 /// functions have the `accuracy` of poles_of(), and with 0 there are none. Collective.
