@@ -7,8 +7,8 @@
 namespace findgf::transport {
 namespace {
 
-constexpr double coldest = 0.02;      // kT of the table, in eV, which need not be the true one
-constexpr double least_slope = 1e-9;  // keeps a device with no gate and no carriers regular
+constexpr double coldest_table = 0.02;  // kT of the table, in eV, which need not be the true one
+constexpr double least_slope = 1e-9;    // keeps a device with no gate and no carriers regular
 
 }  // namespace
 
@@ -46,7 +46,7 @@ double level_in_gap(const Communicator& all, const Model& model, const Options& 
 
 Fillings::Fillings(const Communicator& all, const Model& model, const Equilibria& equilibria,
                    std::span<const double> neutral)
-    : step_(1.5 * std::max(coldest, model.state.reservoirs.warmest_kt())) {
+    : step_(1.5 * std::max(coldest_table, model.state.reservoirs.warmest_kt())) {
   constexpr double reach = 1.2;  // eV to each side
   constexpr int most_moves = 40;
   constexpr double tolerance = 1e-5;
