@@ -38,8 +38,10 @@ def test_all_modes_give_every_result_of_real_space(seed):
     energies = np.linspace(0.011, 0.6, 19)
     found, expected = (findgf.transport(dataclasses.replace(grid, modes=m), energies, **wanted) for m in (6, None))
     names = {*SPECTRA, *INTEGRALS, *TABLES, "transmission_eigenvalues"}
-    still = {"bond_current", "link_transmission"} if shape[0] == 1 else set()  # nothing flows within a lone slice
-    assert off(found, expected, names - still) < 1e-7
+    # Nothing flows within a lone slice, and nothing is reflected by it.
+    zero = {"bond_current", "link_transmission", "reflection", "shot_noise"} if shape[0] == 1 else set()
+    assert off(found, expected, names - zero) < 1e-7
+    assert all(abs(getattr(found, name)).max() < 1e-12 for name in zero)
     assert found.mode_error == 0 and expected.mode_error is None
 
 
