@@ -84,7 +84,7 @@ def devices(options: argparse.Namespace, folder: Path) -> None:
             1e-3,
         ),
         # The mesh moves the current a little, since an atom's charge is spread over its spacing.
-        "a ribbon in a mesh of 1.06 million nodes, over one of 16,000": (
+        "a ribbon in a mesh of 1.08 million nodes, over one of 16,000": (
             [(ribbon + DOPED_RIBBON.format(spacing=spacing, **on), BUILD) for spacing in (0.25 / 4.25, 0.25)],
             0.2,
         ),
