@@ -9,7 +9,9 @@ add_executable(findgf_fuzz readers_fuzz.cpp ${readers} "${source}/dense/zmatrix.
   "${source}/threads/blas_threads.cpp" "${transport}/checkpoint/record_file.cpp"
   "${transport}/model/budget.cpp" "${transport}/model/elements.cpp" "${transport}/model/split_lead.cpp"
   "${transport}/model/subsystem.cpp" "${transport}/model/reservoirs.cpp" "${transport}/model/occupation.cpp"
-  "${transport}/model/phonons.cpp" "${transport}/observables/channels.cpp" "${transport}/observables/datasets.cpp")
+  "${transport}/model/listing.cpp" "${transport}/model/phonons.cpp" "${transport}/model/sum_across.cpp"
+  "${transport}/observables/channels.cpp" "${transport}/observables/datasets.cpp"
+  "${transport}/observables/local_spectra.cpp")
 target_include_directories(findgf_fuzz PRIVATE "${source}" "${PROJECT_SOURCE_DIR}/include")
 target_link_libraries(findgf_fuzz PRIVATE MPI::MPI_CXX LAPACK::LAPACK Boost::serialization ZLIB::ZLIB fmt::fmt
                                           tomlplusplus::tomlplusplus)
