@@ -9,9 +9,11 @@ namespace {
 constexpr double share_for_leads = 0.25;  // of the spare memory
 
 /// How many points of one kind and subsystem are solved together.
-std::size_t stack_size(const Problem& problem) {
+std::size_t stack_size(const Problem& problem, int subsystem) {
   const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis;
-  return basis && !problem.model.has_scattering() ? basis->stack_size() : 1;
+  return basis && !problem.model.has_scattering()
+             ? ModeLanes::stack_size(basis->valleys[problem.subsystems()[subsystem].flavour])
+             : 1;
 }
 
 /// Puts after each point the one that lies `step` above it, if there is one. Returns whether there was any.
@@ -88,10 +90,10 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
     for (auto first = list.begin(); first != list.end(); first += std::ssize(tasks.points.back())) {
       constexpr std::size_t longest = 32;  // for the progress and a stop
       const std::size_t stay = std::min(longest, left / 4 / groups_.count() / seats());
+      const std::size_t stack = stack_size(problem, key.second);
       const std::size_t size =
-          stack_size(problem) > 1
-              ? std::clamp<std::size_t>(list.size() / parts, 1, stack_size(problem))
-              : std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
+          stack > 1 ? std::clamp<std::size_t>(list.size() / parts, 1, stack)
+                    : std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
       tasks.points.emplace_back(first, first + std::min<std::ptrdiff_t>(size, list.end() - first));
       owners.push_back(owner);
       left -= std::min(left, tasks.points.back().size());
@@ -116,7 +118,8 @@ void Evaluator::solve_task(PointSolver& solver, const Problem& problem, SelfEner
   std::vector<Point> own;
   for (const std::size_t k : list) own.push_back(points[k]);
   for (std::size_t at = 0, at_once = 0; at < list.size(); at += at_once) {
-    const bool go_together = stack_size(problem) > 1 || self_energy.bundle_of(problem, own[at]);
+    const bool go_together =
+        stack_size(problem, own[at].subsystem) > 1 || self_energy.bundle_of(problem, own[at]);
     for (at_once = 1; go_together && at + at_once < own.size() && own[at + at_once].kind == own[at].kind;)
       ++at_once;
     std::vector<Complex> ahead;

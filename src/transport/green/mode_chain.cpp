@@ -18,17 +18,14 @@ BlockSolver solver_for(std::span<const Index> counts, const Options& options) {
           {.memory_limit = options.memory_limit, .use_blas = options.use_blas, .threads = options.threads}};
 }
 
-/// Of a stack whose matrices lie `stride` apart. Blocks beyond that are left out.
+/// Blocks beyond the values are left out.
 template <class Value>
-std::vector<DenseBlock<Value>> blocks_of(const ValleyModes& modes, Value* data, std::size_t stride,
-                                         std::size_t energies, int count) {
+std::vector<DenseBlock<Value>> blocks_of(const ValleyModes& modes, std::span<Value> values, int count) {
   std::vector<DenseBlock<Value>> blocks(count);
-  for (int block = 0; block < count && modes.first_entries[block] < stride; ++block) {
+  for (int block = 0; block < count && modes.first_entries[block] < values.size(); ++block) {
     const int from = block % modes.slices();
-    blocks[block] = DenseBlock<Value>::column_major(data + modes.first_entries[block], modes.counts[from],
-                                                    modes.counts[from + block / modes.slices()],
-                                                    static_cast<std::int64_t>(energies));
-    blocks[block].energy_stride = static_cast<std::int64_t>(stride);
+    blocks[block] = DenseBlock<Value>::column_major(&values[modes.first_entries[block]], modes.counts[from],
+                                                    modes.counts[from + block / modes.slices()]);
   }
   return blocks;
 }
@@ -48,82 +45,71 @@ void subtract_leads(const ValleyModes& modes, std::span<const Embedding> leads, 
 ModeChain::ModeChain(std::vector<Index> counts, const Options& options)
     : counts_(std::move(counts)), solver_(solver_for(counts_, options)) {}
 
-void ModeChain::assemble(const ValleyModes& modes, std::span<const Energy> energies,
+void ModeChain::assemble(const ValleyModes& modes, const ModeEnergy& energy,
                          std::span<const Complex> retarded) {
-  const std::size_t entries = modes.entries(/*with_onward=*/false);
-  a_.resize(entries * energies.size());
-  for (Complex* a = a_.data(); const Energy& energy : energies) {
-    std::copy_n(modes.minus_h.begin(), entries, a);
-    std::transform(a, a + retarded.size(), retarded.begin(), a, std::minus());
-    for (int x = 0; x < modes.slices(); ++x) {
-      for (std::size_t k = modes.first_entries[x]; k < modes.first_entries[x + 1]; k += counts_[x] + 1)
-        a[k] += energy.value;
-    }
-    subtract_leads(modes, energy.leads, a);
-    a += entries;
+  a_.assign(modes.minus_h.data(), modes.minus_h.data() + modes.entries(/*with_onward=*/false));
+  std::ranges::transform(a_, retarded, a_.begin(), std::minus());
+  for (int x = 0; x < modes.slices(); ++x) {
+    for (std::size_t k = modes.first_entries[x]; k < modes.first_entries[x + 1]; k += counts_[x] + 1)
+      a_[k] += energy.value;
   }
+  subtract_leads(modes, energy.leads, a_.data());
 }
 
-std::vector<InputBlock> ModeChain::sigma_of(const ValleyModes& modes, std::span<const Energy> energies,
+std::vector<InputBlock> ModeChain::sigma_of(const ValleyModes& modes, const ModeEnergy& energy,
                                             std::size_t filling, std::span<const Complex> scattering,
                                             std::vector<Complex>& at_ends) const {
-  std::vector<InputBlock> blocks = blocks_of(modes, scattering.data(), scattering.size(), 0, modes.slices());
-  at_ends.assign(energies.size() * (counts_.front() * counts_.front() + counts_.back() * counts_.back()), 0);
+  std::vector<InputBlock> blocks = blocks_of(modes, scattering, modes.slices());
+  at_ends.assign(counts_.front() * counts_.front() + counts_.back() * counts_.back(), 0);
   Complex* entry = at_ends.data();
   for (std::size_t end = 0; end < std::min<std::size_t>(2, counts_.size()); ++end) {
     const int x = modes.slice_of(end);
     const int count = counts_[x];
-    blocks[x] = InputBlock::column_major(entry, count, count, std::ssize(energies));
-    for (const Energy& energy : energies) {
-      if (!scattering.empty()) std::copy_n(&scattering[modes.first_entries[x]], count * count, entry);
-      for (std::size_t lead = 0; lead < energy.leads.size(); ++lead) {
-        const ZMatrix& source = energy.leads[lead].source;
-        for (int c = 0; c < source.cols() && modes.slice_of(lead) == x; ++c) {
-          const Complex weight(0, energy.fillings[filling][lead] * energy.leads[lead].sign_of(c));
-          for (int k = 0; k < count * count; ++k)
-            entry[k] +=
-                dense::times(weight, dense::times(source(k % count, c), std::conj(source(k / count, c))));
-        }
+    blocks[x] = InputBlock::column_major(entry, count, count);
+    if (!scattering.empty()) std::copy_n(&scattering[modes.first_entries[x]], count * count, entry);
+    for (std::size_t lead = 0; lead < energy.leads.size(); ++lead) {
+      const ZMatrix& source = energy.leads[lead].source;
+      for (int c = 0; c < source.cols() && modes.slice_of(lead) == x; ++c) {
+        const Complex weight(0, energy.fillings[filling][lead] * energy.leads[lead].sign_of(c));
+        for (int k = 0; k < count * count; ++k)
+          entry[k] +=
+              dense::times(weight, dense::times(source(k % count, c), std::conj(source(k / count, c))));
       }
-      entry += std::ptrdiff_t{count} * count;
     }
+    entry += std::ptrdiff_t{count} * count;
   }
   return blocks;
 }
 
-void ModeChain::solve(const ValleyModes& modes, std::span<const Energy> energies,
-                      std::span<const Complex> retarded, std::span<const Complex> lesser, bool with_onward,
-                      Stack& stack) {
-  assemble(modes, energies, retarded);
+void ModeChain::solve(const ValleyModes& modes, const ModeEnergy& energy, std::span<const Complex> retarded,
+                      std::span<const Complex> lesser, bool with_onward, Solution& solution) {
+  assemble(modes, energy, retarded);
   const int slices = modes.slices();
   const int count = 2 * slices - 1;
-  std::vector<InputBlock> a = blocks_of<const Complex>(modes, a_.data(), modes.entries(/*with_onward=*/false),
-                                                       energies.size(), slices);
-  const std::vector<InputBlock> fixed =
-      blocks_of(modes, modes.minus_h.data(), modes.minus_h.size(), 0, count);
+  std::vector<InputBlock> a = blocks_of<const Complex>(modes, a_, slices);
+  const std::vector<InputBlock> fixed = blocks_of<const Complex>(modes, modes.minus_h, count);
   for (const InputBlock& onward : std::span(fixed).subspan(slices))
     a.push_back(InputBlock::row_major(onward.data, onward.cols, onward.rows));
   a.insert(a.end(), fixed.begin() + slices, fixed.end());
 
-  stack.entries = modes.entries(with_onward);
   const auto outputs = [&](std::vector<Complex>& values) {
-    values.resize(stack.entries * energies.size());
-    return blocks_of(modes, values.data(), stack.entries, energies.size(), count);
+    values.resize(modes.entries(with_onward));
+    return blocks_of<Complex>(modes, values, count);
   };
-  const std::size_t fillings = energies.front().fillings.size();
-  stack.lesser.resize(std::max(fillings, stack.lesser.size()));
+  const std::size_t fillings = energy.fillings.size();
+  solution.lesser.resize(std::max(fillings, solution.lesser.size()));
   std::vector<std::vector<Complex>> at_ends(fillings);
   std::vector<std::vector<InputBlock>> sigmas;
   std::vector<std::vector<OutputBlock>> gless;
   for (std::size_t k = 0; k < fillings; ++k) {
-    sigmas.push_back(sigma_of(modes, energies, k, lesser, at_ends[k]));
-    gless.push_back(outputs(stack.lesser[k]));
+    sigmas.push_back(sigma_of(modes, energy, k, lesser, at_ends[k]));
+    gless.push_back(outputs(solution.lesser[k]));
   }
   solver_.solve(a, std::vector<std::span<const InputBlock>>(sigmas.begin(), sigmas.end()),
-                outputs(stack.retarded),
+                outputs(solution.retarded),
                 std::vector<std::span<const OutputBlock>>(gless.begin(), gless.end()), Symmetry::symmetric,
                 Symmetry::skew_hermitian);
-  stack.has_lost_digits = solver_.statistics().has_lost_digits;
+  solution.has_lost_digits = solver_.statistics().has_lost_digits;
 }
 
 bool is_below_spectrum(const ValleyModes& modes, double energy, std::span<const Embedding> leads,

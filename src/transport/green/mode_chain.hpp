@@ -7,38 +7,35 @@
 
 namespace findgf::transport {
 
-/// Solves one valley's chain of modes, at a stack of energies, on one rank.
+using Fillings = std::vector<std::vector<double>>;  ///< the leads' occupations for each G<
+
+/// What is to be solved at one energy.
+struct ModeEnergy {
+  Complex value;
+  std::span<const Embedding> leads{};
+  Fillings fillings{};  ///< as many at all energies of a stack
+  bool with_states = false;
+};
+
+/// Solves one valley's chain of modes at any one energy, with the block solver on one rank.
 class ModeChain {
  public:
   ModeChain(std::vector<Index> counts, const Options& options);
 
-  [[nodiscard]] const std::vector<Index>& counts() const { return counts_; }
-
-  using Fillings = std::vector<std::vector<double>>;  ///< the leads' occupations for each G<
-  struct Energy {
-    Complex value;
-    std::span<const Embedding> leads;
-    Fillings fillings;  ///< as many at all energies of a stack
-  };
-  /// Matrices on the modes, for one energy after another.
-  struct Stack {
-    std::size_t entries;
+  /// Matrices on the modes.
+  struct Solution {
     std::vector<Complex> retarded;
     std::vector<std::vector<Complex>> lesser;
     bool has_lost_digits = false;
-
-    [[nodiscard]] std::span<const Complex> at(const std::vector<Complex>& all, std::size_t energy) const {
-      return std::span(all).subspan(energy * entries, entries);
-    }
   };
-  /// The two self-energies of the scattering are within the slices, or empty. The stack's room is used again.
-  void solve(const ValleyModes& modes, std::span<const Energy> energies, std::span<const Complex> retarded,
-             std::span<const Complex> lesser, bool with_onward, Stack& stack);
+  /// The two self-energies of the scattering are within the slices, or empty. The solution's room is used
+  /// again.
+  void solve(const ValleyModes& modes, const ModeEnergy& energy, std::span<const Complex> retarded,
+             std::span<const Complex> lesser, bool with_onward, Solution& solution);
 
  private:
-  void assemble(const ValleyModes& modes, std::span<const Energy> energies,
-                std::span<const Complex> retarded);
-  [[nodiscard]] std::vector<InputBlock> sigma_of(const ValleyModes& modes, std::span<const Energy> energies,
+  void assemble(const ValleyModes& modes, const ModeEnergy& energy, std::span<const Complex> retarded);
+  [[nodiscard]] std::vector<InputBlock> sigma_of(const ValleyModes& modes, const ModeEnergy& energy,
                                                  std::size_t filling, std::span<const Complex> scattering,
                                                  std::vector<Complex>& at_ends) const;
 

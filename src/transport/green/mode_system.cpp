@@ -22,34 +22,31 @@ ZMatrix block_at(const ValleyModes& modes, std::span<const Complex> blocks, int 
 
 class ModeSystem::Solved final : public Factors {
  public:
-  Solved(ModeSystem& system, const ValleyModes& modes, ModeChain::Energy energy,
+  Solved(ModeSystem& system, const ValleyModes& modes, ModeEnergy energy, std::optional<std::size_t> lane,
          std::vector<Complex> scattering, bool with_bonds)
       : system_(system),
         modes_(modes),
         entries_(system.entries(with_bonds)),
         energy_(std::move(energy)),
+        lane_(lane),
         scattering_(std::move(scattering)),
         with_bonds_(with_bonds) {}
 
-  void take_from(const ModeChain::Stack& stack, std::size_t place) {
-    std::tie(stack_, place_) = std::pair(&stack, place);
-  }
-
   std::vector<Complex> retarded() override {
-    if (stack_ == nullptr) solve({}, {});
-    return expanded(stack_->at(stack_->retarded, place_), Symmetry::symmetric);
+    solve_once();
+    return expanded(0);
   }
 
   std::vector<Complex> lesser(std::span<const double> occupations) override {
-    const ModeChain::Fillings& known = energy_.fillings;
+    solve_once();
+    const Fillings& known = energy_.fillings;
     const auto same = std::ranges::find(known, std::vector(occupations.begin(), occupations.end()));
-    if (same != known.end())
-      return expanded(stack_->at(stack_->lesser[same - known.begin()], place_), Symmetry::skew_hermitian);
+    if (same != known.end()) return expanded(1 + (same - known.begin()));
     const std::span<const Complex> first = fed_by(0);
     std::vector<Complex> sum(first.size());
     std::ranges::transform(first, fed_by(1), sum.begin(),
                            [&](Complex a, Complex b) { return occupations[0] * a + occupations[1] * b; });
-    return expanded(sum, Symmetry::skew_hermitian);
+    return expanded(sum, 1);
   }
 
   std::vector<Complex> lesser(std::span<const double> occupations, std::span<const double> in_scattering,
@@ -60,13 +57,14 @@ class ModeSystem::Solved final : public Factors {
           in_modes(entries_.comm, system_.kernels_, modes_, entries_.rows.sites, sigma));
     energy_.fillings.clear();  // since this G< is not the leads' alone
     if (gr != nullptr) *gr = retarded();
-    return expanded(stack_->at(stack_->lesser[0], place_), Symmetry::skew_hermitian);
+    return expanded(1);
   }
 
  private:
-  // At the far end the states are known only through G<, which leaves their phases and their mixture open. No
-  // result depends on those.
+  // From the block solver, the far end's states are known only through G<, which leaves their phases and
+  // their mixture open. No result depends on those.
   States states() override {
+    if (lane_) return system_.lanes_.states(*lane_, energy_.leads);
     States found(2, std::vector<ZMatrix>(2));
     for (std::size_t k = 0; k < 4; ++k) {
       const std::span<const Complex> fed = fed_by(k % 2);
@@ -75,7 +73,7 @@ class ModeSystem::Solved final : public Factors {
       ZMatrix& own = found[k / 2][k % 2] = ZMatrix(modes_.counts[slice], source.cols());
       if (source.cols() == 0 || energy_.leads[k / 2].channels() == 0) continue;
       if (slice == modes_.slice_of(k % 2)) {
-        own = block_at(modes_, stack_->at(stack_->retarded, place_), slice) * source;
+        own = block_at(modes_, blocks(0), slice) * source;
         continue;
       }
       // Turned to the open channels first, so that waves which decay there do not drown a faint transmission.
@@ -94,24 +92,45 @@ class ModeSystem::Solved final : public Factors {
 
   bool has_lost_digits() override { return has_lost_digits_; }
 
-  void solve(ModeChain::Fillings fillings, std::span<const Complex> lesser) {
+  void solve(Fillings fillings, std::span<const Complex> lesser) {
     energy_.fillings = std::move(fillings);
-    system_.chain_for(modes_).solve(modes_, {&energy_, 1}, scattering_, lesser, with_bonds_, system_.single_);
-    take_from(system_.single_, 0);
-    has_lost_digits_ = has_lost_digits_ || stack_->has_lost_digits;
+    lane_.reset();
+    system_.chain_for(modes_).solve(modes_, energy_, scattering_, lesser, with_bonds_, system_.single_);
+    is_solved_ = true;
+    has_lost_digits_ = has_lost_digits_ || system_.single_.has_lost_digits;
+  }
+
+  void solve_once() {
+    if (!lane_ && !is_solved_)
+      solve(energy_.with_states || energy_.fillings.size() > 2 ? each_lead_full() : energy_.fillings, {});
   }
 
   std::span<const Complex> fed_by(std::size_t lead) {
-    if (energy_.fillings != each_lead_full()) solve(each_lead_full(), {});
-    return stack_->at(stack_->lesser[lead], place_);
+    if (!is_solved_ || energy_.fillings != each_lead_full()) solve(each_lead_full(), {});
+    return blocks(1 + lead);
   }
 
-  [[nodiscard]] std::vector<Complex> expanded(std::span<const Complex> blocks, Symmetry symmetry) const {
+  /// Matrix 0 is Gr, and then comes G< for each filling.
+  [[nodiscard]] std::span<const Complex> blocks(std::size_t matrix) const {
+    if (lane_) return system_.lanes_.blocks(matrix, *lane_);
+    return matrix == 0 ? system_.single_.retarded : system_.single_.lesser[matrix - 1];
+  }
+
+  [[nodiscard]] std::vector<Complex> expanded(std::size_t matrix) const {
+    return expanded(blocks(matrix), matrix);
+  }
+
+  [[nodiscard]] std::vector<Complex> expanded(std::span<const Complex> blocks, std::size_t matrix) const {
     std::vector<Complex> values;
     values.reserve(entries_.device_count + modes_.counts.front() * modes_.counts.front() +
                    modes_.counts.back() * modes_.counts.back());
     values.resize(entries_.device_count);
-    in_real_space(system_.kernels_, modes_, blocks, symmetry, entries_.rows, values);
+    if (lane_ && !with_bonds_) {
+      system_.lanes_.write_diagonal(matrix, *lane_, values);
+    } else {
+      in_real_space(system_.kernels_, modes_, blocks,
+                    matrix == 0 ? Symmetry::symmetric : Symmetry::skew_hermitian, entries_.rows, values);
+    }
     entries_.each_lead_entry([&](std::size_t lead, int i, int j, std::size_t) {
       const int slice = modes_.slice_of(lead);
       values.push_back(blocks[modes_.first_entries[slice] + i + std::size_t{1} * j * modes_.counts[slice]]);
@@ -122,11 +141,11 @@ class ModeSystem::Solved final : public Factors {
   ModeSystem& system_;
   const ValleyModes& modes_;
   const SystemEntries& entries_;
-  ModeChain::Energy energy_;  // with the fillings that the stack has
+  ModeEnergy energy_;  // with the fillings that are solved, or are to be
+  std::optional<std::size_t> lane_;
   std::vector<Complex> scattering_;
   bool with_bonds_;
-  const ModeChain::Stack* stack_ = nullptr;
-  std::size_t place_ = 0;
+  bool is_solved_ = false;  // by the block solver
   bool has_lost_digits_ = false;
 };
 
@@ -143,14 +162,11 @@ ModeChain& ModeSystem::chain_for(const ValleyModes& modes) {
   return chains_.try_emplace(modes.counts, modes.counts, options_).first->second;
 }
 
-// If any energy is in trouble, each is solved again by itself.
-void ModeSystem::solve_ahead(const ValleyModes& modes, std::span<const ModeChain::Energy> energies,
-                             bool with_bonds) try {
+void ModeSystem::solve_ahead(const ValleyModes& modes, std::vector<ModeEnergy> energies, bool with_bonds) {
   ahead_.clear();
-  chain_for(modes).solve(modes, energies, {}, {}, with_bonds, stack_);
-  if (!stack_.has_lost_digits) ahead_.assign(energies.begin(), energies.end());
-} catch (const Error& error) {
-  if (error.failure() != Failure::numerical) throw;
+  is_in_lanes_ = lanes_.solve(modes, energies, diagonal_.sites, with_bonds,
+                              static_cast<double>(options_.memory_limit) / 2);
+  ahead_ = std::move(energies);
 }
 
 std::unique_ptr<Factors> ModeSystem::factor(const ValleyModes& modes, Complex energy,
@@ -159,16 +175,17 @@ std::unique_ptr<Factors> ModeSystem::factor(const ValleyModes& modes, Complex en
   for (SystemEntries* entries : {&with_bonds_, &on_sites_}) {
     for (const std::size_t lead : {0, 1}) entries->unknowns[lead] = modes.terminals[lead].sites;
   }
-  const auto ahead = std::ranges::find(ahead_, energy, &ModeChain::Energy::value);
-  auto solved = std::make_unique<Solved>(
-      *this, modes,
-      ModeChain::Energy{energy, leads, ahead != ahead_.end() ? ahead->fillings : ModeChain::Fillings()},
+  const auto ahead = std::ranges::find(ahead_, energy, &ModeEnergy::value);
+  const auto lane = static_cast<std::size_t>(ahead - ahead_.begin());
+  ModeEnergy own = ahead != ahead_.end() ? *ahead : ModeEnergy{energy};
+  own.leads = leads;
+  return std::make_unique<Solved>(
+      *this, modes, std::move(own),
+      ahead != ahead_.end() && is_in_lanes_[lane] ? std::optional(lane) : std::nullopt,
       on_sites_.model.has_scattering() && on_sites_.comm.any(!scattering.empty())
           ? in_modes(on_sites_.comm, kernels_, modes, diagonal_.sites, scattering)
           : std::vector<Complex>(),
       with_bonds);
-  if (ahead != ahead_.end()) solved->take_from(stack_, ahead - ahead_.begin());
-  return solved;
 }
 
 }  // namespace findgf::transport

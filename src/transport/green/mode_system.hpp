@@ -3,7 +3,7 @@
 #include <map>
 
 #include "transport/green/factors.hpp"
-#include "transport/green/mode_chain.hpp"
+#include "transport/green/mode_lanes.hpp"
 
 namespace findgf::transport {
 
@@ -14,7 +14,7 @@ class ModeSystem {
   ModeSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, const Options& options);
 
   /// Solves these energies as one stack. The next calls of factor() with them then find their results.
-  void solve_ahead(const ValleyModes& modes, std::span<const ModeChain::Energy> energies, bool with_bonds);
+  void solve_ahead(const ValleyModes& modes, std::vector<ModeEnergy> energies, bool with_bonds);
   void drop_stack() { ahead_.clear(); }
   /// `scattering` is a further self-energy on each of the rank's sites, or empty.
   std::unique_ptr<Factors> factor(const ValleyModes& modes, Complex energy, std::span<const Embedding> leads,
@@ -34,13 +34,14 @@ class ModeSystem {
   SystemEntries on_sites_;
   dense::Kernels kernels_;
   std::map<std::vector<Index>, ModeChain> chains_;
-  std::vector<ModeChain::Energy> ahead_;
-  ModeChain::Stack stack_{};  // of those
-  ModeChain::Stack single_{};
+  ModeChain::Solution single_{};
+  ModeLanes lanes_;
+  std::vector<ModeEnergy> ahead_;
+  std::vector<bool> is_in_lanes_;  // of those
 };
 
 /// Each of the two leads full in turn, from which all other fillings and the transmission follow.
-inline ModeChain::Fillings each_lead_full() {
+inline Fillings each_lead_full() {
   return {{1, 0}, {0, 1}};
 }
 

@@ -182,18 +182,18 @@ ModeSystem& PointSolver::mode_system() {
 }
 
 void PointSolver::solve_ahead(const Problem& problem, std::span<const Place> places,
-                              std::span<const ModeChain::Fillings> fillings) try {
+                              std::span<const Fillings> fillings, bool with_states) try {
   const Place& first = places.front();
   comm.together([&] {
-    std::vector<ModeChain::Energy> energies;
+    std::vector<ModeEnergy> energies;
     for (std::size_t k = 0; k < places.size(); ++k) {
       const Leads leads = solutions_[places[k].key()] = leads_at(problem, places[k]);
       energies.push_back(
-          {places[k].energy + Complex(0, first.with_eta ? model_.eta : 0), *leads, fillings[k]});
+          {places[k].energy + Complex(0, first.with_eta ? model_.eta : 0), *leads, fillings[k], with_states});
     }
     mode_system().solve_ahead(
-        problem.state.hamiltonian->basis->valleys[problem.subsystems()[first.subsystem].flavour], energies,
-        first.with_bonds);
+        problem.state.hamiltonian->basis->valleys[problem.subsystems()[first.subsystem].flavour],
+        std::move(energies), first.with_bonds);
   });
 } catch (const Error& error) {
   // A lead's singularity waits for its energy's turn.

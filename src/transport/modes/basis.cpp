@@ -166,14 +166,6 @@ void project_leads(const Model& model, const Hamiltonian& hamiltonian, const Sub
 
 }  // namespace
 
-std::size_t Basis::stack_size() const {
-  constexpr Index largest_in_lanes = 16;
-  const auto is_small = [](const ValleyModes& modes) {
-    return std::ranges::max(modes.counts) <= largest_in_lanes;
-  };
-  return std::ranges::any_of(valleys, is_small) ? 16 : 1;
-}
-
 std::shared_ptr<const Basis> make_basis(const Communicator& all, const Model& model,
                                         const Hamiltonian& hamiltonian, std::span<const int> counts,
                                         double memory) {

@@ -36,9 +36,6 @@ struct ValleyModes {
 struct Basis {
   std::vector<ValleyModes> valleys;
   int widest = 0;  ///< of the slices, in nodes that are no walls
-
-  /// How many energies are best solved together.
-  [[nodiscard]] std::size_t stack_size() const;
 };
 
 /// With so many modes for each valley, or as many as a slice has nodes. Null if a slice is all wall. Throws

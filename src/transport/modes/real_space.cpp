@@ -3,10 +3,6 @@
 namespace findgf::transport {
 namespace {
 
-Stretch slices_with(const ValleyModes& modes, Stretch sites) {
-  return sites.size() > 0 ? Stretch{sites.first / modes.nodes, (sites.end - 1) / modes.nodes + 1} : Stretch();
-}
-
 /// A slice's shapes times a block: the real parts' columns, and then the imaginary parts'.
 class HalfExpanded {
  public:
@@ -56,6 +52,10 @@ class HalfExpanded {
 };
 
 }  // namespace
+
+Stretch slices_with(const ValleyModes& modes, Stretch sites) {
+  return sites.size() > 0 ? Stretch{sites.first / modes.nodes, (sites.end - 1) / modes.nodes + 1} : Stretch();
+}
 
 std::vector<Complex> in_modes(const Communicator& comm, dense::Kernels& kernels, const ValleyModes& modes,
                               Stretch sites, std::span<const Complex> values) {
@@ -124,6 +124,29 @@ void in_real_space(dense::Kernels& kernels, const ValleyModes& modes, std::span<
       if (offset > 0) *value++ = {is_symmetric ? parts[0] : -parts[0], parts[nodes]};
     }
   }
+}
+
+void LaneExpansion::expand(int slice, const dense::LaneMatrix& block, const dense::Matrix& diagonal) {
+  const int count = block.rows;
+  const int pairs = count * (count + 1) / 2;
+  if (std::exchange(slice_, slice) != slice) {
+    const dense::Matrix shapes = modes_.shapes_of(slice);
+    if (products_.cols != pairs) products_ = {kernels_.workspace(), shapes.rows, pairs, true};
+    double* __restrict product = products_.re;
+    for (int j = 0; j < count; ++j) {
+      for (int i = j; i < count; ++i, product += products_.ld) {
+        const double* left = shapes.re + i * shapes.ld;
+        const double* right = shapes.re + j * shapes.ld;
+        const double times = i == j ? 1 : 2;
+        for (int node = 0; node < shapes.rows; ++node) product[node] = times * left[node] * right[node];
+      }
+    }
+  }
+  const dense::Buffer room(kernels_.workspace(), diagonal.cols, pairs, true);
+  double* next = room.re;
+  for (int j = 0; j < count; ++j) next = std::copy_n(block.at(j, j), (count - j) * diagonal.cols, next);
+  kernels_.multiply(diagonal, dense::assign, products_, dense::plain,
+                    {room.re, nullptr, diagonal.cols, pairs, diagonal.cols}, dense::transposed);
 }
 
 }  // namespace findgf::transport

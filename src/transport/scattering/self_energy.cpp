@@ -14,10 +14,12 @@ void Ballistic::solve(PointSolver& solver, const Problem& problem, std::span<con
     places.push_back({point.subsystem, point.energy, needs.density && problem.model.overlaps_leads, with_eta,
                       needs.bonds});
   if (problem.state.hamiltonian->basis) {
-    std::vector<ModeChain::Fillings> fillings(points.size());
-    for (std::size_t k = 0; k < points.size() && (needs.lesser || needs.states || needs.fed); ++k)
-      fillings[k] = needs.states || needs.fed ? each_lead_full() : fillings_at(problem, points[k]);
-    solver.solve_ahead(problem, places, fillings);
+    std::vector<Fillings> fillings;
+    for (const Point& point : points) {
+      Fillings& own = fillings.emplace_back(needs.lesser ? fillings_at(problem, point) : Fillings());
+      if (needs.fed) std::ranges::copy(each_lead_full(), std::back_inserter(own));
+    }
+    solver.solve_ahead(problem, places, fillings, needs.states);
   }
   for (std::size_t k = 0; k < points.size(); ++k) {
     const Point& point = points[k];
