@@ -8,7 +8,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from device_speed import points_of, side_by_side, timed
+from device_speed import points_of, timed
 from harness import BUILD, Rows, median_ratio, require, table
 from transport_speed import EXAMPLES
 
@@ -48,14 +48,24 @@ def modes(options: argparse.Namespace, folder: Path) -> None:
 
 
 def wire_phonons(options: argparse.Namespace, folder: Path) -> None:
-    """Real space would take hours, so it is timed on one ladder of the same wire, with flat bands."""
+    """Real space would take days, so the two are compared on some ladders at the potential that the loop has found."""
     text = (EXAMPLES / "silicon-wire.toml").read_text()
     whole = timed(folder, text)
-    flat = re.sub(r"\[poisson][^[]*|\[\[gate]](\n\w.*)*|(permittivity|doping) = .*", "", text)
-    flat = flat.replace("mu = 0.0", "mu = 0.15").replace("mu = -0.1", "mu = 0.05")
-    flat += "[energy]\nmin = -0.05\nmax = 0.446\ncount = 9\n[born]\ntolerance = 1e-4\n"
-    jobs = [(flat.replace('"auto"', str(count)), BUILD) for count in (0, max(whole["modes"]))]
-    _, ratio = side_by_side(folder, jobs, options.repeat, 1e-3)
-    row = [whole["modes"], whole["mode_error"], whole["poisson"]["iterations"], whole["clock"], ratio]
-    headings = ["modes", "their error", "iterations", "seconds", "a ladder in real space, over one in modes"]
-    table("The silicon wire with phonons, on one core", headings, [row])
+    with h5py.File(folder / "out" / "results.h5") as results:
+        np.savetxt(folder / "potential.txt", results["potential"][:].reshape(results["subbands"].shape[1], -1))
+    fixed = re.sub(r"(\[(poisson|integration|born)]|\[\[gate]])(\n\w.*)*|(permittivity|doping) = .*", "", text)
+    fixed = fixed.replace("[grid]", "[grid]\npotential = 'potential.txt'")
+    fixed += "[energy]\nmin = -0.26\nmax = 0.174\ncount = 15\n[born]\ntolerance = 1e-4\n"
+    turns = [
+        [timed(folder, fixed.replace('"auto"', modes), BUILD, modes.strip('"')) for modes in ("0", '"auto"')]
+        for _ in range(options.repeat)
+    ]
+    off = apart(folder / "auto", folder / "0")
+    require(off < 1e-3, f"the modes are off by {off:.1e}")
+    real, reduced = ([turn[k]["clock"] for turn in turns] for k in (0, 1))
+    rows = [
+        ["the bias point", whole["modes"], whole["clock"], "", "", ""],
+        ["six ladders", turns[0][1]["modes"], *map(statistics.median, (reduced, real)), median_ratio(real, reduced), off],
+    ]
+    headings = ["work", "modes", "seconds", "in real space", "speed-up", "off by"]
+    table("The silicon wire with phonons, on one core", headings, rows)

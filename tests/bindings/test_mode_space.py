@@ -43,6 +43,31 @@ def test_all_modes_give_every_result_of_real_space(seed):
     assert off(found, expected, names - zero) < 1e-7
     assert all(abs(getattr(found, name)).max() < 1e-12 for name in zero)
     assert found.mode_error == 0 and expected.mode_error is None
+    # With no bonds, only the diagonals leave the modes.
+    wanted |= {"observables": ["density", "current", "dos"], "per_energy": TABLES[:3]}
+    on_sites = findgf.transport(dataclasses.replace(grid, modes=6), energies, **wanted)
+    assert off(on_sites, expected, wanted["observables"] + TABLES[:3]) < 1e-7
+
+
+@pytest.mark.parametrize("width", [3, 20, 42])
+def test_levels_between_barriers_are_those_of_real_space(width):
+    """At a level some inverses are too large for the lanes, and the widest slice is so anyway."""
+    x, y = np.meshgrid(range(16), np.linspace(0, 1, width), indexing="ij")
+    potential = 1.5 * np.isin(x, [2, 3, 4, 11, 12, 13]) + 0.01 * x * y
+    grid = findgf.Grid((16, width), 1.0, 0.3, potential, mu=(0.3, 0.2))
+    hopping = 0.0380998212 / 0.3
+    along, across = (np.eye(n, k=1) + np.eye(n, k=-1) for n in (16, width))
+    closed = np.diag(4 * hopping + potential.ravel()) - hopping * np.kron(along, np.eye(width))
+    levels = np.linalg.eigvalsh(closed - hopping * np.kron(np.eye(16), across))
+    energies = np.concatenate([levels[:6], levels[:6] + 1e-3])
+    wanted = {"observables": ["transmission", "dos"], "per_energy": TABLES[:2]}
+    found, expected = (
+        findgf.transport(dataclasses.replace(grid, modes=m), np.sort(energies), **wanted) for m in (width, None)
+    )
+    assert expected.ldos.max() * hopping > 1e3
+    for name in ["transmission", *TABLES[:2]]:
+        for own, other in zip(getattr(found, name), getattr(expected, name), strict=True):
+            assert own == pytest.approx(other, abs=1e-5 * abs(other).max())
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,8 @@ Results Calculation::begin(const Problem& problem, Journal journal) {
 bool Calculation::complete(const Problem& problem, const Journal& journal, Results& results) {
   if (!confirm_modes(problem, {&problem.state.reservoirs, 1}, journal, {&results, 1})) return false;
   if (problem.model.phonons.empty()) return true;
-  phonons_for(problem).complete(modes_.reduced(problem), journal, results);
+  const Problem reduced = modes_.reduced(problem);
+  phonons_for(reduced).complete(reduced, journal, results);
   warn_of_missing(problem, results);
   return true;
 }

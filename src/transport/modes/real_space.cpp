@@ -105,12 +105,20 @@ void in_real_space(dense::Kernels& kernels, const ValleyModes& modes, std::span<
     std::vector<double> parts{};
   };
   std::vector<Diagonal> diagonals;
+  std::vector<double> on_sites;
   auto element = rows.elements.begin();
   Complex* value = values.data();
   const Stretch slices = slices_with(modes, rows.sites);
   for (auto x = static_cast<int>(slices.first); x < slices.end; ++x) {
     within.take(&blocks[modes.first_entries[x]], x, x, is_symmetric || has_bonds);
-    if (has_bonds && x + 1 < modes.slices())
+    if (!has_bonds) {
+      within.entries_at(0, on_sites);
+      const Stretch own = Stretch{x, x + 1}.times(nodes).within(rows.sites);
+      for (std::int64_t node = own.first % nodes, end = node + own.size(); node < end; ++node)
+        *value++ = {on_sites[node], on_sites[node + nodes]};
+      continue;
+    }
+    if (x + 1 < modes.slices())
       onward.take(&blocks[modes.first_entries[modes.slices() + x]], x, x + 1, /*with_real=*/true);
     for (; element != rows.elements.end() && element->row < (x + 1) * nodes; ++element) {
       const Index offset = element->col - element->row;

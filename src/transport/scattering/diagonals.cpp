@@ -42,8 +42,8 @@ LocalSigma Diagonals::sigma(const Model& model, const PhononModes& modes, std::i
                    });
     }
   }
-  std::vector<Complex> retarded;
-  for (const double value : width) retarded.emplace_back(0, -value / 2);
+  std::vector<Complex> retarded(sites);
+  for (std::size_t i = 0; i < sites; ++i) retarded[i] = {0, -width[i] / 2};
   return {std::move(retarded), std::move(in)};
 }
 

@@ -90,16 +90,17 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
   solve_joined(solver_, problem_, {rung.point, along, rung.needs, rung.sigma, rung.enough},
                keeps ? dephasing_[key] : passing, [&](Record& record, const Green& green) {
                  RungSum own{std::move(record)};
-                 double& offered = own.offered;
-                 for (const Complex value : green.entries.diagonal_of(green.retarded))
-                   own.spectral.push_back(-2 * value.imag());
-                 for (std::size_t i = 0;
-                      const Complex value : green.entries.diagonal_of(green.parts[0].lesser)) {
-                   own.electrons.push_back(value.imag());
-                   offered += rung.sigma.in[i] * own.spectral[i];
-                   ++i;
-                 }
-                 offered = comm_.reduced(offered, MPI_SUM);
+                 own.spectral.resize(green.entries.rows.sites.size());
+                 own.electrons.resize(own.spectral.size());
+                 green.entries.each_element([&](const Element& element, std::size_t place) {
+                   if (element.row != element.col) return;
+                   const std::int64_t site = element.row - green.entries.rows.sites.first;
+                   own.spectral[site] = -2 * green.retarded[place].imag();
+                   own.electrons[site] = green.parts[0].lesser[place].imag();
+                 });
+                 double& offered = own.offered = comm_.reduced(
+                     std::inner_product(own.spectral.begin(), own.spectral.end(), rung.sigma.in.begin(), 0.0),
+                     MPI_SUM);
                  for (std::size_t lead = 0; lead < occupations.size(); ++lead)
                    offered += green.leads[lead].channels() * occupations[lead];
                  Scalars& scalars = own.record.scalars;
