@@ -98,6 +98,43 @@ def test_too_few_are_warned_of_with_their_error():
     assert off(found, expected) < found.mode_error < 3 * off(found, expected)
 
 
+def symmetric_wire():
+    """Most of the next modes are odd, and do not couple to the lowest."""
+    x, y, z = np.meshgrid(*[np.arange(n) - (n - 1) / 2 for n in (12, 11, 11)], indexing="ij")
+    return findgf.Grid(x.shape, 0.5, 0.3, 0.5 * np.exp(-(x * x + y * y + z * z) / 4), mu=(0.08, 0.06), temperature=77)
+
+
+def strip_beside_a_pocket():
+    """The lowest modes of four slices are not in the strip."""
+    potential = np.zeros((20, 60))
+    potential[:, 10:] = np.inf
+    potential[8:12, 11:] = -1
+    return findgf.Grid(potential.shape, 0.5, 0.2, potential, mu=(0.15, 0.1))
+
+
+@pytest.mark.parametrize("grid", [symmetric_wire(), strip_beside_a_pocket()], ids=["symmetric", "pocket"])
+def test_the_check_is_not_blind_where_the_next_modes_change_nothing(grid):
+    job = {"energies": [0.1, 0.13], "observables": ["transmission"]}
+    expected = findgf.transport(grid, **job)
+    for modes in (1, 2, 6, "auto"):
+        found = findgf.transport(dataclasses.replace(grid, modes=modes), **job)
+        assert off(found, expected, job["observables"]) < 1.01 * found.mode_error + 1e-12
+        assert ("modes" in found.warning_codes) == (modes != "auto")
+
+
+def test_the_heat_is_checked_too():
+    grid = findgf.Grid((10, 40), 0.5, 0.2, mu=(0.01, 0.0))
+    job = {"observables": ["current", "heat_current"], "integration": 1e-5}
+    found, expected = (findgf.transport(dataclasses.replace(grid, modes=m), **job) for m in (6, None))
+    assert 3 * off(found, expected, ["current"]) < off(found, expected, ["heat_current"]) < found.mode_error
+
+
+@pytest.mark.parametrize("modes", [-1, 2.5, True, 10**12, "Auto"])
+def test_a_bad_count_is_refused(modes):
+    with pytest.raises(ValueError, match='from 0 to 1000000 or "auto"'):
+        findgf.transport(channel(modes=modes), [0.1])
+
+
 def test_a_faint_transmission_keeps_its_digits():
     potential = np.pad(np.ones((30, 8)), ((2, 2), (0, 0)))
     found, expected = (findgf.transport(findgf.Grid((34, 8), 0.7, 0.25, potential, modes=m), [0.2]) for m in (3, None))

@@ -102,9 +102,14 @@ Section::Section(const std::filesystem::path& file, const toml::table& table, st
   for (const auto& [key, value] : table) {
     const std::string word(key.str());
     if (std::find(known.begin(), known.end(), word) != known.end()) continue;
+    std::string elsewhere;
+    for (const FileTable& other : file_tables().subspan(1)) {
+      if (std::ranges::count(other.keys, word, &Field::name) > 0)
+        elsewhere += (elsewhere.empty() ? "; it is a key of [" : ", [") + std::string(other.name) + "]";
+    }
     throw io::input_error(file, key.source().begin.line,
                           "unknown key " + io::quoted(word) + (name_.empty() ? "" : " in [" + name_ + "]") +
-                              "; the nearest known one is '" + nearest(word, known) + "'");
+                              "; the nearest known one is '" + nearest(word, known) + "'" + elsewhere);
   }
 }
 
@@ -303,8 +308,9 @@ void Section::fill(const std::string& key, const Place& place) const {
 void Section::fill(const Fields& fields) const {
   for (const Field& field : fields) {
     if (field.is_needed && !has(field.name)) throw error(field.name, "is missing");
-    if (field.may_be_auto && has(field.name) && is_text(field.name)) {
-      if (text(field.name) != "auto") throw error(field.name, "must be a whole number, or \"auto\"");
+    if (field.may_be_auto && has(field.name) && !table_[field.name].is_number()) {
+      if (!is_text(field.name) || text(field.name) != "auto")
+        throw error(field.name, "must be a whole number, or \"auto\"");
       *std::get<int*>(field.place) = Grid::automatic;
     } else if (has(field.name)) {
       fill(field.name, field.place);

@@ -310,9 +310,9 @@ Fields fields_of(Grid& grid) {
       key("free_dimensions", &free_dimensions,
           "directions of free motion that the grid lacks; with `[poisson]`, the two make three")
           .in(Range::from_to(0, 2)),
-      key("modes", &modes, "solves it in so many [modes](mode-space.md) of each slice, or `\"auto\"`")
-          .in(zero_or_more)
-          .by_default("real space")
+      key("modes", &modes,
+          "solves it in so many [modes](mode-space.md) of each slice, or `\"auto\"`; 0 is real space")
+          .in(Range::from_to(0, 1e6))
           .or_auto(),
       member("valley", nested(valleys)),
       member("region", nested(regions))};

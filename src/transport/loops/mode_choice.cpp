@@ -11,13 +11,35 @@ namespace {
 // Of a difference from a larger basis, whose own error is taken to be up to half.
 constexpr double caution = 2;
 
+// At an abrupt wall the error falls only as the cube root of the leak, so this much halves it.
+constexpr double leak_of_a_check = 1.0 / 8;
+
 /// The whole error over the difference between two counts. Every mode that is left out takes its share from
 /// the real part of dephasing's Σ, and the shares fall as 1/√n or faster.
-double error_over_difference(const Model& model, int count, int more, int widest) {
+double error_over_difference(const Model& model, int count, int more, int widest, double leak_left) {
   if (more >= widest) return 1;
-  if (!model.is_dephased()) return caution;
+  const double factor = std::max(caution, 1 / (1 - std::cbrt(leak_left)));
+  if (!model.is_dephased()) return factor;
   const double own = std::sqrt(count);
-  return std::max(caution, 1.25 * (std::sqrt(widest) - own) / (std::sqrt(more) - own));
+  return std::max(factor, 1.25 * (std::sqrt(widest) - own) / (std::sqrt(more) - own));
+}
+
+/// A ballistic electron mostly stays in the subband that it has come in. One that scatters may reach any
+/// below it.
+double feeding_mu(const Problem& problem, std::size_t lead) {
+  const Reservoirs& bias = problem.state.reservoirs;
+  return problem.model.has_scattering() ? bias.highest_mu() : bias.leads[lead].mu;
+}
+
+/// Beside the lead's fullest subband.
+Relevance relevance_in(const Problem& problem, const ValleyModes& modes) {
+  return [&](std::size_t lead, double energy) {
+    const std::vector<double>& spectrum = problem.request.energies;
+    const double full =
+        std::max(feeding_mu(problem, lead), modes.subbands[modes.first_modes[modes.slice_of(lead)]]);
+    if (energy <= full || (!spectrum.empty() && energy < spectrum.back())) return 1.0;
+    return problem.warmest_kt() > 0 ? std::exp((full - energy) / problem.warmest_kt()) : 0;
+  };
 }
 
 std::shared_ptr<const Hamiltonian> in_basis(const Hamiltonian& hamiltonian,
@@ -33,7 +55,8 @@ Request for_comparison(Request request) {
                                     .dos = wanted.dos,
                                     .density = wanted.density,
                                     .current = wanted.current,
-                                    .bond_current = false};
+                                    .bond_current = false,
+                                    .heat_current = wanted.heat_current};
   request.wants_lattice = false;
   return request;
 }
@@ -41,9 +64,10 @@ Request for_comparison(Request request) {
 double difference(const Communicator& all, const Problem& problem, const Results& own, const Results& other) {
   const Reservoirs& bias = problem.state.reservoirs;
   double worst = 0;
-  for (const auto member : {&Results::density, &Results::current, &Results::transmission, &Results::dos}) {
-    const bool is_rounding =
-        member == &Results::current && problem.request.feeders.empty() && !bias.is_biased();
+  for (const auto member : {&Results::density, &Results::current, &Results::heat_current,
+                            &Results::transmission, &Results::dos}) {
+    const bool is_rounding = (member == &Results::current || member == &Results::heat_current) &&
+                             problem.request.feeders.empty() && !bias.is_biased();
     std::vector<double> change = own.*member;
     if (all.any(change.size() != (other.*member).size()) || is_rounding) continue;
     add_to(change, -1, other.*member);
@@ -63,31 +87,31 @@ ModeChoice::ModeChoice(const Communicator& all, const Problem& fullest, double m
       memory_(memory),
       tolerance_(fullest.request.integration.value_or(Integration{1e-3}).tolerance) {}
 
-// A ballistic electron mostly stays in the subband that it has come in. One that scatters may reach any below
-// it.
 void ModeChoice::choose(const Problem& problem) {
   const Model& model = problem.model;
   has_chosen_ = true;
   counts_.assign(model.flavours.size(), model.modes);
   if (model.modes != Grid::automatic) return;
-  const Reservoirs& bias = problem.state.reservoirs;
   const double tail = problem.warmest_kt() * -std::log(tolerance_);
   const std::vector<double>& spectrum = problem.request.energies;
   std::array<double, 2> highest{};
   for (const std::size_t lead : {0, 1}) {
-    highest[lead] = (model.has_scattering() ? bias.highest_mu() : bias.leads[lead].mu) + tail;
+    highest[lead] = feeding_mu(problem, lead) + tail;
     if (!spectrum.empty()) highest[lead] = std::max(highest[lead], spectrum.back());
   }
   counts_ = subbands_below(all_, model, *problem.state.hamiltonian, highest);
   for (int& count : counts_) ++count;
-  take(counts_, static_cast<int>(
-                    std::max(model.terminals[0].open_sites.size(), model.terminals[1].open_sites.size())));
+  take(
+      model, counts_,
+      static_cast<int>(std::max(model.terminals[0].open_sites.size(), model.terminals[1].open_sites.size())));
 }
 
-void ModeChoice::take(std::vector<int> counts, int widest) {
+void ModeChoice::take(const Model& model, std::vector<int> counts, int widest) {
+  // A wide ballistic device is mostly real and sparse, which its modes are not.
+  const double even =
+      model.has_scattering() ? widest / 2.0 : std::min(widest / 2.0, std::max(16.0, widest / 4.0));
   double work = 0;
-  for (const int count : counts)
-    work += std::pow(2.0 * count / widest, 3) / static_cast<double>(counts.size());
+  for (const int count : counts) work += std::pow(count / even, 3) / static_cast<double>(counts.size());
   counts_ = work <= 1 ? std::move(counts) : std::vector<int>();
 }
 
@@ -113,12 +137,28 @@ Problem ModeChoice::reduced(Problem problem) {
   return problem;
 }
 
-/// Enough more that each symmetry of the cross-section gains one.
-std::vector<int> ModeChoice::more_counts(const Model& model) const {
-  const int least = model.free_dimensions > 0 ? 2 : 4;
-  std::vector<int> counts = counts_;
-  for (int& count : counts) count = std::min(model.slice_size, count + std::max(least, count / 2));
-  return counts;
+/// Half as many again, and further while the new ones do not take up what the old ones lose.
+ModeChoice::Larger ModeChoice::larger_basis(const Problem& problem) const {
+  const Model& model = problem.model;
+  const auto after = [&](int count) {
+    return std::min(model.slice_size, count + std::max(model.free_dimensions > 0 ? 2 : 4, count / 2));
+  };
+  std::vector<int> counts(model.flavours.size(), subbands_shown);
+  std::ranges::transform(counts_, counts.begin(), after);
+  while (true) {
+    Larger larger{counts, make_basis(all_, model, *problem.state.hamiltonian, counts, memory_)};
+    for (std::size_t k = 0; k < counts_.size() && larger.basis; ++k) {
+      const ValleyModes& modes = larger.basis->valleys[k];
+      const auto [left, unseen] = leak_of(modes, counts_[k], relevance_in(problem, modes), tolerance_);
+      larger.leak = {std::max(larger.leak.share_left, left), std::max(larger.leak.unseen, unseen)};
+      if (left > leak_of_a_check && counts[k] < std::max(3 * counts_[k], counts_[k] + 12))
+        counts[k] = after(counts[k]);
+    }
+    all_.broadcast(counts, 0);  // ranks may round differently
+    if (counts != larger.counts) continue;
+    larger.leak = {all_.reduced(larger.leak.share_left, MPI_MAX), all_.reduced(larger.leak.unseen, MPI_MAX)};
+    return larger;
+  }
 }
 
 std::vector<double> ModeChoice::differences(const Problem& problem, std::span<const Results> results,
@@ -151,7 +191,9 @@ void ModeChoice::describe(const Problem& problem, const Basis* basis, Results& r
   results.subbands.assign(model.flavours.size() * (model.size / model.slice_size) * subbands_shown,
                           std::numeric_limits<double>::infinity());
   if (counts_.empty())
-    results.notes.emplace_back("modes would not pay for this device, so it is solved in real space");
+    results.notes.emplace_back(
+        basis != nullptr ? "modes would not pay for this device, so it is solved in real space"
+                         : "a slice that is all wall has no modes, so the device is solved in real space");
   if (basis == nullptr) return;
   for (double* row = results.subbands.data(); const ValleyModes& modes : basis->valleys) {
     for (int x = 0; x < modes.slices(); ++x, row += subbands_shown)
@@ -162,21 +204,20 @@ void ModeChoice::describe(const Problem& problem, const Basis* basis, Results& r
 bool ModeChoice::confirm(const Problem& problem, std::span<Results> results, const Solve& solve) {
   const Model& model = problem.model;
   if (model.modes == 0) return true;
-  const Hamiltonian& hamiltonian = *problem.state.hamiltonian;
-  std::vector<int> more =
-      counts_.empty() ? std::vector<int>(model.flavours.size(), subbands_shown) : more_counts(model);
-  const std::shared_ptr<const Basis> basis = make_basis(all_, model, hamiltonian, more, memory_);
+  auto [more, basis, leak] = larger_basis(problem);
   for (Results& own : results) {
     describe(problem, basis.get(), own);
     own.mode_error = 0;
   }
   if (!basis || counts_.empty() || std::ranges::min(counts_) >= basis->widest) return true;
 
-  std::optional<std::vector<double>> errors = errors_from_below(problem, results, solve);
+  std::optional<std::vector<double>> errors =
+      leak.unseen < tolerance_ / 10 ? errors_from_below(problem, results, solve) : std::nullopt;
   if (!errors) {
     errors = differences(problem, results, basis, solve);
-    for (double& error : *errors)
-      error *= error_over_difference(model, std::ranges::min(counts_), std::ranges::min(more), basis->widest);
+    const double factor = error_over_difference(model, std::ranges::min(counts_), std::ranges::min(more),
+                                                basis->widest, leak.share_left);
+    for (double& error : *errors) error = factor * error + leak.unseen;
     if (levels_.empty() || levels_.back().counts != counts_)
       levels_.push_back({counts_, std::ranges::max(*errors)});
   }
@@ -195,7 +236,7 @@ bool ModeChoice::confirm(const Problem& problem, std::span<Results> results, con
   // A miss by little needs only half of the step.
   for (std::size_t k = 0; k < more.size() && worst < 5 * tolerance_; ++k)
     more[k] = std::midpoint(more[k], counts_[k]);
-  take(more, basis->widest);
+  take(model, more, basis->widest);
   return false;
 }
 

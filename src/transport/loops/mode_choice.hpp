@@ -1,7 +1,7 @@
 #pragma once
 
 #include "transport/model/problem.hpp"
-#include "transport/modes/basis.hpp"
+#include "transport/modes/leaks.hpp"
 
 namespace findgf::transport {
 
@@ -32,6 +32,13 @@ class ModeChoice {
     double error;
   };
 
+  /// What the modes in hand are checked with.
+  struct Larger {
+    std::vector<int> counts;
+    std::shared_ptr<const Basis> basis;
+    Leak leak{};
+  };
+
   void choose(const Problem& problem);
   /// Each bias's difference from its results in another basis.
   [[nodiscard]] std::vector<double> differences(const Problem& problem, std::span<const Results> results,
@@ -40,9 +47,9 @@ class ModeChoice {
   [[nodiscard]] std::optional<std::vector<double>> errors_from_below(const Problem& problem,
                                                                      std::span<const Results> results,
                                                                      const Solve& solve) const;
-  [[nodiscard]] std::vector<int> more_counts(const Model& model) const;
+  [[nodiscard]] Larger larger_basis(const Problem& problem) const;
   /// Falls back to real space if so many do not pay.
-  void take(std::vector<int> counts, int widest);
+  void take(const Model& model, std::vector<int> counts, int widest);
   void describe(const Problem& problem, const Basis* basis, Results& results) const;
 
   const Communicator& all_;

@@ -75,7 +75,8 @@ void SelfConsistency::save(const Guess& state, const StateStore& states) const {
       {{"iterations", convergence_.iterations},
        {"error", convergence_.error},
        {"at_voltages", state.bias.voltages},
-       {"at_mu", state.bias.mu}},
+       {"at_mu", state.bias.mu},
+       {"leap", leap_}},
       std::array{StateStore::Block<const double>{{0, 1}, Stretch::of(model_.size, all_), state.potential}});
 }
 
@@ -87,6 +88,7 @@ std::optional<SelfConsistency::Guess> SelfConsistency::load(const Bias& goal, co
   Guess state{{facts.value("at_voltages", goal.voltages), facts.value("at_mu", goal.mu)},
               std::vector<double>(own.size())};
   states.load(*stored, std::array{StateStore::Block<double>{{0, 1}, own, state.potential}});
+  leap_ = facts.value("leap", "");
   convergence_ = {facts.at("iterations"), facts.at("iterations"), facts.at("error")};
   return state;
 }
@@ -247,7 +249,10 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
     std::optional<Results> results = step_to(
         problem, state, {last.tolerance, 1, last.is_last_step, has_well && !is_close && !path.is_shortest()},
         journal);
-    if (convergence_.is_reached && !is_false(near)) return results;
+    if (convergence_.is_reached && !is_false(near)) {
+      warn_of_leap(/*has_solution=*/true);
+      return results;
+    }
     remarks_.notes.emplace_back("a bias point was tried again in smaller steps");
     if (path.is_last() && !path.is_shortest()) path.retreat();
   }
@@ -274,10 +279,14 @@ std::optional<Results> SelfConsistency::approach(const Problem& problem, Guess& 
     Guess guess{path.bias(), plain};
     add_to(guess.potential, path.growth(), surprise);
     const int before = convergence_.iterations;
+    leap_.clear();
+    if (has_well && path.is_lost())
+      leap_ = from != nullptr ? fmt::format("past mu = {:.4g} eV", fmt::join(from->bias.mu, ", "))
+                              : "from equilibrium";
     std::optional<Results> results = take(std::move(guess), path.is_last(), path.is_shortest());
     const bool is_good = convergence_.is_reached && !is_false(from);
     if (path.is_last() && (is_good || path.is_lost() || (path.is_shortest() && !has_well))) {
-      if (has_well && path.is_lost()) warn_of_branch(is_good, from);
+      warn_of_leap(is_good);
       convergence_.is_reached = is_good;
       return results;
     }
@@ -301,17 +310,16 @@ void SelfConsistency::extrapolate(Guess& state, const Guess& near, const Guess& 
   add_to(state.potential, -growth, electrostatics_->first_guess(near.bias, &before));
 }
 
-void SelfConsistency::warn_of_branch(bool has_solution, const Guess* last) {
-  const std::string end = last != nullptr ? fmt::format("past mu = {:.4g} eV", fmt::join(last->bias.mu, ", "))
-                                          : "from equilibrium";
+void SelfConsistency::warn_of_leap(bool has_solution) {
+  if (leap_.empty()) return;
   warn(remarks_, Concern::branch,
        has_solution ? fmt::format("the potential could not be followed {}, where its branch may end; this "
                                   "solution was found in one leap from there, and there may be others",
-                                  end)
+                                  leap_)
                     : fmt::format("no solution with neutral ends was found {}. Without scattering there may "
                                   "be none, once a notch before a barrier holds states that no lead fills; "
                                   "a wider undoped spacer puts that off",
-                                  end));
+                                  leap_));
 }
 
 void SelfConsistency::describe(Results& point) {
@@ -324,6 +332,7 @@ Results SelfConsistency::solve(const Problem& problem, const Bias& bias, std::sp
   const Guess* near = starts.empty() ? nullptr : starts.data();
   convergence_ = {.error = far_off};
   remarks_ = {};
+  leap_.clear();
   twin_mixer_.forget();
   std::optional<Guess> stored = load(bias, journal.states);
   bool is_close =

@@ -62,7 +62,7 @@ class SelfConsistency {
   void extrapolate(Guess& state, const Guess& near, const Guess& before);
   /// Whether an end has turned far from neutral, as it does in a false solution.
   [[nodiscard]] bool is_doubtful(const Guess& state, const Guess* from, bool has_well) const;
-  void warn_of_branch(bool has_solution, const Guess* last);
+  void warn_of_leap(bool has_solution);
   /// The potential that an earlier run has left, and the bias on the way to `goal` that it was for.
   std::optional<Guess> load(const Bias& goal, const StateStore& states);
 
@@ -75,6 +75,7 @@ class SelfConsistency {
   Scaling scaling_;
   Convergence convergence_;  // of the bias in hand
   Results remarks_;          // its warnings and notes
+  std::string leap_;         // where the path to it was lost, if it was
   bool keeps_states_ = true;
   std::string failure_;  // of its last solve, if numerical
 };

@@ -53,8 +53,10 @@ SlicedValley::SlicedValley(const Communicator& all, const Model& model, const Ha
 }
 
 ValleyModes laid_out(const SlicedValley& valley, int count) {
-  ValleyModes modes{valley.nodes, {}, {0}, {0}, {}, {}, {}, {}, {}};
+  ValleyModes modes{valley.nodes, {}, {0}, {0}, std::vector<bool>(valley.slices.size() * valley.nodes),
+                    {},           {}, {},  {},  {}};
   for (const Slice& slice : valley.slices) {
+    for (const int node : slice.nodes) modes.is_open[modes.counts.size() * valley.nodes + node] = true;
     const std::size_t own = modes.counts.emplace_back(std::min(count, slice.size()));
     modes.first_modes.push_back(modes.first_modes.back() + own);
     modes.first_entries.push_back(modes.first_entries.back() + own * own);

@@ -14,6 +14,7 @@ struct ValleyModes {
   std::vector<Index> counts;               ///< of each slice's modes
   std::vector<std::size_t> first_modes;    ///< of each slice, and their total
   std::vector<std::size_t> first_entries;  ///< of each block, and their total
+  std::vector<bool> is_open;               ///< for each node of the grid: no wall
   std::vector<double> shapes;              ///< mode × node
   std::vector<double> subbands;            ///< each mode's energy at rest
   std::vector<Complex> minus_h;

@@ -304,8 +304,9 @@ def _set_poisson(job: _core.Job, poisson: Poisson, raised: Raised) -> None:
 def _set_grid(job: _core.Job, grid: Grid, poisson: Poisson | None) -> None:
     if (grid.effective_mass is None) == (not grid.valleys):
         raise ValueError("a Grid needs either an effective_mass or valleys")
-    if grid.modes not in (None, "auto") and not (isinstance(grid.modes, int | np.integer) and grid.modes >= 0):
-        raise ValueError(f'a Grid\'s modes must be a whole number or "auto", and are {grid.modes!r}')
+    is_count = isinstance(grid.modes, int | np.integer) and not isinstance(grid.modes, bool) and 0 <= grid.modes <= 1e6
+    if not is_count and grid.modes not in (None, "auto"):
+        raise ValueError(f'a Grid\'s modes must be a whole number from 0 to 1000000 or "auto", and are {grid.modes!r}')
     for table in (grid.potential, *((poisson.permittivity, poisson.doping) if poisson else ())):
         if table is not None and np.ndim(table) > 1 and np.shape(table) != tuple(grid.shape):
             raise ValueError(f"a table has the shape {np.shape(table)}, but the grid has {tuple(grid.shape)}")
