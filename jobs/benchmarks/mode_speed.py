@@ -65,7 +65,13 @@ def wire_phonons(options: argparse.Namespace, folder: Path) -> None:
     real, reduced = ([turn[k]["clock"] for turn in turns] for k in (0, 1))
     rows = [
         ["the bias point", whole["modes"], whole["clock"], "", "", ""],
-        ["six ladders", turns[0][1]["modes"], *map(statistics.median, (reduced, real)), median_ratio(real, reduced), off],
+        [
+            "six ladders",
+            turns[0][1]["modes"],
+            *map(statistics.median, (reduced, real)),
+            median_ratio(real, reduced),
+            off,
+        ],
     ]
     headings = ["work", "modes", "seconds", "in real space", "speed-up", "off by"]
     table("The silicon wire with phonons, on one core", headings, rows)
