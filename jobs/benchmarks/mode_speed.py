@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 from device_speed import points_of, timed
-from harness import BUILD, Rows, median_ratio, require, table
+from harness import BUILD, Rows, in_python, median_ratio, require, table
 from transport_speed import EXAMPLES
 
 
@@ -47,8 +47,8 @@ def modes(options: argparse.Namespace, folder: Path) -> None:
     table("Whole commands, on one core", ["device", "how", "modes", "seconds", "speed-up", "off by"], rows())
 
 
-def wire_phonons(options: argparse.Namespace, folder: Path) -> None:
-    """Real space would take days, so the two are compared on some ladders at the potential that the loop has found."""
+def wire_phonons(_: argparse.Namespace, folder: Path) -> None:
+    """Real space would take hours, so the two are compared on some ladders at the potential that the loop has found."""
     text = (EXAMPLES / "silicon-wire.toml").read_text()
     whole = timed(folder, text)
     with h5py.File(folder / "out" / "results.h5") as results:
@@ -56,22 +56,8 @@ def wire_phonons(options: argparse.Namespace, folder: Path) -> None:
     fixed = re.sub(r"(\[(poisson|integration|born)]|\[\[gate]])(\n\w.*)*|(permittivity|doping) = .*", "", text)
     fixed = fixed.replace("[grid]", "[grid]\npotential = 'potential.txt'")
     fixed += "[energy]\nmin = -0.26\nmax = 0.174\ncount = 15\n[born]\ntolerance = 1e-4\n"
-    turns = [
-        [timed(folder, fixed.replace('"auto"', modes), BUILD, modes.strip('"')) for modes in ("0", '"auto"')]
-        for _ in range(options.repeat)
-    ]
-    off = apart(folder / "auto", folder / "0")
-    require(off < 1e-3, f"the modes are off by {off:.1e}")
-    real, reduced = ([turn[k]["clock"] for turn in turns] for k in (0, 1))
-    rows = [
-        ["the bias point", whole["modes"], whole["clock"], "", "", ""],
-        [
-            "six ladders",
-            turns[0][1]["modes"],
-            *map(statistics.median, (reduced, real)),
-            median_ratio(real, reduced),
-            off,
-        ],
-    ]
-    headings = ["work", "modes", "seconds", "in real space", "speed-up", "off by"]
-    table("The silicon wire with phonons, on one core", headings, rows)
+    (folder / "fixed.toml").write_text(fixed)
+    row = [whole["modes"], whole["mode_error"], whole["poisson"]["iterations"], whole["clock"]]
+    table("The silicon wire with phonons, on one core", ["modes", "their error", "iterations", "seconds"], [row])
+    headings = ["modes", "seconds", "speed-up", "current off by", "slices' electrons", "nodes' electrons"]
+    table("Six of its ladders", headings, in_python("wire_ladders.py", folder / "fixed.toml", 10, 16, 36))

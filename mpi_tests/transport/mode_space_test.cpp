@@ -15,13 +15,14 @@ transport::Grid leaning_wire(int modes) {
 }
 
 TEST(ModeSpace, GivesOnAnyGroupsWhatRealSpaceGives) {
-  for (const int kind : {0, 1, 2}) {
+  for (const int kind : {0, 1, 2, 3}) {
     const double dephasing = kind == 2 ? 1e-4 : 0;
     const auto job_with = [&](int modes) {
       Job job{make_device(leaning_wire(modes)), {0.11, 0.13, 0.15}};
       job.device.leads[0].mu = 0.12;
       job.dephasing.strength = dephasing;
       job.observables.bond_current = kind != 0;
+      if (kind == 3) job.phonons = {{.energy = 0.02, .strength = 1e-4}};
       return job;
     };
     const transport::Results alone = run_alone(job_with(8));

@@ -122,6 +122,18 @@ def test_the_check_is_not_blind_where_the_next_modes_change_nothing(grid):
         assert ("modes" in found.warning_codes) == (modes != "auto")
 
 
+@pytest.mark.parametrize(("shape", "mu"), [((8, 30), 0.04), ((5, 8, 8), 0.25)])
+def test_the_modes_that_are_left_out_keep_the_electrons_that_phonons_give_them(shape, mu):
+    """They hold 3e-4 of all, and more."""
+    grid = findgf.Grid(shape, 0.4, 0.3, mu=(mu, mu - 0.02), temperature=150)
+    job = {"phonons": [findgf.Phonon(0.04, 2e-3), findgf.Phonon(0, 2e-3)], "observables": ["density", "current"]}
+    found, expected = (
+        findgf.transport(dataclasses.replace(grid, modes=m), np.linspace(-0.2, 0.4, 31), **job) for m in (12, None)
+    )
+    assert found.density.sum() == pytest.approx(expected.density.sum(), rel=1e-5)
+    assert off(found, expected) < found.mode_error and found.conservation_error < 1e-7
+
+
 def test_the_heat_is_checked_too():
     grid = findgf.Grid((10, 40), 0.5, 0.2, mu=(0.01, 0.0))
     job = {"observables": ["current", "heat_current"], "integration": 1e-5}

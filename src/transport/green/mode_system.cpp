@@ -23,18 +23,23 @@ ZMatrix block_at(const ValleyModes& modes, std::span<const Complex> blocks, int 
 class ModeSystem::Solved final : public Factors {
  public:
   Solved(ModeSystem& system, const ValleyModes& modes, ModeEnergy energy, std::optional<std::size_t> lane,
-         std::vector<Complex> scattering, bool with_bonds)
+         std::span<const Complex> scattering, bool with_bonds)
       : system_(system),
         modes_(modes),
         entries_(system.entries(with_bonds)),
         energy_(std::move(energy)),
         lane_(lane),
-        scattering_(std::move(scattering)),
-        with_bonds_(with_bonds) {}
+        with_bonds_(with_bonds) {
+    if (!entries_.model.has_scattering() || !entries_.comm.any(!scattering.empty())) return;
+    scattering_ = in_modes(entries_.comm, system.kernels_, modes, entries_.rows.sites, scattering);
+    if (modes.tails.empty()) return;
+    im_sigma_.resize(scattering.size());
+    std::ranges::transform(scattering, im_sigma_.begin(), [](Complex value) { return value.imag(); });
+  }
 
   std::vector<Complex> retarded() override {
     solve_once();
-    return expanded(0);
+    return with_tails(expanded(0), im_sigma_);
   }
 
   std::vector<Complex> lesser(std::span<const double> occupations) override {
@@ -57,7 +62,7 @@ class ModeSystem::Solved final : public Factors {
           in_modes(entries_.comm, system_.kernels_, modes_, entries_.rows.sites, sigma));
     energy_.fillings.clear();  // since this G< is not the leads' alone
     if (gr != nullptr) *gr = retarded();
-    return expanded(1);
+    return with_tails(expanded(1), in_scattering);
   }
 
  private:
@@ -138,12 +143,27 @@ class ModeSystem::Solved final : public Factors {
     return values;
   }
 
+  /// Adds the modes that are left out to Gr or G<, given the imaginary part of its Σ. They give back on each
+  /// site what they take, so no current changes.
+  [[nodiscard]] std::vector<Complex> with_tails(std::vector<Complex> values,
+                                                std::span<const double> sigma) const {
+    if (im_sigma_.empty()) return values;
+    entries_.each_element([&](const Element& element, std::size_t place) {
+      if (element.row != element.col) return;
+      const std::int64_t site = element.row - entries_.rows.sites.first;
+      const double tail = modes_.tails[element.row];
+      values[place] += Complex(0, sigma[site] * tail / (1 + tail * im_sigma_[site] * im_sigma_[site]));
+    });
+    return values;
+  }
+
   ModeSystem& system_;
   const ValleyModes& modes_;
   const SystemEntries& entries_;
   ModeEnergy energy_;  // with the fillings that are solved, or are to be
   std::optional<std::size_t> lane_;
-  std::vector<Complex> scattering_;
+  std::vector<Complex> scattering_;  // on the modes
+  std::vector<double> im_sigma_;     // on the sites, if there are tails
   bool with_bonds_;
   bool is_solved_ = false;  // by the block solver
   bool has_lost_digits_ = false;
@@ -181,10 +201,7 @@ std::unique_ptr<Factors> ModeSystem::factor(const ValleyModes& modes, Complex en
   own.leads = leads;
   return std::make_unique<Solved>(
       *this, modes, std::move(own),
-      ahead != ahead_.end() && is_in_lanes_[lane] ? std::optional(lane) : std::nullopt,
-      on_sites_.model.has_scattering() && on_sites_.comm.any(!scattering.empty())
-          ? in_modes(on_sites_.comm, kernels_, modes, diagonal_.sites, scattering)
-          : std::vector<Complex>(),
+      ahead != ahead_.end() && is_in_lanes_[lane] ? std::optional(lane) : std::nullopt, scattering,
       with_bonds);
 }
 

@@ -10,6 +10,7 @@ namespace {
 
 // Of a difference from a larger basis, whose own error is taken to be up to half.
 constexpr double caution = 2;
+constexpr double caution_with_phonons = 3;  // their error falls only as 1/n
 
 // At an abrupt wall the error falls only as the cube root of the leak, so this much halves it.
 constexpr double leak_of_a_check = 1.0 / 8;
@@ -18,7 +19,8 @@ constexpr double leak_of_a_check = 1.0 / 8;
 /// the real part of dephasing's Σ, and the shares fall as 1/√n or faster.
 double error_over_difference(const Model& model, int count, int more, int widest, double leak_left) {
   if (more >= widest) return 1;
-  const double factor = std::max(caution, 1 / (1 - std::cbrt(leak_left)));
+  const double factor =
+      std::max(model.phonons.empty() ? caution : caution_with_phonons, 1 / (1 - std::cbrt(leak_left)));
   if (!model.is_dephased()) return factor;
   const double own = std::sqrt(count);
   return std::max(factor, 1.25 * (std::sqrt(widest) - own) / (std::sqrt(more) - own));

@@ -4,7 +4,7 @@
 
 #include "parallel/memory.hpp"
 #include "threads/loops.hpp"
-#include "transport/modes/slice.hpp"
+#include "transport/modes/tails.hpp"
 
 namespace findgf::transport {
 namespace {
@@ -53,8 +53,9 @@ SlicedValley::SlicedValley(const Communicator& all, const Model& model, const Ha
 }
 
 ValleyModes laid_out(const SlicedValley& valley, int count) {
-  ValleyModes modes{valley.nodes, {}, {0}, {0}, std::vector<bool>(valley.slices.size() * valley.nodes),
-                    {},           {}, {},  {},  {}};
+  ValleyModes modes;
+  modes.nodes = valley.nodes;
+  modes.is_open.resize(valley.slices.size() * valley.nodes);
   for (const Slice& slice : valley.slices) {
     for (const int node : slice.nodes) modes.is_open[modes.counts.size() * valley.nodes + node] = true;
     const std::size_t own = modes.counts.emplace_back(std::min(count, slice.size()));
@@ -67,8 +68,16 @@ ValleyModes laid_out(const SlicedValley& valley, int count) {
   return modes;
 }
 
+SliceInChain in_chain(const SlicedValley& valley, int x) {
+  const Slice& slice = valley.slices[x];
+  const double* hoppings = &valley.hoppings[std::size_t{1} * x * valley.nodes];
+  double sum = 0;
+  for (const int node : slice.nodes) sum += std::abs(hoppings[node] + hoppings[node + valley.nodes]);
+  return {sum / 2 / slice.size(), {x, static_cast<int>(valley.slices.size()) - 1 - x}};
+}
+
 /// The slices go in runs that are the same on any ranks and threads.
-void find_shapes(const Communicator& all, const SlicedValley& valley, ValleyModes& modes) {
+void find_shapes(const Communicator& all, const SlicedValley& valley, bool with_tails, ValleyModes& modes) {
   constexpr int run = 12;
   const int runs = (modes.slices() + run - 1) / run;
   const Stretch own = Stretch::of(runs, all);
@@ -78,6 +87,8 @@ void find_shapes(const Communicator& all, const SlicedValley& valley, ValleyMode
   const std::size_t before = first_mode(own.first * run);
   std::vector<double> subbands(first_mode(own.end * run) - before);
   std::vector<double> shapes(subbands.size() * modes.nodes);
+  const Stretch nodes = own.times(run).within({0, with_tails ? modes.slices() : 0}).times(modes.nodes);
+  std::vector<double> tails(nodes.size());
   threads::each(static_cast<int>(own.size()), [&](int piece) {
     SliceSolver solver(std::ranges::max(modes.counts));
     const int first = static_cast<int>(own.first + piece) * run;
@@ -89,9 +100,14 @@ void find_shapes(const Communicator& all, const SlicedValley& valley, ValleyMode
         for (int i = 0; const int node : valley.slices[x].nodes)
           shapes[mode * modes.nodes + node] = solver.vectors()(k, i++).real();
       }
+      if (!with_tails) continue;
+      for (int i = 0;
+           const double tail : tails_of(valley.slices[x], solver, modes.counts[x], in_chain(valley, x)))
+        tails[std::int64_t{x} * modes.nodes + valley.slices[x].nodes[i++] - nodes.first] = tail;
     }
   });
   modes.subbands = all.all_gather_lists<double>(subbands);
+  modes.tails = all.all_gather_lists<double>(tails);
   modes.shapes = all.all_gather_lists<double>(shapes);
   modes.shapes.resize(modes.shapes.size() + dense::Matrix::overread);
 }
@@ -186,7 +202,7 @@ std::shared_ptr<const Basis> make_basis(const Communicator& all, const Model& mo
     if (std::ranges::count(valley.slices, 0, &Slice::size) > 0) return nullptr;
     for (const Slice& slice : valley.slices) basis->widest = std::max(basis->widest, slice.size());
     ValleyModes& modes = basis->valleys.emplace_back(laid_out(valley, counts[flavour]));
-    find_shapes(all, valley, modes);
+    find_shapes(all, valley, !model.phonons.empty(), modes);
     project_h(valley, modes);
     project_leads(model, hamiltonian, valley.subsystem, modes);
   }

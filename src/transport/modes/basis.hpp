@@ -10,13 +10,14 @@ namespace findgf::transport {
 /// A matrix on that chain is a list of column-major blocks: those within each slice, and then those from
 /// each slice to the next.
 struct ValleyModes {
-  Index nodes = 0;                         ///< of a slice, walls too
-  std::vector<Index> counts;               ///< of each slice's modes
-  std::vector<std::size_t> first_modes;    ///< of each slice, and their total
-  std::vector<std::size_t> first_entries;  ///< of each block, and their total
-  std::vector<bool> is_open;               ///< for each node of the grid: no wall
-  std::vector<double> shapes;              ///< mode × node
-  std::vector<double> subbands;            ///< each mode's energy at rest
+  Index nodes = 0;                            ///< of a slice, walls too
+  std::vector<Index> counts;                  ///< of each slice's modes
+  std::vector<std::size_t> first_modes{0};    ///< of each slice, and their total
+  std::vector<std::size_t> first_entries{0};  ///< of each block, and their total
+  std::vector<bool> is_open;                  ///< for each node of the grid: no wall
+  std::vector<double> shapes;                 ///< mode × node
+  std::vector<double> subbands;               ///< each mode's energy at rest
+  std::vector<double> tails;                  ///< with phonons, for each node of the grid; see tails_of()
   std::vector<Complex> minus_h;
   std::array<Terminal, 2> terminals;
   std::array<LeadTerms, 2> leads;

@@ -7,6 +7,32 @@
 
 namespace findgf::transport {
 
+double Slice::top() const {
+  std::vector<double> tops = diagonal;
+  for (const auto& [from, to, value] : bonds) {
+    for (const int node : {from, to}) tops[node] += std::abs(value);
+  }
+  return std::ranges::max(tops);
+}
+
+void Slice::apply(const dense::Matrix& target, const dense::Matrix& x, double factor, double shift,
+                  double kept) const {
+  const auto add = [&](int to, int from, double weight) {
+    double* __restrict sums = target.re + to * target.ld;
+    const double* values = x.re + from * x.ld;
+    for (int k = 0; k < x.rows; ++k) sums[k] += weight * values[k];
+  };
+  for (int node = 0; node < x.cols; ++node) {
+    for (double& value : std::span(target.re + node * target.ld, x.rows))
+      value = kept == 0 ? 0 : kept * value;
+    add(node, node, factor * (diagonal[node] - shift));
+  }
+  for (const auto& [from, to, value] : bonds) {
+    add(to, from, factor * value);
+    add(from, to, factor * value);
+  }
+}
+
 void SliceSolver::solve(const Slice& slice) {
   constexpr int few_nodes = 64;
   const Slice* last = std::exchange(slice_, &slice);
@@ -40,13 +66,9 @@ bool SliceSolver::iterate(int width, bool is_near) {
   constexpr int most_rounds = 40;
   constexpr double accuracy = 1e-8;     // of the hopping
   constexpr double widest_range = 300;  // likewise: the polynomials would get too long
-  std::vector<double> tops = slice_->diagonal;
   double hopping = 0;
-  for (const auto& [from, to, value] : slice_->bonds) {
-    for (const int node : {from, to}) tops[node] += std::abs(value);
-    hopping = std::max(hopping, std::abs(value));
-  }
-  const double top = std::ranges::max(tops);
+  for (const Slice::Bond& bond : slice_->bonds) hopping = std::max(hopping, std::abs(bond.value));
+  const double top = slice_->top();
   if (top - std::ranges::min(slice_->diagonal) >= widest_range * hopping) return false;
   if (!is_near) {
     vectors_ = {kernels_.workspace(), width, slice_->size(), true};
@@ -67,24 +89,6 @@ bool SliceSolver::iterate(int width, bool is_near) {
   return false;
 }
 
-void SliceSolver::apply(const dense::Matrix& target, const dense::Matrix& x, double factor, double shift,
-                        double kept) const {
-  const auto add = [&](int to, int from, double weight) {
-    double* __restrict sums = target.re + to * target.ld;
-    const double* values = x.re + from * x.ld;
-    for (int k = 0; k < x.rows; ++k) sums[k] += weight * values[k];
-  };
-  for (int node = 0; node < x.cols; ++node) {
-    for (double& value : std::span(target.re + node * target.ld, x.rows))
-      value = kept == 0 ? 0 : kept * value;
-    add(node, node, factor * (slice_->diagonal[node] - shift));
-  }
-  for (const auto& [from, to, value] : slice_->bonds) {
-    add(to, from, factor * value);
-    add(from, to, factor * value);
-  }
-}
-
 /// Damps all from the highest value so far up to `top`. The lowest gains no more than leaves the rest digits.
 void SliceSolver::filter(double top) {
   constexpr double gain = 11;  // its logarithm
@@ -95,7 +99,7 @@ void SliceSolver::filter(double top) {
       std::min(highest_degree, gain / std::acosh((centre - values_.front()) / radius + 1e-9));
   dense::Buffer other = like_vectors();
   for (int k = 0; k < degree; ++k) {
-    apply(other, vectors_, (k == 0 ? 1 : 2) / radius, centre, k == 0 ? 0 : -1);
+    slice_->apply(other, vectors_, (k == 0 ? 1 : 2) / radius, centre, k == 0 ? 0 : -1);
     std::swap(other, vectors_);
   }
 }
@@ -117,9 +121,9 @@ void SliceSolver::turn_by(const dense::Matrix& a, bool whitens) {
 double SliceSolver::rotate() {
   for (int pass = 0; pass < 2; ++pass) turn_by(vectors_, /*whitens=*/true);
   const dense::Buffer product = like_vectors();
-  apply(product, vectors_, 1, 0, 0);
+  slice_->apply(product, vectors_, 1, 0, 0);
   turn_by(product, /*whitens=*/false);
-  apply(product, vectors_, 1, 0, 0);
+  slice_->apply(product, vectors_, 1, 0, 0);
   std::vector<double> squares(count_);
   for (int node = 0; node < vectors_.cols; ++node) {
     for (int k = 0; k < count_; ++k)

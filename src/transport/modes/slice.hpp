@@ -18,6 +18,11 @@ struct Slice {
   std::vector<Bond> bonds;
 
   [[nodiscard]] int size() const { return static_cast<int>(nodes.size()); }
+  /// No eigenvalue lies above it.
+  [[nodiscard]] double top() const;
+  /// target ← factor · (H − shift) · x + kept · target, with a column for each node.
+  void apply(const dense::Matrix& target, const dense::Matrix& x, double factor, double shift,
+             double kept) const;
   bool operator==(const Slice&) const = default;
 };
 
@@ -37,9 +42,6 @@ class SliceSolver {
   void solve_dense();
   /// Returns whether it has converged.
   bool iterate(int width, bool is_near);
-  /// target ← factor · (H − shift) · x + kept · target.
-  void apply(const dense::Matrix& target, const dense::Matrix& x, double factor, double shift,
-             double kept) const;
   void filter(double top);
   /// Makes the vectors the best orthonormal ones that they span, and returns the wanted ones' worst residual.
   double rotate();

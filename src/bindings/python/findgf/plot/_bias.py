@@ -69,9 +69,8 @@ def _add_subbands(results: Point, panel: Any) -> Reals:
         return np.zeros(0)
     subbands: Reals = np.where(np.isfinite(values := results["subbands"][:]), values, np.nan)
     for valley, own in enumerate(subbands[:MOST_CURVES]):
-        lines = panel.plot(
-            np.unique(results["positions"][:, 0]), own, color=f"C{(2, 4, 9, 7)[valley % 4]}", linewidth=1
-        )
+        style = ("C2-", "C4-", "C9--", "C7:")[valley % 4]  # those of a square wire coincide
+        lines = panel.plot(np.unique(results["positions"][:, 0]), own, style, linewidth=1)
         lines[0].set_label(f"subbands of valley {valley}" if len(subbands) > 1 else "subbands")
     lowest: Reals = subbands[:, :, 0][np.isfinite(subbands[:, :, 0])]
     return lowest
