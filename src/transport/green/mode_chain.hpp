@@ -7,13 +7,13 @@
 
 namespace findgf::transport {
 
-using Fillings = std::vector<std::vector<double>>;  ///< the leads' occupations for each G<
+using LeadFillings = std::vector<std::vector<double>>;  ///< the leads' occupations for each G<
 
 /// What is to be solved at one energy.
 struct ModeEnergy {
   Complex value;
   std::span<const Embedding> leads{};
-  Fillings fillings{};  ///< as many at all energies of a stack
+  LeadFillings fillings{};  ///< as many at all energies of a stack
   bool with_states = false;
 };
 

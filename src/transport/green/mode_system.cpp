@@ -44,7 +44,7 @@ class ModeSystem::Solved final : public Factors {
 
   std::vector<Complex> lesser(std::span<const double> occupations) override {
     solve_once();
-    const Fillings& known = energy_.fillings;
+    const LeadFillings& known = energy_.fillings;
     const auto same = std::ranges::find(known, std::vector(occupations.begin(), occupations.end()));
     if (same != known.end()) return expanded(1 + (same - known.begin()));
     const std::span<const Complex> first = fed_by(0);
@@ -97,7 +97,7 @@ class ModeSystem::Solved final : public Factors {
 
   bool has_lost_digits() override { return has_lost_digits_; }
 
-  void solve(Fillings fillings, std::span<const Complex> lesser) {
+  void solve(LeadFillings fillings, std::span<const Complex> lesser) {
     energy_.fillings = std::move(fillings);
     lane_.reset();
     system_.chain_for(modes_).solve(modes_, energy_, scattering_, lesser, with_bonds_, system_.single_);

@@ -41,7 +41,7 @@ class ModeSystem {
 };
 
 /// Each of the two leads full in turn, from which all other fillings and the transmission follow.
-inline Fillings each_lead_full() {
+inline LeadFillings each_lead_full() {
   return {{1, 0}, {0, 1}};
 }
 

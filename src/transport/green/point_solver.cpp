@@ -182,7 +182,7 @@ ModeSystem& PointSolver::mode_system() {
 }
 
 void PointSolver::solve_ahead(const Problem& problem, std::span<const Place> places,
-                              std::span<const Fillings> fillings, bool with_states) try {
+                              std::span<const LeadFillings> fillings, bool with_states) try {
   const Place& first = places.front();
   comm.together([&] {
     std::vector<ModeEnergy> energies;

@@ -73,8 +73,8 @@ class PointSolver {
   void solve(const Problem& problem, const Place& place, std::span<const Complex> scattering,
              const Work& work);
   /// For a problem in modes with no scattering: solves places of one kind as a stack, each for its fillings.
-  void solve_ahead(const Problem& problem, std::span<const Place> places, std::span<const Fillings> fillings,
-                   bool with_states);
+  void solve_ahead(const Problem& problem, std::span<const Place> places,
+                   std::span<const LeadFillings> fillings, bool with_states);
   /// Good until another subsystem is asked for.
   Contacts& contacts(const Problem& problem, int subsystem = 0) {
     return kept_for(problem, subsystem).contacts;

@@ -14,9 +14,9 @@ void Ballistic::solve(PointSolver& solver, const Problem& problem, std::span<con
     places.push_back({point.subsystem, point.energy, needs.density && problem.model.overlaps_leads, with_eta,
                       needs.bonds});
   if (problem.state.hamiltonian->basis) {
-    std::vector<Fillings> fillings;
+    std::vector<LeadFillings> fillings;
     for (const Point& point : points) {
-      Fillings& own = fillings.emplace_back(needs.lesser ? fillings_at(problem, point) : Fillings());
+      LeadFillings& own = fillings.emplace_back(needs.lesser ? fillings_at(problem, point) : LeadFillings());
       if (needs.fed) std::ranges::copy(each_lead_full(), std::back_inserter(own));
     }
     solver.solve_ahead(problem, places, fillings, needs.states);
