@@ -161,10 +161,12 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     // Once this step is likely to be the last, it is taken in full.
     const double expected = convergence_.error * std::clamp(convergence_.error / before, 0.05, 1.0);
     const bool is_last = iteration == poisson_.max_iterations;
-    // Ladders stay as fine as they have been, so going back would save nothing.
-    is_full = settings.is_last_step &&
-              (expected < settings.tolerance || is_last || (is_full && !model_.phonons.empty()) ||
-               (has_twin && convergence_.error < 2 * loosest));
+    // Near the end, a rough density would lead away from the full one's solution. And ladders stay as fine as
+    // they have been, so going back would save nothing.
+    const bool stays_full =
+        is_full && (convergence_.error < 10 * settings.tolerance || !model_.phonons.empty());
+    is_full = settings.is_last_step && (expected < settings.tolerance || is_last || stays_full ||
+                                        (has_twin && convergence_.error < 2 * loosest));
     Problem step = at(problem, state);
     // Scaled densities are compared with the first, so all have one tolerance.
     if (!is_full)
@@ -206,6 +208,11 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
       return std::nullopt;
     // A step that has made things much worse says that the mixer's memory is of another regime.
     if (convergence_.error > 3 * before) mixer.forget();
+    // Near the end, its memory of rougher densities can hold it just above the tolerance.
+    if (change < 10 * settings.tolerance && least.size() > 2 && least.back() > least.rbegin()[2] / 2) {
+      mixer.forget();
+      least.clear();
+    }
     if (has_twin) {
       std::optional<std::vector<double>> settled = settle_twin(problem, state, change, journal);
       has_twin = settled.has_value();
