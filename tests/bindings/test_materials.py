@@ -104,3 +104,11 @@ def test_a_leap_is_still_warned_of_when_the_run_resumes_from_its_potential(tmp_p
     assert [point.warning_codes for point in resumed.bias_points] == [
         point.warning_codes for point in fresh.bias_points
     ]
+
+
+def test_an_unfed_state_is_warned_of_beside_a_thin_density():
+    """It is 12 kT above μ, and yet would hold more than the leads give any node."""
+    potential = np.full(41, 0.9)
+    potential[[0, -1]], potential[20] = 0.45, 0.0
+    grid = findgf.Grid((41,), 1.0, 0.3, potential, mu=(-0.08, -0.2))
+    assert findgf.transport(grid, observables=["density"], integration=1e-4).warning_codes == ["occupation"]

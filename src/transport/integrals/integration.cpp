@@ -423,8 +423,9 @@ class Integrator {
                             std::max(rounding / settings_.tolerance, total_.sizes[k][of_currents]), results);
       }
       std::vector<double> unfed = unfed_;
-      std::erase_if(unfed,
-                    [&](double energy) { return bias.largest_deviation(energy) < settings_.tolerance; });
+      // The tolerance is relative, and the density may be far below one electron on an orbital.
+      const double slight = settings_.tolerance * std::min(1.0, total_.sizes[k][of_density]);
+      std::erase_if(unfed, [&](double energy) { return bias.largest_deviation(energy) <= slight; });
       if (unfed.empty() || !wanted_.density) continue;
       warn(results, Concern::occupation,
            "near or " + at_energies(unfed) +
