@@ -12,7 +12,6 @@ namespace findgf::transport {
 namespace {
 
 constexpr const char* potential_state = "potential";
-constexpr std::size_t steps_remembered = 12;
 constexpr double loosest = 1e-2;     // of the density
 constexpr double on_the_way = 1e-3;  // the tolerance before the last step, in eV
 constexpr double far_off = 1;        // eV
@@ -38,20 +37,6 @@ Request for_density_alone(const Problem& problem, double change, double toleranc
   return request;
 }
 
-/// If the step from U to `next` is against the way to its image, a short one along that way replaces it.
-bool goes_with_flow(const Communicator& all, std::span<const double> potential, std::vector<double> image,
-                    std::vector<double>& next) {
-  constexpr double shortest = 3e-3;  // eV
-  std::vector<double> flow = std::move(image);
-  add_to(flow, -1, potential);
-  double along = 0;
-  for (std::size_t k = 0; k < flow.size(); ++k) along += flow[k] * (next[k] - potential[k]);
-  if (all.reduced(along, MPI_SUM) >= 0) return true;
-  next.assign(potential.begin(), potential.end());
-  add_to(next, std::clamp(shortest / all.reduced(largest_entry(flow), MPI_MAX), 1.0, 10.0), flow);
-  return false;
-}
-
 }  // namespace
 
 SelfConsistency::SelfConsistency(Calculation& calculation, const Model& model, Poisson poisson)
@@ -61,7 +46,7 @@ SelfConsistency::SelfConsistency(Calculation& calculation, const Model& model, P
       poisson_(std::move(poisson)),
       electrostatics_(make_electrostatics(all_, model_, poisson_, {.memory_limit = calculation.memory()},
                                           equilibria_of(calculation, model))),
-      twin_mixer_(all_, steps_remembered) {}
+      twin_mixer_(all_) {}
 
 Fingerprints SelfConsistency::old_fingerprints(const Problem& problem) const {
   return old_sweep_fingerprints(all_, problem, poisson_.tolerance,
@@ -152,7 +137,7 @@ std::optional<Electrostatics::Vector> SelfConsistency::settle_twin(const Problem
 }
 
 std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& state, const Attempt& settings,
-                                                const Journal& journal, Anderson<double>& mixer) {
+                                                const Journal& journal, PotentialMixer& mixer) {
   double before = far_off;
   std::vector<double> least;  // error so far
   bool is_full = false;
@@ -206,22 +191,13 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
     if (settings.is_hasty && least.size() > patience && !convergence_.is_reached &&
         least.back() > least.rbegin()[patience] / 3)
       return std::nullopt;
-    // A step that has made things much worse says that the mixer's memory is of another regime.
-    if (convergence_.error > 3 * before) mixer.forget();
-    // Near the end, its memory of rougher densities can hold it just above the tolerance.
-    if (change < 10 * settings.tolerance && least.size() > 2 && least.back() > least.rbegin()[2] / 2) {
-      mixer.forget();
-      least.clear();
-    }
     if (has_twin) {
       std::optional<std::vector<double>> settled = settle_twin(problem, state, change, journal);
       has_twin = settled.has_value();
       if (!has_twin) mixer.forget();
       image = std::move(settled).value_or(image);
     }
-    std::vector<double> next = mixer.next(state.potential, image);
-    if (settings.follows_flow && !goes_with_flow(all_, state.potential, image, next)) mixer.forget();
-    state.potential = std::move(next);
+    state.potential = mixer.next(state.potential, image, settings.follows_flow);
     save(state, journal.states);
     if (is_last) return results;
   }
@@ -230,7 +206,7 @@ std::optional<Results> SelfConsistency::attempt(const Problem& problem, Guess& s
 
 std::optional<Results> SelfConsistency::step_to(const Problem& problem, Guess& state, const Attempt& settings,
                                                 const Journal& journal) {
-  Anderson<double> mixer(all_, steps_remembered);
+  PotentialMixer mixer(all_);
   std::optional<Results> results = attempt(problem, state, settings, journal, mixer);
   convergence_.is_reached = convergence_.is_reached && results;
   return results;

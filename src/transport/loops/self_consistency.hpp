@@ -2,7 +2,7 @@
 
 #include "transport/electrostatics/electrostatics.hpp"
 #include "transport/loops/calculation.hpp"
-#include "transport/scattering/anderson.hpp"
+#include "transport/loops/potential_mixer.hpp"
 
 namespace findgf::transport {
 
@@ -42,7 +42,7 @@ class SelfConsistency {
   };
   /// Leaves its last state, and sets the error.
   std::optional<Results> attempt(const Problem& problem, Guess& state, const Attempt& settings,
-                                 const Journal& journal, Anderson<double>& mixer);
+                                 const Journal& journal, PotentialMixer& mixer);
   void save(const Guess& state, const StateStore& states) const;
   [[nodiscard]] Problem at(const Problem& problem, const Guess& state) const;
   Results evaluate(const Problem& problem, Guess& state, Journal journal);
@@ -71,7 +71,7 @@ class SelfConsistency {
   const Model& model_;
   Poisson poisson_;
   std::unique_ptr<Electrostatics> electrostatics_;
-  Anderson<double> twin_mixer_;
+  PotentialMixer twin_mixer_;
   Scaling scaling_;
   Convergence convergence_;  // of the bias in hand
   Results remarks_;          // its warnings and notes

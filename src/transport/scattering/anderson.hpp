@@ -27,10 +27,13 @@ class Anderson {
     last_ = {residual, image};
     Vector guess = image;
     const std::vector<Vector> triangle = cholesky();
+    explained_ = 0;
     // Twice, which gives back the digits that the normal equations lose.
     for (int pass = 0; pass < 2; ++pass) {
-      const Vector shares = solve(triangle, overlaps_with(residual));
+      const Vector overlaps = overlaps_with(residual);
+      const Vector shares = solve(triangle, overlaps);
       for (std::size_t k = 0; k < shares.size(); ++k) {
+        explained_ += std::real(conjugate(shares[k]) * overlaps[k]);
         if (pass == 0) subtract(residual, shares[k], history_[k].residual);
         subtract(guess, shares[k], history_[k].image);
       }
@@ -38,6 +41,8 @@ class Anderson {
     return guess;
   }
 
+  /// How much of the last residual's square the earlier steps have accounted for.
+  [[nodiscard]] double explained() const { return explained_; }
   /// f is now a slightly different one, with much the same derivative.
   void skip() { has_last_ = false; }
   void forget() {
@@ -127,6 +132,7 @@ class Anderson {
   const parallel::Communicator& comm_;
   std::size_t depth_;
   bool has_last_ = false;
+  double explained_ = 0;
   std::deque<Change> history_;  // the newest first
   Change last_;
   std::vector<double> weights_;
