@@ -39,7 +39,7 @@ if(FINDGF_TRANSPORT)
     transport/device_file_test.cpp transport/hard_leads_test.cpp transport/integration_test.cpp
     transport/bias_order_test.cpp transport/leads_test.cpp transport/poles_test.cpp
     transport/wannier90_test.cpp transport/changed_job_test.cpp transport/heat_test.cpp transport/manual_test.cpp
-    transport/save_device_test.cpp transport/scattering_test.cpp)
+    transport/narrow_system_test.cpp transport/save_device_test.cpp transport/scattering_test.cpp)
   target_compile_definitions(findgf_tests PRIVATE FINDGF_SOURCE="${PROJECT_SOURCE_DIR}")
   if(NOT FINDGF_SANITIZE)
     find_package(Python REQUIRED COMPONENTS Interpreter)

@@ -2,6 +2,7 @@
 
 #include "blocks/slots.hpp"
 #include "dense/arena.hpp"
+#include "dense/lane_layout.hpp"
 #include "engine/survey.hpp"
 
 namespace findgf::blocks {
@@ -15,18 +16,8 @@ struct LaneGroup {
   dense::Arena& workspace;
   std::int64_t first;
   int energies;
+  dense::LaneLayout layout{kernels.lanes, energies};
 
-  [[nodiscard]] int vectors() const { return (energies + kernels.lanes - 1) / kernels.lanes; }
-  [[nodiscard]] int lanes() const { return vectors() * kernels.lanes; }
-
-  /// The doubles of a matrix, and the matrix at some that have been found for it. An odd number of entries in
-  /// a column spreads the columns over the cache's sets.
-  [[nodiscard]] std::size_t doubles(int rows, int cols) const {
-    return std::size_t{2} * lanes() * height(rows) * cols;
-  }
-  [[nodiscard]] LaneMatrix at(double* data, int rows, int cols) const {
-    return {data, rows, cols, 2 * lanes(), std::ptrdiff_t{2} * lanes() * height(rows), vectors()};
-  }
   /// Asks for the start of the group's part of a slot's stacks, which are too short for the processor to
   /// foresee.
   template <class Value>
@@ -39,8 +30,6 @@ struct LaneGroup {
         __builtin_prefetch(start + at, 0, 2);
     }
   }
-
-  static int height(int rows) { return rows % 8 == 0 ? rows + 1 : rows; }
 };
 
 /// A matrix together with its lease. The values start undefined.
@@ -48,8 +37,8 @@ class LaneBuffer : public LaneMatrix {
  public:
   LaneBuffer() = default;
   LaneBuffer(const LaneGroup& group, int row_count, int col_count)
-      : lease_(group.workspace.lease(group.doubles(row_count, col_count))) {
-    static_cast<LaneMatrix&>(*this) = group.at(lease_.data(), row_count, col_count);
+      : lease_(group.workspace.lease(group.layout.doubles(row_count, col_count))) {
+    static_cast<LaneMatrix&>(*this) = group.layout.at(lease_.data(), row_count, col_count);
   }
 
  private:

@@ -21,7 +21,7 @@ LaneOutputs::LaneOutputs(const LaneGroup& group, LaneSource a, std::span<const S
   for (const Sigma& sigma : sigmas) parts_ += static_cast<int>(sigma.parts.size());
   by_row_ = LaneBuffer(group, static_cast<int>(group.plan.rows.size()), first_part + parts_);
   room_ = LaneBuffer(group, group.plan.widest, 2 * group.plan.widest);
-  largest_terms_.resize(std::size_t(1 + parts_) * group.lanes());
+  largest_terms_.resize(std::size_t(1 + parts_) * group.layout.lanes());
   const Complex minus_one = -1;
   group.kernels.zero_lanes(by_row_);
   group.kernels.load_lanes(by_row_.block(0, sum, by_row_.rows, 1), {&minus_one, by_row_.rows, 1},
@@ -44,7 +44,7 @@ void LaneOutputs::read_block(int slot, int row, int col, std::span<const LaneMat
   const auto kept = [&](int column, int count = 1) {
     return by_row_.block(down.local_row, column, rows, count);
   };
-  const auto terms = [&](int m) { return largest_terms_.data() + m * group_.lanes(); };
+  const auto terms = [&](int m) { return largest_terms_.data() + m * group_.layout.lanes(); };
 
   const LaneMatrix a = room_.block(0, 0, rows, cols);
   const LaneMatrix other = room_.block(0, cols, rows, cols);
@@ -90,7 +90,7 @@ void LaneOutputs::read(const analysis::Step& step, std::span<const LaneMatrix> f
 }
 
 std::vector<double> LaneOutputs::residuals(std::span<const double> growth) {
-  const int lanes = group_.lanes();
+  const int lanes = group_.layout.lanes();
   const auto column = [&](int index) { return by_row_.block(0, index, by_row_.rows, 1); };
   const auto largest_in = [&](int index) {
     std::vector<double> largest(lanes);

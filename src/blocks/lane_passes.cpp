@@ -40,24 +40,25 @@ LanePasses::LanePasses(const LaneGroup& group, dense::Arena& factors, LaneSource
       form_(form),
       parts_(parts),
       fronts_(steps_.size()),
-      growth_(group.lanes()) {
+      growth_(group.layout.lanes()) {
   factors.clear();
   for (const Step& step : steps_) {
-    factors_.push_back(factors.take((1 + parts.size()) * group.doubles(step.size(), step.eliminated) +
-                                    (form == Form::general ? group.doubles(step.eliminated, step.kept) : 0)));
+    factors_.push_back(
+        factors.take((1 + parts.size()) * group.layout.doubles(step.size(), step.eliminated) +
+                     (form == Form::general ? group.layout.doubles(step.eliminated, step.kept) : 0)));
   }
 }
 
 LaneMatrix LanePasses::columns(int k, std::size_t m) const {
   const Step& step = steps_[k];
-  return group_.at(factors_[k] + m * group_.doubles(step.size(), step.eliminated), step.size(),
-                   step.eliminated);
+  return group_.layout.at(factors_[k] + m * group_.layout.doubles(step.size(), step.eliminated), step.size(),
+                          step.eliminated);
 }
 
 LaneMatrix LanePasses::x_of(int k) const {
   const Step& step = steps_[k];
   if (form_ == Form::general)
-    return group_.at(columns(k, 1 + parts_.size()).data, step.eliminated, step.kept);
+    return group_.layout.at(columns(k, 1 + parts_.size()).data, step.eliminated, step.kept);
   return LaneQuarters(columns(k, 0), step.eliminated).bs.transposed();
 }
 

@@ -11,6 +11,7 @@ from findgf import Region
 SPECTRA = ["transmission", "dos", "reflection", "shot_noise", "lead_dos", "bulk_transmission"]
 INTEGRALS = ["density", "current", "bond_current", "heat_current", "valley_density"]
 TABLES = ["ldos", "spectral_density", "lead_ldos", "link_transmission"]
+TWO_VALLEYS = [findgf.Valley((0.3, 0.5, 0.3), 1), findgf.Valley((0.5, 0.3, 0.3), 2)]
 
 
 def channel(shape=(16, 14), **keys):
@@ -132,6 +133,42 @@ def test_the_modes_that_are_left_out_keep_the_electrons_that_phonons_give_them(s
     )
     assert found.density.sum() == pytest.approx(expected.density.sum(), rel=1e-5)
     assert off(found, expected) < found.mode_error and found.conservation_error < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("keys", "settings"),
+    [({}, {"dephasing": 2e-5}), ({"free_dimensions": 1}, {}), ({"valleys": TWO_VALLEYS, "effective_mass": None}, {})],
+    ids=["dephasing", "free", "valleys"],
+)
+def test_phonons_in_modes_stay_within_their_error_and_resume(keys, settings, tmp_path):
+    grid = findgf.Grid((6, 24), 0.4, **({"effective_mass": 0.3, "mu": (0.05, 0.03), "temperature": 150} | keys))
+    job = {"phonons": [findgf.Phonon(0.04, 2e-3)], "observables": ["density", "current"]} | settings
+    energies = np.linspace(-0.1, 0.2, 16)
+    expected = findgf.transport(grid, energies, **job)
+    found, resumed = (
+        findgf.transport(dataclasses.replace(grid, modes=8), energies, output=tmp_path, resume=resume, **job)
+        for resume in (False, True)
+    )
+    assert off(found, expected) < found.mode_error < 1e-2 and found.conservation_error < 1e-7
+    assert resumed.energies_resumed > 0 and off(resumed, found) < 1e-7
+
+
+def test_phonons_in_modes_give_the_potential_of_real_space():
+    grid = findgf.Grid((9, 14), (1, 0.3), 0.3, mu=(0, -0.05))
+    gate = findgf.Gate("gate", 0.3, x=(3, 5), y=(0, 0), offset=0.3)
+    poisson = findgf.Poisson(11.7, 5e19, [Region(y=(0, 0.3), insulator=True)], [gate], 1e-5)
+    job = {"poisson": poisson, "phonons": [findgf.Phonon(0.05, 1e-3)], "integration": 1e-3}
+    found, expected = (findgf.transport(dataclasses.replace(grid, modes=m), **job) for m in (6, None))
+    assert found.poisson.converged and off(found, expected) < 1e-3
+    assert abs(found.potential - expected.potential).max() < 1e-4
+
+
+def test_a_broadening_is_that_of_real_space():
+    job = {"energies": np.linspace(0, 0.3, 21), "observables": SPECTRA[:2], "per_energy": TABLES[:3], "eta": 2e-3}
+    found, expected, sharp = (
+        findgf.transport(channel((8, 6), modes=m), **(job | keys)) for m, keys in ((6, {}), (None, {}), (6, {"eta": 0}))
+    )
+    assert off(found, expected, SPECTRA[:2] + TABLES[:3]) < 1e-9 < 1e-2 < off(found, sharp, ["transmission"])
 
 
 def test_the_heat_is_checked_too():

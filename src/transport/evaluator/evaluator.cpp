@@ -7,14 +7,7 @@ namespace findgf::transport {
 namespace {
 
 constexpr double share_for_leads = 0.25;  // of the spare memory
-
-/// How many points of one kind and subsystem are solved together.
-std::size_t stack_size(const Problem& problem, int subsystem) {
-  const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis;
-  return basis && !problem.model.has_scattering()
-             ? ModeLanes::stack_size(basis->valleys[problem.subsystems()[subsystem].flavour])
-             : 1;
-}
+constexpr double share_for_stacks = 0.25;
 
 /// Puts after each point the one that lies `step` above it, if there is one. Returns whether there was any.
 bool chain(std::span<const Point> points, double step, std::vector<std::size_t>& list) {
@@ -55,6 +48,14 @@ Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunO
       spare_bytes_(std::max(0.0, all.reduced(groups_.seats() * groups_.solver().spare_bytes(), MPI_MIN))),
       leads_at_once_(all.reduced(groups_.solver().contacts(fullest).crystals().energies_at_once(), MPI_MIN)),
       shared_step_(all.reduced(groups_.solver().contacts(fullest).crystals().shared_step(), MPI_MIN)) {
+  if (fullest.request.integration && !fullest.model.has_scattering()) {
+    const double each = share_for_stacks * spare_bytes_ / seats();
+    all.together([&] {
+      for (int seat = 0; seat < seats(); ++seat) narrow_stack_ = groups_.solver(seat).stack_within(each);
+      narrow_stack_ = all.reduced(static_cast<int>(narrow_stack_), MPI_MIN);
+    });
+    if (narrow_stack_ > 1) spare_bytes_ *= 1 - share_for_stacks;
+  }
   using enum PointSolver::Solutions;
   const bool is_coupled = fullest.model.is_coupled();
   if (use == Use::once && fullest.subsystems().size() == 1 && !is_coupled) return;
@@ -62,6 +63,13 @@ Evaluator::Evaluator(const Communicator& all, const Problem& fullest, const RunO
   for (int seat = 0; seat < seats(); ++seat)
     groups_.solver(seat).keep_up_to(share_for_leads * spare_bytes_, kept, seats());
   spare_bytes_ *= 1 - share_for_leads;
+}
+
+std::size_t Evaluator::stack_size(const Problem& problem, const Point& point) const {
+  if (problem.model.has_scattering()) return 1;
+  if (const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis)
+    return ChainLanes::stack_size(basis->valleys[problem.subsystems()[point.subsystem].flavour]);
+  return point.kind == Point::spectrum ? 1 : narrow_stack_;
 }
 
 Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& self_energy,
@@ -90,7 +98,7 @@ Evaluator::Tasks Evaluator::tasks_for(const Problem& problem, const SelfEnergy& 
     for (auto first = list.begin(); first != list.end(); first += std::ssize(tasks.points.back())) {
       constexpr std::size_t longest = 32;  // for the progress and a stop
       const std::size_t stay = std::min(longest, left / 4 / groups_.count() / seats());
-      const std::size_t stack = stack_size(problem, key.second);
+      const std::size_t stack = stack_size(problem, points[*first]);
       const std::size_t size =
           stack > 1 ? std::clamp<std::size_t>(list.size() / parts, 1, stack)
                     : std::max(stay, std::clamp<std::size_t>(list.size() / parts, 1, leads_at_once_));
@@ -118,8 +126,7 @@ void Evaluator::solve_task(PointSolver& solver, const Problem& problem, SelfEner
   std::vector<Point> own;
   for (const std::size_t k : list) own.push_back(points[k]);
   for (std::size_t at = 0, at_once = 0; at < list.size(); at += at_once) {
-    const bool go_together =
-        stack_size(problem, own[at].subsystem) > 1 || self_energy.bundle_of(problem, own[at]);
+    const bool go_together = stack_size(problem, own[at]) > 1 || self_energy.bundle_of(problem, own[at]);
     for (at_once = 1; go_together && at + at_once < own.size() && own[at + at_once].kind == own[at].kind;)
       ++at_once;
     std::vector<Complex> ahead;

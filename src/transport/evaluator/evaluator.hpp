@@ -59,6 +59,8 @@ class Evaluator {
     std::vector<int> first_task{};  // of each pack, and the total
     std::vector<int> owners{};      // of each pack
   };
+  /// How many points of its kind and subsystem are solved together.
+  [[nodiscard]] std::size_t stack_size(const Problem& problem, const Point& point) const;
   [[nodiscard]] Tasks tasks_for(const Problem& problem, const SelfEnergy& self_energy,
                                 std::span<const Point> points,
                                 std::span<const Checkpoints::Place> places) const;
@@ -77,8 +79,9 @@ class Evaluator {
   Groups groups_;
   Communicator leaders_;
   double spare_bytes_;
-  std::size_t leads_at_once_;  // the points whose leads a group's ranks solve side by side
-  double shared_step_;         // between energies at which two leads have one solution
+  std::size_t leads_at_once_;     // the points whose leads a group's ranks solve side by side
+  double shared_step_;            // between energies at which two leads have one solution
+  std::size_t narrow_stack_ = 1;  // of an integral's energies in real space
   PastGroups past_groups_;
   double points_solved_ = 0;
   double batches_ = 0;

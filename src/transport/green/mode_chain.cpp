@@ -45,7 +45,7 @@ void subtract_leads(const ValleyModes& modes, std::span<const Embedding> leads, 
 ModeChain::ModeChain(std::vector<Index> counts, const Options& options)
     : counts_(std::move(counts)), solver_(solver_for(counts_, options)) {}
 
-void ModeChain::assemble(const ValleyModes& modes, const ModeEnergy& energy,
+void ModeChain::assemble(const ValleyModes& modes, const ChainEnergy& energy,
                          std::span<const Complex> retarded) {
   a_.assign(modes.minus_h.data(), modes.minus_h.data() + modes.entries(/*with_onward=*/false));
   std::ranges::transform(a_, retarded, a_.begin(), std::minus());
@@ -56,7 +56,7 @@ void ModeChain::assemble(const ValleyModes& modes, const ModeEnergy& energy,
   subtract_leads(modes, energy.leads, a_.data());
 }
 
-std::vector<InputBlock> ModeChain::sigma_of(const ValleyModes& modes, const ModeEnergy& energy,
+std::vector<InputBlock> ModeChain::sigma_of(const ValleyModes& modes, const ChainEnergy& energy,
                                             std::size_t filling, std::span<const Complex> scattering,
                                             std::vector<Complex>& at_ends) const {
   std::vector<InputBlock> blocks = blocks_of(modes, scattering, modes.slices());
@@ -81,7 +81,7 @@ std::vector<InputBlock> ModeChain::sigma_of(const ValleyModes& modes, const Mode
   return blocks;
 }
 
-void ModeChain::solve(const ValleyModes& modes, const ModeEnergy& energy, std::span<const Complex> retarded,
+void ModeChain::solve(const ValleyModes& modes, const ChainEnergy& energy, std::span<const Complex> retarded,
                       std::span<const Complex> lesser, bool with_onward, Solution& solution) {
   assemble(modes, energy, retarded);
   const int slices = modes.slices();

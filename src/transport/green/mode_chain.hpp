@@ -2,20 +2,10 @@
 
 #include <findgf/block_solver.hpp>
 
-#include "transport/leads/contact.hpp"
+#include "transport/green/chain_lanes.hpp"
 #include "transport/modes/basis.hpp"
 
 namespace findgf::transport {
-
-using LeadFillings = std::vector<std::vector<double>>;  ///< the leads' occupations for each G<
-
-/// What is to be solved at one energy.
-struct ModeEnergy {
-  Complex value;
-  std::span<const Embedding> leads{};
-  LeadFillings fillings{};  ///< as many at all energies of a stack
-  bool with_states = false;
-};
 
 /// Solves one valley's chain of modes at any one energy, with the block solver on one rank.
 class ModeChain {
@@ -30,12 +20,12 @@ class ModeChain {
   };
   /// The two self-energies of the scattering are within the slices, or empty. The solution's room is used
   /// again.
-  void solve(const ValleyModes& modes, const ModeEnergy& energy, std::span<const Complex> retarded,
+  void solve(const ValleyModes& modes, const ChainEnergy& energy, std::span<const Complex> retarded,
              std::span<const Complex> lesser, bool with_onward, Solution& solution);
 
  private:
-  void assemble(const ValleyModes& modes, const ModeEnergy& energy, std::span<const Complex> retarded);
-  [[nodiscard]] std::vector<InputBlock> sigma_of(const ValleyModes& modes, const ModeEnergy& energy,
+  void assemble(const ValleyModes& modes, const ChainEnergy& energy, std::span<const Complex> retarded);
+  [[nodiscard]] std::vector<InputBlock> sigma_of(const ValleyModes& modes, const ChainEnergy& energy,
                                                  std::size_t filling, std::span<const Complex> scattering,
                                                  std::vector<Complex>& at_ends) const;
 

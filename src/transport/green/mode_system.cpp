@@ -5,13 +5,6 @@
 namespace findgf::transport {
 namespace {
 
-DeviceRows diagonal_of(Stretch sites) {
-  DeviceRows rows{sites, {}, {}};
-  for (auto site = static_cast<Index>(sites.first); site < sites.end; ++site)
-    rows.elements.push_back({site, site, 0, 1});
-  return rows;
-}
-
 ZMatrix block_at(const ValleyModes& modes, std::span<const Complex> blocks, int slice) {
   ZMatrix block(modes.counts[slice], modes.counts[slice]);
   std::copy_n(&blocks[modes.first_entries[slice]], block.rows() * block.cols(), block.data());
@@ -22,7 +15,7 @@ ZMatrix block_at(const ValleyModes& modes, std::span<const Complex> blocks, int 
 
 class ModeSystem::Solved final : public Factors {
  public:
-  Solved(ModeSystem& system, const ValleyModes& modes, ModeEnergy energy, std::optional<std::size_t> lane,
+  Solved(ModeSystem& system, const ValleyModes& modes, ChainEnergy energy, std::optional<std::size_t> lane,
          std::span<const Complex> scattering, bool with_bonds)
       : system_(system),
         modes_(modes),
@@ -148,10 +141,8 @@ class ModeSystem::Solved final : public Factors {
   [[nodiscard]] std::vector<Complex> with_tails(std::vector<Complex> values,
                                                 std::span<const double> sigma) const {
     if (im_sigma_.empty()) return values;
-    entries_.each_element([&](const Element& element, std::size_t place) {
-      if (element.row != element.col) return;
-      const std::int64_t site = element.row - entries_.rows.sites.first;
-      const double tail = modes_.tails[element.row];
+    entries_.each_site([&](std::size_t site, std::size_t place) {
+      const double tail = modes_.tails[entries_.rows.sites.first + site];
       values[place] += Complex(0, sigma[site] * tail / (1 + tail * im_sigma_[site] * im_sigma_[site]));
     });
     return values;
@@ -160,7 +151,7 @@ class ModeSystem::Solved final : public Factors {
   ModeSystem& system_;
   const ValleyModes& modes_;
   const SystemEntries& entries_;
-  ModeEnergy energy_;  // with the fillings that are solved, or are to be
+  ChainEnergy energy_;  // with the fillings that are solved, or are to be
   std::optional<std::size_t> lane_;
   std::vector<Complex> scattering_;  // on the modes
   std::vector<double> im_sigma_;     // on the sites, if there are tails
@@ -171,20 +162,18 @@ class ModeSystem::Solved final : public Factors {
 
 ModeSystem::ModeSystem(const Communicator& comm, const Model& model, const DeviceRows& rows,
                        const Options& options)
-    : options_(options),
-      diagonal_(diagonal_of(rows.sites)),
-      with_bonds_(comm, model, rows, /*bordered=*/false),
-      on_sites_(comm, model, diagonal_, /*bordered=*/false) {}
+    : entries(comm, model, rows), options_(options) {}
 
 ModeChain& ModeSystem::chain_for(const ValleyModes& modes) {
-  if (!chains_.contains(modes.counts) && chains_.size() >= 2 * on_sites_.model.flavours.size())
+  if (!chains_.contains(modes.counts) &&
+      chains_.size() >= 2 * entries(/*with_bonds=*/false).model.flavours.size())
     chains_.clear();
   return chains_.try_emplace(modes.counts, modes.counts, options_).first->second;
 }
 
-void ModeSystem::solve_ahead(const ValleyModes& modes, std::vector<ModeEnergy> energies, bool with_bonds) {
+void ModeSystem::solve_ahead(const ValleyModes& modes, std::vector<ChainEnergy> energies, bool with_bonds) {
   ahead_.clear();
-  is_in_lanes_ = lanes_.solve(modes, energies, diagonal_.sites, with_bonds,
+  is_in_lanes_ = lanes_.solve(modes, energies, entries(with_bonds).rows.sites, with_bonds,
                               static_cast<double>(options_.memory_limit) / 2);
   ahead_ = std::move(energies);
 }
@@ -192,12 +181,10 @@ void ModeSystem::solve_ahead(const ValleyModes& modes, std::vector<ModeEnergy> e
 std::unique_ptr<Factors> ModeSystem::factor(const ValleyModes& modes, Complex energy,
                                             std::span<const Embedding> leads,
                                             std::span<const Complex> scattering, bool with_bonds) {
-  for (SystemEntries* entries : {&with_bonds_, &on_sites_}) {
-    for (const std::size_t lead : {0, 1}) entries->unknowns[lead] = modes.terminals[lead].sites;
-  }
-  const auto ahead = std::ranges::find(ahead_, energy, &ModeEnergy::value);
+  for (const std::size_t lead : {0, 1}) entries(with_bonds).unknowns[lead] = modes.terminals[lead].sites;
+  const auto ahead = std::ranges::find(ahead_, energy, &ChainEnergy::value);
   const auto lane = static_cast<std::size_t>(ahead - ahead_.begin());
-  ModeEnergy own = ahead != ahead_.end() ? *ahead : ModeEnergy{energy};
+  ChainEnergy own = ahead != ahead_.end() ? *ahead : ChainEnergy{energy};
   own.leads = leads;
   return std::make_unique<Solved>(
       *this, modes, std::move(own),

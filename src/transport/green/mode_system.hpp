@@ -3,6 +3,7 @@
 #include <map>
 
 #include "transport/green/factors.hpp"
+#include "transport/green/mode_chain.hpp"
 #include "transport/green/mode_lanes.hpp"
 
 namespace findgf::transport {
@@ -14,29 +15,24 @@ class ModeSystem {
   ModeSystem(const Communicator& comm, const Model& model, const DeviceRows& rows, const Options& options);
 
   /// Solves these energies as one stack. The next calls of factor() with them then find their results.
-  void solve_ahead(const ValleyModes& modes, std::vector<ModeEnergy> energies, bool with_bonds);
+  void solve_ahead(const ValleyModes& modes, std::vector<ChainEnergy> energies, bool with_bonds);
   void drop_stack() { ahead_.clear(); }
   /// `scattering` is a further self-energy on each of the rank's sites, or empty.
   std::unique_ptr<Factors> factor(const ValleyModes& modes, Complex energy, std::span<const Embedding> leads,
                                   std::span<const Complex> scattering, bool with_bonds);
-  /// Of the last factors.
-  [[nodiscard]] const SystemEntries& entries(bool with_bonds) const {
-    return with_bonds ? with_bonds_ : on_sites_;
-  }
+
+  BondsOrSites entries;  ///< of the last factors
 
  private:
   class Solved;
   ModeChain& chain_for(const ValleyModes& modes);
 
   Options options_;
-  DeviceRows diagonal_;
-  SystemEntries with_bonds_;
-  SystemEntries on_sites_;
   dense::Kernels kernels_;
   std::map<std::vector<Index>, ModeChain> chains_;
   ModeChain::Solution single_{};
   ModeLanes lanes_;
-  std::vector<ModeEnergy> ahead_;
+  std::vector<ChainEnergy> ahead_;
   std::vector<bool> is_in_lanes_;  // of those
 };
 

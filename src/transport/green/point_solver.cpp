@@ -83,6 +83,7 @@ void PointSolver::keep_up_to(double bytes, Solutions solutions, int solvers) {
 void PointSolver::drop_solutions() {
   solutions_.clear();
   if (in_modes_) in_modes_->drop_stack();
+  if (narrow_) narrow_->drop_stack();
   factored_.reset();
 }
 
@@ -163,6 +164,8 @@ PointSolver::Factored PointSolver::factored_at(const Problem& problem, const Pla
     ModeSystem& system = mode_system();
     factors = system.factor(basis->valleys[subsystem.flavour], energy, *leads, scattering, place.with_bonds);
     entries = &system.entries(place.with_bonds);
+  } else if (narrow_ && (factors = narrow_->factors_at(energy))) {
+    entries = &narrow_->entries(place.with_bonds);
   } else {
     OpenSystem& system =
         system_for(std::ranges::any_of(*leads, &Embedding::is_bordered) ? Purpose::bordered : Purpose::plain);
@@ -181,19 +184,29 @@ ModeSystem& PointSolver::mode_system() {
   return in_modes_ ? *in_modes_ : in_modes_.emplace(comm, model_, rows(), options_);
 }
 
+std::size_t PointSolver::stack_within(double bytes) {
+  const std::size_t size = narrow_.emplace(comm, model_, rows(), most_.parts, bytes).stack_size();
+  if (size == 1) narrow_.reset();
+  return size;
+}
+
 void PointSolver::solve_ahead(const Problem& problem, std::span<const Place> places,
                               std::span<const LeadFillings> fillings, bool with_states) try {
   const Place& first = places.front();
   comm.together([&] {
-    std::vector<ModeEnergy> energies;
+    std::vector<ChainEnergy> energies;
     for (std::size_t k = 0; k < places.size(); ++k) {
       const Leads leads = solutions_[places[k].key()] = leads_at(problem, places[k]);
       energies.push_back(
           {places[k].energy + Complex(0, first.with_eta ? model_.eta : 0), *leads, fillings[k], with_states});
     }
-    mode_system().solve_ahead(
-        problem.state.hamiltonian->basis->valleys[problem.subsystems()[first.subsystem].flavour],
-        std::move(energies), first.with_bonds);
+    if (const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis) {
+      mode_system().solve_ahead(basis->valleys[problem.subsystems()[first.subsystem].flavour],
+                                std::move(energies), first.with_bonds);
+    } else if (narrow_) {
+      turn_to(problem, first.subsystem);
+      narrow_->solve_ahead(std::move(energies), first.with_bonds);
+    }
   });
 } catch (const Error& error) {
   // A lead's singularity waits for its energy's turn.

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "transport/green/mode_system.hpp"
+#include "transport/green/narrow_system.hpp"
 #include "transport/green/open_system.hpp"
 #include "transport/leads/contacts.hpp"
 
@@ -72,9 +73,13 @@ class PointSolver {
   /// they can. After a numerical Error the work is done again, at an energy nearby.
   void solve(const Problem& problem, const Place& place, std::span<const Complex> scattering,
              const Work& work);
-  /// For a problem in modes with no scattering: solves places of one kind as a stack, each for its fillings.
+  /// How many of an integral's energies it solves together in real space, if it may take so many bytes.
+  std::size_t stack_within(double bytes);
+  /// For a problem with no scattering, in modes or with such stacks: solves places of one kind as a stack,
+  /// each for its fillings.
   void solve_ahead(const Problem& problem, std::span<const Place> places,
                    std::span<const LeadFillings> fillings, bool with_states);
+  [[nodiscard]] bool has_stacks() const { return narrow_.has_value(); }
   /// Good until another subsystem is asked for.
   Contacts& contacts(const Problem& problem, int subsystem = 0) {
     return kept_for(problem, subsystem).contacts;
@@ -118,6 +123,7 @@ class PointSolver {
   std::optional<OpenSystem> plain_;
   std::optional<OpenSystem> bordered_;
   std::optional<ModeSystem> in_modes_;
+  std::optional<NarrowSystem> narrow_;
   std::optional<Factored> factored_;
   int selected_ = -1;         // the subsystem that the rows have
   std::map<int, Kept> kept_;  // by subsystem

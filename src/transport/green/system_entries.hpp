@@ -32,6 +32,18 @@ class SystemEntries {
     }
   }
 
+  /// Calls visit(site, place) for the diagonal, with the rank's own sites counted from 0.
+  template <class Visit>
+  void each_site(Visit visit) const {
+    if (rows.bonds.size() == 0) {
+      for (std::size_t site = 0; site < device_count; ++site) visit(site, site);
+      return;
+    }
+    each_element([&](const Element& element, std::size_t place) {
+      if (element.row == element.col) visit(static_cast<std::size_t>(element.row - rows.sites.first), place);
+    });
+  }
+
   /// Calls visit(lead, i, j, place), for a lead's unknowns i and j.
   template <class Visit>
   void each_lead_entry(Visit visit) const {
@@ -47,9 +59,7 @@ class SystemEntries {
 
   [[nodiscard]] std::vector<Complex> diagonal_of(std::span<const Complex> values) const {
     std::vector<Complex> diagonal(rows.sites.size());
-    each_element([&](const Element& element, std::size_t place) {
-      if (element.row == element.col) diagonal[element.row - rows.sites.first] = values[place];
-    });
+    each_site([&](std::size_t site, std::size_t place) { diagonal[site] = values[place]; });
     return diagonal;
   }
 
@@ -60,6 +70,29 @@ class SystemEntries {
   Index size;                                ///< of A
   std::size_t device_count;                  ///< of the entries before the leads'
   std::vector<std::vector<Index>> unknowns;  ///< of each lead
+};
+
+/// A rank's entries with the bonds and without. Where those are not needed, the second save most of the work.
+class BondsOrSites {
+ public:
+  BondsOrSites(const Communicator& group, const Model& model, const DeviceRows& rows)
+      : diagonal_(diagonal_of(rows.sites)),
+        entries_{{{group, model, diagonal_, /*bordered=*/false}, {group, model, rows, /*bordered=*/false}}} {}
+  BondsOrSites(const BondsOrSites&) = delete;
+  BondsOrSites& operator=(const BondsOrSites&) = delete;
+
+  [[nodiscard]] SystemEntries& operator()(bool with_bonds) { return entries_[with_bonds ? 1 : 0]; }
+
+ private:
+  static DeviceRows diagonal_of(Stretch sites) {
+    DeviceRows rows{sites, {}, {}};
+    for (auto site = static_cast<Index>(sites.first); site < sites.end; ++site)
+      rows.elements.push_back({site, site, 0, 1});
+    return rows;
+  }
+
+  DeviceRows diagonal_;
+  std::array<SystemEntries, 2> entries_;
 };
 
 }  // namespace findgf::transport

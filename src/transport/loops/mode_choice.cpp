@@ -147,8 +147,10 @@ ModeChoice::Larger ModeChoice::larger_basis(const Problem& problem) const {
   };
   std::vector<int> counts(model.flavours.size(), subbands_shown);
   std::ranges::transform(counts_, counts.begin(), after);
+  Larger larger;
   while (true) {
-    Larger larger{counts, make_basis(all_, model, *problem.state.hamiltonian, counts, memory_)};
+    larger = {counts,
+              make_basis(all_, model, *problem.state.hamiltonian, counts, memory_, larger.basis.get())};
     for (std::size_t k = 0; k < counts_.size() && larger.basis; ++k) {
       const ValleyModes& modes = larger.basis->valleys[k];
       const auto [left, unseen] = leak_of(modes, counts_[k], relevance_in(problem, modes), tolerance_);

@@ -15,14 +15,14 @@ PotentialMixer::PotentialMixer(const parallel::Communicator& all)
 
 PotentialMixer::Vector PotentialMixer::next(const Vector& potential, const Vector& image, bool follows_flow) {
   const double residual = distance(potential, image);
-  if (last_) {
+  if (last_ && gain_) {
     // A linear map stretches the foretold residual by no more than its gain.
-    const double step = distance(last_->potential, potential);
-    if (step > 0) gain_ = std::max(gain_, distance(last_->image, image) / step);
-    if (residual > 2 * gain_ * last_->foretold && residual > last_->residual / 2) forget();
+    if (residual > 2 * *gain_ * last_->foretold && residual > last_->residual / 2) forget();
+  } else if (last_) {
+    gain_ = std::max(1.0, distance(last_->image, image) / last_->residual);
   }
   Vector mixed = anderson_.next(potential, image);
-  last_ = {potential, image, residual, std::sqrt(std::max(0.0, residual * residual - anderson_.explained()))};
+  last_ = {image, residual, std::sqrt(std::max(0.0, residual * residual - anderson_.explained()))};
   if (!follows_flow) return mixed;
 
   Vector flow = image;
@@ -44,7 +44,7 @@ void PotentialMixer::skip() {
 void PotentialMixer::forget() {
   anderson_.forget();
   last_.reset();
-  gain_ = 1;
+  gain_.reset();
 }
 
 double PotentialMixer::distance(const Vector& from, const Vector& to) const {

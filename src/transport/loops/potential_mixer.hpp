@@ -23,7 +23,6 @@ class PotentialMixer {
 
  private:
   struct Step {
-    Vector potential;
     Vector image;
     double residual;  ///< its length
     double foretold;  ///< of the next
@@ -33,7 +32,7 @@ class PotentialMixer {
   const parallel::Communicator& all_;
   Anderson<double> anderson_;
   std::optional<Step> last_;
-  double gain_ = 1;  // the most by which the map has stretched a step
+  std::optional<double> gain_;  // by which the map has stretched the first step
 };
 
 }  // namespace findgf::transport

@@ -56,15 +56,13 @@ ValleyModes laid_out(const SlicedValley& valley, int count) {
   ValleyModes modes;
   modes.nodes = valley.nodes;
   modes.is_open.resize(valley.slices.size() * valley.nodes);
+  std::vector<Index> counts;
   for (const Slice& slice : valley.slices) {
-    for (const int node : slice.nodes) modes.is_open[modes.counts.size() * valley.nodes + node] = true;
-    const std::size_t own = modes.counts.emplace_back(std::min(count, slice.size()));
-    modes.first_modes.push_back(modes.first_modes.back() + own);
-    modes.first_entries.push_back(modes.first_entries.back() + own * own);
+    for (const int node : slice.nodes) modes.is_open[counts.size() * valley.nodes + node] = true;
+    modes.first_modes.push_back(modes.first_modes.back() +
+                                counts.emplace_back(std::min(count, slice.size())));
   }
-  for (std::size_t x = 1; x < valley.slices.size(); ++x)
-    modes.first_entries.push_back(modes.first_entries.back() +
-                                  std::size_t{1} * modes.counts[x - 1] * modes.counts[x]);
+  modes.lay_out(std::move(counts));
   return modes;
 }
 
@@ -186,7 +184,7 @@ void project_leads(const Model& model, const Hamiltonian& hamiltonian, const Sub
 
 std::shared_ptr<const Basis> make_basis(const Communicator& all, const Model& model,
                                         const Hamiltonian& hamiltonian, std::span<const int> counts,
-                                        double memory) {
+                                        double memory, const Basis* known) {
   // That of the last potential lives on until this one is in use.
   const double bytes = 3.0 * sizeof(double) * model.size * std::reduce(counts.begin(), counts.end(), 0.0);
   if (bytes > memory / 2) {
@@ -202,9 +200,16 @@ std::shared_ptr<const Basis> make_basis(const Communicator& all, const Model& mo
     if (std::ranges::count(valley.slices, 0, &Slice::size) > 0) return nullptr;
     for (const Slice& slice : valley.slices) basis->widest = std::max(basis->widest, slice.size());
     ValleyModes& modes = basis->valleys.emplace_back(laid_out(valley, counts[flavour]));
+    if (known != nullptr && known->valleys[flavour].counts == modes.counts) {
+      modes = known->valleys[flavour];
+      continue;
+    }
     find_shapes(all, valley, !model.phonons.empty(), modes);
     project_h(valley, modes);
     project_leads(model, hamiltonian, valley.subsystem, modes);
+    modes.hopping = std::abs(modes.leads[0].onward.front().h);
+    const auto lowest = [&](int x) { return modes.subbands[modes.first_modes[x]]; };
+    for (int x = 1; x < modes.slices(); ++x) modes.top = lowest(x) > lowest(modes.top) ? x : modes.top;
   }
   return basis;
 }

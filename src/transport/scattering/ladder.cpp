@@ -92,9 +92,7 @@ void Ladder::solve(const Rung& rung, double along, const std::function<void(Rung
                  RungSum own{std::move(record)};
                  own.spectral.resize(green.entries.rows.sites.size());
                  own.electrons.resize(own.spectral.size());
-                 green.entries.each_element([&](const Element& element, std::size_t place) {
-                   if (element.row != element.col) return;
-                   const std::int64_t site = element.row - green.entries.rows.sites.first;
+                 green.entries.each_site([&](std::size_t site, std::size_t place) {
                    own.spectral[site] = -2 * green.retarded[place].imag();
                    own.electrons[site] = green.parts[0].lesser[place].imag();
                  });

@@ -13,7 +13,7 @@ void Ballistic::solve(PointSolver& solver, const Problem& problem, std::span<con
   for (const Point& point : points)
     places.push_back({point.subsystem, point.energy, needs.density && problem.model.overlaps_leads, with_eta,
                       needs.bonds});
-  if (problem.state.hamiltonian->basis) {
+  if (problem.state.hamiltonian->basis || (solver.has_stacks() && points.front().kind != Point::spectrum)) {
     std::vector<LeadFillings> fillings;
     for (const Point& point : points) {
       LeadFillings& own = fillings.emplace_back(needs.lesser ? fillings_at(problem, point) : LeadFillings());
