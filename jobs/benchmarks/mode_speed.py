@@ -4,6 +4,8 @@ import argparse
 import os
 import re
 import statistics
+import subprocess
+import time
 from pathlib import Path
 
 import h5py
@@ -61,3 +63,23 @@ def wire_phonons(_: argparse.Namespace, folder: Path) -> None:
     table("The silicon wire with phonons, on one core", ["modes", "their error", "iterations", "seconds"], [row])
     headings = ["modes", "seconds", "speed-up", "current off by", "slices' electrons", "nodes' electrons"]
     table("Six of its ladders", headings, in_python("wire_ladders.py", folder / "fixed.toml", 10, 16, 36))
+
+
+def first_iteration(folder: Path, modes: str) -> float:
+    """The silicon wire's seconds until Poisson's loop saves its first potential."""
+    file, output = folder / "device.toml", folder / f"modes-{modes}"
+    file.write_text((EXAMPLES / "silicon-wire.toml").read_text().replace('"auto"', modes))
+    start = time.perf_counter()
+    with subprocess.Popen([BUILD / "findgf", "transport", file, "--output", output], stdout=subprocess.DEVNULL) as run:
+        while not any(output.glob("checkpoint/*potential.state")):
+            require(run.poll() is None, "the run has ended before its first iteration")
+            time.sleep(0.2)
+        seconds = time.perf_counter() - start
+        run.kill()
+    return seconds
+
+
+def wire_iteration(_: argparse.Namespace, folder: Path) -> None:
+    ours, theirs = (first_iteration(folder, modes) for modes in ('"auto"', "0"))
+    title = "The first of Poisson's iterations for the silicon wire, on one core"
+    table(title, ["in modes, s", "in real space, s", "speed-up"], [[ours, theirs, theirs / ours]])

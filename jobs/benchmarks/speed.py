@@ -24,7 +24,7 @@ from harness import (
     table,
 )
 from host_speed import blocks, kwant_ring, meshes, quatrex, rgf
-from mode_speed import modes, wire_phonons
+from mode_speed import modes, wire_iteration, wire_phonons
 from rank_speed import block_ranks, large_lead, many_ranks, sheet_ranks
 from thread_speed import many_threads, threads
 from transport_speed import biases, kwant, leads, phonons, sweep, tbtrans, transistor
@@ -201,6 +201,7 @@ def main() -> None:
             devices,
             modes,
             wire_phonons,
+            wire_iteration,
             phonons,
             api,
             predict,
