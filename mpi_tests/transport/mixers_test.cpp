@@ -45,12 +45,13 @@ TEST(PotentialMixer, KeepsItsMemoryOfAMapThatOvershootsFar) {
 
 TEST(PotentialMixer, ForgetsItsStepsBeforeAJump) {
   const Communicator all = Communicator::duplicate(MPI_COMM_WORLD);
-  constexpr int size = 8;
-  constexpr int steps_before = 6;
+  constexpr int size = 6;
+  constexpr int steps_before = 4;
   const auto with_jump = [calls = 0](const std::vector<double>& x, std::size_t i) mutable {
-    return calls++ < size * steps_before ? std::sin(static_cast<double>(i)) * x[i] / 2 + 3 : x[i] / 10;
+    return calls++ < size * steps_before ? std::sin(static_cast<double>(i)) * x[i] + 3 : 0.9 * x[i];
   };
-  EXPECT_EQ(steps_to_settle(transport::PotentialMixer(all), size, with_jump), steps_before + 2);
+  // A miss, a plain step after the second, and a secant.
+  EXPECT_EQ(steps_to_settle(transport::PotentialMixer(all), size, with_jump), steps_before + 3);
   EXPECT_GT(steps_to_settle(transport::Anderson<double>(all, 12), size, with_jump), steps_before + 4);
 }
 

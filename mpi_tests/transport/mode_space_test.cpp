@@ -37,5 +37,21 @@ TEST(ModeSpace, GivesOnAnyGroupsWhatRealSpaceGives) {
   }
 }
 
+TEST(ModeSpace, HasTheBroadeningOfRealSpace) {
+  const auto job_with = [](int modes, double eta) {
+    transport::Grid grid{{8, 5}, 1, 0.3};
+    for (int node = 0; node < 40; ++node) grid.potential.push_back(0.03 * std::sin(node * node));
+    grid.modes = modes;
+    Job job{make_device(grid), {0.02, 0.06, 0.1, 0.14, 0.18, 0.22}};
+    job.device.eta = job.device.leads[1].eta = eta;
+    return job;
+  };
+  const transport::Results found = transport::run(MPI_COMM_WORLD, job_with(5, 2e-3));
+  const transport::Results expected = run_alone(job_with(0, 2e-3));
+  expect_alike(found.transmission, expected.transmission, 1e-9);
+  expect_alike(found.dos, expected.dos, 1e-9);
+  EXPECT_LT(transmission(found, 2), 0.95 * transmission(run_alone(job_with(5, 0)), 2));
+}
+
 }  // namespace
 }  // namespace findgf::testing

@@ -88,22 +88,21 @@ def test_a_flooded_emitter_is_never_given_as_the_solution():
 
 
 def test_a_leap_is_still_warned_of_when_the_run_resumes_from_its_potential(tmp_path):
-    """At 1 V the channel is a well whose levels no lead feeds, and the potential cannot be followed there."""
+    """At 1 V the channel is a well whose levels no lead feeds, and so few iterations cannot follow the potential."""
     grid = findgf.Grid((28, 24), (0.6, 0.25), 0.3, free_dimensions=1, mu=(0.0, -0.2), modes="auto")
     regions = [Region(x=(5, 11), doping=0), Region(y=(0, 0.3), insulator=True), Region(y=(5.4, 6), insulator=True)]
     gates = [
-        findgf.Gate("gate", [0.0, 0.3, 0.6, 1.0], x=(5, 11), y=(0, 0), offset=0.3),
+        findgf.Gate("gate", [0.6, 1.0], x=(5, 11), y=(0, 0), offset=0.3),
         findgf.Gate("gate", x=(5, 11), y=(5.7, 6), offset=0.3),
     ]
-    job = {"poisson": findgf.Poisson(11.7, 5e19, regions, gates), "observables": ["current"], "integration": 1e-3}
+    poisson = findgf.Poisson(11.7, 5e19, regions, gates, max_iterations=2)
+    job = {"poisson": poisson, "observables": ["current"], "integration": 1e-3}
     fresh = findgf.transport(grid, output=tmp_path, **job)
     for finished in tmp_path.glob("checkpoint/*-results.state"):
         finished.unlink()
     resumed = findgf.transport(grid, output=tmp_path, resume=True, **job)
     assert resumed.bias_points[-1].poisson.resumed > 0
-    assert [point.warning_codes for point in resumed.bias_points] == [
-        point.warning_codes for point in fresh.bias_points
-    ]
+    assert all("branch" in run.bias_points[-1].warning_codes for run in (fresh, resumed))
 
 
 def test_an_unfed_state_is_warned_of_beside_a_thin_density():

@@ -150,25 +150,17 @@ def test_phonons_in_modes_stay_within_their_error_and_resume(keys, settings, tmp
         for resume in (False, True)
     )
     assert off(found, expected) < found.mode_error < 1e-2 and found.conservation_error < 1e-7
-    assert resumed.energies_resumed > 0 and off(resumed, found) < 1e-7
+    assert resumed.born.resumed > 0 and off(resumed, found) < 1e-7
 
 
 def test_phonons_in_modes_give_the_potential_of_real_space():
-    grid = findgf.Grid((9, 14), (1, 0.3), 0.3, mu=(0, -0.05))
-    gate = findgf.Gate("gate", 0.3, x=(3, 5), y=(0, 0), offset=0.3)
-    poisson = findgf.Poisson(11.7, 5e19, [Region(y=(0, 0.3), insulator=True)], [gate], 1e-5)
+    grid = findgf.Grid((9, 6, 3), (1, 0.6, 1), 0.3, mu=(0, -0.05))
+    gate = findgf.Gate("gate", 0.3, x=(3, 5), y=(0, 0), offset=0.1)
+    poisson = findgf.Poisson(11.7, 5e19, [Region(y=(0, 0), insulator=True)], [gate], 1e-5)
     job = {"poisson": poisson, "phonons": [findgf.Phonon(0.05, 1e-3)], "integration": 1e-3}
     found, expected = (findgf.transport(dataclasses.replace(grid, modes=m), **job) for m in (6, None))
     assert found.poisson.converged and off(found, expected) < 1e-3
     assert abs(found.potential - expected.potential).max() < 1e-4
-
-
-def test_a_broadening_is_that_of_real_space():
-    job = {"energies": np.linspace(0, 0.3, 21), "observables": SPECTRA[:2], "per_energy": TABLES[:3], "eta": 2e-3}
-    found, expected, sharp = (
-        findgf.transport(channel((8, 6), modes=m), **(job | keys)) for m, keys in ((6, {}), (None, {}), (6, {"eta": 0}))
-    )
-    assert off(found, expected, SPECTRA[:2] + TABLES[:3]) < 1e-9 < 1e-2 < off(found, sharp, ["transmission"])
 
 
 def test_the_heat_is_checked_too():

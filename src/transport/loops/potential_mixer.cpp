@@ -17,7 +17,9 @@ PotentialMixer::Vector PotentialMixer::next(const Vector& potential, const Vecto
   const double residual = distance(potential, image);
   if (last_ && gain_) {
     // A linear map stretches the foretold residual by no more than its gain.
-    if (residual > 2 * *gain_ * last_->foretold && residual > last_->residual / 2) forget();
+    const bool has_missed = residual > 2 * *gain_ * last_->foretold && residual > last_->residual / 2;
+    misses_ = has_missed ? misses_ + 1 : 0;
+    if (misses_ == 2 || residual > 3 * last_->residual) forget();
   } else if (last_) {
     gain_ = std::max(1.0, distance(last_->image, image) / last_->residual);
   }
@@ -45,6 +47,7 @@ void PotentialMixer::forget() {
   anderson_.forget();
   last_.reset();
   gain_.reset();
+  misses_ = 0;
 }
 
 double PotentialMixer::distance(const Vector& from, const Vector& to) const {

@@ -8,7 +8,8 @@ namespace findgf::transport {
 
 /// Anderson mixing for a map that is smooth only in pieces. The density jumps as a level sinks below a lead's
 /// band, or as its integral is refined, and steps across such a jump would mislead all later ones. So it
-/// starts afresh when a residual is far from the one that they foretold. Every call is collective.
+/// starts afresh when the residual grows much, or is twice in a row far from the one that they foretold.
+/// Every call is collective.
 class PotentialMixer {
  public:
   using Vector = std::vector<double>;
@@ -33,6 +34,7 @@ class PotentialMixer {
   Anderson<double> anderson_;
   std::optional<Step> last_;
   std::optional<double> gain_;  // by which the map has stretched the first step
+  int misses_ = 0;              // in a row
 };
 
 }  // namespace findgf::transport
