@@ -1,4 +1,4 @@
-"""The part of speed.py that times walls, Poisson's loop and its mesh."""
+"""The parts of speed.py that time narrow wires, walls, Poisson's loop and its mesh."""
 
 import argparse
 import os
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from harness import BUILD, Rows, call, findgf, median_ratio, require, table
 from transport_speed import EXAMPLES
 
@@ -64,6 +65,21 @@ def side_by_side(folder: Path, jobs: Sequence[tuple[str, Path]], repeat: int, to
         require(abs(ours["current"][0] / theirs["current"][0] - 1) < tolerance, "the currents differ")
     first, second = ([pair[k]["clock"] for pair in pairs] for k in (0, 1))
     return [statistics.median(second), median_ratio(first, second)]
+
+
+def stacks(options: argparse.Namespace, folder: Path) -> None:
+    def rows() -> Rows:
+        for length, width in ((2000, 1), (300, 8), (150, 16), (80, 32)):
+            barrier = 0.1 * np.exp(-(((np.arange(length) - length / 2) / 20) ** 2))
+            roughness = np.random.default_rng(0).normal(0, 0.03, (length, width))
+            np.savetxt(folder / "wire.txt", barrier[:, None] * (1 + roughness))
+            text = f"[grid]\nshape = {[length, width][: min(width, 2)]}\nspacing = {min(0.5, 5 / width)}\n"
+            text += "effective_mass = 0.2\npotential = 'wire.txt'\n[[lead]]\nmu = 0.3\n[[lead]]\nmu = 0.1\n"
+            text += "[integration]\ntolerance = 1e-6\n[output]\nobservables = ['density', 'current']\n"
+            jobs = [(text, Path(os.environ["FINDGF_OTHER_BUILD"])), (text, BUILD)]
+            yield [f"{length} x {width}", *side_by_side(folder, jobs, options.repeat, 1e-5)]
+
+    table("The integrals of narrow wires, on one core", ["nodes", "seconds", "speed-up"], rows())
 
 
 def devices(options: argparse.Namespace, folder: Path) -> None:

@@ -9,7 +9,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from device_speed import devices
+from device_speed import devices, stacks
 from harness import (
     BUILD,
     GOOD_RESIDUAL,
@@ -198,6 +198,7 @@ def main() -> None:
             leads,
             tbtrans,
             transistor,
+            stacks,
             devices,
             modes,
             wire_phonons,
