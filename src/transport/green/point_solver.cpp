@@ -158,13 +158,13 @@ OpenSystem& PointSolver::system_for(Purpose purpose) {
 PointSolver::Factored PointSolver::factored_at(const Problem& problem, const Place& place, Complex energy,
                                                Leads leads, std::span<const Complex> scattering) {
   const Subsystem& subsystem = problem.subsystems()[place.subsystem];
-  std::unique_ptr<Factors> factors;
+  std::unique_ptr<Factors> factors = narrow_ ? narrow_->factors_at(energy) : nullptr;
   const SystemEntries* entries = nullptr;
   if (const std::shared_ptr<const Basis>& basis = problem.state.hamiltonian->basis) {
     ModeSystem& system = mode_system();
     factors = system.factor(basis->valleys[subsystem.flavour], energy, *leads, scattering, place.with_bonds);
     entries = &system.entries(place.with_bonds);
-  } else if (narrow_ && (factors = narrow_->factors_at(energy))) {
+  } else if (factors) {
     entries = &narrow_->entries(place.with_bonds);
   } else {
     OpenSystem& system =
