@@ -3,7 +3,9 @@
 #include <deque>
 
 #include "support/results.hpp"
-#include "transport/leads/contacts.hpp"
+#include "transport/green/point_solver.hpp"
+#include "transport/loops/request.hpp"
+#include "transport/observables/needs.hpp"
 
 namespace findgf::testing {
 namespace {
@@ -133,6 +135,22 @@ TEST(NarrowSystem, TakesNoDeviceThatIsNotARealChain) {
   for (const Job& job : {with_overlap, absorbing, cut, strip_job(3, 6, 0.2, {0.1}),
                          strip_job(70, 3, 0, {0.1}), strip_job(3, 1, 0, {0.1}), three_terminal_job(0, {0.1})})
     EXPECT_EQ(stack_of(job), 1);
+}
+
+TEST(NarrowSystem, GivesWayToASolverThatIsAskedFor) {
+  const auto alone = parallel::Communicator::alone();
+  const Job job = chain_job(5, {0.1});
+  const transport::Model model(alone, job, 1e9);
+  const transport::Problem problem{model, model.state, request_of(model, job, /*may_change=*/false)};
+  const auto stack_with = [&](const Options& options) {
+    transport::Commons commons;
+    commons.rows = model.rows();
+    return transport::PointSolver(alone, alone, problem, most_needs_of(problem), commons, options, [] {})
+        .stack_within(1e9);
+  };
+  EXPECT_GT(stack_with({}), 1);
+  EXPECT_EQ(stack_with({.method = Method::rgf}), 1);
+  EXPECT_EQ(stack_with({.use_blas = true}), 1);
 }
 
 }  // namespace

@@ -185,6 +185,8 @@ ModeSystem& PointSolver::mode_system() {
 }
 
 std::size_t PointSolver::stack_within(double bytes) {
+  // These ask for the sparse solver in a certain form.
+  if (options_.method != Method::find || options_.use_blas || !options_.use_symmetry) return 1;
   const std::size_t size = narrow_.emplace(comm, model_, rows(), most_.parts, bytes).stack_size();
   if (size == 1) narrow_.reset();
   return size;
