@@ -102,7 +102,10 @@ def test_a_leap_is_still_warned_of_when_the_run_resumes_from_its_potential(tmp_p
         finished.unlink()
     resumed = findgf.transport(grid, output=tmp_path, resume=True, **job)
     assert resumed.bias_points[-1].poisson.resumed > 0
-    assert all("branch" in run.bias_points[-1].warning_codes for run in (fresh, resumed))
+    assert "branch" in fresh.bias_points[-1].warning_codes
+    assert [point.warning_codes for point in resumed.bias_points] == [
+        point.warning_codes for point in fresh.bias_points
+    ]
 
 
 def test_an_unfed_state_is_warned_of_beside_a_thin_density():
